@@ -1,0 +1,233 @@
+//! Channels with many senders and many receivers, shaped like crossbeam's.
+//!
+//! There is no `select!`. To wait for several kinds of event, send an enum on one channel.
+
+mod simulated;
+
+use std::fmt;
+use std::panic::Location;
+use std::time::Duration;
+
+use crossbeam::channel as native;
+pub use crossbeam::channel::{
+    RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
+};
+
+use crate::time::Instant;
+use crate::waiting::{Reason, Wait};
+use crate::{real, sim};
+
+/// A channel that holds any number of messages, so that `send` never blocks.
+pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
+    if sim::is_active() { simulated_pair(usize::MAX) } else { native_pair(native::unbounded()) }
+}
+
+/// A channel that holds up to `capacity` messages.
+///
+/// With 0 it is a rendezvous: `send` blocks until a receiver takes the message.
+pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
+    if sim::is_active() { simulated_pair(capacity) } else { native_pair(native::bounded(capacity)) }
+}
+
+fn simulated_pair<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
+    let (sender, receiver) = simulated::channel(capacity);
+    (Sender(End::Simulated(sender)), Receiver(End::Simulated(receiver)))
+}
+
+fn native_pair<T>(pair: (native::Sender<T>, native::Receiver<T>)) -> (Sender<T>, Receiver<T>) {
+    (Sender(End::Native(pair.0)), Receiver(End::Native(pair.1)))
+}
+
+#[derive(Clone)]
+enum End<S, N> {
+    Simulated(S),
+    Native(N),
+}
+
+/// The sending end of a channel. Sending fails once every [`Receiver`] is gone.
+pub struct Sender<T>(End<simulated::Sender<T>, native::Sender<T>>);
+
+/// The receiving end of a channel. Receiving fails once it is empty and every [`Sender`] is gone.
+pub struct Receiver<T>(End<simulated::Receiver<T>, native::Receiver<T>>);
+
+impl<T> Sender<T> {
+    /// Sends `message`, waiting for room.
+    #[track_caller]
+    pub fn send(&self, message: T) -> Result<(), SendError<T>> {
+        self.send_before(message, None).map_err(|error| SendError(error.into_inner()))
+    }
+
+    /// Sends `message`, waiting for room for at most `timeout`.
+    #[track_caller]
+    pub fn send_timeout(&self, message: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
+        self.send_before(message, Some(Instant::after(timeout)))
+    }
+
+    /// Sends `message` if there is room right now.
+    #[track_caller]
+    pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
+        crate::step(Location::caller());
+        match &self.0 {
+            End::Simulated(sender) => sender.try_send(message),
+            End::Native(sender) => sender.try_send(message),
+        }
+    }
+
+    #[track_caller]
+    fn send_before(
+        &self,
+        message: T,
+        deadline: Option<Instant>,
+    ) -> Result<(), SendTimeoutError<T>> {
+        let wait = Wait::new(Reason::Send, Location::caller());
+        crate::step(wait.at);
+        let result = match &self.0 {
+            End::Simulated(sender) => sender.send(message, wait, deadline),
+            End::Native(sender) => send_in_slices(sender, message, wait, deadline),
+        };
+        match result {
+            // A destructor that unwraps this error would panic in the middle of a crash.
+            Err(SendTimeoutError::Disconnected(_)) if is_being_stopped() => Ok(()),
+            result => result,
+        }
+    }
+}
+
+fn send_in_slices<T>(
+    sender: &native::Sender<T>,
+    message: T,
+    wait: Wait,
+    deadline: Option<Instant>,
+) -> Result<(), SendTimeoutError<T>> {
+    const KEPT: &str = "a slice that times out hands the message back";
+    let mut unsent = Some(message);
+    let send_a_slice = |slice| match sender.send_timeout(unsent.take().expect(KEPT), slice) {
+        Err(SendTimeoutError::Timeout(message)) => {
+            unsent = Some(message);
+            None
+        }
+        result => Some(result),
+    };
+    real::block(|| wait, deadline, send_a_slice)
+        .unwrap_or_else(|| Err(SendTimeoutError::Timeout(unsent.expect(KEPT))))
+}
+
+fn is_being_stopped() -> bool {
+    if sim::is_active() { sim::is_being_stopped() } else { real::is_being_stopped() }
+}
+
+impl<T> Receiver<T> {
+    /// Waits for a message.
+    #[track_caller]
+    pub fn recv(&self) -> Result<T, RecvError> {
+        self.receive(Wait::new(Reason::Receive, Location::caller()), None).map_err(|_| RecvError)
+    }
+
+    /// Waits for a message for at most `timeout`.
+    #[track_caller]
+    pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        self.recv_deadline(Instant::after(timeout))
+    }
+
+    /// Waits for a message until `deadline` at the latest.
+    #[track_caller]
+    pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
+        self.receive(Wait::new(Reason::Receive, Location::caller()), Some(deadline))
+    }
+
+    /// Takes a message if one is ready right now.
+    #[track_caller]
+    pub fn try_recv(&self) -> Result<T, TryRecvError> {
+        crate::step(Location::caller());
+        match &self.0 {
+            End::Simulated(receiver) => receiver.try_recv(),
+            End::Native(receiver) => receiver.try_recv(),
+        }
+    }
+
+    /// Each message as it comes, until every sender is gone.
+    #[track_caller]
+    pub fn iter(&self) -> impl Iterator<Item = T> {
+        let wait = Wait::new(Reason::Receive, Location::caller());
+        std::iter::from_fn(move || self.receive(wait, None).ok())
+    }
+
+    /// The messages that are ready, without waiting for more.
+    pub fn try_iter(&self) -> impl Iterator<Item = T> {
+        std::iter::from_fn(|| self.try_recv().ok())
+    }
+
+    pub(crate) fn receive(
+        &self,
+        wait: Wait,
+        deadline: Option<Instant>,
+    ) -> Result<T, RecvTimeoutError> {
+        crate::step(wait.at);
+        let result = match &self.0 {
+            End::Simulated(receiver) => receiver.recv(wait, deadline),
+            End::Native(receiver) => {
+                let receive_a_slice = |slice| match receiver.recv_timeout(slice) {
+                    Err(RecvTimeoutError::Timeout) => None,
+                    result => Some(result),
+                };
+                real::block(|| wait, deadline, receive_a_slice)
+                    .unwrap_or(Err(RecvTimeoutError::Timeout))
+            }
+        };
+        if matches!(result, Err(RecvTimeoutError::Disconnected)) {
+            // The senders may be gone only because the node crashed, which this thread must not see.
+            crate::step(wait.at);
+            if is_being_stopped() {
+                // A destructor awaits an answer that cannot come, and might unwrap the error.
+                if sim::is_active() { sim::abandon(wait) } else { real::abandon() }
+            }
+        }
+        result
+    }
+}
+
+/// The messages of a [`Receiver`], until every sender is gone.
+#[derive(Debug)]
+pub struct IntoIter<T>(Receiver<T>);
+
+impl<T> Iterator for IntoIter<T> {
+    type Item = T;
+
+    #[track_caller]
+    fn next(&mut self) -> Option<T> {
+        self.0.recv().ok()
+    }
+}
+
+impl<T> IntoIterator for Receiver<T> {
+    type Item = T;
+    type IntoIter = IntoIter<T>;
+
+    fn into_iter(self) -> IntoIter<T> {
+        IntoIter(self)
+    }
+}
+
+impl<T> Clone for Sender<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<T> Clone for Receiver<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<T> fmt::Debug for Sender<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sender").finish_non_exhaustive()
+    }
+}
+
+impl<T> fmt::Debug for Receiver<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Receiver").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,103 @@
+//! Groups of threads that crash together.
+
+use std::fmt;
+use std::panic::Location;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
+
+use crate::task::Identity;
+use crate::thread::{self, JoinHandle};
+use crate::{real, sim};
+
+/// One life of a machine: the threads spawned on it, and those that they spawn in turn.
+///
+/// A crashed node stays crashed. To restart the machine, make a new node.
+#[derive(Clone)]
+pub struct Node(Arc<Inner>);
+
+struct Inner {
+    name: String,
+    crashed: AtomicBool,
+    threads: AtomicUsize,
+}
+
+impl Node {
+    /// A node with no threads yet. Its name appears in messages.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self(Arc::new(Inner { name: name.into(), crashed: false.into(), threads: 0.into() }))
+    }
+
+    /// The node of the calling thread, if it has one.
+    pub fn current() -> Option<Node> {
+        if sim::is_active() { sim::current_node() } else { real::current_node() }
+    }
+
+    /// The name given to [`Node::new`].
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// Starts a thread on this node. On a crashed node, `body` is dropped without being called.
+    #[track_caller]
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        name: &'static str,
+        body: impl FnOnce() -> T + Send + 'static,
+    ) -> JoinHandle<T> {
+        thread::start_joinable(self.identity(name), body)
+    }
+
+    /// Like [`spawn`](Self::spawn), for a thread that starts after `delay` and is never joined.
+    #[track_caller]
+    pub fn spawn_after(
+        &self,
+        delay: Duration,
+        name: &'static str,
+        body: impl FnOnce() + Send + 'static,
+    ) {
+        thread::start(self.identity(name), delay, Box::new(body));
+    }
+
+    /// Stops the node's threads, the caller too if it is one of them.
+    ///
+    /// A simulated thread stops where it stands, and a real one at its next call to labrt. Either
+    /// then unwinds, so its destructors run; they may lock and send.
+    #[track_caller]
+    pub fn crash(&self) {
+        self.0.crashed.store(true, Ordering::SeqCst);
+        if sim::is_active() {
+            sim::stop_crashed_threads();
+        }
+        crate::step(Location::caller());
+    }
+
+    /// Whether [`crash`](Self::crash) was called.
+    pub fn has_crashed(&self) -> bool {
+        self.0.crashed.load(Ordering::SeqCst)
+    }
+
+    /// How many of the node's threads have not yet ended.
+    pub fn thread_count(&self) -> usize {
+        self.0.threads.load(Ordering::SeqCst)
+    }
+
+    pub(crate) fn thread_began(&self) {
+        self.0.threads.fetch_add(1, Ordering::SeqCst);
+    }
+
+    pub(crate) fn thread_ended(&self) {
+        self.0.threads.fetch_sub(1, Ordering::SeqCst);
+    }
+
+    #[track_caller]
+    fn identity(&self, name: &'static str) -> Identity {
+        Identity { name: Some(name), node: Some(self.clone()), spawned_at: Location::caller() }
+    }
+}
+
+impl fmt::Debug for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Node").field(&self.name()).finish()
+    }
+}

@@ -1,0 +1,162 @@
+//! One run on OS threads: its threads, its failure, and the watch for deadlocks.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use crossbeam::channel::{self, Sender};
+use parking_lot::Mutex;
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
+use super::{Context, SLICE};
+use crate::task::{Body, Identity, ThreadId};
+use crate::time::Instant;
+use crate::waiting::{self, Wait, Waiter};
+use crate::{Failure, FailureKind, Runtime};
+
+/// Well short of what an OS allows a process, which may hold several runs.
+const MAX_THREADS: usize = 5_000;
+
+pub(super) struct Run {
+    started: std::time::Instant,
+    rng: Mutex<Xoshiro256PlusPlus>,
+    threads: Mutex<BTreeMap<ThreadId, Thread>>,
+    over: AtomicBool,
+    failure: OnceLock<Failure>,
+    ended: Sender<()>,
+}
+
+struct Thread {
+    identity: Identity,
+    /// Known only once a wait has outlasted its first slice.
+    waiter: Option<Waiter>,
+}
+
+pub(crate) fn run(runtime: &Runtime, identity: Identity, main: Body) -> Result<(), Failure> {
+    let (ended, end) = channel::bounded(1);
+    let run = Arc::new(Run {
+        started: std::time::Instant::now(),
+        rng: Mutex::new(Xoshiro256PlusPlus::seed_from_u64(runtime.seed)),
+        threads: Mutex::default(),
+        over: AtomicBool::new(false),
+        failure: OnceLock::new(),
+        ended,
+    });
+    let ending = EndsRun(run.clone());
+    super::spawn_in(Context { identity, run: Some(run.clone()) }, move || {
+        let _ending = ending;
+        main();
+    });
+    while end.recv_timeout(SLICE).is_err() {
+        run.check_health(runtime.time_limit);
+    }
+    run.failure.get().cloned().map_or(Ok(()), Err)
+}
+
+struct EndsRun(Arc<Run>);
+
+impl Drop for EndsRun {
+    fn drop(&mut self) {
+        self.0.end();
+    }
+}
+
+impl Run {
+    pub fn age(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.over.load(Ordering::SeqCst)
+    }
+
+    pub fn fork_rng(&self) -> Xoshiro256PlusPlus {
+        Xoshiro256PlusPlus::from_rng(&mut *self.rng.lock())
+    }
+
+    pub fn thread_began(&self, id: ThreadId, identity: &Identity) {
+        let mut threads = self.threads.lock();
+        threads.insert(id, Thread { identity: identity.clone(), waiter: None });
+        if threads.len() > MAX_THREADS && !self.is_over() {
+            let identities = threads.values().map(|thread| &thread.identity);
+            let failure = waiting::thread_explosion(identities, self.age());
+            drop(threads);
+            self.fail(failure);
+        }
+    }
+
+    pub fn thread_ended(&self, id: ThreadId) {
+        self.threads.lock().remove(&id);
+    }
+
+    pub fn begin_long_wait(self: Arc<Self>, id: ThreadId) -> LongWait {
+        LongWait { run: self, id, waited: Duration::ZERO }
+    }
+
+    pub fn fail_thread(&self, thread: &Identity, kind: FailureKind, message: String) {
+        self.fail(Failure::new(kind, message, self.age()).blaming(thread));
+    }
+
+    fn fail(&self, failure: Failure) {
+        self.failure.get_or_init(|| failure.with_stuck_threads(&self.waiters().0));
+        self.end();
+    }
+
+    fn end(&self) {
+        self.over.store(true, Ordering::SeqCst);
+        // The channel is full if the run has ended before.
+        let _ = self.ended.try_send(());
+    }
+
+    /// The threads in a long wait, and the number of all threads.
+    fn waiters(&self) -> (Vec<Waiter>, usize) {
+        let threads = self.threads.lock();
+        (threads.values().filter_map(|thread| thread.waiter.clone()).collect(), threads.len())
+    }
+
+    fn check_health(&self, time_limit: Option<Duration>) {
+        let (waiters, thread_count) = self.waiters();
+        // Threads that labrt did not start may still come to the rescue, so allow them some time.
+        let hopeless = |waiter: &Waiter| waiter.is_stuck() && waiter.waited >= 20 * SLICE;
+        if let Some(deadlock) = waiting::find_cycle(&waiters, self.age()) {
+            self.fail(deadlock);
+        } else if thread_count > 0 && waiters.iter().filter(|w| hopeless(w)).count() == thread_count
+        {
+            self.fail(waiting::all_blocked(&waiters, self.age()));
+        } else if let Some(limit) = time_limit.filter(|&limit| self.age() > limit) {
+            self.fail(waiting::out_of_time(&waiters, limit));
+        }
+    }
+}
+
+/// Lists a thread as waiting until this is dropped.
+pub(super) struct LongWait {
+    run: Arc<Run>,
+    id: ThreadId,
+    waited: Duration,
+}
+
+impl LongWait {
+    pub fn goes_on(&mut self, wait: Wait, deadline: Option<Instant>) {
+        self.waited += SLICE;
+        if let Some(thread) = self.run.threads.lock().get_mut(&self.id) {
+            thread.waiter = Some(Waiter {
+                id: self.id,
+                identity: thread.identity.clone(),
+                wait,
+                waited: self.waited,
+                has_deadline: deadline.is_some(),
+            });
+        }
+    }
+}
+
+impl Drop for LongWait {
+    fn drop(&mut self) {
+        if let Some(thread) = self.run.threads.lock().get_mut(&self.id) {
+            thread.waiter = None;
+        }
+    }
+}

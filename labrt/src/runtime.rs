@@ -1,0 +1,153 @@
+//! Starts a run, and ends it.
+
+use std::env;
+use std::panic::Location;
+use std::time::Duration;
+
+use crate::task::{self, Identity};
+use crate::{Failure, channel, panic_hook, real, sim};
+
+/// Where threads run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backend {
+    /// In the deterministic simulator.
+    Sim,
+    /// On the operating system.
+    Real,
+}
+
+impl Backend {
+    /// The back end of the calling thread.
+    pub fn current() -> Backend {
+        if sim::is_active() { Backend::Sim } else { Backend::Real }
+    }
+}
+
+/// The settings for a run.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Runtime {
+    backend: Backend,
+    pub(crate) seed: u64,
+    pub(crate) time_limit: Option<Duration>,
+    pub(crate) patience: Duration,
+    pub(crate) label: String,
+}
+
+/// An environment variable has a value that makes no sense.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{variable} is {value:?}, but must be {expected}")]
+pub struct EnvError {
+    variable: &'static str,
+    value: String,
+    expected: &'static str,
+}
+
+impl Runtime {
+    /// The seed when `LAB_SEED` is not set.
+    pub const DEFAULT_SEED: u64 = 1;
+
+    /// A run on `backend`. On real threads the seed picks random numbers, but not the schedule.
+    pub fn new(backend: Backend, seed: u64) -> Self {
+        let patience = Duration::from_secs(3);
+        Self { backend, seed, time_limit: None, patience, label: "a run".into() }
+    }
+
+    /// A simulated run.
+    pub fn sim(seed: u64) -> Self {
+        Self::new(Backend::Sim, seed)
+    }
+
+    /// A run on OS threads.
+    pub fn real(seed: u64) -> Self {
+        Self::new(Backend::Real, seed)
+    }
+
+    /// The run that `LAB_RUNTIME` (`sim`, the default, or `real`) and `LAB_SEED` ask for.
+    pub fn from_env() -> Result<Self, EnvError> {
+        let backend = read_env("LAB_RUNTIME", "\"sim\" or \"real\"", |value| match value {
+            "sim" => Some(Backend::Sim),
+            "real" => Some(Backend::Real),
+            _ => None,
+        })?;
+        let seed = read_env("LAB_SEED", "a whole number from 0 to 2^64 - 1", |v| v.parse().ok())?;
+        Ok(Self::new(backend.unwrap_or(Backend::Sim), seed.unwrap_or(Self::DEFAULT_SEED)))
+    }
+
+    /// Fails the run once its own clock passes `limit`. By default there is none.
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// How long a simulated thread may compute, or block the OS thread, without calling labrt.
+    ///
+    /// The default is 3 s. On Linux, time spent waiting for a busy machine's CPU does not count.
+    pub fn patience(self, patience: Duration) -> Self {
+        Self { patience, ..self }
+    }
+
+    /// Names the run in the last words of a process that a stack overflow brings down.
+    pub fn label(self, label: impl Into<String>) -> Self {
+        Self { label: label.into(), ..self }
+    }
+
+    /// Where the run's threads will run.
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// The seed of the run's choices.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Runs `main` as the first thread. When it returns, all other threads are stopped.
+    #[track_caller]
+    pub fn run<T: Send + 'static>(
+        &self,
+        main: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        assert!(!sim::is_active(), "a run cannot start inside a simulated run");
+        panic_hook::install();
+        let (done, result) = channel::bounded(1);
+        let identity = Identity { name: Some("main"), node: None, spawned_at: Location::caller() };
+        let body = Box::new(move || drop(done.try_send(main())));
+        match self.backend {
+            Backend::Sim => sim::run(self, identity, body)?,
+            Backend::Real => real::run(self, identity, body)?,
+        }
+        Ok(result.try_recv().expect("the main thread unwound without panicking"))
+    }
+}
+
+fn read_env<T>(
+    variable: &'static str,
+    expected: &'static str,
+    parse: impl FnOnce(&str) -> Option<T>,
+) -> Result<Option<T>, EnvError> {
+    let value = env::var_os(variable).unwrap_or_default().to_string_lossy().into_owned();
+    if value.trim().is_empty() {
+        return Ok(None);
+    }
+    parse(value.trim()).map(Some).ok_or(EnvError { variable, value, expected })
+}
+
+/// Ends the current run with a [`Failure`] that carries `message`. Outside a run, panics.
+#[track_caller]
+pub fn fail(message: impl Into<String>) -> ! {
+    if sim::is_active() {
+        sim::request_failure(message.into());
+    } else {
+        real::request_failure(message.into());
+    }
+    task::unwind()
+}
+
+/// Runs `work` with no switch to another thread and at no cost in simulated time, unless it blocks.
+///
+/// This is for optional work, such as formatting a log line, that must not change the schedule.
+/// On real threads it only calls `work`.
+pub fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
+    if sim::is_active() { sim::without_preemption(work) } else { work() }
+}

@@ -1,0 +1,136 @@
+//! The simulator: coroutines on one OS thread, under a seeded scheduler and a virtual clock.
+//!
+//! This file holds what a simulated thread calls. [`scheduler`] decides, [`executor`] switches,
+//! and [`watchdog`] looks on from the OS thread that started the run.
+
+mod coroutine;
+mod executor;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod linux;
+mod scheduler;
+mod threads;
+mod wait_queue;
+mod watchdog;
+
+use std::cell::{Cell, RefCell};
+use std::time::Duration;
+
+use rand::rngs::Xoshiro256PlusPlus;
+
+use self::scheduler::{Scheduler, Turn};
+pub(crate) use self::wait_queue::WaitQueue;
+pub(crate) use self::watchdog::run;
+use crate::panic_hook::Panicked;
+use crate::task::{self, Body, Identity, NOBODY, ThreadId};
+use crate::time::Instant;
+use crate::waiting::Wait;
+use crate::{FailureKind, Node, Place};
+
+thread_local! {
+    static SCHEDULER: RefCell<Option<Scheduler>> = const { RefCell::new(None) };
+    /// The simulated thread that is running on this OS thread.
+    static CURRENT: Cell<ThreadId> = const { Cell::new(NOBODY) };
+}
+
+#[inline]
+pub(crate) fn is_active() -> bool {
+    current_id() != NOBODY
+}
+
+#[inline]
+pub(crate) fn current_id() -> ThreadId {
+    CURRENT.get()
+}
+
+#[inline]
+fn with<T>(work: impl FnOnce(&mut Scheduler) -> T) -> T {
+    SCHEDULER.with_borrow_mut(|scheduler| {
+        work(scheduler.as_mut().expect("a simulated channel was used outside its simulated run"))
+    })
+}
+
+pub(crate) fn now() -> Duration {
+    with(|scheduler| scheduler.now())
+}
+
+pub(crate) fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T {
+    with(|scheduler| draw(&mut scheduler.user_rng))
+}
+
+pub(crate) fn current_node() -> Option<Node> {
+    with(|scheduler| scheduler.current().identity.node.clone())
+}
+
+pub(crate) fn spawn(identity: Identity, delay: Duration, body: Body) -> ThreadId {
+    with(|scheduler| scheduler.spawn(identity, delay, body))
+}
+
+pub(crate) fn step(at: Place) {
+    match with(|scheduler| scheduler.step(at)) {
+        Turn::GoesOn => {}
+        Turn::Ends => switch(),
+        Turn::Stops => stop_if_asked(),
+    }
+}
+
+pub(crate) fn sleep(wait: Wait, deadline: Instant) {
+    stop_if_asked();
+    with(|scheduler| scheduler.block(wait, Some(deadline)));
+    switch();
+}
+
+/// Leaves the current thread as it stands, for good. What it owns is leaked.
+pub(crate) fn abandon(wait: Wait) -> ! {
+    loop {
+        with(|scheduler| scheduler.block(wait, None));
+        coroutine::suspend();
+    }
+}
+
+/// Hands over to the executor, and comes back when the scheduler picks this thread again.
+fn switch() {
+    coroutine::suspend();
+    stop_if_asked();
+}
+
+fn stop_if_asked() {
+    if with(|scheduler| scheduler.current().begin_unwinding_if_stopped()) {
+        task::unwind();
+    }
+}
+
+pub(crate) fn stop_crashed_threads() {
+    with(|scheduler| scheduler.stop_threads(Identity::node_has_crashed));
+}
+
+pub(crate) fn is_being_stopped() -> bool {
+    with(|scheduler| scheduler.current().is_unwinding())
+}
+
+pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
+    let set = |on| with(|scheduler| std::mem::replace(&mut scheduler.current().preemptible, on));
+    let before = set(false);
+    let result = work();
+    set(before);
+    result
+}
+
+pub(crate) fn request_failure(message: String) {
+    with(|scheduler| {
+        scheduler.fail_current(FailureKind::Requested, message);
+        scheduler.current().unwinding = true;
+    });
+}
+
+pub(crate) fn on_panic(what: &str) -> Panicked {
+    SCHEDULER.with(|scheduler| {
+        // A panic inside the scheduler is labrt's own bug, and is best printed as it is.
+        let Ok(mut scheduler) = scheduler.try_borrow_mut() else { return Panicked::OutsideRun };
+        let Some(scheduler) = scheduler.as_mut() else { return Panicked::OutsideRun };
+        let thread = scheduler.current();
+        let message = format!("{} {what}", thread.identity);
+        let again = std::mem::replace(&mut thread.unwinding, true);
+        scheduler.fail_current(FailureKind::Panic, message);
+        if again { Panicked::WhileUnwinding } else { Panicked::Reported }
+    })
+}
