@@ -1,0 +1,21 @@
+//! The contract between the tests and a solution.
+//!
+//! - Lab 2 implements [`Raft`], built from a [`RaftSetup`]. Its peers exchange the paper's RPCs,
+//!   which are in [`rpc`], and hand committed entries to the service as [`Apply`] messages.
+//! - Lab 3 implements [`KvServer`], built from a [`KvSetup`], and its client, [`Clerk`].
+//!
+//! "The paper" is Ongaro and Ousterhout, *In Search of an Understandable Consensus Algorithm
+//! (Extended Version)*, 2014.
+
+mod kv;
+mod numbers;
+mod raft;
+pub mod rpc;
+
+pub use kv::{Clerk, KvError, KvServer, KvSetup};
+pub use labrpc::{Bytes, NodeId};
+pub use numbers::{Index, Term};
+pub use raft::{Apply, NotLeader, Raft, RaftSetup, Slot, State, WireFormat};
+
+/// Why a server could not start: most often, it cannot read what its persister holds.
+pub type StartError = Box<dyn std::error::Error + Send + Sync>;

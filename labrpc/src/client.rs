@@ -1,0 +1,94 @@
+//! The calling side of a call.
+
+use std::fmt;
+use std::sync::Arc;
+
+use labrt::Node;
+use labrt::channel::{self, Receiver, RecvTimeoutError};
+use labrt::time::Duration;
+
+use crate::error::{decode, encode};
+use crate::{Bytes, Error, NodeId, Request};
+
+/// Takes the outcome of a call, on whichever thread has it. It never blocks.
+pub(crate) type Completion = Box<dyn FnOnce(Result<Bytes, Error>) + Send>;
+
+/// Carries calls to one server.
+pub(crate) trait Transport: Send + Sync {
+    /// Starts a call without blocking, and sees to it that `done` is called.
+    fn send(&self, method: &'static str, body: Bytes, done: Completion);
+}
+
+/// Calls one server. Cheap to clone, and any number of calls may be under way at once.
+#[derive(Clone)]
+pub struct Client {
+    server_id: NodeId,
+    transport: Arc<dyn Transport>,
+}
+
+impl Client {
+    pub(crate) fn new(server_id: NodeId, transport: impl Transport + 'static) -> Self {
+        Self { server_id, transport: Arc::new(transport) }
+    }
+
+    /// The server that this client calls.
+    pub fn server_id(&self) -> NodeId {
+        self.server_id
+    }
+
+    /// Sends `request` and waits for the reply.
+    ///
+    /// If the server is cut off, the error may take seconds to come. Do not hold a lock meanwhile.
+    #[track_caller]
+    pub fn call<R: Request>(&self, request: &R) -> Result<R::Reply, Error> {
+        let reply = self.begin(request)?.recv().map_err(|_| Error::Lost)?;
+        decode(R::METHOD, &reply?)
+    }
+
+    /// Like [`call`](Self::call), but waits for at most `timeout`.
+    #[track_caller]
+    pub fn call_timeout<R: Request>(
+        &self,
+        request: &R,
+        timeout: Duration,
+    ) -> Result<R::Reply, Error> {
+        match self.begin(request)?.recv_timeout(timeout) {
+            Ok(reply) => decode(R::METHOD, &reply?),
+            Err(RecvTimeoutError::Timeout) => Err(Error::Timeout),
+            Err(RecvTimeoutError::Disconnected) => Err(Error::Lost),
+        }
+    }
+
+    /// Sends `request` and returns at once. Later, `on_reply` gets what [`call`](Self::call)
+    /// would have returned, on a new thread of the caller's node.
+    pub fn call_async<R: Request>(
+        &self,
+        request: &R,
+        on_reply: impl FnOnce(Result<R::Reply, Error>) + Send + 'static,
+    ) {
+        let node = Node::current().unwrap_or_else(|| Node::new("a client"));
+        let done = move |reply: Result<Bytes, Error>| {
+            node.spawn_after(Duration::ZERO, "reply callback", move || {
+                on_reply(reply.and_then(|reply| decode(R::METHOD, &reply)));
+            });
+        };
+        match encode(R::METHOD, request) {
+            Ok(body) => self.transport.send(R::METHOD, body, Box::new(done)),
+            Err(error) => done(Err(error)),
+        }
+    }
+
+    fn begin<R: Request>(&self, request: &R) -> Result<Receiver<Result<Bytes, Error>>, Error> {
+        let body = encode(R::METHOD, request)?;
+        let (sender, receiver) = channel::bounded(1);
+        // The send fails only if the caller has stopped waiting.
+        self.transport.send(R::METHOD, body, Box::new(move |reply| drop(sender.try_send(reply))));
+        Ok(receiver)
+    }
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Client").field(&self.server_id).finish()
+    }
+}

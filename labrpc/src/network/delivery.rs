@@ -1,0 +1,219 @@
+//! The journey of a call: the request departs and arrives, and then the reply does.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use labrt::Node;
+use labrt::sync::Mutex;
+use labrt::time::Duration;
+
+use super::topology::Topology;
+use super::{DropReason, Message, MessageKind, Stage, Verdict};
+use crate::client::{Completion, Transport};
+use crate::{Bytes, Error, NodeId};
+
+pub(super) type Observer = Box<dyn Fn(&Message, Stage) + Send + Sync>;
+pub(super) type Filter = Arc<dyn Fn(&Message) -> Verdict + Send + Sync>;
+
+pub(super) struct Wire {
+    /// Never held while an observer, a filter or a handler runs.
+    pub state: Mutex<State>,
+    pub observer: Option<Observer>,
+    /// Messages under way belong to no machine, so they outlive a crash at either end.
+    pub node: Node,
+}
+
+pub(super) struct State {
+    pub topology: Topology,
+    pub filter: Option<Filter>,
+    pub held: BTreeMap<u64, Parcel>,
+    pub messages_sent: u64,
+}
+
+/// A client's end of a link. It goes dead with the server at its own address.
+pub(super) struct Link {
+    pub wire: Arc<Wire>,
+    pub from: NodeId,
+    pub life: u64,
+    pub to: NodeId,
+}
+
+/// A message with all that is needed to finish its call.
+pub(super) struct Parcel {
+    pub message: Message,
+    /// What the server found wrong with the request.
+    refusal: Option<Box<Error>>,
+    caller: Caller,
+}
+
+/// Whoever waits for a call. If this is dropped, say by a crash, the call fails.
+struct Caller {
+    life: u64,
+    /// `None` for a duplicate.
+    done: Option<Completion>,
+}
+
+impl Caller {
+    fn finish(&mut self, outcome: Result<Bytes, Error>) {
+        if let Some(done) = self.done.take() {
+            done(outcome);
+        }
+    }
+}
+
+impl Drop for Caller {
+    fn drop(&mut self) {
+        self.finish(Err(Error::Lost));
+    }
+}
+
+impl Transport for Link {
+    fn send(&self, method: &'static str, body: Bytes, done: Completion) {
+        let Link { from, to, life, .. } = *self;
+        let (id, answers, is_duplicate, is_late) = (0, None, false, false);
+        let message = Message { id, answers, from, to, method, body, is_duplicate, is_late };
+        let caller = Caller { life, done: Some(done) };
+        self.wire.depart(Parcel { message, refusal: None, caller }, life);
+    }
+}
+
+impl State {
+    /// Gives a departing message its id, and counts it against the server of its call.
+    fn stamp(&mut self, message: &mut Message) {
+        message.id = self.next_id();
+        let is_request = message.kind() == MessageKind::Request;
+        let server = if is_request { message.to } else { message.from };
+        let traffic = &mut self.topology.endpoint(server).traffic;
+        traffic.rpcs += u64::from(is_request);
+        traffic.bytes += message.body.len() as u64;
+    }
+
+    fn next_id(&mut self) -> u64 {
+        self.messages_sent += 1;
+        self.messages_sent
+    }
+
+    /// How long the caller waits in vain, from the moment its message finds no way through.
+    fn time_to_give_up(&self, message: &Message) -> Duration {
+        match message.kind() {
+            MessageKind::Request => {
+                self.topology.faults(message.from, message.to).time_to_give_up()
+            }
+            MessageKind::Reply => Duration::ZERO,
+        }
+    }
+}
+
+impl Wire {
+    fn depart(self: &Arc<Self>, mut parcel: Parcel, senders_life: u64) {
+        let Message { from, to, .. } = parcel.message;
+        let mut state = self.state.lock();
+        if state.topology.life(from) != senders_life {
+            // The dead neither call nor acknowledge.
+            let wait = state.time_to_give_up(&parcel.message);
+            drop(state);
+            return self.after(wait, move |_| drop(parcel));
+        }
+        state.stamp(&mut parcel.message);
+        let fate = state.topology.faults(from, to).roll(parcel.message.kind());
+        let cut =
+            (!state.topology.is_open(from, to)).then(|| state.time_to_give_up(&parcel.message));
+        let duplicate = fate.duplicate_delay.map(|delay| (delay, state.next_id()));
+        let filter = state.filter.clone();
+        drop(state);
+
+        parcel.message.is_late = fate.is_late;
+        self.report(&parcel.message, Stage::Sent);
+        if let Some(wait) = cut {
+            return self.lose(parcel, DropReason::Cut, wait);
+        }
+        match filter.map_or(Verdict::Pass, |filter| filter(&parcel.message)) {
+            Verdict::Pass => {}
+            Verdict::Drop => return self.lose(parcel, DropReason::Filter, fate.delay),
+            Verdict::Hold => return self.hold(parcel),
+        }
+        if let Some((delay, id)) = duplicate {
+            let message = Message { id, is_duplicate: true, ..parcel.message.clone() };
+            self.report(&message, Stage::Sent);
+            let caller = Caller { life: parcel.caller.life, done: None };
+            self.after(delay, |wire| wire.arrive(Parcel { message, refusal: None, caller }));
+        }
+        if fate.is_lost {
+            self.lose(parcel, DropReason::Loss, fate.delay);
+        } else {
+            self.after(fate.delay, |wire| wire.arrive(parcel));
+        }
+    }
+
+    pub fn arrive(self: &Arc<Self>, mut parcel: Parcel) {
+        let Message { from, to, .. } = parcel.message;
+        let mut state = self.state.lock();
+        let is_open = state.topology.is_open(from, to);
+        let receiver = state.topology.endpoint(to);
+        let life = receiver.life;
+        let reason = match (parcel.message.kind(), &receiver.server) {
+            _ if !is_open => DropReason::Cut,
+            (MessageKind::Request, Some(server)) => {
+                let (server, wire) = (server.clone(), self.clone());
+                drop(state);
+                self.report(&parcel.message, Stage::Delivered);
+                let Message { method, .. } = parcel.message;
+                return server.node().clone().spawn_after(Duration::ZERO, method, move || {
+                    let outcome = server.handle(method, &parcel.message.body);
+                    wire.depart(parcel.into_reply(outcome), life);
+                });
+            }
+            (MessageKind::Request, None) => DropReason::Down,
+            (MessageKind::Reply, _) if parcel.message.is_duplicate => DropReason::Unwanted,
+            (MessageKind::Reply, _) if life != parcel.caller.life => DropReason::Down,
+            (MessageKind::Reply, _) => {
+                drop(state);
+                self.report(&parcel.message, Stage::Delivered);
+                let outcome = parcel.refusal.map_or(Ok(parcel.message.body), |error| Err(*error));
+                return parcel.caller.finish(outcome);
+            }
+        };
+        let wait = state.time_to_give_up(&parcel.message);
+        drop(state);
+        self.lose(parcel, reason, wait);
+    }
+
+    /// Drops the message now, and fails its call after `wait`.
+    pub fn lose(self: &Arc<Self>, parcel: Parcel, reason: DropReason, wait: Duration) {
+        self.report(&parcel.message, Stage::Dropped(reason));
+        let caller = parcel.caller;
+        self.after(wait, move |_| drop(caller));
+    }
+
+    fn hold(&self, parcel: Parcel) {
+        self.report(&parcel.message, Stage::Held);
+        self.state.lock().held.insert(parcel.message.id, parcel);
+    }
+
+    fn after(self: &Arc<Self>, delay: Duration, work: impl FnOnce(&Arc<Self>) + Send + 'static) {
+        if delay.is_zero() {
+            work(self);
+        } else {
+            let wire = self.clone();
+            self.node.spawn_after(delay, "message in transit", move || work(&wire));
+        }
+    }
+
+    fn report(&self, message: &Message, stage: Stage) {
+        if let Some(observer) = &self.observer {
+            observer(message, stage);
+        }
+    }
+}
+
+impl Parcel {
+    fn into_reply(self, outcome: Result<Bytes, Error>) -> Parcel {
+        let (body, refusal) = match outcome {
+            Ok(body) => (body, None),
+            Err(error) => (Bytes::new(), Some(Box::new(error))),
+        };
+        let Message { id, from, to, .. } = self.message;
+        let message = Message { answers: Some(id), from: to, to: from, body, ..self.message };
+        Parcel { message, refusal, caller: self.caller }
+    }
+}

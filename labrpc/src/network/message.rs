@@ -1,0 +1,97 @@
+//! A message, as filters and observers see it.
+
+use crate::{Bytes, NodeId, Request, codec};
+
+/// One request or one reply on its way.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Message {
+    /// Unique within the network.
+    pub id: u64,
+    /// For a reply, the id of the request that it answers.
+    pub answers: Option<u64>,
+    /// The sender.
+    pub from: NodeId,
+    /// The receiver.
+    pub to: NodeId,
+    /// The request's [`METHOD`](Request::METHOD).
+    pub method: &'static str,
+    /// The encoded value; empty in a reply that reports an [`Error`](crate::Error).
+    pub body: Bytes,
+    /// Whether this is a copy that the network made, or the reply to one.
+    pub is_duplicate: bool,
+    /// Whether the network made it [late](crate::Faults::lateness).
+    pub is_late: bool,
+}
+
+/// The two halves of a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MessageKind {
+    /// From the client to the server.
+    Request,
+    /// And back.
+    Reply,
+}
+
+impl Message {
+    /// Whether this is a request or a reply.
+    pub fn kind(&self) -> MessageKind {
+        if self.answers.is_some() { MessageKind::Reply } else { MessageKind::Request }
+    }
+
+    /// The request, if this message is one of type `R`.
+    pub fn request<R: Request>(&self) -> Option<R> {
+        self.decode(MessageKind::Request, R::METHOD)
+    }
+
+    /// The reply, if this message answers a request of type `R`.
+    pub fn reply_to<R: Request>(&self) -> Option<R::Reply> {
+        self.decode(MessageKind::Reply, R::METHOD)
+    }
+
+    fn decode<T: serde::de::DeserializeOwned>(&self, kind: MessageKind, method: &str) -> Option<T> {
+        (self.kind() == kind && self.method == method).then(|| codec::decode(&self.body).ok())?
+    }
+}
+
+/// What has just happened to a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// It left its sender.
+    Sent,
+    /// The filter holds it.
+    Held,
+    /// It reached its receiver.
+    Delivered,
+    /// It will never arrive.
+    Dropped(DropReason),
+}
+
+/// Why a message will never arrive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DropReason {
+    /// Chance, at the link's loss rate.
+    Loss,
+    /// The link is cut.
+    Cut,
+    /// The receiver is down, or is no longer the one that made the call.
+    Down,
+    /// The filter dropped it, or held it until it was discarded.
+    Filter,
+    /// It answers a duplicate, so nobody waits for it.
+    Unwanted,
+}
+
+/// What a filter decides for one message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Leave it to the link.
+    Pass,
+    /// Lose it.
+    Drop,
+    /// Keep it until [`release`](crate::Network::release) or [`discard`](crate::Network::discard).
+    Hold,
+}

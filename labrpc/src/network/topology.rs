@@ -1,0 +1,68 @@
+//! Who is up, who can reach whom, and over what kind of link.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Faults;
+use crate::{NodeId, Server};
+
+/// A count of calls and bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Calls made, whether or not they got through.
+    pub rpcs: u64,
+    /// Bytes in their requests and replies.
+    pub bytes: u64,
+}
+
+pub(super) struct Topology {
+    pub endpoints: BTreeMap<NodeId, Endpoint>,
+    pub isolated: BTreeSet<NodeId>,
+    pub cut_links: BTreeSet<(NodeId, NodeId)>,
+    pub faults: Faults,
+    pub link_faults: BTreeMap<(NodeId, NodeId), Faults>,
+}
+
+#[derive(Default)]
+pub(super) struct Endpoint {
+    pub server: Option<Server>,
+    /// How many servers were removed from this address. It tells the dead from the living.
+    pub life: u64,
+    pub traffic: Traffic,
+}
+
+impl Topology {
+    pub fn new(faults: Faults) -> Self {
+        Self {
+            endpoints: BTreeMap::new(),
+            isolated: BTreeSet::new(),
+            cut_links: BTreeSet::new(),
+            faults,
+            link_faults: BTreeMap::new(),
+        }
+    }
+
+    pub fn endpoint(&mut self, id: NodeId) -> &mut Endpoint {
+        self.endpoints.entry(id).or_default()
+    }
+
+    pub fn life(&self, id: NodeId) -> u64 {
+        self.endpoints.get(&id).map_or(0, |endpoint| endpoint.life)
+    }
+
+    pub fn is_open(&self, from: NodeId, to: NodeId) -> bool {
+        !self.isolated.contains(&from)
+            && !self.isolated.contains(&to)
+            && !self.cut_links.contains(&(from, to))
+    }
+
+    pub fn faults(&self, from: NodeId, to: NodeId) -> &Faults {
+        self.link_faults.get(&(from, to)).unwrap_or(&self.faults)
+    }
+
+    pub fn remove_server(&mut self, id: NodeId) -> Option<Server> {
+        let endpoint = self.endpoint(id);
+        endpoint.life += 1;
+        endpoint.server.take()
+    }
+}

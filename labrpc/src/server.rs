@@ -1,0 +1,75 @@
+//! The receiving side of a call.
+
+use std::fmt;
+use std::sync::Arc;
+
+use labrt::Node;
+use labrt::sync::Mutex;
+
+use crate::error::{decode, encode};
+use crate::{Bytes, Error, Request};
+
+type Handler = Arc<dyn Fn(&[u8]) -> Result<Bytes, Error> + Send + Sync>;
+
+/// A table of handlers, one for each type of request. Clones share the table.
+#[derive(Clone)]
+pub struct Server(Arc<Inner>);
+
+struct Inner {
+    node: Node,
+    handlers: Mutex<Vec<(&'static str, Handler)>>,
+}
+
+impl Server {
+    /// A server whose handlers run on the calling thread's node, or else on a node of their own.
+    pub fn new() -> Self {
+        Self::on(Node::current().unwrap_or_else(|| Node::new("a server")))
+    }
+
+    /// A server whose handlers run on `node`, and stop if it crashes.
+    pub fn on(node: Node) -> Self {
+        Self(Arc::new(Inner { node, handlers: Mutex::default() }))
+    }
+
+    /// Has `handler` answer every request of type `R`, each on a thread of its own.
+    ///
+    /// Panics if the server already has a handler for [`R::METHOD`](Request::METHOD).
+    #[track_caller]
+    pub fn register<R: Request>(&self, handler: impl Fn(R) -> R::Reply + Send + Sync + 'static) {
+        let mut handlers = self.0.handlers.lock();
+        let taken = handlers.iter().any(|(method, _)| *method == R::METHOD);
+        assert!(!taken, "this server already has a handler for {}", R::METHOD);
+        let on_bytes = move |body: &[u8]| encode(R::METHOD, &handler(decode(R::METHOD, body)?));
+        handlers.push((R::METHOD, Arc::new(on_bytes)));
+    }
+
+    pub(crate) fn node(&self) -> &Node {
+        &self.0.node
+    }
+
+    pub(crate) fn handle(&self, method: &str, body: &[u8]) -> Result<Bytes, Error> {
+        let handlers = self.0.handlers.lock();
+        let handler = handlers.iter().find(|(name, _)| *name == method).map(|(_, h)| h.clone());
+        drop(handlers);
+        handler.ok_or_else(|| Error::UnknownMethod { method: method.into() })?(body)
+    }
+
+    /// Drops the handlers, which breaks any cycle of references that runs through them.
+    pub(crate) fn close(&self) {
+        let handlers = std::mem::take(&mut *self.0.handlers.lock());
+        // They may own the node's state, whose destructors belong on the node's threads.
+        self.0.node.spawn("shutdown", move || drop(handlers));
+    }
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("node", &self.0.node).finish_non_exhaustive()
+    }
+}

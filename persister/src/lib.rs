@@ -1,0 +1,121 @@
+//! The bytes that survive a node's crash: a state and a snapshot, both opaque.
+//!
+//! Each write is atomic, and durable once it returns.
+//!
+//! ```
+//! use persister::Persister;
+//!
+//! let before_crash = Persister::new();
+//! before_crash.save_state("term=1;");
+//! before_crash.append_state(b"vote=2;");
+//!
+//! let after_crash = before_crash.reopen();
+//! before_crash.save_state("from a thread that has not noticed the crash");
+//! assert_eq!(after_crash.read_state(), "term=1;vote=2;");
+//! ```
+
+mod write;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use bytes::Bytes;
+use labrt::sync::Mutex;
+pub use write::{Phase, Write, WriteKind};
+
+type Observer = Arc<dyn Fn(Write) + Send + Sync>;
+
+/// A handle on one node's storage. Clones share the storage.
+#[derive(Clone, Default)]
+pub struct Persister {
+    contents: Arc<Mutex<Contents>>,
+    observer: Option<Observer>,
+}
+
+#[derive(Clone, Default)]
+struct Contents {
+    state: Vec<u8>,
+    snapshot: Bytes,
+}
+
+impl Persister {
+    /// Empty storage, in memory.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Replaces the state, and keeps the snapshot.
+    pub fn save_state(&self, state: impl Into<Bytes>) {
+        let state = Vec::from(state.into());
+        self.write(WriteKind::State, state.len(), |contents| contents.state = state);
+    }
+
+    /// Adds to the end of the state, at a cost that depends only on the bytes added.
+    pub fn append_state(&self, more: &[u8]) {
+        self.write(WriteKind::Append, more.len(), |contents| {
+            contents.state.extend_from_slice(more);
+        });
+    }
+
+    /// Replaces the state and the snapshot in one step: a crash leaves both old or both new.
+    pub fn save_state_and_snapshot(&self, state: impl Into<Bytes>, snapshot: impl Into<Bytes>) {
+        let new = Contents { state: state.into().into(), snapshot: snapshot.into() };
+        let size = new.state.len() + new.snapshot.len();
+        self.write(WriteKind::StateAndSnapshot, size, |contents| *contents = new);
+    }
+
+    /// The state; empty if none was saved.
+    pub fn read_state(&self) -> Bytes {
+        Bytes::copy_from_slice(&self.contents.lock().state)
+    }
+
+    /// The snapshot; empty if none was saved.
+    pub fn read_snapshot(&self) -> Bytes {
+        self.contents.lock().snapshot.clone()
+    }
+
+    /// The length of the state in bytes.
+    pub fn state_size(&self) -> usize {
+        self.contents.lock().state.len()
+    }
+
+    /// The length of the snapshot in bytes.
+    pub fn snapshot_size(&self) -> usize {
+        self.contents.lock().snapshot.len()
+    }
+
+    /// The storage as a restarted node would find it if this one crashed now.
+    ///
+    /// Later writes through the old handles never reach the new one, which has no observer.
+    #[must_use]
+    pub fn reopen(&self) -> Persister {
+        let contents = self.contents.lock().clone();
+        Persister { contents: Arc::new(Mutex::new(contents)), observer: None }
+    }
+
+    /// A handle on the same storage that calls `observer` right before and after each write.
+    ///
+    /// The observer runs on the writing thread with no lock held, so it can crash the node there.
+    #[must_use]
+    pub fn observed(&self, observer: impl Fn(Write) + Send + Sync + 'static) -> Persister {
+        Persister { contents: self.contents.clone(), observer: Some(Arc::new(observer)) }
+    }
+
+    fn write(&self, kind: WriteKind, size: usize, change: impl FnOnce(&mut Contents)) {
+        self.report(Write { kind, size, phase: Phase::Before });
+        change(&mut self.contents.lock());
+        self.report(Write { kind, size, phase: Phase::After });
+    }
+
+    fn report(&self, write: Write) {
+        if let Some(observer) = &self.observer {
+            observer(write);
+        }
+    }
+}
+
+impl fmt::Debug for Persister {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Persister").finish_non_exhaustive()
+    }
+}
