@@ -1,0 +1,143 @@
+//! The apply thread. It alone touches the store, which therefore needs no lock.
+
+use std::sync::Arc;
+
+use labapi::{Apply, Index, Raft, Slot, Term};
+use labrpc::{Bytes, codec};
+use labrt::channel::{Receiver, RecvTimeoutError};
+use labrt::time::Duration;
+use persister::Persister;
+
+use crate::protocol::{Answer, Command};
+use crate::snapshot;
+use crate::store::Store;
+use crate::waiters::Waiters;
+
+/// How long the thread waits for Raft before it looks up to see whether it was killed.
+const IDLE_INTERVAL: Duration = Duration::from_millis(100);
+/// A guess at what an entry adds to Raft's state, besides its command.
+const ENTRY_OVERHEAD: usize = 8;
+
+/// Feeds committed entries to the store, answers the waiters, and takes snapshots.
+pub struct Applier {
+    store: Store,
+    raft: Arc<dyn Raft>,
+    waiters: Arc<Waiters>,
+    persister: Persister,
+    max_raft_state: Option<usize>,
+    /// The term of the last entry applied since the server started.
+    term: Term,
+    /// About how many bytes of Raft's state a snapshot would free.
+    compactable: usize,
+}
+
+impl Applier {
+    /// An applier that goes on from the snapshot in `persister`, if there is one.
+    pub fn restore(
+        raft: Arc<dyn Raft>,
+        waiters: Arc<Waiters>,
+        persister: Persister,
+        max_raft_state: Option<usize>,
+    ) -> Result<Self, snapshot::Error> {
+        let saved = persister.read_snapshot();
+        let store = if saved.is_empty() { Store::default() } else { snapshot::decode(&saved)? };
+        Ok(Self { store, raft, waiters, persister, max_raft_state, term: Term(0), compactable: 0 })
+    }
+
+    /// Applies what Raft sends, until the server is killed or Raft hangs up.
+    ///
+    /// # Panics
+    ///
+    /// On a command or snapshot that cannot be read. A server that skipped it would differ from
+    /// the others for ever after.
+    pub fn run(mut self, applied: &Receiver<Apply>) {
+        while !self.waiters.is_closed() {
+            match applied.recv_timeout(IDLE_INTERVAL) {
+                Ok(message) => {
+                    self.apply(message);
+                    // Raft's state may be large because of entries that are yet to be applied.
+                    // A snapshot after each of them would cost much and free little.
+                    if self.max_raft_state.is_some_and(|max| self.compactable >= max / 4) {
+                        self.snapshot_if_due();
+                    }
+                }
+                Err(RecvTimeoutError::Timeout) => self.snapshot_if_due(),
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+        }
+    }
+
+    fn apply(&mut self, message: Apply) {
+        let Slot { index, term } = message.slot();
+        let is_news = index > self.store.applied();
+        match message {
+            Apply::Snapshot { data, .. } if is_news => self.install_snapshot(index, term, &data),
+            Apply::Command { command, .. } if is_news => {
+                self.execute(index, &command);
+                self.compactable += ENTRY_OVERHEAD + command.len();
+            }
+            Apply::Noop { .. } if is_news => {
+                self.store.advance(index);
+                self.compactable += ENTRY_OVERHEAD;
+            }
+            _ if is_news => panic!("Raft sent an unknown kind of message for index {index}"),
+            // Some Rafts begin by repeating the snapshot that the store was restored from.
+            _ => return,
+        }
+        if term > self.term {
+            self.term = term;
+            self.waiters.release_before(term);
+        }
+    }
+
+    fn execute(&mut self, index: Index, command: &[u8]) {
+        let command = codec::decode(command)
+            .unwrap_or_else(|error| panic!("cannot read the command at index {index}: {error}"));
+        let answer = |outcome| Answer { applied: index, outcome };
+        match command {
+            Command::Read(read) => {
+                self.store.advance(index);
+                self.waiters.answer(read.id, || answer(self.store.read(&read)));
+            }
+            Command::Write(write) => {
+                let id = write.id;
+                let outcome = self.store.write(index, write);
+                self.waiters.answer(id, || answer(outcome.clone()));
+            }
+        }
+    }
+
+    fn install_snapshot(&mut self, index: Index, term: Term, data: &Bytes) {
+        // Decode first, so that Raft is not told to trade its log for bytes that are of no use.
+        let store = snapshot::decode(data).unwrap_or_else(|error| {
+            panic!("cannot install the snapshot at index {index}: {error}")
+        });
+        let covers = store.applied();
+        assert!(
+            covers == index,
+            "Raft sent the snapshot of index {covers} as that of index {index}"
+        );
+
+        if self.raft.cond_install_snapshot(index, term, data) {
+            self.store = store;
+            self.compactable = 0;
+            // Their commands may lie within the snapshot, and then will never be applied here.
+            self.waiters.release_all();
+        }
+    }
+
+    fn snapshot_if_due(&mut self) {
+        let Some(max) = self.max_raft_state else { return };
+        if self.compactable > 0 && self.persister.state_size() >= max {
+            self.raft.snapshot(self.store.applied(), snapshot::encode(&self.store));
+            self.compactable = 0;
+        }
+    }
+}
+
+/// However the thread ends, no more answers will come.
+impl Drop for Applier {
+    fn drop(&mut self) {
+        self.waiters.close();
+    }
+}

@@ -1,0 +1,131 @@
+//! What clerks and servers say to each other, and what servers put in the log.
+
+use labapi::Index;
+use labrpc::Request;
+use serde::{Deserialize, Serialize};
+
+/// Names a clerk. It is drawn at random, so clerks need no one to hand out names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct ClientId(pub u64);
+
+/// Names a request, and stays the same however often the request is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct RequestId {
+    /// Who asks.
+    pub client: ClientId,
+    /// Counts the clerk's requests. It finishes with one before it begins the next.
+    pub sequence: u64,
+}
+
+/// A request that changes nothing, and so is safe to run twice.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Read {
+    /// Which request this is.
+    pub id: RequestId,
+    /// The key to get. Without one, the clerk only wants to learn [`Answer::applied`].
+    pub key: Option<String>,
+}
+
+/// A request that must take effect exactly once.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Write {
+    /// Which request this is.
+    pub id: RequestId,
+    /// An index that was applied before the clerk first sent this, so every copy lies after it.
+    pub since: Index,
+    /// The key to change.
+    pub key: String,
+    /// How to change it.
+    pub change: Change,
+}
+
+/// What a write does to a value.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Change {
+    /// Replaces it.
+    Put(String),
+    /// Adds to its end.
+    Append(String),
+}
+
+impl Request for Read {
+    type Reply = Reply;
+    const METHOD: &'static str = "KvRead";
+}
+
+impl Request for Write {
+    type Reply = Reply;
+    const METHOD: &'static str = "KvWrite";
+}
+
+/// A server's reply to either request.
+pub type Reply = Result<Answer, TryElsewhere>;
+
+/// The server does not lead, or did not see the request commit. It may still commit later.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TryElsewhere;
+
+/// The request committed and was applied.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Answer {
+    /// The index at which it was applied.
+    pub applied: Index,
+    /// What came of it.
+    pub outcome: Outcome,
+}
+
+/// What came of applying a command.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Outcome {
+    /// The write has taken effect, now or earlier; or the read named no key.
+    Done,
+    /// The value that was read.
+    Value(String),
+    /// The write was refused, because the store can no longer tell if it is a duplicate.
+    SessionExpired,
+}
+
+/// An entry of the log.
+///
+/// Logs outlive the program that wrote them, and a variant is stored as its position in this list.
+/// To change the format, add a variant at the end and leave the others as they are.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Command {
+    /// A clerk's read.
+    Read(Read),
+    /// A clerk's write.
+    Write(Write),
+}
+
+impl Command {
+    /// The request that this command carries out.
+    pub fn id(&self) -> RequestId {
+        match self {
+            Command::Read(read) => read.id,
+            Command::Write(write) => write.id,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use labrpc::codec;
+
+    use super::*;
+
+    #[test]
+    fn commands_keep_their_stored_form() {
+        let id = RequestId { client: ClientId(7), sequence: 2 };
+        let write = |change| Command::Write(Write { id, since: Index(5), key: "k".into(), change });
+        let fixtures: [(Command, &[u8]); 4] = [
+            (Command::Read(Read { id, key: None }), b"\x00\x07\x02\x00"),
+            (Command::Read(Read { id, key: Some("k".into()) }), b"\x00\x07\x02\x01\x01k"),
+            (write(Change::Put("v".into())), b"\x01\x07\x02\x05\x01k\x00\x01v"),
+            (write(Change::Append("v".into())), b"\x01\x07\x02\x05\x01k\x01\x01v"),
+        ];
+        for (command, stored) in fixtures {
+            assert_eq!(codec::encode(&command), stored);
+            assert_eq!(codec::decode::<Command>(stored).unwrap(), command);
+        }
+    }
+}
