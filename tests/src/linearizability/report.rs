@@ -1,0 +1,99 @@
+//! Puts a violation into words.
+
+use std::fmt;
+
+use super::witness::Witness;
+use super::{Call, Kind, Operation};
+
+/// How many bytes of a long value to show on each side of the place that matters.
+const CONTEXT_BYTES: usize = 24;
+/// A witness is rarely longer than this; if it is, its latest operations are printed.
+const MAX_LINES: usize = 12;
+
+/// Proof that a history is not linearizable. Print it to see the operations, one on each line.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Violation {
+    /// The key whose operations have no order.
+    pub key: String,
+    /// The positions in the history of a few operations that contradict each other, in the order
+    /// of their calls. They do so whichever of the other writes took effect, and whenever.
+    pub operations: Vec<usize>,
+    lines: Vec<String>,
+    reason: &'static str,
+}
+
+impl Violation {
+    pub(super) fn new(key: &str, witness: &Witness, history: &[Operation]) -> Self {
+        let mut calls: Vec<&Call> = witness.culprits.iter().chain(&witness.sources).collect();
+        calls.sort_by_key(|call| (call.called, call.position));
+        let line = |call: &&Call| describe(history[call.position].client, call, witness.focus);
+        Self {
+            key: key.to_owned(),
+            operations: calls.iter().map(|call| call.position).collect(),
+            lines: calls[calls.len().saturating_sub(MAX_LINES)..].iter().map(line).collect(),
+            reason: reason(&witness.culprits),
+        }
+    }
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "the operations on key {} are not linearizable:", excerpt(&self.key, 0))?;
+        let left_out = self.operations.len().saturating_sub(self.lines.len());
+        if left_out > 0 {
+            writeln!(f, "  ({left_out} earlier operations are not shown)")?;
+        }
+        for line in &self.lines {
+            writeln!(f, "  {line}")?;
+        }
+        f.write_str(self.reason)
+    }
+}
+
+impl std::error::Error for Violation {}
+
+fn reason(culprits: &[Call]) -> &'static str {
+    let writes = culprits.iter().filter(|call| call.is_write()).count();
+    match (culprits.len() - writes, writes) {
+        (1, 0) => {
+            "The writes called before this get returned cannot build its value, if each takes \
+             effect at most once."
+        }
+        (1, _) => {
+            "Each write takes effect before it returns, and no order that allows for that gives \
+             the value this get saw: a write was lost or reordered, or the get was stale."
+        }
+        (_, 0) => {
+            "These gets disagree: no one order of the writes leads through all of their values \
+             at the times when they ran."
+        }
+        _ => {
+            "No order in which each of these takes effect between its call and its return gives \
+             all the values that the gets saw."
+        }
+    }
+}
+
+fn describe(client: usize, call: &Call, focus: usize) -> String {
+    let called = format!("{:.6}s", call.called.as_secs_f64());
+    let returned = call.returned.map_or("never".into(), |at| format!("{:.6}s", at.as_secs_f64()));
+    let action = match call.kind {
+        Kind::Get => format!("get saw {}", excerpt(call.text, focus)),
+        Kind::Put => format!("put {}", excerpt(call.text, focus)),
+        Kind::Append => format!("append {}", excerpt(call.text, 0)),
+    };
+    format!("client {client:<2}  called {called:>10}  returned {returned:>10}  {action}")
+}
+
+/// `text` in quotes; if it is long, only the part around the offset `focus`.
+fn excerpt(text: &str, focus: usize) -> String {
+    if text.len() <= 2 * CONTEXT_BYTES {
+        return format!("{text:?}");
+    }
+    let focus = focus.min(text.len());
+    let start = text.floor_char_boundary(focus.saturating_sub(CONTEXT_BYTES));
+    let end = text.ceil_char_boundary(focus + CONTEXT_BYTES);
+    let before = if start > 0 { "…" } else { "" };
+    let after = if end < text.len() { "…" } else { "" };
+    format!("{before}{:?}{after} ({} bytes)", &text[start..end], text.len())
+}
