@@ -1,0 +1,92 @@
+//! The layout of the journal, version 1.
+//!
+//! ```text
+//! journal = "RAFT"  version: u8  frame*
+//! frame   = length: u32  crc: u32  record      both little-endian, both of `record`
+//! record  = a `Record`, in labrpc's codec
+//! ```
+//!
+//! Replaying the records in order rebuilds the state. The persister's writes are atomic, so a
+//! frame that is cut short is damage like any other.
+
+use std::borrow::Cow;
+
+use labapi::rpc::Entry;
+use labapi::{Index, NodeId, Term};
+use labrpc::codec;
+use serde::{Deserialize, Serialize};
+
+use super::OpenError;
+
+const MAGIC: &[u8] = b"RAFT";
+pub const VERSION: u8 = 1;
+const FRAME_HEADER: usize = 8;
+
+/// One change to the state. A variant's position is its tag, so add new kinds at the end: old
+/// journals then still open, and an old build refuses a record that it does not know.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Record<'log> {
+    /// Replaces the term and the vote.
+    Vote { term: Term, voted_for: Option<NodeId> },
+    /// Replaces the log from `first` on.
+    Entries { first: Index, entries: Cow<'log, [Entry]> },
+    /// Says where the persister's snapshot ends, and the CRC-32 of its bytes. It comes first.
+    Snapshot { index: Index, term: Term, crc: u32 },
+}
+
+/// A record, and the bytes of the journal that it took up.
+pub struct Frame {
+    pub record: Record<'static>,
+    pub offset: usize,
+    pub size: usize,
+}
+
+/// A journal with no records yet.
+pub fn header() -> Vec<u8> {
+    [MAGIC, &[VERSION]].concat()
+}
+
+/// Adds `record` to `journal`, and returns the size of its frame.
+pub fn write(journal: &mut Vec<u8>, record: &Record<'_>) -> usize {
+    let start = journal.len();
+    journal.extend([0; FRAME_HEADER]);
+    codec::encode_into(journal, record);
+
+    let (header, body) = journal[start..].split_at_mut(FRAME_HEADER);
+    let length = u32::try_from(body.len()).expect("a command is far smaller than 4 GiB");
+    header[..4].copy_from_slice(&length.to_le_bytes());
+    header[4..].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
+    journal.len() - start
+}
+
+/// All the frames of `journal`. One that was never written has none.
+pub fn read(journal: &[u8]) -> Result<Vec<Frame>, OpenError> {
+    let mut rest = match journal.strip_prefix(MAGIC) {
+        Some([VERSION, frames @ ..]) => frames,
+        Some([version, ..]) => return Err(OpenError::UnknownVersion(*version)),
+        _ if journal.is_empty() => journal,
+        _ => return Err(OpenError::NotRaftState),
+    };
+    let mut frames = Vec::new();
+    while !rest.is_empty() {
+        let offset = journal.len() - rest.len();
+        let damaged = |fault| OpenError::Damaged { offset, fault };
+
+        let (crc, body) = split_frame(rest).ok_or(damaged("runs past the end"))?;
+        if crc32fast::hash(body) != crc {
+            return Err(damaged("fails its checksum"));
+        }
+        let record = codec::decode(body).map_err(|_| damaged("is of no known kind"))?;
+        let size = FRAME_HEADER + body.len();
+        frames.push(Frame { record, offset, size });
+        rest = &rest[size..];
+    }
+    Ok(frames)
+}
+
+/// The checksum and the record's bytes of the first frame, if it is whole.
+fn split_frame(bytes: &[u8]) -> Option<(u32, &[u8])> {
+    let (length, bytes) = bytes.split_first_chunk()?;
+    let (crc, bytes) = bytes.split_first_chunk()?;
+    Some((u32::from_le_bytes(*crc), bytes.get(..u32::from_le_bytes(*length) as usize)?))
+}
