@@ -4,7 +4,7 @@ use std::env;
 use std::panic::Location;
 use std::time::Duration;
 
-use crate::task::{self, Identity};
+use crate::task::Identity;
 use crate::{Failure, channel, panic_hook, real, sim};
 
 /// Where threads run.
@@ -112,7 +112,11 @@ impl Runtime {
         panic_hook::install();
         let (done, result) = channel::bounded(1);
         let identity = Identity { name: Some("main"), node: None, spawned_at: Location::caller() };
-        let body = Box::new(move || drop(done.try_send(main())));
+        let body = Box::new(move || {
+            let value = main();
+            // No other thread may run now, and trip over what `main` has just dropped.
+            without_preemption(|| drop(done.try_send(value)));
+        });
         match self.backend {
             Backend::Sim => sim::run(self, identity, body)?,
             Backend::Real => real::run(self, identity, body)?,
@@ -137,11 +141,10 @@ fn read_env<T>(
 #[track_caller]
 pub fn fail(message: impl Into<String>) -> ! {
     if sim::is_active() {
-        sim::request_failure(message.into());
+        sim::fail(message.into(), Location::caller())
     } else {
-        real::request_failure(message.into());
+        real::fail(message.into())
     }
-    task::unwind()
 }
 
 /// Runs `work` with no switch to another thread and at no cost in simulated time, unless it blocks.

@@ -120,7 +120,10 @@ pub(crate) fn find_cycle(waiters: &[Waiter], time: Duration) -> Option<Failure> 
 
 fn cycle_failure(cycle: &[&Waiter], all: &[Waiter], time: Duration) -> Failure {
     let advice = match cycle {
-        [_] => "A Mutex is not reentrant: pass the guard on instead of locking again.",
+        [only] if only.wait.reason == Reason::Lock => {
+            "A Mutex is not reentrant: pass the guard on instead of locking again."
+        }
+        [_] => "A thread cannot wait for itself: leave this call to another thread.",
         _ if cycle.iter().all(|waiter| waiter.wait.reason == Reason::Lock) => {
             "Take locks in one fixed order."
         }
@@ -158,7 +161,8 @@ pub(crate) fn thread_explosion<'a>(
     let (count, example) =
         by_place.into_values().max_by_key(|(count, _)| *count).expect("the spawner is a thread");
     let message = format!(
-        "too many threads: {total} are alive at once, {count} of them spawned at {}.\n\
+        "too many threads: {total} are alive at once, {count} of them spawned at {}, \
+         such as {example}.\n\
          Let each thread end, or spawn one long-lived thread instead of one for each turn of a loop.",
         example.spawned_at
     );

@@ -2,13 +2,13 @@
 //!
 //! There is no `select!`. To wait for several kinds of event, send an enum on one channel.
 
+mod native;
 mod simulated;
 
 use std::fmt;
 use std::panic::Location;
 use std::time::Duration;
 
-use crossbeam::channel as native;
 pub use crossbeam::channel::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
@@ -19,14 +19,14 @@ use crate::{real, sim};
 
 /// A channel that holds any number of messages, so that `send` never blocks.
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    if sim::is_active() { simulated_pair(usize::MAX) } else { native_pair(native::unbounded()) }
+    if sim::is_active() { simulated_pair(usize::MAX) } else { native_pair(None) }
 }
 
 /// A channel that holds up to `capacity` messages.
 ///
 /// With 0 it is a rendezvous: `send` blocks until a receiver takes the message.
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    if sim::is_active() { simulated_pair(capacity) } else { native_pair(native::bounded(capacity)) }
+    if sim::is_active() { simulated_pair(capacity) } else { native_pair(Some(capacity)) }
 }
 
 fn simulated_pair<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
@@ -34,8 +34,9 @@ fn simulated_pair<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     (Sender(End::Simulated(sender)), Receiver(End::Simulated(receiver)))
 }
 
-fn native_pair<T>(pair: (native::Sender<T>, native::Receiver<T>)) -> (Sender<T>, Receiver<T>) {
-    (Sender(End::Native(pair.0)), Receiver(End::Native(pair.1)))
+fn native_pair<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
+    let (sender, receiver) = native::channel(capacity);
+    (Sender(End::Native(sender)), Receiver(End::Native(receiver)))
 }
 
 #[derive(Clone)]
@@ -83,7 +84,7 @@ impl<T> Sender<T> {
         crate::step(wait.at);
         let result = match &self.0 {
             End::Simulated(sender) => sender.send(message, wait, deadline),
-            End::Native(sender) => send_in_slices(sender, message, wait, deadline),
+            End::Native(sender) => sender.send(message, wait, deadline),
         };
         match result {
             // A destructor that unwraps this error would panic in the middle of a crash.
@@ -91,25 +92,6 @@ impl<T> Sender<T> {
             result => result,
         }
     }
-}
-
-fn send_in_slices<T>(
-    sender: &native::Sender<T>,
-    message: T,
-    wait: Wait,
-    deadline: Option<Instant>,
-) -> Result<(), SendTimeoutError<T>> {
-    const KEPT: &str = "a slice that times out hands the message back";
-    let mut unsent = Some(message);
-    let send_a_slice = |slice| match sender.send_timeout(unsent.take().expect(KEPT), slice) {
-        Err(SendTimeoutError::Timeout(message)) => {
-            unsent = Some(message);
-            None
-        }
-        result => Some(result),
-    };
-    real::block(|| wait, deadline, send_a_slice)
-        .unwrap_or_else(|| Err(SendTimeoutError::Timeout(unsent.expect(KEPT))))
 }
 
 fn is_being_stopped() -> bool {
@@ -165,14 +147,7 @@ impl<T> Receiver<T> {
         crate::step(wait.at);
         let result = match &self.0 {
             End::Simulated(receiver) => receiver.recv(wait, deadline),
-            End::Native(receiver) => {
-                let receive_a_slice = |slice| match receiver.recv_timeout(slice) {
-                    Err(RecvTimeoutError::Timeout) => None,
-                    result => Some(result),
-                };
-                real::block(|| wait, deadline, receive_a_slice)
-                    .unwrap_or(Err(RecvTimeoutError::Timeout))
-            }
+            End::Native(receiver) => receiver.recv(wait, deadline),
         };
         if matches!(result, Err(RecvTimeoutError::Disconnected)) {
             // The senders may be gone only because the node crashed, which this thread must not see.

@@ -28,6 +28,8 @@ struct State<T> {
     queue: VecDeque<(u64, T)>,
     capacity: usize,
     next_number: u64,
+    /// The numbers of the messages whose senders are still inside `send`.
+    offers: Vec<u64>,
     senders: usize,
     receivers: usize,
     /// Receivers inside `recv`. Each will take a message before it returns, so each is room for one.
@@ -40,6 +42,7 @@ pub(super) fn channel<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
         queue: VecDeque::new(),
         capacity,
         next_number: 0,
+        offers: Vec::new(),
         senders: 1,
         receivers: 1,
         receiving: 0,
@@ -71,7 +74,7 @@ impl<T> State<T> {
     }
 }
 
-/// A message on offer. If its sender is stopped, the message is never delivered.
+/// A message on offer. A sender that is stopped takes it back as it unwinds.
 struct Offer<'a, T> {
     channel: &'a Channel<T>,
     number: u64,
@@ -88,6 +91,7 @@ impl<T> Offer<'_, T> {
 impl<T> Drop for Offer<'_, T> {
     fn drop(&mut self) {
         self.withdraw();
+        self.channel.state.lock().offers.retain(|number| *number != self.number);
     }
 }
 
@@ -117,7 +121,10 @@ impl<T> Sender<T> {
                 return Err(SendTimeoutError::Disconnected(message));
             }
             Err(TrySendError::Full(message)) => {
-                Offer { channel: &self.0, number: self.0.state.lock().push(message) }
+                let mut state = self.0.state.lock();
+                let number = state.push(message);
+                state.offers.push(number);
+                Offer { channel: &self.0, number }
             }
         };
         let error = loop {
@@ -208,7 +215,10 @@ impl<T> Drop for Receiver<T> {
             return;
         }
         // Unread messages go now, as they may hold senders that someone is waiting on.
-        let accepted = state.queue.len().min(state.capacity);
+        // That includes any that were handed to a receiver which was stopped before it woke.
+        let beyond_capacity = state.queue.iter().skip(state.capacity);
+        let on_offer = beyond_capacity.filter(|(number, _)| state.offers.contains(number)).count();
+        let accepted = state.queue.len() - on_offer;
         let unread: Vec<_> = state.queue.drain(..accepted).collect();
         state.capacity = 0;
         drop(state);

@@ -169,9 +169,14 @@ pub(crate) fn sleep(wait: Wait, deadline: Instant) {
 }
 
 #[track_caller]
-pub(crate) fn request_failure(message: String) {
+pub(crate) fn fail(message: String) -> ! {
     UNWINDING.set(true);
     assert!(fail_run(FailureKind::Requested, |_| message.clone()), "{message}");
+    if std::thread::panicking() {
+        // To unwind from a destructor of a thread that already unwinds would abort.
+        abandon();
+    }
+    task::unwind()
 }
 
 pub(crate) fn on_panic(what: &str) -> Panicked {

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::coroutine::{Coroutine, StackPool};
+use super::pulse::Pulse;
 use super::scheduler::Scheduler;
 use super::threads::Code;
-use super::watchdog::Pulse;
 use super::{CURRENT, SCHEDULER, with};
 use crate::Runtime;
 use crate::task::{self, Body, Identity, NOBODY};
@@ -14,7 +14,7 @@ use crate::task::{self, Body, Identity, NOBODY};
 /// Runs `main` and all that it spawns on the calling OS thread, which must be a fresh one.
 pub(super) fn execute(runtime: &Runtime, pulse: &Arc<Pulse>, identity: Identity, main: Body) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    super::linux::prepare_thread(runtime);
+    super::linux::prepare_thread(runtime, pulse.clone());
     SCHEDULER.set(Some(Scheduler::new(runtime, pulse.clone())));
     let main = super::spawn(identity, Duration::ZERO, main);
     let mut stacks = StackPool::default();

@@ -9,8 +9,9 @@
 use std::backtrace::Backtrace;
 use std::cell::{Cell, RefCell};
 use std::ffi::{c_int, c_uint, c_void};
+use std::io::{Cursor, Write};
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::{mem, ptr, slice};
 
 use libc::{clockid_t, pthread_attr_t, pthread_t, siginfo_t, ssize_t, timespec};
@@ -19,23 +20,25 @@ use rand::{Rng, SeedableRng};
 
 use super::SCHEDULER;
 use super::coroutine::STACK_SIZE;
+use super::pulse::Pulse;
 use crate::{FailureKind, Runtime};
 
 thread_local! {
     static SEED: Cell<u64> = const { Cell::new(0) };
-    static LAST_WORDS: RefCell<String> = const { RefCell::new(String::new()) };
+    static LAST_WORDS: RefCell<Option<(String, Arc<Pulse>)>> = const { RefCell::new(None) };
 }
 
 /// Readies the calling OS thread to run the simulator.
-pub(super) fn prepare_thread(runtime: &Runtime) {
+pub(super) fn prepare_thread(runtime: &Runtime, pulse: Arc<Pulse>) {
     SEED.set(runtime.seed);
-    LAST_WORDS.set(format!(
+    let words = format!(
         "\nlabrt: memory fault in {} (seed {}). Most likely a thread overflowed its stack of \
          {} KiB: look for endless recursion or a huge local array.\n",
         runtime.label,
         runtime.seed,
         STACK_SIZE / 1024
-    ));
+    );
+    LAST_WORDS.set(Some((words, pulse)));
     EARLIER_FAULT_HANDLER.get_or_init(install_fault_handler);
 }
 
@@ -77,7 +80,8 @@ fn calling_line() -> Option<String> {
     let backtrace = Backtrace::force_capture().to_string();
     let mut lines = backtrace.lines().filter_map(|line| line.trim().strip_prefix("at "));
     let line = lines.find(|line| !line.contains("/library/") && !line.contains("sim/linux.rs"))?;
-    Some(line.trim_start_matches("./").to_owned())
+    // The backtrace is relative to the package under test, where `src/lib.rs` could be any crate's.
+    Some(std::path::absolute(line).ok()?.display().to_string())
 }
 
 /// Defines a C function that runs `$intercept`, which may return, and then libc's own.
@@ -177,11 +181,22 @@ fn install_fault_handler() -> libc::sigaction {
     }
 }
 
+fn write_to_stderr(bytes: &[u8]) {
+    // SAFETY: `write` may be called from a signal handler, and is given a live slice.
+    unsafe { libc::write(libc::STDERR_FILENO, bytes.as_ptr().cast(), bytes.len()) };
+}
+
 extern "C" fn on_fault(signal: c_int, _: *mut siginfo_t, _: *mut c_void) {
     if super::is_active() {
-        // SAFETY: `write` may be called from a signal handler, and is given a live string.
-        LAST_WORDS.with_borrow(|words| unsafe {
-            libc::write(libc::STDERR_FILENO, words.as_ptr().cast(), words.len());
+        LAST_WORDS.with_borrow(|last_words| {
+            let Some((words, pulse)) = last_words else { return };
+            write_to_stderr(words.as_bytes());
+            if let Some((thread, at)) = pulse.running() {
+                // A signal handler must not allocate. A line that does not fit is cut short.
+                let mut line = Cursor::new([0; 512]);
+                let _ = writeln!(line, "It was {thread}, after a labrt call at {at}.");
+                write_to_stderr(&line.get_ref()[..line.position() as usize]);
+            }
         });
         std::process::abort();
     }

@@ -7,6 +7,7 @@ mod coroutine;
 mod executor;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod linux;
+mod pulse;
 mod scheduler;
 mod threads;
 mod wait_queue;
@@ -23,7 +24,7 @@ pub(crate) use self::watchdog::run;
 use crate::panic_hook::Panicked;
 use crate::task::{self, Body, Identity, NOBODY, ThreadId};
 use crate::time::Instant;
-use crate::waiting::Wait;
+use crate::waiting::{Reason, Wait};
 use crate::{FailureKind, Node, Place};
 
 thread_local! {
@@ -81,6 +82,8 @@ pub(crate) fn sleep(wait: Wait, deadline: Instant) {
 
 /// Leaves the current thread as it stands, for good. What it owns is leaked.
 pub(crate) fn abandon(wait: Wait) -> ! {
+    // Whoever waits for the node's threads to end must not wait for this one.
+    with(|scheduler| scheduler.current().identity.node.take()).iter().for_each(Node::thread_ended);
     loop {
         with(|scheduler| scheduler.block(wait, None));
         coroutine::suspend();
@@ -108,18 +111,24 @@ pub(crate) fn is_being_stopped() -> bool {
 }
 
 pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
-    let set = |on| with(|scheduler| std::mem::replace(&mut scheduler.current().preemptible, on));
-    let before = set(false);
-    let result = work();
-    set(before);
-    result
+    /// Destructors need their turns too, if `work` is stopped.
+    struct Restore(bool);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            with(|scheduler| scheduler.current().preemptible = self.0);
+        }
+    }
+
+    let _restore = Restore(with(|scheduler| std::mem::take(&mut scheduler.current().preemptible)));
+    work()
 }
 
-pub(crate) fn request_failure(message: String) {
-    with(|scheduler| {
-        scheduler.fail_current(FailureKind::Requested, message);
-        scheduler.current().unwinding = true;
-    });
+pub(crate) fn fail(message: String, at: Place) -> ! {
+    with(|scheduler| scheduler.fail_current(FailureKind::Requested, message));
+    stop_if_asked();
+    // The caller is a destructor of a thread that already unwinds.
+    abandon(Wait::new(Reason::Sleep, at))
 }
 
 pub(crate) fn on_panic(what: &str) -> Panicked {
@@ -131,6 +140,10 @@ pub(crate) fn on_panic(what: &str) -> Panicked {
         let message = format!("{} {what}", thread.identity);
         let again = std::mem::replace(&mut thread.unwinding, true);
         scheduler.fail_current(FailureKind::Panic, message);
-        if again { Panicked::WhileUnwinding } else { Panicked::Reported }
+        if again {
+            scheduler.pulse.halt();
+            return Panicked::WhileUnwinding;
+        }
+        Panicked::Reported
     })
 }

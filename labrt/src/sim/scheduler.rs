@@ -8,8 +8,8 @@ use std::time::Duration;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
+use super::pulse::Pulse;
 use super::threads::{Status, Thread, Threads};
-use super::watchdog::Pulse;
 use crate::task::{Body, Identity, ThreadId};
 use crate::time::{Instant, saturating_nanos};
 use crate::waiting::{self, Wait, Waiter};
@@ -46,7 +46,7 @@ pub(super) struct Scheduler {
     /// Steps since every thread was last blocked.
     steps_without_rest: u64,
     over: bool,
-    pulse: Arc<Pulse>,
+    pub pulse: Arc<Pulse>,
 }
 
 /// What a step means for the thread that took it.
@@ -92,11 +92,12 @@ impl Scheduler {
     pub fn spawn(&mut self, identity: Identity, delay: Duration, body: Body) -> ThreadId {
         let thread = self.threads.insert(identity, body);
         thread.stopped |= self.over;
+        self.pulse.enrol(thread);
         let id = thread.id;
         if delay.is_zero() || thread.stopped {
             self.wake(id);
         } else {
-            self.timers.push(Reverse((self.now.saturating_add(saturating_nanos(delay)), id, 0)));
+            self.set_timer(self.now.saturating_add(saturating_nanos(delay)), id, 0);
         }
         if self.threads.len() > MAX_THREADS && !self.over {
             self.fail_for_thread_count();
@@ -111,6 +112,7 @@ impl Scheduler {
             return Turn::GoesOn;
         }
         thread.busy_steps += 1;
+        thread.last_step = at;
         let (id, busy_steps, stopped) = (thread.id, thread.busy_steps, thread.stopped);
         self.spend_step(at);
         if self.steps_without_rest > MAX_STEPS_WITHOUT_REST {
@@ -133,6 +135,7 @@ impl Scheduler {
 
     /// Marks the current thread as waiting. The caller then suspends it.
     pub fn block(&mut self, wait: Wait, deadline: Option<Instant>) {
+        self.current().last_step = wait.at;
         self.spend_step(wait.at);
         let status = Status::Blocked { wait, since: self.now, has_deadline: deadline.is_some() };
         let deadline = deadline.map(Instant::as_nanos);
@@ -166,7 +169,9 @@ impl Scheduler {
             }
             if !self.runnable.is_empty() {
                 let chosen = self.choose(self.runnable.len());
-                return self.threads.get(self.runnable.swap_remove(chosen));
+                let thread = self.threads.get(self.runnable.swap_remove(chosen))?;
+                self.pulse.switch_to(thread);
+                return Some(thread);
             }
             if self.stalled == 0 {
                 self.steps_without_rest = 0;
@@ -230,8 +235,14 @@ impl Scheduler {
         let thread = self.current();
         thread.status = status;
         let (id, pauses) = (thread.id, thread.pauses);
+        if let Some(deadline) = deadline {
+            self.set_timer(deadline, id, pauses);
+        }
+    }
+
+    fn set_timer(&mut self, deadline: u64, id: ThreadId, pauses: u64) {
         // A deadline beyond the clock's range never comes.
-        if let Some(deadline) = deadline.filter(|&deadline| deadline < u64::MAX) {
+        if deadline < u64::MAX {
             self.timers.push(Reverse((deadline, id, pauses)));
         }
     }

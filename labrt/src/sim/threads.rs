@@ -1,6 +1,7 @@
 //! The table of simulated threads.
 
 use super::coroutine::Coroutine;
+use crate::Place;
 use crate::task::{Body, Identity, ThreadId};
 use crate::waiting::Wait;
 
@@ -13,6 +14,8 @@ pub(super) struct Thread {
     /// `None` while the thread runs.
     pub code: Option<Code>,
     pub status: Status,
+    /// Where it last called labrt, or else where it was spawned.
+    pub last_step: Place,
     /// Counts the thread's pauses, so that a timer left from an earlier one is ignored.
     pub pauses: u64,
     pub timed_out: bool,
@@ -65,7 +68,7 @@ pub(super) struct Threads {
     spawned: u64,
 }
 
-fn slot(id: ThreadId) -> usize {
+pub(super) fn slot(id: ThreadId) -> usize {
     (id & ((1 << SLOT_BITS) - 1)) as usize
 }
 
@@ -80,6 +83,7 @@ impl Threads {
         self.slots[slot].insert(Thread {
             id: self.spawned << SLOT_BITS | slot as u64,
             stopped: identity.node_has_crashed(),
+            last_step: identity.spawned_at,
             identity,
             code: Some(Code::Unstarted(body)),
             status: Status::Delayed,

@@ -24,6 +24,8 @@ impl WaitQueue {
 
     /// Blocks the current thread. True if it was woken, false if the deadline came first.
     pub fn wait(&self, wait: Wait, deadline: Option<Instant>) -> bool {
+        // A thread that was stopped while it could not be pre-empted would never be woken.
+        super::stop_if_asked();
         let ticket = with(|scheduler| {
             scheduler.block(wait, deadline);
             let thread = scheduler.current();

@@ -4,50 +4,22 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
-use crossbeam::atomic::AtomicCell;
 use crossbeam::channel::{self, RecvTimeoutError};
 
 use super::executor;
+use super::pulse::Pulse;
 use crate::task::{Body, Identity};
-use crate::{Failure, FailureKind, Place, Runtime};
+use crate::{Failure, FailureKind, Runtime};
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
 /// Linux reports processor time in hundredths of a second.
 const CPU_TICK: Duration = Duration::from_millis(10);
 
-/// What the simulator shows to the watchdog.
-pub(super) struct Pulse {
-    now: AtomicU64,
-    last_step: AtomicCell<Place>,
-    failure: OnceLock<Failure>,
-    /// The simulator's OS thread under `/proc`, where there is one.
-    proc_entry: OnceLock<PathBuf>,
-}
-
-impl Pulse {
-    #[inline]
-    pub fn beat(&self, now: u64, at: Place) {
-        self.now.store(now, Ordering::Relaxed);
-        self.last_step.store(at);
-    }
-
-    /// Keeps the first failure. Later ones tend to be its consequences.
-    pub fn report(&self, failure: Failure) {
-        self.failure.get_or_init(|| failure);
-    }
-}
-
 pub(crate) fn run(runtime: &Runtime, identity: Identity, main: Body) -> Result<(), Failure> {
-    let pulse = Arc::new(Pulse {
-        now: AtomicU64::new(0),
-        last_step: AtomicCell::new(identity.spawned_at),
-        failure: OnceLock::new(),
-        proc_entry: OnceLock::new(),
-    });
+    let pulse = Arc::new(Pulse::new(identity.spawned_at));
     let (alive, ended) = channel::bounded::<()>(0);
     let simulator = std::thread::spawn({
         let (runtime, pulse) = (runtime.clone(), pulse.clone());
@@ -62,17 +34,20 @@ pub(crate) fn run(runtime: &Runtime, identity: Identity, main: Body) -> Result<(
 
     let mut silence = Silence::default();
     while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+        if pulse.has_halted() {
+            return pulse.outcome();
+        }
         if let Some(failure) = silence.look(&pulse, runtime.patience) {
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
             pulse.proc_entry.get().into_iter().for_each(|entry| super::linux::demote(entry));
             pulse.report(failure);
-            return pulse.failure.get().cloned().map_or(Ok(()), Err);
+            return pulse.outcome();
         }
     }
     if let Err(panic) = simulator.join() {
         std::panic::resume_unwind(panic);
     }
-    pulse.failure.get().cloned().map_or(Ok(()), Err)
+    pulse.outcome()
 }
 
 /// How the simulator's OS thread has spent its time since its last step.
@@ -86,7 +61,7 @@ struct Silence {
 
 impl Silence {
     fn look(&mut self, pulse: &Pulse, patience: Duration) -> Option<Failure> {
-        let now = pulse.now.load(Ordering::Relaxed);
+        let now = pulse.last_beat();
         if now != self.last_beat {
             *self = Silence { last_beat: now, ..Silence::default() };
             return None;
@@ -100,17 +75,17 @@ impl Silence {
             None => self.computing += LOOK_INTERVAL,
         }
 
-        let at = pulse.last_step.load();
+        let (thread, at) = pulse.running()?;
         let (kind, message) = if self.asleep >= patience {
             let message = format!(
-                "a thread has blocked the whole simulator, after a labrt call at {at}.\n\
+                "{thread} has blocked the whole simulator, after a labrt call at {at}.\n\
                  That happens with std::sync::Mutex, RwLock, Condvar or mpsc: use labrt::sync and \
                  labrt::channel instead, or run with LAB_RUNTIME=real."
             );
             (FailureKind::BlockedOutside, message)
         } else if self.computing >= patience {
             let message = format!(
-                "endless loop: a thread has run for {patience:?} without calling labrt, after a \
+                "endless loop: {thread} has run for {patience:?} without calling labrt, after a \
                  call at {at}.\nCheck the loop's condition. If it waits for another thread, use \
                  labrt::sync or labrt::channel, as only those let that thread run."
             );
@@ -118,7 +93,7 @@ impl Silence {
         } else {
             return None;
         };
-        Some(Failure::new(kind, message, Duration::from_nanos(now)))
+        Some(Failure::new(kind, message, Duration::from_nanos(now)).blaming(&thread))
     }
 }
 
