@@ -1,0 +1,179 @@
+//! A cluster under test.
+//!
+//! This file builds it. [`machine`] starts and crashes its nodes, [`links`] cuts them off,
+//! and [`checks`] says what they must do.
+
+mod checks;
+mod links;
+mod machine;
+mod service;
+mod tap;
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use labapi::{Bytes, NodeId};
+use labrpc::{Faults, Network};
+use labrt::rand::random_range;
+use parking_lot::Mutex;
+
+use self::machine::Machine;
+use crate::{EventKind, KvCluster, Lab, secs};
+
+/// The nodes of a solution on a mock network. Clones are the same cluster.
+#[derive(Clone)]
+pub struct Cluster(Arc<Inner>);
+
+struct Inner {
+    lab: Lab,
+    network: Network,
+    service: Service,
+    machines: Vec<Mutex<Machine>>,
+    commands_made: AtomicU64,
+}
+
+/// What runs on top of each Raft peer.
+#[derive(Clone, Copy, Debug)]
+enum Service {
+    /// The harness's own, which only keeps count.
+    Tally {
+        snapshot_every: Option<u64>,
+    },
+    Kv {
+        max_raft_state: Option<usize>,
+    },
+}
+
+/// The settings of a cluster that is yet to start.
+#[derive(Debug)]
+#[must_use]
+pub struct ClusterBuilder {
+    lab: Lab,
+    size: usize,
+    faults: Faults,
+    snapshot_every: Option<u64>,
+    max_raft_state: Option<usize>,
+}
+
+impl ClusterBuilder {
+    #[track_caller]
+    pub(crate) fn new(lab: Lab, size: usize) -> Self {
+        assert!(size > 0, "a cluster needs at least one node");
+        Self { lab, size, faults: Faults::reliable(), snapshot_every: None, max_raft_state: None }
+    }
+
+    /// Sets the network's faults, as [`Cluster::set_faults`] does.
+    pub fn faults(self, faults: Faults) -> Self {
+        Self { faults, ..self }
+    }
+
+    /// In a Raft cluster, has each service take a snapshot after every so many commands.
+    #[track_caller]
+    pub fn snapshot_every(self, commands: u64) -> Self {
+        assert!(commands > 0, "snapshots must be at least one command apart");
+        Self { snapshot_every: Some(commands), ..self }
+    }
+
+    /// In a KV cluster, asks each server for a snapshot when Raft's state reaches `bytes`.
+    pub fn max_raft_state(self, bytes: usize) -> Self {
+        Self { max_raft_state: Some(bytes), ..self }
+    }
+
+    /// Starts a Raft cluster.
+    pub fn start(self) -> Cluster {
+        let service = Service::Tally { snapshot_every: self.snapshot_every };
+        let cluster = self.assemble(service);
+        cluster.start_all();
+        cluster
+    }
+
+    /// Starts a KV cluster.
+    pub fn start_kv(self) -> KvCluster {
+        let Some(solution) = self.lab.solution().kv.clone() else {
+            self.lab.not_applicable("the solution has no KV service");
+        };
+        let max_raft_state = self.max_raft_state;
+        let cluster = self.assemble(Service::Kv { max_raft_state });
+        cluster.start_all();
+        KvCluster::new(cluster, solution, max_raft_state)
+    }
+
+    /// A cluster whose nodes are all down.
+    fn assemble(self, service: Service) -> Cluster {
+        let Self { lab, size, faults, .. } = self;
+        lab.shut_down_cluster();
+        lab.record(EventKind::Cluster { size });
+        let observer = lab.clone();
+        let network = Network::observed(move |message, stage| {
+            observer.record(EventKind::Message { message: message.clone(), stage });
+        });
+        let machines = (0..size).map(|_| Mutex::new(Machine::default())).collect();
+        let cluster =
+            Cluster(Arc::new(Inner { lab, network, service, machines, commands_made: 0.into() }));
+        cluster.lab().adopt(&cluster);
+        cluster.set_faults(faults);
+        cluster
+    }
+}
+
+impl Cluster {
+    /// The lab that the cluster belongs to.
+    pub fn lab(&self) -> &Lab {
+        &self.0.lab
+    }
+
+    /// The network, for filters, faults on single links and counts of traffic.
+    pub fn network(&self) -> &Network {
+        &self.0.network
+    }
+
+    /// How many nodes there are, up or down.
+    pub fn size(&self) -> usize {
+        self.0.machines.len()
+    }
+
+    /// Every node, up or down.
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.size()).map(NodeId)
+    }
+
+    /// Every node, starting with `first` and wrapping around. `N` is at most the cluster's size.
+    ///
+    /// `let [leader, a, b] = cluster.from(cluster.leader());` names a leader and its followers.
+    #[track_caller]
+    pub fn from<const N: usize>(&self, first: NodeId) -> [NodeId; N] {
+        assert!(N <= self.size(), "the cluster has only {} nodes", self.size());
+        std::array::from_fn(|offset| NodeId((first.0 + offset) % self.size()))
+    }
+
+    /// A node picked at random, up or down.
+    pub fn random_node(&self) -> NodeId {
+        NodeId(random_range(0..self.size()))
+    }
+
+    /// A command that no other is equal to.
+    pub fn new_command(&self) -> Bytes {
+        format!("cmd-{:04}", self.0.commands_made.fetch_add(1, Ordering::Relaxed) + 1).into()
+    }
+
+    /// Sets the faults of the whole network. Panics if they are invalid.
+    ///
+    /// Among Raft peers alone, a call to an unreachable peer takes up to 7 s to fail, so that a
+    /// solution that calls its peers in turn cannot pass.
+    #[track_caller]
+    pub fn set_faults(&self, mut faults: Faults) {
+        if matches!(self.0.service, Service::Tally { .. }) {
+            faults.unreachable_delay = secs(0)..=secs(7);
+        }
+        if let Err(error) = self.network().set_faults(faults) {
+            panic!("invalid faults: {error}");
+        }
+    }
+}
+
+impl fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cluster").field("size", &self.size()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,107 @@
+//! Records what passes between a Raft peer and its service.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use labapi::{Apply, Bytes, Index, NodeId, NotLeader, Raft, Slot, State, Term, WireFormat};
+use parking_lot::Mutex;
+
+use crate::{EventKind, Failure, Lab};
+
+/// Speaks for one life of one node. A real thread may run on after its crash, and must not be heard.
+#[derive(Clone)]
+pub(super) struct Witness(Arc<Inner>);
+
+struct Inner {
+    lab: Lab,
+    node: NodeId,
+    is_silent: AtomicBool,
+    applied: AtomicU64,
+}
+
+impl Witness {
+    pub fn new(lab: Lab, node: NodeId) -> Self {
+        Self(Arc::new(Inner { lab, node, is_silent: false.into(), applied: 0.into() }))
+    }
+
+    pub fn node(&self) -> NodeId {
+        self.0.node
+    }
+
+    pub fn fall_silent(&self) {
+        // Under the recorder's lock, so that no event of this life can follow those of the next.
+        let _recorder = self.0.lab.recorder();
+        self.0.is_silent.store(true, Ordering::SeqCst);
+    }
+
+    pub fn record(&self, kind: EventKind) {
+        self.0.lab.record_unless(&self.0.is_silent, kind);
+    }
+
+    pub fn record_apply(&self, apply: &Apply) {
+        self.record(EventKind::Apply { node: self.node(), apply: apply.clone() });
+    }
+
+    pub fn object(&self, failure: Failure) {
+        if !self.0.is_silent.load(Ordering::SeqCst) {
+            self.0.lab.fail(failure.on(self.node()));
+        }
+    }
+
+    pub fn applied(&self) -> Index {
+        Index(self.0.applied.load(Ordering::SeqCst))
+    }
+
+    pub fn reach(&self, index: Index) {
+        self.0.applied.fetch_max(index.0, Ordering::SeqCst);
+    }
+}
+
+/// A solution's Raft, with each call to it recorded.
+pub(super) struct Tap {
+    raft: Arc<dyn Raft>,
+    witness: Witness,
+    last_state: Mutex<Option<State>>,
+}
+
+impl Tap {
+    pub fn new(raft: Arc<dyn Raft>, witness: Witness) -> Self {
+        Self { raft, witness, last_state: Mutex::default() }
+    }
+}
+
+impl Raft for Tap {
+    fn start(&self, command: Bytes) -> Result<Slot, NotLeader> {
+        let slot = self.raft.start(command.clone())?;
+        self.witness.record(EventKind::Start { node: self.witness.node(), slot, command });
+        Ok(slot)
+    }
+
+    fn state(&self) -> State {
+        let state = self.raft.state();
+        if self.last_state.lock().replace(state) != Some(state) {
+            self.witness.record(EventKind::State { node: self.witness.node(), state });
+        }
+        state
+    }
+
+    fn snapshot(&self, index: Index, data: Bytes) {
+        let node = self.witness.node();
+        self.witness.record(EventKind::Snapshot { node, index, data: data.clone() });
+        self.raft.snapshot(index, data);
+    }
+
+    fn kill(&self) {
+        self.raft.kill();
+    }
+
+    fn cond_install_snapshot(&self, index: Index, term: Term, data: &Bytes) -> bool {
+        let allowed = self.raft.cond_install_snapshot(index, term, data);
+        self.witness.record(EventKind::Install { node: self.witness.node(), index, allowed });
+        allowed
+    }
+
+    fn wire_format(&self) -> WireFormat {
+        self.raft.wire_format()
+    }
+}

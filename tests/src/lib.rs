@@ -1,0 +1,76 @@
+//! The tests of the Raft lab, and the harness that they are written with.
+//!
+//! A [`Scenario`] is a function that builds a [`Cluster`] from a [`Solution`], does things to it,
+//! and says what must follow. All the while, monitors watch every [`Event`] and end the run at the
+//! first broken [`Rule`].
+//!
+//! ```
+//! use labtest::{Lab, Options, Scenario, Solution};
+//!
+//! fn survives_a_leader_crash_2c(lab: &Lab) {
+//!     let cluster = lab.cluster(3);
+//!     cluster.agree(3);
+//!     cluster.crash(cluster.leader());
+//!     cluster.agree(2);
+//! }
+//!
+//! let scenario = labtest::scenario!(survives_a_leader_crash_2c, "Two of three go on.");
+//! let report = scenario.run(&Solution::new(raft::Peer::new), &Options::sim(1));
+//! assert!(report.passed(), "{report}");
+//! ```
+
+mod cluster;
+mod kv;
+mod lab;
+pub mod linearizability;
+mod monitors;
+mod record;
+mod report;
+mod rule;
+mod runner;
+mod scenario;
+mod solution;
+mod suite;
+
+pub use cluster::{Cluster, ClusterBuilder};
+pub use kv::{KvClient, KvCluster, Workload};
+pub use lab::{Lab, Task};
+pub use record::{Event, EventKind};
+pub use report::{Failure, Outcome, Report};
+pub use rule::Rule;
+pub use runner::main;
+pub use scenario::{Options, Part, Scenario};
+pub use solution::Solution;
+pub use suite::suite;
+
+use labrt::time::Duration;
+
+/// So many milliseconds.
+pub const fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+/// So many seconds.
+pub const fn secs(seconds: u64) -> Duration {
+    Duration::from_secs(seconds)
+}
+
+/// Fails the test for breaking a [`Rule`] unless a condition holds.
+///
+/// The message is formatted like `format!`'s, and should say what was expected and what was seen.
+#[macro_export]
+macro_rules! ensure {
+    ($lab:expr, $condition:expr, $rule:expr, $($message:tt)+) => {
+        if !$condition {
+            $lab.fail($crate::Failure::new($rule, format!($($message)+)))
+        }
+    };
+}
+
+/// A [`Scenario`] named after its function.
+#[macro_export]
+macro_rules! scenario {
+    ($function:ident, $purpose:expr $(,)?) => {
+        $crate::Scenario::new(stringify!($function), $purpose, $function)
+    };
+}

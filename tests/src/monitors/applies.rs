@@ -1,0 +1,160 @@
+//! What the apply channels show: the same entries everywhere, in order, and honest snapshots.
+
+use std::collections::BTreeMap;
+
+use labapi::{Apply, Bytes, Index, NodeId, Term};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::Checked;
+use crate::record::{Quoted, list};
+use crate::{Event, EventKind, Failure, Rule};
+
+pub(crate) struct Applies {
+    /// The first time that each index was applied.
+    ledger: BTreeMap<Index, Event>,
+    /// Where each snapshot was taken, by its hash. A service's state may be the same at several.
+    snapshots: BTreeMap<u64, Vec<Index>>,
+    services: Vec<Service>,
+}
+
+#[derive(Clone, Default)]
+struct Service {
+    /// The index that it has reached. There are several while it may yet refuse a snapshot.
+    positions: Vec<Index>,
+}
+
+impl Applies {
+    pub fn new(size: usize) -> Self {
+        let services = vec![Service::default(); size];
+        Self { ledger: BTreeMap::new(), snapshots: BTreeMap::new(), services }
+    }
+
+    /// The command that was applied at `index`, if one was.
+    pub fn command_at(&self, index: Index) -> Option<&Bytes> {
+        self.ledger.get(&index).and_then(|event| entry_of(event).1)
+    }
+
+    /// The first time that `command` was applied, if it was.
+    pub fn find(&self, command: &Bytes) -> Option<&Event> {
+        self.ledger.values().find(|event| entry_of(event).1 == Some(command))
+    }
+
+    pub(super) fn observe(&mut self, event: &Event) -> Checked {
+        match &event.kind {
+            EventKind::Boot { node, snapshot } => self.boot(*node, snapshot, event)?,
+            EventKind::Snapshot { index, data, .. } => {
+                let indexes = self.snapshots.entry(xxh3_64(data)).or_default();
+                if !indexes.contains(index) {
+                    indexes.push(*index);
+                }
+            }
+            EventKind::Apply { node, apply: Apply::Snapshot { index, term, data } } => {
+                self.check_snapshot(*node, *index, *term, data, event)?;
+                self.services[node.0].positions.push(*index);
+            }
+            EventKind::Apply { node, apply } => {
+                self.advance(*node, apply.slot().index)?;
+                self.check_agreement(*node, apply.slot().index, event)?;
+            }
+            EventKind::Install { node, index, allowed } => {
+                let positions = &mut self.services[node.0].positions;
+                if *allowed {
+                    positions.iter_mut().for_each(|position| *position = *index.max(position));
+                } else if let Some(refused) = positions.iter().skip(1).position(|p| p == index) {
+                    positions.remove(refused + 1);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn boot(&mut self, node: NodeId, snapshot: &Bytes, event: &Event) -> Checked {
+        self.services[node.0].positions = match self.snapshots.get(&xxh3_64(snapshot)) {
+            _ if snapshot.is_empty() => vec![Index(0)],
+            Some(indexes) => indexes.clone(),
+            None => {
+                let message = format!(
+                    "the snapshot in {node}'s persister, {}, is not one that a service took. \
+                     Save the service's bytes as they are, and their index and term in the state.",
+                    Quoted(snapshot)
+                );
+                return Err(Failure::new(Rule::SNAPSHOT_CONTENT, message)
+                    .on(node)
+                    .shown_by([event])
+                    .into());
+            }
+        };
+        Ok(())
+    }
+
+    fn advance(&mut self, node: NodeId, index: Index) -> Checked {
+        let positions = &mut self.services[node.0].positions;
+        let Some(matched) = positions.iter().position(|&position| position + 1 == index) else {
+            let expected = positions.iter().max().map_or(Index(1), |&position| position + 1);
+            let message = format!(
+                "{node} applied index {index}, but the next for its service was {expected}."
+            );
+            return Err(Failure::new(Rule::APPLY_ORDER, message).on(node).into());
+        };
+        // A snapshot further on may still be taken up.
+        positions[matched] = index;
+        positions.retain(|&position| position >= index);
+        Ok(())
+    }
+
+    fn check_agreement(&mut self, node: NodeId, index: Index, event: &Event) -> Checked {
+        let first = self.ledger.entry(index).or_insert_with(|| event.clone());
+        if entry_of(first) == entry_of(event) {
+            return Ok(());
+        }
+        let message = format!(
+            "two different entries were applied at index {index}: {}, and now {}.",
+            first.kind, event.kind
+        );
+        Err(Failure::new(Rule::STATE_MACHINE_SAFETY, message)
+            .on(node)
+            .shown_by([first, event])
+            .into())
+    }
+
+    fn check_snapshot(
+        &self,
+        node: NodeId,
+        index: Index,
+        term: Term,
+        data: &Bytes,
+        event: &Event,
+    ) -> Checked {
+        let taken_at = self.snapshots.get(&xxh3_64(data));
+        let entry = self.ledger.get(&index);
+        let problem = match (taken_at, entry.map(|entry| entry_of(entry).0)) {
+            (None, _) => {
+                format!("its bytes, {}, are not those of any snapshot taken", Quoted(data))
+            }
+            (Some(indexes), _) if !indexes.contains(&index) => {
+                format!("its bytes were taken at index {}", list(indexes))
+            }
+            (_, Some(true_term)) if true_term != term => {
+                format!("the entry there has term {true_term}")
+            }
+            _ => return Ok(()),
+        };
+        let message = format!(
+            "{node} applied a snapshot up to index {index} with term {term}, but {problem}."
+        );
+        let evidence = entry.into_iter().chain([event]);
+        Err(Failure::new(Rule::SNAPSHOT_CONTENT, message).on(node).shown_by(evidence).into())
+    }
+}
+
+/// The term and the command of the entry that `event` applies.
+fn entry_of(event: &Event) -> (Term, Option<&Bytes>) {
+    match &event.kind {
+        EventKind::Apply { apply: Apply::Command { term, command, .. }, .. } => {
+            (*term, Some(command))
+        }
+        EventKind::Apply { apply, .. } => (apply.slot().term, None),
+        _ => unreachable!("the ledger holds only applies"),
+    }
+}

@@ -1,0 +1,110 @@
+//! The record of a run: every event, in order, hashed and shown to the monitors.
+
+mod describe;
+mod digest;
+mod event;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use labapi::NodeId;
+use labrpc::{MessageKind, Stage};
+use labrt::Runtime;
+
+pub(crate) use self::describe::{Quoted, Seconds, list};
+use self::digest::Digest;
+pub use self::event::{Event, EventKind};
+use crate::monitors::Monitors;
+use crate::{Failure, Outcome, Report};
+
+/// How many events a failure shows when it has no proof of its own.
+const LEAD_UP: usize = 12;
+
+pub(crate) struct Recorder {
+    pub monitors: Monitors,
+    pub ops: u64,
+    rpcs: u64,
+    bytes: u64,
+    latest: VecDeque<Event>,
+    capacity: usize,
+    count: u64,
+    digest: Digest,
+    time: Duration,
+    verdict: Option<Outcome>,
+}
+
+impl Recorder {
+    pub fn new(capacity: usize) -> Self {
+        Self {
+            monitors: Monitors::new(0),
+            ops: 0,
+            rpcs: 0,
+            bytes: 0,
+            latest: VecDeque::new(),
+            capacity,
+            count: 0,
+            digest: Digest::default(),
+            time: Duration::ZERO,
+            verdict: None,
+        }
+    }
+
+    pub fn record(&mut self, kind: EventKind) -> Result<(), Box<Failure>> {
+        if self.verdict.is_some() {
+            return Ok(());
+        }
+        if let EventKind::Message { message, stage: Stage::Sent } = &kind
+            && !message.is_duplicate
+        {
+            self.rpcs += u64::from(message.kind() == MessageKind::Request);
+            self.bytes += message.body.len() as u64;
+        }
+        self.time = labrt::time::since_start();
+        let event = Event { number: self.count, time: self.time, kind };
+        self.count += 1;
+        self.digest.add(&event);
+        let objection = self.monitors.observe(&event);
+        self.latest.push_back(event);
+        if self.latest.len() > self.capacity {
+            self.latest.pop_front();
+        }
+        objection
+    }
+
+    /// Settles the verdict, unless it is settled. Nothing more is recorded.
+    pub fn close(&mut self, verdict: Outcome) {
+        if self.verdict.is_none() {
+            self.time = labrt::time::since_start();
+            self.verdict = Some(verdict);
+        }
+    }
+
+    /// The report as far as the harness knows. The runtime may know of a failure that it does not.
+    pub fn report(&mut self, test: &'static str, runtime: &Runtime) -> Report {
+        Report {
+            test,
+            backend: runtime.backend(),
+            seed: runtime.seed(),
+            outcome: self.verdict.get_or_insert(Outcome::Passed).clone(),
+            time: self.time,
+            rpcs: self.rpcs,
+            bytes: self.bytes,
+            ops: self.ops,
+            digest: self.digest.finish(),
+            events: std::mem::take(&mut self.latest).into(),
+        }
+    }
+}
+
+/// The last few events that concern `node`, or anyone if there is none.
+pub(crate) fn lead_up(events: &[Event], node: Option<NodeId>) -> Vec<Event> {
+    let tells_something = |event: &&Event| match &event.kind {
+        EventKind::Message { message, stage: Stage::Sent } => Some(message.from) == node,
+        EventKind::Message { message, .. } => node.is_none_or(|node| node == message.to),
+        kind => node.is_none() || kind.node().is_none_or(|other| Some(other) == node),
+    };
+    let mut last: Vec<Event> =
+        events.iter().rev().filter(tells_something).take(LEAD_UP).cloned().collect();
+    last.reverse();
+    last
+}

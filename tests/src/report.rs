@@ -1,0 +1,133 @@
+//! How a run went.
+
+use std::fmt;
+use std::time::Duration;
+
+use labapi::NodeId;
+use labrt::Backend;
+
+use crate::{Event, Rule};
+
+/// How one run of one test went.
+///
+/// It shows as one line, and after a failure goes on with the explanation.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The test's name.
+    pub test: &'static str,
+    /// Where it ran.
+    pub backend: Backend,
+    /// The run's seed.
+    pub seed: u64,
+    /// The verdict.
+    pub outcome: Outcome,
+    /// How long it took by the run's own clock.
+    pub time: Duration,
+    /// Calls made.
+    pub rpcs: u64,
+    /// Bytes in their requests and replies.
+    pub bytes: u64,
+    /// Commands committed in lab 2; operations that returned in lab 3.
+    pub ops: u64,
+    /// A hash of every event. Two simulated runs of a test with one seed have the same.
+    pub digest: u64,
+    /// The latest events, as many as [`Options::events_kept`](crate::Options::events_kept).
+    pub events: Vec<Event>,
+}
+
+/// The verdict on a run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// No rule was broken.
+    Passed,
+    /// A rule was broken.
+    Failed(Box<Failure>),
+    /// The test cannot judge this solution, for the reason given. That is not a pass.
+    NotApplicable(String),
+}
+
+/// A broken rule.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Failure {
+    /// Which rule.
+    pub rule: Rule,
+    /// What was expected, and what was seen.
+    pub message: String,
+    /// The node at fault, if one can be named.
+    pub node: Option<NodeId>,
+    /// The events that prove it, or else the last few before it.
+    pub evidence: Vec<Event>,
+}
+
+impl Failure {
+    /// A breach of `rule`, for [`Lab::fail`](crate::Lab::fail).
+    pub fn new(rule: Rule, message: impl Into<String>) -> Self {
+        Self { rule, message: message.into(), node: None, evidence: Vec::new() }
+    }
+
+    /// Names the node at fault.
+    #[must_use]
+    pub fn on(self, node: NodeId) -> Self {
+        Self { node: Some(node), ..self }
+    }
+
+    /// Adds events that prove it.
+    #[must_use]
+    pub fn shown_by<'a>(mut self, events: impl IntoIterator<Item = &'a Event>) -> Self {
+        self.evidence.extend(events.into_iter().cloned());
+        self.evidence.sort_by_key(|event| event.number);
+        self.evidence.dedup_by_key(|event| event.number);
+        self
+    }
+}
+
+impl Report {
+    /// Whether the test applied, and no rule was broken.
+    pub fn passed(&self) -> bool {
+        matches!(self.outcome, Outcome::Passed)
+    }
+
+    /// The broken rule, if there is one.
+    pub fn failure(&self) -> Option<&Failure> {
+        match &self.outcome {
+            Outcome::Failed(failure) => Some(failure),
+            _ => None,
+        }
+    }
+
+    fn explain(&self, failure: &Failure, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Report { test, seed, .. } = self;
+        let place = failure.node.map(|node| format!(" on {node}")).unwrap_or_default();
+        writeln!(f, "\n\nAt t={:.3} s{place}: {}", self.time.as_secs_f64(), failure.message)?;
+        writeln!(f, "\nRule broken ({}): {}", failure.rule.id(), failure.rule.text())?;
+        if !failure.evidence.is_empty() {
+            writeln!(f, "\nWhat led to it:")?;
+            failure.evidence.iter().try_for_each(|event| writeln!(f, "{event}"))?;
+        }
+        let command = format!("LAB_SEED={seed} cargo test --test lab -- --exact {test}");
+        match self.backend {
+            Backend::Sim => write!(f, "\nReplay: {command}"),
+            _ => {
+                write!(f, "\nReal threads do not replay. To try again: LAB_RUNTIME=real {command}")
+            }
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Report { test, seed, rpcs, bytes, ops, digest, .. } = self;
+        let verdict = match &self.outcome {
+            Outcome::Passed => "ok",
+            Outcome::Failed(_) => "FAILED",
+            Outcome::NotApplicable(reason) => return write!(f, "not applicable {test}: {reason}"),
+        };
+        let time = self.time.as_secs_f64();
+        write!(f, "{verdict} {test} seed={seed} time={time:.2}s ")?;
+        write!(f, "rpcs={rpcs} bytes={bytes} ops={ops} digest={digest:016x}")?;
+        self.failure().map_or(Ok(()), |failure| self.explain(failure, f))
+    }
+}

@@ -1,0 +1,127 @@
+//! A test, and how it is run.
+
+use std::fmt;
+
+use labrt::{EnvError, Runtime};
+
+use crate::{Lab, Report, Solution, secs};
+
+/// One test.
+#[derive(Clone, Copy, Debug)]
+pub struct Scenario {
+    name: &'static str,
+    purpose: &'static str,
+    part: Part,
+    body: fn(&Lab),
+}
+
+/// A part of the lab. A test's name ends in its part: `_2a` and so on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Part {
+    /// 2A.
+    Election,
+    /// 2B.
+    Replication,
+    /// 2C.
+    Persistence,
+    /// 2D.
+    Compaction,
+    /// 3A.
+    Kv,
+    /// 3B.
+    KvSnapshots,
+}
+
+impl Part {
+    /// Every part, in the order in which they are done.
+    pub const ALL: &[Part] = &[
+        Part::Election,
+        Part::Replication,
+        Part::Persistence,
+        Part::Compaction,
+        Part::Kv,
+        Part::KvSnapshots,
+    ];
+
+    /// How the names of the part's tests end, such as `_2a`.
+    pub fn suffix(self) -> &'static str {
+        match self {
+            Part::Election => "_2a",
+            Part::Replication => "_2b",
+            Part::Persistence => "_2c",
+            Part::Compaction => "_2d",
+            Part::Kv => "_3a",
+            Part::KvSnapshots => "_3b",
+        }
+    }
+}
+
+/// Shows as `2A` and so on.
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.suffix()[1..].to_uppercase())
+    }
+}
+
+/// How to run a scenario.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The back end and the seed.
+    pub runtime: Runtime,
+    /// How many of the latest events the report keeps.
+    pub events_kept: usize,
+}
+
+impl Options {
+    /// A run on `runtime` that keeps enough events to explain a failure.
+    pub fn new(runtime: Runtime) -> Self {
+        Self { runtime, events_kept: 256 }
+    }
+
+    /// A simulated run.
+    pub fn sim(seed: u64) -> Self {
+        Self::new(Runtime::sim(seed))
+    }
+
+    /// The run that `LAB_RUNTIME` and `LAB_SEED` ask for.
+    pub fn from_env() -> Result<Self, EnvError> {
+        Runtime::from_env().map(Self::new)
+    }
+}
+
+impl Scenario {
+    /// A test. Panics unless `name` ends in a [`Part`]'s suffix. See also [`scenario!`](crate::scenario!).
+    #[track_caller]
+    pub fn new(name: &'static str, purpose: &'static str, body: fn(&Lab)) -> Self {
+        let Some(&part) = Part::ALL.iter().find(|part| name.ends_with(part.suffix())) else {
+            panic!("the name of the test `{name}` must end in its part, as in `{name}_2b`");
+        };
+        Self { name, purpose, part, body }
+    }
+
+    /// The name that filters match.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// What the test shows, in a sentence.
+    pub fn purpose(&self) -> &'static str {
+        self.purpose
+    }
+
+    /// The part that it belongs to.
+    pub fn part(&self) -> Part {
+        self.part
+    }
+
+    /// Runs the test on `solution`. Whatever the solution does, this returns a report.
+    pub fn run(&self, solution: &Solution, options: &Options) -> Report {
+        let lab = Lab::new(solution.clone(), options);
+        let runtime = options.runtime.clone().time_limit(secs(120)).label(self.name);
+        let (body, inside) = (self.body, lab.clone());
+        let ending = runtime.run(move || inside.play(body));
+        lab.report(self.name, options, ending.err())
+    }
+}
