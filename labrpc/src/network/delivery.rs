@@ -1,7 +1,7 @@
 //! The journey of a call: the request departs and arrives, and then the reply does.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use labrt::Node;
 use labrt::sync::Mutex;
@@ -12,13 +12,14 @@ use super::{DropReason, Message, MessageKind, Stage, Verdict};
 use crate::client::{Completion, Transport};
 use crate::{Bytes, Error, NodeId};
 
-pub(super) type Observer = Box<dyn Fn(&Message, Stage) + Send + Sync>;
+pub(super) type Observer = Arc<dyn Fn(&Message, Stage) + Send + Sync>;
 pub(super) type Filter = Arc<dyn Fn(&Message) -> Verdict + Send + Sync>;
 
 pub(super) struct Wire {
     /// Never held while an observer, a filter or a handler runs.
     pub state: Mutex<State>,
-    pub observer: Option<Observer>,
+    /// Not a labrt lock, so that looking for an observer is no step in the schedule.
+    pub observer: RwLock<Option<Observer>>,
     /// Messages under way belong to no machine, so they outlive a crash at either end.
     pub node: Node,
 }
@@ -28,6 +29,8 @@ pub(super) struct State {
     pub filter: Option<Filter>,
     pub held: BTreeMap<u64, Parcel>,
     pub messages_sent: u64,
+    /// The `Network` is gone, and nobody is left to release a message.
+    pub is_closed: bool,
 }
 
 /// A client's end of a link. It goes dead with the server at its own address.
@@ -108,7 +111,7 @@ impl Wire {
     fn depart(self: &Arc<Self>, mut parcel: Parcel, senders_life: u64) {
         let Message { from, to, .. } = parcel.message;
         let mut state = self.state.lock();
-        if state.topology.life(from) != senders_life {
+        if !state.topology.endpoint(from).is_alive(senders_life) {
             // The dead neither call nor acknowledge.
             let wait = state.time_to_give_up(&parcel.message);
             drop(state);
@@ -151,7 +154,7 @@ impl Wire {
         let is_open = state.topology.is_open(from, to);
         let receiver = state.topology.endpoint(to);
         let life = receiver.life;
-        let reason = match (parcel.message.kind(), &receiver.server) {
+        let reason = match (parcel.message.kind(), receiver.running_server()) {
             _ if !is_open => DropReason::Cut,
             (MessageKind::Request, Some(server)) => {
                 let (server, wire) = (server.clone(), self.clone());
@@ -165,7 +168,7 @@ impl Wire {
             }
             (MessageKind::Request, None) => DropReason::Down,
             (MessageKind::Reply, _) if parcel.message.is_duplicate => DropReason::Unwanted,
-            (MessageKind::Reply, _) if life != parcel.caller.life => DropReason::Down,
+            (MessageKind::Reply, _) if !receiver.is_alive(parcel.caller.life) => DropReason::Down,
             (MessageKind::Reply, _) => {
                 drop(state);
                 self.report(&parcel.message, Stage::Delivered);
@@ -187,7 +190,10 @@ impl Wire {
 
     fn hold(&self, parcel: Parcel) {
         self.report(&parcel.message, Stage::Held);
-        self.state.lock().held.insert(parcel.message.id, parcel);
+        let mut state = self.state.lock();
+        if !state.is_closed {
+            state.held.insert(parcel.message.id, parcel);
+        }
     }
 
     fn after(self: &Arc<Self>, delay: Duration, work: impl FnOnce(&Arc<Self>) + Send + 'static) {
@@ -200,7 +206,8 @@ impl Wire {
     }
 
     fn report(&self, message: &Message, stage: Stage) {
-        if let Some(observer) = &self.observer {
+        let observer = self.observer.read().unwrap_or_else(PoisonError::into_inner).clone();
+        if let Some(observer) = observer {
             observer(message, stage);
         }
     }

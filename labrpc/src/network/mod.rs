@@ -6,7 +6,7 @@ mod message;
 mod topology;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 use std::{fmt, mem};
 
 use labrt::Node;
@@ -16,8 +16,8 @@ use labrt::time::Duration;
 use self::delivery::{Link, Observer, State, Wire};
 pub use self::faults::{Faults, InvalidFaults};
 pub use self::message::{DropReason, Message, MessageKind, Stage, Verdict};
-use self::topology::Topology;
 pub use self::topology::Traffic;
+use self::topology::{Endpoint, Topology};
 use crate::{Client, NodeId, Server};
 
 /// A mock network. Dropping it removes all its servers.
@@ -36,14 +36,20 @@ impl Network {
 
     /// Like [`new`](Self::new), with an observer that is told of each [`Stage`] of each message.
     pub fn observed(observer: impl Fn(&Message, Stage) + Send + Sync + 'static) -> Self {
-        Self::with(Some(Box::new(observer)))
+        Self::with(Some(Arc::new(observer)))
     }
 
     fn with(observer: Option<Observer>) -> Self {
         let topology = Topology::new(Faults::reliable());
-        let state = State { topology, filter: None, held: BTreeMap::new(), messages_sent: 0 };
+        let state = State {
+            topology,
+            filter: None,
+            held: BTreeMap::new(),
+            messages_sent: 0,
+            is_closed: false,
+        };
         let node = Node::new("the network");
-        Self { wire: Arc::new(Wire { state: Mutex::new(state), observer, node }) }
+        Self { wire: Arc::new(Wire { state: Mutex::new(state), observer: observer.into(), node }) }
     }
 
     /// A client at `from` that calls whichever server is at `to` when a request arrives.
@@ -67,7 +73,7 @@ impl Network {
     /// Nothing more leaves it: neither replies from handlers that are still running, nor calls
     /// from the clients made for it so far. A restarted machine needs new ones.
     pub fn remove_server(&self, id: NodeId) {
-        if let Some(server) = self.topology(|topology| topology.remove_server(id)) {
+        if let Some(server) = self.topology(|topology| topology.endpoint(id).remove_server()) {
             server.close();
         }
     }
@@ -193,13 +199,14 @@ impl Default for Network {
     }
 }
 
-/// Handlers own clients, and clients own the wire, so without this nothing would be freed.
+/// Handlers, filters and observers may own clients, which own the wire. This breaks those cycles.
 impl Drop for Network {
     fn drop(&mut self) {
+        let _observer = self.wire.observer.write().unwrap_or_else(PoisonError::into_inner).take();
         let mut state = self.wire.state.lock();
+        state.is_closed = true;
         let endpoints = state.topology.endpoints.values_mut();
-        let servers: Vec<Server> =
-            endpoints.filter_map(|endpoint| endpoint.server.take()).collect();
+        let servers: Vec<Server> = endpoints.filter_map(Endpoint::remove_server).collect();
         let _dropped_without_the_lock = (state.filter.take(), mem::take(&mut state.held));
         drop(state);
         servers.iter().for_each(Server::close);

@@ -31,6 +31,26 @@ pub(super) struct Endpoint {
     pub traffic: Traffic,
 }
 
+impl Endpoint {
+    fn has_crashed(&self) -> bool {
+        self.server.as_ref().is_some_and(|server| server.node().has_crashed())
+    }
+
+    pub fn running_server(&self) -> Option<&Server> {
+        self.server.as_ref().filter(|_| !self.has_crashed())
+    }
+
+    /// Whether the machine that was here in `life` has been neither removed nor crashed.
+    pub fn is_alive(&self, life: u64) -> bool {
+        self.life == life && !self.has_crashed()
+    }
+
+    pub fn remove_server(&mut self) -> Option<Server> {
+        self.life += 1;
+        self.server.take()
+    }
+}
+
 impl Topology {
     pub fn new(faults: Faults) -> Self {
         Self {
@@ -58,11 +78,5 @@ impl Topology {
 
     pub fn faults(&self, from: NodeId, to: NodeId) -> &Faults {
         self.link_faults.get(&(from, to)).unwrap_or(&self.faults)
-    }
-
-    pub fn remove_server(&mut self, id: NodeId) -> Option<Server> {
-        let endpoint = self.endpoint(id);
-        endpoint.life += 1;
-        endpoint.server.take()
     }
 }

@@ -1,0 +1,85 @@
+//! The codec, and calls whose bytes the other side cannot use.
+
+use labrpc::{Bytes, Error, MAX_MESSAGE_SIZE, Network, Request, Server, codec};
+use labrt::Runtime;
+use serde::{Deserialize, Serialize};
+
+use crate::support::*;
+
+/// Goes to `Echo`'s handler with types of its own.
+#[derive(Serialize, Deserialize)]
+struct Impostor<T>(T);
+
+impl<T: Serialize + serde::de::DeserializeOwned + 'static> Request for Impostor<T> {
+    type Reply = (u32, u32);
+    const METHOD: &'static str = "Echo";
+}
+
+#[derive(Serialize, Deserialize)]
+struct Resize(Bytes, usize);
+
+impl Request for Resize {
+    type Reply = Bytes;
+    const METHOD: &'static str = "Resize";
+}
+
+#[test]
+fn an_unknown_method_is_named() {
+    on_both(|| {
+        let cluster = Cluster::new();
+        let error = cluster.client().call(&Resize(Bytes::new(), 0)).unwrap_err();
+        assert_eq!(error, Error::UnknownMethod { method: "Resize".into() });
+        assert!(!error.is_transient() && Error::Lost.is_transient());
+    });
+}
+
+#[test]
+fn a_request_or_a_reply_of_another_type_is_undecodable() {
+    on_both(|| {
+        let cluster = Cluster::new();
+        let of_request = cluster.client().call(&Impostor((1, 2))).unwrap_err();
+        assert!(matches!(of_request, Error::Undecodable { .. }));
+        assert!(of_request.to_string().contains("Echo`: 1 bytes are left over"), "{of_request}");
+        let of_reply = begin(&cluster.client(), &Impostor(1_u32)).recv().unwrap().unwrap_err();
+        assert!(of_reply.to_string().contains("`(u32, u32)`: they end too soon"), "{of_reply}");
+    });
+}
+
+#[test]
+fn an_oversized_request_or_reply_is_refused() {
+    for runtime in [Runtime::sim(1).patience(ms(600_000)), Runtime::real(1)] {
+        let errors = runtime.run(|| {
+            let (network, server) = (Network::new(), Server::new());
+            server.register(|Resize(_, size)| vec![0; size].into());
+            network.add_server(N1, server);
+            let client = network.client(N0, N1);
+            let huge = Resize(vec![0; MAX_MESSAGE_SIZE].into(), 0);
+            let of_request = begin(&client, &huge).recv().unwrap().err();
+            assert_eq!(network.traffic().rpcs, 0);
+            [of_request, client.call(&Resize(Bytes::new(), MAX_MESSAGE_SIZE)).err()]
+        });
+        let too_large = |size| Some(Error::TooLarge { method: "Resize".into(), size });
+        assert_eq!(errors.unwrap(), [MAX_MESSAGE_SIZE + 6, MAX_MESSAGE_SIZE + 5].map(too_large));
+    }
+}
+
+#[test]
+fn values_survive_the_codec_and_truncations_do_not() {
+    type Value = (u64, Option<String>, Vec<Bytes>);
+    let value: Value = (u64::MAX, Some("term".into()), vec![Bytes::from("put"), Bytes::new()]);
+    let bytes = codec::encode(&value);
+    assert_eq!(codec::decode(&bytes), Ok(value));
+    assert!((0..bytes.len()).all(|length| codec::decode::<Value>(&bytes[..length]).is_err()));
+}
+
+#[test]
+fn a_damaged_length_prefix_is_an_error() {
+    for length in [4, 1 << 20, codec::DECODE_LIMIT as u64 + 1, 1 << 62, u64::MAX] {
+        let mut bytes = Vec::new();
+        codec::encode_into(&mut bytes, &length);
+        bytes.extend(b"abc");
+        assert!(codec::decode::<Bytes>(&bytes).is_err());
+        assert!(codec::decode::<String>(&bytes).is_err());
+        assert!(codec::decode::<Vec<u64>>(&bytes).is_err());
+    }
+}
