@@ -1,1 +1,21 @@
+//! Tests of the harness itself, and of the reference beyond what the lab asks of a student.
+
+mod determinism;
 mod linearizability;
+mod reference;
+mod verdicts;
+
+use labtest::{Lab, Options, Report, Scenario, Solution};
+
+fn reference() -> Solution {
+    Solution::new(raft::Peer::new).with_kv(kvraft::Server::new, kvraft::Clerk::new)
+}
+
+fn lab_test(name: &str) -> Scenario {
+    labtest::suite().into_iter().find(|scenario| scenario.name() == name).expect("a lab test")
+}
+
+/// Runs a scenario that is not one of the lab's.
+fn run(solution: &Solution, options: &Options, body: fn(&Lab)) -> Report {
+    Scenario::new("ad_hoc_2b", "", body).run(solution, options)
+}
