@@ -1,9 +1,15 @@
 //! Turns a panic on any thread of a run into that run's failure.
 
+use std::cell::Cell;
 use std::panic::{self, PanicHookInfo};
 use std::sync::Once;
 
-use crate::{real, sim};
+use crate::task::{NOBODY, ThreadId};
+use crate::{Failure, real, sim, thread};
+
+thread_local! {
+    static ABORTING: Cell<ThreadId> = const { Cell::new(NOBODY) };
+}
 
 /// Installs the hook once. Panics outside a run still go to the hook that was there before.
 pub(crate) fn install() {
@@ -17,19 +23,32 @@ pub(crate) fn install() {
             match outcome {
                 Panicked::OutsideRun => earlier(info),
                 Panicked::Reported => {}
-                // Rust would abort the whole process, and every other test with it.
-                Panicked::WhileUnwinding => loop {
-                    std::thread::park();
-                },
+                // Rust now aborts the process. To stop this thread here would keep the hook locked,
+                // and the test harness takes that lock before it exits.
+                Panicked::WhileUnwinding(failure) => {
+                    ABORTING.set(thread::current_id());
+                    if !cfg!(all(target_os = "linux", target_env = "gnu")) {
+                        eprintln!("{failure}\nA destructor {what}");
+                    }
+                }
             }
         }));
     });
 }
 
+/// Leaves a thread that panicked twice as it stands. Its run has failed, but other tests go on.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub(crate) fn abandon_if_aborting() {
+    if ABORTING.get() != NOBODY && ABORTING.get() == thread::current_id() {
+        if sim::is_active() { sim::abandon() } else { real::abandon() }
+    }
+}
+
 pub(crate) enum Panicked {
     OutsideRun,
     Reported,
-    WhileUnwinding,
+    /// With the run's first failure.
+    WhileUnwinding(Failure),
 }
 
 fn describe(info: &PanicHookInfo<'_>) -> String {

@@ -140,11 +140,7 @@ fn read_env<T>(
 /// Ends the current run with a [`Failure`] that carries `message`. Outside a run, panics.
 #[track_caller]
 pub fn fail(message: impl Into<String>) -> ! {
-    if sim::is_active() {
-        sim::fail(message.into(), Location::caller())
-    } else {
-        real::fail(message.into())
-    }
+    if sim::is_active() { sim::fail(message.into()) } else { real::fail(message.into()) }
 }
 
 /// Runs `work` with no switch to another thread and at no cost in simulated time, unless it blocks.

@@ -154,7 +154,7 @@ impl<T> Receiver<T> {
             crate::step(wait.at);
             if is_being_stopped() {
                 // A destructor awaits an answer that cannot come, and might unwrap the error.
-                if sim::is_active() { sim::abandon(wait) } else { real::abandon() }
+                if sim::is_active() { sim::abandon() } else { real::abandon() }
             }
         }
         result

@@ -21,7 +21,7 @@ use crate::panic_hook::Panicked;
 use crate::task::{self, Body, Identity, NOBODY, ThreadId};
 use crate::time::Instant;
 use crate::waiting::{Reason, Wait};
-use crate::{FailureKind, Node};
+use crate::{Failure, FailureKind, Node};
 
 const SLICE: Duration = Duration::from_millis(100);
 
@@ -171,7 +171,7 @@ pub(crate) fn sleep(wait: Wait, deadline: Instant) {
 #[track_caller]
 pub(crate) fn fail(message: String) -> ! {
     UNWINDING.set(true);
-    assert!(fail_run(FailureKind::Requested, |_| message.clone()), "{message}");
+    assert!(fail_run(FailureKind::Requested, |_| message.clone()).is_some(), "{message}");
     if std::thread::panicking() {
         // To unwind from a destructor of a thread that already unwinds would abort.
         abandon();
@@ -182,16 +182,15 @@ pub(crate) fn fail(message: String) -> ! {
 pub(crate) fn on_panic(what: &str) -> Panicked {
     let again = UNWINDING.replace(true);
     match fail_run(FailureKind::Panic, |thread| format!("{thread} {what}")) {
-        false => Panicked::OutsideRun,
-        true if again => Panicked::WhileUnwinding,
-        true => Panicked::Reported,
+        None => Panicked::OutsideRun,
+        Some(failure) if again => Panicked::WhileUnwinding(failure),
+        Some(_) => Panicked::Reported,
     }
 }
 
-/// Fails the current thread's run, and says whether there is one.
-fn fail_run(kind: FailureKind, message: impl FnOnce(&Identity) -> String) -> bool {
+/// Fails the current thread's run, if there is one, and returns the run's first failure.
+fn fail_run(kind: FailureKind, message: impl FnOnce(&Identity) -> String) -> Option<Failure> {
     with_context(|Context { identity, run }| {
         run.as_ref().map(|run| run.fail_thread(identity, kind, message(identity)))
     })
-    .is_some()
 }

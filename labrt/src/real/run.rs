@@ -95,13 +95,15 @@ impl Run {
         LongWait { run: self, id, waited: Duration::ZERO }
     }
 
-    pub fn fail_thread(&self, thread: &Identity, kind: FailureKind, message: String) {
-        self.fail(Failure::new(kind, message, self.age()).blaming(thread));
+    pub fn fail_thread(&self, thread: &Identity, kind: FailureKind, message: String) -> Failure {
+        self.fail(Failure::new(kind, message, self.age()).blaming(thread)).clone()
     }
 
-    fn fail(&self, failure: Failure) {
-        self.failure.get_or_init(|| failure.with_stuck_threads(&self.waiters().0));
+    /// Keeps the first failure, and returns that one.
+    fn fail(&self, failure: Failure) -> &Failure {
+        let first = self.failure.get_or_init(|| failure.with_stuck_threads(&self.waiters().0));
         self.end();
+        first
     }
 
     fn end(&self) {

@@ -1,7 +1,7 @@
 //! Catches what a simulated thread does behind labrt's back, on Linux with glibc.
 //!
 //! A function defined in the executable wins over libc's function of that name, so the standard
-//! library's calls for threads, sleep, the clock and entropy land here. Outside a simulated run
+//! library's calls for threads, sleep, the clock, entropy and aborting land here. Outside a run
 //! each goes straight on to libc.
 
 #![allow(unsafe_code)]
@@ -163,6 +163,12 @@ interpose! {
             SEED.set(rng.next_u64());
             return length as ssize_t;
         }
+    }
+}
+
+interpose! {
+    fn abort() -> ! {
+        crate::panic_hook::abandon_if_aborting();
     }
 }
 

@@ -81,11 +81,14 @@ pub(crate) fn sleep(wait: Wait, deadline: Instant) {
 }
 
 /// Leaves the current thread as it stands, for good. What it owns is leaked.
-pub(crate) fn abandon(wait: Wait) -> ! {
+pub(crate) fn abandon() -> ! {
     // Whoever waits for the node's threads to end must not wait for this one.
     with(|scheduler| scheduler.current().identity.node.take()).iter().for_each(Node::thread_ended);
     loop {
-        with(|scheduler| scheduler.block(wait, None));
+        with(|scheduler| {
+            let at = scheduler.current().last_step;
+            scheduler.block(Wait::new(Reason::Sleep, at), None);
+        });
         coroutine::suspend();
     }
 }
@@ -124,11 +127,11 @@ pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-pub(crate) fn fail(message: String, at: Place) -> ! {
+pub(crate) fn fail(message: String) -> ! {
     with(|scheduler| scheduler.fail_current(FailureKind::Requested, message));
     stop_if_asked();
     // The caller is a destructor of a thread that already unwinds.
-    abandon(Wait::new(Reason::Sleep, at))
+    abandon()
 }
 
 pub(crate) fn on_panic(what: &str) -> Panicked {
@@ -140,10 +143,9 @@ pub(crate) fn on_panic(what: &str) -> Panicked {
         let message = format!("{} {what}", thread.identity);
         let again = std::mem::replace(&mut thread.unwinding, true);
         scheduler.fail_current(FailureKind::Panic, message);
-        if again {
-            scheduler.pulse.halt();
-            return Panicked::WhileUnwinding;
+        match scheduler.pulse.outcome() {
+            Err(failure) if again => Panicked::WhileUnwinding(failure),
+            _ => Panicked::Reported,
         }
-        Panicked::Reported
     })
 }

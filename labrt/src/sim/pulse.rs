@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use crossbeam::atomic::AtomicCell;
 use parking_lot::Mutex;
@@ -19,7 +19,6 @@ pub(super) struct Pulse {
     /// The latest thread in each slot of the thread table.
     roster: Mutex<Vec<Identity>>,
     failure: OnceLock<Failure>,
-    halted: AtomicBool,
     /// The simulator's OS thread under `/proc`, where there is one.
     pub proc_entry: OnceLock<PathBuf>,
 }
@@ -32,7 +31,6 @@ impl Pulse {
             last_step: AtomicCell::new(started_at),
             roster: Mutex::default(),
             failure: OnceLock::new(),
-            halted: AtomicBool::new(false),
             proc_entry: OnceLock::new(),
         }
     }
@@ -76,14 +74,5 @@ impl Pulse {
 
     pub fn outcome(&self) -> Result<(), Failure> {
         self.failure.get().cloned().map_or(Ok(()), Err)
-    }
-
-    /// Says that the simulator's OS thread will never move again.
-    pub fn halt(&self) {
-        self.halted.store(true, Ordering::Release);
-    }
-
-    pub fn has_halted(&self) -> bool {
-        self.halted.load(Ordering::Acquire)
     }
 }

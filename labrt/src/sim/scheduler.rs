@@ -282,7 +282,10 @@ impl Scheduler {
             return (self.now <= self.time_limit).then_some(());
         }
         let waiters = self.waiters();
-        if let Some(deadlock) = waiting::find_cycle(&waiters, self.now()) {
+        if self.pulse.outcome().is_err() {
+            // The watchdog gave up on a thread that has since come back.
+            self.end_run();
+        } else if let Some(deadlock) = waiting::find_cycle(&waiters, self.now()) {
             self.fail(deadlock);
         } else if self.now > self.time_limit {
             self.fail(waiting::out_of_time(&waiters, Duration::from_nanos(self.time_limit)));

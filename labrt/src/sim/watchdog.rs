@@ -34,9 +34,6 @@ pub(crate) fn run(runtime: &Runtime, identity: Identity, main: Body) -> Result<(
 
     let mut silence = Silence::default();
     while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-        if pulse.has_halted() {
-            return pulse.outcome();
-        }
         if let Some(failure) = silence.look(&pulse, runtime.patience) {
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
             pulse.proc_entry.get().into_iter().for_each(|entry| super::linux::demote(entry));

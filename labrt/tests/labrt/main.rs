@@ -1,0 +1,13 @@
+//! labrt, as its users see it. Each test picks its own back ends and seeds.
+
+mod channels;
+mod crashes;
+mod deadlocks;
+mod determinism;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod escapes;
+mod locks;
+mod mistakes;
+mod processes;
+mod support;
+mod threads;
