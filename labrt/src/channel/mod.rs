@@ -7,6 +7,7 @@ mod simulated;
 
 use std::fmt;
 use std::panic::Location;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use crossbeam::channel::{
@@ -31,12 +32,12 @@ pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 
 fn simulated_pair<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     let (sender, receiver) = simulated::channel(capacity);
-    (Sender(End::Simulated(sender)), Receiver(End::Simulated(receiver)))
+    (Sender(End::Simulated(sender)), Receiver { end: End::Simulated(receiver), inspector: None })
 }
 
 fn native_pair<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
     let (sender, receiver) = native::channel(capacity);
-    (Sender(End::Native(sender)), Receiver(End::Native(receiver)))
+    (Sender(End::Native(sender)), Receiver { end: End::Native(receiver), inspector: None })
 }
 
 #[derive(Clone)]
@@ -49,7 +50,12 @@ enum End<S, N> {
 pub struct Sender<T>(End<simulated::Sender<T>, native::Sender<T>>);
 
 /// The receiving end of a channel. Receiving fails once it is empty and every [`Sender`] is gone.
-pub struct Receiver<T>(End<simulated::Receiver<T>, native::Receiver<T>>);
+pub struct Receiver<T> {
+    end: End<simulated::Receiver<T>, native::Receiver<T>>,
+    inspector: Option<Inspector<T>>,
+}
+
+type Inspector<T> = Arc<dyn Fn(&T) + Send + Sync>;
 
 impl<T> Sender<T> {
     /// Sends `message`, waiting for room.
@@ -121,10 +127,11 @@ impl<T> Receiver<T> {
     #[track_caller]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         crate::step(Location::caller());
-        match &self.0 {
+        let result = match &self.end {
             End::Simulated(receiver) => receiver.try_recv(),
             End::Native(receiver) => receiver.try_recv(),
-        }
+        };
+        result.inspect(|message| self.show(message))
     }
 
     /// Each message as it comes, until every sender is gone.
@@ -139,13 +146,21 @@ impl<T> Receiver<T> {
         std::iter::from_fn(|| self.try_recv().ok())
     }
 
+    /// Has this receiver and its later clones show each message to `inspector` as they take it.
+    ///
+    /// That runs on the receiving thread, in place of any earlier inspector.
+    #[must_use]
+    pub fn inspect(self, inspector: impl Fn(&T) + Send + Sync + 'static) -> Self {
+        Self { inspector: Some(Arc::new(inspector)), ..self }
+    }
+
     pub(crate) fn receive(
         &self,
         wait: Wait,
         deadline: Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {
         crate::step(wait.at);
-        let result = match &self.0 {
+        let result = match &self.end {
             End::Simulated(receiver) => receiver.recv(wait, deadline),
             End::Native(receiver) => receiver.recv(wait, deadline),
         };
@@ -157,7 +172,13 @@ impl<T> Receiver<T> {
                 if sim::is_active() { sim::abandon() } else { real::abandon() }
             }
         }
-        result
+        result.inspect(|message| self.show(message))
+    }
+
+    fn show(&self, message: &T) {
+        if let Some(inspector) = &self.inspector {
+            inspector(message);
+        }
     }
 }
 
@@ -191,7 +212,7 @@ impl<T> Clone for Sender<T> {
 
 impl<T> Clone for Receiver<T> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self { end: self.end.clone(), inspector: self.inspector.clone() }
     }
 }
 

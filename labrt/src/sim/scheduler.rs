@@ -9,7 +9,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
 use super::pulse::Pulse;
-use super::threads::{Status, Thread, Threads};
+use super::threads::{NEVER, Status, Thread, Threads};
 use crate::task::{Body, Identity, ThreadId};
 use crate::time::{Instant, saturating_nanos};
 use crate::waiting::{self, Wait, Waiter};
@@ -40,8 +40,8 @@ pub(super) struct Scheduler {
     time_limit: u64,
     next_deadlock_check: u64,
     runnable: Vec<ThreadId>,
-    /// Deadline, thread, and which of its pauses the timer ends.
-    timers: BinaryHeap<Reverse<(u64, ThreadId, u64)>>,
+    /// An entry counts only while its time is that thread's `alarm`.
+    timers: BinaryHeap<Reverse<(u64, ThreadId)>>,
     stalled: usize,
     /// Steps since every thread was last blocked.
     steps_without_rest: u64,
@@ -97,7 +97,7 @@ impl Scheduler {
         if delay.is_zero() || thread.stopped {
             self.wake(id);
         } else {
-            self.set_timer(self.now.saturating_add(saturating_nanos(delay)), id, 0);
+            self.set_timer(self.now.saturating_add(saturating_nanos(delay)), id);
         }
         if self.threads.len() > MAX_THREADS && !self.over {
             self.fail_for_thread_count();
@@ -155,6 +155,7 @@ impl Scheduler {
             Status::Delayed | Status::Blocked { .. } => {}
         }
         thread.pauses += 1;
+        thread.deadline = NEVER;
         thread.timed_out = false;
         self.runnable.push(id);
         true
@@ -232,47 +233,55 @@ impl Scheduler {
     }
 
     fn pause(&mut self, status: Status, deadline: Option<u64>) {
-        let thread = self.current();
-        thread.status = status;
-        let (id, pauses) = (thread.id, thread.pauses);
-        if let Some(deadline) = deadline {
-            self.set_timer(deadline, id, pauses);
-        }
+        self.current().status = status;
+        self.set_timer(deadline.unwrap_or(NEVER), super::current_id());
     }
 
-    fn set_timer(&mut self, deadline: u64, id: ThreadId, pauses: u64) {
-        // A deadline beyond the clock's range never comes.
-        if deadline < u64::MAX {
-            self.timers.push(Reverse((deadline, id, pauses)));
+    fn set_timer(&mut self, deadline: u64, id: ThreadId) {
+        let thread = self.threads.get(id).expect("only a live thread has a deadline");
+        thread.deadline = deadline;
+        if deadline < thread.alarm {
+            thread.alarm = deadline;
+            self.timers.push(Reverse((deadline, id)));
         }
     }
 
     fn others_can_run(&self) -> bool {
-        !self.runnable.is_empty()
-            || self.timers.peek().is_some_and(|Reverse((deadline, ..))| *deadline <= self.now)
+        !self.runnable.is_empty() || self.next_alarm().is_some_and(|alarm| alarm <= self.now)
     }
 
-    /// The earliest timer that a thread still waits for.
+    fn next_alarm(&self) -> Option<u64> {
+        self.timers.peek().map(|Reverse((alarm, _))| *alarm)
+    }
+
+    /// The earliest time at which a timer wakes a thread.
     fn next_deadline(&mut self) -> Option<u64> {
         loop {
-            let &Reverse((deadline, id, pauses)) = self.timers.peek()?;
-            if self.threads.get(id).is_some_and(|thread| thread.pauses == pauses) {
-                return Some(deadline);
+            let &Reverse((alarm, id)) = self.timers.peek()?;
+            if self.threads.get(id).is_some_and(|thread| thread.deadline == alarm) {
+                return Some(alarm);
             }
-            self.timers.pop();
+            self.ring();
         }
     }
 
     fn fire_due_timers(&mut self) {
-        while let Some(&Reverse((deadline, id, pauses))) = self.timers.peek()
-            && deadline <= self.now
-        {
-            self.timers.pop();
-            if self.threads.get(id).is_some_and(|thread| thread.pauses == pauses) {
-                self.wake(id);
-                self.threads.get(id).expect("woken just now").timed_out = true;
-            }
+        while self.next_alarm().is_some_and(|alarm| alarm <= self.now) {
+            self.ring();
         }
+    }
+
+    /// Takes the earliest timer. Its thread wakes, or else the timer moves on to the true deadline.
+    fn ring(&mut self) {
+        let Some(Reverse((alarm, id))) = self.timers.pop() else { return };
+        let Some(thread) = self.threads.get(id).filter(|t| t.alarm == alarm) else { return };
+        thread.alarm = NEVER;
+        let deadline = thread.deadline;
+        if deadline > self.now {
+            return self.set_timer(deadline, id);
+        }
+        self.wake(id);
+        self.threads.get(id).expect("woken just now").timed_out = true;
     }
 
     /// Fails a run that is deadlocked or out of time. `None` if even the unwinding is.

@@ -8,6 +8,9 @@ use crate::waiting::Wait;
 /// An id is a serial number above a slot, so a reused slot never answers to an old id.
 const SLOT_BITS: u32 = 20;
 
+/// A time beyond the clock's range.
+pub(super) const NEVER: u64 = u64::MAX;
+
 pub(super) struct Thread {
     pub id: ThreadId,
     pub identity: Identity,
@@ -16,8 +19,13 @@ pub(super) struct Thread {
     pub status: Status,
     /// Where it last called labrt, or else where it was spawned.
     pub last_step: Place,
-    /// Counts the thread's pauses, so that a timer left from an earlier one is ignored.
+    /// Counts the thread's pauses, so that a ticket left in a queue by an earlier one is ignored.
     pub pauses: u64,
+    /// When the current pause ends by itself.
+    pub deadline: u64,
+    /// When the thread's timer rings, which is no later than `deadline`. Most timed waits end
+    /// early, so the timer is left running for the next one rather than set anew.
+    pub alarm: u64,
     pub timed_out: bool,
     /// Steps since the thread last blocked.
     pub busy_steps: u64,
@@ -88,6 +96,8 @@ impl Threads {
             code: Some(Code::Unstarted(body)),
             status: Status::Delayed,
             pauses: 0,
+            deadline: NEVER,
+            alarm: NEVER,
             timed_out: false,
             busy_steps: 0,
             preemptible: true,

@@ -10,7 +10,7 @@ use labrt::{Backend, Node};
 use parking_lot::MutexGuard;
 use persister::{Persister, Phase};
 
-use super::service::{Tally, relay};
+use super::service::Tally;
 use super::tap::{Tap, Witness};
 use super::{Cluster, Service};
 use crate::{EventKind, Failure, Rule, secs};
@@ -189,7 +189,11 @@ impl Cluster {
 
         let kv = match (self.0.service, &solution.kv) {
             (Service::Kv { max_raft_state }, Some(kv)) => {
-                let applied = relay(applied, witness.clone());
+                let witness = witness.clone();
+                let applied = applied.inspect(move |apply| {
+                    witness.record_apply(apply);
+                    witness.reach(apply.slot().index);
+                });
                 let mut setup = KvSetup::new(node, raft.clone(), applied, server, persister);
                 setup.max_raft_state = max_raft_state;
                 Some((kv.server)(setup)?)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use labapi::{Apply, Bytes, Index, Raft};
-use labrt::channel::{self, Receiver};
+use labrt::channel::Receiver;
 use labrt::thread;
 
 use super::tap::Witness;
@@ -74,19 +74,4 @@ impl Tally {
             self.witness.object(Failure::new(Rule::SNAPSHOT_FORWARD, message));
         }
     }
-}
-
-/// Passes what Raft applies on to a KV server, recording it on the way.
-pub(super) fn relay(from_raft: Receiver<Apply>, witness: Witness) -> Receiver<Apply> {
-    let (to_server, relayed) = channel::bounded(0);
-    thread::spawn_named("apply relay", move || {
-        for apply in from_raft.iter() {
-            witness.record_apply(&apply);
-            witness.reach(apply.slot().index);
-            if to_server.send(apply).is_err() {
-                break;
-            }
-        }
-    });
-    relayed
 }

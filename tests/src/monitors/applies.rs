@@ -11,7 +11,7 @@ use crate::{Event, EventKind, Failure, Rule};
 
 pub(crate) struct Applies {
     /// The first time that each index was applied.
-    ledger: BTreeMap<Index, Event>,
+    ledger: Vec<Option<Event>>,
     /// Where each snapshot was taken, by its hash. A service's state may be the same at several.
     snapshots: BTreeMap<u64, Vec<Index>>,
     services: Vec<Service>,
@@ -26,17 +26,21 @@ struct Service {
 impl Applies {
     pub fn new(size: usize) -> Self {
         let services = vec![Service::default(); size];
-        Self { ledger: BTreeMap::new(), snapshots: BTreeMap::new(), services }
+        Self { ledger: Vec::new(), snapshots: BTreeMap::new(), services }
     }
 
     /// The command that was applied at `index`, if one was.
     pub fn command_at(&self, index: Index) -> Option<&Bytes> {
-        self.ledger.get(&index).and_then(|event| entry_of(event).1)
+        entry_of(self.first_applied(index)?).1
     }
 
     /// The first time that `command` was applied, if it was.
     pub fn find(&self, command: &Bytes) -> Option<&Event> {
-        self.ledger.values().find(|event| entry_of(event).1 == Some(command))
+        self.ledger.iter().flatten().find(|event| entry_of(event).1 == Some(command))
+    }
+
+    pub fn first_applied(&self, index: Index) -> Option<&Event> {
+        self.ledger.get(usize::try_from(index.0).ok()?)?.as_ref()
     }
 
     pub(super) fn observe(&mut self, event: &Event) -> Checked {
@@ -104,7 +108,10 @@ impl Applies {
     }
 
     fn check_agreement(&mut self, node: NodeId, index: Index, event: &Event) -> Checked {
-        let first = self.ledger.entry(index).or_insert_with(|| event.clone());
+        // The index is one past a service's position, so the ledger cannot be made to balloon.
+        let position = index.0 as usize;
+        self.ledger.resize(self.ledger.len().max(position + 1), None);
+        let first = self.ledger[position].get_or_insert_with(|| event.clone());
         if entry_of(first) == entry_of(event) {
             return Ok(());
         }
@@ -127,7 +134,7 @@ impl Applies {
         event: &Event,
     ) -> Checked {
         let taken_at = self.snapshots.get(&xxh3_64(data));
-        let entry = self.ledger.get(&index);
+        let entry = self.first_applied(index);
         let problem = match (taken_at, entry.map(|entry| entry_of(entry).0)) {
             (None, _) => {
                 format!("its bytes, {}, are not those of any snapshot taken", Quoted(data))
