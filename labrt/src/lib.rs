@@ -24,30 +24,55 @@
 //!
 //! A run never hangs: a panic, a deadlock, a loop that never waits or a call that leaves the
 //! simulator ends it with a [`Failure`] that names the thread and the line.
+//!
+//! A build with `--cfg loom` has a third back end in place of these two; see `docs/loom.md`.
 
+#[cfg(not(loom))]
 pub mod channel;
 pub mod collections;
+#[cfg(not(loom))]
 mod failure;
+#[cfg(loom)]
+mod loom;
+#[cfg(not(loom))]
 mod node;
+#[cfg(not(loom))]
 mod panic_hook;
 pub mod rand;
+#[cfg(not(loom))]
 mod real;
+#[cfg(not(loom))]
 mod runtime;
+#[cfg(not(loom))]
 mod sim;
+#[cfg(not(loom))]
 pub mod sync;
+#[cfg(not(loom))]
 mod task;
+#[cfg(not(loom))]
 pub mod thread;
 pub mod time;
+#[cfg(not(loom))]
 mod waiting;
 
-pub use failure::{Failure, FailureKind};
-pub use node::Node;
-pub use runtime::{Backend, EnvError, Runtime, fail, without_preemption};
+#[cfg(not(loom))]
+pub use self::{
+    failure::{Failure, FailureKind},
+    node::Node,
+    runtime::{Backend, EnvError, Runtime, fail, without_preemption},
+};
+
+#[cfg(loom)]
+pub use self::loom::{Backend, Node, channel, fail, model, sync, thread, without_preemption};
+// `rand` and `time` serve every back end, and reach theirs by these names.
+#[cfg(loom)]
+use self::loom::{step, world as real, world as sim};
 
 /// A line of the user's code.
 type Place = &'static std::panic::Location<'static>;
 
 /// A point where the simulator may switch threads, and where a crashed node's thread stops.
+#[cfg(not(loom))]
 #[inline]
 fn step(at: Place) {
     if sim::is_active() { sim::step(at) } else { real::stop_if_asked() }
