@@ -67,6 +67,7 @@
 mod peer;
 #[doc(hidden)]
 pub mod protocol;
-mod storage;
+#[doc(hidden)]
+pub mod storage;
 
 pub use peer::Peer;
