@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use crate::kv::History;
 use crate::record::Recorder;
 use crate::{
-    Cluster, ClusterBuilder, EventKind, Failure, KvCluster, Options, Outcome, Report, Rule,
+    Cluster, ClusterBuilder, EventKind, Failure, KvCluster, Options, Outcome, Part, Report, Rule,
     Solution,
 };
 
@@ -24,6 +24,7 @@ pub struct Lab(Arc<Inner>);
 // labrt. That keeps its bookkeeping out of the schedule.
 struct Inner {
     solution: Solution,
+    part: Part,
     recorder: Mutex<Recorder>,
     cluster: Mutex<Option<Cluster>>,
     histories: Mutex<Vec<History>>,
@@ -79,13 +80,18 @@ impl Lab {
         self.end_early(Outcome::NotApplicable(reason.into()))
     }
 
-    pub(crate) fn new(solution: Solution, options: &Options) -> Self {
+    pub(crate) fn new(solution: Solution, part: Part, options: &Options) -> Self {
         Self(Arc::new(Inner {
             solution,
+            part,
             recorder: Mutex::new(Recorder::new(options.events_kept)),
             cluster: Mutex::default(),
             histories: Mutex::default(),
         }))
+    }
+
+    pub(crate) fn part(&self) -> Part {
+        self.0.part
     }
 
     pub(crate) fn solution(&self) -> &Solution {

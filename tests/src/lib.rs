@@ -67,9 +67,12 @@ macro_rules! ensure {
     };
 }
 
-/// A [`Scenario`] named after its function.
+/// A [`Scenario`] named after its function, with the [`Rule`]s that it is aimed at if it has any.
 #[macro_export]
 macro_rules! scenario {
+    ($function:ident, [$($rule:ident),+], $purpose:expr $(,)?) => {
+        $crate::scenario!($function, $purpose).aimed_at(&[$($crate::Rule::$rule),+])
+    };
     ($function:ident, $purpose:expr $(,)?) => {
         $crate::Scenario::new(stringify!($function), $purpose, $function)
     };

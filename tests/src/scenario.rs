@@ -4,7 +4,7 @@ use std::fmt;
 
 use labrt::{EnvError, Runtime};
 
-use crate::{Lab, Report, Solution, secs};
+use crate::{Lab, Report, Rule, Solution, secs};
 
 /// One test.
 #[derive(Clone, Copy, Debug)]
@@ -12,6 +12,7 @@ pub struct Scenario {
     name: &'static str,
     purpose: &'static str,
     part: Part,
+    rules: &'static [Rule],
     body: fn(&Lab),
 }
 
@@ -98,7 +99,18 @@ impl Scenario {
         let Some(&part) = Part::ALL.iter().find(|part| name.ends_with(part.suffix())) else {
             panic!("the name of the test `{name}` must end in its part, as in `{name}_2b`");
         };
-        Self { name, purpose, part, body }
+        Self { name, purpose, part, rules: &[], body }
+    }
+
+    /// Says which rules the test sets out to break. The monitors enforce theirs in any case.
+    #[must_use]
+    pub fn aimed_at(self, rules: &'static [Rule]) -> Self {
+        Self { rules, ..self }
+    }
+
+    /// The rules that the test is [aimed at](Self::aimed_at).
+    pub fn rules(&self) -> &'static [Rule] {
+        self.rules
     }
 
     /// The name that filters match.
@@ -118,7 +130,7 @@ impl Scenario {
 
     /// Runs the test on `solution`. Whatever the solution does, this returns a report.
     pub fn run(&self, solution: &Solution, options: &Options) -> Report {
-        let lab = Lab::new(solution.clone(), options);
+        let lab = Lab::new(solution.clone(), self.part, options);
         let runtime = options.runtime.clone().time_limit(secs(120)).label(self.name);
         let (body, inside) = (self.body, lab.clone());
         let ending = runtime.run(move || inside.play(body));

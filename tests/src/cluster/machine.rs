@@ -5,10 +5,12 @@ use std::sync::Arc;
 use labapi::{Bytes, Index, KvServer, KvSetup, NodeId, Raft, RaftSetup, Slot, StartError, State};
 use labrpc::Server;
 use labrt::channel::{self, RecvTimeoutError};
+use labrt::rand::random_range;
+use labrt::thread::sleep;
 use labrt::time::Duration;
 use labrt::{Backend, Node};
 use parking_lot::MutexGuard;
-use persister::{Persister, Phase};
+use persister::{Persister, Phase, Write};
 
 use super::service::Tally;
 use super::tap::{Tap, Witness};
@@ -20,11 +22,13 @@ pub(super) struct Machine {
     /// What the next start will find.
     disk: Persister,
     life: Option<Life>,
+    /// How many more writes may pass before the node crashes at one, and on which side of it.
+    tripwire: Option<(usize, Phase)>,
 }
 
 impl Default for Machine {
     fn default() -> Self {
-        Self { is_connected: true, disk: Persister::new(), life: None }
+        Self { is_connected: true, disk: Persister::new(), life: None, tripwire: None }
     }
 }
 
@@ -65,6 +69,18 @@ impl Cluster {
         }
         threads.crash();
         threads.spawn("shutdown", move || drop(software));
+    }
+
+    /// Has `node` crash right before or right after a write, once `skipped` more have passed.
+    ///
+    /// The count runs on across restarts, until the crash or [`cancel_crash`](Self::cancel_crash).
+    pub fn crash_at_write(&self, node: NodeId, skipped: usize, phase: Phase) {
+        self.machine(node).tripwire = Some((skipped, phase));
+    }
+
+    /// Undoes [`crash_at_write`](Self::crash_at_write), and says whether that was still to come.
+    pub fn cancel_crash(&self, node: NodeId) -> bool {
+        self.machine(node).tripwire.take().is_some()
     }
 
     /// Starts `node` from what it has saved, after crashing it if it is up, and connects it.
@@ -175,25 +191,32 @@ impl Cluster {
         server: Server,
         disk: &Persister,
     ) -> Result<Software, StartError> {
-        let (solution, observer) = (self.lab().solution(), witness.clone());
+        let solution = self.lab().solution();
+        let (cluster, writer) = (Arc::downgrade(&self.0), witness.clone());
         let persister = disk.observed(move |write| {
-            if write.phase == Phase::After {
-                observer.record(EventKind::Save { node, kind: write.kind, size: write.size });
+            if let Some(cluster) = cluster.upgrade() {
+                Cluster(cluster).on_write(&writer, write);
             }
         });
         let snapshot = disk.read_snapshot();
         let peers = self.nodes().map(|peer| self.network().client(node, peer)).collect();
         let (apply, applied) = channel::bounded(0);
+        let (receiver, delay) = (witness.clone(), self.0.service_delay);
+        let is_kv = matches!(self.0.service, Service::Kv { .. });
+        let applied = applied.inspect(move |apply| {
+            receiver.record_apply(apply);
+            if !delay.is_zero() {
+                sleep(random_range(Duration::ZERO..=delay));
+            }
+            if is_kv {
+                receiver.reach(apply.slot().index);
+            }
+        });
         let setup = RaftSetup::new(node, peers, server.clone(), persister.clone(), apply);
         let raft: Arc<dyn Raft> = Arc::new(Tap::new((solution.raft)(setup)?, witness.clone()));
 
         let kv = match (self.0.service, &solution.kv) {
             (Service::Kv { max_raft_state }, Some(kv)) => {
-                let witness = witness.clone();
-                let applied = applied.inspect(move |apply| {
-                    witness.record_apply(apply);
-                    witness.reach(apply.slot().index);
-                });
                 let mut setup = KvSetup::new(node, raft.clone(), applied, server, persister);
                 setup.max_raft_state = max_raft_state;
                 Some((kv.server)(setup)?)
@@ -205,6 +228,28 @@ impl Cluster {
             (Service::Kv { .. }, None) => unreachable!("a KV cluster checks for its solution"),
         };
         Ok(Software { raft, kv })
+    }
+
+    /// Runs on the writing thread.
+    fn on_write(&self, writer: &Witness, Write { kind, size, phase, .. }: Write) {
+        let node = writer.node();
+        if phase == Phase::After {
+            writer.record(EventKind::Save { node, kind, size });
+        }
+        let mut machine = self.machine(node);
+        match &mut machine.tripwire {
+            Some((_, side)) if *side != phase || writer.is_silent() => {}
+            Some((0, _)) => {
+                drop(machine);
+                // No `kill`, which might wait for this very write.
+                if let Some(Life { threads, software: _software, .. }) = self.cut_power(node) {
+                    self.machine(node).tripwire = None;
+                    threads.crash();
+                }
+            }
+            Some((skipped, _)) => *skipped -= 1,
+            None => {}
+        }
     }
 
     /// Calls a method of `node`'s Raft. `None` if the node is down, or crashes meanwhile.

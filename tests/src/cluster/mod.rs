@@ -16,9 +16,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use labapi::{Bytes, NodeId};
 use labrpc::{Faults, Network};
 use labrt::rand::random_range;
+use labrt::time::Duration;
 use parking_lot::Mutex;
 
 use self::machine::Machine;
+pub(crate) use self::service::snapshot_of;
 use crate::{EventKind, KvCluster, Lab, secs};
 
 /// The nodes of a solution on a mock network. Clones are the same cluster.
@@ -29,6 +31,7 @@ struct Inner {
     lab: Lab,
     network: Network,
     service: Service,
+    service_delay: Duration,
     machines: Vec<Mutex<Machine>>,
     commands_made: AtomicU64,
 }
@@ -52,6 +55,8 @@ pub struct ClusterBuilder {
     lab: Lab,
     size: usize,
     faults: Faults,
+    service_delay: Duration,
+    scripted: bool,
     snapshot_every: Option<u64>,
     max_raft_state: Option<usize>,
 }
@@ -60,7 +65,15 @@ impl ClusterBuilder {
     #[track_caller]
     pub(crate) fn new(lab: Lab, size: usize) -> Self {
         assert!(size > 0, "a cluster needs at least one node");
-        Self { lab, size, faults: Faults::reliable(), snapshot_every: None, max_raft_state: None }
+        Self {
+            lab,
+            size,
+            faults: Faults::reliable(),
+            service_delay: Duration::ZERO,
+            scripted: false,
+            snapshot_every: None,
+            max_raft_state: None,
+        }
     }
 
     /// Sets the network's faults, as [`Cluster::set_faults`] does.
@@ -78,6 +91,17 @@ impl ClusterBuilder {
     /// In a KV cluster, asks each server for a snapshot when Raft's state reaches `bytes`.
     pub fn max_raft_state(self, bytes: usize) -> Self {
         Self { max_raft_state: Some(bytes), ..self }
+    }
+
+    /// Has each service take up to `delay` over each message from the apply channel.
+    pub fn slow_service(self, delay: Duration) -> Self {
+        Self { service_delay: delay, ..self }
+    }
+
+    /// A Raft cluster whose nodes are all down, for a script to start n0 and play the rest.
+    pub(crate) fn assemble_for_script(self) -> Cluster {
+        let service = Service::Tally { snapshot_every: self.snapshot_every };
+        Self { scripted: true, ..self }.assemble(service)
     }
 
     /// Starts a Raft cluster.
@@ -101,16 +125,22 @@ impl ClusterBuilder {
 
     /// A cluster whose nodes are all down.
     fn assemble(self, service: Service) -> Cluster {
-        let Self { lab, size, faults, .. } = self;
+        let Self { lab, size, faults, service_delay, scripted, .. } = self;
         lab.shut_down_cluster();
-        lab.record(EventKind::Cluster { size });
+        lab.record(EventKind::Cluster { size, scripted });
         let observer = lab.clone();
         let network = Network::observed(move |message, stage| {
             observer.record(EventKind::Message { message: message.clone(), stage });
         });
         let machines = (0..size).map(|_| Mutex::new(Machine::default())).collect();
-        let cluster =
-            Cluster(Arc::new(Inner { lab, network, service, machines, commands_made: 0.into() }));
+        let cluster = Cluster(Arc::new(Inner {
+            lab,
+            network,
+            service,
+            service_delay,
+            machines,
+            commands_made: 0.into(),
+        }));
         cluster.lab().adopt(&cluster);
         cluster.set_faults(faults);
         cluster

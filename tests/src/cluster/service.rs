@@ -38,7 +38,6 @@ impl Tally {
     }
 
     fn apply(&mut self, apply: &Apply) {
-        self.witness.record_apply(apply);
         match *apply {
             Apply::Snapshot { index, term, ref data } => {
                 if self.raft.cond_install_snapshot(index, term, data) {

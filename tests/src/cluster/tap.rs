@@ -34,6 +34,10 @@ impl Witness {
         self.0.is_silent.store(true, Ordering::SeqCst);
     }
 
+    pub fn is_silent(&self) -> bool {
+        self.0.is_silent.load(Ordering::SeqCst)
+    }
+
     pub fn record(&self, kind: EventKind) {
         self.0.lab.record_unless(&self.0.is_silent, kind);
     }
@@ -43,7 +47,7 @@ impl Witness {
     }
 
     pub fn object(&self, failure: Failure) {
-        if !self.0.is_silent.load(Ordering::SeqCst) {
+        if !self.is_silent() {
             self.0.lab.fail(failure.on(self.node()));
         }
     }

@@ -21,7 +21,7 @@ impl Monitors {
     }
 
     pub fn observe(&mut self, event: &Event) -> Checked {
-        if let EventKind::Cluster { size } = event.kind {
+        if let EventKind::Cluster { size, .. } = event.kind {
             *self = Self::new(size);
         }
         self.leaders.observe(event)?;

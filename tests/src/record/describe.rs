@@ -54,7 +54,10 @@ impl Display for Event {
 impl Display for EventKind {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Cluster { size } => write!(f, "a new cluster of {size}"),
+            Self::Cluster { size, scripted: false } => write!(f, "a new cluster of {size}"),
+            Self::Cluster { size, .. } => {
+                write!(f, "a new cluster of {size}, in which the test plays all but n0")
+            }
             Self::Boot { node, snapshot } if snapshot.is_empty() => write!(f, "{node} starts"),
             Self::Boot { node, snapshot } => {
                 write!(f, "{node} starts from snapshot {}", Quoted(snapshot))

@@ -25,9 +25,10 @@ pub struct Event {
 #[non_exhaustive]
 #[expect(missing_docs, reason = "each variant's comment covers its fields")]
 pub enum EventKind {
-    /// A new cluster of `size` nodes takes the place of any earlier one.
+    /// A new cluster of `size` nodes takes the place of any earlier one. If it is `scripted`, only
+    /// n0 runs the solution, and the harness plays the rest.
     #[non_exhaustive]
-    Cluster { size: usize },
+    Cluster { size: usize, scripted: bool },
     /// `node` starts, and finds `snapshot` in its persister.
     #[non_exhaustive]
     Boot { node: NodeId, snapshot: Bytes },
