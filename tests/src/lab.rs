@@ -111,7 +111,14 @@ impl Lab {
         let mut recorder = self.recorder();
         let objection =
             if silenced.load(Ordering::SeqCst) { Ok(()) } else { recorder.record(kind) };
+        let promise = recorder.monitors.promises.due.take();
         drop(recorder);
+        // Before 2C, a solution has no duty to save anything.
+        if let Some(promise) = promise.filter(|_| self.part() >= Part::Persistence)
+            && let Some(cluster) = self.cluster_under_test()
+        {
+            cluster.question(promise);
+        }
         match objection {
             Ok(()) => {}
             // A destructor cannot unwind again, so the run goes on, with its verdict settled.
@@ -125,6 +132,10 @@ impl Lab {
     pub(crate) fn shut_down_cluster(&self) {
         let cluster = self.0.cluster.lock().take();
         cluster.iter().for_each(Cluster::shut_down);
+    }
+
+    fn cluster_under_test(&self) -> Option<Cluster> {
+        self.0.cluster.lock().clone()
     }
 
     pub(crate) fn adopt(&self, cluster: &Cluster) {

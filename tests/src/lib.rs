@@ -33,7 +33,7 @@ mod solution;
 mod suite;
 
 pub use cluster::{Cluster, ClusterBuilder};
-pub use kv::{KvClient, KvCluster, Workload};
+pub use kv::{KvClient, KvCluster, PendingCall, Workload};
 pub use lab::{Lab, Task};
 pub use record::{Event, EventKind};
 pub use report::{Failure, Outcome, Report};

@@ -1,8 +1,11 @@
 //! Starting, calling and crashing a cluster's nodes.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
-use labapi::{Bytes, Index, KvServer, KvSetup, NodeId, Raft, RaftSetup, Slot, StartError, State};
+use labapi::{
+    Bytes, Index, KvServer, KvSetup, NodeId, Raft, RaftSetup, Slot, StartError, State, WireFormat,
+};
 use labrpc::Server;
 use labrt::channel::{self, RecvTimeoutError};
 use labrt::rand::random_range;
@@ -124,6 +127,7 @@ impl Cluster {
 
     /// Ends the test's use of the cluster, as a service would: by calling `kill`.
     pub(crate) fn shut_down(&self) {
+        self.0.is_retired.store(true, Ordering::SeqCst);
         let lives: Vec<_> =
             self.nodes().filter_map(|node| Some((node, self.unplug(node)?))).collect();
         for (node, Life { threads, software, .. }) in lives {
@@ -150,6 +154,7 @@ impl Cluster {
 
     fn cut_power(&self, node: NodeId) -> Option<Life> {
         labrt::without_preemption(|| {
+            let _switch = self.0.power_switch.lock();
             // In this order, a write that is lost can have had no effect that anyone saw.
             let life = self.unplug(node)?;
             let disk = self.persister(node).reopen();
@@ -171,6 +176,10 @@ impl Cluster {
         self.run_on(node, &threads, "new", move || {
             match cluster.construct(node, &witness, server.clone(), &disk) {
                 Ok(software) => {
+                    let _switch = cluster.0.power_switch.lock();
+                    if witness.is_silent() {
+                        return;
+                    }
                     cluster.network().add_server(node, server);
                     if let Some(life) = &mut cluster.machine(node).life {
                         life.software = Some(software);
@@ -215,6 +224,9 @@ impl Cluster {
         let setup = RaftSetup::new(node, peers, server.clone(), persister.clone(), apply);
         let raft: Arc<dyn Raft> = Arc::new(Tap::new((solution.raft)(setup)?, witness.clone()));
 
+        let speaks_paper = raft.wire_format() == WireFormat::Paper;
+        self.lab().recorder().monitors.roster.speaks_paper = speaks_paper;
+
         let kv = match (self.0.service, &solution.kv) {
             (Service::Kv { max_raft_state }, Some(kv)) => {
                 let mut setup = KvSetup::new(node, raft.clone(), applied, server, persister);
@@ -240,10 +252,10 @@ impl Cluster {
         match &mut machine.tripwire {
             Some((_, side)) if *side != phase || writer.is_silent() => {}
             Some((0, _)) => {
+                machine.tripwire = None;
                 drop(machine);
                 // No `kill`, which might wait for this very write.
                 if let Some(Life { threads, software: _software, .. }) = self.cut_power(node) {
-                    self.machine(node).tripwire = None;
                     threads.crash();
                 }
             }

@@ -6,12 +6,13 @@
 mod checks;
 mod links;
 mod machine;
+mod questioning;
 mod service;
 mod tap;
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use labapi::{Bytes, NodeId};
 use labrpc::{Faults, Network};
@@ -34,6 +35,10 @@ struct Inner {
     service_delay: Duration,
     machines: Vec<Mutex<Machine>>,
     commands_made: AtomicU64,
+    /// Held while a node goes on or off the network, as it may crash itself at any write.
+    power_switch: labrt::sync::Mutex<()>,
+    /// Set once the test is done with the cluster. Its last messages must not mix with the next's.
+    is_retired: Arc<AtomicBool>,
 }
 
 /// What runs on top of each Raft peer.
@@ -128,9 +133,11 @@ impl ClusterBuilder {
         let Self { lab, size, faults, service_delay, scripted, .. } = self;
         lab.shut_down_cluster();
         lab.record(EventKind::Cluster { size, scripted });
-        let observer = lab.clone();
+        let is_retired = Arc::new(AtomicBool::new(false));
+        let (observer, silenced) = (lab.clone(), is_retired.clone());
         let network = Network::observed(move |message, stage| {
-            observer.record(EventKind::Message { message: message.clone(), stage });
+            observer
+                .record_unless(&silenced, EventKind::Message { message: message.clone(), stage });
         });
         let machines = (0..size).map(|_| Mutex::new(Machine::default())).collect();
         let cluster = Cluster(Arc::new(Inner {
@@ -140,6 +147,8 @@ impl ClusterBuilder {
             service_delay,
             machines,
             commands_made: 0.into(),
+            power_switch: ().into(),
+            is_retired,
         }));
         cluster.lab().adopt(&cluster);
         cluster.set_faults(faults);
@@ -156,6 +165,10 @@ impl Cluster {
     /// The network, for filters, faults on single links and counts of traffic.
     pub fn network(&self) -> &Network {
         &self.0.network
+    }
+
+    pub(crate) fn is_retired(&self) -> bool {
+        self.0.is_retired.load(Ordering::SeqCst)
     }
 
     /// How many nodes there are, up or down.

@@ -1,6 +1,8 @@
 //! A solution's clerk, with each call recorded.
 
 use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use labapi::{Clerk, KvError, NodeId};
 
@@ -15,6 +17,17 @@ pub struct KvClient {
     number: usize,
     address: NodeId,
     clerk: Box<dyn Clerk>,
+}
+
+/// Calls that a clerk makes in the background.
+#[derive(Debug)]
+pub struct PendingCall(Arc<AtomicBool>);
+
+impl PendingCall {
+    /// Whether they are done.
+    pub fn has_returned(&self) -> bool {
+        self.0.load(Ordering::SeqCst)
+    }
 }
 
 impl KvClient {
@@ -40,24 +53,24 @@ impl KvClient {
 
     /// Calls [`Clerk::get`].
     pub fn get(&mut self, key: &str) -> String {
-        self.begin(key, Action::Get(String::new()));
+        self.record_call(key, Action::Get(String::new()));
         let value = self.clerk.get(key).unwrap_or_else(|error| self.give_up(&error));
-        self.end(Some(value.clone()));
+        self.record_return(Some(value.clone()));
         value
     }
 
     /// Calls [`Clerk::put`].
     pub fn put(&mut self, key: &str, value: &str) {
-        self.begin(key, Action::Put(value.into()));
+        self.record_call(key, Action::Put(value.into()));
         self.clerk.put(key, value).unwrap_or_else(|error| self.give_up(&error));
-        self.end(None);
+        self.record_return(None);
     }
 
     /// Calls [`Clerk::append`].
     pub fn append(&mut self, key: &str, value: &str) {
-        self.begin(key, Action::Append(value.into()));
+        self.record_call(key, Action::Append(value.into()));
         self.clerk.append(key, value).unwrap_or_else(|error| self.give_up(&error));
-        self.end(None);
+        self.record_return(None);
     }
 
     /// Gets `key`, and fails the test unless it holds `expected`.
@@ -72,12 +85,23 @@ impl KvClient {
         }
     }
 
-    fn begin(&self, key: &str, action: Action) {
+    /// Makes calls in the background, for a test that must act while they are under way.
+    pub fn begin(mut self, calls: impl FnOnce(&mut Self) + Send + 'static) -> PendingCall {
+        let (lab, pending) = (self.lab.clone(), PendingCall(Arc::default()));
+        let returned = pending.0.clone();
+        lab.spawn(move || {
+            calls(&mut self);
+            returned.store(true, Ordering::SeqCst);
+        });
+        pending
+    }
+
+    fn record_call(&self, key: &str, action: Action) {
         self.history.begin(self.number, key.into(), action.clone());
         self.lab.record(EventKind::Call { client: self.number, key: key.into(), action });
     }
 
-    fn end(&self, value: Option<String>) {
+    fn record_return(&self, value: Option<String>) {
         self.history.end(self.number, value.clone());
         self.lab.record(EventKind::Return { client: self.number, value });
         self.lab.recorder().ops += 1;

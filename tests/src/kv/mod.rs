@@ -14,7 +14,7 @@ use labrt::rand::{SliceRandom, rng};
 use labrt::thread::{self, sleep};
 use labrt::time::Duration;
 
-pub use self::client::KvClient;
+pub use self::client::{KvClient, PendingCall};
 pub(crate) use self::history::History;
 pub use self::workload::Workload;
 use crate::solution::KvSolution;
@@ -44,14 +44,14 @@ impl KvCluster {
         max_raft_state: Option<usize>,
     ) -> Self {
         let (lab, history) = (cluster.lab().clone(), cluster.lab().new_history());
-        let watched = history.clone();
+        let (watched, owner) = (history.clone(), cluster.clone());
         thread::spawn_named("operation timer", move || {
-            loop {
-                sleep(secs(1));
+            while !owner.is_retired() {
                 if let Some(call) = watched.pending_for(OPERATION_LIMIT) {
                     let message = format!("{call}, and has had no answer in {OPERATION_LIMIT:?}.");
                     lab.fail(Failure::new(Rule::KV_PROGRESS, message));
                 }
+                sleep(secs(1));
             }
         });
         Self { cluster, solution, max_raft_state, history, clerks_made: Arc::default() }

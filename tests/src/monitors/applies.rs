@@ -43,6 +43,21 @@ impl Applies {
         self.ledger.get(usize::try_from(index.0).ok()?)?.as_ref()
     }
 
+    /// The term of the entry applied at `index`, and the event that showed it.
+    pub(super) fn term_at(&self, index: Index) -> Option<(Term, &Event)> {
+        self.first_applied(index).map(|event| (entry_of(event).0, event))
+    }
+
+    /// Whether `event` applies an index that nobody had applied before.
+    pub(super) fn is_first(&self, event: &Event) -> bool {
+        let EventKind::Apply { apply, .. } = &event.kind else { return false };
+        self.first_applied(apply.slot().index).is_some_and(|first| first.number == event.number)
+    }
+
+    pub(super) fn has_snapshot_at(&self, index: Index) -> bool {
+        self.snapshots.values().any(|indexes| indexes.contains(&index))
+    }
+
     pub(super) fn observe(&mut self, event: &Event) -> Checked {
         match &event.kind {
             EventKind::Boot { node, snapshot } => self.boot(*node, snapshot, event)?,

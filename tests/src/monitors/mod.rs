@@ -1,30 +1,129 @@
 //! Checks that run on every event of every test, so that a failure shows at its cause.
+//!
+//! They must hold for every correct design, and a node's messages may leave in another order than
+//! it made them. So a reply is held only to what the node had said *before the request arrived*.
 
 mod applies;
-mod leaders;
+mod commits;
+mod elections;
+mod entries;
+mod followers;
+mod promises;
+mod terms;
+mod wire;
+
+use labapi::NodeId;
 
 use self::applies::Applies;
-use self::leaders::Leaders;
-use crate::{Event, EventKind, Failure};
+use self::commits::Commits;
+use self::elections::Elections;
+use self::entries::Entries;
+use self::followers::Followers;
+pub(crate) use self::promises::Promise;
+use self::promises::Promises;
+use self::terms::Terms;
+pub(crate) use self::wire::At;
+use self::wire::Wire;
+use crate::record::Seconds;
+use crate::{Event, EventKind, Failure, Rule};
 
 /// A monitor's objection to an event, if it has one.
 type Checked = Result<(), Box<Failure>>;
 
 pub(crate) struct Monitors {
-    leaders: Leaders,
+    pub roster: Roster,
     pub applies: Applies,
+    pub followers: Followers,
+    pub promises: Promises,
+    wire: Wire,
+    terms: Terms,
+    elections: Elections,
+    entries: Entries,
+    commits: Commits,
+}
+
+/// What every monitor needs to know about the cluster.
+pub(crate) struct Roster {
+    /// Whether the nodes use the paper's messages. If not, their silence proves nothing.
+    pub speaks_paper: bool,
+    size: usize,
+    scripted: bool,
+    last_crash: Vec<Option<Event>>,
 }
 
 impl Monitors {
-    pub fn new(size: usize) -> Self {
-        Self { leaders: Leaders::default(), applies: Applies::new(size) }
+    pub fn new(size: usize, scripted: bool) -> Self {
+        Self {
+            roster: Roster { speaks_paper: false, size, scripted, last_crash: vec![None; size] },
+            applies: Applies::new(size),
+            followers: Followers::new(size),
+            promises: Promises::new(size),
+            wire: Wire::default(),
+            terms: Terms::new(size),
+            elections: Elections::default(),
+            entries: Entries::default(),
+            commits: Commits::default(),
+        }
     }
 
     pub fn observe(&mut self, event: &Event) -> Checked {
-        if let EventKind::Cluster { size, .. } = event.kind {
-            *self = Self::new(size);
+        match event.kind {
+            EventKind::Cluster { size, scripted } => *self = Self::new(size, scripted),
+            EventKind::Crash { node } => self.roster.last_crash[node.0] = Some(event.clone()),
+            _ => {}
         }
-        self.leaders.observe(event)?;
-        self.applies.observe(event)
+        let roster = &self.roster;
+        let Some(sighting) = self.wire.read(event, roster) else { return Ok(()) };
+        // Causes come before effects here, so that the first objection is the most telling.
+        self.terms.observe(&sighting, event, roster)?;
+        self.elections.observe(&sighting, event, roster)?;
+        self.followers.observe(&sighting, event, roster)?;
+        self.applies.observe(event)?;
+        self.entries.observe(&sighting, event, roster, &self.applies)?;
+        self.commits.observe(&sighting, event, roster, &self.entries, &self.elections)?;
+        self.promises.observe(&sighting, event, roster, &self.commits);
+        Ok(())
     }
+}
+
+impl Roster {
+    fn majority(&self) -> usize {
+        self.size / 2 + 1
+    }
+
+    /// Whether `node` runs the solution. The monitors learn from played peers, but trust them.
+    fn judges(&self, node: NodeId) -> bool {
+        !self.scripted || node.0 == 0
+    }
+
+    fn crash_since(&self, node: NodeId, earlier: &Event) -> Option<&Event> {
+        self.last_crash[node.0].as_ref().filter(|crash| crash.number > earlier.number)
+    }
+
+    /// `node` has gone back on what it said in `earlier`. The first of `rules` is the one broken,
+    /// unless it has crashed since: then it forgot, which breaks the second.
+    fn went_back(
+        &self,
+        node: NodeId,
+        [rule, rule_after_crash]: [Rule; 2],
+        what: String,
+        [earlier, now]: [&Event; 2],
+    ) -> Checked {
+        match self.crash_since(node, earlier) {
+            None => object(rule, node, format!("{what}."), [earlier, now]),
+            Some(crash) => {
+                let message = format!("{what}; it restarted in between ({}).", Seconds(crash.time));
+                object(rule_after_crash, node, message, [earlier, crash, now])
+            }
+        }
+    }
+}
+
+fn object<'a>(
+    rule: Rule,
+    node: NodeId,
+    message: String,
+    evidence: impl IntoIterator<Item = &'a Event>,
+) -> Checked {
+    Err(Box::new(Failure::new(rule, message).on(node).shown_by(evidence)))
 }

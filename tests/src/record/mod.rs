@@ -36,7 +36,7 @@ pub(crate) struct Recorder {
 impl Recorder {
     pub fn new(capacity: usize) -> Self {
         Self {
-            monitors: Monitors::new(0),
+            monitors: Monitors::new(0, false),
             ops: 0,
             rpcs: 0,
             bytes: 0,

@@ -1,6 +1,8 @@
 //! The lab's tests.
 
 mod classic;
+mod harsh;
+mod service;
 
 use crate::Scenario;
 
@@ -8,7 +10,9 @@ use crate::Scenario;
 pub fn suite() -> Vec<Scenario> {
     let mut all = [
         // Families, one a line.
+        service::scenarios(),
         classic::scenarios(),
+        harsh::scenarios(),
     ]
     .concat();
     all.sort_by_key(Scenario::part);

@@ -13,14 +13,39 @@ pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
         scenario!(
             snapshot_basic_2d,
+            [LOG_COMPACTION],
             "With a snapshot every ten commands, the saved state stays small."
         ),
-        scenario!(snapshot_install_2d, "A node that was cut off catches up from a snapshot."),
-        scenario!(snapshot_install_unreliable_2d, "The same over a lossy network."),
-        scenario!(snapshot_install_crash_2d, "A node that was down catches up from a snapshot."),
-        scenario!(snapshot_install_unreliable_crash_2d, "The same over a lossy network."),
-        scenario!(snapshot_all_crash_2d, "All nodes restart from their snapshots and log tails."),
-        scenario!(snapshot_init_2d, "A save after a restart keeps the snapshot."),
+        scenario!(
+            snapshot_install_2d,
+            [SEND_SNAPSHOT, LOG_COMPACTION],
+            "A node that was cut off catches up from a snapshot."
+        ),
+        scenario!(
+            snapshot_install_unreliable_2d,
+            [SEND_SNAPSHOT, LOG_COMPACTION],
+            "The same over a lossy network."
+        ),
+        scenario!(
+            snapshot_install_crash_2d,
+            [SEND_SNAPSHOT, LOG_COMPACTION],
+            "A node that was down catches up from a snapshot."
+        ),
+        scenario!(
+            snapshot_install_unreliable_crash_2d,
+            [SEND_SNAPSHOT, LOG_COMPACTION],
+            "The same over a lossy network."
+        ),
+        scenario!(
+            snapshot_all_crash_2d,
+            [COMMITS_SURVIVE],
+            "All nodes restart from their snapshots and log tails."
+        ),
+        scenario!(
+            snapshot_init_2d,
+            [SNAPSHOT_CONTENT],
+            "A save after a restart keeps the snapshot."
+        ),
     ]
 }
 

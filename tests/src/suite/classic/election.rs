@@ -8,9 +8,21 @@ use crate::{Lab, Rule, Scenario, ensure, scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
-        scenario!(initial_election_2a, "Three nodes elect a leader, and keep it for 2 s."),
-        scenario!(reelection_2a, "A leader that is cut off is replaced, but only by a majority."),
-        scenario!(many_elections_2a, "Seven nodes have a leader whichever three are cut off."),
+        scenario!(
+            initial_election_2a,
+            [ELECTION_PROGRESS, STABLE_LEADER],
+            "Three nodes elect a leader, and keep it for 2 s."
+        ),
+        scenario!(
+            reelection_2a,
+            [ELECTION_PROGRESS, MAJORITY_ELECTS],
+            "A leader that is cut off is replaced, but only by a majority."
+        ),
+        scenario!(
+            many_elections_2a,
+            [ELECTION_PROGRESS, ELECTION_SAFETY],
+            "Seven nodes have a leader whichever three are cut off."
+        ),
     ]
 }
 

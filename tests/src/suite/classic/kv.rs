@@ -1,35 +1,62 @@
 //! Part 3A: the KV service.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use labrpc::Faults;
 use labrt::thread::sleep;
 use labrt::time::Instant;
 
 use super::ELECTION_TIMEOUT;
-use crate::{KvClient, KvCluster, Lab, Rule, Scenario, Workload, ensure, ms, scenario, secs};
+use crate::{KvCluster, Lab, Rule, Scenario, Workload, ensure, ms, scenario, secs};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
-        scenario!(basic_3a, "One clerk reads what it wrote."),
-        scenario!(speed_3a, "1,000 appends in a row take at most 33 ms each on average."),
-        scenario!(concurrent_3a, "Five clerks work at once."),
-        scenario!(unreliable_3a, "Five clerks work over a lossy network."),
+        scenario!(basic_3a, [LINEARIZABLE], "One clerk reads what it wrote."),
+        scenario!(
+            speed_3a,
+            [KV_SPEED],
+            "1,000 appends in a row take at most 33 ms each on average."
+        ),
+        scenario!(concurrent_3a, [LINEARIZABLE], "Five clerks work at once."),
+        scenario!(unreliable_3a, [LINEARIZABLE], "Five clerks work over a lossy network."),
         scenario!(
             unreliable_one_key_3a,
+            [LINEARIZABLE],
             "Appends to one key appear once each, in each clerk's order."
         ),
-        scenario!(one_partition_3a, "The majority serves; the minority waits until it is healed."),
-        scenario!(many_partitions_one_client_3a, "One clerk works through shifting partitions."),
-        scenario!(many_partitions_many_clients_3a, "Five clerks work through shifting partitions."),
-        scenario!(persist_one_client_3a, "One clerk works through restarts."),
-        scenario!(persist_concurrent_3a, "Five clerks work through restarts."),
-        scenario!(persist_concurrent_unreliable_3a, "Five clerks work through restarts and loss."),
-        scenario!(persist_partition_3a, "Five clerks work through restarts and partitions."),
-        scenario!(persist_partition_unreliable_3a, "Five clerks work through all three faults."),
+        scenario!(
+            one_partition_3a,
+            [KV_MAJORITY, KV_PROGRESS],
+            "The majority serves; the minority waits until it is healed."
+        ),
+        scenario!(
+            many_partitions_one_client_3a,
+            [LINEARIZABLE],
+            "One clerk works through shifting partitions."
+        ),
+        scenario!(
+            many_partitions_many_clients_3a,
+            [LINEARIZABLE],
+            "Five clerks work through shifting partitions."
+        ),
+        scenario!(persist_one_client_3a, [LINEARIZABLE], "One clerk works through restarts."),
+        scenario!(persist_concurrent_3a, [LINEARIZABLE], "Five clerks work through restarts."),
+        scenario!(
+            persist_concurrent_unreliable_3a,
+            [LINEARIZABLE],
+            "Five clerks work through restarts and loss."
+        ),
+        scenario!(
+            persist_partition_3a,
+            [LINEARIZABLE],
+            "Five clerks work through restarts and partitions."
+        ),
+        scenario!(
+            persist_partition_unreliable_3a,
+            [LINEARIZABLE],
+            "Five clerks work through all three faults."
+        ),
         scenario!(
             persist_partition_unreliable_linearizable_3a,
+            [LINEARIZABLE],
             "Fifteen clerks share keys on seven servers through all three faults."
         ),
     ]
@@ -107,17 +134,17 @@ fn one_partition_3a(lab: &Lab) {
     in_majority.put("k", "from the majority");
     in_majority.expect("k", "from the majority");
 
-    let put = begin(lab, writer, |writer| writer.put("k", "from the minority"));
-    let get = begin(lab, reader, |reader| drop(reader.get("k")));
+    let put = writer.begin(|writer| writer.put("k", "from the minority"));
+    let get = reader.begin(|reader| drop(reader.get("k")));
     let calls = [("put", put), ("get", get)];
     sleep(secs(1));
     in_majority.expect("k", "from the majority");
     in_majority.put("k", "from the majority again");
     in_majority.expect("k", "from the majority again");
-    for (call, returned) in &calls {
+    for (call, pending) in &calls {
         ensure!(
             lab,
-            !returned.load(Ordering::SeqCst),
+            !pending.has_returned(),
             Rule::KV_MAJORITY,
             "a {call} returned, though its clerk can reach only {leader} and {partner}."
         );
@@ -125,26 +152,15 @@ fn one_partition_3a(lab: &Lab) {
 
     cluster.heal();
     sleep(ELECTION_TIMEOUT);
-    for (call, returned) in &calls {
+    for (call, pending) in &calls {
         ensure!(
             lab,
-            cluster.wait_until(secs(3), || returned.load(Ordering::SeqCst)),
+            cluster.wait_until(secs(3), || pending.has_returned()),
             Rule::KV_PROGRESS,
             "the {call} that began in the minority has not returned 4 s after the network healed."
         );
     }
     in_majority.expect("k", "from the minority");
-}
-
-/// Makes a call in the background. The flag shows whether it has returned.
-fn begin(lab: &Lab, mut client: KvClient, call: fn(&mut KvClient)) -> Arc<AtomicBool> {
-    let returned = Arc::new(AtomicBool::new(false));
-    let flag = returned.clone();
-    lab.spawn(move || {
-        call(&mut client);
-        flag.store(true, Ordering::SeqCst);
-    });
-    returned
 }
 
 fn many_partitions_one_client_3a(lab: &Lab) {

@@ -14,20 +14,43 @@ pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
         scenario!(
             snapshot_rpc_3b,
+            [LINEARIZABLE, KV_SNAPSHOTS],
             "A server that missed 50 puts catches up, and forms the majority."
         ),
-        scenario!(snapshot_size_3b, "The snapshot of one small key stays within 500 bytes."),
-        scenario!(speed_3b, "Snapshots do not slow 1,000 appends past 33 ms each."),
-        scenario!(snapshot_recover_3b, "One clerk works through restarts from snapshots."),
-        scenario!(snapshot_recover_many_clients_3b, "Twenty clerks do the same."),
-        scenario!(snapshot_unreliable_3b, "Five clerks work over a lossy network, with snapshots."),
-        scenario!(snapshot_unreliable_recover_3b, "The same with restarts."),
+        scenario!(
+            snapshot_size_3b,
+            [KV_SNAPSHOTS],
+            "The snapshot of one small key stays within 500 bytes."
+        ),
+        scenario!(speed_3b, [KV_SPEED], "Snapshots do not slow 1,000 appends past 33 ms each."),
+        scenario!(
+            snapshot_recover_3b,
+            [LINEARIZABLE, KV_SNAPSHOTS],
+            "One clerk works through restarts from snapshots."
+        ),
+        scenario!(
+            snapshot_recover_many_clients_3b,
+            [LINEARIZABLE, KV_SNAPSHOTS],
+            "Twenty clerks do the same."
+        ),
+        scenario!(
+            snapshot_unreliable_3b,
+            [LINEARIZABLE, KV_SNAPSHOTS],
+            "Five clerks work over a lossy network, with snapshots."
+        ),
+        scenario!(
+            snapshot_unreliable_recover_3b,
+            [LINEARIZABLE, KV_SNAPSHOTS],
+            "The same with restarts."
+        ),
         scenario!(
             snapshot_unreliable_recover_concurrent_partition_3b,
+            [LINEARIZABLE, KV_SNAPSHOTS],
             "The same with partitions too."
         ),
         scenario!(
             snapshot_unreliable_recover_concurrent_partition_linearizable_3b,
+            [LINEARIZABLE, KV_SNAPSHOTS],
             "Fifteen clerks share keys on seven servers through all three faults, with snapshots."
         ),
     ]

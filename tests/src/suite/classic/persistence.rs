@@ -15,21 +15,40 @@ pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
         scenario!(
             persist1_2c,
+            [COMMITS_SURVIVE],
             "The log survives a restart of all nodes, the leader, or a follower."
         ),
-        scenario!(persist2_2c, "The log survives five rounds of partitions mixed with restarts."),
+        scenario!(
+            persist2_2c,
+            [COMMITS_SURVIVE],
+            "The log survives five rounds of partitions mixed with restarts."
+        ),
         scenario!(
             persist3_2c,
+            [COMMITS_SURVIVE],
             "A restarted follower still has the entry that only it can pass on."
         ),
-        scenario!(figure8_2c, "Leaders crash right after accepting a command, for 1,000 rounds."),
-        scenario!(unreliable_agree_2c, "Concurrent commands commit over a lossy network."),
+        scenario!(
+            figure8_2c,
+            [STATE_MACHINE_SAFETY, LEADER_COMPLETENESS],
+            "Leaders crash right after accepting a command, for 1,000 rounds."
+        ),
+        scenario!(
+            unreliable_agree_2c,
+            [AGREEMENT_PROGRESS],
+            "Concurrent commands commit over a lossy network."
+        ),
         scenario!(
             figure8_unreliable_2c,
+            [STATE_MACHINE_SAFETY, AGREEMENT_PROGRESS],
             "Leaders are cut off for 1,000 rounds, with late replies."
         ),
-        scenario!(reliable_churn_2c, "No acknowledged command is lost to random cuts and crashes."),
-        scenario!(unreliable_churn_2c, "The same over a lossy network."),
+        scenario!(
+            reliable_churn_2c,
+            [COMMITS_SURVIVE],
+            "No acknowledged command is lost to random cuts and crashes."
+        ),
+        scenario!(unreliable_churn_2c, [COMMITS_SURVIVE], "The same over a lossy network."),
     ]
 }
 

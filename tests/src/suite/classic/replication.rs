@@ -11,17 +11,46 @@ pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
         scenario!(
             basic_agree_2b,
+            [AGREEMENT_PROGRESS, START_SLOT],
             "Three commands reach every node, and none before it is started."
         ),
-        scenario!(rpc_bytes_2b, "Each command is sent to each follower about once."),
-        scenario!(follower_failure_2b, "A leader commits with one follower of two, but not alone."),
-        scenario!(leader_failure_2b, "The cluster outlives one lost leader, but not two."),
-        scenario!(fail_agree_2b, "A follower that was cut off catches up."),
-        scenario!(fail_no_agree_2b, "Two nodes of five commit nothing; all five then go on."),
-        scenario!(concurrent_starts_2b, "Five simultaneous commands each get a slot, and commit."),
-        scenario!(rejoin_2b, "What a cut-off leader accepted is overwritten when it returns."),
-        scenario!(backup_2b, "Runs of 50 conflicting entries are repaired in time."),
-        scenario!(count_2b, "An election, a burst of commands and an idle second take few RPCs."),
+        scenario!(rpc_bytes_2b, [RPC_BUDGET], "Each command is sent to each follower about once."),
+        scenario!(
+            follower_failure_2b,
+            [MAJORITY_COMMITS],
+            "A leader commits with one follower of two, but not alone."
+        ),
+        scenario!(
+            leader_failure_2b,
+            [MAJORITY_COMMITS],
+            "The cluster outlives one lost leader, but not two."
+        ),
+        scenario!(fail_agree_2b, [AGREEMENT_PROGRESS], "A follower that was cut off catches up."),
+        scenario!(
+            fail_no_agree_2b,
+            [MAJORITY_COMMITS],
+            "Two nodes of five commit nothing; all five then go on."
+        ),
+        scenario!(
+            concurrent_starts_2b,
+            [START_SLOT],
+            "Five simultaneous commands each get a slot, and commit."
+        ),
+        scenario!(
+            rejoin_2b,
+            [STATE_MACHINE_SAFETY],
+            "What a cut-off leader accepted is overwritten when it returns."
+        ),
+        scenario!(
+            backup_2b,
+            [AGREEMENT_PROGRESS, STATE_MACHINE_SAFETY],
+            "Runs of 50 conflicting entries are repaired in time."
+        ),
+        scenario!(
+            count_2b,
+            [RPC_BUDGET],
+            "An election, a burst of commands and an idle second take few RPCs."
+        ),
     ]
 }
 

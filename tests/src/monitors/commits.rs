@@ -1,0 +1,224 @@
+//! Nothing commits before a majority has acknowledged it, and no later leader lacks it.
+
+use std::collections::BTreeMap;
+
+use labapi::{Apply, Index, NodeId, Slot, Term};
+
+use super::elections::Elections;
+use super::entries::Entries;
+use super::wire::{Answer, At, Rpc, Sighting, is_behind};
+use super::{Checked, Roster, object};
+use crate::record::list;
+use crate::{Event, EventKind, Rule};
+
+#[derive(Default)]
+pub(super) struct Commits {
+    reigns: BTreeMap<Term, Reign>,
+    /// The highest index that any leader has had the right to commit.
+    may_be_committed: Index,
+    /// The last entry applied anywhere, and the latest term that had a leader by then.
+    last_applied: Option<(Slot, Term, Event)>,
+}
+
+/// What one term's leader has been told.
+struct Reign {
+    leader: NodeId,
+    /// Each follower's furthest acknowledgement.
+    matched: Vec<Option<(Slot, Event)>>,
+    may_commit: Index,
+}
+
+impl Reign {
+    /// The highest index that `count` followers have acknowledged, by appends that `qualify`.
+    fn held_by(&self, count: usize, qualifies: impl Fn(Slot) -> bool) -> Index {
+        let slots =
+            || self.matched.iter().flatten().map(|(slot, _)| *slot).filter(|&s| qualifies(s));
+        let is_held = |index: &Index| slots().filter(|slot| slot.index >= *index).count() >= count;
+        slots().map(|slot| slot.index).filter(is_held).max().unwrap_or_default()
+    }
+}
+
+impl Commits {
+    /// Whether `node`, in first applying `slot`, has relied on its own copy as that term's leader.
+    pub fn counted_itself(&self, node: NodeId, slot: Slot, event: &Event, roster: &Roster) -> bool {
+        let is_first =
+            self.last_applied.as_ref().is_some_and(|(.., first)| first.number == event.number);
+        is_first
+            && self.reigns.last_key_value().is_some_and(|(term, reign)| {
+                (*term, reign.leader) == (slot.term, node)
+                    && reign.held_by(roster.majority(), |_| true) < slot.index
+            })
+    }
+
+    pub fn observe(
+        &mut self,
+        sighting: &Sighting,
+        event: &Event,
+        roster: &Roster,
+        entries: &Entries,
+        elections: &Elections,
+    ) -> Checked {
+        // A node alone is its own majority.
+        if !roster.speaks_paper || roster.size == 1 {
+            return Ok(());
+        }
+        match (sighting, &event.kind) {
+            (&Sighting::Sent { from, ref rpc }, _) if rpc.is_a_leaders() => {
+                let term = rpc.term();
+                if roster.judges(from) && !self.reigns.contains_key(&term) {
+                    self.check_completeness(from, term, event, elections)?;
+                }
+                self.announce(from, rpc, event, roster)
+            }
+            (Sighting::Answered(answer), _) => {
+                self.acknowledge(answer, event, roster);
+                Ok(())
+            }
+            (_, EventKind::Apply { apply: Apply::Snapshot { .. }, .. }) => Ok(()),
+            (_, EventKind::Apply { node, apply }) => {
+                let slot = apply.slot();
+                if self.last_applied.as_ref().is_none_or(|(last, ..)| slot.index > last.index) {
+                    self.check_apply(*node, slot, event, roster, entries)?;
+                    self.last_applied = Some((slot, elections.latest_term_led(), event.clone()));
+                }
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn allow(&mut self, term: Term, index: Index) {
+        if let Some(reign) = self.reigns.get_mut(&term) {
+            reign.may_commit = reign.may_commit.max(index);
+        }
+        self.may_be_committed = self.may_be_committed.max(index);
+    }
+
+    fn announce(&mut self, leader: NodeId, rpc: &Rpc, event: &Event, roster: &Roster) -> Checked {
+        let new = || Reign { leader, matched: vec![None; roster.size], may_commit: Index(0) };
+        self.reigns.entry(rpc.term()).or_insert_with(new);
+        let commit = match rpc {
+            Rpc::Append(append) => append.leader_commit,
+            _ => rpc.last().index,
+        };
+        if !roster.judges(leader) {
+            self.allow(rpc.term(), commit);
+        } else if commit > self.may_be_committed {
+            let what = format!("{leader} announced that index {commit} is committed");
+            return self.unearned(leader, commit, what, event, roster);
+        }
+        Ok(())
+    }
+
+    fn acknowledge(&mut self, answer: &Answer, event: &Event, roster: &Roster) {
+        let term = answer.rpc.term();
+        let (Some(last), Some(reign)) = (answer.acknowledged(), self.reigns.get_mut(&term)) else {
+            return;
+        };
+        let matched = &mut reign.matched[answer.from.0];
+        if answer.from != reign.leader
+            && matched.as_ref().is_none_or(|(old, _)| last.index > old.index)
+        {
+            *matched = Some((last, event.clone()));
+            let by_majority = reign.held_by(roster.majority() - 1, |slot| slot.term == term);
+            // §5.4.2 allows that an entry of any term is safe once every node holds it.
+            let by_all = reign.held_by(roster.size - 1, |_| true);
+            self.allow(term, by_majority.max(by_all));
+        }
+    }
+
+    fn check_apply(
+        &self,
+        node: NodeId,
+        slot: Slot,
+        event: &Event,
+        roster: &Roster,
+        entries: &Entries,
+    ) -> Checked {
+        let what = || format!("{node} applied {}", At(slot));
+        let mut reached =
+            self.reigns.iter().rev().filter(|(_, reign)| reign.may_commit >= slot.index);
+        let Some((term, reign)) = reached.clone().next() else {
+            return self.unearned(node, slot.index, what(), event, roster);
+        };
+        if reached.any(|(term, _)| entries.leader_may_hold(*term, slot)) {
+            return Ok(());
+        }
+        let message = format!(
+            "{}, but what {} committed there in term {term} is a different entry. \
+             No append had verified {node}'s log that far.",
+            what(),
+            reign.leader
+        );
+        object(Rule::FOLLOWER_COMMIT, node, message, [])
+    }
+
+    /// Explains why `index` was not committed when `node` took it to be.
+    fn unearned(
+        &self,
+        node: NodeId,
+        index: Index,
+        what: String,
+        event: &Event,
+        roster: &Roster,
+    ) -> Checked {
+        let own_reign = self.reigns.iter().rfind(|(_, reign)| reign.leader == node);
+        let latest = self.reigns.last_key_value();
+        let Some((term, reign)) = latest.filter(|_| own_reign.is_none()).or(own_reign) else {
+            let message = format!("{what}, before any leader had sent it anywhere.");
+            return object(Rule::MAJORITY_COMMITS, node, message, [event]);
+        };
+        let acks = || {
+            reign.matched.iter().enumerate().filter_map(|(n, ack)| Some((NodeId(n), ack.as_ref()?)))
+        };
+        let holders = acks().filter(|(_, (last, _))| last.index >= index).map(|(holder, _)| holder);
+        let holders: Vec<NodeId> = [reign.leader].into_iter().chain(holders).collect();
+        let (rule, why) = if reign.leader != node {
+            (
+                Rule::FOLLOWER_COMMIT,
+                format!("its leader, {}, has not committed that far", reign.leader),
+            )
+        } else if holders.len() >= roster.majority() {
+            let why = format!(
+                "though {} hold it, no entry of its own term {term} from there on is on a majority, \
+                 so another leader could still overwrite it",
+                list(&holders)
+            );
+            (Rule::COMMIT_OWN_TERM, why)
+        } else {
+            let why = format!(
+                "in term {term} only {} is known to hold it, and it takes {} of {}. A reply counts \
+                 only in the term of its request, and only for the entries in that request",
+                list(&holders),
+                roster.majority(),
+                roster.size
+            );
+            (Rule::MAJORITY_COMMITS, why)
+        };
+        let evidence = acks().map(|(_, (_, ack))| ack).chain([event]);
+        object(rule, node, format!("{what}, but {why}."), evidence)
+    }
+
+    fn check_completeness(
+        &self,
+        leader: NodeId,
+        term: Term,
+        event: &Event,
+        elections: &Elections,
+    ) -> Checked {
+        let (Some((committed, by_term, applied)), Some((last, campaign))) =
+            (&self.last_applied, elections.candidacy(term, leader))
+        else {
+            return Ok(());
+        };
+        if term <= *by_term || !is_behind(*last, *committed) {
+            return Ok(());
+        }
+        let message = format!(
+            "{leader} won term {term} with a log that ends at {}, though {} was committed before.",
+            At(*last),
+            At(*committed)
+        );
+        object(Rule::LEADER_COMPLETENESS, leader, message, [applied, campaign, event])
+    }
+}

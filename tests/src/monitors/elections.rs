@@ -1,0 +1,122 @@
+//! One vote a term, a majority for each leader, and so Election Safety.
+
+use std::collections::BTreeMap;
+
+use labapi::{NodeId, Slot, Term};
+
+use super::wire::{Rpc, Sighting};
+use super::{Checked, Roster, object};
+use crate::record::list;
+use crate::{Event, EventKind, Rule};
+
+#[derive(Default)]
+pub(super) struct Elections {
+    /// Each term's votes, by voter.
+    votes: BTreeMap<(Term, NodeId), (NodeId, Event)>,
+    /// Where each candidate said that its log ends.
+    candidacies: BTreeMap<(Term, NodeId), (Slot, Event)>,
+    /// Each term's leader, with the first event that showed it.
+    leaders: BTreeMap<Term, (NodeId, Event)>,
+}
+
+impl Elections {
+    pub fn candidacy(&self, term: Term, node: NodeId) -> Option<&(Slot, Event)> {
+        self.candidacies.get(&(term, node))
+    }
+
+    pub fn latest_term_led(&self) -> Term {
+        self.leaders.last_key_value().map_or(Term(0), |(term, _)| *term)
+    }
+
+    pub fn observe(&mut self, sighting: &Sighting, event: &Event, roster: &Roster) -> Checked {
+        match (sighting, &event.kind) {
+            (Sighting::Sent { from, rpc }, _) if rpc.is_a_leaders() => {
+                self.lead(*from, rpc.term(), event, roster)
+            }
+            (Sighting::Sent { from, rpc }, _) => {
+                self.candidacies.insert((rpc.term(), *from), (rpc.last(), event.clone()));
+                self.vote(*from, *from, rpc.term(), event, roster)
+            }
+            (Sighting::Answered(answer), _)
+                if answer.agrees && matches!(*answer.rpc, Rpc::Vote(_)) =>
+            {
+                self.vote(answer.from, answer.to, answer.rpc.term(), event, roster)
+            }
+            (_, EventKind::State { node, state }) if state.is_leader => {
+                self.lead(*node, state.term, event, roster)
+            }
+            (_, EventKind::Start { node, slot, .. }) => self.lead(*node, slot.term, event, roster),
+            _ => Ok(()),
+        }
+    }
+
+    fn vote(
+        &mut self,
+        voter: NodeId,
+        chosen: NodeId,
+        term: Term,
+        event: &Event,
+        roster: &Roster,
+    ) -> Checked {
+        let (first, cast) =
+            self.votes.entry((term, voter)).or_insert_with(|| (chosen, event.clone()));
+        if *first == chosen {
+            return Ok(());
+        }
+        // A candidate may save its own vote while its requests travel. If it crashed before it
+        // led, nobody has counted that vote.
+        let has_led = self.leaders.get(&term).is_some_and(|(leader, _)| *leader == voter);
+        let was_never_counted =
+            *first == voter && !has_led && roster.crash_since(voter, cast).is_some();
+        if was_never_counted || !roster.judges(voter) {
+            (*first, *cast) = (chosen, event.clone());
+            return Ok(());
+        }
+        let name = |node: NodeId| if node == voter { "itself".into() } else { node.to_string() };
+        let what = format!(
+            "{voter} voted for {} and then for {} in term {term}",
+            name(*first),
+            name(chosen)
+        );
+        roster.went_back(voter, [Rule::ONE_VOTE, Rule::SAVE_VOTE], what, [cast, event])
+    }
+
+    fn lead(&mut self, node: NodeId, term: Term, event: &Event, roster: &Roster) -> Checked {
+        match self.leaders.get(&term) {
+            Some((leader, _)) if *leader == node => Ok(()),
+            earlier => {
+                if roster.speaks_paper && roster.judges(node) {
+                    self.check_majority(node, term, event, roster)?;
+                }
+                if let Some((leader, first)) = earlier {
+                    let message = format!("{leader} and {node} both lead term {term}.");
+                    return object(Rule::ELECTION_SAFETY, node, message, [first, event]);
+                }
+                self.leaders.insert(term, (node, event.clone()));
+                Ok(())
+            }
+        }
+    }
+
+    fn check_majority(&self, node: NodeId, term: Term, event: &Event, roster: &Roster) -> Checked {
+        let grants = |term| {
+            let votes = self.votes.range((term, NodeId(0))..(term, NodeId(roster.size)));
+            votes.filter(move |((_, voter), (chosen, _))| *chosen == node && *voter != node)
+        };
+        if 1 + grants(term).count() >= roster.majority() {
+            return Ok(());
+        }
+        let voters = list([node].into_iter().chain(grants(term).map(|((_, voter), _)| *voter)));
+        let mut message = format!(
+            "{node} leads term {term} with the votes of {voters} only. It takes {} of {}.",
+            roster.majority(),
+            roster.size
+        );
+        let before = Term(term.0.saturating_sub(1));
+        if before < term && grants(before).next().is_some() {
+            message += &format!(" The votes that it was granted in term {before} do not count.");
+        }
+        let evidence = grants(before).chain(grants(term)).map(|(_, (_, cast))| cast);
+        object(Rule::MAJORITY_ELECTS, node, message, evidence.chain([event]))
+    }
+}

@@ -1,0 +1,217 @@
+//! The leaders' logs, as their messages show them: Log Matching, Leader Append-Only and Leader
+//! Completeness.
+
+use std::collections::BTreeMap;
+
+use labapi::rpc::{AppendEntries, Payload};
+use labapi::{Apply, Index, NodeId, Slot, Term};
+use labrt::collections::HashMap;
+
+use super::applies::Applies;
+use super::wire::{At, Rpc, Sighting, prev, slots};
+use super::{Checked, Roster, object};
+use crate::record::Quoted;
+use crate::{Event, EventKind, Rule};
+
+#[derive(Default)]
+pub(super) struct Entries {
+    known: HashMap<Slot, Entry>,
+    /// For each leader's term, the runs of entries that its log is known to have.
+    logs: BTreeMap<Term, Vec<Run>>,
+    /// The highest term in which something may have been committed.
+    latest_commit_term: Term,
+}
+
+struct Entry {
+    payload: Payload,
+    /// The term of the entry before it, once an append has shown that.
+    follows: Option<Term>,
+    first_seen: Event,
+}
+
+/// Entries of one term. It may reach further either way than has been seen.
+struct Run {
+    term: Term,
+    first: Index,
+    last: Index,
+    first_seen: Event,
+}
+
+impl Run {
+    /// Terms only rise along a log, so this rules out more than the run's own indexes.
+    fn rules_out(&self, slot: Slot) -> bool {
+        (self.term < slot.term && self.last >= slot.index)
+            || (self.term > slot.term && self.first <= slot.index)
+    }
+}
+
+impl Entries {
+    /// Whether the leader of `term` may have an entry in `slot`, for all that it has shown.
+    pub fn leader_may_hold(&self, term: Term, slot: Slot) -> bool {
+        let mut runs = self.logs.get(&term).into_iter().flatten();
+        slot.term <= term && !runs.any(|run| run.rules_out(slot))
+    }
+
+    pub fn observe(
+        &mut self,
+        sighting: &Sighting,
+        event: &Event,
+        roster: &Roster,
+        applies: &Applies,
+    ) -> Checked {
+        match (sighting, &event.kind) {
+            (&Sighting::Sent { from, ref rpc }, _) if rpc.is_a_leaders() => {
+                let checked = self.check_request(from, rpc, event, applies);
+                if roster.judges(from) { checked } else { Ok(()) }
+            }
+            (_, EventKind::Start { node, slot, command }) => {
+                self.identify(*node, *slot, &Payload::Command(command.clone()), None, event)
+            }
+            (_, EventKind::Apply { node, apply }) => {
+                let latest_leader = self.logs.last_key_value().map_or(Term(0), |(term, _)| *term);
+                self.latest_commit_term = latest_leader;
+                let payload = match apply {
+                    Apply::Command { command, .. } => Payload::Command(command.clone()),
+                    Apply::Noop { .. } => Payload::Noop,
+                    _ => return Ok(()),
+                };
+                // Later applies of an index are compared with the first.
+                match applies.is_first(event) {
+                    true => self.identify(*node, apply.slot(), &payload, None, event),
+                    false => Ok(()),
+                }
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn check_request(
+        &mut self,
+        leader: NodeId,
+        rpc: &Rpc,
+        event: &Event,
+        applies: &Applies,
+    ) -> Checked {
+        let term = rpc.term();
+        let Rpc::Append(append) = rpc else {
+            return self.reveal(leader, term, rpc.last(), event, applies);
+        };
+        self.reveal(leader, term, prev(append), event, applies)?;
+        slots(append).try_for_each(|slot| self.reveal(leader, term, slot, event, applies))?;
+        self.identify_all(leader, append, event)
+    }
+
+    /// Takes in that the leader of `term` has an entry in `slot`.
+    fn reveal(
+        &mut self,
+        leader: NodeId,
+        term: Term,
+        slot: Slot,
+        event: &Event,
+        applies: &Applies,
+    ) -> Checked {
+        let runs = self.logs.entry(term).or_default();
+        if slot.index == Index(0) {
+            return Ok(());
+        }
+        if slot.term == Term(0) {
+            let message = format!(
+                "{leader} says that its entry at index {} has term 0, as no entry does.",
+                slot.index
+            );
+            let rule = if applies.has_snapshot_at(slot.index) {
+                Rule::SNAPSHOT_BOUNDARY
+            } else {
+                Rule::LOG_MATCHING
+            };
+            return object(rule, leader, message, [event]);
+        }
+        if let Some((committed, applied)) = applies.term_at(slot.index)
+            && committed != slot.term
+            && term >= self.latest_commit_term
+        {
+            let message = format!(
+                "{leader} leads term {term} with {} in its log, but the entry committed there has term {committed}.",
+                At(slot)
+            );
+            return object(Rule::LEADER_COMPLETENESS, leader, message, [applied, event]);
+        }
+        if let Some(run) = runs.iter().find(|run| run.rules_out(slot)) {
+            let Run { term: old, first, last, .. } = run;
+            let message = format!(
+                "as the leader of term {term}, {leader} had entries of term {old} from index {first} \
+                 to {last}, and now has {}.",
+                At(slot)
+            );
+            return object(Rule::LEADER_APPEND_ONLY, leader, message, [&run.first_seen, event]);
+        }
+        let Slot { index, term } = slot;
+        match runs.iter_mut().rfind(|run| run.term == term) {
+            Some(run) => (run.first, run.last) = (run.first.min(index), run.last.max(index)),
+            None => runs.push(Run { term, first: index, last: index, first_seen: event.clone() }),
+        }
+        Ok(())
+    }
+
+    fn identify_all(&mut self, leader: NodeId, append: &AppendEntries, event: &Event) -> Checked {
+        let mut follows = append.prev_log_term;
+        for (slot, entry) in slots(append).zip(&append.entries) {
+            self.identify(leader, slot, &entry.payload, Some(follows), event)?;
+            follows = slot.term;
+        }
+        Ok(())
+    }
+
+    /// An index and a term name one entry, with one entry before it. By induction, one whole log.
+    fn identify(
+        &mut self,
+        node: NodeId,
+        slot: Slot,
+        payload: &Payload,
+        follows: Option<Term>,
+        event: &Event,
+    ) -> Checked {
+        let new = || Entry { payload: payload.clone(), follows, first_seen: event.clone() };
+        let entry = self.known.entry(slot).or_insert_with(new);
+        entry.follows = entry.follows.or(follows);
+        let message = match (entry.follows, follows) {
+            _ if !is_same(&entry.payload, payload) => {
+                format!(
+                    "the entry at {} was {}, and on {node} it is {}.",
+                    At(slot),
+                    show(&entry.payload),
+                    show(payload)
+                )
+            }
+            (Some(old), Some(new)) if old != new => {
+                format!(
+                    "the entry at {} followed one of term {old}, and on {node} it follows one of term {new}.",
+                    At(slot)
+                )
+            }
+            _ => return Ok(()),
+        };
+        let is_start = |event: &Event| matches!(event.kind, EventKind::Start { .. });
+        let rule = if is_start(event) && is_start(&entry.first_seen) {
+            Rule::START_SLOT
+        } else {
+            Rule::LOG_MATCHING
+        };
+        object(rule, node, message, [&entry.first_seen, event])
+    }
+}
+
+/// Whatever is not a command reaches the service as a no-op.
+fn is_same(one: &Payload, other: &Payload) -> bool {
+    match (one, other) {
+        (Payload::Command(_), _) | (_, Payload::Command(_)) => one == other,
+        _ => true,
+    }
+}
+
+fn show(payload: &Payload) -> String {
+    match payload {
+        Payload::Command(command) => Quoted(command).to_string(),
+        _ => "a no-op".into(),
+    }
+}

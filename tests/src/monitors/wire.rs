@@ -1,0 +1,160 @@
+//! Decodes the paper's messages once, and pairs each reply with its request.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use labapi::rpc::{AppendEntries, InstallSnapshot, RequestVote};
+use labapi::{Index, NodeId, Slot, Term};
+use labrpc::{Message, MessageKind, Stage};
+
+use super::Roster;
+use crate::{Event, EventKind};
+
+pub(super) enum Rpc {
+    Vote(RequestVote),
+    Append(AppendEntries),
+    Snapshot(InstallSnapshot),
+}
+
+/// What an event means to the monitors.
+pub(super) enum Sighting {
+    /// A request leaves its sender.
+    Sent { from: NodeId, rpc: Arc<Rpc> },
+    /// A request reaches its receiver.
+    Delivered { to: NodeId, rpc: Arc<Rpc> },
+    /// The reply leaves.
+    Answered(Answer),
+    /// Something other than a message: see the event itself.
+    Other,
+}
+
+pub(super) struct Answer {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub rpc: Arc<Rpc>,
+    /// The request's arrival.
+    pub asked: Event,
+    /// The term in the reply.
+    pub term: Term,
+    /// Whether the vote was granted, or the entries or the snapshot were taken.
+    pub agrees: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Wire {
+    /// Requests that are neither answered nor lost, each with its arrival once it has one.
+    open: BTreeMap<u64, (Arc<Rpc>, Option<Event>)>,
+}
+
+impl Wire {
+    /// `None` for an event that tells the monitors nothing.
+    pub fn read(&mut self, event: &Event, roster: &Roster) -> Option<Sighting> {
+        let EventKind::Message { message, stage } = &event.kind else {
+            return Some(Sighting::Other);
+        };
+        let &Message { id, from, to, .. } = message;
+        if from.0.max(to.0) >= roster.size {
+            return None;
+        }
+        match (message.kind(), stage) {
+            (MessageKind::Request, Stage::Sent) => {
+                let rpc = Arc::new(Rpc::decode(message)?);
+                self.open.insert(id, (rpc.clone(), None));
+                (!message.is_duplicate).then_some(Sighting::Sent { from, rpc })
+            }
+            (MessageKind::Request, Stage::Delivered) => {
+                let (rpc, arrival) = self.open.get_mut(&id)?;
+                *arrival = Some(event.clone());
+                Some(Sighting::Delivered { to, rpc: rpc.clone() })
+            }
+            (MessageKind::Request, Stage::Dropped(_)) => self.open.remove(&id).and(None),
+            (MessageKind::Reply, Stage::Sent) => {
+                let (rpc, asked) = self.open.remove(&message.answers?)?;
+                let (term, agrees) = rpc.decode_reply(message)?;
+                Some(Sighting::Answered(Answer { from, to, rpc, asked: asked?, term, agrees }))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Rpc {
+    fn decode(message: &Message) -> Option<Rpc> {
+        (message.request().map(Rpc::Append))
+            .or_else(|| message.request().map(Rpc::Vote))
+            .or_else(|| message.request().map(Rpc::Snapshot))
+    }
+
+    fn decode_reply(&self, message: &Message) -> Option<(Term, bool)> {
+        match self {
+            Rpc::Vote(_) => message.reply_to::<RequestVote>().map(|r| (r.term, r.vote_granted)),
+            Rpc::Append(_) => message.reply_to::<AppendEntries>().map(|r| (r.term, r.success)),
+            Rpc::Snapshot(request) => {
+                message.reply_to::<InstallSnapshot>().map(|r| (r.term, r.term == request.term))
+            }
+        }
+    }
+
+    pub fn term(&self) -> Term {
+        match self {
+            Rpc::Vote(RequestVote { term, .. })
+            | Rpc::Append(AppendEntries { term, .. })
+            | Rpc::Snapshot(InstallSnapshot { term, .. }) => *term,
+        }
+    }
+
+    /// Whether only a leader sends this.
+    pub fn is_a_leaders(&self) -> bool {
+        !matches!(self, Rpc::Vote(_))
+    }
+
+    /// The last entry of the sender's log that the request shows.
+    pub fn last(&self) -> Slot {
+        match self {
+            Rpc::Vote(vote) => Slot { index: vote.last_log_index, term: vote.last_log_term },
+            Rpc::Append(append) => slots(append).next_back().unwrap_or(prev(append)),
+            Rpc::Snapshot(snapshot) => {
+                Slot { index: snapshot.last_included_index, term: snapshot.last_included_term }
+            }
+        }
+    }
+}
+
+impl Answer {
+    /// The term that the node is now in. It may have filled in the reply before taking the request's.
+    pub fn term_reached(&self) -> Term {
+        if self.agrees { self.term.max(self.rpc.term()) } else { self.term }
+    }
+
+    /// The last entry that this acknowledges, if it is an append's success.
+    pub fn acknowledged(&self) -> Option<Slot> {
+        (self.agrees && matches!(*self.rpc, Rpc::Append(_))).then(|| self.rpc.last())
+    }
+}
+
+pub(super) fn prev(append: &AppendEntries) -> Slot {
+    Slot { index: append.prev_log_index, term: append.prev_log_term }
+}
+
+/// The slots of an append's entries.
+pub(super) fn slots(append: &AppendEntries) -> impl DoubleEndedIterator<Item = Slot> {
+    append.entries.iter().enumerate().map(|(offset, entry)| Slot {
+        index: Index(append.prev_log_index.0.saturating_add(offset as u64 + 1)),
+        term: entry.term,
+    })
+}
+
+/// Whether a log that ends at `ours` is less up to date than one that ends at `theirs` (§5.4.1).
+pub(super) fn is_behind(ours: Slot, theirs: Slot) -> bool {
+    (ours.term, ours.index) < (theirs.term, theirs.index)
+}
+
+/// Shows a slot in words.
+pub(crate) struct At(pub Slot);
+
+impl fmt::Display for At {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "index {} (term {})", self.0.index, self.0.term)
+    }
+}

@@ -1,0 +1,322 @@
+//! Lab 3's pointed tests: each steers one request into one of the traps of §8.
+//!
+//! A solution's clerk and server have RPCs of their own, so these work through the network alone.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use labapi::NodeId;
+use labrpc::{Faults, Verdict};
+use labrt::thread::sleep;
+
+use crate::{KvClient, KvCluster, Lab, PendingCall, Rule, Scenario, ensure, ms, scenario, secs};
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    vec![
+        scenario!(
+            lost_replies_3a,
+            [EXACTLY_ONCE],
+            "An append whose reply is lost takes effect once."
+        ),
+        scenario!(
+            twice_in_the_log_3a,
+            [EXACTLY_ONCE],
+            "Two copies of an append that arrive together take effect once."
+        ),
+        scenario!(
+            late_duplicates_3a,
+            [EXACTLY_ONCE],
+            "A copy of a write that arrives after later writes has no effect."
+        ),
+        scenario!(
+            retry_at_the_next_leader_3a,
+            [EXACTLY_ONCE],
+            "An append that two leaders in turn accept takes effect once."
+        ),
+        scenario!(
+            deposed_leader_reads_3a,
+            [KV_MAJORITY],
+            "A leader that has been replaced unawares answers no get."
+        ),
+        scenario!(
+            slot_taken_by_another_3a,
+            [WRITES_SURVIVE],
+            "A write whose index goes to another command is sent again."
+        ),
+        scenario!(
+            slot_never_filled_3a,
+            [KV_PROGRESS],
+            "Calls to a deposed leader return, though nothing is applied at their indexes."
+        ),
+        scenario!(
+            restart_from_snapshot_3b,
+            [WRITES_SURVIVE],
+            "A key that only the snapshot holds survives a restart."
+        ),
+        scenario!(
+            retry_after_restart_from_snapshot_3b,
+            [EXACTLY_ONCE],
+            "A server that restarts from a snapshot still knows a duplicate."
+        ),
+        scenario!(
+            retry_after_installed_snapshot_3b,
+            [EXACTLY_ONCE],
+            "A server that caught up from a snapshot knows a duplicate too."
+        ),
+    ]
+}
+
+const KEY: &str = "k";
+
+/// A clerk that has just found the leader.
+fn warm_client(cluster: &KvCluster) -> KvClient {
+    let mut client = cluster.client();
+    client.put("warm-up", "");
+    client
+}
+
+fn numbered(count: usize) -> Vec<String> {
+    (1..=count).map(|n| format!("({n})")).collect()
+}
+
+/// Fails the test unless each of `appends`, all acknowledged, is in the key's value exactly once.
+fn expect_once_each(cluster: &KvCluster, appends: &[String], circumstance: &str) {
+    let value = cluster.client().get(KEY);
+    for append in appends {
+        let count = value.matches(append).count();
+        ensure!(
+            cluster.lab(),
+            count == 1,
+            if count == 0 { Rule::WRITES_SURVIVE } else { Rule::EXACTLY_ONCE },
+            "append({KEY:?}, {append:?}) was acknowledged, and took effect {count} times: the value \
+             is {value:?}. {circumstance}"
+        );
+    }
+}
+
+fn expect_return(cluster: &KvCluster, calls: &[PendingCall], circumstance: &str) {
+    ensure!(
+        cluster.lab(),
+        cluster.wait_until(secs(10), || calls.iter().all(PendingCall::has_returned)),
+        Rule::KV_PROGRESS,
+        "a call has not returned 10 s after the network healed. {circumstance}"
+    );
+}
+
+/// Has the network lose replies to `client`, as many as the returned counter is set to.
+fn lose_replies(cluster: &KvCluster, client: &KvClient) -> Arc<AtomicUsize> {
+    let (clerk, to_lose) = (client.address(), Arc::new(AtomicUsize::new(0)));
+    let left = to_lose.clone();
+    cluster.network().set_filter(move |message| {
+        let take_one =
+            || left.fetch_update(Ordering::SeqCst, Ordering::SeqCst, |n| n.checked_sub(1));
+        if message.to == clerk && take_one().is_ok() { Verdict::Drop } else { Verdict::Pass }
+    });
+    to_lose
+}
+
+fn lost_replies_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let mut client = warm_client(&cluster);
+    let (to_lose, appends) = (lose_replies(&cluster, &client), numbered(6));
+    for (earlier, value) in appends.iter().enumerate() {
+        to_lose.store(earlier + 1, Ordering::SeqCst);
+        client.append(KEY, value);
+    }
+    expect_once_each(&cluster, &appends, "The first reply was lost, so the clerk sent it again.");
+}
+
+/// Has every request of `client` arrive a second time, up to `lateness` milliseconds later.
+fn duplicate_requests(cluster: &KvCluster, client: &KvClient, lateness: u64) {
+    let mut faults = Faults::reliable();
+    (faults.duplication, faults.lateness) = (1.0, ms(0)..=ms(lateness));
+    for server in cluster.nodes() {
+        let faults = faults.clone();
+        cluster.network().set_link_faults(client.address(), server, faults).expect("valid faults");
+    }
+}
+
+fn twice_in_the_log_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let (mut client, appends) = (warm_client(&cluster), numbered(10));
+    duplicate_requests(&cluster, &client, 1);
+    appends.iter().for_each(|value| client.append(KEY, value));
+    let circumstance = "A copy of it arrived before it was applied, so the log may hold it twice.";
+    expect_once_each(&cluster, &appends, circumstance);
+}
+
+fn late_duplicates_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let (mut client, appends) = (warm_client(&cluster), numbered(10));
+    duplicate_requests(&cluster, &client, 2000);
+    client.put(KEY, "");
+    appends.iter().for_each(|value| client.append(KEY, value));
+    sleep(ms(2200));
+    expect_once_each(
+        &cluster,
+        &appends,
+        "Copies of the clerk's earlier writes arrived much later.",
+    );
+}
+
+fn retry_at_the_next_leader_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let [leader, a, b] = cluster.from(cluster.leader());
+    let client = warm_client(&cluster);
+    lab.note("the followers get the entry, but the leader never learns that");
+    cluster.cut(a, leader);
+    cluster.cut(b, leader);
+    let call = client.begin(|client| client.append(KEY, "(1)"));
+    sleep(ms(100));
+    cluster.disconnect(leader);
+    sleep(secs(3));
+    cluster.heal();
+    let circumstance = "Its first leader replicated it, and was cut off before it could answer.";
+    expect_return(&cluster, &[call], circumstance);
+    expect_once_each(&cluster, &numbered(1), circumstance);
+}
+
+/// Leaves the leader with `count` clerks that know only it. The others elect a new one.
+fn strand_leader(cluster: &KvCluster, count: usize) -> (Vec<KvClient>, [NodeId; 2]) {
+    cluster.leader();
+    let clients: Vec<KvClient> = (0..count).map(|_| warm_client(cluster)).collect();
+    let [leader, a, b] = cluster.from(cluster.leader());
+    let stranded: Vec<NodeId> = clients.iter().map(KvClient::address).chain([leader]).collect();
+    cluster.partition(&[&stranded, &[a, b]]);
+    (clients, [a, b])
+}
+
+fn begin_appends(clients: Vec<KvClient>) -> (Vec<PendingCall>, Vec<String>) {
+    let appends = numbered(clients.len());
+    let begin = |(client, value): (KvClient, String)| client.begin(move |c| c.append(KEY, &value));
+    (clients.into_iter().zip(appends.clone()).map(begin).collect(), appends)
+}
+
+/// A clerk that can reach only `servers`.
+fn client_of(cluster: &KvCluster, servers: [NodeId; 2]) -> KvClient {
+    let client = cluster.client();
+    let others = cluster.nodes().filter(|node| !servers.contains(node));
+    others.for_each(|node| cluster.network().cut(client.address(), node));
+    client
+}
+
+fn deposed_leader_reads_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    cluster.client().put(KEY, "old");
+    let (mut readers, majority) = strand_leader(&cluster, 1);
+    client_of(&cluster, majority).put(KEY, "new");
+
+    let get = readers.remove(0).begin(|reader| drop(reader.get(KEY)));
+    ensure!(
+        lab,
+        !cluster.wait_until(secs(1), || get.has_returned()),
+        Rule::KV_MAJORITY,
+        "a leader that is cut off answered a get, though its successor has since changed the key. \
+         A server cannot know from its own state that it still leads."
+    );
+    cluster.heal();
+    expect_return(&cluster, &[get], "It was a get, sent to a leader that had been replaced.");
+}
+
+fn slot_taken_by_another_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let (clients, majority) = strand_leader(&cluster, 3);
+    let mut other = client_of(&cluster, majority);
+    (0..10).for_each(|_| other.append("another key", "x"));
+
+    lab.note("the old leader accepts writes for indexes that are already taken");
+    let (calls, appends) = begin_appends(clients);
+    sleep(ms(30));
+    cluster.heal();
+    let circumstance =
+        "A deposed leader accepted it, and another command was applied at its index.";
+    expect_return(&cluster, &calls, circumstance);
+    expect_once_each(&cluster, &appends, circumstance);
+}
+
+fn slot_never_filled_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let (clients, majority) = strand_leader(&cluster, 8);
+    let (calls, appends) = begin_appends(clients);
+    cluster.leader_among(&majority);
+    cluster.heal();
+    let circumstance = "A leader accepted it and was deposed, and the log has not grown to its \
+                        index. A handler must give up when the term changes, or after a while.";
+    expect_return(&cluster, &calls, circumstance);
+    expect_once_each(&cluster, &appends, circumstance);
+}
+
+fn snapshotting_cluster(lab: &Lab) -> KvCluster {
+    lab.build_cluster(3).max_raft_state(1000).start_kv()
+}
+
+/// Writes enough to another key that all before lies within a snapshot.
+fn outgrow_the_log(cluster: &KvCluster) {
+    let mut client = cluster.client();
+    (0..100).for_each(|n| client.put("filler", &format!("{n:0>100}")));
+    sleep(ms(500));
+    cluster.expect_snapshots_as_asked();
+}
+
+fn restart_from_snapshot_3b(lab: &Lab) {
+    let cluster = snapshotting_cluster(lab);
+    cluster.client().append(KEY, "(1)");
+    outgrow_the_log(&cluster);
+    cluster.crash_all();
+    cluster.start_all();
+    let circumstance = "Every server has since restarted. At its start a server must restore the \
+                        snapshot in its persister.";
+    expect_once_each(&cluster, &numbered(1), circumstance);
+}
+
+/// An append takes effect, but its clerk is cut off before it hears so.
+fn unanswered_append(cluster: &KvCluster) -> PendingCall {
+    let client = warm_client(cluster);
+    let address = client.address();
+    lose_replies(cluster, &client).store(usize::MAX, Ordering::SeqCst);
+    let call = client.begin(|client| client.append(KEY, "(1)"));
+    let mut witness = cluster.client();
+    cluster.wait_until(secs(2), || !witness.get(KEY).is_empty());
+    cluster.network().isolate(address);
+    cluster.network().clear_filter();
+    call
+}
+
+fn retry_after_restart_from_snapshot_3b(lab: &Lab) {
+    let cluster = snapshotting_cluster(lab);
+    let call = unanswered_append(&cluster);
+    outgrow_the_log(&cluster);
+    cluster.crash_all();
+    cluster.start_all();
+    cluster.heal();
+    let circumstance =
+        "Its reply was lost, and every server restarted from a snapshot before the retry.";
+    expect_return(&cluster, &[call], circumstance);
+    expect_once_each(&cluster, &numbered(1), circumstance);
+}
+
+fn retry_after_installed_snapshot_3b(lab: &Lab) {
+    let cluster = snapshotting_cluster(lab);
+    let [_, laggard] = cluster.from(cluster.leader());
+    cluster.disconnect(laggard);
+    let call = unanswered_append(&cluster);
+    outgrow_the_log(&cluster);
+    cluster.connect(laggard);
+
+    lab.note(format!("leaders are deposed until {laggard} leads, so that its store can be read"));
+    for _ in 0..8 {
+        cluster.client().put("filler", "");
+        let leader = cluster.leader();
+        if leader == laggard {
+            break;
+        }
+        cluster.disconnect(leader);
+        cluster.leader();
+        cluster.connect(leader);
+    }
+    cluster.heal();
+    let circumstance =
+        "Its reply was lost, and the retry reached a server that had installed a snapshot.";
+    expect_return(&cluster, &[call], circumstance);
+    expect_once_each(&cluster, &numbered(1), circumstance);
+}
