@@ -1,7 +1,9 @@
 //! Tests of the harness itself, and of the reference beyond what the lab asks of a student.
 
+mod catalogue;
 mod determinism;
 mod linearizability;
+mod monitors;
 mod reference;
 mod verdicts;
 

@@ -1,6 +1,8 @@
 //! A failure names the rule, the node and the way to replay it.
 
-use labapi::{Apply, Bytes, Index, NodeId, NotLeader, Raft, RaftSetup, Slot, State, Term};
+use labapi::{
+    Apply, Bytes, Index, NodeId, NotLeader, Raft, RaftSetup, Slot, State, Term, WireFormat,
+};
 use labrt::{Runtime, thread};
 use labtest::{Options, Outcome, Report, Rule, Solution};
 
@@ -23,10 +25,19 @@ impl Raft for Loner {
     fn snapshot(&self, _: Index, _: Bytes) {}
 
     fn kill(&self) {}
+
+    /// With the paper's messages, a leader that nobody elected is caught before there are two.
+    fn wire_format(&self) -> WireFormat {
+        if self.state.is_leader { WireFormat::Own } else { WireFormat::Paper }
+    }
 }
 
-fn loners(is_leader: bool, behave: fn(RaftSetup)) -> Solution {
+pub fn loners(
+    is_leader: bool,
+    behave: impl Fn(RaftSetup) + Clone + Send + Sync + 'static,
+) -> Solution {
     Solution::new(move |setup| {
+        let behave = behave.clone();
         thread::spawn_named("loner", move || behave(setup));
         Ok(Loner { state: State::new(Term(1), is_leader) })
     })

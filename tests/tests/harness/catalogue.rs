@@ -1,0 +1,47 @@
+//! `docs/tests.md` is written from the suite. `UPDATE_DOCS=1 cargo test catalogue` rewrites it.
+
+use std::collections::BTreeSet;
+use std::{env, fs};
+
+use labtest::{Part, Rule, suite};
+
+const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/tests.md");
+const MARKER: &str = "<!-- Generated from here on: UPDATE_DOCS=1 cargo test catalogue -->\n";
+
+fn tables() -> String {
+    let mut text = String::new();
+    for &part in Part::ALL {
+        text += &format!("\n## Part {part}\n\n| test | what it shows | rules |\n|---|---|---|\n");
+        for test in suite().iter().filter(|test| test.part() == part) {
+            let rules: Vec<_> = test.rules().iter().map(Rule::id).collect();
+            text += &format!("| `{}` | {} | {} |\n", test.name(), test.purpose(), rules.join(", "));
+        }
+    }
+    text += "\n## Rules\n\n| rule | what it says |\n|---|---|\n";
+    Rule::ALL
+        .iter()
+        .fold(text, |text, rule| text + &format!("| {} | {} |\n", rule.id(), rule.text()))
+}
+
+#[test]
+fn the_page_lists_every_test_and_rule() {
+    let page = fs::read_to_string(PAGE).unwrap().replace("\r\n", "\n");
+    let (introduction, _) = page.split_once(MARKER).expect("the page has the marker");
+    let expected = format!("{introduction}{MARKER}{}", tables());
+    if env::var_os("UPDATE_DOCS").is_some() {
+        fs::write(PAGE, &expected).unwrap();
+    } else {
+        assert!(page == expected, "docs/tests.md is stale: run UPDATE_DOCS=1 cargo test catalogue");
+    }
+}
+
+#[test]
+fn every_test_has_a_name_of_its_own_that_only_its_part_selects() {
+    let mut names = BTreeSet::new();
+    for test in suite() {
+        assert!(names.insert(test.name()), "{} is listed twice", test.name());
+        assert!(!test.rules().is_empty(), "{} names no rule", test.name());
+        let selects = |part: &&Part| test.name().contains(&part.suffix()[1..]);
+        assert_eq!(Part::ALL.iter().filter(selects).collect::<Vec<_>>(), [&test.part()]);
+    }
+}
