@@ -43,6 +43,11 @@ impl Server {
         handlers.push((R::METHOD, Arc::new(on_bytes)));
     }
 
+    /// Removes the handler for requests of type `R`, if there is one.
+    pub fn unregister<R: Request>(&self) {
+        self.0.handlers.lock().retain(|(method, _)| *method != R::METHOD);
+    }
+
     pub(crate) fn node(&self) -> &Node {
         &self.0.node
     }

@@ -29,6 +29,7 @@ mod report;
 mod rule;
 mod runner;
 mod scenario;
+mod script;
 mod solution;
 mod suite;
 
@@ -40,6 +41,7 @@ pub use report::{Failure, Outcome, Report};
 pub use rule::Rule;
 pub use runner::main;
 pub use scenario::{Options, Part, Scenario};
+pub use script::{PlayedLeader, Script, Sent};
 pub use solution::Solution;
 pub use suite::suite;
 

@@ -2,6 +2,7 @@
 
 mod classic;
 mod harsh;
+mod scripted;
 mod service;
 
 use crate::Scenario;
@@ -10,6 +11,7 @@ use crate::Scenario;
 pub fn suite() -> Vec<Scenario> {
     let mut all = [
         // Families, one a line.
+        scripted::scenarios(),
         service::scenarios(),
         classic::scenarios(),
         harsh::scenarios(),

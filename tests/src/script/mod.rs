@@ -1,0 +1,277 @@
+//! One real node, with the harness playing its peers.
+//!
+//! This file is the script's side. [`peer`] models the played peers as followers and voters,
+//! [`leader`] lets one of them lead, and [`stand_in`] puts them on the network.
+
+mod leader;
+mod peer;
+mod stalls;
+mod stand_in;
+mod traffic;
+
+use std::fmt;
+use std::sync::Arc;
+
+use labapi::rpc::{Entry, RequestVote, RequestVoteReply};
+use labapi::{Index, NodeId, State, Term, WireFormat};
+use labrpc::{Error, Faults, Message, Request, Verdict};
+use labrt::Backend;
+use labrt::time::Duration;
+use parking_lot::{Mutex, MutexGuard};
+
+pub use self::leader::PlayedLeader;
+use self::peer::Peer;
+use self::stalls::Stalls;
+use self::stand_in::StandIn;
+pub use self::traffic::Sent;
+use self::traffic::Traffic;
+use crate::cluster::snapshot_of;
+use crate::record::list;
+use crate::{Cluster, ClusterBuilder, Failure, Lab, Rule, ensure, ms, secs};
+
+const ELECTION_LIMIT: Duration = secs(5);
+
+/// A cluster in which only [n0](Self::NODE) runs the solution.
+///
+/// The other nodes answer as Figure 2 says, but refuse their votes until
+/// [`set_voters`](Self::set_voters), and send nothing unless the script tells them to.
+///
+/// Terms and indexes are plain numbers, and a log is the terms of its entries. n0 raises its own
+/// term whenever its timer runs out, so give played peers terms that are far apart: 100, 200 and
+/// so on. The monitors believe played peers, so a script must be a history that a real cluster
+/// could produce.
+///
+/// ```
+/// use labapi::NodeId;
+/// use labtest::{Lab, Options, Rule, Solution, ensure};
+///
+/// fn rejects_a_gap_2b(lab: &Lab) {
+///     let script = lab.script(3);
+///     let leader = script.lead(NodeId(1), 100, &[100, 100]);
+///     let rejected = leader.append(1, 2, 0).is_some_and(|reply| !reply.success);
+///     ensure!(script, rejected, Rule::CONSISTENCY_CHECK, "n0 took entry 2 without entry 1.");
+/// }
+///
+/// let scenario = labtest::scenario!(rejects_a_gap_2b, "A log has no gaps.");
+/// assert!(scenario.run(&Solution::new(raft::Peer::new), &Options::sim(1)).passed());
+/// ```
+pub struct Script {
+    cluster: Cluster,
+    /// The played peers, from n1 on.
+    peers: Vec<Arc<Mutex<Peer>>>,
+    traffic: Arc<Mutex<Traffic>>,
+    stalls: Stalls,
+    _stand_ins: Vec<StandIn>,
+}
+
+impl Lab {
+    /// Starts n0 of a cluster of `size`, for a script to play the rest.
+    pub fn script(&self, size: usize) -> Script {
+        self.build_cluster(size).start_script()
+    }
+}
+
+impl ClusterBuilder {
+    /// Starts only n0, on a reliable network, for a script to play the rest.
+    ///
+    /// The test is not applicable to a solution that does not use the paper's messages.
+    pub fn start_script(self) -> Script {
+        let cluster = self.assemble_for_script();
+        let mut faults = Faults::reliable();
+        faults.unreachable_delay = ms(1)..=ms(10);
+        cluster.network().set_faults(faults).expect("the faults are valid");
+        cluster.restart(Script::NODE);
+        if cluster.ask(Script::NODE, "wire_format", |raft| raft.wire_format())
+            != Some(WireFormat::Paper)
+        {
+            cluster.lab().not_applicable("the solution does not use the paper's messages");
+        }
+        let peers: Vec<_> =
+            cluster.nodes().skip(1).map(|id| Arc::new(Mutex::new(Peer::new(id)))).collect();
+        let _stand_ins = peers.iter().map(|peer| StandIn::start(&cluster, peer)).collect();
+        let (traffic, stalls) = (Arc::default(), Stalls::watch());
+        let script = Script { cluster, peers, traffic, stalls, _stand_ins };
+        script.intercept(|_| Verdict::Pass);
+        script
+    }
+}
+
+impl Script {
+    /// The node that runs the solution.
+    pub const NODE: NodeId = NodeId(0);
+
+    /// The cluster, to call, crash and restart n0. Filter with [`intercept`](Self::intercept).
+    pub fn cluster(&self) -> &Cluster {
+        &self.cluster
+    }
+
+    /// The played peers.
+    pub fn peers(&self) -> Vec<NodeId> {
+        self.cluster.nodes().skip(1).collect()
+    }
+
+    /// What n0 says of itself. Panics if it is down.
+    #[track_caller]
+    pub fn state(&self) -> State {
+        self.cluster.state(Self::NODE).expect("the script asked for the state of a crashed node")
+    }
+
+    /// Ends the test as failed, so that [`ensure!`](crate::ensure!) takes a script for a lab.
+    ///
+    /// Scripts count on their steps following each other within an election timeout. If real
+    /// threads were kept waiting for a good part of one, the test is not applicable instead.
+    pub fn fail(&self, failure: Failure) -> ! {
+        if let Some(stall) = self.stalls.too_long() {
+            self.cluster.lab().not_applicable(format!(
+                "the machine stalled for {stall:?}, which may be why {}",
+                failure.message
+            ));
+        }
+        self.cluster.lab().fail(failure.on(Self::NODE))
+    }
+
+    /// The log of a played peer. Entries that came in a snapshot show the snapshot's term.
+    pub fn log(&self, peer: NodeId) -> Vec<u64> {
+        self.peer(peer).log().to_vec()
+    }
+
+    /// Gives a played peer `log`, and at least the term of its last entry.
+    pub fn set_log(&self, peer: NodeId, log: &[u64]) {
+        self.peer(peer).set_log(log);
+    }
+
+    /// Raises a played peer's term to `term`. n0 learns of it from the peer's next reply.
+    pub fn raise_term(&self, peer: NodeId, term: u64) {
+        self.peer(peer).raise_term(term);
+    }
+
+    /// Has only `voters` give n0 the votes that Figure 2 allows. The rest vote for themselves.
+    pub fn set_voters(&self, voters: &[NodeId]) {
+        for peer in self.peers() {
+            self.peer(peer).is_voter = voters.contains(&peer);
+        }
+    }
+
+    /// Has `peer` stand in `term` with `log`, and ask n0 for its vote. `None` if n0 is down.
+    ///
+    /// A node may ignore candidates while it believes in a leader (§6), so
+    /// [`await_campaign`](Self::await_campaign) before expecting a vote.
+    pub fn request_vote(&self, peer: NodeId, term: u64, log: &[u64]) -> Option<RequestVoteReply> {
+        self.peer(peer).stand(term, log);
+        let request = RequestVote {
+            term: Term(term),
+            candidate_id: peer,
+            last_log_index: Index(log.len() as u64),
+            last_log_term: Term(peer::term_at(log, log.len() as u64)),
+        };
+        self.call(peer, &request)
+    }
+
+    /// Makes `peer` the leader of `term`, with `log`. It sends nothing yet.
+    pub fn lead(&self, peer: NodeId, term: u64, log: &[u64]) -> PlayedLeader<'_> {
+        self.peer(peer).stand(term, log);
+        PlayedLeader::new(self, peer, term, log)
+    }
+
+    /// Waits up to 5 s until n0 asks for votes in a new term, and returns its request.
+    pub fn await_campaign(&self) -> RequestVote {
+        let term = self.state().term;
+        let mut campaign = None;
+        self.cluster.wait_until(ELECTION_LIMIT, || {
+            campaign = self.sent::<RequestVote>().pop().filter(|sent| sent.request.term > term);
+            campaign.is_some()
+        });
+        campaign.map(|sent| sent.request).unwrap_or_else(|| {
+            let message = format!(
+                "n0 heard from no leader for {ELECTION_LIMIT:?}, and should have asked for votes \
+                 in a term after {term}. It did not."
+            );
+            self.fail(Failure::new(Rule::ELECTION_PROGRESS, message))
+        })
+    }
+
+    /// Lets `voters` vote until n0 leads, for up to 5 s, and returns its term. Then nobody votes.
+    pub fn elect(&self, voters: &[NodeId]) -> u64 {
+        self.set_voters(voters);
+        let mut state = self.state();
+        self.cluster.wait_until(ELECTION_LIMIT, || {
+            state = self.state();
+            state.is_leader
+        });
+        ensure!(
+            self,
+            state.is_leader,
+            Rule::ELECTION_PROGRESS,
+            "in a cluster of {}, n0 could have the votes of {} and its own, but did not lead \
+             within {ELECTION_LIMIT:?}.",
+            self.cluster.size(),
+            list(voters)
+        );
+        self.set_voters(&[]);
+        state.term.0
+    }
+
+    /// Has n0's service hand Raft a snapshot up to `index`, which it must have applied.
+    pub fn snapshot(&self, index: u64) {
+        let data = snapshot_of(Index(index), index);
+        self.cluster.ask(Self::NODE, "snapshot", move |raft| raft.snapshot(Index(index), data));
+    }
+
+    /// Has `filter` pass, lose or hold each message from now on, in place of any earlier filter.
+    pub fn intercept(&self, filter: impl Fn(&Message) -> Verdict + Send + Sync + 'static) {
+        let traffic = self.traffic.clone();
+        self.cluster.network().set_filter(move |message| {
+            let now = labrt::time::since_start();
+            traffic.lock().record(now, message);
+            filter(message)
+        });
+    }
+
+    /// Lets every held message arrive, oldest first.
+    pub fn release(&self) {
+        let network = self.cluster.network();
+        for message in network.held() {
+            network.release(&message);
+        }
+    }
+
+    /// Every request of type `R` that n0 has sent, oldest first, whether or not it arrived.
+    pub fn sent<R: Request>(&self) -> Vec<Sent<R>> {
+        self.traffic.lock().sent()
+    }
+
+    #[track_caller]
+    fn peer(&self, peer: NodeId) -> MutexGuard<'_, Peer> {
+        match peer.0.checked_sub(1).and_then(|position| self.peers.get(position)) {
+            Some(peer) => peer.lock(),
+            None => panic!("{peer} is not a played peer"),
+        }
+    }
+
+    fn entry(&self, index: u64, term: u64) -> Entry {
+        self.traffic.lock().entry(index, term)
+    }
+
+    /// Calls n0. `None` if it is down, or a filter loses the call.
+    fn call<R: Request>(&self, from: NodeId, request: &R) -> Option<R::Reply> {
+        let limit = if Backend::current() == Backend::Sim { secs(3) } else { secs(10) };
+        let client = self.cluster.network().client(from, Self::NODE);
+        let (rule, problem) = match client.call_timeout(request, limit) {
+            Ok(reply) => return Some(reply),
+            Err(_) if !self.cluster.is_up(Self::NODE) => return None,
+            Err(Error::Lost) => return None,
+            Err(Error::Timeout) => {
+                (Rule::PARALLEL_RPCS, format!("none came in {limit:?}. Is a lock held too long?"))
+            }
+            Err(error) => (Rule::CALLS_RETURN, format!("the call failed: {error}.")),
+        };
+        let message = format!("expected n0's answer to {from}'s {}, but {problem}", R::METHOD);
+        self.fail(Failure::new(rule, message))
+    }
+}
+
+impl fmt::Debug for Script {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Script").field("cluster", &self.cluster).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,66 @@
+//! Puts a played peer on the network.
+//!
+//! A solution may have RPCs of its own, such as a pre-vote, which the model cannot answer. So each
+//! played peer is a fresh instance of the solution that reaches nobody, with the model in place of
+//! its handlers for the paper's RPCs.
+
+use std::sync::Arc;
+
+use labapi::{NodeId, RaftSetup};
+use labrpc::{Network, Request, Server};
+use labrt::Node;
+use labrt::channel::{self, Sender};
+use labrt::time::Duration;
+use parking_lot::Mutex;
+use persister::Persister;
+
+use super::peer::Peer;
+use crate::{Cluster, Failure, Rule};
+
+/// Runs until it is dropped.
+pub(super) struct StandIn {
+    _stop: Sender<()>,
+}
+
+impl StandIn {
+    pub fn start(cluster: &Cluster, peer: &Arc<Mutex<Peer>>) -> Self {
+        let (id, size) = (peer.lock().id, cluster.size());
+        let threads = Node::new(format!("the stand-in for {id}"));
+        let server = Server::on(threads.clone());
+        let (_stop, stopped) = channel::bounded::<()>(1);
+        let (built, outcome) = channel::bounded(1);
+
+        let (factory, node, handlers) =
+            (cluster.lab().solution().raft.clone(), threads.clone(), server.clone());
+        threads.spawn_after(Duration::ZERO, "stand-in", move || {
+            let nowhere = Network::new();
+            let peers = (0..size).map(|to| nowhere.client(id, NodeId(to))).collect();
+            let (apply, _applied) = channel::bounded(0);
+            let raft = factory(RaftSetup::new(id, peers, handlers, Persister::new(), apply));
+            let _ = built.try_send(raft.as_ref().err().map(ToString::to_string));
+            let _ = stopped.recv();
+            raft.iter().for_each(|raft| raft.kill());
+            node.crash();
+        });
+        if let Ok(Some(error)) = outcome.recv() {
+            let message = format!("{id} could not start: {error}");
+            cluster.lab().fail(Failure::new(Rule::RESTART, message));
+        }
+
+        take_over(&server, peer, Peer::request_vote);
+        take_over(&server, peer, Peer::append_entries);
+        take_over(&server, peer, Peer::install_snapshot);
+        cluster.network().add_server(id, server);
+        Self { _stop }
+    }
+}
+
+fn take_over<R: Request>(
+    server: &Server,
+    peer: &Arc<Mutex<Peer>>,
+    handler: fn(&mut Peer, R) -> R::Reply,
+) {
+    let peer = peer.clone();
+    server.unregister::<R>();
+    server.register(move |request| handler(&mut peer.lock(), request));
+}
