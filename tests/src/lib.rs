@@ -39,7 +39,7 @@ pub use lab::{Lab, Task};
 pub use record::{Event, EventKind};
 pub use report::{Failure, Outcome, Report};
 pub use rule::Rule;
-pub use runner::main;
+pub use runner::{main, main_with};
 pub use scenario::{Options, Part, Scenario};
 pub use script::{PlayedLeader, Script, Sent};
 pub use solution::Solution;

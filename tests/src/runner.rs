@@ -11,7 +11,11 @@ use crate::{Options, Outcome, Scenario, Solution};
 /// Call it from a test target that has `harness = false`. Rust's own harness will not do, as it
 /// has no way for a test to find out that it does not apply.
 pub fn main(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
-    let arguments = Arguments::from_args();
+    main_with(&Arguments::from_args(), solution, scenarios)
+}
+
+/// Like [`main`], for a program that reads part of the command line itself.
+pub fn main_with(arguments: &Arguments, solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
     let options = match Options::from_env() {
         Ok(options) => options,
         Err(error) => {
@@ -39,5 +43,5 @@ pub fn main(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
             }
         })
     };
-    libtest_mimic::run(&arguments, scenarios.iter().map(trial).collect()).exit_code()
+    libtest_mimic::run(arguments, scenarios.iter().map(trial).collect()).exit_code()
 }

@@ -1,0 +1,19 @@
+//! `specimen NAME [libtest arguments]` runs the lab's tests on a named design or bug.
+
+use std::process::ExitCode;
+
+use libtest_mimic::Arguments;
+use specimens::{Bug, Design, Specimen};
+
+fn main() -> ExitCode {
+    let mut words = std::env::args().skip(1).peekable();
+    let Some(specimen) = words.peek().and_then(|name| Specimen::named(name)) else {
+        let designs: Vec<_> = Design::ALL.iter().map(|design| design.name).collect();
+        let bugs: Vec<_> = Bug::ALL.iter().map(|bug| bug.name()).collect();
+        eprintln!("usage: specimen NAME [libtest arguments]");
+        eprintln!("\ndesigns: {}\n\nbugs: {}", designs.join(" "), bugs.join(" "));
+        return ExitCode::from(2);
+    };
+    // The name stands where the parser expects the program's.
+    labtest::main_with(&Arguments::from_iter(words), &specimen.solution(), &labtest::suite())
+}

@@ -1,0 +1,145 @@
+//! The mistakes that can be switched on, and the verdict that each deserves.
+
+use labtest::{Part, Rule};
+
+macro_rules! bugs {
+    ($($part:ident { $($bug:ident $name:literal [$($rule:ident),+] $description:literal)* })*) => {
+        /// A mistake that people make.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Bug {
+            $($(#[doc = $description] $bug,)*)*
+        }
+
+        impl Bug {
+            /// Every bug, in the order of the parts.
+            pub const ALL: &[Bug] = &[$($(Bug::$bug,)*)*];
+
+            /// What the tests and the command line call it.
+            pub fn name(self) -> &'static str {
+                match self { $($(Bug::$bug => $name,)*)* }
+            }
+
+            /// The mistake, in a sentence.
+            pub fn description(self) -> &'static str {
+                match self { $($(Bug::$bug => $description,)*)* }
+            }
+
+            /// The part that introduces the rule, and whose tests must therefore catch it.
+            pub fn part(self) -> Part {
+                match self { $($(Bug::$bug => Part::$part,)*)* }
+            }
+
+            /// The rules that would send its author to the right place.
+            pub fn rules(self) -> &'static [Rule] {
+                match self { $($(Bug::$bug => &[$(Rule::$rule),+],)*)* }
+            }
+        }
+    };
+}
+
+bugs! {
+    Election {
+        EvenVoteQuorum "even_vote_quorum" [MAJORITY_ELECTS]
+            "Half the cluster, rounded up, is taken for a majority of votes."
+        SameTermClearsVote "same_term_clears_vote" [ONE_VOTE]
+            "Giving way to the winner of the same term resets `voted_for`."
+        StaleVoteCounted "stale_vote_counted" [MAJORITY_ELECTS]
+            "A candidate tallies a reply without checking which election it answers."
+        TimerResetOnRefusal "timer_reset_on_refusal" [ELECTION_TIMER]
+            "The vote handler restarts the timer before it has decided to grant."
+        TimerResetByStaleLeader "timer_reset_by_stale_leader" [ELECTION_TIMER]
+            "The append handler restarts the timer before it has checked the term."
+        FixedTimeout "fixed_timeout" [RANDOM_TIMEOUTS]
+            "Every node always waits equally long before it stands."
+        ReplyTermIgnored "reply_term_ignored" [HIGHER_TERM]
+            "Only requests are checked for a newer term."
+        SequentialVotes "sequential_votes" [PARALLEL_RPCS]
+            "A candidate waits for each peer's answer before it asks the next."
+    }
+    Replication {
+        LongestLogWins "longest_log_wins" [UP_TO_DATE]
+            "A voter looks at the candidate's last index and not at its last term."
+        LastTermOnly "last_term_only" [UP_TO_DATE]
+            "A voter does not break a tie of last terms by length."
+        AlwaysTruncate "always_truncate" [KEEP_ENTRIES]
+            "Every accepted append replaces the whole tail of the follower's log."
+        HeartbeatSkipsCheck "heartbeat_skips_check" [CONSISTENCY_CHECK]
+            "Heartbeats take a short cut past the comparison of `prev_log_term`."
+        CommitPastMatch "commit_past_match" [FOLLOWER_COMMIT]
+            "A follower caps `leader_commit` by the length of its log, unchecked tail included."
+        StaleAppendReply "stale_append_reply" [MAJORITY_COMMITS]
+            "A re-elected leader acts on answers to what it sent in its former term."
+        MatchFromLiveLog "match_from_live_log" [MAJORITY_COMMITS]
+            "A success credits the follower with entries added since the request left."
+        MatchSurvivesElection "match_survives_election" [MAJORITY_COMMITS]
+            "A new leader resets `next_index` but not `match_index`."
+        CommitOldTerm "commit_old_term" [COMMIT_OWN_TERM]
+            "A leader commits whatever a majority holds, of any term."
+        EvenCommitQuorum "even_commit_quorum" [MAJORITY_COMMITS]
+            "The commit index is the upper of the two middle values of `match_index`."
+        OneStepBackoff "one_step_backoff" [FAST_BACKOFF]
+            "After a rejection the leader goes back one entry, and waits for the next heartbeat."
+        ReplicateOnHeartbeatOnly "replicate_on_heartbeat_only" [PROMPT_REPLICATION]
+            "New entries sit in the leader's log until the ticker sends them."
+        ResendWholeLog "resend_whole_log" [RPC_BUDGET]
+            "The leader sends from the start of its log, whatever the follower has."
+        ApplyFromManyThreads "apply_from_many_threads" [APPLY_ORDER]
+            "Each advance of the commit index spawns a thread to deliver its entries."
+        LockAcrossRpc "lock_across_rpc" [CALLS_RETURN, PARALLEL_RPCS]
+            "The thread that sends entries keeps the mutex until the reply comes."
+    }
+    Persistence {
+        VoteNotPersisted "vote_not_persisted" [SAVE_VOTE]
+            "The saved state has the term and the log, but no vote."
+        TermNotPersisted "term_not_persisted" [SAVE_TERM]
+            "Stepping down to a newer term does not save."
+        VoteBeforePersist "vote_before_persist" [SAVE_VOTE]
+            "A voter replies at once, and leaves the save to its next tick."
+        AckBeforePersist "ack_before_persist" [SAVE_LOG]
+            "A follower reports success at once, and leaves the save to its next tick."
+        StartNotPersisted "start_not_persisted" [SAVE_LOG]
+            "`start` appends to the log without saving it."
+        OverwriteNotPersisted "overwrite_not_persisted" [SAVE_LOG]
+            "A follower decides whether to save by comparing its log's length before and after."
+    }
+    Compaction {
+        SnapshotSavedSeparately "snapshot_saved_separately" [SNAPSHOT_ATOMIC]
+            "The shortened log is saved first, and the snapshot after it."
+        SnapshotKeepsConflict "snapshot_keeps_conflict" [SNAPSHOT_SUFFIX]
+            "A follower keeps what lies beyond the leader's snapshot, even from another history."
+        SnapshotDropsSuffix "snapshot_drops_suffix" [SNAPSHOT_SUFFIX]
+            "Installing a snapshot always empties the log."
+        BoundaryTermLost "boundary_term_lost" [SNAPSHOT_BOUNDARY]
+            "`snapshot` records where the log now starts, but not the term there."
+        StaleSnapshotInstalled "stale_snapshot_installed" [SNAPSHOT_FORWARD]
+            "An incoming snapshot is compared with the last snapshot, not with the commit index."
+        ApplyUnderLock "apply_under_lock" [NO_DEADLOCK, CALLS_RETURN]
+            "The applier keeps the mutex while it waits for the service to receive."
+        SnapshotOvertakesApply "snapshot_overtakes_apply" [APPLY_ORDER]
+            "The snapshot handler spawns its own delivery, which races with the applier."
+        AppliedNotRestored "applied_not_restored" [APPLY_ORDER]
+            "A restarted node leaves `last_applied` at 0, though its log starts later."
+        AppendBelowSnapshot "append_below_snapshot" [NO_PANIC]
+            "The append handler looks up `prev_log_index` without asking if it was discarded."
+    }
+    Kv {
+        NoDedup "no_dedup" [EXACTLY_ONCE]
+            "The service executes every write in the log, repeats included."
+        DedupInHandlerOnly "dedup_in_handler_only" [EXACTLY_ONCE]
+            "Repeats are filtered on arrival, so two copies that are both under way both run."
+        RetryGetsNewId "retry_gets_new_id" [EXACTLY_ONCE]
+            "The clerk takes its sequence number inside the retry loop."
+        LocalRead "local_read" [LINEARIZABLE, KV_MAJORITY]
+            "Gets bypass the log on any server whose Raft claims to lead."
+        WrongCommandAcked "wrong_command_acked" [WRITES_SURVIVE]
+            "A handler reports success when its index is applied, without looking at what was."
+        WaiterNeverWoken "waiter_never_woken" [KV_PROGRESS]
+            "Neither the handler nor the clerk puts a time limit on its wait."
+    }
+    KvSnapshots {
+        SessionsNotInSnapshot "sessions_not_in_snapshot" [EXACTLY_ONCE]
+            "A snapshot holds the values, but not each clerk's latest sequence number."
+        SnapshotNotRestored "snapshot_not_restored" [WRITES_SURVIVE]
+            "A starting server does not read the persister's snapshot."
+    }
+}

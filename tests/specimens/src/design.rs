@@ -1,0 +1,78 @@
+//! The choices that a correct solution is free to make.
+
+use labrt::time::Duration;
+use labtest::ms;
+
+/// One correct way to build Raft.
+#[derive(Clone, Copy, Debug)]
+pub struct Design {
+    /// What the tests and the command line call it.
+    pub name: &'static str,
+    /// The time between a leader's heartbeats.
+    pub heartbeat: Duration,
+    /// The shortest election timeout.
+    pub min_timeout: Duration,
+    /// The longest election timeout.
+    pub max_timeout: Duration,
+    /// Whether a new leader appends an empty entry (§8).
+    pub noop_on_election: bool,
+    /// Whether a snapshot is installed only when the service calls `cond_install_snapshot`.
+    pub cond_install_snapshot: bool,
+    /// Whether rejections carry hints. Without them, a leader backs up in ever longer strides.
+    pub conflict_hints: bool,
+    /// Whether a node polls its peers, with an RPC of its own, before it raises its term.
+    pub pre_vote: bool,
+    /// Whether a leader resigns when a majority stops answering.
+    pub check_quorum: bool,
+    /// Whether a node ignores candidates while it has a live leader (§6).
+    pub sticky_leader: bool,
+}
+
+impl Design {
+    /// Figure 2, with conflict hints.
+    pub const PLAIN: Design = Design {
+        name: "plain",
+        heartbeat: ms(100),
+        min_timeout: ms(350),
+        max_timeout: ms(650),
+        noop_on_election: false,
+        cond_install_snapshot: false,
+        conflict_hints: true,
+        pre_vote: false,
+        check_quorum: false,
+        sticky_leader: false,
+    };
+
+    /// The fastest timers that the lab allows, and a no-op on election.
+    pub const EAGER: Design = Design {
+        name: "eager",
+        heartbeat: ms(50),
+        min_timeout: ms(300),
+        max_timeout: ms(450),
+        noop_on_election: true,
+        ..Self::PLAIN
+    };
+
+    /// The slowest timers that the lab allows, no hints, and the snapshot handshake.
+    pub const PATIENT: Design = Design {
+        name: "patient",
+        heartbeat: ms(150),
+        min_timeout: ms(600),
+        max_timeout: ms(1000),
+        cond_install_snapshot: true,
+        conflict_hints: false,
+        ..Self::PLAIN
+    };
+
+    /// The defences against needless elections that production libraries have.
+    pub const GUARDED: Design = Design {
+        name: "guarded",
+        pre_vote: true,
+        check_quorum: true,
+        sticky_leader: true,
+        ..Self::PLAIN
+    };
+
+    /// Every named design.
+    pub const ALL: &[Design] = &[Self::PLAIN, Self::EAGER, Self::PATIENT, Self::GUARDED];
+}

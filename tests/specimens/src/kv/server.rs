@@ -1,0 +1,172 @@
+//! The server: a handler that waits for its index, and a thread that applies the log.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use labapi::{Apply, Bytes, Index, KvServer, KvSetup, Raft, StartError};
+use labrpc::codec;
+use labrt::channel::{self, Receiver, Sender};
+use labrt::sync::Mutex;
+use labrt::thread;
+use labrt::time::Duration;
+use labtest::{Part, ms};
+use persister::Persister;
+
+use super::{Action, Answer, Operation, OperationId};
+use crate::{Bug, Specimen};
+
+const COMMIT_TIMEOUT: Duration = ms(500);
+/// How often an idle applier checks whether it was killed.
+const IDLE_POLL: Duration = ms(250);
+
+pub struct Server(Arc<Service>);
+
+struct Service {
+    specimen: Specimen,
+    raft: Arc<dyn Raft>,
+    persister: Persister,
+    max_raft_state: Option<usize>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    values: BTreeMap<String, String>,
+    /// The sequence number of each clerk's latest write.
+    sessions: BTreeMap<u64, u64>,
+    /// Each is told what was applied at its index, and the result.
+    waiters: BTreeMap<Index, Sender<(OperationId, String)>>,
+    is_dead: bool,
+}
+
+impl State {
+    fn read(&self, key: &str) -> String {
+        self.values.get(key).cloned().unwrap_or_default()
+    }
+
+    fn has_written(&self, id: OperationId) -> bool {
+        self.sessions.get(&id.clerk).is_some_and(|&latest| id.sequence <= latest)
+    }
+
+    fn restore(&mut self, snapshot: &[u8]) -> Result<(), codec::Error> {
+        (self.values, self.sessions) = codec::decode(snapshot)?;
+        Ok(())
+    }
+}
+
+impl Server {
+    pub fn new(specimen: Specimen, setup: KvSetup) -> Result<Self, StartError> {
+        let KvSetup { raft, applied, server, persister, max_raft_state, .. } = setup;
+        let mut state = State::default();
+        let snapshot = persister.read_snapshot();
+        if !snapshot.is_empty() && !specimen.has(Bug::SnapshotNotRestored) {
+            state.restore(&snapshot)?;
+        }
+        let max_raft_state = max_raft_state.filter(|_| specimen.has_done(Part::KvSnapshots));
+        let state = Mutex::new(state);
+        let service = Arc::new(Service { specimen, raft, persister, max_raft_state, state });
+
+        let (handler, applier) = (service.clone(), service.clone());
+        server.register(move |operation| handler.handle(&operation));
+        thread::spawn_named("kv applier", move || applier.run(&applied));
+        Ok(Self(service))
+    }
+}
+
+impl KvServer for Server {
+    fn kill(&self) {
+        let mut state = self.0.state.lock();
+        state.is_dead = true;
+        state.waiters.clear();
+    }
+}
+
+impl Service {
+    fn has(&self, bug: Bug) -> bool {
+        self.specimen.has(bug)
+    }
+
+    fn handle(&self, operation: &Operation) -> Answer {
+        let mut state = self.state.lock();
+        if operation.action == Action::Get {
+            if self.has(Bug::LocalRead) && self.raft.state().is_leader {
+                return Answer::Done(state.read(&operation.key));
+            }
+        } else if self.has(Bug::DedupInHandlerOnly) && state.has_written(operation.id) {
+            return Answer::Done(String::new());
+        }
+        // The lock keeps the entry from being applied before its waiter is in place.
+        let Ok(slot) = self.raft.start(codec::encode(operation)) else {
+            return Answer::TryElsewhere;
+        };
+        let (waiter, outcome) = channel::bounded(1);
+        state.waiters.insert(slot.index, waiter);
+        drop(state);
+
+        let outcome = if self.has(Bug::WaiterNeverWoken) {
+            outcome.recv().ok()
+        } else {
+            outcome.recv_timeout(COMMIT_TIMEOUT).ok()
+        };
+        match outcome {
+            Some((id, value)) if id == operation.id || self.has(Bug::WrongCommandAcked) => {
+                Answer::Done(value)
+            }
+            _ => Answer::TryElsewhere,
+        }
+    }
+
+    fn run(&self, applied: &Receiver<Apply>) {
+        loop {
+            let message = applied.recv_timeout(IDLE_POLL);
+            let state = &mut *self.state.lock();
+            match message {
+                _ if state.is_dead => return,
+                Err(error) if error.is_disconnected() => return,
+                Ok(Apply::Snapshot { index, term, data }) => {
+                    if self.raft.cond_install_snapshot(index, term, &data) {
+                        state.restore(&data).expect("a snapshot is one that a server took");
+                        state.waiters.retain(|&awaited, _| awaited > index);
+                    }
+                }
+                Ok(entry) => self.apply(state, &entry),
+                Err(_) => {}
+            }
+        }
+    }
+
+    fn apply(&self, state: &mut State, entry: &Apply) {
+        let index = entry.slot().index;
+        let waiter = state.waiters.remove(&index);
+        if let Apply::Command { command, .. } = entry {
+            let operation: Operation = codec::decode(command).expect("the log holds operations");
+            let outcome = (operation.id, self.execute(state, operation));
+            if let Some(waiter) = waiter {
+                // The handler may have given up.
+                drop(waiter.try_send(outcome));
+            }
+        }
+        if self.max_raft_state.is_some_and(|most| self.persister.state_size() >= most) {
+            self.raft.snapshot(index, self.encode(state));
+        }
+    }
+
+    fn execute(&self, state: &mut State, Operation { id, key, action }: Operation) -> String {
+        let checks = !self.has(Bug::NoDedup) && !self.has(Bug::DedupInHandlerOnly);
+        match action {
+            Action::Get => return state.read(&key),
+            _ if checks && state.has_written(id) => return String::new(),
+            Action::Put(value) => drop(state.values.insert(key, value)),
+            Action::Append(value) => state.values.entry(key).or_default().push_str(&value),
+        }
+        state.sessions.insert(id.clerk, id.sequence);
+        String::new()
+    }
+
+    fn encode(&self, state: &State) -> Bytes {
+        if self.has(Bug::SessionsNotInSnapshot) {
+            return codec::encode(&(&state.values, BTreeMap::<u64, u64>::new()));
+        }
+        codec::encode(&(&state.values, &state.sessions))
+    }
+}

@@ -1,0 +1,67 @@
+//! A second Raft and KV service, whose purpose is to test the tests.
+//!
+//! It is written the way most students write theirs: one mutex, a thread for each RPC, a ticker,
+//! and the whole state saved at every change. A [`Specimen`] is one correct [`Design`], which the
+//! suite must pass, with at most one [`Bug`], which the suite must catch.
+
+mod bug;
+mod design;
+mod kv;
+mod raft;
+
+pub use bug::Bug;
+pub use design::Design;
+use labtest::{Part, Solution};
+
+/// Which solution to build.
+#[derive(Clone, Copy, Debug)]
+pub struct Specimen {
+    design: Design,
+    bug: Option<Bug>,
+    last_part: Part,
+}
+
+impl Specimen {
+    /// A finished and correct solution.
+    pub fn correct(design: Design) -> Self {
+        Self { design, bug: None, last_part: Part::KvSnapshots }
+    }
+
+    /// The plain design with one mistake in it.
+    pub fn with_bug(bug: Bug) -> Self {
+        Self { bug: Some(bug), ..Self::correct(Design::PLAIN) }
+    }
+
+    /// The design or the bug called `name`.
+    pub fn named(name: &str) -> Option<Self> {
+        let design = Design::ALL.iter().copied().find(|design| design.name == name);
+        let bug = Bug::ALL.iter().copied().find(|bug| bug.name() == name);
+        design.map(Self::correct).or(bug.map(Self::with_bug))
+    }
+
+    /// The same as work in progress: whatever comes after `last_part` is switched off.
+    #[must_use]
+    pub fn done_up_to(self, last_part: Part) -> Self {
+        Self { last_part, ..self }
+    }
+
+    /// The constructors, for the suite to run.
+    pub fn solution(self) -> Solution {
+        let solution = Solution::new(move |setup| raft::Peer::new(self, setup));
+        if !self.has_done(Part::Kv) {
+            return solution;
+        }
+        solution.with_kv(
+            move |setup| kv::Server::new(self, setup),
+            move |servers| kv::Clerk::new(self, servers),
+        )
+    }
+
+    fn has(&self, bug: Bug) -> bool {
+        self.bug == Some(bug)
+    }
+
+    fn has_done(&self, part: Part) -> bool {
+        part <= self.last_part
+    }
+}

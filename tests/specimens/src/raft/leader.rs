@@ -1,0 +1,206 @@
+//! Sending entries, and deciding what is committed.
+
+use std::sync::Arc;
+
+use labapi::rpc::{AppendEntries, AppendEntriesReply, Conflict, Entry};
+use labapi::{Index, Term};
+use labrt::time::Instant;
+use labtest::Part;
+
+use super::{Node, Role, State};
+use crate::Bug;
+
+const MAX_ENTRIES_PER_APPEND: usize = 256;
+/// With this many requests unanswered, a follower gets only heartbeats.
+const MAX_UNANSWERED: u32 = 8;
+
+/// What a leader knows about one follower.
+#[derive(Clone)]
+pub(super) struct Progress {
+    next_index: Index,
+    match_index: Index,
+    /// Where the latest request ended.
+    sent_up_to: Index,
+    /// Requests sent since the last reply.
+    unanswered: u32,
+    /// How far to back up at the next rejection that has no hint.
+    stride: u64,
+    last_reply: Instant,
+}
+
+impl Progress {
+    pub fn new(next_index: Index) -> Self {
+        Self {
+            next_index,
+            match_index: Index(0),
+            sent_up_to: Index(0),
+            unanswered: 0,
+            stride: 1,
+            last_reply: Instant::now(),
+        }
+    }
+}
+
+impl Node {
+    pub(super) fn become_leader(self: &Arc<Self>, state: &mut State) {
+        state.role = Role::Leader;
+        for progress in &mut state.progress {
+            let old_match = progress.match_index;
+            *progress = Progress::new(state.log.last_index() + 1);
+            if self.has(Bug::MatchSurvivesElection) {
+                progress.match_index = old_match;
+            }
+        }
+        if self.design.noop_on_election && self.specimen.has_done(Part::Replication) {
+            state.log.push(Entry::noop(state.term));
+            self.save(state);
+            self.advance_commit(state);
+        }
+        self.send_heartbeats(state);
+    }
+
+    pub(super) fn send_heartbeats(self: &Arc<Self>, state: &mut State) {
+        if self.design.check_quorum && !self.hears_majority(state) {
+            return self.step_down(state);
+        }
+        state.broadcast_due = Instant::now() + self.design.heartbeat;
+        self.others().for_each(|peer| self.replicate(state, peer));
+    }
+
+    fn hears_majority(&self, state: &State) -> bool {
+        let silence = |peer: usize| state.progress[peer].last_reply.elapsed();
+        let heard = self.others().filter(|&peer| silence(peer) < self.design.max_timeout).count();
+        heard + 1 >= self.majority()
+    }
+
+    pub(super) fn send_new_entries(self: &Arc<Self>, state: &mut State) {
+        for peer in self.others() {
+            let Progress { unanswered, next_index, .. } = state.progress[peer];
+            if unanswered < MAX_UNANSWERED && next_index > state.log.base {
+                self.replicate(state, peer);
+            }
+        }
+    }
+
+    fn replicate(self: &Arc<Self>, state: &mut State, peer: usize) {
+        let (log, progress) = (&state.log, &mut state.progress[peer]);
+        progress.unanswered += 1;
+        if progress.next_index <= log.base {
+            progress.sent_up_to = log.base;
+            return self.send_snapshot(state, peer);
+        }
+        let (prev, most) = if self.has(Bug::ResendWholeLog) {
+            (log.base, usize::MAX)
+        } else {
+            (log.last_index().min(progress.next_index - 1), MAX_ENTRIES_PER_APPEND)
+        };
+        let request = AppendEntries {
+            term: state.term,
+            leader_id: self.me,
+            prev_log_index: prev,
+            prev_log_term: log.term_at(prev).expect("prev is within the log"),
+            entries: log.after(prev).iter().take(most).cloned().collect(),
+            leader_commit: state.commit_index,
+        };
+        progress.sent_up_to = prev + request.entries.len() as u64;
+        self.spawn("append", move |node| node.call_append(peer, &request));
+    }
+
+    fn call_append(self: &Arc<Self>, peer: usize, request: &AppendEntries) {
+        let holds_lock = self.has(Bug::LockAcrossRpc) && !request.entries.is_empty();
+        let held = holds_lock.then(|| self.state.lock());
+        if let Ok(reply) = self.peers[peer].call(request) {
+            let mut state = held.unwrap_or_else(|| self.state.lock());
+            self.on_append_reply(&mut state, peer, request, &reply);
+        }
+    }
+
+    fn on_append_reply(
+        self: &Arc<Self>,
+        state: &mut State,
+        peer: usize,
+        request: &AppendEntries,
+        reply: &AppendEntriesReply,
+    ) {
+        self.note_reply_term(state, reply.term);
+        let sent_in = if self.has(Bug::StaleAppendReply) { state.term } else { request.term };
+        if !self.accept_reply(state, peer, sent_in) {
+            return;
+        }
+        if reply.success {
+            let matched = if self.has(Bug::MatchFromLiveLog) {
+                state.log.last_index()
+            } else {
+                request.prev_log_index + request.entries.len() as u64
+            };
+            self.record_match(state, peer, matched);
+        } else if request.prev_log_index + 1 == state.progress[peer].next_index {
+            self.back_up(state, peer, reply.conflict);
+        }
+    }
+
+    /// Notes that `peer` answered, unless the leadership that asked it is over.
+    pub(super) fn accept_reply(&self, state: &mut State, peer: usize, sent_in: Term) -> bool {
+        let is_current = !state.is_dead && state.role == Role::Leader && sent_in == state.term;
+        if is_current {
+            state.progress[peer].unanswered = 0;
+            state.progress[peer].last_reply = Instant::now();
+        }
+        is_current
+    }
+
+    pub(super) fn record_match(self: &Arc<Self>, state: &mut State, peer: usize, matched: Index) {
+        let progress = &mut state.progress[peer];
+        let is_news = matched > progress.match_index || matched >= progress.next_index;
+        progress.match_index = progress.match_index.max(matched);
+        progress.next_index = progress.next_index.max(matched + 1);
+        progress.stride = 1;
+        let has_more = progress.sent_up_to < state.log.last_index();
+        self.advance_commit(state);
+        if is_news && has_more && !self.has(Bug::ReplicateOnHeartbeatOnly) {
+            self.replicate(state, peer);
+        }
+    }
+
+    fn back_up(self: &Arc<Self>, state: &mut State, peer: usize, hint: Option<Conflict>) {
+        let (log, progress) = (&state.log, &mut state.progress[peer]);
+        let rejected = progress.next_index - 1;
+        if rejected == Index(0) {
+            return;
+        }
+        if self.has(Bug::OneStepBackoff) {
+            progress.next_index = rejected;
+            return;
+        }
+        let guess = match hint.filter(|_| self.design.conflict_hints) {
+            Some(Conflict { term, index }) => {
+                term.and_then(|term| log.last_index_of(term)).map_or(index, |last| last + 1)
+            }
+            None => {
+                let stride = progress.stride;
+                progress.stride = stride.saturating_mul(4);
+                // Try the start of the log before resorting to the snapshot.
+                Index(progress.next_index.0.saturating_sub(stride)).max(log.base + 1)
+            }
+        };
+        progress.next_index = guess.clamp(Index(1), rejected);
+        // A follower that rejects what it acknowledged is still installing a snapshot: let it.
+        if rejected > progress.match_index {
+            self.replicate(state, peer);
+        }
+    }
+
+    pub(super) fn advance_commit(&self, state: &mut State) {
+        let mut held: Vec<_> = state.progress.iter().map(|peer| peer.match_index).collect();
+        held[self.me.0] = state.log.last_index();
+        held.sort_unstable();
+        let size = held.len();
+        let middle = if self.has(Bug::EvenCommitQuorum) { size / 2 } else { (size - 1) / 2 };
+        let index = held[middle];
+        if index > state.commit_index.max(state.log.base)
+            && (state.log.term_at(index) == Some(state.term) || self.has(Bug::CommitOldTerm))
+        {
+            self.commit_up_to(state, index);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Taking, sending and installing snapshots.
+
+use std::sync::Arc;
+
+use labapi::rpc::{InstallSnapshot, InstallSnapshotReply};
+use labapi::{Apply, Bytes, Index, Term};
+use labrt::thread;
+
+use super::{Log, Node, State};
+use crate::Bug;
+
+impl Node {
+    pub(super) fn take_snapshot(&self, index: Index, data: Bytes) {
+        let state = &mut *self.state.lock();
+        if index <= state.log.base {
+            return;
+        }
+        let term = state.log.term_at(index).expect("the service snapshots only what it was given");
+        state.log.compact(index, if self.has(Bug::BoundaryTermLost) { Term(0) } else { term });
+        state.snapshot = data;
+        self.save_with_snapshot(state);
+    }
+
+    pub(super) fn send_snapshot(self: &Arc<Self>, state: &State, peer: usize) {
+        let request = InstallSnapshot {
+            term: state.term,
+            leader_id: self.me,
+            last_included_index: state.log.base,
+            last_included_term: state.log.base_term,
+            data: state.snapshot.clone(),
+        };
+        self.spawn("send snapshot", move |node| {
+            let Ok(reply) = node.peers[peer].call(&request) else { return };
+            let state = &mut *node.state.lock();
+            node.note_reply_term(state, reply.term);
+            if node.accept_reply(state, peer, request.term) {
+                node.record_match(state, peer, request.last_included_index);
+            }
+        });
+    }
+
+    pub(super) fn on_install_snapshot(&self, request: InstallSnapshot) -> InstallSnapshotReply {
+        let state = &mut *self.state.lock();
+        let InstallSnapshot { last_included_index: index, last_included_term: term, .. } = request;
+        let known =
+            if self.has(Bug::StaleSnapshotInstalled) { state.log.base } else { state.commit_index };
+        if self.accept_leader(state, request.term) && index > known {
+            if !self.design.cond_install_snapshot {
+                self.install(state, index, term, &request.data);
+            }
+            self.hand_over(state, Apply::Snapshot { index, term, data: request.data });
+        }
+        InstallSnapshotReply { term: state.term }
+    }
+
+    fn hand_over(&self, state: &mut State, snapshot: Apply) {
+        if self.has(Bug::SnapshotOvertakesApply) {
+            let apply = self.apply.clone();
+            thread::spawn_named("apply snapshot", move || drop(apply.send(snapshot)));
+            return;
+        }
+        let is_older = |waiting: &Apply| waiting.slot().index < snapshot.slot().index;
+        if state.snapshot_to_apply.as_ref().is_none_or(is_older) {
+            state.snapshot_to_apply = Some(snapshot);
+            self.wake_applier.notify_all();
+        }
+    }
+
+    pub(super) fn install_if_still_new(&self, index: Index, term: Term, data: &Bytes) -> bool {
+        let state = &mut *self.state.lock();
+        let is_new = index > state.commit_index;
+        if is_new {
+            self.install(state, index, term, data);
+        }
+        state.awaits_service = false;
+        self.wake_applier.notify_all();
+        is_new
+    }
+
+    fn install(&self, state: &mut State, index: Index, term: Term, data: &Bytes) {
+        let matches = state.log.term_at(index) == Some(term);
+        if (matches || self.has(Bug::SnapshotKeepsConflict)) && !self.has(Bug::SnapshotDropsSuffix)
+        {
+            state.log.compact(index, term);
+        } else {
+            state.log = Log::new(index, term, Vec::new());
+        }
+        state.snapshot = data.clone();
+        state.commit_index = index;
+        state.last_applied = index;
+        self.save_with_snapshot(state);
+    }
+}

@@ -1,0 +1,49 @@
+//! Saving and restoring.
+
+use labapi::StartError;
+use labrpc::codec;
+use labtest::Part;
+
+use super::{Log, Node, State};
+use crate::Bug;
+
+impl Node {
+    pub(super) fn save(&self, state: &mut State) {
+        state.save_at_next_tick = false;
+        if self.specimen.has_done(Part::Persistence) {
+            self.persister.save_state(self.encode(state));
+        }
+    }
+
+    pub(super) fn save_with_snapshot(&self, state: &mut State) {
+        if self.has(Bug::SnapshotSavedSeparately) {
+            self.save(state);
+        }
+        self.persister.save_state_and_snapshot(self.encode(state), state.snapshot.clone());
+    }
+
+    pub(super) fn restore(&self, state: &mut State) -> Result<(), StartError> {
+        let saved = self.persister.read_state();
+        if saved.is_empty() {
+            return Ok(());
+        }
+        let (term, voted_for, (base, base_term, entries)) = codec::decode(&saved)?;
+        state.term = term;
+        state.voted_for = voted_for;
+        state.log = Log::new(base, base_term, entries);
+        state.snapshot = self.persister.read_snapshot();
+        if !self.has(Bug::AppliedNotRestored) {
+            state.commit_index = base;
+            state.last_applied = base;
+        }
+        Ok(())
+    }
+
+    fn encode(&self, state: &State) -> Vec<u8> {
+        let voted_for = if self.has(Bug::VoteNotPersisted) { None } else { state.voted_for };
+        let mut buffer = Vec::new();
+        codec::encode_into(&mut buffer, &(state.term, voted_for));
+        state.log.encode_into(&mut buffer);
+        buffer
+    }
+}

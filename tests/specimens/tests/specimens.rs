@@ -1,0 +1,109 @@
+//! The suite catches every bug for the right reason, and passes every correct design.
+
+use std::fmt::Write;
+use std::process::ExitCode;
+use std::sync::OnceLock;
+use std::{env, fs};
+
+use labrt::Runtime;
+use labtest::{Options, Outcome, Part, Rule, suite};
+use libtest_mimic::{Arguments, Failed, Trial};
+use specimens::{Bug, Design, Specimen};
+
+const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/staff/bugs.md");
+/// The page is generated from this line on.
+const TABLE_HEAD: &str = "| Bug | Mistake | Part | First test to catch it | Rule |\n";
+
+/// The first test to catch a bug and the rule that it names, or else how each test went.
+type Catch = Result<(&'static str, Rule), String>;
+
+fn main() -> ExitCode {
+    let seed = match Runtime::from_env() {
+        Ok(runtime) => runtime.seed(),
+        Err(error) => {
+            eprintln!("error: {error}");
+            return ExitCode::from(2);
+        }
+    };
+    let mut trials = Vec::new();
+    for &bug in Bug::ALL {
+        trials.push(Trial::test(format!("bug::{}", bug.name()), move || {
+            catch(bug, seed).map(drop).map_err(Failed::from)
+        }));
+    }
+    for &design in Design::ALL {
+        trials.push(Trial::test(format!("design::{}", design.name), move || {
+            passes_up_to(design, Part::KvSnapshots, seed)
+        }));
+    }
+    for &part in Part::ALL.iter().filter(|&&part| part < Part::KvSnapshots) {
+        trials.push(Trial::test(format!("unfinished::done_up_to{}", part.suffix()), move || {
+            passes_up_to(Design::PLAIN, part, seed)
+        }));
+    }
+    trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
+    libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
+}
+
+fn catch(bug: Bug, seed: u64) -> Catch {
+    // The table needs the same runs as the bugs' own tests do at the default seed.
+    static AT_DEFAULT_SEED: [OnceLock<Catch>; Bug::ALL.len()] = [const { OnceLock::new() }; _];
+    if seed == Runtime::DEFAULT_SEED {
+        AT_DEFAULT_SEED[bug as usize].get_or_init(|| run_until_caught(bug, seed)).clone()
+    } else {
+        run_until_caught(bug, seed)
+    }
+}
+
+fn run_until_caught(bug: Bug, seed: u64) -> Catch {
+    let (name, part, solution) = (bug.name(), bug.part(), Specimen::with_bug(bug).solution());
+    let rules: Vec<_> = bug.rules().iter().map(Rule::id).collect();
+    let mut story = format!("with seed {seed}, no test of {part} fails {name} for {rules:?}:");
+    for scenario in suite().iter().filter(|scenario| scenario.part() == part) {
+        let report = scenario.run(&solution, &Options::sim(seed));
+        match report.failure() {
+            Some(failure) if bug.rules().contains(&failure.rule) => {
+                return Ok((report.test, failure.rule));
+            }
+            Some(failure) => {
+                let (test, rule) = (report.test, failure.rule.id());
+                write!(story, "\nFAILED {test} ({rule}): {}", failure.message)
+            }
+            None => write!(story, "\n{report}"),
+        }
+        .expect("a string takes any text");
+    }
+    Err(story)
+}
+
+fn passes_up_to(design: Design, last_part: Part, seed: u64) -> Result<(), Failed> {
+    let solution = Specimen::correct(design).done_up_to(last_part).solution();
+    let mut complaints = Vec::new();
+    for scenario in suite().iter().filter(|scenario| scenario.part() <= last_part) {
+        let report = scenario.run(&solution, &Options::sim(seed));
+        if !matches!(report.outcome, Outcome::Passed) {
+            complaints.push(report.to_string());
+        }
+    }
+    if complaints.is_empty() { Ok(()) } else { Err(complaints.join("\n\n").into()) }
+}
+
+fn bug_table_is_current() -> Result<(), Failed> {
+    let page = fs::read_to_string(PAGE)?;
+    let (introduction, _) = page.split_once(TABLE_HEAD).ok_or("the page has lost its table")?;
+    let mut current = format!("{introduction}{TABLE_HEAD}|---|---|---|---|---|\n");
+    for &bug in Bug::ALL {
+        let (name, mistake, part) = (bug.name(), bug.description(), bug.part());
+        let (test, rule) =
+            catch(bug, Runtime::DEFAULT_SEED).map_err(|_| format!("no test catches {name}"))?;
+        writeln!(current, "| `{name}` | {mistake} | {part} | `{test}` | `{}` |", rule.id())?;
+    }
+    if env::var_os("UPDATE_DOCS").is_some_and(|value| value == "1") {
+        fs::write(PAGE, current)?;
+    } else if page != current {
+        return Err("docs/staff/bugs.md is out of date. To rewrite it: \
+                    UPDATE_DOCS=1 cargo test -p specimens docs"
+            .into());
+    }
+    Ok(())
+}
