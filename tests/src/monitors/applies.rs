@@ -21,6 +21,49 @@ pub(crate) struct Applies {
 struct Service {
     /// The index that it has reached. There are several while it may yet refuse a snapshot.
     positions: Vec<Index>,
+    origin: Origin,
+    /// Where it last took a snapshot, in this life or an earlier one.
+    last_snapshot: Option<Index>,
+}
+
+/// What brought a service to its position.
+#[derive(Clone, Copy, Default)]
+enum Origin {
+    #[default]
+    Entries,
+    Boot,
+    Install,
+}
+
+impl Service {
+    /// Explains why `index` is not what comes next.
+    fn out_of_order(&self, node: NodeId, index: Index) -> Failure {
+        let reached = self.positions.iter().max().copied().unwrap_or_default();
+        let skips_to_own_snapshot =
+            self.last_snapshot.is_some_and(|taken| taken > reached && taken + 1 == index);
+        let (rule, advice) = match self.origin {
+            Origin::Boot if skips_to_own_snapshot => (
+                Rule::SNAPSHOT_ATOMIC,
+                " It has restarted with the shortened log of its last snapshot, but its persister \
+                 does not hold that snapshot.",
+            ),
+            Origin::Boot if reached > Index(0) => (
+                Rule::APPLY_ORDER,
+                " The service has just started from the persister's snapshot. The saved log and \
+                 lastApplied must both go on from there.",
+            ),
+            Origin::Install => (
+                Rule::APPLY_ORDER,
+                " The service has just installed a snapshot, so only what follows that may come.",
+            ),
+            _ => (Rule::APPLY_ORDER, ""),
+        };
+        let next = reached + 1;
+        let message = format!(
+            "{node} applied index {index}, but the next for its service was {next}.{advice}"
+        );
+        Failure::new(rule, message).on(node)
+    }
 }
 
 impl Applies {
@@ -61,7 +104,8 @@ impl Applies {
     pub(super) fn observe(&mut self, event: &Event) -> Checked {
         match &event.kind {
             EventKind::Boot { node, snapshot } => self.boot(*node, snapshot, event)?,
-            EventKind::Snapshot { index, data, .. } => {
+            EventKind::Snapshot { node, index, data } => {
+                self.services[node.0].last_snapshot = Some(*index);
                 let indexes = self.snapshots.entry(xxh3_64(data)).or_default();
                 if !indexes.contains(index) {
                     indexes.push(*index);
@@ -76,8 +120,9 @@ impl Applies {
                 self.check_agreement(*node, apply.slot().index, event)?;
             }
             EventKind::Install { node, index, allowed } => {
-                let positions = &mut self.services[node.0].positions;
+                let Service { positions, origin, .. } = &mut self.services[node.0];
                 if *allowed {
+                    *origin = Origin::Install;
                     positions.iter_mut().for_each(|position| *position = *index.max(position));
                 } else if let Some(refused) = positions.iter().skip(1).position(|p| p == index) {
                     positions.remove(refused + 1);
@@ -89,6 +134,7 @@ impl Applies {
     }
 
     fn boot(&mut self, node: NodeId, snapshot: &Bytes, event: &Event) -> Checked {
+        self.services[node.0].origin = Origin::Boot;
         self.services[node.0].positions = match self.snapshots.get(&xxh3_64(snapshot)) {
             _ if snapshot.is_empty() => vec![Index(0)],
             Some(indexes) => indexes.clone(),
@@ -108,14 +154,12 @@ impl Applies {
     }
 
     fn advance(&mut self, node: NodeId, index: Index) -> Checked {
-        let positions = &mut self.services[node.0].positions;
-        let Some(matched) = positions.iter().position(|&position| position + 1 == index) else {
-            let expected = positions.iter().max().map_or(Index(1), |&position| position + 1);
-            let message = format!(
-                "{node} applied index {index}, but the next for its service was {expected}."
-            );
-            return Err(Failure::new(Rule::APPLY_ORDER, message).on(node).into());
+        let service = &mut self.services[node.0];
+        let Some(matched) = service.positions.iter().position(|&at| at + 1 == index) else {
+            return Err(service.out_of_order(node, index).into());
         };
+        service.origin = Origin::Entries;
+        let positions = &mut service.positions;
         // A snapshot further on may still be taken up.
         positions[matched] = index;
         positions.retain(|&position| position >= index);

@@ -115,8 +115,9 @@ fn lead_with_only_n1(script: &Script) -> Slot {
 /// Has n4 overwrite n0's entries. Then elects n0 again, and has it put a command on n2 alone.
 fn lead_again_with_only_n2(script: &Script) -> Slot {
     script.intercept(|sent| {
-        let is_append = append_from_n0(sent).is_some();
-        lose_if((is_append && sent.to == N1) || (carries_entries(sent) && sent.to != N2))
+        // If n4 vouched for its old entry, a miscount would look like Figure 8's mistake.
+        let is_unheard = append_from_n0(sent).is_some() && [N1, N4].contains(&sent.to);
+        lose_if(is_unheard || (carries_entries(sent) && sent.to != N2))
     });
     // n2 and n3 have elected n4.
     script.peers().into_iter().for_each(|peer| script.raise_term(peer, 200));
