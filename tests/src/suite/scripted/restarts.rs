@@ -58,7 +58,8 @@ fn term_from_request_survives_2c(lab: &Lab) {
     load(script, N1, &[100]);
     expect_term_survives(script, 100, "an append");
 
-    feed(&script.lead(N1, 200, &[100]), 1, 1, 0);
+    let setting = "n0 acknowledged one entry, and restarted";
+    expect_append(&script.lead(N1, 200, &[100]), (1, 1, 0), true, Rule::SAVE_LOG, setting);
     expect_term_survives(script, 200, "a heartbeat");
 
     let leader = script.lead(N1, 300, &[100, 200]);
