@@ -55,7 +55,7 @@ impl Cluster {
         let term = raft.state().term;
         if term < promise.term {
             let rule = if promise.vote.is_some() { Rule::SAVE_VOTE } else { Rule::SAVE_TERM };
-            fail(rule, format!("it is in term {term}"));
+            fail(rule, format!("it has fallen back from term {} to term {term}", promise.term));
         }
         // In a later term, the vote is spent and the entry may rightly be gone.
         if term == promise.term {

@@ -187,7 +187,7 @@ impl Commits {
             (Rule::COMMIT_OWN_TERM, why)
         } else {
             let why = format!(
-                "in term {term} only {} is known to hold it, and it takes {} of {}. A reply counts \
+                "in term {term} it is known to be only on {}, and it takes {} of {}. A reply counts \
                  only in the term of its request, and only for the entries in that request",
                 list(&holders),
                 roster.majority(),
