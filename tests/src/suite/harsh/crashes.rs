@@ -1,12 +1,18 @@
-//! A crash right before, and right after, each write that a node makes.
+//! The ends of a node's life: `kill`, and a crash on either side of each write.
 
 use labapi::NodeId;
+use labrt::thread::sleep;
 use persister::Phase;
 
-use crate::{Cluster, Lab, Scenario, scenario};
+use crate::{Cluster, Lab, Rule, Scenario, ensure, scenario, secs};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
+        scenario!(
+            killed_nodes_fall_silent_2a,
+            [THREADS_END],
+            "After `kill`, a node sends nothing."
+        ),
         scenario!(
             crash_at_writes_2c,
             [SAVE_LOG, COMMITS_SURVIVE],
@@ -19,6 +25,27 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         ),
         scenario!(crash_at_writes_3b, [LINEARIZABLE], "The same under a clerk's appends."),
     ]
+}
+
+fn killed_nodes_fall_silent_2a(lab: &Lab) {
+    let cluster = lab.cluster(3);
+    cluster.leader();
+    // What a killed node answers is its own affair, so let no request reach one.
+    cluster.nodes().for_each(|node| cluster.disconnect(node));
+    sleep(secs(1));
+    cluster.nodes().for_each(|node| _ = cluster.ask(node, "kill", |raft| raft.kill()));
+    sleep(secs(1));
+
+    let before = cluster.network().traffic().rpcs;
+    sleep(secs(2));
+    let sent = cluster.network().traffic().rpcs - before;
+    ensure!(
+        lab,
+        sent == 0,
+        Rule::THREADS_END,
+        "the nodes sent {sent} requests from 1 s to 3 s after `kill`. Every loop must look whether \
+         its node was killed."
+    );
 }
 
 /// For each of the first `writes` writes that `work` causes, crashes a node on each side of it.
