@@ -1,11 +1,12 @@
 //! What the apply channels show: the same entries everywhere, in order, and honest snapshots.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use labapi::{Apply, Bytes, Index, NodeId, Term};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Checked;
+use super::wire::{Rpc, Sighting};
+use super::{Checked, object};
 use crate::record::{Quoted, list};
 use crate::{Event, EventKind, Failure, Rule};
 
@@ -22,8 +23,8 @@ struct Service {
     /// The index that it has reached. There are several while it may yet refuse a snapshot.
     positions: Vec<Index>,
     origin: Origin,
-    /// Where it last took a snapshot, in this life or an earlier one.
-    last_snapshot: Option<Index>,
+    /// Where it took or was sent snapshots, in this life or an earlier one.
+    snapshots: BTreeSet<Index>,
 }
 
 /// What brought a service to its position.
@@ -36,16 +37,21 @@ enum Origin {
 }
 
 impl Service {
-    /// Explains why `index` is not what comes next.
-    fn out_of_order(&self, node: NodeId, index: Index) -> Failure {
+    /// Explains why `index` is not what comes next. `is_known` if the entry does belong there.
+    fn out_of_order(&self, node: NodeId, index: Index, is_known: bool) -> Failure {
         let reached = self.positions.iter().max().copied().unwrap_or_default();
-        let skips_to_own_snapshot =
-            self.last_snapshot.is_some_and(|taken| taken > reached && taken + 1 == index);
+        let skips_to_own_snapshot = index > reached + 1 && self.snapshots.contains(&(index - 1));
         let (rule, advice) = match self.origin {
             Origin::Boot if skips_to_own_snapshot => (
                 Rule::SNAPSHOT_ATOMIC,
-                " It has restarted with the shortened log of its last snapshot, but its persister \
+                " It has restarted with the shortened log of a snapshot, but its persister \
                  does not hold that snapshot.",
+            ),
+            Origin::Boot if index <= reached && is_known => (
+                Rule::SNAPSHOT_ATOMIC,
+                " It has restarted with a snapshot that covers this entry, and a log that still \
+                 holds it. Either the two were saved apart, or lastApplied must start at the \
+                 snapshot.",
             ),
             Origin::Boot if reached > Index(0) => (
                 Rule::APPLY_ORDER,
@@ -101,11 +107,17 @@ impl Applies {
         self.snapshots.values().any(|indexes| indexes.contains(&index))
     }
 
-    pub(super) fn observe(&mut self, event: &Event) -> Checked {
+    pub(super) fn observe(&mut self, sighting: &Sighting, event: &Event) -> Checked {
+        if let Sighting::Delivered { to, rpc } = sighting
+            && let Rpc::Snapshot(snapshot) = &**rpc
+        {
+            self.services[to.0].snapshots.insert(snapshot.last_included_index);
+        }
         match &event.kind {
             EventKind::Boot { node, snapshot } => self.boot(*node, snapshot, event)?,
             EventKind::Snapshot { node, index, data } => {
-                self.services[node.0].last_snapshot = Some(*index);
+                self.check_reached(*node, *index, event)?;
+                self.services[node.0].snapshots.insert(*index);
                 let indexes = self.snapshots.entry(xxh3_64(data)).or_default();
                 if !indexes.contains(index) {
                     indexes.push(*index);
@@ -116,7 +128,7 @@ impl Applies {
                 self.services[node.0].positions.push(*index);
             }
             EventKind::Apply { node, apply } => {
-                self.advance(*node, apply.slot().index)?;
+                self.advance(*node, apply.slot().index, event)?;
                 self.check_agreement(*node, apply.slot().index, event)?;
             }
             EventKind::Install { node, index, allowed } => {
@@ -131,6 +143,20 @@ impl Applies {
             _ => {}
         }
         Ok(())
+    }
+
+    /// A played peer has no service, and so no position.
+    fn check_reached(&self, node: NodeId, index: Index, event: &Event) -> Checked {
+        match self.services[node.0].positions.iter().max() {
+            Some(&reached) if reached < index => {
+                let message = format!(
+                    "{node}'s service called `snapshot` with index {index}, but has been given \
+                     entries only up to {reached}. Pass the last index that the state includes."
+                );
+                object(Rule::SNAPSHOT_CONTENT, node, message, [event])
+            }
+            _ => Ok(()),
+        }
     }
 
     fn boot(&mut self, node: NodeId, snapshot: &Bytes, event: &Event) -> Checked {
@@ -153,10 +179,12 @@ impl Applies {
         Ok(())
     }
 
-    fn advance(&mut self, node: NodeId, index: Index) -> Checked {
+    fn advance(&mut self, node: NodeId, index: Index, event: &Event) -> Checked {
+        let first = self.first_applied(index);
+        let is_known = first.is_some_and(|first| entry_of(first) == entry_of(event));
         let service = &mut self.services[node.0];
         let Some(matched) = service.positions.iter().position(|&at| at + 1 == index) else {
-            return Err(service.out_of_order(node, index).into());
+            return Err(service.out_of_order(node, index, is_known).into());
         };
         service.origin = Origin::Entries;
         let positions = &mut service.positions;

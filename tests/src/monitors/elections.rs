@@ -116,6 +116,10 @@ impl Elections {
         if before < term && grants(before).next().is_some() {
             message += &format!(" The votes that it was granted in term {before} do not count.");
         }
+        if self.candidacy(term, node).is_none() {
+            message += " It never asked for votes in this term. Has it stepped down since it last \
+                        checked its role and term?";
+        }
         let evidence = grants(before).chain(grants(term)).map(|(_, (_, cast))| cast);
         object(Rule::MAJORITY_ELECTS, node, message, evidence.chain([event]))
     }

@@ -94,6 +94,7 @@ impl Entries {
     ) -> Checked {
         let term = rpc.term();
         let Rpc::Append(append) = rpc else {
+            check_snapshot_term(leader, rpc.last(), event, applies)?;
             return self.reveal(leader, term, rpc.last(), event, applies);
         };
         self.reveal(leader, term, prev(append), event, applies)?;
@@ -198,6 +199,20 @@ impl Entries {
             Rule::LOG_MATCHING
         };
         object(rule, node, message, [&entry.first_seen, event])
+    }
+}
+
+/// A snapshot ends at a committed entry. Term 0 there is a lost boundary, which `reveal` reports.
+fn check_snapshot_term(leader: NodeId, last: Slot, event: &Event, applies: &Applies) -> Checked {
+    match applies.term_at(last.index) {
+        Some((term, applied)) if term != last.term && last.term != Term(0) => {
+            let message = format!(
+                "{leader} sent a snapshot that ends at {}, but the entry there has term {term}.",
+                At(last)
+            );
+            object(Rule::SNAPSHOT_CONTENT, leader, message, [applied, event])
+        }
+        _ => Ok(()),
     }
 }
 

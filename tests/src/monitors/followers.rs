@@ -193,6 +193,11 @@ impl Follower {
             At(held.last),
             At(ours)
         );
-        roster.went_back(node, self.rules_for_loss(held, ours.index), what, [&held.event, event])
+        let mut rules = self.rules_for_loss(held, ours.index);
+        // A log that is long enough, and yet behind, has kept what it should have deleted.
+        if rules[0] == Rule::KEEP_ENTRIES && ours.index >= held.last.index {
+            rules[0] = Rule::REPLACE_CONFLICTS;
+        }
+        roster.went_back(node, rules, what, [&held.event, event])
     }
 }

@@ -78,7 +78,7 @@ impl Monitors {
         self.terms.observe(&sighting, event, roster)?;
         self.elections.observe(&sighting, event, roster)?;
         self.followers.observe(&sighting, event, roster)?;
-        self.applies.observe(event)?;
+        self.applies.observe(&sighting, event)?;
         self.entries.observe(&sighting, event, roster, &self.applies)?;
         self.commits.observe(&sighting, event, roster, &self.entries, &self.elections)?;
         self.promises.observe(&sighting, event, roster, &self.commits);
