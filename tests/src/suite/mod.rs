@@ -13,6 +13,7 @@ pub fn suite() -> Vec<Scenario> {
         // Families, one a line.
         scripted::scenarios(),
         service::scenarios(),
+        service::snapshots::scenarios(),
         classic::scenarios(),
         harsh::scenarios(),
     ]

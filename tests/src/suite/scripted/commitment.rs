@@ -10,6 +10,7 @@ use crate::{Lab, Rule, Scenario, Script, ensure, ms, scenario, secs};
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
         scenario!(commit_needs_a_majority_2b, [MAJORITY_COMMITS], "Half of the copies is too few."),
+        scenario!(follower_counts_once_2b, [MAJORITY_COMMITS], "Many replies are still one copy."),
         scenario!(
             late_reply_covers_its_request_2b,
             [MAJORITY_COMMITS],
@@ -47,6 +48,22 @@ fn commit_needs_a_majority_2b(lab: &Lab) {
         replicate_only_to(script, enough);
         commit(script, &format!("n0's entries reach {} of {size} nodes", size / 2 + 1));
     }
+}
+
+fn follower_counts_once_2b(lab: &Lab) {
+    let script = &lab.script(5);
+    commit(script, "all is well");
+    script.intercept(|sent| match sent.reply_to::<AppendEntries>() {
+        Some(_) => hold_if(sent.from == N1),
+        None => lose_if(sent.to != N1 && carries_entries(sent)),
+    });
+    let slot = start(script);
+    await_held_reply(script);
+    // Time for a heartbeat to carry the entry again.
+    sleep(SETTLE);
+    script.release();
+    let setting = "the entry is only on n0 and n1, of five, however often n1 has acknowledged it";
+    expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, setting);
 }
 
 fn late_reply_covers_its_request_2b(lab: &Lab) {

@@ -74,7 +74,7 @@ fn compact<'a>(script: &'a Script, log: &[u64], index: u64) -> PlayedLeader<'a> 
     leader
 }
 
-fn expect_saved_snapshot(script: &Script, index: u64, setting: &str) {
+pub(super) fn expect_saved_snapshot(script: &Script, index: u64, setting: &str) {
     let saved = || script.cluster().persister(N0).read_snapshot();
     ensure!(
         script,

@@ -3,6 +3,7 @@
 use labapi::Term;
 use labrt::thread::sleep;
 
+use super::compaction::expect_saved_snapshot;
 use super::steps::*;
 use super::timers::{expect_timer_left, expect_timer_restarted};
 use crate::{Lab, Rule, Scenario, ensure, ms, scenario};
@@ -13,6 +14,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             snapshot_on_empty_log_2d,
             [SEND_SNAPSHOT],
             "A snapshot is applied, then entries."
+        ),
+        scenario!(
+            installed_snapshot_is_saved_2d,
+            [SNAPSHOT_CONTENT],
+            "A leader's snapshot reaches the persister."
         ),
         scenario!(
             stale_leaders_snapshot_2d,
@@ -56,6 +62,14 @@ fn snapshot_on_empty_log_2d(lab: &Lab) {
         Rule::SEND_SNAPSHOT,
         "n0 took two committed entries after a snapshot",
     );
+}
+
+fn installed_snapshot_is_saved_2d(lab: &Lab) {
+    let script = &lab.script(3);
+    let leader = script.lead(N1, 100, &[100; 3]);
+    leader.install(3);
+    expect_applied(&leader, 3, Rule::SEND_SNAPSHOT, "n0 was sent a snapshot up to index 3");
+    expect_saved_snapshot(script, 3, "n0 gave its service a snapshot from the leader");
 }
 
 fn stale_leaders_snapshot_2d(lab: &Lab) {

@@ -7,6 +7,7 @@ mod compaction;
 mod following;
 mod installing;
 mod leading;
+mod races;
 mod restarts;
 mod steps;
 mod terms;
@@ -23,6 +24,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         following::scenarios(),
         leading::scenarios(),
         commitment::scenarios(),
+        races::scenarios(),
         restarts::scenarios(),
         installing::scenarios(),
         compaction::scenarios(),

@@ -14,6 +14,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         scenario!(election_needs_a_majority_2a, [MAJORITY_ELECTS], "Half of the votes is too few."),
         scenario!(voter_counts_once_2a, [MAJORITY_ELECTS], "One voter of four elects nobody."),
         scenario!(late_votes_do_not_count_2a, [MAJORITY_ELECTS], "A vote is for one term only."),
+        scenario!(votes_after_defeat_2a, [MAJORITY_ELECTS], "Late votes do not elect a follower."),
         scenario!(votes_do_not_carry_over_2a, [MAJORITY_ELECTS], "Each election counts afresh."),
         scenario!(
             vote_needs_up_to_date_log_2b,
@@ -107,6 +108,20 @@ fn late_votes_do_not_count_2a(lab: &Lab) {
         script,
         &format!("n0 was refused in term {term}, and then earlier votes arrived"),
     );
+}
+
+fn votes_after_defeat_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    script
+        .intercept(|sent| hold_if(sent.reply_to::<RequestVote>().is_some_and(|r| r.vote_granted)));
+    script.set_voters(&[N1, N2]);
+    script.await_campaign();
+    eventually(script, || script.cluster().network().held().len() >= 2);
+    script.set_voters(&[]);
+
+    feed(&script.lead(N2, 100, &[]), 0, 0, 0);
+    script.release();
+    expect_no_win(script, "n0 followed n2 in term 100, and then earlier votes arrived");
 }
 
 fn votes_do_not_carry_over_2a(lab: &Lab) {

@@ -2,8 +2,10 @@
 //!
 //! A solution's clerk and server have RPCs of their own, so these work through the network alone.
 
+pub(super) mod snapshots;
+
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use labapi::NodeId;
 use labrpc::{Faults, Verdict};
@@ -29,6 +31,16 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "A copy of a write that arrives after later writes has no effect."
         ),
         scenario!(
+            retried_get_3a,
+            [LINEARIZABLE],
+            "A get whose reply is lost still returns the value."
+        ),
+        scenario!(
+            late_gets_3a,
+            [EXACTLY_ONCE],
+            "A late copy of a get does not make a server forget later writes."
+        ),
+        scenario!(
             retry_at_the_next_leader_3a,
             [EXACTLY_ONCE],
             "An append that two leaders in turn accept takes effect once."
@@ -44,24 +56,14 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "A write whose index goes to another command is sent again."
         ),
         scenario!(
+            slot_taken_by_same_clerk_3a,
+            [WRITES_SURVIVE],
+            "A write whose index goes to its own clerk's earlier write is sent again."
+        ),
+        scenario!(
             slot_never_filled_3a,
             [KV_PROGRESS],
             "Calls to a deposed leader return, though nothing is applied at their indexes."
-        ),
-        scenario!(
-            restart_from_snapshot_3b,
-            [WRITES_SURVIVE],
-            "A key that only the snapshot holds survives a restart."
-        ),
-        scenario!(
-            retry_after_restart_from_snapshot_3b,
-            [EXACTLY_ONCE],
-            "A server that restarts from a snapshot still knows a duplicate."
-        ),
-        scenario!(
-            retry_after_installed_snapshot_3b,
-            [EXACTLY_ONCE],
-            "A server that caught up from a snapshot knows a duplicate too."
         ),
     ]
 }
@@ -159,6 +161,37 @@ fn late_duplicates_3a(lab: &Lab) {
     );
 }
 
+fn retried_get_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let mut client = warm_client(&cluster);
+    let to_lose = lose_replies(&cluster, &client);
+    for value in numbered(3) {
+        client.put(KEY, &value);
+        to_lose.store(1, Ordering::SeqCst);
+        let found = client.get(KEY);
+        ensure!(
+            lab,
+            found == value,
+            Rule::LINEARIZABLE,
+            "get({KEY:?}) returned {found:?}, and not {value:?}. Its first reply was lost, so the \
+             clerk sent it again. A repeated get needs an answer as much as the first."
+        );
+    }
+}
+
+fn late_gets_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let (mut client, appends) = (warm_client(&cluster), numbered(25));
+    duplicate_requests(&cluster, &client, 2000);
+    for value in &appends {
+        client.get("another key");
+        client.append(KEY, value);
+    }
+    sleep(ms(2200));
+    let circumstance = "Copies of the clerk's gets and writes arrived much later, in any order.";
+    expect_once_each(&cluster, &appends, circumstance);
+}
+
 fn retry_at_the_next_leader_3a(lab: &Lab) {
     let cluster = lab.kv_cluster(3);
     let [leader, a, b] = cluster.from(cluster.leader());
@@ -234,6 +267,31 @@ fn slot_taken_by_another_3a(lab: &Lab) {
     expect_once_each(&cluster, &appends, circumstance);
 }
 
+fn slot_taken_by_same_clerk_3a(lab: &Lab) {
+    let cluster = lab.kv_cluster(3);
+    let (mut client, appends) = (warm_client(&cluster), numbered(4));
+    let (clerk, [leader, a, b]) = (client.address(), cluster.from(cluster.leader()));
+    cluster.partition(&[&[leader], &[a, b, clerk]]);
+    appends[..3].iter().for_each(|value| client.append(KEY, value));
+
+    lab.note("the old leader accepts the clerk's next write, for an index that is already taken");
+    cluster.partition(&[&[leader, clerk], &[a, b]]);
+    let has_asked = Arc::new(AtomicBool::new(false));
+    let flag = has_asked.clone();
+    cluster.network().set_filter(move |message| {
+        flag.fetch_or((message.from, message.to) == (clerk, leader), Ordering::SeqCst);
+        Verdict::Pass
+    });
+    let last = appends[3].clone();
+    let call = client.begin(move |client| client.append(KEY, &last));
+    cluster.wait_until(secs(2), || has_asked.load(Ordering::SeqCst));
+    sleep(ms(30));
+    cluster.heal();
+    let circumstance = "A deposed leader accepted it, and the same clerk's earlier write was applied at its index.";
+    expect_return(&cluster, &[call], circumstance);
+    expect_once_each(&cluster, &appends, circumstance);
+}
+
 fn slot_never_filled_3a(lab: &Lab) {
     let cluster = lab.kv_cluster(3);
     let (clients, majority) = strand_leader(&cluster, 8);
@@ -244,79 +302,4 @@ fn slot_never_filled_3a(lab: &Lab) {
                         index. A handler must give up when the term changes, or after a while.";
     expect_return(&cluster, &calls, circumstance);
     expect_once_each(&cluster, &appends, circumstance);
-}
-
-fn snapshotting_cluster(lab: &Lab) -> KvCluster {
-    lab.build_cluster(3).max_raft_state(1000).start_kv()
-}
-
-/// Writes enough to another key that all before lies within a snapshot.
-fn outgrow_the_log(cluster: &KvCluster) {
-    let mut client = cluster.client();
-    (0..100).for_each(|n| client.put("filler", &format!("{n:0>100}")));
-    sleep(ms(500));
-    cluster.expect_snapshots_as_asked();
-}
-
-fn restart_from_snapshot_3b(lab: &Lab) {
-    let cluster = snapshotting_cluster(lab);
-    cluster.client().append(KEY, "(1)");
-    outgrow_the_log(&cluster);
-    cluster.crash_all();
-    cluster.start_all();
-    let circumstance = "Every server has since restarted. At its start a server must restore the \
-                        snapshot in its persister.";
-    expect_once_each(&cluster, &numbered(1), circumstance);
-}
-
-/// An append takes effect, but its clerk is cut off before it hears so.
-fn unanswered_append(cluster: &KvCluster) -> PendingCall {
-    let client = warm_client(cluster);
-    let address = client.address();
-    lose_replies(cluster, &client).store(usize::MAX, Ordering::SeqCst);
-    let call = client.begin(|client| client.append(KEY, "(1)"));
-    let mut witness = cluster.client();
-    cluster.wait_until(secs(2), || !witness.get(KEY).is_empty());
-    cluster.network().isolate(address);
-    cluster.network().clear_filter();
-    call
-}
-
-fn retry_after_restart_from_snapshot_3b(lab: &Lab) {
-    let cluster = snapshotting_cluster(lab);
-    let call = unanswered_append(&cluster);
-    outgrow_the_log(&cluster);
-    cluster.crash_all();
-    cluster.start_all();
-    cluster.heal();
-    let circumstance =
-        "Its reply was lost, and every server restarted from a snapshot before the retry.";
-    expect_return(&cluster, &[call], circumstance);
-    expect_once_each(&cluster, &numbered(1), circumstance);
-}
-
-fn retry_after_installed_snapshot_3b(lab: &Lab) {
-    let cluster = snapshotting_cluster(lab);
-    let [_, laggard] = cluster.from(cluster.leader());
-    cluster.disconnect(laggard);
-    let call = unanswered_append(&cluster);
-    outgrow_the_log(&cluster);
-    cluster.connect(laggard);
-
-    lab.note(format!("leaders are deposed until {laggard} leads, so that its store can be read"));
-    for _ in 0..8 {
-        cluster.client().put("filler", "");
-        let leader = cluster.leader();
-        if leader == laggard {
-            break;
-        }
-        cluster.disconnect(leader);
-        cluster.leader();
-        cluster.connect(leader);
-    }
-    cluster.heal();
-    let circumstance =
-        "Its reply was lost, and the retry reached a server that had installed a snapshot.";
-    expect_return(&cluster, &[call], circumstance);
-    expect_once_each(&cluster, &numbered(1), circumstance);
 }
