@@ -151,6 +151,15 @@ mod tests {
     }
 
     #[test]
+    fn all_waiters_can_be_released_at_once() {
+        with_waiters(|waiters| {
+            let ticket = waiters.register(ID, Term(1)).unwrap();
+            waiters.release_all();
+            assert_eq!(ticket.wait(MOMENT), Err(RecvTimeoutError::Disconnected));
+        });
+    }
+
+    #[test]
     fn a_waiter_that_gives_up_leaves_nothing_behind() {
         with_waiters(|waiters| {
             drop(waiters.register(ID, Term(1)));

@@ -11,11 +11,16 @@ use crate::{Options, Outcome, Scenario, Solution};
 /// Call it from a test target that has `harness = false`. Rust's own harness will not do, as it
 /// has no way for a test to find out that it does not apply.
 pub fn main(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
-    main_with(&Arguments::from_args(), solution, scenarios)
+    main_with(std::env::args().skip(1), solution, scenarios)
 }
 
-/// Like [`main`], for a program that reads part of the command line itself.
-pub fn main_with(arguments: &Arguments, solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
+/// Like [`main`], with the given arguments in place of the command line's.
+pub fn main_with(
+    arguments: impl IntoIterator<Item = String>,
+    solution: &Solution,
+    scenarios: &[Scenario],
+) -> ExitCode {
+    let (arguments, filters) = parse(arguments);
     let options = match Options::from_env() {
         Ok(options) => options,
         Err(error) => {
@@ -43,5 +48,29 @@ pub fn main_with(arguments: &Arguments, solution: &Solution, scenarios: &[Scenar
             }
         })
     };
-    libtest_mimic::run(arguments, scenarios.iter().map(trial).collect()).exit_code()
+    let is_chosen = |scenario: &&Scenario| {
+        let name = scenario.name();
+        let selects =
+            |filter: &String| if arguments.exact { name == filter } else { name.contains(filter) };
+        filters.is_empty() || filters.iter().any(selects)
+    };
+    libtest_mimic::run(&arguments, scenarios.iter().filter(is_chosen).map(trial).collect())
+        .exit_code()
+}
+
+/// Takes the filters out of the arguments. Rust's own harness accepts several, but its mimic one.
+fn parse(arguments: impl IntoIterator<Item = String>) -> (Arguments, Vec<String>) {
+    const TAKE_A_VALUE: [&str; 6] =
+        ["--color", "--format", "--logfile", "--skip", "--test-threads", "-Z"];
+    let (mut options, mut filters) = (vec!["lab".to_owned()], Vec::new());
+    let mut arguments = arguments.into_iter();
+    while let Some(argument) = arguments.next() {
+        if argument.starts_with('-') {
+            let value = TAKE_A_VALUE.contains(&argument.as_str()).then(|| arguments.next());
+            options.extend([Some(argument), value.flatten()].into_iter().flatten());
+        } else {
+            filters.push(argument);
+        }
+    }
+    (Arguments::from_iter(options), filters)
 }

@@ -95,10 +95,44 @@ fn only_a_clerk_with_no_recent_answer_reads_before_it_writes() {
         kv.run(|clerk| {
             clerk.put("k", "1").unwrap();
             clerk.put("k", "2").unwrap();
+            clerk.put("k", "2").unwrap();
             sleep(Duration::from_secs(2));
             clerk.put("k", "3").unwrap();
         });
-        assert_eq!(kv.raft.script.lock().snapshots.last().unwrap().0, Index(5));
+        assert_eq!(kv.raft.script.lock().snapshots.last().unwrap().0, Index(6));
+    });
+}
+
+#[test]
+fn a_handler_outwaits_a_slow_commit() {
+    simulate(|| {
+        let kv = Fixture::new();
+        let _done = kv.spawn(|clerk| clerk.get("k"));
+        kv.next_command();
+        assert!(kv.started.recv_timeout(25 * MOMENT).is_err(), "the command was started again");
+    });
+}
+
+#[test]
+fn large_keys_and_values_are_accepted() {
+    simulate(|| {
+        let value = Fixture::new().run(|clerk| {
+            let text = "x".repeat(20_000);
+            clerk.put(&text, &text)?;
+            clerk.append(&text, &text)?;
+            clerk.get(&text)
+        });
+        assert_eq!(value.unwrap().len(), 40_000);
+    });
+}
+
+#[test]
+fn dropping_the_server_kills_it() {
+    simulate(|| {
+        let kv = Fixture::new();
+        drop(kv.server);
+        sleep(10 * MOMENT);
+        assert_eq!(Arc::strong_count(&kv.raft), 1);
     });
 }
 

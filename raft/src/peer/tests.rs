@@ -114,6 +114,17 @@ fn a_killed_peer_promises_and_writes_nothing() {
 }
 
 #[test]
+fn dropping_a_peer_kills_it() {
+    simulate(|| {
+        let network = Network::new();
+        let Member { node, peer, .. } = boot(&network, 0, Persister::new());
+        drop(peer);
+        thread::sleep(SECOND);
+        assert_eq!(node.thread_count(), 0);
+    });
+}
+
+#[test]
 fn an_id_outside_the_cluster_is_an_error() {
     simulate(|| {
         let peers = vec![Network::new().client(NodeId(1), NodeId(0))];

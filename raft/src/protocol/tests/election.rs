@@ -103,7 +103,9 @@ fn a_candidate_asks_again_those_that_have_not_answered() {
     let mut cores = cluster(1, &[&[], &[], &[1], &[], &[]]);
     cores[0].campaign();
     exchange(&mut cores, |peer| peer <= 2);
-    tick(&mut cores[0], HEARTBEAT_TICKS);
+    tick(&mut cores[0], HEARTBEAT_TICKS - 1);
+    assert!(flush(&mut cores[0]).is_empty());
+    tick(&mut cores[0], 1);
     assert_eq!(flush(&mut cores[0]).iter().map(recipient).collect::<Vec<_>>(), [3, 4]);
 }
 

@@ -2,18 +2,16 @@
 
 use std::process::ExitCode;
 
-use libtest_mimic::Arguments;
 use specimens::{Bug, Design, Specimen};
 
 fn main() -> ExitCode {
-    let mut words = std::env::args().skip(1).peekable();
-    let Some(specimen) = words.peek().and_then(|name| Specimen::named(name)) else {
+    let mut words = std::env::args().skip(1);
+    let Some(specimen) = words.next().and_then(|name| Specimen::named(&name)) else {
         let designs: Vec<_> = Design::ALL.iter().map(|design| design.name).collect();
         let bugs: Vec<_> = Bug::ALL.iter().map(|bug| bug.name()).collect();
         eprintln!("usage: specimen NAME [libtest arguments]");
         eprintln!("\ndesigns: {}\n\nbugs: {}", designs.join(" "), bugs.join(" "));
         return ExitCode::from(2);
     };
-    // The name stands where the parser expects the program's.
-    labtest::main_with(&Arguments::from_iter(words), &specimen.solution(), &labtest::suite())
+    labtest::main_with(words, &specimen.solution(), &labtest::suite())
 }

@@ -32,6 +32,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "An old entry on a majority is lost."
         ),
         scenario!(figure_8_committed_2b, [COMMIT_OWN_TERM], "An old entry commits with a new one."),
+        scenario!(figure_8_long_tail_2b, [COMMIT_OWN_TERM], "Old entries travel ahead of a no-op."),
     ]
 }
 
@@ -174,6 +175,26 @@ fn figure_8_until_c(script: &Script) -> Slot {
                    of its present term is, and n4 can still overwrite them";
     expect_unapplied(script, 2, Rule::COMMIT_OWN_TERM, setting);
     old
+}
+
+/// A no-op hides Figure 8 only while it travels with the old entries. These fill many appends.
+fn figure_8_long_tail_2b(lab: &Lab) {
+    const OLD_TERM: u64 = 100;
+    const OLD_ENTRIES: usize = 1500;
+    let script = &lab.script(5);
+    load(script, N4, &[OLD_TERM; OLD_ENTRIES]);
+    script.intercept(|sent| {
+        lose_if(append_from_n0(sent).is_some_and(|append| {
+            // The last old entry never arrives, so all that follows it is rejected.
+            let (prev, count) = (append.prev_log_index.0 as usize, append.entries.len());
+            [N3, N4].contains(&sent.to) || (prev < OLD_ENTRIES && prev + count >= OLD_ENTRIES)
+        }))
+    });
+    script.elect(&[N1, N2]);
+    script.cluster().wait_until(secs(1), || [N1, N2].iter().all(|&n| !script.log(n).is_empty()));
+    let setting = "n0's entries from an earlier term may be on a majority, but none of its \
+                   present term is";
+    expect_unapplied(script, 1, Rule::COMMIT_OWN_TERM, setting);
 }
 
 fn figure_8_overwritten_2b(lab: &Lab) {

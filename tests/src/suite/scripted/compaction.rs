@@ -2,6 +2,7 @@
 
 use labapi::Index;
 use labapi::rpc::{AppendEntries, InstallSnapshot};
+use labrt::thread::sleep;
 
 use super::steps::*;
 use crate::cluster::snapshot_of;
@@ -48,6 +49,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             leader_sends_snapshot_2d,
             [SEND_SNAPSHOT],
             "A lagging follower gets it, then entries."
+        ),
+        scenario!(
+            snapshot_from_an_earlier_term_2d,
+            [SEND_SNAPSHOT],
+            "A refused snapshot is sent again."
         ),
         scenario!(
             higher_term_in_snapshot_reply_2d,
@@ -226,8 +232,8 @@ fn leader_sends_snapshot_2d(lab: &Lab) {
     }
 }
 
-fn higher_term_in_snapshot_reply_2d(lab: &Lab) {
-    let script = &lab.script(3);
+/// Has n0 lead and send n1 a snapshot, which the network holds.
+fn lead_with_a_snapshot_under_way(script: &Script) {
     compact(script, &[100; 50], 50);
     script.intercept(|sent| hold_if(sent.request::<InstallSnapshot>().is_some()));
     script.elect(&[N1, N2]);
@@ -239,6 +245,28 @@ fn higher_term_in_snapshot_reply_2d(lab: &Lab) {
         "n0 leads with a snapshot up to index 50, and n1's log is empty. Expected an \
          InstallSnapshot within {PATIENCE:?}, but none was sent."
     );
+}
+
+fn snapshot_from_an_earlier_term_2d(lab: &Lab) {
+    let script = &lab.script(3);
+    lead_with_a_snapshot_under_way(script);
+    script.intercept(|sent| lose_if(sent.request::<InstallSnapshot>().is_some()));
+    script.raise_term(N2, 200);
+    depose(script, 200);
+    script.elect(&[N1, N2]);
+    sleep(SETTLE);
+    script.release();
+    sleep(SETTLE);
+
+    pass_everything(script);
+    let setting = "n1 refused a snapshot from n0's earlier leadership, with n0's present term in \
+                   the reply. That is no acknowledgement";
+    expect_replicated(script, N1, commit(script, setting), Rule::SEND_SNAPSHOT, setting);
+}
+
+fn higher_term_in_snapshot_reply_2d(lab: &Lab) {
+    let script = &lab.script(3);
+    lead_with_a_snapshot_under_way(script);
     script.intercept(|sent| lose_if(sent.from == N1 && sent.reply_to::<AppendEntries>().is_some()));
     script.raise_term(N1, 200);
     script.release();
