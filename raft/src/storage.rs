@@ -1,8 +1,8 @@
 //! Raft's persistent state, as bytes in a [`Persister`].
 //!
 //! The persister's snapshot is exactly the service's bytes. Its state is a journal, laid out in
-//! [`mod@format`]. A save appends only what changed, so an entry costs the same however long the
-//! log is. The journal is written afresh for a new snapshot, and when most of it is superseded.
+//! `storage/format.rs`. A save appends only what changed, so an entry costs the same however long
+//! the log is. The journal is written afresh for a new snapshot, and when most of it is superseded.
 
 mod format;
 #[cfg(test)]
