@@ -93,14 +93,19 @@ fn voter_counts_once_2a(lab: &Lab) {
     }
 }
 
-fn late_votes_do_not_count_2a(lab: &Lab) {
-    let script = &lab.script(3);
+/// Has n1 and n2 vote for n0, and the network hold their replies. Then nobody votes.
+fn hold_granted_votes(script: &Script) {
     script
         .intercept(|sent| hold_if(sent.reply_to::<RequestVote>().is_some_and(|r| r.vote_granted)));
     script.set_voters(&[N1, N2]);
     script.await_campaign();
     eventually(script, || script.cluster().network().held().len() >= 2);
     script.set_voters(&[]);
+}
+
+fn late_votes_do_not_count_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    hold_granted_votes(script);
 
     let term = script.await_campaign().term;
     script.release();
@@ -112,12 +117,7 @@ fn late_votes_do_not_count_2a(lab: &Lab) {
 
 fn votes_after_defeat_2a(lab: &Lab) {
     let script = &lab.script(3);
-    script
-        .intercept(|sent| hold_if(sent.reply_to::<RequestVote>().is_some_and(|r| r.vote_granted)));
-    script.set_voters(&[N1, N2]);
-    script.await_campaign();
-    eventually(script, || script.cluster().network().held().len() >= 2);
-    script.set_voters(&[]);
+    hold_granted_votes(script);
 
     feed(&script.lead(N2, 100, &[]), 0, 0, 0);
     script.release();
