@@ -122,7 +122,10 @@ impl Run {
         let (waiters, thread_count) = self.waiters();
         // Threads that labrt did not start may still come to the rescue, so allow them some time.
         let hopeless = |waiter: &Waiter| waiter.is_stuck() && waiter.waited >= 20 * SLICE;
-        if let Some(deadlock) = waiting::find_cycle(&waiters, self.age()) {
+        // As in the simulator, a crashed node's destructor that can never finish is left behind.
+        let alive: Vec<Waiter> =
+            waiters.iter().filter(|waiter| !waiter.identity.node_has_crashed()).cloned().collect();
+        if let Some(deadlock) = waiting::find_cycle(&alive, self.age()) {
             self.fail(deadlock);
         } else if thread_count > 0 && waiters.iter().filter(|w| hopeless(w)).count() == thread_count
         {

@@ -203,6 +203,20 @@ fn a_destructor_that_never_ends_does_not_hold_up_the_run() {
 }
 
 #[test]
+fn a_crashed_thread_that_unwinds_into_its_own_lock_is_no_deadlock() {
+    on_both(|| {
+        let node = Node::new("n0");
+        node.clone().spawn("writer", move || {
+            let lock = Mutex::new(());
+            let _writing = lock.lock();
+            let _peer = on_drop(|| drop(lock.lock()));
+            node.crash();
+        });
+        thread::sleep(ms(1200));
+    });
+}
+
+#[test]
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 fn a_destructor_that_panics_or_fails_ends_the_run_and_not_the_process() {
     let endings: [(fn(), _); 2] = [

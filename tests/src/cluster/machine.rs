@@ -254,8 +254,9 @@ impl Cluster {
             Some((0, _)) => {
                 machine.tripwire = None;
                 drop(machine);
-                // No `kill`, which might wait for this very write.
-                if let Some(Life { threads, software: _software, .. }) = self.cut_power(node) {
+                // A `kill` or a destructor might wait for this very write, so neither runs here.
+                if let Some(Life { threads, software, .. }) = self.cut_power(node) {
+                    labrt::without_preemption(|| threads.spawn("shutdown", move || drop(software)));
                     threads.crash();
                 }
             }
