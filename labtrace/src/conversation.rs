@@ -1,0 +1,67 @@
+//! A worker is a test process that runs what it is told to.
+//!
+//! Its standard input is a socket, which carries one JSON value a line in both directions. So
+//! nothing that a solution prints can pass for a result. The worker sends a [`Greeting`], and then
+//! an [`Answer`] to each [`Order`]. It exits when the socket closes.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Run, Runtime, Trace};
+
+/// A test process is a worker if this environment variable is set.
+pub const WORKER_VARIABLE: &str = "LAB_WORKER";
+
+/// A worker's first line.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Greeting {
+    /// The worker's [`VERSION`](crate::VERSION).
+    pub version: u32,
+    /// The tests that it can run, in their order.
+    pub tests: Vec<TestInfo>,
+}
+
+/// A test.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TestInfo {
+    /// Such as `basic_agree_2b`.
+    pub name: String,
+    /// Such as `2B`.
+    pub part: String,
+    /// What the test shows, in a sentence.
+    pub purpose: String,
+}
+
+/// Asks for one run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Order {
+    /// A number that the solution cannot guess, which the answer must repeat.
+    pub ticket: u64,
+    /// The test's name.
+    pub test: String,
+    /// The run's seed.
+    pub seed: u64,
+    /// Where it runs.
+    pub runtime: Runtime,
+    /// Asks for a trace of the last so many events.
+    pub trace: Option<usize>,
+}
+
+/// How the run went.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Answer {
+    /// The order's.
+    pub ticket: u64,
+    /// The result.
+    pub run: Run,
+    /// The events, if the order asked for them.
+    pub trace: Option<Trace>,
+    /// Whether the run may have left a thread behind, so that the worker should not be used again.
+    pub is_spent: bool,
+}
+
+/// `message` as a line of the conversation.
+pub fn to_line(message: &impl Serialize) -> Vec<u8> {
+    let mut line = serde_json::to_vec(message).expect("these types are plain data");
+    line.push(b'\n');
+    line
+}

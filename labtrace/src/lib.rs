@@ -1,0 +1,15 @@
+//! What a test process and the `raftlab` command say to each other.
+//!
+//! This crate is internal to the lab: its JSON is stable, as `docs/formats.md` describes it, but
+//! its Rust types are not. A later version may add fields and kinds, so readers skip unknown ones.
+
+mod conversation;
+mod run;
+mod trace;
+
+pub use conversation::{Answer, Greeting, Order, TestInfo, WORKER_VARIABLE, to_line};
+pub use run::{Failure, Run, Runtime, Verdict};
+pub use trace::{Event, Trace};
+
+/// The version of every format here.
+pub const VERSION: u32 = 1;

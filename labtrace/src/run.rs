@@ -1,0 +1,107 @@
+//! The result of one run of one test.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Event;
+
+/// Where a run's threads run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Runtime {
+    /// In the simulator.
+    Sim,
+    /// On the operating system.
+    Real,
+}
+
+/// How one run went. It shows as the one line that `cargo test -- --nocapture` prints.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Run {
+    /// The test's name.
+    pub test: String,
+    /// The run's seed.
+    pub seed: u64,
+    /// Where it ran.
+    pub runtime: Runtime,
+    /// The verdict.
+    #[serde(flatten)]
+    pub verdict: Verdict,
+    /// Seconds by the run's own clock.
+    pub time: f64,
+    /// Calls made.
+    pub rpcs: u64,
+    /// Bytes in their requests and replies.
+    pub bytes: u64,
+    /// Commands committed in lab 2; operations that returned in lab 3.
+    pub ops: u64,
+    /// A hash of every event, in hexadecimal. Empty if the process did not survive the run.
+    pub digest: String,
+}
+
+/// The verdict on a run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "verdict", rename_all = "snake_case")]
+pub enum Verdict {
+    /// No rule was broken.
+    Passed,
+    /// A rule was broken.
+    Failed {
+        /// Which, and how.
+        failure: Failure,
+    },
+    /// The test cannot judge this solution.
+    NotApplicable {
+        /// Why not.
+        reason: String,
+    },
+}
+
+/// A broken rule.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Failure {
+    /// The rule's short name.
+    pub rule: String,
+    /// The rule in words.
+    pub rule_text: String,
+    /// What was expected, and what was seen.
+    pub message: String,
+    /// The node at fault, if one can be named.
+    pub node: Option<usize>,
+    /// The events that prove it, or else the last few before it.
+    pub evidence: Vec<Event>,
+}
+
+impl Run {
+    /// Whether the test applied, and no rule was broken.
+    pub fn passed(&self) -> bool {
+        matches!(self.verdict, Verdict::Passed)
+    }
+
+    /// The broken rule, if there is one.
+    pub fn failure(&self) -> Option<&Failure> {
+        match &self.verdict {
+            Verdict::Failed { failure } => Some(failure),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Run { test, seed, time, rpcs, bytes, ops, digest, .. } = self;
+        let verdict = match &self.verdict {
+            Verdict::Passed => "ok",
+            Verdict::Failed { .. } => "FAILED",
+            Verdict::NotApplicable { reason } => {
+                return write!(f, "not applicable {test}: {reason}");
+            }
+        };
+        write!(f, "{verdict} {test} seed={seed}")?;
+        if digest.is_empty() {
+            return Ok(());
+        }
+        write!(f, " time={time:.2}s rpcs={rpcs} bytes={bytes} ops={ops} digest={digest}")
+    }
+}
