@@ -1,22 +1,64 @@
-//! The students' commands of `raftlab`.
+//! The students' commands of `raftlab`: `test`, `stress` and `replay`.
+//!
+//! This crate never links a solution. It has cargo build the `lab` test target, and runs that as
+//! [worker processes](process). So it works when the solution does not compile, and outlives one
+//! that aborts or hangs. It is internal to the lab: only the command line is stable.
+
+#[cfg(not(unix))]
+compile_error!("`cargo lab` needs Linux, macOS or WSL. `cargo test 2a` works without it.");
+
+pub mod cargo;
+mod causes;
+mod commands;
+pub mod process;
+pub mod selection;
+pub mod terminal;
+pub mod values;
 
 use std::process::ExitCode;
 
+use clap_complete::Shell;
+
+use crate::terminal::BAD;
+
 /// The commands that a handout has.
 #[derive(Debug, clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Run the tests once, and show a table by part and then the failures
+    Test(commands::Test),
+    /// Run the tests on many seeds, and group the failures by cause
+    Stress(commands::Stress),
+    /// Show one run event by event, with the solution's log lines in place
+    Replay(commands::Replay),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(raftlab completions bash)")]
+    Completions {
+        /// The shell to complete in
+        shell: Shell,
+    },
+}
 
 impl Command {
     /// Carries the command out. `Cli` is the whole command line, for shell completions.
     pub fn run<Cli: clap::CommandFactory>(self) -> anyhow::Result<ExitCode> {
-        match self {}
+        match self {
+            Command::Test(test) => test.run(),
+            Command::Stress(stress) => stress.run(),
+            Command::Replay(replay) => replay.run(),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "raftlab", &mut script);
+                terminal::show(String::from_utf8(script)?);
+                Ok(ExitCode::SUCCESS)
+            }
+        }
     }
 }
 
 /// The exit status for a command's result, after showing its error if it has one.
 pub fn conclude(result: anyhow::Result<ExitCode>) -> ExitCode {
     result.unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        anstream::eprintln!("{BAD}error:{BAD:#} {error:#}");
         ExitCode::from(2)
     })
 }

@@ -86,6 +86,40 @@ impl Run {
             _ => None,
         }
     }
+
+    /// What was seen, the rule that it breaks, and what led to it, if the run failed.
+    pub fn explanation(&self) -> Option<String> {
+        let Failure { rule, rule_text, message, node, evidence } = self.failure()?;
+        let place = node.map(|node| format!(" on n{node}")).unwrap_or_default();
+        let mut text = match self.digest.as_str() {
+            "" => message.clone(),
+            _ => format!("At t={:.3} s{place}: {message}", self.time),
+        };
+        text += &format!("\n\nRule broken ({rule}): {rule_text}");
+        if !evidence.is_empty() {
+            text += "\n\nWhat led to it:";
+            text.extend(evidence.iter().map(|event| format!("\n{event}")));
+        }
+        Some(text)
+    }
+
+    /// The command that runs it again, where `raftlab` is how the user calls that program.
+    pub fn command(&self, raftlab: &str) -> String {
+        let Run { test, seed, .. } = self;
+        match self.runtime {
+            Runtime::Sim => format!("{raftlab} replay {test} --seed {seed}"),
+            Runtime::Real => format!("{raftlab} test {test} --seed {seed} --real"),
+        }
+    }
+
+    /// That command in a sentence.
+    pub fn advice(&self, raftlab: &str) -> String {
+        let lead = match self.runtime {
+            Runtime::Sim => "Replay",
+            Runtime::Real => "Real threads do not replay. To try again",
+        };
+        format!("{lead}: {}", self.command(raftlab))
+    }
 }
 
 impl fmt::Display for Run {

@@ -24,6 +24,8 @@ pub struct Event {
     /// The node at which it happened, if that is one node.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub node: Option<usize>,
+    /// What sort of event it is: `log` for a line that the solution logs.
+    pub kind: String,
     /// The event in words.
     pub text: String,
     /// A hash of the run up to here, which shows where two runs part.
@@ -33,5 +35,12 @@ pub struct Event {
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:>10.4}  {}", self.time, self.text)
+    }
+}
+
+impl Event {
+    /// Whether it is a line that the solution logged.
+    pub fn is_log(&self) -> bool {
+        self.kind == "log"
     }
 }

@@ -190,7 +190,7 @@ impl Lab {
         }
         if let Outcome::Failed(failure) = &mut report.outcome
             && failure.evidence.is_empty()
-            && failure.rule != Rule::LINEARIZABLE
+            && ![Rule::LINEARIZABLE, Rule::NOT_WRITTEN].contains(&failure.rule)
         {
             failure.evidence = crate::record::lead_up(&report.events, failure.node);
         }
@@ -206,10 +206,7 @@ impl Lab {
 fn runtime_failure(ending: &labrt::Failure) -> Failure {
     let message = ending.message.clone() + &stuck_threads(ending);
     let node = ending.node.as_ref().and_then(|name| name.strip_prefix('n')?.parse().ok());
-    Failure {
-        node: node.map(NodeId),
-        ..Failure::new(Rule::for_runtime_failure(ending.kind), message)
-    }
+    Failure { node: node.map(NodeId), ..Failure::new(Rule::for_runtime_failure(ending), message) }
 }
 
 fn stuck_threads(ending: &labrt::Failure) -> String {

@@ -32,6 +32,8 @@ mod scenario;
 mod script;
 mod solution;
 mod suite;
+#[cfg(unix)]
+mod worker;
 
 pub use cluster::{Cluster, ClusterBuilder};
 pub use kv::{KvClient, KvCluster, PendingCall, Workload};

@@ -34,6 +34,7 @@ pub struct Report {
     pub digest: u64,
     /// The latest events, as many as [`Options::events_kept`](crate::Options::events_kept).
     pub events: Vec<Event>,
+    pub(crate) events_omitted: u64,
 }
 
 /// The verdict on a run.
@@ -97,37 +98,15 @@ impl Report {
             _ => None,
         }
     }
-
-    fn explain(&self, failure: &Failure, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Report { test, seed, .. } = self;
-        let place = failure.node.map(|node| format!(" on {node}")).unwrap_or_default();
-        writeln!(f, "\n\nAt t={:.3} s{place}: {}", self.time.as_secs_f64(), failure.message)?;
-        writeln!(f, "\nRule broken ({}): {}", failure.rule.id(), failure.rule.text())?;
-        if !failure.evidence.is_empty() {
-            writeln!(f, "\nWhat led to it:")?;
-            failure.evidence.iter().try_for_each(|event| writeln!(f, "{event}"))?;
-        }
-        let command = format!("LAB_SEED={seed} cargo test --test lab -- --exact {test}");
-        match self.backend {
-            Backend::Sim => write!(f, "\nReplay: {command}"),
-            _ => {
-                write!(f, "\nReal threads do not replay. To try again: LAB_RUNTIME=real {command}")
-            }
-        }
-    }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Report { test, seed, rpcs, bytes, ops, digest, .. } = self;
-        let verdict = match &self.outcome {
-            Outcome::Passed => "ok",
-            Outcome::Failed(_) => "FAILED",
-            Outcome::NotApplicable(reason) => return write!(f, "not applicable {test}: {reason}"),
-        };
-        let time = self.time.as_secs_f64();
-        write!(f, "{verdict} {test} seed={seed} time={time:.2}s ")?;
-        write!(f, "rpcs={rpcs} bytes={bytes} ops={ops} digest={digest:016x}")?;
-        self.failure().map_or(Ok(()), |failure| self.explain(failure, f))
+        let run = self.to_run();
+        write!(f, "{run}")?;
+        match run.explanation() {
+            Some(explanation) => write!(f, "\n\n{explanation}\n\n{}", run.advice("cargo lab")),
+            None => Ok(()),
+        }
     }
 }

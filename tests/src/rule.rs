@@ -25,8 +25,12 @@ impl Rule {
         self.text
     }
 
-    pub(crate) fn for_runtime_failure(kind: FailureKind) -> Self {
-        match kind {
+    pub(crate) fn for_runtime_failure(failure: &labrt::Failure) -> Self {
+        match failure.kind {
+            // The skeleton's placeholders panic with these words.
+            FailureKind::Panic if failure.message.contains("\nnot yet implemented") => {
+                Self::NOT_WRITTEN
+            }
             FailureKind::Deadlock => Self::NO_DEADLOCK,
             FailureKind::Spin | FailureKind::EndlessLoop => Self::NO_SPINNING,
             FailureKind::BlockedOutside | FailureKind::LeftSimulator => Self::USE_LABRT,
@@ -152,6 +156,7 @@ rules! {
     KV_SNAPSHOTS "kv-snapshots"
         "The contract: the service takes a compact snapshot when, and only when, Raft's state reaches `max_raft_state`."
 
+    NOT_WRITTEN "not-written" "This test needs code that is still to be written."
     NO_PANIC "no-panic" "No thread may panic."
     NO_DEADLOCK "no-deadlock" "No threads may wait for each other."
     NO_SPINNING "no-spinning" "A thread with nothing to do waits or sleeps."

@@ -9,7 +9,8 @@ use crate::{Options, Outcome, Scenario, Solution};
 /// Runs `scenarios` on `solution` as the command line, `LAB_SEED` and `LAB_RUNTIME` ask.
 ///
 /// Call it from a test target that has `harness = false`. Rust's own harness will not do, as it
-/// has no way for a test to find out that it does not apply.
+/// has no way for a test to find out that it does not apply. The `raftlab` command runs such a
+/// target too.
 pub fn main(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
     main_with(std::env::args().skip(1), solution, scenarios)
 }
@@ -20,6 +21,10 @@ pub fn main_with(
     solution: &Solution,
     scenarios: &[Scenario],
 ) -> ExitCode {
+    #[cfg(unix)]
+    if std::env::var_os(labtrace::WORKER_VARIABLE).is_some() {
+        return crate::worker::serve(solution, scenarios);
+    }
     let (arguments, filters) = parse(arguments);
     let options = match Options::from_env() {
         Ok(options) => options,

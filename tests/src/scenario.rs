@@ -4,6 +4,7 @@ use std::fmt;
 
 use labrt::{EnvError, Runtime};
 
+use crate::record::logger;
 use crate::{Lab, Report, Rule, Solution, secs};
 
 /// One test.
@@ -73,12 +74,14 @@ pub struct Options {
     pub runtime: Runtime,
     /// How many of the latest events the report keeps.
     pub events_kept: usize,
+    /// A process has one logger, so this is only for a process that has one run at a time.
+    pub(crate) records_logs: bool,
 }
 
 impl Options {
     /// A run on `runtime` that keeps enough events to explain a failure.
     pub fn new(runtime: Runtime) -> Self {
-        Self { runtime, events_kept: 256 }
+        Self { runtime, events_kept: 256, records_logs: false }
     }
 
     /// A simulated run.
@@ -130,7 +133,9 @@ impl Scenario {
 
     /// Runs the test on `solution`. Whatever the solution does, this returns a report.
     pub fn run(&self, solution: &Solution, options: &Options) -> Report {
+        logger::install();
         let lab = Lab::new(solution.clone(), self.part, options);
+        let _listening = options.records_logs.then(|| logger::listen(&lab));
         let runtime = options.runtime.clone().time_limit(secs(120)).label(self.name);
         let (body, inside) = (self.body, lab.clone());
         let ending = runtime.run(move || inside.play(body));

@@ -112,6 +112,8 @@ impl Display for EventKind {
                 write!(f, "c{client}'s call returns {}", Quoted(value.as_bytes()))
             }
             Self::Note(remark) => write!(f, "-- {remark}"),
+            Self::Log { node: Some(node), level, line } => write!(f, "{node} {level}: {line}"),
+            Self::Log { level, line, .. } => write!(f, "clerk {level}: {line}"),
         }
     }
 }

@@ -15,6 +15,10 @@ impl Digest {
         xxh3_64(&self.0.to_le_bytes())
     }
 
+    pub fn so_far(&self) -> u64 {
+        self.0
+    }
+
     pub fn add(&mut self, event: &Event) {
         let node = event.kind.node().map_or(u64::MAX, |node| node.0 as u64);
         self.numbers([event.time.as_nanos() as u64, node]);

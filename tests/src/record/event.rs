@@ -12,12 +12,14 @@ use crate::linearizability::Action;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Event {
-    /// Its position among the run's events, from 0.
+    /// Its position among the run's events, from 0. Log lines are not counted.
     pub number: u64,
     /// How far into the run it happened.
     pub time: Duration,
     /// What it was.
     pub kind: EventKind,
+    /// The digest of the run so far.
+    pub(crate) hash: u64,
 }
 
 /// The things that the harness can see from outside a solution.
@@ -67,6 +69,9 @@ pub enum EventKind {
     Return { client: usize, value: Option<String> },
     /// A remark by the scenario.
     Note(String),
+    /// The solution logs `line`, on `node` or else in a clerk. Only a replay records these.
+    #[non_exhaustive]
+    Log { node: Option<NodeId>, level: log::Level, line: String },
 }
 
 impl EventKind {
@@ -83,6 +88,7 @@ impl EventKind {
             | Self::Install { node, .. } => Some(*node),
             Self::Message { message, stage: Stage::Delivered } => Some(message.to),
             Self::Message { message, .. } => Some(message.from),
+            Self::Log { node, .. } => *node,
             _ => None,
         }
     }

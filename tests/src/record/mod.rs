@@ -3,6 +3,8 @@
 mod describe;
 mod digest;
 mod event;
+mod export;
+pub(crate) mod logger;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -28,6 +30,7 @@ pub(crate) struct Recorder {
     latest: VecDeque<Event>,
     capacity: usize,
     count: u64,
+    omitted: u64,
     digest: Digest,
     time: Duration,
     verdict: Option<Outcome>,
@@ -43,6 +46,7 @@ impl Recorder {
             latest: VecDeque::new(),
             capacity,
             count: 0,
+            omitted: 0,
             digest: Digest::default(),
             time: Duration::ZERO,
             verdict: None,
@@ -60,15 +64,29 @@ impl Recorder {
             self.bytes += message.body.len() as u64;
         }
         self.time = labrt::time::since_start();
-        let event = Event { number: self.count, time: self.time, kind };
+        let mut event = Event { number: self.count, time: self.time, kind, hash: 0 };
         self.count += 1;
         self.digest.add(&event);
+        event.hash = self.digest.so_far();
         let objection = self.monitors.observe(&event);
+        self.keep(event);
+        objection
+    }
+
+    /// Keeps a log line among the events. Neither the digest nor the monitors see it.
+    fn record_log(&mut self, kind: EventKind) {
+        if self.verdict.is_none() {
+            let time = labrt::time::since_start();
+            self.keep(Event { number: self.count, time, kind, hash: self.digest.so_far() });
+        }
+    }
+
+    fn keep(&mut self, event: Event) {
         self.latest.push_back(event);
         if self.latest.len() > self.capacity {
             self.latest.pop_front();
+            self.omitted += 1;
         }
-        objection
     }
 
     /// Settles the verdict, unless it is settled. Nothing more is recorded.
@@ -92,6 +110,7 @@ impl Recorder {
             ops: self.ops,
             digest: self.digest.finish(),
             events: std::mem::take(&mut self.latest).into(),
+            events_omitted: self.omitted,
         }
     }
 }
@@ -99,6 +118,7 @@ impl Recorder {
 /// The last few events that concern `node`, or anyone if there is none.
 pub(crate) fn lead_up(events: &[Event], node: Option<NodeId>) -> Vec<Event> {
     let tells_something = |event: &&Event| match &event.kind {
+        EventKind::Log { .. } => false,
         EventKind::Message { message, stage: Stage::Sent } => Some(message.from) == node,
         EventKind::Message { message, .. } => node.is_none_or(|node| node == message.to),
         kind => node.is_none() || kind.node().is_none_or(|other| Some(other) == node),

@@ -1,0 +1,94 @@
+//! One file for each command, and here the options that they share.
+
+mod divergence;
+mod replay;
+mod stress;
+mod test;
+
+use std::env;
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail};
+use labtrace::Runtime;
+
+pub use self::replay::Replay;
+pub use self::stress::Stress;
+pub use self::test::Test;
+use crate::cargo;
+use crate::process::{self, Program};
+
+#[derive(Debug, clap::Args)]
+struct Build {
+    /// Build with full optimisation, and without overflow checks
+    #[arg(long)]
+    release: bool,
+    /// Run this test program instead of building the workspace's
+    #[arg(long, value_name = "FILE", conflicts_with = "release")]
+    program: Option<PathBuf>,
+}
+
+impl Build {
+    fn program(&self) -> Result<Program> {
+        Ok(Program::new(match &self.program {
+            Some(path) => std::path::absolute(path)?,
+            None => cargo::build_tests(&cargo::workspace_root()?, self.release)?,
+        }))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+struct Running {
+    /// Run on OS threads and the wall clock, not in the simulator
+    #[arg(long)]
+    real: bool,
+    /// How many runs to make at once [default: one for each core, or eight with --real]
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZero<usize>>,
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Running {
+    fn runtime(&self) -> Result<Runtime> {
+        match variable("LAB_RUNTIME").as_deref() {
+            _ if self.real => Ok(Runtime::Real),
+            Some("real") => Ok(Runtime::Real),
+            Some("sim") | None => Ok(Runtime::Sim),
+            Some(other) => bail!("LAB_RUNTIME is {other:?}, but must be \"sim\" or \"real\""),
+        }
+    }
+
+    fn threads(&self, runtime: Runtime) -> NonZero<usize> {
+        let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
+        // Tests on real threads mostly sleep.
+        let per_core = if runtime == Runtime::Real { 8 } else { 1 };
+        self.jobs.or(NonZero::new(cores.get() * per_core)).unwrap_or(cores)
+    }
+}
+
+/// The seed from the command line, or else the one that `cargo test` would use.
+fn seed_or_default(seed: Option<u64>) -> Result<u64> {
+    match (seed, variable("LAB_SEED")) {
+        (Some(seed), _) => Ok(seed),
+        (None, Some(text)) => {
+            text.parse().with_context(|| format!("LAB_SEED is {text:?}, not a whole number"))
+        }
+        (None, None) => Ok(1),
+    }
+}
+
+fn variable(name: &str) -> Option<String> {
+    let value = env::var_os(name)?.to_string_lossy().trim().to_owned();
+    (!value.is_empty()).then_some(value)
+}
+
+fn exit_status(failures: u64) -> ExitCode {
+    match failures {
+        0 if process::is_interrupted() => ExitCode::from(130),
+        0 => ExitCode::SUCCESS,
+        _ => ExitCode::FAILURE,
+    }
+}

@@ -1,0 +1,103 @@
+//! `raftlab replay`: one run, event by event.
+
+use std::fmt::Write;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use labtrace::{Event, Runtime, Trace};
+
+use super::{Build, divergence, exit_status, seed_or_default};
+use crate::causes::show_failure;
+use crate::process::{Job, Outcome, Worker};
+use crate::selection::select_one;
+use crate::terminal::{BAD, NOTICE, QUOTED, grouped, harmless, show};
+use crate::values;
+
+/// A longer run is shown from this many events before its end.
+const MAX_EVENTS: usize = 500_000;
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+The seed is run more than once, to check that it repeats. The events that prove a failure are marked with >.
+
+Examples:
+  raftlab replay rejoin_2b --seed 7 | less     the whole run
+  raftlab replay rejoin_2b --last 300ms        just before the failure
+  raftlab replay rejoin_2b --node n1 --from 1.2s --to 2s")]
+pub struct Replay {
+    /// The test, or enough of its name to tell it apart
+    test: String,
+    /// The run's seed [default: LAB_SEED, or 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Show only what happens at this node, and to the whole cluster; may be repeated
+    #[arg(long = "node", value_name = "NODE", value_parser = values::node, value_delimiter = ',')]
+    nodes: Vec<usize>,
+    /// Show nothing before this time, such as 1.2s
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    from: Option<Duration>,
+    /// Show nothing after this time
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    to: Option<Duration>,
+    /// Show only this much of the run's end, such as 500ms
+    #[arg(long, value_name = "TIME", value_parser = values::duration, conflicts_with = "from")]
+    last: Option<Duration>,
+    /// Show only the solution's log lines
+    #[arg(long)]
+    logs_only: bool,
+    #[command(flatten)]
+    build: Build,
+}
+
+impl Replay {
+    pub(crate) fn run(self) -> Result<ExitCode> {
+        ensure!(self.from.zip(self.to).is_none_or(|(from, to)| from <= to), "--from is after --to");
+        let seed = seed_or_default(self.seed)?;
+        let program = self.build.program()?;
+        let mut worker = Worker::start(&program)?;
+        let tests = worker.tests()?;
+        let test = &select_one(&tests, &self.test)?.name;
+
+        let job = Job { test, seed, runtime: Runtime::Sim, trace: Some(MAX_EVENTS) };
+        let outcome = worker.run(job)?;
+        if let Some(trace) = &outcome.trace {
+            self.show_events(&outcome, trace);
+        }
+        show_failure(&outcome);
+        let divergence = divergence::look_for(&program, worker, job, &outcome)?;
+        if let Some(divergence) = &divergence {
+            show(format_args!("\n{NOTICE}This seed does not repeat.{NOTICE:#} {divergence}"));
+        }
+        Ok(exit_status(u64::from(outcome.run.failure().is_some() || divergence.is_some())))
+    }
+
+    fn show_events(&self, Outcome { run, .. }: &Outcome, trace: &Trace) {
+        let seconds = |time: Option<Duration>| time.map(|time| time.as_secs_f64());
+        let from = seconds(self.from).or(seconds(self.last).map(|last| run.time - last));
+        let window = from.unwrap_or(0.0)..=seconds(self.to).unwrap_or(f64::MAX);
+        let is_shown = |event: &&Event| {
+            window.contains(&event.time)
+                && (self.nodes.is_empty() || event.node.is_none_or(|n| self.nodes.contains(&n)))
+                && (!self.logs_only || event.is_log())
+        };
+        let evidence =
+            run.failure().iter().flat_map(|failure| &failure.evidence).collect::<Vec<_>>();
+
+        let mut lines = String::new();
+        if trace.omitted > 0 {
+            lines += &format!("[the first {} events are left out]\n", grouped(trace.omitted));
+        }
+        for event in trace.events.iter().filter(is_shown) {
+            let line = harmless(&event.to_string());
+            let _ = if event.is_log() {
+                writeln!(lines, " {QUOTED}{line}{QUOTED:#}")
+            } else if evidence.iter().any(|proof| proof.number == event.number) {
+                writeln!(lines, "{BAD}>{line}{BAD:#}")
+            } else {
+                writeln!(lines, " {line}")
+            };
+        }
+        show(if lines.is_empty() { "[no event matches these options]\n" } else { &lines });
+    }
+}

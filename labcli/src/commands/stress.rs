@@ -1,0 +1,151 @@
+//! `raftlab stress`: the tests on many seeds.
+
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use labtrace::Verdict;
+use serde_json::json;
+
+use super::{Build, Running, exit_status, seed_or_default};
+use crate::causes::Causes;
+use crate::process::{self, Job, Outcome, Runner};
+use crate::selection::select;
+use crate::terminal::{BAD, GOOD, NOTICE, counted, grouped, progress_bar, show};
+use crate::values::{self, Shard};
+
+/// Most runs are shorter than the start of a process, so workers are used again.
+const RUNS_PER_WORKER: usize = 2_000;
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Ctrl-C stops early, and shows what was found so far.
+
+Examples:
+  raftlab stress 2c                        part 2C on 100 seeds
+  raftlab stress figure8 --for 5m          as many seeds as fit in five minutes
+  raftlab stress --seeds 4000 --shard 2/4  the second of four machines' shares")]
+pub struct Stress {
+    /// A lab, a part or a piece of a test's name, in any case and punctuation
+    #[arg(value_name = "FILTER")]
+    filters: Vec<String>,
+    /// How many seeds to try
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..))]
+    seeds: u64,
+    /// Try new seeds for this long instead, such as 60s or 10m
+    #[arg(long = "for", value_name = "TIME", value_parser = values::duration, conflicts_with = "seeds")]
+    duration: Option<Duration>,
+    /// The first seed [default: LAB_SEED, or 1]
+    #[arg(long, value_name = "FIRST")]
+    seed: Option<u64>,
+    /// Take every Nth of the seeds, starting with the Ith
+    #[arg(long, value_name = "I/N", default_value = "1/1")]
+    shard: Shard,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    build: Build,
+}
+
+#[derive(Default)]
+struct Findings {
+    runs: u64,
+    failed: u64,
+    not_applicable: u64,
+    last_seed: u64,
+    causes: Causes,
+}
+
+impl Stress {
+    pub(crate) fn run(self) -> Result<ExitCode> {
+        let (first, runtime) = (seed_or_default(self.seed)?, self.running.runtime()?);
+        let last = match self.duration {
+            Some(_) => u64::MAX,
+            None => first.checked_add(self.seeds - 1).context("the seeds go past 2^64 - 1")?,
+        };
+        let program = self.build.program()?;
+        let all = program.tests()?;
+        let tests = select(&all, &self.filters)?;
+
+        process::catch_interrupts()?;
+        let began = Instant::now();
+        let job = |seed, test| Job { test, seed, runtime, trace: None };
+        let jobs = (self.shard.of(first..=last))
+            .flat_map(|seed| tests.iter().map(move |test| job(seed, &test.name)))
+            .take_while(|_| self.duration.is_none_or(|duration| began.elapsed() < duration));
+        let bar = progress_bar(match self.duration {
+            Some(duration) => duration.as_millis() as u64,
+            None => {
+                (self.seeds.div_ceil(self.shard.count as u64)).saturating_mul(tests.len() as u64)
+            }
+        });
+        let mut found = Findings::default();
+        process::in_parallel(
+            self.running.threads(runtime),
+            jobs,
+            || {
+                let mut runner = Runner::new(&program, RUNS_PER_WORKER);
+                move |job| runner.run(job)
+            },
+            |outcome| {
+                found.add(&outcome);
+                let elapsed = self.duration.map(|_| began.elapsed().as_millis() as u64);
+                bar.set_position(elapsed.unwrap_or(found.runs));
+                bar.set_message(format!("{}, {} failed", counted(found.runs, "run"), found.failed));
+            },
+        )?;
+        bar.finish_and_clear();
+
+        let seeds = (found.runs > 0).then(|| [first + self.shard.index as u64, found.last_seed]);
+        if self.running.json {
+            found.show_json(seeds, began.elapsed());
+        } else {
+            found.causes.show();
+            found.show_summary(tests.len(), seeds, began.elapsed());
+        }
+        Ok(exit_status(found.failed))
+    }
+}
+
+impl Findings {
+    fn add(&mut self, outcome: &Outcome) {
+        self.runs += 1;
+        self.last_seed = self.last_seed.max(outcome.run.seed);
+        match outcome.run.verdict {
+            Verdict::Passed => {}
+            Verdict::Failed { .. } => self.failed += 1,
+            Verdict::NotApplicable { .. } => self.not_applicable += 1,
+        }
+        self.causes.add(outcome);
+    }
+
+    fn show_json(&self, seeds: Option<[u64; 2]>, elapsed: Duration) {
+        let causes: Vec<_> = self.causes.sorted().iter().map(|cause| cause.to_json()).collect();
+        let results = json!({
+            "version": labtrace::VERSION,
+            "interrupted": process::is_interrupted(),
+            "seeds": seeds,
+            "runs": self.runs,
+            "failed": self.failed,
+            "not_applicable": self.not_applicable,
+            "elapsed": elapsed.as_secs_f64(),
+            "causes": causes,
+        });
+        show(format_args!("{results:#}"));
+    }
+
+    fn show_summary(&self, tests: usize, seeds: Option<[u64; 2]>, elapsed: Duration) {
+        let mut verdict = match self.failed {
+            0 => format!("{GOOD}none failed{GOOD:#}"),
+            failed => format!("{BAD}{} failed{BAD:#}", grouped(failed)),
+        };
+        if self.not_applicable > 0 {
+            verdict += &format!(", {NOTICE}{} not applicable{NOTICE:#}", self.not_applicable);
+        }
+        let lead = if process::is_interrupted() { "Interrupted after " } else { "" };
+        let (runs, tests) = (counted(self.runs, "run"), counted(tests as u64, "test"));
+        let seeds = seeds.map(|[first, last]| format!(" on seeds {first} to {last}"));
+        let seeds = seeds.unwrap_or_default();
+        show(format_args!("\n{lead}{runs} of {tests}{seeds} in {elapsed:.1?}: {verdict}"));
+    }
+}

@@ -1,0 +1,176 @@
+//! `raftlab test`: one run of each test.
+
+use std::collections::BTreeMap;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::Result;
+use labtrace::{Run, TestInfo, Verdict};
+use serde::Serialize;
+use serde_json::json;
+
+use super::{Build, Running, exit_status, seed_or_default};
+use crate::causes::Causes;
+use crate::process::{self, Job, Outcome, Runner};
+use crate::selection::select;
+use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, progress_bar, show};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  raftlab test                  every test
+  raftlab test 2a 2b            two parts
+  raftlab test figure8          every test with that in its name
+  raftlab test lab2 --seed 7    lab 2 on another schedule
+  raftlab test 2a --real        on OS threads")]
+pub struct Test {
+    /// A lab, a part or a piece of a test's name, in any case and punctuation
+    #[arg(value_name = "FILTER")]
+    filters: Vec<String>,
+    /// The seed of every random choice [default: LAB_SEED, or 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Show a line for each test as well
+    #[arg(long, short)]
+    verbose: bool,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    build: Build,
+}
+
+/// A row of the table.
+#[derive(Default, Serialize)]
+struct Score {
+    part: String,
+    tests: u64,
+    passed: u64,
+    failed: u64,
+    not_applicable: u64,
+    time: f64,
+    rpcs: u64,
+    bytes: u64,
+}
+
+impl Test {
+    pub(crate) fn run(self) -> Result<ExitCode> {
+        let (seed, runtime) = (seed_or_default(self.seed)?, self.running.runtime()?);
+        let program = self.build.program()?;
+        let all = program.tests()?;
+        let tests = select(&all, &self.filters)?;
+
+        process::catch_interrupts()?;
+        let (began, bar) = (Instant::now(), progress_bar(tests.len() as u64));
+        let mut outcomes: Vec<Option<Outcome>> = vec![None; tests.len()];
+        let job = |test| Job { test, seed, runtime, trace: None };
+        process::in_parallel(
+            self.running.threads(runtime),
+            tests.iter().enumerate(),
+            || {
+                let mut runner = Runner::new(&program, 1);
+                move |(at, test): (usize, &&TestInfo)| Ok((at, runner.run(job(&test.name))?))
+            },
+            |(at, outcome)| {
+                bar.inc(1);
+                bar.set_message(outcome.run.test.clone());
+                outcomes[at] = Some(outcome);
+            },
+        )?;
+        bar.finish_and_clear();
+
+        let mut causes = Causes::default();
+        outcomes.iter().flatten().for_each(|outcome| causes.add(outcome));
+        let (parts, total) = tally(&tests, &outcomes);
+        let runs: Vec<&Run> = outcomes.iter().flatten().map(|outcome| &outcome.run).collect();
+        if self.running.json {
+            let causes: Vec<_> = causes.sorted().iter().map(|cause| cause.to_json()).collect();
+            let results = json!({
+                "version": labtrace::VERSION,
+                "interrupted": process::is_interrupted(),
+                "total": total,
+                "parts": parts,
+                "runs": runs,
+                "causes": causes,
+            });
+            show(format_args!("{results:#}"));
+        } else {
+            runs.iter().filter(|_| self.verbose).for_each(show);
+            show_table(&parts, &total);
+            show_reasons(&runs);
+            causes.show();
+            show(format_args!("\n{total} on seed {seed} in {:.1?}", began.elapsed()));
+        }
+        Ok(exit_status(total.failed))
+    }
+}
+
+fn tally(tests: &[&TestInfo], outcomes: &[Option<Outcome>]) -> (Vec<Score>, Score) {
+    let named = |part: &str| Score { part: part.into(), ..Score::default() };
+    let (mut parts, mut total) = (BTreeMap::new(), named("all"));
+    for (test, outcome) in tests.iter().zip(outcomes) {
+        let run = outcome.as_ref().map(|outcome| &outcome.run);
+        parts.entry(&test.part).or_insert_with(|| named(&test.part)).add(run);
+        total.add(run);
+    }
+    (parts.into_values().collect(), total)
+}
+
+impl Score {
+    fn add(&mut self, run: Option<&Run>) {
+        self.tests += 1;
+        let Some(run) = run else { return };
+        match run.verdict {
+            Verdict::Passed => self.passed += 1,
+            Verdict::Failed { .. } => self.failed += 1,
+            Verdict::NotApplicable { .. } => self.not_applicable += 1,
+        }
+        self.time += run.time;
+        self.rpcs += run.rpcs;
+        self.bytes += run.bytes;
+    }
+
+    /// What became of the tests that did not pass.
+    fn remarks(&self) -> Vec<String> {
+        let not_run = self.tests - self.passed - self.failed - self.not_applicable;
+        let counts = [
+            (self.failed, "failed", BAD),
+            (self.not_applicable, "not applicable", NOTICE),
+            (not_run, "not run", NOTICE),
+        ];
+        let some = counts.into_iter().filter(|&(count, ..)| count > 0);
+        some.map(|(count, what, style)| format!("{style}{count} {what}{style:#}")).collect()
+    }
+}
+
+impl std::fmt::Display for Score {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let style = if self.passed == self.tests { GOOD } else { BOLD };
+        write!(f, "{style}{} passed{style:#}", self.passed)?;
+        self.remarks().iter().try_for_each(|remark| write!(f, ", {remark}"))
+    }
+}
+
+fn show_table(parts: &[Score], total: &Score) {
+    show(format_args!("\n{BOLD}part   passed       time        RPCs         bytes{BOLD:#}"));
+    for score in parts.iter().chain((parts.len() > 1).then_some(total)) {
+        let Score { part, tests, passed, time, rpcs, bytes, .. } = score;
+        let (share, rpcs, bytes) = (format!("{passed}/{tests}"), grouped(*rpcs), grouped(*bytes));
+        let remarks =
+            if passed == tests { vec![format!("{GOOD}ok{GOOD:#}")] } else { score.remarks() };
+        let remarks = remarks.join(", ");
+        show(format_args!("{part:<4} {share:>8} {time:>8.1} s {rpcs:>11} {bytes:>13}   {remarks}"));
+    }
+}
+
+/// Says why tests did not apply, once for each reason.
+fn show_reasons(runs: &[&Run]) {
+    let mut reasons = BTreeMap::<&str, u64>::new();
+    for run in runs {
+        if let Verdict::NotApplicable { reason } = &run.verdict {
+            *reasons.entry(reason).or_default() += 1;
+        }
+    }
+    for (reason, count) in reasons {
+        show(format_args!("\n{NOTICE}{count} not applicable:{NOTICE:#} {reason}"));
+    }
+}

@@ -1,0 +1,99 @@
+//! Runs tests in worker processes, so that no solution can take this one down.
+
+mod limits;
+mod output;
+mod pool;
+mod worker;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use anyhow::Result;
+use labtrace::{Run, Runtime, TestInfo, Trace};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+pub use self::limits::{Limits, Usage};
+pub use self::output::Tail;
+pub use self::pool::in_parallel;
+pub use self::worker::{Runner, Worker};
+
+/// How to start a worker: a test program whose `main` is `labtest::main`.
+#[derive(Clone, Debug)]
+pub struct Program {
+    /// The file to run.
+    pub path: PathBuf,
+    /// Its arguments, if it is a wrapper around the test program.
+    pub arguments: Vec<OsString>,
+    /// The folder to run it in, if not the current one.
+    pub folder: Option<PathBuf>,
+    /// Whether it sees this process's environment variables.
+    pub inherits_environment: bool,
+    /// What one run may use.
+    pub limits: Limits,
+}
+
+impl Program {
+    /// The program at `path`, with the usual limits.
+    pub fn new(path: PathBuf) -> Self {
+        let limits = Limits::default();
+        Self { path, arguments: Vec::new(), folder: None, inherits_environment: true, limits }
+    }
+
+    /// The tests that it has.
+    pub fn tests(&self) -> Result<Vec<TestInfo>> {
+        Worker::start(self)?.tests()
+    }
+}
+
+/// One run to make.
+#[derive(Clone, Copy, Debug)]
+pub struct Job<'a> {
+    /// The test's name.
+    pub test: &'a str,
+    /// The run's seed.
+    pub seed: u64,
+    /// Where it runs.
+    pub runtime: Runtime,
+    /// Asks for a trace of the last so many events.
+    pub trace: Option<usize>,
+}
+
+/// What came of a job. A worker's death is a failed run.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    /// The result.
+    pub run: Run,
+    /// The events, if the job asked for them and the worker survived.
+    pub trace: Option<Trace>,
+    /// The end of what the run printed.
+    pub output: String,
+}
+
+/// The error of work that Ctrl-C cut short.
+#[derive(Debug)]
+pub struct Interrupted;
+
+impl std::fmt::Display for Interrupted {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("interrupted")
+    }
+}
+
+impl std::error::Error for Interrupted {}
+
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+/// From now on Ctrl-C ends the workers, and lets this process report what it has.
+pub fn catch_interrupts() -> Result<()> {
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, INTERRUPTED.clone())?;
+    }
+    Ok(())
+}
+
+/// Whether Ctrl-C was pressed since [`catch_interrupts`].
+pub fn is_interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}

@@ -1,0 +1,245 @@
+//! One worker process, from its start to its end.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, PipeReader, Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, ExitStatus};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use labtrace::{Answer, Failure, Greeting, Order, Run, Runtime, TestInfo, Verdict};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, Signal, kill_process_group};
+
+use super::limits::{Breach, Watch};
+use super::{Interrupted, Job, Limits, Outcome, Program, Tail, is_interrupted};
+
+const LOOK_INTERVAL: Duration = Duration::from_millis(100);
+/// A line holds at most a trace, and those are bounded.
+const MAX_LINE: usize = 1 << 30;
+
+/// A running test program. Dropping it kills the process and any that it has started.
+pub struct Worker {
+    process: Child,
+    socket: UnixStream,
+    /// Its standard output and error, until it closes them.
+    printed: Option<PipeReader>,
+    output: Tail,
+    limits: Limits,
+    greeting: Option<Vec<u8>>,
+    status: Option<ExitStatus>,
+    is_spent: bool,
+}
+
+/// Why a worker gave no answer.
+enum Silence {
+    Ended,
+    Garbled,
+    Breach(Breach),
+    Interrupted,
+}
+
+impl Worker {
+    /// Starts `program`.
+    pub fn start(program: &Program) -> Result<Worker> {
+        let (socket, theirs) = UnixStream::pair()?;
+        let (printed, print) = io::pipe()?;
+        rustix::io::ioctl_fionbio(&printed, true)?;
+        let mut command = Command::new(&program.path);
+        if !program.inherits_environment {
+            command.env_clear();
+        }
+        command.args(&program.arguments).env(labtrace::WORKER_VARIABLE, "1");
+        command.stdin(OwnedFd::from(theirs)).stdout(print.try_clone()?).stderr(print);
+        // A group of its own keeps Ctrl-C from passing for a failure, and can be killed whole.
+        command.process_group(0);
+        if let Some(folder) = &program.folder {
+            command.current_dir(folder);
+        }
+        Ok(Worker {
+            process: command.spawn().with_context(|| format!("cannot run {:?}", program.path))?,
+            socket,
+            printed: Some(printed),
+            output: Tail::default(),
+            limits: program.limits,
+            greeting: None,
+            status: None,
+            is_spent: false,
+        })
+    }
+
+    /// The tests that it has.
+    pub fn tests(&mut self) -> Result<Vec<TestInfo>> {
+        let greeting = match self.await_greeting() {
+            Err(Silence::Interrupted) => bail!(Interrupted),
+            line => line.ok().and_then(|line| serde_json::from_slice::<Greeting>(line).ok()),
+        };
+        let greeting = greeting.with_context(|| {
+            format!("the test program did not list its tests. It printed:\n{}", self.output.take())
+        })?;
+        ensure!(greeting.version <= labtrace::VERSION, "this lab needs a later raftlab");
+        Ok(greeting.tests)
+    }
+
+    /// Whether it can take no further job.
+    pub fn is_spent(&self) -> bool {
+        self.is_spent
+    }
+
+    /// Makes one run. The only error is [`Interrupted`].
+    pub fn run(&mut self, job: Job<'_>) -> Result<Outcome> {
+        let (run, trace) = match self.ask(job) {
+            Ok(Answer { run, trace, is_spent, .. }) => {
+                self.is_spent = is_spent;
+                (run, trace)
+            }
+            Err(silence) => (self.verdict_on(job, silence)?, None),
+        };
+        Ok(Outcome { run, trace, output: self.output.take() })
+    }
+
+    fn await_greeting(&mut self) -> Result<&[u8], Silence> {
+        if self.greeting.is_none() {
+            self.greeting = Some(self.read_line(Runtime::Sim)?);
+        }
+        Ok(self.greeting.as_deref().unwrap_or_default())
+    }
+
+    fn ask(&mut self, Job { test, seed, runtime, trace }: Job<'_>) -> Result<Answer, Silence> {
+        self.await_greeting()?;
+        let ticket = RandomState::new().hash_one(seed);
+        let order = Order { ticket, test: test.into(), seed, runtime, trace };
+        self.socket.write_all(&labtrace::to_line(&order)).map_err(|_| Silence::Ended)?;
+        let answer = serde_json::from_slice::<Answer>(&self.read_line(runtime)?).ok();
+        answer.filter(|answer| answer.ticket == ticket).ok_or(Silence::Garbled)
+    }
+
+    fn read_line(&mut self, runtime: Runtime) -> Result<Vec<u8>, Silence> {
+        let mut watch = Watch::new(self.process.id(), self.limits, runtime);
+        let (mut line, mut chunk, mut last_look) = (Vec::new(), [0; 1 << 16], Instant::now());
+        while line.last() != Some(&b'\n') {
+            if self.wait_for_socket() {
+                match self.socket.read(&mut chunk) {
+                    Ok(0) | Err(_) => return Err(Silence::Ended),
+                    Ok(_) if line.len() > MAX_LINE => return Err(Silence::Garbled),
+                    Ok(length) => line.extend_from_slice(&chunk[..length]),
+                }
+            }
+            self.gather_output();
+            if is_interrupted() {
+                return Err(Silence::Interrupted);
+            }
+            if last_look.elapsed() >= LOOK_INTERVAL {
+                last_look = Instant::now();
+                watch.look(LOOK_INTERVAL).map_err(Silence::Breach)?;
+            }
+        }
+        Ok(line)
+    }
+
+    /// Waits until there is something to read or it is time to look, and says if the socket has it.
+    fn wait_for_socket(&self) -> bool {
+        let mut sources = vec![PollFd::new(&self.socket, PollFlags::IN)];
+        sources.extend(self.printed.iter().map(|pipe| PollFd::new(pipe, PollFlags::IN)));
+        let timeout = Timespec::try_from(LOOK_INTERVAL).expect("the interval is short");
+        poll(&mut sources, Some(&timeout)).is_ok() && !sources[0].revents().is_empty()
+    }
+
+    /// Reads one pipeful at most, so that a flood cannot keep the limits from being checked.
+    fn gather_output(&mut self) {
+        let mut chunk = [0; 1 << 16];
+        match self.printed.as_mut().map(|pipe| pipe.read(&mut chunk)) {
+            Some(Ok(0)) => self.printed = None,
+            Some(Ok(length)) => self.output.push(&chunk[..length]),
+            Some(Err(_)) | None => {}
+        }
+    }
+
+    fn kill(&mut self) -> Option<ExitStatus> {
+        // Once the process is reaped, its id may be another's.
+        if self.status.is_none() {
+            let _ = kill_process_group(Pid::from_child(&self.process), Signal::KILL);
+            self.status = self.process.wait().ok();
+        }
+        self.status
+    }
+
+    fn verdict_on(&mut self, job: Job<'_>, silence: Silence) -> Result<Run> {
+        const SURVIVES: (&str, &str) =
+            ("process-survives", "A solution does not exit, abort or overflow its stack.");
+        const LIMITS: (&str, &str) =
+            ("process-limits", "A run stays within its limits on time and memory.");
+
+        self.is_spent = true;
+        let status = self.kill().map_or("unknown".into(), |status| status.to_string());
+        self.gather_output();
+        let ((rule, rule_text), message) = match silence {
+            Silence::Interrupted => bail!(Interrupted),
+            Silence::Ended => (SURVIVES, format!("The test process ended in mid-run ({status}).")),
+            Silence::Garbled => (SURVIVES, "Something wrote to the channel for results.".into()),
+            Silence::Breach(Breach::Cpu(limit)) => {
+                (LIMITS, format!("The run used more than {limit:?} of processor time."))
+            }
+            Silence::Breach(Breach::Memory(limit)) => {
+                (LIMITS, format!("The run used more than {} MiB of memory.", limit >> 20))
+            }
+            Silence::Breach(Breach::Idle(limit)) => {
+                (LIMITS, format!("The test process hung: it did nothing for {limit:?}."))
+            }
+        };
+        let (rule, rule_text) = (rule.into(), rule_text.into());
+        let failure = Failure { rule, rule_text, message, node: None, evidence: Vec::new() };
+        Ok(Run {
+            test: job.test.into(),
+            seed: job.seed,
+            runtime: job.runtime,
+            verdict: Verdict::Failed { failure },
+            time: 0.0,
+            rpcs: 0,
+            bytes: 0,
+            ops: 0,
+            digest: String::new(),
+        })
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+/// Makes runs one after another, and starts a new worker whenever it needs one.
+pub struct Runner<'a> {
+    program: &'a Program,
+    runs_per_worker: usize,
+    worker: Option<(Worker, usize)>,
+}
+
+impl<'a> Runner<'a> {
+    /// With one run for each worker, no global variable of a solution can outlive a run.
+    pub fn new(program: &'a Program, runs_per_worker: usize) -> Self {
+        Self { program, runs_per_worker, worker: None }
+    }
+
+    /// Makes one run.
+    pub fn run(&mut self, job: Job<'_>) -> Result<Outcome> {
+        let (mut worker, runs) = match self.worker.take() {
+            Some(used) => used,
+            None => (Worker::start(self.program)?, 0),
+        };
+        let outcome = worker.run(job)?;
+        // A solution that leaks a little in each run must not be blamed for the sum.
+        let is_bloated = || {
+            let usage = super::Usage::of(worker.process.id());
+            usage.is_some_and(|usage| usage.memory > self.program.limits.memory / 8)
+        };
+        if !worker.is_spent && runs + 1 < self.runs_per_worker && (runs % 16 != 15 || !is_bloated())
+        {
+            self.worker = Some((worker, runs + 1));
+        }
+        Ok(outcome)
+    }
+}
