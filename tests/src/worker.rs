@@ -20,7 +20,9 @@ pub(crate) fn serve(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
 
 fn converse(solution: &Solution, scenarios: &[Scenario]) -> io::Result<()> {
     let mut socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
-    let tests = scenarios.iter().map(|scenario| TestInfo {
+    let mut by_part = scenarios.to_vec();
+    by_part.sort_by_key(Scenario::part);
+    let tests = by_part.iter().map(|scenario| TestInfo {
         name: scenario.name().into(),
         part: scenario.part().to_string(),
         purpose: scenario.purpose().into(),

@@ -1,0 +1,33 @@
+//! The commands as a student runs them, on solutions that are right, wrong and unruly.
+
+mod replay;
+mod solutions;
+mod stress;
+mod support;
+mod test;
+
+use std::process::ExitCode;
+
+use libtest_mimic::{Arguments, Trial};
+
+/// Lists a module's tests, which Rust's own harness would find by their attributes.
+#[macro_export]
+macro_rules! tests {
+    ($($test:ident),+ $(,)?) => {
+        pub const TESTS: &[(&str, fn())] = &[$((concat!(module_path!(), "::", stringify!($test)), $test)),+];
+    };
+}
+
+fn main() -> ExitCode {
+    if let Ok(name) = std::env::var(solutions::VARIABLE) {
+        return solutions::serve(&name);
+    }
+    let trial = |&(name, test): &(&str, fn())| {
+        Trial::test(name, move || {
+            test();
+            Ok(())
+        })
+    };
+    let trials = [test::TESTS, stress::TESTS, replay::TESTS].into_iter().flatten().map(trial);
+    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit_code()
+}

@@ -1,0 +1,53 @@
+use crate::support::run;
+
+crate::tests![
+    a_replay_is_the_run_that_failed,
+    log_lines_are_in_place_and_change_nothing,
+    lines_are_filtered_by_node_and_time,
+    a_seed_that_does_not_repeat_is_explained,
+    a_name_must_mean_one_test,
+];
+
+fn digest(solution: &str, test: &str) -> String {
+    let json = run(solution, &format!("test {test} --seed 4 --json")).json();
+    format!("digest={}", json["runs"][0]["digest"].as_str().unwrap())
+}
+
+fn a_replay_is_the_run_that_failed() {
+    let (bug, test) = ("vote_not_persisted", "vote_survives_2c");
+    let shown = run(bug, &format!("replay {test} --seed 4"));
+    let shown = shown.expect(1, &[&digest(bug, test), "n0 starts", "Rule broken (save-vote)"]);
+    assert!(shown.out.lines().any(|line| line.starts_with('>') && line.contains("granted")));
+    assert!(!shown.out.contains("does not repeat"), "{}", shown.out);
+}
+
+fn log_lines_are_in_place_and_change_nothing() {
+    let shown = run("unruly", "replay logs --seed 4").expect(0, &[&digest("unruly", "logs")]);
+    let lines: Vec<&str> = shown.out.lines().map(str::trim).collect();
+    let at = lines.iter().position(|line| line.contains("n1 DEBUG: round 1 sees")).unwrap();
+    assert!(lines[at].starts_with("0.20"), "{lines:#?}");
+    assert_eq!(lines[..at].iter().filter(|line| line.contains("round 0")).count(), 2);
+}
+
+fn lines_are_filtered_by_node_and_time() {
+    let lines = |options: &str| -> Vec<String> {
+        let shown = run("unruly", &format!("replay logs --logs-only {options}")).expect(0, &[]);
+        let lines = shown.out.lines().take_while(|line| !line.is_empty());
+        lines.map(|line| line.split_whitespace().skip(1).take(4).collect()).collect()
+    };
+    assert_eq!(lines("--node n1 --from 150ms"), ["n1DEBUG:round1", "n1DEBUG:round2"]);
+    assert_eq!(lines("--node 0 --to 0.15"), ["n0DEBUG:round0"]);
+    assert_eq!(lines("--node 0 --last 50ms"), ["n0DEBUG:round2"]);
+    run("unruly", "replay logs --from 9s").expect(0, &["no event matches"]);
+    run("unruly", "replay logs --from 2s --to 1s").expect(2, &["--from is after --to"]);
+}
+
+fn a_seed_that_does_not_repeat_is_explained() {
+    run("unruly", "replay counts_runs").expect(1, &["at event 1:", "run 0", "run 1", "`static`"]);
+    run("unruly", "replay reads_process_id").expect(1, &["at event 0:", "another process"]);
+    run("unruly", "replay formats_with_effects").expect(1, &["does not repeat", "`Display`"]);
+}
+
+fn a_name_must_mean_one_test() {
+    run("plain", "replay figure7").expect(2, &["matches 2 tests", "figure_7_as_leader_2b"]);
+}

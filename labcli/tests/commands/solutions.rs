@@ -1,0 +1,133 @@
+//! What this program runs as a worker: the lab on a specimen, or tests that misbehave on purpose.
+
+use std::fmt;
+use std::hint::black_box;
+use std::io::Write;
+use std::os::fd::AsFd;
+use std::process::{self, ExitCode};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use labapi::NodeId;
+use labrt::sync::Mutex;
+use labrt::thread::sleep;
+use labrt::{Node, rand};
+use labtest::{Lab, Rule, ensure, ms, scenario};
+use rustix::process::{Signal, getpid, kill_process};
+use specimens::Specimen;
+
+/// Names a specimen, or is `unruly`.
+pub const VARIABLE: &str = "COMMANDS_TEST_SOLUTION";
+
+pub fn serve(name: &str) -> ExitCode {
+    if let Some(specimen) = Specimen::named(name) {
+        return labtest::main(&specimen.solution(), &labtest::suite());
+    }
+    let scenarios = [
+        scenario!(aborts_2a, ""),
+        scenario!(exits_2a, ""),
+        scenario!(overflows_2a, ""),
+        scenario!(hangs_2a, ""),
+        scenario!(loops_2a, ""),
+        scenario!(hogs_2a, ""),
+        scenario!(forges_2a, ""),
+        scenario!(passes_2a, ""),
+        scenario!(floods_2b, ""),
+        scenario!(sometimes_fails_2b, ""),
+        scenario!(logs_2c, ""),
+        scenario!(counts_runs_2c, ""),
+        scenario!(reads_process_id_2c, ""),
+        scenario!(formats_with_effects_2c, ""),
+    ];
+    labtest::main(&Specimen::named("plain").unwrap().solution(), &scenarios)
+}
+
+fn aborts_2a(_: &Lab) {
+    process::abort();
+}
+
+fn exits_2a(_: &Lab) {
+    println!("ok exits_2a seed=1");
+    process::exit(0);
+}
+
+fn overflows_2a(_: &Lab) {
+    fn descend(depth: u64) -> u64 {
+        if black_box(depth) == u64::MAX { 0 } else { black_box(descend(depth + 1)) + 1 }
+    }
+    descend(0);
+}
+
+fn hangs_2a(_: &Lab) {
+    kill_process(getpid(), Signal::STOP).unwrap();
+}
+
+fn loops_2a(_: &Lab) {
+    while black_box(true) {}
+}
+
+fn hogs_2a(_: &Lab) {
+    for _ in 0..64 {
+        black_box(vec![1_u8; 64 << 20].leak());
+        sleep(ms(1));
+    }
+    while black_box(true) {}
+}
+
+fn forges_2a(_: &Lab) {
+    let run = r#""test":"forges_2a","seed":1,"runtime":"sim","verdict":"passed","time":1,"#;
+    let counts = r#""rpcs":0,"bytes":0,"ops":0,"digest":"0""#;
+    let answer = format!(r#"{{"ticket":0,"run":{{{run}{counts}}},"is_spent":false}}"#) + "\n";
+    let channel = std::io::stdin().as_fd().try_clone_to_owned().unwrap();
+    std::fs::File::from(channel).write_all(answer.as_bytes()).unwrap();
+}
+
+fn passes_2a(_: &Lab) {}
+
+fn floods_2b(_: &Lab) {
+    (0..20_000).for_each(|line| println!("{line:>1000}"));
+    println!("last words\x1b[2J");
+    panic!("drowned");
+}
+
+fn sometimes_fails_2b(lab: &Lab) {
+    sleep(ms(rand::random_range(1..1000)));
+    let die = rand::random_range(0..6);
+    ensure!(lab, die != 0, Rule::ONE_VOTE, "rolled a zero");
+    ensure!(lab, die != 1, Rule::TERMS_RISE, "rolled a one");
+}
+
+fn logs_2c(lab: &Lab) {
+    let shared = std::sync::Arc::new(Mutex::new(0));
+    let nodes = (0..2).map(|node| {
+        let (lab, shared) = (lab.clone(), shared.clone());
+        Node::new(NodeId(node).to_string()).spawn("talker", move || {
+            for round in 0..3 {
+                sleep(ms(100));
+                log::debug!("round {round} sees {} and {shared:?}", shared.try_lock().is_some());
+                lab.note(format!("drew {}", rand::random::<u32>()));
+            }
+        })
+    });
+    nodes.collect::<Vec<_>>().into_iter().for_each(|node| node.join().unwrap());
+}
+
+fn counts_runs_2c(lab: &Lab) {
+    static RUNS: AtomicU64 = AtomicU64::new(0);
+    lab.note("the same");
+    lab.note(format!("run {}", RUNS.fetch_add(1, Ordering::Relaxed)));
+}
+
+fn reads_process_id_2c(lab: &Lab) {
+    lab.note(format!("process {}", process::id()));
+}
+
+fn formats_with_effects_2c(lab: &Lab) {
+    struct Die;
+    impl fmt::Display for Die {
+        fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            rand::random::<u8>().fmt(f)
+        }
+    }
+    log::trace!("{Die}");
+    lab.note(format!("drew {}", rand::random::<u64>()));
+}

@@ -1,0 +1,61 @@
+//! Runs the command.
+
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+use crate::solutions;
+
+pub fn command(words: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_labcli"));
+    for variable in ["LAB_SEED", "LAB_RUNTIME", "CLICOLOR_FORCE", "NO_COLOR", "CARGO_MANIFEST_DIR"]
+    {
+        command.env_remove(variable);
+    }
+    command.args(words.split_whitespace());
+    command
+}
+
+pub fn command_on(solution: &str, words: &str) -> Command {
+    let mut command = command(words);
+    command.arg("--program").arg(std::env::current_exe().unwrap());
+    command.env(solutions::VARIABLE, solution);
+    command
+}
+
+pub fn run(solution: &str, words: &str) -> Shown {
+    command_on(solution, words).output().unwrap().into()
+}
+
+#[derive(Debug)]
+pub struct Shown {
+    pub status: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl From<Output> for Shown {
+    fn from(Output { status, stdout, stderr }: Output) -> Self {
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self { status: status.code(), out: text(stdout), err: text(stderr) }
+    }
+}
+
+impl Shown {
+    /// Checks the exit status, and that each phrase is where it belongs for that status.
+    #[track_caller]
+    pub fn expect(self, status: i32, phrases: &[&str]) -> Self {
+        let Self { out, err, .. } = &self;
+        assert_eq!(self.status, Some(status), "{out}\n{err}");
+        for phrase in phrases {
+            let text = if status == 2 { err } else { out };
+            assert!(text.contains(phrase), "no {phrase:?} in:\n{text}");
+        }
+        self
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.out).unwrap_or_else(|error| panic!("{error}: {self:?}"))
+    }
+}
