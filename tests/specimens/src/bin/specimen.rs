@@ -1,4 +1,6 @@
 //! `specimen NAME [libtest arguments]` runs the lab's tests on a named design or bug.
+//!
+//! `SPECIMEN=NAME` in the environment does as well, for `raftlab --program`.
 
 use std::process::ExitCode;
 
@@ -6,7 +8,8 @@ use specimens::{Bug, Design, Specimen};
 
 fn main() -> ExitCode {
     let mut words = std::env::args().skip(1);
-    let Some(specimen) = words.next().and_then(|name| Specimen::named(&name)) else {
+    let name = std::env::var("SPECIMEN").ok().or_else(|| words.next());
+    let Some(specimen) = name.and_then(|name| Specimen::named(&name)) else {
         let designs: Vec<_> = Design::ALL.iter().map(|design| design.name).collect();
         let bugs: Vec<_> = Bug::ALL.iter().map(|bug| bug.name()).collect();
         eprintln!("usage: specimen NAME [libtest arguments]");
