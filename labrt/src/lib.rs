@@ -25,7 +25,7 @@
 //! A run never hangs: a panic, a deadlock, a loop that never waits or a call that leaves the
 //! simulator ends it with a [`Failure`] that names the thread and the line.
 //!
-//! A build with `--cfg loom` has a third back end in place of these two; see `docs/loom.md`.
+//! A build with `--cfg loom` has a third back end in place of these two, for model checking.
 
 #[cfg(not(loom))]
 pub mod channel;

@@ -1,5 +1,7 @@
 //! The `raftlab` command: the students' commands, and the staff's.
 
+mod handout;
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -16,10 +18,12 @@ struct Cli {
 enum Command {
     #[command(flatten)]
     Student(labcli::Command),
+    Handout(handout::Command),
 }
 
 fn main() -> ExitCode {
     labcli::conclude(match Cli::parse().command {
         Command::Student(command) => command.run::<Cli>(),
+        Command::Handout(command) => command.run(),
     })
 }

@@ -1,4 +1,4 @@
-//! The back end for `--cfg loom`: labrt's API on loom's primitives. See `docs/loom.md`.
+//! The back end for `--cfg loom`: labrt's API on loom's primitives.
 
 pub mod channel;
 pub mod model;

@@ -1,0 +1,101 @@
+//! The server's side.
+
+use labapi::{Apply, Bytes, Index, KvServer, KvSetup, Raft, StartError, Term};
+use labrt::channel::Receiver;
+use labrt::sync::{Arc, Mutex};
+use labrt::thread;
+use persister::Persister;
+
+use crate::messages::{KvReply, KvRequest};
+
+/// One replica of the service, on top of one Raft peer.
+pub struct Server {
+    shared: Arc<Shared>,
+}
+
+/// What the handlers and the applier share. Only `core` ever changes.
+#[allow(dead_code, reason = "some fields wait for your code")]
+struct Shared {
+    raft: Arc<dyn Raft>,
+    /// Only for reading: Raft does all the writing.
+    persister: Persister,
+    max_raft_state: Option<usize>,
+    core: Mutex<Core>,
+}
+
+#[derive(Default)]
+struct Core {
+    is_killed: bool,
+    // 3A: the keys and values, what has been done already, and who is waiting for what.
+    // `labrt::collections::HashMap` iterates in the same order on every replay.
+}
+
+impl Server {
+    /// Builds a server and starts its threads. It must return at once.
+    pub fn new(setup: KvSetup) -> Result<Server, StartError> {
+        let KvSetup { raft, applied, server, persister, max_raft_state, .. } = setup;
+        let shared = Arc::new(Shared { raft, persister, max_raft_state, core: Mutex::default() });
+        let saved = shared.persister.read_snapshot();
+        if !saved.is_empty() {
+            shared.restore(&saved)?;
+        }
+
+        // Each request is handled on a thread of its own, which may block.
+        let this = shared.clone();
+        server.register(move |request| this.on_request(request));
+        let this = shared.clone();
+        thread::spawn_named("applier", move || this.run_applier(&applied));
+        Ok(Server { shared })
+    }
+}
+
+impl KvServer for Server {
+    fn kill(&self) {
+        // If a thread of yours waits on a `Condvar`, wake it here too.
+        self.shared.core.lock().is_killed = true;
+    }
+}
+
+impl Shared {
+    fn on_request(&self, request: KvRequest) -> KvReply {
+        log::debug!("got {request:?}");
+        // A command is bytes, such as `labrpc::codec::encode(&request)`.
+        todo!("3A: start a command in Raft, and answer once it has been applied")
+    }
+
+    fn run_applier(&self, applied: &Receiver<Apply>) {
+        while let Ok(message) = applied.recv() {
+            if self.core.lock().is_killed {
+                return;
+            }
+            let index = message.slot().index;
+            match message {
+                Apply::Command { term, command, .. } => self.on_command(index, term, &command),
+                Apply::Snapshot { term, data, .. }
+                    if self.raft.cond_install_snapshot(index, term, &data) =>
+                {
+                    self.restore(&data).expect("a snapshot from Raft should decode");
+                }
+                // 3A: a no-op has nothing to carry out, but it does take up an index.
+                _ => {}
+            }
+            if self.max_raft_state.is_some_and(|limit| self.persister.state_size() >= limit) {
+                self.take_snapshot(index);
+            }
+        }
+    }
+
+    fn on_command(&self, index: Index, term: Term, command: &Bytes) {
+        log::debug!("applying {} bytes at index {index} of term {term}", command.len());
+        // For example: `let request: KvRequest = labrpc::codec::decode(command).unwrap();`
+        todo!("3A: carry out a committed command, and wake the handler that waits for it")
+    }
+
+    fn take_snapshot(&self, index: Index) {
+        todo!("3B: encode the state as of index {index}, and give it to `Raft::snapshot`")
+    }
+
+    fn restore(&self, snapshot: &[u8]) -> Result<(), StartError> {
+        todo!("3B: replace the state with that in a snapshot of {} bytes", snapshot.len())
+    }
+}

@@ -1,0 +1,56 @@
+//! Embeds the files that a handout is made from, so that the command needs no checkout.
+
+use std::error::Error;
+use std::fmt::Write;
+use std::path::Path;
+use std::{env, fs};
+
+use walkdir::{DirEntry, WalkDir};
+
+/// The crates that students get: of each, its manifest and `src`.
+const FRAMEWORK: [&str; 7] =
+    ["labrt", "labrpc", "persister", "labapi", "labtrace", "labcli", "tests"];
+
+/// Everything else. Nothing in `raft` or `kvraft` belongs here: it would give the solution away,
+/// and every edit there would rebuild this command.
+const OTHER_PATHS: &[&str] = &[
+    ".gitignore",
+    "Cargo.lock",
+    "Cargo.toml",
+    "LICENSE-APACHE",
+    "LICENSE-MIT",
+    "docs/lab",
+    "docs/tests.md",
+    "handout",
+    "rustfmt.toml",
+    "tests/tests/lab.rs",
+];
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let root = Path::new("..");
+    let crates =
+        FRAMEWORK.iter().flat_map(|name| [format!("{name}/Cargo.toml"), format!("{name}/src")]);
+    let mut table = format!("const FRAMEWORK: &[&str] = &{FRAMEWORK:?};\n");
+    table += "static EMBEDDED: &[(&str, &[u8])] = &[\n";
+    for allowed in crates.chain(OTHER_PATHS.iter().map(ToString::to_string)) {
+        println!("cargo::rerun-if-changed=../{allowed}");
+        let walk = WalkDir::new(root.join(allowed)).sort_by_file_name();
+        for entry in walk.into_iter().filter_entry(|entry| !is_litter(entry)) {
+            let entry = entry?;
+            if entry.file_type().is_file() {
+                let path = entry.path().strip_prefix(root)?.to_string_lossy().replace('\\', "/");
+                let source = format!(r#"concat!(env!("CARGO_MANIFEST_DIR"), "/../", {path:?})"#);
+                writeln!(table, "    ({path:?}, include_bytes!({source})),")?;
+            }
+        }
+    }
+    table += "];\n";
+    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("embedded.rs"), table)?)
+}
+
+/// Whether an editor, a merge or a file manager left this behind.
+fn is_litter(entry: &DirEntry) -> bool {
+    let name = entry.file_name().to_string_lossy();
+    entry.depth() > 0
+        && (name.starts_with(['.', '#']) || name.ends_with('~') || name.ends_with(".orig"))
+}

@@ -1,0 +1,65 @@
+//! Which files a handout has, and where each comes from.
+
+use anyhow::{Context, Result};
+use toml_edit::DocumentMut;
+
+use super::{Files, Lab, lockfile, manifests, pages};
+
+// Defines `FRAMEWORK` and `EMBEDDED`.
+include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
+
+/// Every file of the handout for `lab`.
+pub fn assemble(lab: Lab) -> Result<Files> {
+    let mut files = Files::new();
+    for &(path, bytes) in EMBEDDED {
+        if let Some(destination) = destination(path, lab) {
+            files.insert(destination, bytes.to_vec());
+        }
+    }
+    if lab == Lab::Raft {
+        files.insert("tests/tests/lab.rs".into(), text("handout/lab2.rs")?.into());
+        pages::leave_out_lab_3(&mut files)?;
+    }
+
+    let mut members = Vec::new();
+    for &folder in FRAMEWORK {
+        let original = toml(&format!("{folder}/Cargo.toml"))?;
+        members.push((folder, manifests::framework_crate(original, lab)));
+    }
+    for &folder in lab.student_crates() {
+        members.push((folder, toml(&format!("handout/skeleton/{folder}/manifest.toml"))?));
+    }
+    let root = manifests::root(toml("Cargo.toml")?, &members, lab)?;
+    let lock = lockfile::prune(toml("Cargo.lock")?, &members)?;
+    files.insert("Cargo.toml".into(), root.to_string().into());
+    files.insert("Cargo.lock".into(), lock.to_string().into());
+    for (folder, manifest) in members {
+        files.insert(format!("{folder}/Cargo.toml"), manifest.to_string().into());
+    }
+    Ok(files)
+}
+
+/// Where an embedded file goes, if it is copied.
+fn destination(path: &str, lab: Lab) -> Option<String> {
+    match path.split('/').collect::<Vec<_>>()[..] {
+        ["handout", "skeleton", folder, "src", ref rest @ ..] => lab
+            .student_crates()
+            .contains(&folder)
+            .then(|| format!("{folder}/src/{}", rest.join("/"))),
+        ["handout", "cargo-config.toml"] => Some(".cargo/config.toml".into()),
+        ["handout", "front-page.md"] => Some("README.md".into()),
+        ["handout", "clippy.toml"] => Some("clippy.toml".into()),
+        ["handout", ..] => None,
+        _ => Some(path.into()),
+    }
+}
+
+fn text(path: &str) -> Result<&'static str> {
+    let found = EMBEDDED.iter().find(|(embedded, _)| *embedded == path);
+    let (_, bytes) = found.with_context(|| format!("this raftlab was built without {path}"))?;
+    Ok(str::from_utf8(bytes)?)
+}
+
+fn toml(path: &str) -> Result<DocumentMut> {
+    text(path)?.parse().with_context(|| format!("this raftlab was built with a damaged {path}"))
+}

@@ -1,0 +1,79 @@
+//! Cuts the repository's `Cargo.lock` down to a handout's, with no need for cargo or a network.
+//!
+//! A lock file does not record features. If a crate outside the handout switches on an optional
+//! dependency of one inside, too much is kept and `--locked` fails. `.ci/handout` checks for that.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Context, Result};
+use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, Value};
+
+use super::manifests::{self, Member};
+
+/// Keeps the packages that `members` need, at the versions that `lock` gives.
+pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
+    let packages = lock["package"].as_array_of_tables_mut().context("Cargo.lock is empty")?;
+    let mut pending = Vec::new();
+    for (folder, manifest) in members {
+        let name = manifest["package"]["name"].as_str();
+        let name = name.with_context(|| format!("the package in {folder} has no name"))?;
+        let position = find(packages, name)?;
+        let wanted = manifests::dependencies(manifest);
+        let package = packages.get_mut(position).and_then(|entry| entry.get_mut("dependencies"));
+        if let Some(locked) = package.and_then(Item::as_array_mut) {
+            locked.retain(|entry| entry.as_str().is_some_and(|id| wanted.contains(name_in(id))));
+        }
+        pending.push(position);
+    }
+
+    let mut needed = BTreeSet::new();
+    while let Some(position) = pending.pop() {
+        if needed.insert(position) {
+            for id in packages.get(position).into_iter().flat_map(dependencies) {
+                pending.push(find(packages, id)?);
+            }
+        }
+    }
+    let mut positions = 0..;
+    packages.retain(|_| positions.next().is_some_and(|position| needed.contains(&position)));
+    shorten_ids(packages);
+    Ok(lock)
+}
+
+/// Cargo gives a version only where there are several, and would rewrite a file that did otherwise.
+fn shorten_ids(packages: &mut ArrayOfTables) {
+    let names: Vec<_> = packages.iter().map(|package| field(package, "name").to_owned()).collect();
+    let lists =
+        packages.iter_mut().filter_map(|entry| entry.get_mut("dependencies")?.as_array_mut());
+    for id in lists.flat_map(|list| list.iter_mut()) {
+        let name = name_in(id.as_str().unwrap_or_default());
+        if names.iter().filter(|other| *other == name).count() == 1 {
+            let mut short = Value::from(name);
+            *short.decor_mut() = id.decor().clone();
+            *id = short;
+        }
+    }
+}
+
+/// The position of the package that an id, `name` or `name version`, stands for.
+fn find(packages: &ArrayOfTables, id: &str) -> Result<usize> {
+    let version = id.split(' ').nth(1);
+    let matches = |package: &Table| {
+        field(package, "name") == name_in(id)
+            && version.is_none_or(|version| field(package, "version") == version)
+    };
+    packages.iter().position(matches).with_context(|| format!("Cargo.lock lacks `{id}`"))
+}
+
+fn name_in(id: &str) -> &str {
+    id.split_once(' ').map_or(id, |(name, _)| name)
+}
+
+fn field<'a>(package: &'a Table, key: &str) -> &'a str {
+    package.get(key).and_then(Item::as_str).unwrap_or_default()
+}
+
+fn dependencies(package: &Table) -> impl Iterator<Item = &str> {
+    let list = package.get("dependencies").and_then(Item::as_array);
+    list.into_iter().flatten().filter_map(Value::as_str)
+}

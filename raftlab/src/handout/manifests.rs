@@ -1,0 +1,66 @@
+//! The handout's manifests, derived from the repository's so that no version is stated twice.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Context, Result};
+use toml_edit::{Array, DocumentMut, Item, Table, table, value};
+
+use super::Lab;
+
+/// A crate of the handout: its folder and its manifest.
+pub type Member = (&'static str, DocumentMut);
+
+/// A framework crate without its own tests, so that `cargo test` runs the lab's and the student's.
+pub fn framework_crate(mut manifest: DocumentMut, lab: Lab) -> DocumentMut {
+    retain(manifest.get_mut("dev-dependencies"), |name| lab.student_crates().contains(&name));
+    retain(manifest.get_mut("target"), |platform| platform != "cfg(loom)");
+    if let Some(tests) = manifest.get_mut("test").and_then(Item::as_array_of_tables_mut) {
+        tests.retain(|test| test.get("name").and_then(Item::as_str) == Some("lab"));
+    }
+    manifest.retain(|_, item| !item.as_table().is_some_and(Table::is_empty));
+
+    let mut library = Table::new();
+    library.extend(["test", "doctest", "bench"].map(|kind| (kind, false)));
+    manifest.remove("lib");
+    manifest["lib"] = library.into();
+    manifest
+}
+
+/// The root manifest of a workspace of `members`.
+pub fn root(mut manifest: DocumentMut, members: &[Member], lab: Lab) -> Result<DocumentMut> {
+    let workspace = manifest["workspace"].as_table_mut().context("Cargo.toml has no workspace")?;
+    workspace["members"] = value(members.iter().map(|(folder, _)| *folder).collect::<Array>());
+    let tested = lab.student_crates().iter().copied().chain(["tests"]);
+    workspace["default-members"] = value(tested.collect::<Array>());
+    workspace.remove("exclude");
+
+    let used: BTreeSet<_> = members.iter().flat_map(|(_, member)| dependencies(member)).collect();
+    retain(workspace.get_mut("dependencies"), |name| used.contains(name));
+
+    // The framework is built on what `clippy.toml` forbids. Only it inherits these lints.
+    let lints = workspace["lints"]["clippy"].or_insert(table());
+    lints["disallowed_methods"] = value("allow");
+    lints["disallowed_types"] = value("allow");
+    Ok(manifest)
+}
+
+/// The names of a crate's dependencies, of every kind and for every platform.
+pub fn dependencies(manifest: &DocumentMut) -> BTreeSet<&str> {
+    let platforms = entries(manifest.get("target")).map(|(_, platform)| platform);
+    let kinds = ["dependencies", "dev-dependencies", "build-dependencies"];
+    platforms
+        .chain([manifest.as_item()])
+        .flat_map(|scope| kinds.into_iter().flat_map(|kind| entries(scope.get(kind))))
+        .map(|(name, _)| name)
+        .collect()
+}
+
+fn entries(table: Option<&Item>) -> impl Iterator<Item = (&str, &Item)> {
+    table.and_then(Item::as_table).into_iter().flat_map(Table::iter)
+}
+
+fn retain(table: Option<&mut Item>, keep: impl Fn(&str) -> bool) {
+    if let Some(table) = table.and_then(Item::as_table_mut) {
+        table.retain(|key, _| keep(key));
+    }
+}

@@ -1,0 +1,73 @@
+//! `raftlab handout`: a student's workspace.
+
+mod contents;
+mod folder;
+mod lockfile;
+mod manifests;
+mod pages;
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+const EXAMPLES: &str = "\
+Examples:
+  raftlab handout raft-lab           Raft and the key-value service
+  raftlab handout raft-lab --lab 2   Raft alone";
+
+/// Write a student's workspace: the framework, the tests, the lab text and skeletons
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Command {
+    /// Where to write it: a folder that is empty or does not exist yet
+    dir: PathBuf,
+    /// The last lab to include
+    #[arg(long, value_enum, default_value = "3")]
+    lab: Lab,
+}
+
+/// How far a workspace goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Lab {
+    /// Raft: parts 2A to 2D
+    #[value(name = "2")]
+    Raft,
+    /// Raft, and the key-value service on it: also parts 3A and 3B
+    #[value(name = "3")]
+    Kv,
+}
+
+impl Lab {
+    /// The crates that the student writes. Each is in a folder of its own name.
+    pub fn student_crates(self) -> &'static [&'static str] {
+        match self {
+            Lab::Raft => &["raft"],
+            Lab::Kv => &["raft", "kvraft"],
+        }
+    }
+}
+
+/// The contents of a workspace, by path from its root, with `/` between the parts.
+type Files = BTreeMap<String, Vec<u8>>;
+
+impl Command {
+    /// Writes the handout, and says where to go from there.
+    pub fn run(self) -> Result<ExitCode> {
+        write_workspace(&self.dir, self.lab)?;
+        // The work is done, so a closed pipe is no failure.
+        let _ = writeln!(
+            io::stdout(),
+            "Wrote the handout to {}\nIn that folder, read docs/lab/README.md and run `cargo lab test 2a`.",
+            self.dir.display()
+        );
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Writes a workspace with skeletons into `dir`, which must be empty or absent.
+pub fn write_workspace(dir: &Path, lab: Lab) -> Result<()> {
+    folder::fill(dir, &contents::assemble(lab)?)
+}

@@ -1,0 +1,94 @@
+//! A handout is complete in itself.
+
+use std::fs;
+
+use pulldown_cmark::{Event, Options, Parser, Tag};
+use toml_edit::DocumentMut;
+
+use crate::support::{handout, read_tree, repository, run};
+
+#[test]
+fn every_relative_link_leads_somewhere() {
+    for lab in ["2", "3"] {
+        let dir = tempfile::tempdir().unwrap();
+        assert!(run(dir.path(), &["--lab", lab]).status.success());
+        let mut links = 0;
+        for (path, text) in read_tree(dir.path()).iter().filter(|(path, _)| path.ends_with(".md")) {
+            for event in Parser::new_ext(text, Options::ENABLE_TABLES) {
+                if let Event::Start(Tag::Link { dest_url, .. } | Tag::Image { dest_url, .. }) =
+                    event
+                    && let Some(file) = dest_url.split('#').next()
+                    && !file.contains("://")
+                {
+                    let target = dir.path().join(path).parent().unwrap().join(file);
+                    assert!(target.exists(), "in lab {lab}, {path} links to {dest_url}");
+                    links += 1;
+                }
+            }
+        }
+        assert!(links > 0);
+    }
+}
+
+#[test]
+fn every_page_that_a_file_mentions_is_there() {
+    let files = handout("3");
+    for (path, text) in &files {
+        let words = text.split(|c: char| !c.is_alphanumeric() && !"/.-_".contains(c));
+        for word in words.map(|word| word.trim_end_matches('.')) {
+            let is_page = word.starts_with("docs/") && word.ends_with(".md");
+            assert!(!is_page || files.contains_key(word), "{path} mentions {word}");
+        }
+    }
+}
+
+#[test]
+fn lab_2_leaves_out_the_service_and_its_pages() {
+    let (two, three) = (handout("2"), handout("3"));
+    let left_out: Vec<_> = three.keys().filter(|path| !two.contains_key(*path)).collect();
+    let (service, pages): (Vec<_>, Vec<_>) =
+        left_out.into_iter().partition(|path| path.starts_with("kvraft/"));
+    assert_eq!(pages, ["docs/lab/3a.md", "docs/lab/3b.md"]);
+    assert!(!service.is_empty() && !two.keys().any(|path| path.starts_with("kvraft/")));
+    for path in ["Cargo.toml", "Cargo.lock", "tests/Cargo.toml", "tests/tests/lab.rs"] {
+        assert!(three[path].contains("kvraft") && !two[path].contains("kvraft"), "{path}");
+    }
+}
+
+#[test]
+fn every_part_has_a_place_to_fill_in() {
+    let files = handout("3");
+    for (folder, parts) in [("raft/", &["2A", "2B", "2C", "2D"][..]), ("kvraft/", &["3A", "3B"])] {
+        for part in parts {
+            let mark = format!("!(\"{part}: ");
+            let is_marked =
+                files.iter().any(|(path, text)| path.starts_with(folder) && text.contains(&mark));
+            assert!(is_marked, "nothing in {folder} is marked {part}");
+        }
+    }
+}
+
+#[test]
+fn the_skeletons_have_the_dependencies_of_the_reference() {
+    let files = handout("3");
+    let dependencies =
+        |text: &str| text.parse::<DocumentMut>().unwrap()["dependencies"].to_string();
+    for path in ["raft/Cargo.toml", "kvraft/Cargo.toml"] {
+        let reference = fs::read_to_string(repository().join(path)).unwrap();
+        assert_eq!(dependencies(&files[path]), dependencies(&reference), "see handout/skeleton");
+    }
+}
+
+#[test]
+fn the_lock_file_is_a_part_of_the_repositorys() {
+    let checksums = |lock: &str| -> Vec<String> {
+        lock.lines().filter(|line| line.starts_with("checksum")).map(Into::into).collect()
+    };
+    let pruned = &handout("3")["Cargo.lock"];
+    let all = checksums(&fs::read_to_string(repository().join("Cargo.lock")).unwrap());
+    assert!(checksums(pruned).iter().all(|checksum| all.contains(checksum)));
+    assert!(pruned.contains("name = \"corosensei\""));
+    for unneeded in ["criterion", "loom", "raftlab", "toml_edit"] {
+        assert!(!pruned.contains(&format!("\"{unneeded}\"")), "{unneeded} is locked");
+    }
+}

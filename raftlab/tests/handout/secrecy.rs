@@ -1,0 +1,85 @@
+//! A handout gives away neither a solution nor what the staff knows.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::fs;
+
+use crate::support::{handout, read_tree, repository};
+
+const SECRET_FOLDERS: [&str; 4] = ["raft/src", "kvraft/src", "tests/specimens", "docs/staff"];
+
+#[test]
+fn only_the_expected_paths_go_in() {
+    let files = handout("3");
+    let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
+    let expected = ".cargo .gitignore Cargo.lock Cargo.toml LICENSE-APACHE LICENSE-MIT README.md \
+        clippy.toml docs kvraft labapi labcli labrpc labrt labtrace persister raft rustfmt.toml tests";
+    assert_eq!(top, expected.split(' ').collect());
+    for path in files.keys() {
+        let is_public = match path.split_once('/') {
+            Some(("docs", rest)) => !rest.contains('/') || rest.starts_with("lab/"),
+            Some(("tests", "tests/lab.rs") | (".cargo", "config.toml")) | None => true,
+            Some((_, rest)) => rest == "Cargo.toml" || rest.starts_with("src/"),
+        };
+        assert!(is_public, "{path} is in the handout");
+    }
+}
+
+/// Runs of whole lines that are too long to be written twice by chance.
+fn passages(text: &str) -> Vec<String> {
+    const ENOUGH_LETTERS: usize = 70;
+    // These follow from the contract or from `std`, so any two solutions share them.
+    const DICTATED: [&str; 6] = ["use ", "#[", "impl", "fn ", "pub fn ", "let KvSetup"];
+    let lines: Vec<_> = (text.lines().map(|line| line.trim_start_matches([' ', '/', '!'])))
+        .filter(|line| !DICTATED.iter().any(|start| line.starts_with(start)))
+        .filter(|line| line.contains(char::is_alphabetic))
+        .collect();
+    let starting_at = |start: usize| {
+        let mut passage = String::new();
+        for line in &lines[start..] {
+            passage += line;
+            if passage.chars().filter(|c| c.is_alphabetic()).count() >= ENOUGH_LETTERS {
+                return Some(passage);
+            }
+        }
+        None
+    };
+    (0..lines.len()).filter_map(starting_at).collect()
+}
+
+#[test]
+fn no_passage_of_a_solution_or_a_staff_page_goes_in() {
+    let mut secrets = HashMap::new();
+    for folder in SECRET_FOLDERS {
+        let before = secrets.len();
+        for (path, text) in read_tree(&repository().join(folder)) {
+            if !path.ends_with(".toml") {
+                let origin = format!("{folder}/{path}");
+                secrets.extend(passages(&text).into_iter().map(|found| (found, origin.clone())));
+            }
+        }
+        assert!(secrets.len() > before, "found nothing to look for in {folder}");
+    }
+    let mut leaks = BTreeSet::new();
+    for (path, text) in handout("2").into_iter().chain(handout("3")) {
+        for passage in passages(&text) {
+            if let Some(origin) = secrets.get(&passage) {
+                leaks.insert(format!("{path} has, from {origin}: {passage}"));
+            }
+        }
+    }
+    assert!(leaks.is_empty(), "{leaks:#?}");
+}
+
+#[test]
+fn no_planted_bug_is_named() {
+    let list = fs::read_to_string(repository().join("tests/specimens/src/bug.rs")).unwrap();
+    let names: HashSet<_> =
+        list.lines().filter_map(|line| line.split_once("\" [")?.0.split('"').nth(1)).collect();
+    assert!(names.contains("even_vote_quorum"), "the list of bugs has changed its form");
+    for (path, text) in handout("3") {
+        for word in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
+            assert!(!names.contains(word), "{path} names the bug {word}");
+            assert!(!word.starts_with("specimen"), "{path} mentions the specimens");
+        }
+    }
+}
