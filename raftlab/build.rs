@@ -19,6 +19,7 @@ const OTHER_PATHS: &[&str] = &[
     "Cargo.toml",
     "LICENSE-APACHE",
     "LICENSE-MIT",
+    "docs/formats.md",
     "docs/lab",
     "docs/tests.md",
     "handout",
