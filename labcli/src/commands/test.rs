@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::Result;
-use labtrace::{Run, TestInfo, Verdict};
+use labtrace::{Run, Runtime, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::json;
 
@@ -95,7 +95,7 @@ impl Test {
             show(format_args!("{results:#}"));
         } else {
             runs.iter().filter(|_| self.verbose).for_each(show);
-            show_table(&parts, &total);
+            show_table(&parts, &total, runtime);
             show_reasons(&runs);
             causes.show();
             show(format_args!("\n{total} on seed {seed} in {:.1?}", began.elapsed()));
@@ -150,15 +150,18 @@ impl std::fmt::Display for Score {
     }
 }
 
-fn show_table(parts: &[Score], total: &Score) {
-    show(format_args!("\n{BOLD}part   passed       time        RPCs         bytes{BOLD:#}"));
+fn show_table(parts: &[Score], total: &Score, runtime: Runtime) {
+    let time = if runtime == Runtime::Sim { "virtual time" } else { "time" };
+    show(format_args!("\n{BOLD}part   passed {time:>14}        RPCs         bytes{BOLD:#}"));
     for score in parts.iter().chain((parts.len() > 1).then_some(total)) {
         let Score { part, tests, passed, time, rpcs, bytes, .. } = score;
         let (share, rpcs, bytes) = (format!("{passed}/{tests}"), grouped(*rpcs), grouped(*bytes));
         let remarks =
             if passed == tests { vec![format!("{GOOD}ok{GOOD:#}")] } else { score.remarks() };
         let remarks = remarks.join(", ");
-        show(format_args!("{part:<4} {share:>8} {time:>8.1} s {rpcs:>11} {bytes:>13}   {remarks}"));
+        show(format_args!(
+            "{part:<4} {share:>8} {time:>12.1} s {rpcs:>11} {bytes:>13}   {remarks}"
+        ));
     }
 }
 

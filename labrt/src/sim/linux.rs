@@ -65,7 +65,7 @@ fn caught(used: &str, instead: &str) -> bool {
             if !thread.stopped {
                 let message = format!(
                     "{} used {used}{}, which the simulator cannot control.\n\
-                     Use {instead} instead, or run with LAB_RUNTIME=real.",
+                     Use {instead} instead. Such code runs only with LAB_RUNTIME=real.",
                     thread.identity,
                     calling_line().map(|line| format!(" at {line}")).unwrap_or_default()
                 );

@@ -77,7 +77,7 @@ impl Silence {
             let message = format!(
                 "{thread} has blocked the whole simulator, after a labrt call at {at}.\n\
                  That happens with std::sync::Mutex, RwLock, Condvar or mpsc: use labrt::sync and \
-                 labrt::channel instead, or run with LAB_RUNTIME=real."
+                 labrt::channel instead. Such code runs only with LAB_RUNTIME=real."
             );
             (FailureKind::BlockedOutside, message)
         } else if self.computing >= patience {

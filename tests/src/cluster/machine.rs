@@ -234,7 +234,9 @@ impl Cluster {
                 Some((kv.server)(setup)?)
             }
             (Service::Tally { snapshot_every }, _) => {
-                Tally::new(raft.clone(), witness.clone(), snapshot_every).serve(&snapshot, applied);
+                Tally::new(raft.clone(), witness.clone(), snapshot_every)
+                    .calling_back(!delay.is_zero())
+                    .serve(&snapshot, applied);
                 None
             }
             (Service::Kv { .. }, None) => unreachable!("a KV cluster checks for its solution"),

@@ -98,7 +98,8 @@ impl ClusterBuilder {
         Self { max_raft_state: Some(bytes), ..self }
     }
 
-    /// Has each service take up to `delay` over each message from the apply channel.
+    /// Has each service take up to `delay` over each message from the apply channel, and then
+    /// call Raft before it takes the next.
     pub fn slow_service(self, delay: Duration) -> Self {
         Self { service_delay: delay, ..self }
     }

@@ -14,6 +14,8 @@ pub(super) struct Tally {
     raft: Arc<dyn Raft>,
     witness: Witness,
     snapshot_every: Option<u64>,
+    /// Whether it calls Raft after each message, as a KV server does to notice a lost leadership.
+    calls_back: bool,
     commands: u64,
 }
 
@@ -29,7 +31,11 @@ fn parse_snapshot(data: &[u8]) -> Option<(Index, u64)> {
 
 impl Tally {
     pub fn new(raft: Arc<dyn Raft>, witness: Witness, snapshot_every: Option<u64>) -> Self {
-        Self { raft, witness, snapshot_every, commands: 0 }
+        Self { raft, witness, snapshot_every, calls_back: false, commands: 0 }
+    }
+
+    pub fn calling_back(self, calls_back: bool) -> Self {
+        Self { calls_back, ..self }
     }
 
     pub fn serve(mut self, saved_snapshot: &[u8], applied: Receiver<Apply>) {
@@ -53,6 +59,9 @@ impl Tally {
                 self.witness.reach(index);
             }
             _ => self.witness.reach(apply.slot().index),
+        }
+        if self.calls_back {
+            self.raft.state();
         }
     }
 

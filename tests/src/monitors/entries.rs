@@ -117,7 +117,8 @@ impl Entries {
         }
         if slot.term == Term(0) {
             let message = format!(
-                "{leader} says that its entry at index {} has term 0, as no entry does.",
+                "{leader} gives term 0 for its entry at index {}. No real entry has term 0: is \
+                 this a placeholder, or an index that is off by one?",
                 slot.index
             );
             let rule = if applies.has_snapshot_at(slot.index) {

@@ -41,7 +41,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         scenario!(
             slow_service_2b,
             [APPLY_ORDER, STABLE_LEADER],
-            "Entries reach a slow service in order, and the leader stays."
+            "Entries reach a slow service in order, it may call Raft, and the leader stays."
         ),
         scenario!(
             late_and_repeated_snapshots_2d,
