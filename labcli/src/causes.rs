@@ -1,6 +1,7 @@
 //! Groups failures by cause, in memory that does not grow with the number of runs.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use labtrace::{Failure, Run};
 use serde_json::{Value, json};
@@ -63,6 +64,10 @@ impl Cause {
         }
         show_failure(&self.shortest);
         show(format_args!("\n{BOLD}{}{BOLD:#}", self.shortest.run.advice(own_name())));
+        if let Some(page) = &self.shortest.timeline {
+            let others = if runs > 1 { " (the others' are beside it)" } else { "" };
+            show(format_args!("{BOLD}Timeline: {}{BOLD:#}{others}", page.display()));
+        }
     }
 
     fn tests_in_words(&self) -> String {
@@ -86,6 +91,7 @@ impl Cause {
             "tests": self.runs_by_test,
             "shortest": self.shortest.run,
             "output": self.shortest.output,
+            "timeline": self.shortest.timeline.as_deref().map(Path::to_string_lossy),
             "replay": self.shortest.run.command(own_name()),
         })
     }

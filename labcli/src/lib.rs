@@ -13,6 +13,7 @@ mod commands;
 pub mod process;
 pub mod selection;
 pub mod terminal;
+pub mod timeline;
 pub mod values;
 
 use std::process::ExitCode;

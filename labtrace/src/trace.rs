@@ -2,14 +2,19 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
+use serde_json::value::RawValue;
 
 /// The last events of a run, in order.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Trace {
     /// How many earlier events are left out.
     pub omitted: u64,
-    /// The rest.
+    /// Those of the omitted events that still hold, such as the last change to the links.
+    pub setting: Vec<Event>,
+    /// The numbers of the calls whose operations cannot be ordered.
+    pub unordered: Vec<u64>,
+    /// The events that are kept.
     pub events: Vec<Event>,
 }
 
@@ -24,8 +29,11 @@ pub struct Event {
     /// The node at which it happened, if that is one node.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub node: Option<usize>,
-    /// What sort of event it is: `log` for a line that the solution logs.
+    /// What sort of event it is.
     pub kind: String,
+    /// What there is to know about an event of that kind.
+    #[serde(deserialize_with = "as_text")]
+    pub data: Box<RawValue>,
     /// The event in words.
     pub text: String,
     /// A hash of the run up to here, which shows where two runs part.
@@ -43,4 +51,10 @@ impl Event {
     pub fn is_log(&self) -> bool {
         self.kind == "log"
     }
+}
+
+/// Text is far smaller than a tree. serde cannot read it directly inside a flattened field.
+fn as_text<'de, D: Deserializer<'de>>(source: D) -> Result<Box<RawValue>, D::Error> {
+    let tree = serde_json::Value::deserialize(source)?;
+    serde_json::value::to_raw_value(&tree).map_err(de::Error::custom)
 }

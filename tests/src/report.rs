@@ -6,6 +6,7 @@ use std::time::Duration;
 use labapi::NodeId;
 use labrt::Backend;
 
+use crate::record::Omitted;
 use crate::{Event, Rule};
 
 /// How one run of one test went.
@@ -34,7 +35,7 @@ pub struct Report {
     pub digest: u64,
     /// The latest events, as many as [`Options::events_kept`](crate::Options::events_kept).
     pub events: Vec<Event>,
-    pub(crate) events_omitted: u64,
+    pub(crate) omitted: Omitted,
 }
 
 /// The verdict on a run.
@@ -61,12 +62,20 @@ pub struct Failure {
     pub node: Option<NodeId>,
     /// The events that prove it, or else the last few before it.
     pub evidence: Vec<Event>,
+    /// The clerk and the time of each call that cannot be ordered.
+    pub(crate) unordered: Vec<(usize, Duration)>,
 }
 
 impl Failure {
     /// A breach of `rule`, for [`Lab::fail`](crate::Lab::fail).
     pub fn new(rule: Rule, message: impl Into<String>) -> Self {
-        Self { rule, message: message.into(), node: None, evidence: Vec::new() }
+        Self {
+            rule,
+            message: message.into(),
+            node: None,
+            evidence: Vec::new(),
+            unordered: Vec::new(),
+        }
     }
 
     /// Names the node at fault.

@@ -36,6 +36,13 @@ impl Build {
             None => cargo::build_tests(&cargo::workspace_root()?, self.release)?,
         }))
     }
+
+    /// Where timelines go unless the user says: among the other things that the build made.
+    fn timeline_folder(&self, program: &Program) -> PathBuf {
+        // Cargo's test programs are in TARGET/PROFILE/deps.
+        let target = program.path.ancestors().nth(3).filter(|_| self.program.is_none());
+        target.unwrap_or("target".as_ref()).join("timelines")
+    }
 }
 
 #[derive(Debug, clap::Args)]

@@ -1,6 +1,7 @@
 //! `raftlab replay`: one run, event by event.
 
 use std::fmt::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -12,10 +13,10 @@ use crate::causes::show_failure;
 use crate::process::{Job, Outcome, Worker};
 use crate::selection::select_one;
 use crate::terminal::{BAD, NOTICE, QUOTED, grouped, harmless, show};
+use crate::timeline::{MAX_EVENTS, Timeline};
 use crate::values;
 
-/// A longer run is shown from this many events before its end.
-const MAX_EVENTS: usize = 500_000;
+const FILTERS: [&str; 5] = ["nodes", "from", "to", "last", "logs_only"];
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -23,6 +24,7 @@ The seed is run more than once, to check that it repeats. The events that prove 
 
 Examples:
   raftlab replay rejoin_2b --seed 7 | less     the whole run
+  raftlab replay rejoin_2b --html run.html     as a timeline, to open in a browser
   raftlab replay rejoin_2b --last 300ms        just before the failure
   raftlab replay rejoin_2b --node n1 --from 1.2s --to 2s")]
 pub struct Replay {
@@ -46,6 +48,12 @@ pub struct Replay {
     /// Show only the solution's log lines
     #[arg(long)]
     logs_only: bool,
+    /// Write the whole run as a timeline in one web page, instead of showing the events
+    #[arg(long, value_name = "FILE", conflicts_with_all = FILTERS)]
+    html: Option<PathBuf>,
+    /// Write the whole run as JSON, instead of showing the events
+    #[arg(long, value_name = "FILE", conflicts_with_all = FILTERS)]
+    json: Option<PathBuf>,
     #[command(flatten)]
     build: Build,
 }
@@ -53,18 +61,28 @@ pub struct Replay {
 impl Replay {
     pub(crate) fn run(self) -> Result<ExitCode> {
         ensure!(self.from.zip(self.to).is_none_or(|(from, to)| from <= to), "--from is after --to");
+        ensure!(self.html.is_none() || self.html != self.json, "--html and --json name one file");
         let seed = seed_or_default(self.seed)?;
         let program = self.build.program()?;
         let mut worker = Worker::start(&program)?;
         let tests = worker.tests()?;
-        let test = &select_one(&tests, &self.test)?.name;
+        let test = select_one(&tests, &self.test)?;
 
-        let job = Job { test, seed, runtime: Runtime::Sim, trace: Some(MAX_EVENTS) };
+        let job = Job { test: &test.name, seed, runtime: Runtime::Sim, trace: Some(MAX_EVENTS) };
         let outcome = worker.run(job)?;
-        if let Some(trace) = &outcome.trace {
+        if let (Some(trace), None, None) = (&outcome.trace, &self.html, &self.json) {
             self.show_events(&outcome, trace);
         }
         show_failure(&outcome);
+        let timeline = Timeline::of(test, &outcome);
+        if let Some(path) = &self.html {
+            timeline.write_page(path)?;
+            show(format_args!("\nTimeline: {}", path.display()));
+        }
+        if let Some(path) = &self.json {
+            timeline.write_json(path)?;
+            show(format_args!("\nEvents: {}", path.display()));
+        }
         let divergence = divergence::look_for(&program, worker, job, &outcome)?;
         if let Some(divergence) = &divergence {
             show(format_args!("\n{NOTICE}This seed does not repeat.{NOTICE:#} {divergence}"));

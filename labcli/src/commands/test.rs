@@ -1,6 +1,8 @@
 //! `raftlab test`: one run of each test.
 
 use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -11,9 +13,10 @@ use serde_json::json;
 
 use super::{Build, Running, exit_status, seed_or_default};
 use crate::causes::Causes;
-use crate::process::{self, Job, Outcome, Runner};
+use crate::process::{self, Job, Outcome, Program, Runner};
 use crate::selection::select;
 use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, progress_bar, show};
+use crate::timeline::{MAX_EVENTS, Timeline};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -33,6 +36,9 @@ pub struct Test {
     /// Show a line for each test as well
     #[arg(long, short)]
     verbose: bool,
+    /// Where to write a timeline of each failure [default: target/timelines]
+    #[arg(long, value_name = "DIR")]
+    timelines: Option<PathBuf>,
     #[command(flatten)]
     running: Running,
     #[command(flatten)]
@@ -62,13 +68,15 @@ impl Test {
         process::catch_interrupts()?;
         let (began, bar) = (Instant::now(), progress_bar(tests.len() as u64));
         let mut outcomes: Vec<Option<Outcome>> = vec![None; tests.len()];
-        let job = |test| Job { test, seed, runtime, trace: None };
+        let folder = self.timelines.unwrap_or_else(|| self.build.timeline_folder(&program));
         process::in_parallel(
             self.running.threads(runtime),
             tests.iter().enumerate(),
             || {
-                let mut runner = Runner::new(&program, 1);
-                move |(at, test): (usize, &&TestInfo)| Ok((at, runner.run(job(&test.name))?))
+                |(at, test): (usize, &&TestInfo)| {
+                    let job = Job { test: &test.name, seed, runtime, trace: None };
+                    Ok((at, run_and_draw(&program, test, job, &folder)?))
+                }
             },
             |(at, outcome)| {
                 bar.inc(1);
@@ -102,6 +110,32 @@ impl Test {
         }
         Ok(exit_status(total.failed))
     }
+}
+
+/// Makes a run in a process of its own, and writes its timeline if it fails.
+fn run_and_draw(
+    program: &Program,
+    test: &TestInfo,
+    job: Job<'_>,
+    folder: &Path,
+) -> Result<Outcome> {
+    let (mut runner, traced) = (Runner::new(program, 1), Job { trace: Some(MAX_EVENTS), ..job });
+    // A simulated run can be traced afterwards, so one that passes pays nothing for it.
+    let mut outcome = runner.run(if job.runtime == Runtime::Sim { job } else { traced })?;
+    let suffix = if job.runtime == Runtime::Sim { "" } else { "-real" };
+    let page = folder.join(format!("{}-seed-{}{suffix}.html", job.test, job.seed));
+    // An earlier run's page would mislead.
+    let _ = fs::remove_file(&page);
+    if outcome.run.failure().is_some() {
+        let can_repeat = outcome.trace.is_none() && !outcome.run.digest.is_empty();
+        let again = can_repeat.then(|| runner.run(traced)).transpose()?;
+        let shown = again.as_ref().filter(|again| again.run.digest == outcome.run.digest);
+        match Timeline::of(test, shown.unwrap_or(&outcome)).write_page(&page) {
+            Ok(()) => outcome.timeline = Some(page),
+            Err(error) => anstream::eprintln!("{NOTICE}warning:{NOTICE:#} {error:#}"),
+        }
+    }
+    Ok(Outcome { trace: None, ..outcome })
 }
 
 fn tally(tests: &[&TestInfo], outcomes: &[Option<Outcome>]) -> (Vec<Score>, Score) {

@@ -69,6 +69,8 @@ pub struct Outcome {
     pub trace: Option<Trace>,
     /// The end of what the run printed.
     pub output: String,
+    /// Where its timeline is, if one was written.
+    pub timeline: Option<PathBuf>,
 }
 
 /// The error of work that Ctrl-C cut short.

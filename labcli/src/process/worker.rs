@@ -97,7 +97,7 @@ impl Worker {
             }
             Err(silence) => (self.verdict_on(job, silence)?, None),
         };
-        Ok(Outcome { run, trace, output: self.output.take() })
+        Ok(Outcome { run, trace, output: self.output.take(), timeline: None })
     }
 
     fn await_greeting(&mut self) -> Result<&[u8], Silence> {

@@ -12,6 +12,7 @@ pub fn command(words: &str) -> Command {
     {
         command.env_remove(variable);
     }
+    command.current_dir(env!("CARGO_TARGET_TMPDIR"));
     command.args(words.split_whitespace());
     command
 }

@@ -46,14 +46,20 @@ impl History {
     }
 
     pub fn check(&self) -> Option<Failure> {
-        let message = match linearizability::check(&self.0.lock().operations) {
+        let operations = &self.0.lock().operations;
+        let mut unordered = Vec::new();
+        let message = match linearizability::check(operations) {
             Verdict::Linearizable => return None,
-            Verdict::Violation(violation) => violation.to_string(),
+            Verdict::Violation(violation) => {
+                let culprits = violation.operations.iter().map(|&position| &operations[position]);
+                unordered.extend(culprits.map(|operation| (operation.client, operation.called)));
+                violation.to_string()
+            }
             Verdict::Undecided { key } => format!(
                 "the checker gave up on key {key:?}: too many operations overlap to find an order \
                  or to rule one out. That is not a pass."
             ),
         };
-        Some(Failure::new(Rule::LINEARIZABLE, message))
+        Some(Failure { unordered, ..Failure::new(Rule::LINEARIZABLE, message) })
     }
 }

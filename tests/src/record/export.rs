@@ -1,9 +1,11 @@
 //! Reports and events in the form in which they leave the process.
 
+use std::time::Duration;
+
 use labrt::Backend;
 use labtrace::{Run, Runtime, Trace, Verdict};
 
-use super::{Event, EventKind};
+use super::{Event, EventKind, facts};
 use crate::{Failure, Outcome, Report};
 
 impl Report {
@@ -27,11 +29,25 @@ impl Report {
 
     #[cfg_attr(not(unix), expect(dead_code))]
     pub(crate) fn to_trace(&self) -> Trace {
-        Trace { omitted: self.events_omitted, events: self.events.iter().map(export).collect() }
+        let unordered = self.failure().into_iter().flat_map(|failure| &failure.unordered);
+        Trace {
+            omitted: self.omitted.count,
+            setting: self.omitted.setting.iter().map(export).collect(),
+            unordered: unordered.filter_map(|&(clerk, time)| self.call_at(clerk, time)).collect(),
+            events: self.events.iter().map(export).collect(),
+        }
+    }
+
+    /// The number of the call that `clerk` began at `time`, unless that is among the omitted.
+    fn call_at(&self, clerk: usize, time: Duration) -> Option<u64> {
+        let start = self.events.partition_point(|event| event.time < time);
+        let is_call = |event: &&Event| matches!(event.kind, EventKind::Call { client, .. } if client == clerk);
+        let call = self.events[start..].iter().find(is_call)?;
+        (start > 0 || self.omitted.count == 0).then_some(call.number)
     }
 }
 
-fn export_failure(Failure { rule, message, node, evidence }: &Failure) -> labtrace::Failure {
+fn export_failure(Failure { rule, message, node, evidence, .. }: &Failure) -> labtrace::Failure {
     labtrace::Failure {
         rule: rule.id().into(),
         rule_text: rule.text().into(),
@@ -43,11 +59,13 @@ fn export_failure(Failure { rule, message, node, evidence }: &Failure) -> labtra
 
 fn export(event: &Event) -> labtrace::Event {
     let is_log = matches!(event.kind, EventKind::Log { .. });
+    let (kind, data) = facts::about(&event.kind);
     labtrace::Event {
         number: (!is_log).then_some(event.number),
         time: event.time.as_secs_f64(),
         node: event.kind.node().map(|node| node.0),
-        kind: if is_log { "log" } else { "event" }.into(),
+        kind: kind.into(),
+        data: serde_json::value::to_raw_value(&data).expect("a JSON value can be written"),
         text: event.kind.to_string(),
         hash: event.hash as u32,
     }

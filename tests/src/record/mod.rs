@@ -4,7 +4,9 @@ mod describe;
 mod digest;
 mod event;
 mod export;
+mod facts;
 pub(crate) mod logger;
+mod omitted;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -16,6 +18,7 @@ use labrt::Runtime;
 pub(crate) use self::describe::{Quoted, Seconds, list};
 use self::digest::Digest;
 pub use self::event::{Event, EventKind};
+pub(crate) use self::omitted::Omitted;
 use crate::monitors::Monitors;
 use crate::{Failure, Outcome, Report};
 
@@ -30,7 +33,7 @@ pub(crate) struct Recorder {
     latest: VecDeque<Event>,
     capacity: usize,
     count: u64,
-    omitted: u64,
+    omitted: Omitted,
     digest: Digest,
     time: Duration,
     verdict: Option<Outcome>,
@@ -46,7 +49,7 @@ impl Recorder {
             latest: VecDeque::new(),
             capacity,
             count: 0,
-            omitted: 0,
+            omitted: Omitted::default(),
             digest: Digest::default(),
             time: Duration::ZERO,
             verdict: None,
@@ -83,9 +86,10 @@ impl Recorder {
 
     fn keep(&mut self, event: Event) {
         self.latest.push_back(event);
-        if self.latest.len() > self.capacity {
-            self.latest.pop_front();
-            self.omitted += 1;
+        if self.latest.len() > self.capacity
+            && let Some(oldest) = self.latest.pop_front()
+        {
+            self.omitted.add(oldest);
         }
     }
 
@@ -110,7 +114,7 @@ impl Recorder {
             ops: self.ops,
             digest: self.digest.finish(),
             events: std::mem::take(&mut self.latest).into(),
-            events_omitted: self.omitted,
+            omitted: std::mem::take(&mut self.omitted),
         }
     }
 }

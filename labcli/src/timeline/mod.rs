@@ -1,0 +1,120 @@
+//! A run as one web page, or as JSON. The page's own sources are in this folder.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use labtrace::{Event, Run, TestInfo};
+use serde::Serialize;
+use serde_json::value::RawValue;
+
+use crate::process::Outcome;
+use crate::terminal::own_name;
+
+/// Of a longer run, only the last so many events are kept.
+pub const MAX_EVENTS: usize = 250_000;
+
+const PAGE: &str = include_str!("page.html");
+const STYLE: &str = include_str!("style.css");
+const MODULES: &[&str] = &[include_str!("logs.js")];
+
+/// The file format that `docs/formats.md` describes.
+#[derive(Clone, Copy)]
+pub struct Timeline<'a> {
+    test: &'a TestInfo,
+    outcome: &'a Outcome,
+}
+
+#[derive(Serialize)]
+struct Document<'a, E> {
+    version: u32,
+    run: &'a Run,
+    purpose: &'a str,
+    replay: String,
+    omitted: u64,
+    setting: &'a [Event],
+    unordered: &'a [u64],
+    events: Vec<E>,
+}
+
+/// An event without what the page can do without, which halves a long run's size.
+#[derive(Serialize)]
+struct Brief<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    number: Option<u64>,
+    time: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    node: Option<usize>,
+    kind: &'a str,
+    data: &'a RawValue,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    text: Option<&'a str>,
+}
+
+impl<'a> Timeline<'a> {
+    /// The timeline of a run of `test`. Without a trace, it has only the failure's evidence.
+    pub fn of(test: &'a TestInfo, outcome: &'a Outcome) -> Self {
+        Self { test, outcome }
+    }
+
+    /// Writes the events as JSON.
+    pub fn write_json(self, path: &Path) -> Result<()> {
+        write(path, &(serde_json::to_string(&self.document(|event| event))? + "\n"))
+    }
+
+    /// Writes a page that needs no other file and no network.
+    pub fn write_page(self, path: &Path) -> Result<()> {
+        // With no `<` in it, nothing in the data can end its script element.
+        let data = serde_json::to_string(&self.document(brief))?.replace('<', "\\u003c");
+        let script: String = MODULES.iter().map(|module| without_imports(module)).collect();
+        // The data goes in last, so that no marker in it is ever taken for one.
+        let (before, after) = PAGE.split_once("/*DATA*/").expect("the page has a place for data");
+        let fill = |half: &str| half.replace("/*STYLE*/", STYLE).replace("/*SCRIPT*/", &script);
+        write(path, &[fill(before), data, fill(after)].concat())
+    }
+
+    fn document<E>(self, shown: fn(&'a Event) -> E) -> Document<'a, E> {
+        let Outcome { run, trace, .. } = self.outcome;
+        let events = match trace {
+            Some(trace) => &trace.events[..],
+            None => run.failure().map_or(&[][..], |failure| &failure.evidence),
+        };
+        Document {
+            version: labtrace::VERSION,
+            run,
+            purpose: &self.test.purpose,
+            replay: run.command(own_name()),
+            omitted: trace.as_ref().map_or(0, |trace| trace.omitted),
+            setting: trace.as_ref().map_or(&[], |trace| &trace.setting),
+            unordered: trace.as_ref().map_or(&[], |trace| &trace.unordered),
+            events: events.iter().map(shown).collect(),
+        }
+    }
+}
+
+fn brief(event: &Event) -> Brief<'_> {
+    let Event { number, time, node, ref kind, ref data, ref text, .. } = *event;
+    let repeats_a_message = kind == "message" && !data.get().contains(r#""stage":"sent""#);
+    Brief { number, time, node, kind, data, text: (!repeats_a_message).then_some(text) }
+}
+
+/// A module as a part of one script, in which all modules share their top-level names.
+fn without_imports(module: &str) -> String {
+    let mut is_importing = false;
+    let mut script = String::new();
+    for line in module.split_inclusive('\n') {
+        if is_importing || line.starts_with("import ") {
+            is_importing = !line.trim_end().ends_with(';');
+        } else if line.trim_end() != "export {};" {
+            script += line.strip_prefix("export ").unwrap_or(line);
+        }
+    }
+    script
+}
+
+fn write(path: &Path, contents: &str) -> Result<()> {
+    let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
+    folder
+        .and_then(|()| fs::write(path, contents))
+        .with_context(|| format!("cannot write {}", path.display()))
+}
