@@ -5,6 +5,7 @@ mod solutions;
 mod stress;
 mod support;
 mod test;
+mod timeline;
 
 use std::process::ExitCode;
 
@@ -28,6 +29,9 @@ fn main() -> ExitCode {
             Ok(())
         })
     };
-    let trials = [test::TESTS, stress::TESTS, replay::TESTS].into_iter().flatten().map(trial);
+    let trials = [test::TESTS, stress::TESTS, replay::TESTS, timeline::TESTS]
+        .into_iter()
+        .flatten()
+        .map(trial);
     libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit_code()
 }

@@ -33,6 +33,8 @@ pub fn serve(name: &str) -> ExitCode {
         scenario!(passes_2a, ""),
         scenario!(floods_2b, ""),
         scenario!(sometimes_fails_2b, ""),
+        scenario!(goes_on_and_on_2c, ""),
+        scenario!(writes_markup_3a, "</script><b>purpose"),
         scenario!(logs_2c, ""),
         scenario!(counts_runs_2c, ""),
         scenario!(reads_process_id_2c, ""),
@@ -94,6 +96,22 @@ fn sometimes_fails_2b(lab: &Lab) {
     let die = rand::random_range(0..6);
     ensure!(lab, die != 0, Rule::ONE_VOTE, "rolled a zero");
     ensure!(lab, die != 1, Rule::TERMS_RISE, "rolled a one");
+}
+
+fn goes_on_and_on_2c(lab: &Lab) {
+    let cluster = lab.cluster(3);
+    cluster.agree(3);
+    cluster.crash(NodeId(2));
+    cluster.disconnect(NodeId(1));
+    (0..260_000).for_each(|line| log::trace!("line {line}"));
+    panic!("at last");
+}
+
+fn writes_markup_3a(lab: &Lab) {
+    const MARKUP: &str = "</script><!--<img src=x onerror=alert(1)>/*SCRIPT*/";
+    lab.kv_cluster(3).client().put(MARKUP, MARKUP);
+    log::warn!("{MARKUP}");
+    panic!("{MARKUP}");
 }
 
 fn logs_2c(lab: &Lab) {
