@@ -1,0 +1,113 @@
+import { HALF_BAND } from "./lanes.js";
+import { countBefore } from "./numbers.js";
+import { claimRoom, GUTTER, strokeLine } from "./pen.js";
+import { isFlightShown } from "./view.js";
+import { flightCaption } from "./words.js";
+/** @import { Flight, Scene, Target } from "./types.js" */
+
+const MOST_ARROWS = 700;
+const MOST_CAPTIONED_ARROWS = 40;
+const METHOD_COLOURS = new Map([["RequestVote", "vote"], ["AppendEntries", "append"], ["InstallSnapshot", "install"]]);
+
+/** Draws the messages in view. @param {Scene} scene @returns How many it drew, and how many it left out. */
+export function drawFlights(scene) {
+  const { model, view, pen, colours } = scene;
+  const chosen = model.flightAt[view.cursor];
+  const stressed = new Set([...model.exhibits.map(({ position }) => model.flightAt[position ?? -1]), chosen, chosen?.partner]);
+  const plain = [];
+  for (let i = countBefore(model.reach, (end) => end < view.from); i < model.flights.length; i++) {
+    const flight = model.flights[i];
+    if (flight.start > view.to) break;
+    if (flight.end >= view.from && isFlightShown(view, flight) && !stressed.has(flight)) plain.push(flight);
+  }
+  const kept = thinOut(plain);
+  let drawn = 0;
+  pen.globalAlpha = kept.length > 150 ? 0.35 : 0.7;
+  for (const flight of kept) drawn += drawArrow(scene, flight, colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"], 1);
+  pen.globalAlpha = 1;
+  for (const flight of stressed) {
+    if (!flight || flight.end < view.from || flight.start > view.to) continue;
+    drawn += drawArrow(scene, flight, flight.isEvidence ? colours.alarm : colours.ink, flight === chosen ? 2.8 : 2);
+  }
+  return { drawn, leftOut: plain.length - kept.length, plain: kept };
+}
+
+/** Samples by a hash of the position, so that the same arrows stay as the view pans. @param {Flight[]} flights */
+function thinOut(flights) {
+  if (flights.length <= MOST_ARROWS) return flights;
+  const share = 2 ** -Math.ceil(Math.log2(flights.length / MOST_ARROWS));
+  return flights.filter(({ position }) => (Math.imul(position, 0x9e3779b1) >>> 0) / 2 ** 32 < share);
+}
+
+/** A message that did not arrive stops short of its lane. @param {Scene} scene @param {Flight} flight @returns {Target | undefined} */
+export function arrowOf({ lanes, x }, { data, start, end, stage, position }) {
+  const [from, to] = [lanes.get(data.from), lanes.get(data.to)];
+  if (!from || !to) return undefined;
+  const direction = Math.sign(to.y - from.y);
+  const y1 = from.y + direction * Math.min(HALF_BAND, from.height / 2);
+  const y2 = to.y - direction * Math.min(HALF_BAND, to.height / 2);
+  if (stage === "delivered") return { x1: x(start), y1, x2: x(end), y2, position };
+  const shortfall = Math.min(18, Math.abs(y2 - y1) / 3);
+  return { x1: x(start), y1, x2: Math.max(x(end), x(start) + 10), y2: y2 - direction * shortfall, position };
+}
+
+/** @param {Scene} scene @param {Flight} flight @param {string} colour @param {number} weight */
+function drawArrow(scene, flight, colour, weight) {
+  const arrow = arrowOf(scene, flight);
+  if (!arrow) return 0;
+  const { pen, colours } = scene;
+  const { x1, y1, x2, y2 } = arrow;
+  // Dashing a line that runs far off the canvas takes very long.
+  const [left, right] = [Math.max(x1, 0), Math.min(x2, scene.width)];
+  const slope = x2 > x1 ? (y2 - y1) / (x2 - x1) : 0;
+  const [top, bottom] = [y1 + (left - x1) * slope, y2 - (x2 - right) * slope];
+  const angle = Math.atan2(y2 - y1, x2 - x1);
+  pen.strokeStyle = colour;
+  pen.lineWidth = weight;
+  pen.setLineDash(flight.stage !== "delivered" ? [2, 3] : flight.isLate ? [9, 5] : []);
+  for (const offset of flight.data.duplicate ? [-1 - weight / 2, 1 + weight / 2] : [0]) {
+    const [dx, dy] = [offset * Math.sin(angle), -offset * Math.cos(angle)];
+    strokeLine(pen, left + dx, top + dy, right + dx, bottom + dy);
+  }
+  pen.setLineDash([]);
+  if (flight.stage === "dropped") {
+    strokeLine(pen, x2 - 4, y2 - 4, x2 + 4, y2 + 4);
+    strokeLine(pen, x2 - 4, y2 + 4, x2 + 4, y2 - 4);
+  } else {
+    pen.beginPath();
+    if (flight.stage === "delivered") {
+      pen.moveTo(x2, y2);
+      for (const side of [-0.4, 0.4]) pen.lineTo(x2 - 8 * Math.cos(angle + side), y2 - 8 * Math.sin(angle + side));
+      pen.closePath();
+    } else pen.arc(x2, y2, 3.5, 0, 2 * Math.PI);
+    pen.fillStyle = flight.isReply || flight.stage !== "delivered" ? colours.paper : colour;
+    pen.fill();
+    pen.stroke();
+  }
+  pen.lineWidth = 1;
+  scene.targets.push(arrow);
+  return 1;
+}
+
+/** Says what each arrow carries, if there are few. @param {Scene} scene @param {Flight[]} flights */
+export function captionFlights(scene, flights) {
+  if (flights.length > MOST_CAPTIONED_ARROWS) return;
+  const { pen, colours } = scene;
+  pen.lineJoin = "round";
+  pen.lineWidth = 3;
+  pen.strokeStyle = colours.paper;
+  for (const flight of flights) {
+    const arrow = arrowOf(scene, flight);
+    if (!arrow) continue;
+    const words = flightCaption(flight);
+    const { width } = pen.measureText(words);
+    const along = 1 - Math.min(0.5, 24 / Math.abs(arrow.y2 - arrow.y1));
+    const left = arrow.x1 + (arrow.x2 - arrow.x1) * along + 6;
+    const y = arrow.y1 + (arrow.y2 - arrow.y1) * along;
+    if (left < GUTTER || left + width > scene.width || !claimRoom(scene, left, y, width)) continue;
+    pen.fillStyle = colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"];
+    pen.strokeText(words, left, y);
+    pen.fillText(words, left, y);
+  }
+  pen.lineWidth = 1;
+}

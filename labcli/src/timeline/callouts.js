@@ -1,0 +1,73 @@
+import { clamp } from "./numbers.js";
+import { BOLD_FONT, claimRoom, GUTTER, HEADROOM, PLAIN_FONT, strokeLine } from "./pen.js";
+import { addressOf } from "./view.js";
+import { eventWords, flightCaption, operationWords, shorten } from "./words.js";
+/** @import { Model, Scene } from "./types.js" */
+
+const MOST_WORDED_CALLOUTS = 10;
+
+/** Numbers the evidence where it happened, and points to what is out of view. @param {Scene} scene */
+export function drawCallouts(scene) {
+  const { model, view, pen, colours } = scene;
+  const numbered = model.exhibits.flatMap(({ event, position }, i) => position === undefined ? [] : [{ time: event.time, position, label: i + 1 }]);
+  const inView = numbered.filter(({ time }) => time >= view.from && time <= view.to);
+  pen.font = BOLD_FONT;
+  inView.forEach(({ position, label }, i) => {
+    const hasWords = inView.length - i <= MOST_WORDED_CALLOUTS || position === view.cursor;
+    drawCallout(scene, position, hasWords ? `${label}  ${calloutWords(model, position)}` : `${label}`);
+  });
+  const earlier = numbered.filter(({ time }) => time < view.from).at(-1);
+  const later = numbered.find(({ time }) => time > view.to);
+  const y = scene.height - 9;
+  pen.fillStyle = colours.alarm;
+  if (earlier) {
+    pen.fillText(`◀ evidence ${earlier.label} is at ${earlier.time.toFixed(3)} s`, GUTTER + 4, y);
+    scene.targets.push({ x1: GUTTER, y1: y, x2: GUTTER + 180, y2: y, position: earlier.position });
+  }
+  if (later) {
+    pen.textAlign = "right";
+    pen.fillText(`evidence ${later.label} is at ${later.time.toFixed(3)} s ▶`, scene.width - 4, y);
+    pen.textAlign = "left";
+    scene.targets.push({ x1: scene.width - 180, y1: y, x2: scene.width, y2: y, position: later.position });
+  }
+  pen.font = PLAIN_FONT;
+}
+
+/** @param {Model} model @param {number} position */
+function calloutWords(model, position) {
+  const { kind, data } = model.events[position];
+  const flight = model.flightAt[position];
+  if (flight) return (data.stage === "sent" ? "" : `${data.stage}: `) + flightCaption(flight);
+  const operation = model.operationAt.get(position);
+  if (operation) return (kind === "return" ? "done: " : "") + operationWords(operation, 24);
+  return shorten(eventWords(model, position), 52);
+}
+
+/** @param {Scene} scene @param {number} position @param {string} words */
+function drawCallout(scene, position, words) {
+  const { pen, model, colours } = scene;
+  const x = scene.x(model.events[position].time);
+  const y = scene.lanes.get(addressOf(model, position) ?? -1)?.y ?? HEADROOM - 11;
+  const width = pen.measureText(words).width + 12;
+  const lefts = [x + 8, x - 8 - width].map((left) => clamp(left, GUTTER + 2, scene.width - width - 2));
+  const place = [-24, 24, -44, 44, -64, 64, -84, 84, -104, 104, -124, 124]
+    .flatMap((rise) => lefts.map((left) => ({ left, middle: y + rise })))
+    .filter(({ middle }) => middle > HEADROOM && middle < scene.height - 10)
+    .find(({ left, middle }) => claimRoom(scene, left, middle, width));
+  pen.strokeStyle = pen.fillStyle = colours.alarm;
+  pen.beginPath();
+  pen.arc(x, y, 4, 0, 2 * Math.PI);
+  pen.fill();
+  if (!place) return;
+  const { left, middle } = place;
+  strokeLine(pen, x, y, clamp(x, left + 4, left + width - 4), middle - Math.sign(middle - y) * 9);
+  const isChosen = position === scene.view.cursor;
+  pen.fillStyle = isChosen ? colours.alarm : colours["alarm-wash"];
+  pen.beginPath();
+  pen.roundRect(left, middle - 9, width, 18, 5);
+  pen.fill();
+  pen.stroke();
+  pen.fillStyle = isChosen ? colours.paper : colours.alarm;
+  pen.fillText(words, left + 6, middle + 1);
+  scene.targets.push({ x1: left, y1: middle, x2: left + width, y2: middle, position });
+}

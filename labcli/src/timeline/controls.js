@@ -1,0 +1,116 @@
+import { byId, element } from "./dom.js";
+import { FIRST_CLIENT } from "./model.js";
+import { countBefore } from "./numbers.js";
+import { GUTTER } from "./pen.js";
+import { setWindow, zoomAbout } from "./view.js";
+import { addressName, eventWords } from "./words.js";
+/** @import { Model, View } from "./types.js" */
+
+const LEAST_DRAG = 4;
+
+/** @param {Model} model @param {View} view @param {() => void} onChange */
+export function wireFilters(model, view, onChange) {
+  /** @template T @param {string} words @param {string} key @param {Set<T>} hidden @param {T} value */
+  function checkbox(words, key, hidden, value) {
+    const box = Object.assign(element("input", ""), { type: "checkbox", checked: true });
+    box.dataset[key] = `${value}`;
+    box.addEventListener("change", () => {
+      if (box.checked) hidden.delete(value);
+      else hidden.add(value);
+      onChange();
+    });
+    return element("label", "", box, words);
+  }
+  const nodes = [...model.tenures.keys()].map((node) => checkbox(addressName(node), "filterNode", view.hiddenNodes, node));
+  if (model.clients.size) nodes.push(checkbox("clients", "filterNode", view.hiddenNodes, FIRST_CLIENT));
+  byId("node-filters").append(...nodes);
+  const methods = [...new Set(model.flights.map(({ data }) => data.method))].sort();
+  byId("method-filters").append(...methods.map((method) => checkbox(method, "filterMethod", view.hiddenMethods, method)));
+  const heartbeats = /** @type {HTMLInputElement} */ (byId("heartbeats"));
+  heartbeats.checked = view.showsHeartbeats;
+  heartbeats.addEventListener("change", () => {
+    view.showsHeartbeats = heartbeats.checked;
+    onChange();
+  });
+}
+
+/** @param {() => void} redraw */
+export function wireTheme(redraw) {
+  const { dataset } = document.documentElement;
+  const preference = matchMedia("(prefers-color-scheme: dark)");
+  const setDark = (/** @type {boolean} */ isDark) => {
+    dataset.theme = isDark ? "dark" : "light";
+    redraw();
+  };
+  setDark(preference.matches);
+  preference.addEventListener("change", () => setDark(preference.matches));
+  byId("theme").addEventListener("click", () => setDark(dataset.theme !== "dark"));
+}
+
+/**
+ * @param {Model} model
+ * @param {View} view
+ * @param {{redraw: () => void, select: (position: number) => void, pick: (x: number, y: number) => number | undefined}} actions
+ */
+export function wirePointer(model, view, { redraw, select, pick }) {
+  const canvas = byId("timeline");
+  const secondsPerPixel = () => (view.to - view.from) / (canvas.clientWidth - GUTTER);
+  const timeAt = (/** @type {number} */ x) => view.from + (x - GUTTER) * secondsPerPixel();
+  const panTo = (/** @type {number} */ from) => {
+    setWindow(model, view, from, view.to - view.from);
+    redraw();
+  };
+  /** @type {{x: number, from: number, hasMoved: boolean} | undefined} */
+  let drag;
+  canvas.addEventListener("pointerdown", (event) => {
+    if (event.button !== 0) return;
+    canvas.setPointerCapture(event.pointerId);
+    drag = { x: event.clientX, from: view.from, hasMoved: false };
+  });
+  canvas.addEventListener("pointermove", (event) => {
+    if (drag) {
+      drag.hasMoved ||= Math.abs(event.clientX - drag.x) >= LEAST_DRAG;
+      if (drag.hasMoved) panTo(drag.from - (event.clientX - drag.x) * secondsPerPixel());
+      return;
+    }
+    const position = pick(event.offsetX, event.offsetY);
+    canvas.title = position === undefined ? "" : eventWords(model, position);
+    canvas.style.cursor = position === undefined ? "" : "pointer";
+  });
+  canvas.addEventListener("pointerup", ({ offsetX, offsetY }) => {
+    if (drag && !drag.hasMoved) {
+      const clicked = timeAt(offsetX);
+      select(pick(offsetX, offsetY) ?? Math.max(0, countBefore(model.events, ({ time }) => time <= clicked) - 1));
+    }
+    drag = undefined;
+  });
+  canvas.addEventListener("pointercancel", () => (drag = undefined));
+  canvas.addEventListener("wheel", (event) => {
+    // Over the names, the wheel scrolls lanes that do not fit.
+    if (event.offsetX < GUTTER) return;
+    event.preventDefault();
+    const unit = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30;
+    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) return panTo(view.from + event.deltaX * unit * secondsPerPixel());
+    zoomAbout(model, view, Math.exp(event.deltaY * unit * 0.002), timeAt(event.offsetX));
+    redraw();
+  }, { passive: false });
+
+  const overview = byId("overview");
+  const jump = (/** @type {PointerEvent} */ event) => {
+    if (event.buttons !== 1) return;
+    const share = (event.offsetX - GUTTER) / (overview.clientWidth - GUTTER);
+    panTo(model.start + share * (model.end - model.start) - (view.to - view.from) / 2);
+  };
+  overview.addEventListener("pointerdown", jump);
+  overview.addEventListener("pointermove", jump);
+}
+
+/** @param {Record<string, (event: KeyboardEvent) => void>} actions By key. */
+export function wireKeys(actions) {
+  document.addEventListener("keydown", (event) => {
+    if (event.target === byId("search") || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!Object.hasOwn(actions, event.key)) return;
+    event.preventDefault();
+    actions[event.key](event);
+  });
+}

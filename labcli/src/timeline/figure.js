@@ -1,0 +1,82 @@
+import { button, byId, element } from "./dom.js";
+import { logsAt } from "./logs.js";
+import { clamp } from "./numbers.js";
+import { tenureAt } from "./roles.js";
+import { lastIndexSent, tenureWords } from "./words.js";
+/** @import { Model } from "./types.js" */
+/** @typedef {ReturnType<typeof logsAt>[number]} ShownLog */
+
+const TERM_COLOURS = ["#c9c9c9", "#8fcdf0", "#f0bf55", "#66c9ad", "#f4ec7f", "#e0a9c8", "#ee9c66"];
+/** In pixels, as the style sheet has them. */
+const CELL_PITCH = 34;
+const ROOM_BESIDE_CELLS = 460;
+
+/** Shows each node's log at the cursor, as in Figure 7. @param {Model} model @param {number} cursor */
+export function showFigure(model, cursor) {
+  const logs = logsAt(model.events, cursor + 1);
+  const columns = Math.max(5, Math.floor((byId("logs").clientWidth - ROOM_BESIDE_CELLS) / CELL_PITCH));
+  const longest = Math.max(0, ...logs.map(lastIndexShown));
+  const focus = indexInQuestion(model, cursor);
+  byId("logs-title").textContent = `Logs at ${(model.events[cursor]?.time ?? 0).toFixed(3)} s`;
+
+  /** @param {number} wanted */
+  const showFrom = (wanted) => {
+    const first = clamp(wanted, 1, longest + 2 - columns);
+    const indexes = Array.from({ length: Math.min(columns, longest + 1) }, (_, i) => first + i);
+    const next = first + indexes.length;
+    const heading = element("div", "indexes", element("span", "owner", "index"),
+      first > 1 ? button("fold", () => showFrom(first - columns), `◀ 1–${first - 1}`) : element("span", "fold"),
+      ...indexes.map((index) => element("span", index === focus ? "index focus" : "index", `${index}`)),
+      next <= longest ? button("fold", () => showFrom(next), `to ${longest} ▶`) : "");
+    const rows = logs.map((log, node) => {
+      const tenure = tenureAt(model.tenures[node] ?? [], cursor);
+      const row = element("div", "",
+        element("span", "owner", element("b", "", `n${node} `), element("small", "", tenure ? tenureWords(tenure) : "")),
+        element("small", "fold", first > 1 && lastIndexShown(log) ? `… ${Math.min(first - 1, lastIndexShown(log))}` : ""),
+        ...indexes.map((index) => logCell(log, index, index === focus)),
+        element("small", "fold", lastIndexShown(log) >= next ? `… ${lastIndexShown(log)}` : ""),
+        element("small", "summary", `commit ${log.commit ?? "?"}, applied ${log.applied ?? "?"}${log.snapshot ? `, ◆ ${log.snapshot}` : ""}`));
+      row.dataset.node = `${node}`;
+      return row;
+    });
+    byId("logs").replaceChildren(heading, ...rows);
+  };
+  showFrom((focus ?? longest) - Math.floor(columns / 2));
+}
+
+/** @param {ShownLog} log */
+function lastIndexShown(log) {
+  return log.stretches.at(-1)?.last ?? 0;
+}
+
+/** @param {ShownLog} log @param {number} index @param {boolean} isFocus */
+function logCell(log, index, isFocus) {
+  const stretch = log.stretches.find(({ first, last }) => first <= index && index <= last);
+  if (!stretch) {
+    const mayGoOn = !log.endIsKnown && index === lastIndexShown(log) + 1;
+    const blank = element("span", mayGoOn ? "cell open" : "cell", mayGoOn ? "…?" : "");
+    if (mayGoOn) blank.title = "More entries may follow: the wire has not shown where this log ends.";
+    return blank;
+  }
+  const { term } = stretch;
+  const cell = element("span", "cell", `${term ?? "?"}`);
+  Object.assign(cell.dataset, { index, term: term ?? "unknown" });
+  cell.title = `index ${index}, term ${term ?? "unknown"}`;
+  if (term !== null) cell.style.background = TERM_COLOURS[term % TERM_COLOURS.length];
+  cell.classList.toggle("committed", index <= log.commit);
+  cell.classList.toggle("applied", index === log.applied);
+  cell.classList.toggle("compacted", index <= log.snapshot);
+  cell.classList.toggle("boundary", index === log.snapshot);
+  cell.classList.toggle("focus", isFocus);
+  return cell;
+}
+
+/** The index that the failure names while the cursor is on evidence, or else the event's own. @param {Model} model @param {number} cursor @returns {number | undefined} */
+function indexInQuestion(model, cursor) {
+  const named = model.trace.run.failure?.message.match(/\b(?:index|entry) (\d+)/);
+  if (named && model.exhibits.some(({ position }) => position === cursor)) return Number(named[1]);
+  const flight = model.flightAt[cursor];
+  const fields = (flight?.isReply ? flight.partner : flight)?.data.fields;
+  if (fields?.entries) return lastIndexSent(fields);
+  return fields?.last_included_index ?? fields?.last_log_index ?? model.events[cursor]?.data?.index;
+}

@@ -1,0 +1,150 @@
+import { countBefore } from "./numbers.js";
+import { BOLD_FONT, GUTTER, HEADROOM, PLAIN_FONT, strokeLine, visibleExtent, writeWithin } from "./pen.js";
+import { addressName, eventWords, operationWords, tenureWords } from "./words.js";
+/** @import { Lane, Scene } from "./types.js" */
+
+export const HALF_BAND = 9;
+
+/** Each kind's glyph, colour, and distance below the middle of the lane. @type {Map<string, [string, string, number]>} */
+const MARK_STYLES = new Map([
+  ["start", ["▼", "ink", -15]], ["log", ["≡", "faint", -15]], ["boot", ["↻", "ink", -15]], ["crash", ["✖", "alarm", -15]],
+  ["save", ["■", "faint", 14]], ["apply", ["●", "apply", 22]], ["snapshot", ["◆", "install", 14]], ["install", ["◇", "install", 14]],
+]);
+
+/** @param {Scene} scene */
+export function drawAxis({ pen, view, model, x, colours, height }) {
+  const rough = ((view.to - view.from) * 90) / Math.max(1, x(view.to) - GUTTER);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
+  const digits = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
+  pen.fillStyle = colours.faint;
+  pen.strokeStyle = colours.panel;
+  for (let tick = Math.ceil(Math.max(view.from, model.start) / step); tick * step < view.to; tick++) {
+    strokeLine(pen, x(tick * step), 0, x(tick * step), height);
+    pen.fillText(`${(tick * step).toFixed(digits)} s`, x(tick * step) + 3, 9);
+  }
+}
+
+/** @param {Scene} scene */
+export function drawPartitions(scene) {
+  const { pen, model, view, colours, lanes } = scene;
+  for (const { start, end, words, cutOff } of model.partitions) {
+    if (end < view.from || start > view.to) continue;
+    const [left, width] = visibleExtent(scene, start, end);
+    pen.fillStyle = colours.install;
+    pen.globalAlpha = 0.25;
+    pen.fillRect(left, 20, Math.max(1, width - 1), 16);
+    pen.globalAlpha = 0.1;
+    const shaded = cutOff.flatMap((node) => lanes.get(node) ?? []);
+    for (const { y, height } of shaded) pen.fillRect(left, y - height / 2, width, height);
+    pen.globalAlpha = 1;
+    if (width > 130) for (const { y } of shaded) pen.fillText("cut off from a majority", left + 5, y - 18);
+    pen.fillStyle = colours.ink;
+    writeWithin(pen, words, left + 4, 28, width - 8);
+  }
+}
+
+/** @param {Scene} scene */
+export function drawNotes({ pen, model, view, x, colours, width, targets }) {
+  const { notes, events } = model;
+  pen.fillStyle = colours.ink;
+  let free = -Infinity;
+  for (let i = countBefore(notes, (at) => events[at].time < view.from); i < notes.length; i++) {
+    const left = x(events[notes[i]].time);
+    if (left > width) break;
+    const right = i + 1 < notes.length ? Math.min(width, x(events[notes[i + 1]].time)) : width;
+    if (left < free && right - left < 32) continue;
+    free = left + 3;
+    pen.fillRect(left, 40, 1.5, 14);
+    writeWithin(pen, eventWords(model, notes[i]), left + 4, 47, right - left - 8);
+    targets.push({ x1: left, y1: 47, x2: right, y2: 47, position: notes[i] });
+  }
+}
+
+/** @param {Scene} scene @param {number} node @param {Lane} lane */
+export function drawTenures(scene, node, { y }) {
+  const { pen, model, view, colours } = scene;
+  const tenures = model.tenures[node];
+  const first = Math.max(0, countBefore(tenures, ({ start }) => start <= view.from) - 1);
+  for (let i = first; i < tenures.length && tenures[i].start <= view.to; i++) {
+    const { role, start, term } = tenures[i];
+    if (role === "absent") continue;
+    // The last role runs on past the end, so that one taken at the violation can be read.
+    const end = tenures[i + 1]?.start ?? view.to;
+    const [left, width] = visibleExtent(scene, Math.max(start, model.start), end);
+    if (width <= 0) continue;
+    pen.fillStyle = role === "down" ? colours.faint : (colours[role] ?? colours.panel);
+    if (role === "down") pen.fillRect(left, y + HALF_BAND - 1, width, 1);
+    else pen.fillRect(left, y - HALF_BAND, width > 3 ? width - 1 : width, HALF_BAND * 2);
+    if (width < 14) continue;
+    pen.fillStyle = role === "leader" ? "#fff" : role in colours ? colours.ink : colours.faint;
+    const choices = [tenureWords(tenures[i])];
+    if (term !== null) choices.push(`${role[0].toUpperCase()} ${term}`, `${term}`);
+    pen.fillText(choices.find((words) => pen.measureText(words).width < width - 7) ?? "", left + 4, y + 1);
+  }
+}
+
+/** @param {Scene} scene @param {number} node @param {Lane} lane */
+export function drawMarks({ pen, model, view, x, colours, targets }, node, lane) {
+  const { events } = model;
+  const marks = model.marks[node];
+  /** @type {Map<string, number>} */
+  const freeFrom = new Map();
+  pen.textAlign = "center";
+  for (let i = countBefore(marks, (at) => events[at].time < view.from); i < marks.length; i++) {
+    const { kind, time } = events[marks[i]];
+    if (time > view.to) break;
+    const style = MARK_STYLES.get(kind);
+    const left = x(time);
+    if (!style || left < (freeFrom.get(kind) ?? 0)) continue;
+    freeFrom.set(kind, left + 8);
+    const y = lane.y + style[2];
+    pen.fillStyle = colours[style[1]];
+    pen.fillText(style[0], left, y, kind === "save" ? 7 : 12);
+    targets.push({ x1: left, y1: y, x2: left, y2: y, position: marks[i] });
+  }
+  pen.textAlign = "left";
+}
+
+/** @param {Scene} scene @param {number} address @param {Lane} lane */
+export function drawOperations(scene, address, { y, height }) {
+  const { pen, model, view, colours, targets } = scene;
+  const operations = model.clients.get(address) ?? [];
+  const half = Math.min(HALF_BAND, height / 2 - 1);
+  let free = -Infinity;
+  for (let i = countBefore(operations, ({ end }) => end < view.from); i < operations.length; i++) {
+    const operation = operations[i];
+    if (operation.start > view.to) break;
+    const [left, exact] = visibleExtent(scene, operation.start, operation.end);
+    const width = Math.max(2, exact - 1);
+    if (left + width < free && !operation.isUnordered) continue;
+    free = left + width + 2;
+    pen.fillStyle = operation.isUnordered ? colours.alarm : colours.line;
+    pen.fillRect(left, y - half, width, half * 2);
+    pen.fillStyle = operation.isUnordered ? colours.paper : colours.ink;
+    if (half > 5 && width > 30) {
+      const words = operationWords(operation, Math.max(8, Math.floor(width / 6) - 16));
+      const warning = operation.isUnordered ? "✖ " : "";
+      writeWithin(pen, warning + words + (operation.hasReturned ? "" : " (never returned)"), left + 3, y + 1, width - 6);
+    }
+    targets.push({ x1: left, y1: y, x2: left + width, y2: y, position: operation.position });
+  }
+}
+
+/** @param {Scene} scene */
+export function drawLaneNames({ pen, model, lanes, colours, height }) {
+  pen.fillStyle = colours.paper;
+  pen.fillRect(0, 0, GUTTER, height);
+  pen.fillStyle = colours.faint;
+  pen.fillText("partition", 10, 28);
+  pen.fillText("test", 10, HEADROOM - 11);
+  for (const [address, lane] of lanes) {
+    if (lane.height < 11) continue;
+    const isAtFault = model.trace.run.failure?.node === address;
+    pen.font = model.clients.has(address) ? PLAIN_FONT : BOLD_FONT;
+    pen.fillStyle = isAtFault ? colours.alarm : colours.ink;
+    pen.fillText(addressName(address), 10, lane.y + 1);
+    pen.font = PLAIN_FONT;
+    if (isAtFault) pen.fillText("at fault", 10, lane.y + 15);
+  }
+}

@@ -1,0 +1,141 @@
+import { traceTenures } from "./roles.js";
+/** @import { Flight, Model, Operation, Partition, Trace, TraceEvent } from "./types.js" */
+
+export const FIRST_CLIENT = 1000;
+
+/** Indexes a trace, so that a drawing visits only what is in view. @param {Trace} trace @returns {Model} */
+export function buildModel(trace) {
+  const events = [...(trace.setting ?? []), ...trace.events];
+  const start = trace.omitted ? (trace.events[0]?.time ?? 0) : 0;
+  const end = Math.max(start + 0.001, trace.run.time || 0, events.at(-1)?.time ?? 0);
+  const { flights, flightAt } = pairFlights(events);
+  const { clients, operationAt } = pairOperations(events, new Set(trace.unordered), end);
+  const tenures = traceTenures(events, flightAt);
+  /** @type {number[][]} */
+  const marks = tenures.map(() => []);
+  /** @type {number[]} */
+  const notes = [];
+  events.forEach(({ kind, node }, position) => {
+    if (kind === "note") notes.push(position);
+    else if (kind !== "message") marks[node ?? -1]?.push(position);
+  });
+  for (const { data } of flights) {
+    if (data.from >= FIRST_CLIENT && !clients.has(data.from)) clients.set(data.from, []);
+  }
+  const exhibits = findExhibits(trace, events);
+  for (const { position } of exhibits) {
+    const flight = flightAt[position ?? -1];
+    if (flight) flight.isEvidence = true;
+  }
+  let latest = 0;
+  const reach = flights.map((flight) => (latest = Math.max(latest, flight.end)));
+  const partitions = findPartitions(events, tenures.length, end);
+  return { trace, events, start, end, flights, reach, flightAt, clients, operationAt, tenures, marks, notes, partitions, exhibits };
+}
+
+/** @param {Flight} flight */
+export function isRefusal({ data }) {
+  return data.fields?.success === false || data.fields?.vote_granted === false;
+}
+
+/** @param {TraceEvent[]} events */
+function pairFlights(events) {
+  /** @type {Flight[]} */
+  const flights = [];
+  /** @type {Map<number, Flight>} */
+  const known = new Map();
+  const flightAt = events.map(({ kind, data, time }, position) => {
+    if (kind === "cluster") known.clear();
+    if (kind !== "message") return undefined;
+    if (data.stage === "sent") {
+      const flight = newFlight(data, time, position, known.get(data.answers));
+      known.set(data.id, flight);
+      flights.push(flight);
+      return flight;
+    }
+    const flight = known.get(data.id);
+    if (!flight) return undefined;
+    flight.stage = data.stage;
+    flight.end = time;
+    flight.reason = data.reason;
+    flight.isLate ||= Boolean(data.late) || data.stage === "held";
+    return flight;
+  });
+  return { flights, flightAt };
+}
+
+/** @param {any} data @param {number} time @param {number} position @param {Flight} [request] */
+function newFlight(data, time, position, request) {
+  /** @type {Flight} */
+  const flight = { position, data, start: time, end: time, stage: "sent", reason: undefined, isLate: Boolean(data.late), isReply: typeof data.answers === "number",
+    isHeartbeat: data.method === "AppendEntries" && data.fields?.entries?.length === 0, isEvidence: false, partner: request };
+  if (request) {
+    request.partner ??= flight;
+    // A rejected heartbeat is news.
+    if (isRefusal(flight)) request.isHeartbeat = false;
+    flight.isHeartbeat = request.isHeartbeat;
+  }
+  return flight;
+}
+
+/** @param {TraceEvent[]} events @param {Set<number>} unordered @param {number} end */
+function pairOperations(events, unordered, end) {
+  /** @type {Map<number, Operation[]>} */
+  const clients = new Map();
+  /** @type {Map<number, Operation>} */
+  const operationAt = new Map();
+  events.forEach(({ kind, data, time, number }, position) => {
+    if (kind !== "call" && kind !== "return") return;
+    const operations = clients.get(FIRST_CLIENT + data.client) ?? [];
+    clients.set(FIRST_CLIENT + data.client, operations);
+    const last = operations.at(-1);
+    if (kind === "call") {
+      if (last && !last.hasReturned) last.end = time;
+      const isUnordered = unordered.has(number ?? -1);
+      const operation = { position, data, start: time, end, hasReturned: false, isUnordered };
+      operations.push(operation);
+      operationAt.set(position, operation);
+    } else if (last && !last.hasReturned) {
+      Object.assign(last, { end: time, hasReturned: true, result: data.value });
+      operationAt.set(position, last);
+    }
+  });
+  return { clients, operationAt };
+}
+
+/** @param {Trace} trace @param {TraceEvent[]} events */
+function findExhibits(trace, events) {
+  const evidence = trace.run.failure?.evidence ?? [];
+  const wanted = new Set([...evidence.map(({ number }) => number), ...(trace.unordered ?? [])]);
+  const found = events.flatMap((event, position) => typeof event.number === "number" && wanted.has(event.number) ? [{ event, position }] : []);
+  const missing = evidence.filter(({ number }) => !found.some(({ event }) => event.number === number));
+  return [...missing.map((event) => ({ event, position: undefined })), ...found];
+}
+
+/** @param {TraceEvent[]} events @param {number} size @param {number} end */
+function findPartitions(events, size, end) {
+  /** @type {Partition[]} */
+  const partitions = [];
+  for (const { kind, data, time } of events) {
+    if (kind === "cluster") size = data.size;
+    else if (kind !== "links") continue;
+    const last = partitions.at(-1);
+    if (last?.end === end) last.end = time;
+    if (data.cut?.length) partitions.push({ start: time, end, ...describeCut(data.cut, size) });
+  }
+  return partitions.filter((partition) => partition.end > partition.start || partition.end === end);
+}
+
+/** @param {[number, number][]} cut @param {number} size */
+function describeCut(cut, size) {
+  const closed = new Set(cut.map(String));
+  const nodes = Array.from({ length: size }, (_, node) => node);
+  const circles = nodes.map((a) => nodes.filter((b) => a === b || !(closed.has(`${a},${b}`) || closed.has(`${b},${a}`))));
+  const inner = cut.filter(([from, to]) => from < size && to < size && from !== to);
+  const cutOff = nodes.filter((node) => circles[node].length * 2 <= size);
+  if (inner.length === 0) return { words: "clients cut off", cutOff };
+  const isSplit = inner.every(([from, to]) => closed.has(`${to},${from}`)) && circles.every((circle) => circle.every((node) => `${circles[node]}` === `${circle}`));
+  const groups = new Set(circles.map((circle) => circle.map((node) => `n${node}`).join(" ")));
+  const links = inner.map(([from, to]) => `n${from}→n${to}`);
+  return { words: isSplit ? [...groups].join("  |  ") : `cut ${links.join(" ")}`, cutOff };
+}

@@ -1,0 +1,61 @@
+import { countBefore } from "./numbers.js";
+/** @import { Flight, Role, Tenure, TraceEvent } from "./types.js" */
+
+/**
+ * Each node's roles and terms, as its messages and the test's questions showed them.
+ * @param {TraceEvent[]} events
+ * @param {(Flight | undefined)[]} flightAt
+ */
+export function traceTenures(events, flightAt) {
+  /** @type {Tenure[][]} */
+  const tenures = [];
+  events.forEach(({ kind, data, node, time }, position) => {
+    /** @param {number} who @param {Role} role @param {number | null} term */
+    const become = (who, role, term) => {
+      const last = tenures[who].at(-1);
+      if (last?.role === role && last.term === term) return;
+      tenures[who].push({ position, start: time, role, term });
+    };
+    if (kind === "cluster") {
+      while (tenures.length < data.size) tenures.push([]);
+      tenures.forEach((_, who) => {
+        const role = data.scripted && who > 0 ? "played" : "down";
+        become(who, who < data.size ? role : "absent", null);
+      });
+      return;
+    }
+    const who = kind === "message" ? data.from : node;
+    const now = tenures[who]?.at(-1);
+    if (!now || now.role === "played") return;
+    const flight = flightAt[position];
+    if (kind === "boot") become(who, "follower", null);
+    else if (kind === "crash") become(who, "down", null);
+    else if (now.role === "down") return;
+    else if (kind === "state") {
+      const isStanding = now.role === "candidate" && now.term === data.term;
+      if (!isStanding || data.leader) become(who, data.leader ? "leader" : "follower", data.term);
+    } else if (flight && !data.duplicate) {
+      const role = roleShownBy(flight, now);
+      if (role) become(who, role, data.fields.term);
+    }
+  });
+  return tenures;
+}
+
+/** @param {Flight} flight @param {Tenure} now @returns {Role | undefined} */
+function roleShownBy({ data, isReply, partner }, now) {
+  const term = data.fields?.term;
+  // A slow thread may send what it prepared in an earlier term.
+  if (typeof term !== "number" || term < (now.term ?? 0)) return undefined;
+  const isNewTerm = term !== now.term;
+  const isVote = data.method === "RequestVote";
+  if (!isReply && !isVote) return "leader";
+  if (!isReply) return now.role === "leader" && !isNewTerm ? undefined : "candidate";
+  const acceptsLeader = !isVote && partner?.data.fields?.term === term;
+  return isNewTerm || acceptsLeader ? "follower" : undefined;
+}
+
+/** @param {Tenure[]} tenures @param {number} position @returns {Tenure | undefined} */
+export function tenureAt(tenures, position) {
+  return tenures[countBefore(tenures, (tenure) => tenure.position <= position) - 1];
+}

@@ -1,0 +1,133 @@
+import { captionFlights, drawFlights } from "./arrows.js";
+import { drawCallouts } from "./callouts.js";
+import { drawAxis, drawLaneNames, drawMarks, drawNotes, drawOperations, drawPartitions, drawTenures } from "./lanes.js";
+import { clamp } from "./numbers.js";
+import { freshPen, GUTTER, HEADROOM, strokeLine } from "./pen.js";
+import { addressOf, isAddressShown } from "./view.js";
+/** @import { Lane, Model, Scene, View } from "./types.js" */
+
+const COLOUR_NAMES = "paper panel ink faint line follower candidate leader vote append install apply alarm alarm-wash".split(" ");
+const FOOTROOM = 18;
+const LEAST_NODE_LANE = 44;
+
+/** @param {HTMLCanvasElement} canvas @param {Model} model @param {View} view */
+export function drawScene(canvas, model, view) {
+  const { lanes, height } = layOutLanes(model, view, canvas.parentElement?.clientHeight ?? 0);
+  canvas.style.height = `${height}px`;
+  const style = getComputedStyle(canvas);
+  const colours = Object.fromEntries(COLOUR_NAMES.map((name) => [name, style.getPropertyValue(`--${name}`)]));
+  const width = canvas.clientWidth;
+  const scale = (width - GUTTER) / (view.to - view.from);
+  const x = (/** @type {number} */ time) => GUTTER + (time - view.from) * scale;
+  /** @type {Scene} */
+  const scene = { pen: freshPen(canvas), model, view, width, height, lanes, x, colours, targets: [], captions: [] };
+  drawAxis(scene);
+  drawPartitions(scene);
+  drawNotes(scene);
+  for (const [address, lane] of lanes) {
+    if (model.clients.has(address)) drawOperations(scene, address, lane);
+    else drawTenures(scene, address, lane);
+  }
+  drawEnd(scene);
+  const { drawn, leftOut, plain } = drawFlights(scene);
+  for (const [address, lane] of lanes) if (!model.clients.has(address)) drawMarks(scene, address, lane);
+  drawCursor(scene);
+  drawCallouts(scene);
+  captionFlights(scene, plain);
+  drawLaneNames(scene);
+  if (leftOut) {
+    scene.pen.fillStyle = colours.faint;
+    scene.pen.textAlign = "center";
+    scene.pen.fillText(`Zoom in to see ${leftOut.toLocaleString("en")} more messages`, width / 2, height - 9);
+  }
+  Object.assign(canvas.dataset, { from: view.from, to: view.to, arrows: drawn });
+  return scene;
+}
+
+/** @param {Model} model @param {View} view @param {number} room */
+function layOutLanes(model, view, room) {
+  // Evidence keeps its lanes whatever the filters say.
+  const involved = new Set(model.exhibits.flatMap(({ position }) => {
+    if (position === undefined) return [];
+    const data = model.flightAt[position]?.data;
+    return data ? [data.from, data.to] : [addressOf(model, position)];
+  }));
+  const isShown = (/** @type {number} */ address) => involved.has(address) || isAddressShown(view, address);
+  const nodes = [...model.tenures.keys()].filter(isShown);
+  const clients = [...model.clients.keys()].filter(isShown).sort((a, b) => a - b);
+  const free = room - HEADROOM - FOOTROOM;
+  const share = clamp((free - nodes.length * (LEAST_NODE_LANE + 8)) / clients.length, 5, 40);
+  const clientHeights = clients.map((address) => involved.has(address) ? Math.max(share, 22) : share);
+  const rest = clientHeights.reduce((left, height) => left - height, free);
+  const nodeHeight = clamp(rest / nodes.length, LEAST_NODE_LANE, 170);
+  const heights = [...nodes.map(() => nodeHeight), ...clientHeights];
+  /** @type {Map<number, Lane>} */
+  const lanes = new Map();
+  let top = HEADROOM;
+  [...nodes, ...clients].forEach((address, i) => {
+    lanes.set(address, { y: Math.round(top + heights[i] / 2), height: heights[i] });
+    top += heights[i];
+  });
+  return { lanes, height: Math.max(room, Math.floor(top + FOOTROOM)) };
+}
+
+/** @param {Scene} scene */
+function drawEnd({ pen, model, x, width, height, colours }) {
+  const left = x(model.end);
+  if (left > width) return;
+  pen.fillStyle = colours.line;
+  pen.globalAlpha = 0.3;
+  pen.fillRect(left, 18, width - left, height);
+  pen.globalAlpha = 1;
+  pen.fillStyle = colours.faint;
+  pen.fillText("end of the run", left + 6, 28);
+}
+
+/** @param {Scene} scene */
+function drawCursor({ pen, model, view, x, height, lanes, colours }) {
+  const event = model.events[view.cursor];
+  if (!event) return;
+  pen.strokeStyle = colours.ink;
+  pen.globalAlpha = 0.5;
+  strokeLine(pen, x(event.time), 16, x(event.time), height);
+  pen.globalAlpha = 1;
+  const lane = lanes.get(addressOf(model, view.cursor) ?? -1);
+  if (!lane) return;
+  pen.beginPath();
+  pen.arc(x(event.time), lane.y, 6, 0, 2 * Math.PI);
+  pen.stroke();
+}
+
+/** The whole run in a strip: who led, where the evidence is, and what is in view. @param {HTMLCanvasElement} canvas @param {Scene} scene */
+export function drawOverview(canvas, { model, view, colours, width }) {
+  const pen = freshPen(canvas);
+  const x = (/** @type {number} */ time) => GUTTER + clamp((time - model.start) / (model.end - model.start), 0, 1) * (width - GUTTER - 4);
+  pen.fillStyle = colours.panel;
+  pen.fillRect(GUTTER, 0, width, 22);
+  pen.fillStyle = colours.faint;
+  pen.fillText("whole run", 10, 12, GUTTER - 12);
+  const row = 18 / model.tenures.length;
+  model.tenures.forEach((tenures, node) => tenures.forEach(({ role, start }, i) => {
+    if (role !== "leader" && role !== "candidate") return;
+    pen.fillStyle = colours[role];
+    pen.fillRect(x(start), 2 + node * row, x(tenures[i + 1]?.start ?? model.end) - x(start), row);
+  }));
+  pen.fillStyle = colours.alarm;
+  for (const { event } of model.exhibits) pen.fillRect(x(event.time) - 1, 0, 2, 22);
+  pen.strokeStyle = colours.ink;
+  pen.lineWidth = 1.5;
+  pen.strokeRect(x(view.from) - 2, 1, x(view.to) - x(view.from) + 4, 20);
+}
+
+/** The position of the nearest thing drawn, if any is near. @param {Scene} scene @param {number} x @param {number} y */
+export function positionNear({ targets }, x, y) {
+  let nearest;
+  let least = 8;
+  for (const { x1, y1, x2, y2, position } of targets) {
+    const [dx, dy] = [x2 - x1, y2 - y1];
+    const along = clamp(((x - x1) * dx + (y - y1) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+    const distance = Math.hypot(x1 + along * dx - x, y1 + along * dy - y);
+    if (distance <= least) [nearest, least] = [position, distance];
+  }
+  return nearest;
+}

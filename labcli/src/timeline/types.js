@@ -1,0 +1,111 @@
+// The trace as docs/formats.md describes it, and what the page derives from it.
+
+/**
+ * @typedef {object} TraceEvent
+ * @property {number} [number]
+ * @property {number} time
+ * @property {number | null} [node]
+ * @property {string} [text]
+ * @property {string} kind
+ * @property {any} [data] Its shape depends on `kind`, and later releases may add to it.
+ */
+
+/**
+ * @typedef {object} Failure
+ * @property {string} rule
+ * @property {string} rule_text
+ * @property {string} message
+ * @property {number | null} node
+ * @property {TraceEvent[]} evidence
+ */
+
+/**
+ * @typedef {object} Trace
+ * @property {{test: string, verdict: string, time: number, reason?: string, failure?: Failure}} run
+ * @property {string} purpose
+ * @property {string} replay
+ * @property {TraceEvent[]} events
+ * @property {number} omitted
+ * @property {TraceEvent[]} [setting]
+ * @property {number[]} [unordered]
+ */
+
+/**
+ * A message from its sending to its end. A position is an index into `Model.events`.
+ * @typedef {object} Flight
+ * @property {number} position
+ * @property {any} data That of the `sent` event.
+ * @property {number} start
+ * @property {number} end
+ * @property {"sent" | "held" | "delivered" | "dropped"} stage The last that it reached.
+ * @property {string} [reason]
+ * @property {boolean} isLate
+ * @property {boolean} isReply
+ * @property {boolean} isHeartbeat
+ * @property {boolean} isEvidence
+ * @property {Flight} [partner] Its reply, or the request that it answers.
+ */
+
+/**
+ * @typedef {object} Operation
+ * @property {number} position
+ * @property {any} data That of the `call` event.
+ * @property {number} start
+ * @property {number} end
+ * @property {boolean} hasReturned
+ * @property {boolean} isUnordered
+ * @property {string} [result]
+ */
+
+/** @typedef {"follower" | "candidate" | "leader" | "down" | "played" | "absent"} Role */
+/** @typedef {{position: number, start: number, role: Role, term: number | null}} Tenure */
+/** @typedef {{start: number, end: number, words: string, cutOff: number[]}} Partition */
+/** @typedef {{event: TraceEvent, position: number | undefined}} Exhibit */
+
+/**
+ * @typedef {object} Model
+ * @property {Trace} trace
+ * @property {TraceEvent[]} events The setting, then the events.
+ * @property {number} start
+ * @property {number} end
+ * @property {Flight[]} flights In order of sending.
+ * @property {number[]} reach For each flight, the latest end of it and those before it.
+ * @property {(Flight | undefined)[]} flightAt By position.
+ * @property {Map<number, Operation[]>} clients By address.
+ * @property {Map<number, Operation>} operationAt By position.
+ * @property {Tenure[][]} tenures By node.
+ * @property {number[][]} marks By node, the positions of what happened there.
+ * @property {number[]} notes
+ * @property {Partition[]} partitions
+ * @property {Exhibit[]} exhibits The evidence, in the order in which it is numbered.
+ */
+
+/**
+ * What the reader has chosen to see.
+ * @typedef {object} View
+ * @property {number} from
+ * @property {number} to
+ * @property {number} cursor A position, or -1 in an empty trace.
+ * @property {boolean} showsHeartbeats
+ * @property {Set<number>} hiddenNodes
+ * @property {Set<string>} hiddenMethods
+ */
+
+/** @typedef {{x1: number, y1: number, x2: number, y2: number, position: number}} Target */
+/** @typedef {{y: number, height: number}} Lane `y` is its middle. */
+
+/**
+ * One drawing of the timeline.
+ * @typedef {object} Scene
+ * @property {CanvasRenderingContext2D} pen
+ * @property {Model} model
+ * @property {View} view
+ * @property {number} width
+ * @property {number} height
+ * @property {Map<number, Lane>} lanes By address.
+ * @property {(time: number) => number} x
+ * @property {Record<string, string>} colours
+ * @property {Target[]} targets What a click can select.
+ * @property {{left: number, right: number, y: number}[]} captions The room that is taken.
+ */
+

@@ -1,0 +1,79 @@
+import { FIRST_CLIENT } from "./model.js";
+import { clamp } from "./numbers.js";
+/** @import { Flight, Model, View } from "./types.js" */
+
+const NARROWEST_SECONDS = 0.00002;
+/** Beyond this width a round trip is too narrow to follow. */
+const WIDEST_OPENING_SECONDS = 3;
+
+/** @param {Model} model @param {View} view @param {number} from @param {number} span */
+export function setWindow(model, view, from, span) {
+  const width = clampSpan(model, span);
+  view.from = clamp(from, model.start - width / 2, model.end - width / 2);
+  view.to = view.from + width;
+}
+
+/** @param {Model} model @param {number} span */
+function clampSpan(model, span) {
+  return clamp(span, NARROWEST_SECONDS, (model.end - model.start) * 2);
+}
+
+/** @param {Model} model @param {View} view @param {number} factor @param {number} pivot */
+export function zoomAbout(model, view, factor, pivot) {
+  const before = view.to - view.from;
+  const span = clampSpan(model, before * factor);
+  setWindow(model, view, pivot - ((pivot - view.from) * span) / before, span);
+}
+
+/** @param {Model} model @param {View} view */
+export function fitRun(model, view) {
+  const span = model.end - model.start;
+  setWindow(model, view, model.start - span * 0.02, span * 1.04);
+}
+
+/** Frames the evidence, or its last part, and puts the cursor on the violation. @param {Model} model @param {View} view */
+export function fitFailure(model, view) {
+  const positions = model.exhibits.flatMap(({ position }) => position ?? []);
+  const unordered = positions.filter((position) => model.operationAt.get(position)?.isUnordered);
+  const shown = unordered.length ? unordered : positions;
+  view.cursor = shown.at(-1) ?? model.events.length - 1;
+  if (shown.length === 0) return fitRun(model, view);
+  const extents = shown.map((position) => {
+    const { time } = model.events[position];
+    const operation = model.operationAt.get(position);
+    if (operation) return [operation.start, operation.hasReturned ? operation.end : time];
+    const flight = model.flightAt[position];
+    return [flight?.start ?? time, time];
+  });
+  const last = Math.max(...extents.flat());
+  const near = extents.flat().filter((time) => last - time <= WIDEST_OPENING_SECONDS);
+  const span = Math.max(last - Math.min(...near), near.length > 2 ? 0.01 : 0.04);
+  setWindow(model, view, last - span * 1.2, span * 1.45);
+}
+
+/** @param {Model} model @param {View} view @param {number} time */
+export function revealTime(model, view, time) {
+  const span = view.to - view.from;
+  if (time < view.from || time > view.to) setWindow(model, view, time - span / 2, span);
+}
+
+/** All clients share one filter. @param {View} view @param {number} address */
+export function isAddressShown(view, address) {
+  return !view.hiddenNodes.has(Math.min(address, FIRST_CLIENT));
+}
+
+/** @param {View} view @param {Flight} flight */
+export function isFlightShown(view, { data, isHeartbeat, isEvidence }) {
+  if (isEvidence) return true;
+  if (isHeartbeat && !view.showsHeartbeats) return false;
+  return !view.hiddenMethods.has(data.method) && isAddressShown(view, data.from) && isAddressShown(view, data.to);
+}
+
+/** @param {Model} model @param {number} position @returns {number | undefined} */
+export function addressOf(model, position) {
+  const { kind, data, node } = model.events[position];
+  if (kind === "call" || kind === "return") return FIRST_CLIENT + data.client;
+  const flight = model.flightAt[position];
+  if (flight) return data.stage === "delivered" ? flight.data.to : flight.data.from;
+  return node ?? undefined;
+}

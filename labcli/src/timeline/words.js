@@ -1,0 +1,78 @@
+import { FIRST_CLIENT } from "./model.js";
+/** @import { Flight, Model, Operation, Tenure } from "./types.js" */
+
+/** @type {Record<string, string>} */
+const DROP_WORDS = { loss: "lost by the network", cut: "lost: the link was cut", down: "lost: the receiver was down", filter: "dropped by the test", unwanted: "dropped: nobody waited for it" };
+
+/** @param {number} address */
+export function addressName(address) {
+  return address >= FIRST_CLIENT ? `client ${address - FIRST_CLIENT}` : `n${address}`;
+}
+
+/** @param {string} text @param {number} length */
+export function shorten(text, length) {
+  return text.length > length ? `${text.slice(0, length - 1)}…` : text;
+}
+
+/** Appends make values differ at their ends. @param {unknown} value @param {number} length */
+function quoteTail(value, length) {
+  const text = String(value);
+  return JSON.stringify(text.length > length ? `…${text.slice(1 - length)}` : text);
+}
+
+/** @param {Tenure} tenure */
+export function tenureWords({ role, term }) {
+  if (role === "played") return "played by the test";
+  return term === null ? role : `${role}, term ${term}`;
+}
+
+/** @param {Flight} flight */
+export function routeWords({ data, isReply }) {
+  return `${addressName(data.from)} → ${addressName(data.to)} ${data.method}${isReply ? " reply" : ""}`;
+}
+
+/** @param {Flight} flight */
+export function fateWords({ stage, reason, start, end, isLate, data }) {
+  const copy = data.duplicate ? "a duplicate, " : "";
+  if (stage === "dropped") return copy + (DROP_WORDS[reason ?? ""] ?? "lost");
+  if (stage !== "delivered") return copy + (stage === "held" ? "held by the test" : "never arrived");
+  return `${copy}arrived ${isLate ? "late, " : ""}after ${((end - start) * 1000).toFixed(1)} ms`;
+}
+
+/** The few words that fit beside an arrow. @param {Flight} flight */
+export function flightCaption({ data, isReply }) {
+  const { fields, method } = data;
+  if (!fields) return `${method}${isReply ? " reply" : ""}, ${data.bytes} B`;
+  const term = `term ${fields.term}`;
+  if ("vote_granted" in fields) return `vote ${fields.vote_granted ? "granted" : "refused"}, ${term}`;
+  if ("success" in fields) return `${fields.success ? "accepted" : "rejected"}, ${term}`;
+  if (isReply) return `reply, ${term}`;
+  if (method === "RequestVote") return `vote for me? ${term}`;
+  if (method === "InstallSnapshot") return `snapshot to ${fields.last_included_index}, ${term}`;
+  if (!fields.entries) return method;
+  const [first, last] = [fields.prev_log_index + 1, lastIndexSent(fields)];
+  const load = last < first ? "heartbeat" : last > first ? `entries ${first}–${last}` : `entry ${last}`;
+  return `${load}, ${term}, commit ${fields.leader_commit}`;
+}
+
+/** @param {{prev_log_index: number, entries: {count: number}[]}} fields */
+export function lastIndexSent(fields) {
+  return fields.entries.reduce((index, { count }) => index + count, fields.prev_log_index);
+}
+
+/** @param {Operation} operation @param {number} length Of the longest value to show in full. */
+export function operationWords({ data, result, hasReturned }, length) {
+  const call = `${data.action} ${quoteTail(data.key, length)}`;
+  if (data.action !== "get") return `${call} ${quoteTail(data.value, length)}`;
+  return `${call} → ${hasReturned ? quoteTail(result ?? "", length) : "no answer"}`;
+}
+
+/** @param {Model} model @param {number} position */
+export function eventWords(model, position) {
+  const { kind, data, text } = model.events[position];
+  if (kind === "log") return data.line;
+  if (text) return text;
+  const flight = model.flightAt[position];
+  if (flight) return `${routeWords(flight)} ${data.stage}${data.reason ? ` (${data.reason})` : ""}`;
+  return kind === "message" ? `message ${data.id} ${data.stage}` : kind;
+}
