@@ -5,7 +5,7 @@ import { isFlightShown } from "./view.js";
 import { flightCaption } from "./words.js";
 /** @import { Flight, Scene, Target } from "./types.js" */
 
-const MOST_ARROWS = 700;
+const MOST_ARROWS = 400;
 const MOST_CAPTIONED_ARROWS = 40;
 const METHOD_COLOURS = new Map([["RequestVote", "vote"], ["AppendEntries", "append"], ["InstallSnapshot", "install"]]);
 
@@ -18,7 +18,7 @@ export function drawFlights(scene) {
   for (let i = countBefore(model.reach, (end) => end < view.from); i < model.flights.length; i++) {
     const flight = model.flights[i];
     if (flight.start > view.to) break;
-    if (flight.end >= view.from && isFlightShown(view, flight) && !stressed.has(flight)) plain.push(flight);
+    if (flight.end >= view.from && isFlightShown(model, view, flight) && !stressed.has(flight)) plain.push(flight);
   }
   const kept = thinOut(plain);
   let drawn = 0;

@@ -4,7 +4,8 @@ import { addressOf } from "./view.js";
 import { eventWords, flightCaption, operationWords, shorten } from "./words.js";
 /** @import { Model, Scene } from "./types.js" */
 
-const MOST_WORDED_CALLOUTS = 10;
+const MOST_WORDED_CALLOUTS = 12;
+const CALLOUT_DISTANCES = [24, 44, 64, 84, 104, 124];
 
 /** Numbers the evidence where it happened, and points to what is out of view. @param {Scene} scene */
 export function drawCallouts(scene) {
@@ -18,7 +19,7 @@ export function drawCallouts(scene) {
   });
   const earlier = numbered.filter(({ time }) => time < view.from).at(-1);
   const later = numbered.find(({ time }) => time > view.to);
-  const y = scene.height - 9;
+  const y = scene.footer;
   pen.fillStyle = colours.alarm;
   if (earlier) {
     pen.fillText(`◀ evidence ${earlier.label} is at ${earlier.time.toFixed(3)} s`, GUTTER + 4, y);
@@ -50,7 +51,10 @@ function drawCallout(scene, position, words) {
   const y = scene.lanes.get(addressOf(model, position) ?? -1)?.y ?? HEADROOM - 11;
   const width = pen.measureText(words).width + 12;
   const lefts = [x + 8, x - 8 - width].map((left) => clamp(left, GUTTER + 2, scene.width - width - 2));
-  const place = [-24, 24, -44, 44, -64, 64, -84, 84, -104, 104, -124, 124]
+  // The side away from the event's own arrow comes first.
+  const route = model.flightAt[position]?.data;
+  const isAboveFree = !route || Math.min(route.from, route.to) === addressOf(model, position);
+  const place = CALLOUT_DISTANCES.flatMap((rise) => (isAboveFree ? [-rise, rise] : [rise, -rise]))
     .flatMap((rise) => lefts.map((left) => ({ left, middle: y + rise })))
     .filter(({ middle }) => middle > HEADROOM && middle < scene.height - 10)
     .find(({ left, middle }) => claimRoom(scene, left, middle, width));

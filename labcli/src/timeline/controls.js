@@ -12,7 +12,7 @@ const LEAST_DRAG = 4;
 export function wireFilters(model, view, onChange) {
   /** @template T @param {string} words @param {string} key @param {Set<T>} hidden @param {T} value */
   function checkbox(words, key, hidden, value) {
-    const box = Object.assign(element("input", ""), { type: "checkbox", checked: true });
+    const box = Object.assign(element("input", ""), { type: "checkbox", checked: !hidden.has(value) });
     box.dataset[key] = `${value}`;
     box.addEventListener("change", () => {
       if (box.checked) hidden.delete(value);
@@ -22,7 +22,9 @@ export function wireFilters(model, view, onChange) {
     return element("label", "", box, words);
   }
   const nodes = [...model.tenures.keys()].map((node) => checkbox(addressName(node), "filterNode", view.hiddenNodes, node));
-  if (model.clients.size) nodes.push(checkbox("clients", "filterNode", view.hiddenNodes, FIRST_CLIENT));
+  const clients = [...model.clients.keys()];
+  const others = clients.filter((address) => !model.involved.has(address));
+  if (others.length) nodes.push(checkbox(others.length < clients.length ? "other clients" : "clients", "filterNode", view.hiddenNodes, FIRST_CLIENT));
   byId("node-filters").append(...nodes);
   const methods = [...new Set(model.flights.map(({ data }) => data.method))].sort();
   byId("method-filters").append(...methods.map((method) => checkbox(method, "filterMethod", view.hiddenMethods, method)));

@@ -40,7 +40,7 @@ function partnerCard({ partner, isReply }, select) {
 
 /** @param {Record<string, unknown> | undefined} fields */
 function fieldList(fields) {
-  const rows = Object.entries(fields ?? {}).flatMap(([name, value]) => [element("dt", "", name), element("dd", "", fieldWords(name, value))]);
+  const rows = Object.entries(fields ?? {}).sort(([a], [b]) => Number(b === "term") - Number(a === "term")).flatMap(([name, value]) => [element("dt", "", name), element("dd", "", fieldWords(name, value))]);
   return element("dl", "", ...rows);
 }
 

@@ -1,12 +1,12 @@
 import { button, byId, element } from "./dom.js";
 import { logsAt } from "./logs.js";
-import { clamp } from "./numbers.js";
+import { clamp, countBefore } from "./numbers.js";
 import { tenureAt } from "./roles.js";
 import { lastIndexSent, tenureWords } from "./words.js";
 /** @import { Model } from "./types.js" */
 /** @typedef {ReturnType<typeof logsAt>[number]} ShownLog */
 
-const TERM_COLOURS = ["#c9c9c9", "#8fcdf0", "#f0bf55", "#66c9ad", "#f4ec7f", "#e0a9c8", "#ee9c66"];
+const TERM_COLOURS = ["#8fcdf0", "#f0bf55", "#66c9ad", "#f4ec7f", "#e0a9c8", "#ee9c66", "#c9c9c9"];
 /** In pixels, as the style sheet has them. */
 const CELL_PITCH = 34;
 const ROOM_BESIDE_CELLS = 460;
@@ -33,9 +33,9 @@ export function showFigure(model, cursor) {
       const row = element("div", "",
         element("span", "owner", element("b", "", `n${node} `), element("small", "", tenure ? tenureWords(tenure) : "")),
         element("small", "fold", first > 1 && lastIndexShown(log) ? `… ${Math.min(first - 1, lastIndexShown(log))}` : ""),
-        ...indexes.map((index) => logCell(log, index, index === focus)),
+        ...indexes.map((index) => logCell(log, index, index === focus, model.entryTerms)),
         element("small", "fold", lastIndexShown(log) >= next ? `… ${lastIndexShown(log)}` : ""),
-        element("small", "summary", `commit ${log.commit ?? "?"}, applied ${log.applied ?? "?"}${log.snapshot ? `, ◆ ${log.snapshot}` : ""}`));
+        element("small", "summary", tenure?.role === "played" ? "" : progressWords(log)));
       row.dataset.node = `${node}`;
       return row;
     });
@@ -45,12 +45,17 @@ export function showFigure(model, cursor) {
 }
 
 /** @param {ShownLog} log */
+function progressWords({ commit, applied, snapshot }) {
+  return `commit ${commit}, applied ${applied}${snapshot ? `, ◆ ${snapshot}` : ""}`;
+}
+
+/** @param {ShownLog} log */
 function lastIndexShown(log) {
   return log.stretches.at(-1)?.last ?? 0;
 }
 
-/** @param {ShownLog} log @param {number} index @param {boolean} isFocus */
-function logCell(log, index, isFocus) {
+/** @param {ShownLog} log @param {number} index @param {boolean} isFocus @param {number[]} terms */
+function logCell(log, index, isFocus, terms) {
   const stretch = log.stretches.find(({ first, last }) => first <= index && index <= last);
   if (!stretch) {
     const mayGoOn = !log.endIsKnown && index === lastIndexShown(log) + 1;
@@ -62,7 +67,7 @@ function logCell(log, index, isFocus) {
   const cell = element("span", "cell", `${term ?? "?"}`);
   Object.assign(cell.dataset, { index, term: term ?? "unknown" });
   cell.title = `index ${index}, term ${term ?? "unknown"}`;
-  if (term !== null) cell.style.background = TERM_COLOURS[term % TERM_COLOURS.length];
+  if (term !== null) cell.style.background = TERM_COLOURS[countBefore(terms, (other) => other < term) % TERM_COLOURS.length];
   cell.classList.toggle("committed", index <= log.commit);
   cell.classList.toggle("applied", index === log.applied);
   cell.classList.toggle("compacted", index <= log.snapshot);

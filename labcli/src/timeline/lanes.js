@@ -7,8 +7,8 @@ export const HALF_BAND = 9;
 
 /** Each kind's glyph, colour, and distance below the middle of the lane. @type {Map<string, [string, string, number]>} */
 const MARK_STYLES = new Map([
-  ["start", ["▼", "ink", -15]], ["log", ["≡", "faint", -15]], ["boot", ["↻", "ink", -15]], ["crash", ["✖", "alarm", -15]],
-  ["save", ["■", "faint", 14]], ["apply", ["●", "apply", 22]], ["snapshot", ["◆", "install", 14]], ["install", ["◇", "install", 14]],
+  ["start", ["▾", "ink", -13]], ["log", ["≡", "faint", -15]], ["boot", ["↻", "ink", -15]], ["crash", ["✖", "alarm", -15]],
+  ["save", ["▪", "faint", 13]], ["apply", ["•", "apply", 19]], ["snapshot", ["◆", "install", 14]], ["install", ["◇", "install", 14]],
 ]);
 
 /** @param {Scene} scene */
@@ -38,7 +38,7 @@ export function drawPartitions(scene) {
     const shaded = cutOff.flatMap((node) => lanes.get(node) ?? []);
     for (const { y, height } of shaded) pen.fillRect(left, y - height / 2, width, height);
     pen.globalAlpha = 1;
-    if (width > 130) for (const { y } of shaded) pen.fillText("cut off from a majority", left + 5, y - 18);
+    if (width > 130) for (const { y } of shaded.filter(({ height }) => height >= 58)) pen.fillText("cut off from a majority", left + 5, y - 24);
     pen.fillStyle = colours.ink;
     writeWithin(pen, words, left + 4, 28, width - 8);
   }
@@ -49,8 +49,10 @@ export function drawNotes({ pen, model, view, x, colours, width, targets }) {
   const { notes, events } = model;
   pen.fillStyle = colours.ink;
   let free = -Infinity;
-  for (let i = countBefore(notes, (at) => events[at].time < view.from); i < notes.length; i++) {
-    const left = x(events[notes[i]].time);
+  // The last remark before the view still says what the test is doing.
+  const first = Math.max(0, countBefore(notes, (at) => events[at].time < view.from) - 1);
+  for (let i = first; i < notes.length; i++) {
+    const left = Math.max(GUTTER - 2, x(events[notes[i]].time));
     if (left > width) break;
     const right = i + 1 < notes.length ? Math.min(width, x(events[notes[i + 1]].time)) : width;
     if (left < free && right - left < 32) continue;
@@ -80,7 +82,7 @@ export function drawTenures(scene, node, { y }) {
     pen.fillStyle = role === "leader" ? "#fff" : role in colours ? colours.ink : colours.faint;
     const choices = [tenureWords(tenures[i])];
     if (term !== null) choices.push(`${role[0].toUpperCase()} ${term}`, `${term}`);
-    pen.fillText(choices.find((words) => pen.measureText(words).width < width - 7) ?? "", left + 4, y + 1);
+    pen.fillText(choices.find((words) => pen.measureText(words).width < width - 10) ?? "", left + 8, y + 1);
   }
 }
 
@@ -100,7 +102,7 @@ export function drawMarks({ pen, model, view, x, colours, targets }, node, lane)
     freeFrom.set(kind, left + 8);
     const y = lane.y + style[2];
     pen.fillStyle = colours[style[1]];
-    pen.fillText(style[0], left, y, kind === "save" ? 7 : 12);
+    pen.fillText(style[0], left, y);
     targets.push({ x1: left, y1: y, x2: left, y2: y, position: marks[i] });
   }
   pen.textAlign = "left";
@@ -143,7 +145,8 @@ export function drawLaneNames({ pen, model, lanes, colours, height }) {
     const isAtFault = model.trace.run.failure?.node === address;
     pen.font = model.clients.has(address) ? PLAIN_FONT : BOLD_FONT;
     pen.fillStyle = isAtFault ? colours.alarm : colours.ink;
-    pen.fillText(addressName(address), 10, lane.y + 1);
+    const name = addressName(address);
+    pen.fillText(model.clients.has(address) ? `client ${name}` : name, 10, lane.y + 1, GUTTER - 12);
     pen.font = PLAIN_FONT;
     if (isAtFault) pen.fillText("at fault", 10, lane.y + 15);
   }

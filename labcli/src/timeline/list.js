@@ -33,7 +33,7 @@ export class EventList {
     this.positions = [];
     for (let position = 0; position < model.events.length; position++) {
       const flight = model.flightAt[position];
-      const isShown = flight ? isFlightShown(view, flight) : this.labels.has(position) || isAddressShown(view, addressOf(model, position) ?? -1);
+      const isShown = flight ? isFlightShown(model, view, flight) : this.labels.has(position) || isAddressShown(model, view, addressOf(model, position) ?? -1);
       if (isShown && (!query || eventWords(model, position).toLowerCase().includes(query))) this.positions.push(position);
     }
     byId("rows").style.height = `${this.positions.length * ROW_HEIGHT}px`;

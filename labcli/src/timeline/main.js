@@ -3,7 +3,7 @@ import { showDetails } from "./details.js";
 import { byId } from "./dom.js";
 import { showFigure } from "./figure.js";
 import { EventList } from "./list.js";
-import { buildModel } from "./model.js";
+import { buildModel, FIRST_CLIENT } from "./model.js";
 import { drawOverview, drawScene, positionNear } from "./scene.js";
 import { markCurrentExhibit, showVerdict } from "./verdict.js";
 import { fitFailure, fitRun, revealTime, setWindow, zoomAbout } from "./view.js";
@@ -13,6 +13,8 @@ function openTimeline() {
   const model = buildModel(JSON.parse(byId("trace").textContent ?? ""));
   /** @type {View} */
   const view = { from: 0, to: 1, cursor: -1, showsHeartbeats: false, hiddenNodes: new Set(), hiddenMethods: new Set() };
+  // Among a dozen busy clients, the few operations that matter would be lost.
+  if (model.trace.unordered?.length) view.hiddenNodes.add(FIRST_CLIENT);
   const list = new EventList(model, view, select);
   /** @type {Scene | undefined} */
   let scene;
@@ -101,6 +103,7 @@ function openTimeline() {
   byId("zoom-out").addEventListener("click", () => zoom(2));
   byId("show-all").addEventListener("click", showWholeRun);
   byId("show-failure").addEventListener("click", goToFailure);
+  byId("stage").addEventListener("scroll", redraw);
   new ResizeObserver(redraw).observe(byId("stage"));
   addEventListener("resize", () => {
     showFigure(model, view.cursor);

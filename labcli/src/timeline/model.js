@@ -23,14 +23,31 @@ export function buildModel(trace) {
     if (data.from >= FIRST_CLIENT && !clients.has(data.from)) clients.set(data.from, []);
   }
   const exhibits = findExhibits(trace, events);
-  for (const { position } of exhibits) {
+  /** @type {Set<number>} */
+  const involved = new Set();
+  for (const { event, position } of exhibits) {
     const flight = flightAt[position ?? -1];
-    if (flight) flight.isEvidence = true;
+    if (flight) {
+      flight.isEvidence = true;
+      involved.add(flight.data.from).add(flight.data.to);
+    } else if (typeof event.data?.client === "number") involved.add(FIRST_CLIENT + event.data.client);
+    else if (typeof event.node === "number") involved.add(event.node);
   }
   let latest = 0;
   const reach = flights.map((flight) => (latest = Math.max(latest, flight.end)));
   const partitions = findPartitions(events, tenures.length, end);
-  return { trace, events, start, end, flights, reach, flightAt, clients, operationAt, tenures, marks, notes, partitions, exhibits };
+  return { trace, events, start, end, flights, reach, flightAt, clients, operationAt, tenures, marks, notes, partitions, exhibits, involved, entryTerms: findEntryTerms(events) };
+}
+
+/** @param {TraceEvent[]} events */
+function findEntryTerms(events) {
+  /** @type {Set<number>} */
+  const terms = new Set();
+  for (const { kind, data } of events) {
+    if (kind === "start" || kind === "apply") terms.add(data.term);
+    else if (data?.fields?.entries) for (const { term } of data.fields.entries) terms.add(term);
+  }
+  return [...terms].sort((a, b) => a - b);
 }
 
 /** @param {Flight} flight */

@@ -11,8 +11,10 @@ export const BOLD_FONT = "bold 12px system-ui, sans-serif";
 export function freshPen(canvas) {
   const pen = canvas.getContext("2d");
   if (!pen) throw new Error("this browser cannot draw on a canvas");
-  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
-  canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
+  const width = Math.round(canvas.clientWidth * devicePixelRatio);
+  const height = Math.round(canvas.clientHeight * devicePixelRatio);
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  else pen.reset();
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.font = PLAIN_FONT;
   pen.textBaseline = "middle";

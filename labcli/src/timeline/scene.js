@@ -4,15 +4,18 @@ import { drawAxis, drawLaneNames, drawMarks, drawNotes, drawOperations, drawPart
 import { clamp } from "./numbers.js";
 import { freshPen, GUTTER, HEADROOM, strokeLine } from "./pen.js";
 import { addressOf, isAddressShown } from "./view.js";
-/** @import { Lane, Model, Scene, View } from "./types.js" */
+/** @import { Lane, Model, Operation, Scene, View } from "./types.js" */
 
 const COLOUR_NAMES = "paper panel ink faint line follower candidate leader vote append install apply alarm alarm-wash".split(" ");
 const FOOTROOM = 18;
-const LEAST_NODE_LANE = 44;
+const LEAST_NODE_LANE = 38;
+const LEAST_CLIENT_LANE = 14;
 
 /** @param {HTMLCanvasElement} canvas @param {Model} model @param {View} view */
 export function drawScene(canvas, model, view) {
-  const { lanes, height } = layOutLanes(model, view, canvas.parentElement?.clientHeight ?? 0);
+  const { clientHeight, scrollTop } = canvas.parentElement ?? canvas;
+  const { lanes, height } = layOutLanes(model, view, clientHeight);
+  const footer = scrollTop + clientHeight - FOOTROOM / 2;
   canvas.style.height = `${height}px`;
   const style = getComputedStyle(canvas);
   const colours = Object.fromEntries(COLOUR_NAMES.map((name) => [name, style.getPropertyValue(`--${name}`)]));
@@ -20,7 +23,7 @@ export function drawScene(canvas, model, view) {
   const scale = (width - GUTTER) / (view.to - view.from);
   const x = (/** @type {number} */ time) => GUTTER + (time - view.from) * scale;
   /** @type {Scene} */
-  const scene = { pen: freshPen(canvas), model, view, width, height, lanes, x, colours, targets: [], captions: [] };
+  const scene = { pen: freshPen(canvas), model, view, width, height, footer, lanes, x, colours, targets: [], captions: [] };
   drawAxis(scene);
   drawPartitions(scene);
   drawNotes(scene);
@@ -32,13 +35,17 @@ export function drawScene(canvas, model, view) {
   const { drawn, leftOut, plain } = drawFlights(scene);
   for (const [address, lane] of lanes) if (!model.clients.has(address)) drawMarks(scene, address, lane);
   drawCursor(scene);
+  if (leftOut) {
+    scene.pen.fillStyle = colours.paper;
+    scene.pen.fillRect(0, footer - FOOTROOM / 2, width, FOOTROOM);
+  }
   drawCallouts(scene);
   captionFlights(scene, plain);
   drawLaneNames(scene);
   if (leftOut) {
     scene.pen.fillStyle = colours.faint;
     scene.pen.textAlign = "center";
-    scene.pen.fillText(`Zoom in to see ${leftOut.toLocaleString("en")} more messages`, width / 2, height - 9);
+    scene.pen.fillText(`Zoom in to see ${leftOut.toLocaleString("en")} more messages`, width / 2, footer);
   }
   Object.assign(canvas.dataset, { from: view.from, to: view.to, arrows: drawn });
   return scene;
@@ -46,18 +53,17 @@ export function drawScene(canvas, model, view) {
 
 /** @param {Model} model @param {View} view @param {number} room */
 function layOutLanes(model, view, room) {
+  const { involved } = model;
   // Evidence keeps its lanes whatever the filters say.
-  const involved = new Set(model.exhibits.flatMap(({ position }) => {
-    if (position === undefined) return [];
-    const data = model.flightAt[position]?.data;
-    return data ? [data.from, data.to] : [addressOf(model, position)];
-  }));
-  const isShown = (/** @type {number} */ address) => involved.has(address) || isAddressShown(view, address);
+  const isShown = (/** @type {number} */ address) => involved.has(address) || isAddressShown(model, view, address);
   const nodes = [...model.tenures.keys()].filter(isShown);
-  const clients = [...model.clients.keys()].filter(isShown).sort((a, b) => a - b);
+  const clients = [...model.clients]
+    .filter(([address, operations]) => involved.has(address) || (isShown(address) && isActive(operations, view)))
+    .map(([address]) => address)
+    .sort((a, b) => Number(involved.has(b)) - Number(involved.has(a)) || a - b);
   const free = room - HEADROOM - FOOTROOM;
-  const share = clamp((free - nodes.length * (LEAST_NODE_LANE + 8)) / clients.length, 5, 40);
-  const clientHeights = clients.map((address) => involved.has(address) ? Math.max(share, 22) : share);
+  const share = clamp((free - nodes.length * (LEAST_NODE_LANE + 8)) / clients.length, LEAST_CLIENT_LANE, 40);
+  const clientHeights = clients.map((address) => involved.has(address) ? Math.max(share, 30) : share);
   const rest = clientHeights.reduce((left, height) => left - height, free);
   const nodeHeight = clamp(rest / nodes.length, LEAST_NODE_LANE, 170);
   const heights = [...nodes.map(() => nodeHeight), ...clientHeights];
@@ -69,6 +75,12 @@ function layOutLanes(model, view, room) {
     top += heights[i];
   });
   return { lanes, height: Math.max(room, Math.floor(top + FOOTROOM)) };
+}
+
+/** Tests make new clients for each round, so only those of the moment get a lane. @param {Operation[]} operations @param {View} view */
+function isActive(operations, view) {
+  const last = operations.at(-1);
+  return !last || (operations[0].start <= view.to && last.end >= view.from);
 }
 
 /** @param {Scene} scene */

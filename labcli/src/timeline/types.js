@@ -76,7 +76,9 @@
  * @property {Tenure[][]} tenures By node.
  * @property {number[][]} marks By node, the positions of what happened there.
  * @property {number[]} notes
+ * @property {number[]} entryTerms Ascending. A term's colour follows from its place here.
  * @property {Partition[]} partitions
+ * @property {Set<number>} involved The addresses that the evidence touches.
  * @property {Exhibit[]} exhibits The evidence, in the order in which it is numbered.
  */
 
@@ -87,7 +89,7 @@
  * @property {number} to
  * @property {number} cursor A position, or -1 in an empty trace.
  * @property {boolean} showsHeartbeats
- * @property {Set<number>} hiddenNodes
+ * @property {Set<number>} hiddenNodes `FIRST_CLIENT` stands for all clients outside the evidence.
  * @property {Set<string>} hiddenMethods
  */
 
@@ -102,6 +104,7 @@
  * @property {View} view
  * @property {number} width
  * @property {number} height
+ * @property {number} footer Where hints go: the bottom of the part that is scrolled into view.
  * @property {Map<number, Lane>} lanes By address.
  * @property {(time: number) => number} x
  * @property {Record<string, string>} colours

@@ -17,7 +17,9 @@ export function showVerdict(model, select) {
   if (run.failure) {
     const { message, rule, rule_text } = run.failure;
     banner.className = "failed";
-    banner.append(element("p", "message", message), element("p", "", element("b", "", `Rule broken (${rule}): `), rule_text));
+    const [headline, ...rest] = message.split("\n");
+    banner.append(element("p", "message", headline), element("p", "", element("b", "", `Rule broken (${rule}): `), rule_text));
+    if (rest.length) banner.firstChild?.after(element("p", "particulars", rest.join("\n")));
   } else {
     banner.append(element("p", "message", run.reason ? `${document.title}: ${run.reason}` : document.title));
   }
@@ -34,7 +36,7 @@ export function showVerdict(model, select) {
 /** @param {Model} model @param {number} position @param {string} [text] */
 function exhibitWords(model, position, text) {
   const operation = model.operationAt.get(position);
-  if (operation?.isUnordered && operation.position === position) return `client ${operation.data.client}: ${operationWords(operation, 60)}`;
+  if (operation?.isUnordered && operation.position === position) return `c${operation.data.client}: ${operationWords(operation, 60)}`;
   return text ?? eventWords(model, position);
 }
 

@@ -43,11 +43,11 @@ export function fitFailure(model, view) {
     const operation = model.operationAt.get(position);
     if (operation) return [operation.start, operation.hasReturned ? operation.end : time];
     const flight = model.flightAt[position];
-    return [flight?.start ?? time, time];
+    return [(flight?.isReply ? flight.partner : flight)?.start ?? time, time];
   });
   const last = Math.max(...extents.flat());
-  const near = extents.flat().filter((time) => last - time <= WIDEST_OPENING_SECONDS);
-  const span = Math.max(last - Math.min(...near), near.length > 2 ? 0.01 : 0.04);
+  const near = extents.flat().filter((time) => unordered.length || last - time <= WIDEST_OPENING_SECONDS);
+  const span = Math.max(last - Math.min(...near), 0.02);
   setWindow(model, view, last - span * 1.2, span * 1.45);
 }
 
@@ -57,16 +57,18 @@ export function revealTime(model, view, time) {
   if (time < view.from || time > view.to) setWindow(model, view, time - span / 2, span);
 }
 
-/** All clients share one filter. @param {View} view @param {number} address */
-export function isAddressShown(view, address) {
+/** @param {Model} model @param {View} view @param {number} address */
+export function isAddressShown(model, view, address) {
+  if (view.hiddenNodes.size === 0) return true;
+  if (address >= FIRST_CLIENT && model.involved.has(address)) return true;
   return !view.hiddenNodes.has(Math.min(address, FIRST_CLIENT));
 }
 
-/** @param {View} view @param {Flight} flight */
-export function isFlightShown(view, { data, isHeartbeat, isEvidence }) {
+/** @param {Model} model @param {View} view @param {Flight} flight */
+export function isFlightShown(model, view, { data, isHeartbeat, isEvidence }) {
   if (isEvidence) return true;
   if (isHeartbeat && !view.showsHeartbeats) return false;
-  return !view.hiddenMethods.has(data.method) && isAddressShown(view, data.from) && isAddressShown(view, data.to);
+  return !view.hiddenMethods.has(data.method) && isAddressShown(model, view, data.from) && isAddressShown(model, view, data.to);
 }
 
 /** @param {Model} model @param {number} position @returns {number | undefined} */

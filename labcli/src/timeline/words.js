@@ -6,7 +6,7 @@ const DROP_WORDS = { loss: "lost by the network", cut: "lost: the link was cut",
 
 /** @param {number} address */
 export function addressName(address) {
-  return address >= FIRST_CLIENT ? `client ${address - FIRST_CLIENT}` : `n${address}`;
+  return address >= FIRST_CLIENT ? `c${address - FIRST_CLIENT}` : `n${address}`;
 }
 
 /** @param {string} text @param {number} length */
@@ -40,14 +40,16 @@ export function fateWords({ stage, reason, start, end, isLate, data }) {
 }
 
 /** The few words that fit beside an arrow. @param {Flight} flight */
-export function flightCaption({ data, isReply }) {
+export function flightCaption({ data, isReply, partner }) {
   const { fields, method } = data;
   if (!fields) return `${method}${isReply ? " reply" : ""}, ${data.bytes} B`;
   const term = `term ${fields.term}`;
-  if ("vote_granted" in fields) return `vote ${fields.vote_granted ? "granted" : "refused"}, ${term}`;
+  if ("vote_granted" in fields) return `${fields.vote_granted ? "votes for" : "refuses"} ${addressName(data.to)}, ${term}`;
+  const asked = partner?.data.fields;
+  if (fields.success && asked?.entries) return `accepts to index ${lastIndexSent(asked)}, ${term}`;
   if ("success" in fields) return `${fields.success ? "accepted" : "rejected"}, ${term}`;
   if (isReply) return `reply, ${term}`;
-  if (method === "RequestVote") return `vote for me? ${term}`;
+  if (method === "RequestVote") return `asks for a vote, ${term}`;
   if (method === "InstallSnapshot") return `snapshot to ${fields.last_included_index}, ${term}`;
   if (!fields.entries) return method;
   const [first, last] = [fields.prev_log_index + 1, lastIndexSent(fields)];
@@ -71,7 +73,7 @@ export function operationWords({ data, result, hasReturned }, length) {
 export function eventWords(model, position) {
   const { kind, data, text } = model.events[position];
   if (kind === "log") return data.line;
-  if (text) return text;
+  if (text) return kind === "note" ? text.replace(/^-- /, "") : text;
   const flight = model.flightAt[position];
   if (flight) return `${routeWords(flight)} ${data.stage}${data.reason ? ` (${data.reason})` : ""}`;
   return kind === "message" ? `message ${data.id} ${data.stage}` : kind;
