@@ -7,39 +7,73 @@ import { flightCaption } from "./words.js";
 
 const MOST_ARROWS = 400;
 const MOST_CAPTIONED_ARROWS = 40;
-const METHOD_COLOURS = new Map([["RequestVote", "vote"], ["AppendEntries", "append"], ["InstallSnapshot", "install"]]);
+const METHOD_COLOURS = new Map([
+  ["RequestVote", "vote"],
+  ["AppendEntries", "append"],
+  ["InstallSnapshot", "install"],
+]);
 
-/** Draws the messages in view. @param {Scene} scene @returns How many it drew, and how many it left out. */
+/**
+ * Draws the messages in view.
+ * @param {Scene} scene
+ * @returns How many it drew, and how many it left out.
+ */
 export function drawFlights(scene) {
   const { model, view, pen, colours } = scene;
   const chosen = model.flightAt[view.cursor];
-  const stressed = new Set([...model.exhibits.map(({ position }) => model.flightAt[position ?? -1]), chosen, chosen?.partner]);
+  const stressed = new Set([
+    ...model.exhibits.map(({ position }) => model.flightAt[position ?? -1]),
+    chosen,
+    chosen?.partner,
+  ]);
   const plain = [];
   for (let i = countBefore(model.reach, (end) => end < view.from); i < model.flights.length; i++) {
     const flight = model.flights[i];
     if (flight.start > view.to) break;
-    if (flight.end >= view.from && isFlightShown(model, view, flight) && !stressed.has(flight)) plain.push(flight);
+    if (flight.end >= view.from && isFlightShown(model, view, flight) && !stressed.has(flight))
+      plain.push(flight);
   }
   const kept = thinOut(plain);
   let drawn = 0;
   pen.globalAlpha = kept.length > 150 ? 0.35 : 0.7;
-  for (const flight of kept) drawn += drawArrow(scene, flight, colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"], 1);
+  for (const flight of kept)
+    drawn += drawArrow(
+      scene,
+      flight,
+      colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"],
+      1,
+    );
   pen.globalAlpha = 1;
   for (const flight of stressed) {
     if (!flight || flight.end < view.from || flight.start > view.to) continue;
-    drawn += drawArrow(scene, flight, flight.isEvidence ? colours.alarm : colours.ink, flight === chosen ? 2.8 : 2);
+    drawn += drawArrow(
+      scene,
+      flight,
+      flight.isEvidence ? colours.alarm : colours.ink,
+      flight === chosen ? 2.8 : 2,
+    );
   }
   return { drawn, leftOut: plain.length - kept.length, plain: kept };
 }
 
-/** Samples by a hash of the position, so that the same arrows stay as the view pans. @param {Flight[]} flights */
+/**
+ * Samples by a hash of the position, so that the same arrows stay as the view pans.
+ * @param {Flight[]} flights
+ */
 function thinOut(flights) {
   if (flights.length <= MOST_ARROWS) return flights;
   const share = 2 ** -Math.ceil(Math.log2(flights.length / MOST_ARROWS));
-  return flights.filter(({ position }) => (Math.imul(position, 0x9e3779b1) >>> 0) / 2 ** 32 < share);
+  return flights.filter(
+    ({ position }) => (Math.imul(position, 0x9e3779b1) >>> 0) / 2 ** 32 < share,
+  );
 }
 
-/** A message that did not arrive stops short of its lane. @param {Scene} scene @param {Flight} flight @returns {Target | undefined} */
+/**
+ * A message that did not arrive stops short of its lane.
+ * @param {Scene} scene
+ * @param {Flight} flight
+ * @returns {Target | undefined}
+ */
 export function arrowOf({ lanes, x }, { data, start, end, stage, position }) {
   const [from, to] = [lanes.get(data.from), lanes.get(data.to)];
   if (!from || !to) return undefined;
@@ -48,7 +82,13 @@ export function arrowOf({ lanes, x }, { data, start, end, stage, position }) {
   const y2 = to.y - direction * Math.min(HALF_BAND, to.height / 2);
   if (stage === "delivered") return { x1: x(start), y1, x2: x(end), y2, position };
   const shortfall = Math.min(18, Math.abs(y2 - y1) / 3);
-  return { x1: x(start), y1, x2: Math.max(x(end), x(start) + 10), y2: y2 - direction * shortfall, position };
+  return {
+    x1: x(start),
+    y1,
+    x2: Math.max(x(end), x(start) + 10),
+    y2: y2 - direction * shortfall,
+    position,
+  };
 }
 
 /** @param {Scene} scene @param {Flight} flight @param {string} colour @param {number} weight */
@@ -77,7 +117,8 @@ function drawArrow(scene, flight, colour, weight) {
     pen.beginPath();
     if (flight.stage === "delivered") {
       pen.moveTo(x2, y2);
-      for (const side of [-0.4, 0.4]) pen.lineTo(x2 - 8 * Math.cos(angle + side), y2 - 8 * Math.sin(angle + side));
+      for (const side of [-0.4, 0.4])
+        pen.lineTo(x2 - 8 * Math.cos(angle + side), y2 - 8 * Math.sin(angle + side));
       pen.closePath();
     } else pen.arc(x2, y2, 3.5, 0, 2 * Math.PI);
     pen.fillStyle = flight.isReply || flight.stage !== "delivered" ? colours.paper : colour;
@@ -89,7 +130,11 @@ function drawArrow(scene, flight, colour, weight) {
   return 1;
 }
 
-/** Says what each arrow carries, if there are few. @param {Scene} scene @param {Flight[]} flights */
+/**
+ * Says what each arrow carries, if there are few.
+ * @param {Scene} scene
+ * @param {Flight[]} flights
+ */
 export function captionFlights(scene, flights) {
   if (flights.length > MOST_CAPTIONED_ARROWS) return;
   const { pen, colours } = scene;

@@ -7,15 +7,24 @@ import { eventWords, flightCaption, operationWords, shorten } from "./words.js";
 const MOST_WORDED_CALLOUTS = 12;
 const CALLOUT_DISTANCES = [24, 44, 64, 84, 104, 124];
 
-/** Numbers the evidence where it happened, and points to what is out of view. @param {Scene} scene */
+/**
+ * Numbers the evidence where it happened, and points to what is out of view.
+ * @param {Scene} scene
+ */
 export function drawCallouts(scene) {
   const { model, view, pen, colours } = scene;
-  const numbered = model.exhibits.flatMap(({ event, position }, i) => position === undefined ? [] : [{ time: event.time, position, label: i + 1 }]);
+  const numbered = model.exhibits.flatMap(({ event, position }, i) =>
+    position === undefined ? [] : [{ time: event.time, position, label: i + 1 }],
+  );
   const inView = numbered.filter(({ time }) => time >= view.from && time <= view.to);
   pen.font = BOLD_FONT;
   inView.forEach(({ position, label }, i) => {
     const hasWords = inView.length - i <= MOST_WORDED_CALLOUTS || position === view.cursor;
-    drawCallout(scene, position, hasWords ? `${label}  ${calloutWords(model, position)}` : `${label}`);
+    drawCallout(
+      scene,
+      position,
+      hasWords ? `${label}  ${calloutWords(model, position)}` : `${label}`,
+    );
   });
   const earlier = numbered.filter(({ time }) => time < view.from).at(-1);
   const later = numbered.find(({ time }) => time > view.to);
@@ -29,7 +38,13 @@ export function drawCallouts(scene) {
     pen.textAlign = "right";
     pen.fillText(`evidence ${later.label} is at ${later.time.toFixed(3)} s ▶`, scene.width - 4, y);
     pen.textAlign = "left";
-    scene.targets.push({ x1: scene.width - 180, y1: y, x2: scene.width, y2: y, position: later.position });
+    scene.targets.push({
+      x1: scene.width - 180,
+      y1: y,
+      x2: scene.width,
+      y2: y,
+      position: later.position,
+    });
   }
   pen.font = PLAIN_FONT;
 }
@@ -50,7 +65,9 @@ function drawCallout(scene, position, words) {
   const x = scene.x(model.events[position].time);
   const y = scene.lanes.get(addressOf(model, position) ?? -1)?.y ?? HEADROOM - 11;
   const width = pen.measureText(words).width + 12;
-  const lefts = [x + 8, x - 8 - width].map((left) => clamp(left, GUTTER + 2, scene.width - width - 2));
+  const lefts = [x + 8, x - 8 - width].map((left) =>
+    clamp(left, GUTTER + 2, scene.width - width - 2),
+  );
   // The side away from the event's own arrow comes first.
   const route = model.flightAt[position]?.data;
   const isAboveFree = !route || Math.min(route.from, route.to) === addressOf(model, position);

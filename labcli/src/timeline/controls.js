@@ -10,9 +10,18 @@ const LEAST_DRAG = 4;
 
 /** @param {Model} model @param {View} view @param {() => void} onChange */
 export function wireFilters(model, view, onChange) {
-  /** @template T @param {string} words @param {string} key @param {Set<T>} hidden @param {T} value */
+  /**
+   * @template T
+   * @param {string} words
+   * @param {string} key
+   * @param {Set<T>} hidden
+   * @param {T} value
+   */
   function checkbox(words, key, hidden, value) {
-    const box = Object.assign(element("input", ""), { type: "checkbox", checked: !hidden.has(value) });
+    const box = Object.assign(element("input", ""), {
+      type: "checkbox",
+      checked: !hidden.has(value),
+    });
     box.dataset[key] = `${value}`;
     box.addEventListener("change", () => {
       if (box.checked) hidden.delete(value);
@@ -21,13 +30,25 @@ export function wireFilters(model, view, onChange) {
     });
     return element("label", "", box, words);
   }
-  const nodes = [...model.tenures.keys()].map((node) => checkbox(addressName(node), "filterNode", view.hiddenNodes, node));
+  const nodes = [...model.tenures.keys()].map((node) =>
+    checkbox(addressName(node), "filterNode", view.hiddenNodes, node),
+  );
   const clients = [...model.clients.keys()];
   const others = clients.filter((address) => !model.involved.has(address));
-  if (others.length) nodes.push(checkbox(others.length < clients.length ? "other clients" : "clients", "filterNode", view.hiddenNodes, FIRST_CLIENT));
+  if (others.length)
+    nodes.push(
+      checkbox(
+        others.length < clients.length ? "other clients" : "clients",
+        "filterNode",
+        view.hiddenNodes,
+        FIRST_CLIENT,
+      ),
+    );
   byId("node-filters").append(...nodes);
   const methods = [...new Set(model.flights.map(({ data }) => data.method))].sort();
-  byId("method-filters").append(...methods.map((method) => checkbox(method, "filterMethod", view.hiddenMethods, method)));
+  byId("method-filters").append(
+    ...methods.map((method) => checkbox(method, "filterMethod", view.hiddenMethods, method)),
+  );
   const heartbeats = /** @type {HTMLInputElement} */ (byId("heartbeats"));
   heartbeats.checked = view.showsHeartbeats;
   heartbeats.addEventListener("change", () => {
@@ -82,20 +103,28 @@ export function wirePointer(model, view, { redraw, select, pick }) {
   canvas.addEventListener("pointerup", ({ offsetX, offsetY }) => {
     if (drag && !drag.hasMoved) {
       const clicked = timeAt(offsetX);
-      select(pick(offsetX, offsetY) ?? Math.max(0, countBefore(model.events, ({ time }) => time <= clicked) - 1));
+      select(
+        pick(offsetX, offsetY) ??
+          Math.max(0, countBefore(model.events, ({ time }) => time <= clicked) - 1),
+      );
     }
     drag = undefined;
   });
   canvas.addEventListener("pointercancel", () => (drag = undefined));
-  canvas.addEventListener("wheel", (event) => {
-    // Over the names, the wheel scrolls lanes that do not fit.
-    if (event.offsetX < GUTTER) return;
-    event.preventDefault();
-    const unit = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30;
-    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) return panTo(view.from + event.deltaX * unit * secondsPerPixel());
-    zoomAbout(model, view, Math.exp(event.deltaY * unit * 0.002), timeAt(event.offsetX));
-    redraw();
-  }, { passive: false });
+  canvas.addEventListener(
+    "wheel",
+    (event) => {
+      // Over the names, the wheel scrolls lanes that do not fit.
+      if (event.offsetX < GUTTER) return;
+      event.preventDefault();
+      const unit = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30;
+      if (Math.abs(event.deltaX) > Math.abs(event.deltaY))
+        return panTo(view.from + event.deltaX * unit * secondsPerPixel());
+      zoomAbout(model, view, Math.exp(event.deltaY * unit * 0.002), timeAt(event.offsetX));
+      redraw();
+    },
+    { passive: false },
+  );
 
   const overview = byId("overview");
   const jump = (/** @type {PointerEvent} */ event) => {

@@ -8,7 +8,14 @@ export function showDetails(model, cursor, select) {
   const panel = byId("details");
   if (!event) return panel.replaceChildren("This run has no events.");
   const place = typeof event.node === "number" ? ` on ${addressName(event.node)}` : "";
-  panel.replaceChildren(element("h2", "", `${event.data?.stage ?? event.kind} `, element("small", "", `at ${event.time.toFixed(6)} s${place}`)));
+  panel.replaceChildren(
+    element(
+      "h2",
+      "",
+      `${event.data?.stage ?? event.kind} `,
+      element("small", "", `at ${event.time.toFixed(6)} s${place}`),
+    ),
+  );
   const flight = model.flightAt[cursor];
   if (flight) {
     const pair = [flightCard(flight, select), partnerCard(flight, select)];
@@ -22,14 +29,26 @@ export function showDetails(model, cursor, select) {
   const { start, end, hasReturned, isUnordered, data } = operation;
   panel.append(
     element("p", "", operationWords(operation, Infinity)),
-    fieldList({ client: data.client, called: `${start.toFixed(6)} s`, returned: hasReturned ? `${end.toFixed(6)} s` : "never" }),
-    isUnordered ? element("b", "", "No order of the marked operations explains their results.") : "");
+    fieldList({
+      client: data.client,
+      called: `${start.toFixed(6)} s`,
+      returned: hasReturned ? `${end.toFixed(6)} s` : "never",
+    }),
+    isUnordered
+      ? element("b", "", "No order of the marked operations explains their results.")
+      : "",
+  );
 }
 
 /** @param {Flight} flight @param {(position: number) => void} select */
 function flightCard(flight, select) {
-  return element("div", "", button("", () => select(flight.position), routeWords(flight)),
-    element("p", "", element("small", "", `${flight.data.bytes} bytes, ${fateWords(flight)}`)), fieldList(flight.data.fields));
+  return element(
+    "div",
+    "",
+    button("", () => select(flight.position), routeWords(flight)),
+    element("p", "", element("small", "", `${flight.data.bytes} bytes, ${fateWords(flight)}`)),
+    fieldList(flight.data.fields),
+  );
 }
 
 /** @param {Flight} flight @param {(position: number) => void} select */
@@ -40,13 +59,24 @@ function partnerCard({ partner, isReply }, select) {
 
 /** @param {Record<string, unknown> | undefined} fields */
 function fieldList(fields) {
-  const rows = Object.entries(fields ?? {}).sort(([a], [b]) => Number(b === "term") - Number(a === "term")).flatMap(([name, value]) => [element("dt", "", name), element("dd", "", fieldWords(name, value))]);
+  const rows = Object.entries(fields ?? {})
+    .sort(([a], [b]) => Number(b === "term") - Number(a === "term"))
+    .flatMap(([name, value]) => [
+      element("dt", "", name),
+      element("dd", "", fieldWords(name, value)),
+    ]);
   return element("dl", "", ...rows);
 }
 
 /** @param {string} name @param {unknown} value */
 function fieldWords(name, value) {
   if (!Array.isArray(value)) return typeof value === "string" ? value : JSON.stringify(value);
-  const items = value.map((item) => name === "entries" ? `${item.count} of term ${item.term}` : typeof item === "string" ? item : JSON.stringify(item));
+  const items = value.map((item) =>
+    name === "entries"
+      ? `${item.count} of term ${item.term}`
+      : typeof item === "string"
+        ? item
+        : JSON.stringify(item),
+  );
   return items.join(", ") || "none";
 }

@@ -11,10 +11,17 @@ const TERM_COLOURS = ["#8fcdf0", "#f0bf55", "#66c9ad", "#f4ec7f", "#e0a9c8", "#e
 const CELL_PITCH = 34;
 const ROOM_BESIDE_CELLS = 460;
 
-/** Shows each node's log at the cursor, as in Figure 7. @param {Model} model @param {number} cursor */
+/**
+ * Shows each node's log at the cursor, as in Figure 7.
+ * @param {Model} model
+ * @param {number} cursor
+ */
 export function showFigure(model, cursor) {
   const logs = logsAt(model.events, cursor + 1);
-  const columns = Math.max(5, Math.floor((byId("logs").clientWidth - ROOM_BESIDE_CELLS) / CELL_PITCH));
+  const columns = Math.max(
+    5,
+    Math.floor((byId("logs").clientWidth - ROOM_BESIDE_CELLS) / CELL_PITCH),
+  );
   const longest = Math.max(0, ...logs.map(lastIndexShown));
   const focus = indexInQuestion(model, cursor);
   byId("logs-title").textContent = `Logs at ${(model.events[cursor]?.time ?? 0).toFixed(3)} s`;
@@ -24,18 +31,38 @@ export function showFigure(model, cursor) {
     const first = clamp(wanted, 1, longest + 2 - columns);
     const indexes = Array.from({ length: Math.min(columns, longest + 1) }, (_, i) => first + i);
     const next = first + indexes.length;
-    const heading = element("div", "indexes", element("span", "owner", "index"),
-      first > 1 ? button("fold", () => showFrom(first - columns), `◀ 1–${first - 1}`) : element("span", "fold"),
-      ...indexes.map((index) => element("span", index === focus ? "index focus" : "index", `${index}`)),
-      next <= longest ? button("fold", () => showFrom(next), `to ${longest} ▶`) : "");
+    const heading = element(
+      "div",
+      "indexes",
+      element("span", "owner", "index"),
+      first > 1
+        ? button("fold", () => showFrom(first - columns), `◀ 1–${first - 1}`)
+        : element("span", "fold"),
+      ...indexes.map((index) =>
+        element("span", index === focus ? "index focus" : "index", `${index}`),
+      ),
+      next <= longest ? button("fold", () => showFrom(next), `to ${longest} ▶`) : "",
+    );
     const rows = logs.map((log, node) => {
       const tenure = tenureAt(model.tenures[node] ?? [], cursor);
-      const row = element("div", "",
-        element("span", "owner", element("b", "", `n${node} `), element("small", "", tenure ? tenureWords(tenure) : "")),
-        element("small", "fold", first > 1 && lastIndexShown(log) ? `… ${Math.min(first - 1, lastIndexShown(log))}` : ""),
+      const row = element(
+        "div",
+        "",
+        element(
+          "span",
+          "owner",
+          element("b", "", `n${node} `),
+          element("small", "", tenure ? tenureWords(tenure) : ""),
+        ),
+        element(
+          "small",
+          "fold",
+          first > 1 && lastIndexShown(log) ? `… ${Math.min(first - 1, lastIndexShown(log))}` : "",
+        ),
         ...indexes.map((index) => logCell(log, index, index === focus, model.entryTerms)),
         element("small", "fold", lastIndexShown(log) >= next ? `… ${lastIndexShown(log)}` : ""),
-        element("small", "summary", tenure?.role === "played" ? "" : progressWords(log)));
+        element("small", "summary", tenure?.role === "played" ? "" : progressWords(log)),
+      );
       row.dataset.node = `${node}`;
       return row;
     });
@@ -60,14 +87,17 @@ function logCell(log, index, isFocus, terms) {
   if (!stretch) {
     const mayGoOn = !log.endIsKnown && index === lastIndexShown(log) + 1;
     const blank = element("span", mayGoOn ? "cell open" : "cell", mayGoOn ? "…?" : "");
-    if (mayGoOn) blank.title = "More entries may follow: the wire has not shown where this log ends.";
+    if (mayGoOn)
+      blank.title = "More entries may follow: the wire has not shown where this log ends.";
     return blank;
   }
   const { term } = stretch;
   const cell = element("span", "cell", `${term ?? "?"}`);
   Object.assign(cell.dataset, { index, term: term ?? "unknown" });
   cell.title = `index ${index}, term ${term ?? "unknown"}`;
-  if (term !== null) cell.style.background = TERM_COLOURS[countBefore(terms, (other) => other < term) % TERM_COLOURS.length];
+  if (term !== null)
+    cell.style.background =
+      TERM_COLOURS[countBefore(terms, (other) => other < term) % TERM_COLOURS.length];
   cell.classList.toggle("committed", index <= log.commit);
   cell.classList.toggle("applied", index === log.applied);
   cell.classList.toggle("compacted", index <= log.snapshot);
@@ -76,7 +106,12 @@ function logCell(log, index, isFocus, terms) {
   return cell;
 }
 
-/** The index that the failure names while the cursor is on evidence, or else the event's own. @param {Model} model @param {number} cursor @returns {number | undefined} */
+/**
+ * The index that the failure names while the cursor is on evidence, or else the event's own.
+ * @param {Model} model
+ * @param {number} cursor
+ * @returns {number | undefined}
+ */
 function indexInQuestion(model, cursor) {
   const named = model.trace.run.failure?.message.match(/\b(?:index|entry) (\d+)/);
   if (named && model.exhibits.some(({ position }) => position === cursor)) return Number(named[1]);

@@ -1,5 +1,13 @@
 import { countBefore } from "./numbers.js";
-import { BOLD_FONT, GUTTER, HEADROOM, PLAIN_FONT, strokeLine, visibleExtent, writeWithin } from "./pen.js";
+import {
+  BOLD_FONT,
+  GUTTER,
+  HEADROOM,
+  PLAIN_FONT,
+  strokeLine,
+  visibleExtent,
+  writeWithin,
+} from "./pen.js";
 import { addressName, eventWords, operationWords, tenureWords } from "./words.js";
 /** @import { Lane, Scene } from "./types.js" */
 
@@ -7,8 +15,14 @@ export const HALF_BAND = 9;
 
 /** Each kind's glyph, colour, and distance below the middle of the lane. @type {Map<string, [string, string, number]>} */
 const MARK_STYLES = new Map([
-  ["start", ["▾", "ink", -13]], ["log", ["≡", "faint", -15]], ["boot", ["↻", "ink", -15]], ["crash", ["✖", "alarm", -15]],
-  ["save", ["▪", "faint", 13]], ["apply", ["•", "apply", 19]], ["snapshot", ["◆", "install", 14]], ["install", ["◇", "install", 14]],
+  ["start", ["▾", "ink", -13]],
+  ["log", ["≡", "faint", -15]],
+  ["boot", ["↻", "ink", -15]],
+  ["crash", ["✖", "alarm", -15]],
+  ["save", ["▪", "faint", 13]],
+  ["apply", ["•", "apply", 19]],
+  ["snapshot", ["◆", "install", 14]],
+  ["install", ["◇", "install", 14]],
 ]);
 
 /** @param {Scene} scene */
@@ -19,7 +33,11 @@ export function drawAxis({ pen, view, model, x, colours, height }) {
   const digits = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
   pen.fillStyle = colours.faint;
   pen.strokeStyle = colours.panel;
-  for (let tick = Math.ceil(Math.max(view.from, model.start) / step); tick * step < view.to; tick++) {
+  for (
+    let tick = Math.ceil(Math.max(view.from, model.start) / step);
+    tick * step < view.to;
+    tick++
+  ) {
     strokeLine(pen, x(tick * step), 0, x(tick * step), height);
     pen.fillText(`${(tick * step).toFixed(digits)} s`, x(tick * step) + 3, 9);
   }
@@ -38,7 +56,9 @@ export function drawPartitions(scene) {
     const shaded = cutOff.flatMap((node) => lanes.get(node) ?? []);
     for (const { y, height } of shaded) pen.fillRect(left, y - height / 2, width, height);
     pen.globalAlpha = 1;
-    if (width > 130) for (const { y } of shaded.filter(({ height }) => height >= 58)) pen.fillText("cut off from a majority", left + 5, y - 24);
+    if (width > 130)
+      for (const { y } of shaded.filter(({ height }) => height >= 58))
+        pen.fillText("cut off from a majority", left + 5, y - 24);
     pen.fillStyle = colours.ink;
     writeWithin(pen, words, left + 4, 28, width - 8);
   }
@@ -82,7 +102,11 @@ export function drawTenures(scene, node, { y }) {
     pen.fillStyle = role === "leader" ? "#fff" : role in colours ? colours.ink : colours.faint;
     const choices = [tenureWords(tenures[i])];
     if (term !== null) choices.push(`${role[0].toUpperCase()} ${term}`, `${term}`);
-    pen.fillText(choices.find((words) => pen.measureText(words).width < width - 10) ?? "", left + 8, y + 1);
+    pen.fillText(
+      choices.find((words) => pen.measureText(words).width < width - 10) ?? "",
+      left + 8,
+      y + 1,
+    );
   }
 }
 
@@ -127,7 +151,13 @@ export function drawOperations(scene, address, { y, height }) {
     if (half > 5 && width > 30) {
       const words = operationWords(operation, Math.max(8, Math.floor(width / 6) - 16));
       const warning = operation.isUnordered ? "✖ " : "";
-      writeWithin(pen, warning + words + (operation.hasReturned ? "" : " (never returned)"), left + 3, y + 1, width - 6);
+      writeWithin(
+        pen,
+        warning + words + (operation.hasReturned ? "" : " (never returned)"),
+        left + 3,
+        y + 1,
+        width - 6,
+      );
     }
     targets.push({ x1: left, y1: y, x2: left + width, y2: y, position: operation.position });
   }

@@ -33,18 +33,26 @@ export class EventList {
     this.positions = [];
     for (let position = 0; position < model.events.length; position++) {
       const flight = model.flightAt[position];
-      const isShown = flight ? isFlightShown(model, view, flight) : this.labels.has(position) || isAddressShown(model, view, addressOf(model, position) ?? -1);
-      if (isShown && (!query || eventWords(model, position).toLowerCase().includes(query))) this.positions.push(position);
+      const isShown = flight
+        ? isFlightShown(model, view, flight)
+        : this.labels.has(position) ||
+          isAddressShown(model, view, addressOf(model, position) ?? -1);
+      if (isShown && (!query || eventWords(model, position).toLowerCase().includes(query)))
+        this.positions.push(position);
     }
     byId("rows").style.height = `${this.positions.length * ROW_HEIGHT}px`;
-    byId("matches").textContent = `${this.positions.length.toLocaleString("en")} of ${model.events.length.toLocaleString("en")}`;
+    byId("matches").textContent =
+      `${this.positions.length.toLocaleString("en")} of ${model.events.length.toLocaleString("en")}`;
     this.followCursor();
   }
 
   /** @param {1 | -1} direction @param {boolean} [wraps] */
   step(direction, wraps = false) {
     const { positions, view } = this;
-    const row = direction > 0 ? countBefore(positions, (at) => at <= view.cursor) : countBefore(positions, (at) => at < view.cursor) - 1;
+    const row =
+      direction > 0
+        ? countBefore(positions, (at) => at <= view.cursor)
+        : countBefore(positions, (at) => at < view.cursor) - 1;
     const position = wraps ? positions.at(row % positions.length) : positions[row];
     if (position !== undefined) this.select(position);
   }
@@ -52,13 +60,17 @@ export class EventList {
   followCursor() {
     const top = countBefore(this.positions, (at) => at < this.view.cursor) * ROW_HEIGHT;
     const { scrollTop, clientHeight } = this.box;
-    if (top < scrollTop || top + ROW_HEIGHT > scrollTop + clientHeight) this.box.scrollTop = top - clientHeight / 2;
+    if (top < scrollTop || top + ROW_HEIGHT > scrollTop + clientHeight)
+      this.box.scrollTop = top - clientHeight / 2;
     this.render();
   }
 
   render() {
     const first = Math.max(0, Math.floor(this.box.scrollTop / ROW_HEIGHT) - 5);
-    const shown = this.positions.slice(first, first + Math.ceil(this.box.clientHeight / ROW_HEIGHT) + 10);
+    const shown = this.positions.slice(
+      first,
+      first + Math.ceil(this.box.clientHeight / ROW_HEIGHT) + 10,
+    );
     byId("rows").replaceChildren(...shown.map((position, i) => this.row(position, first + i)));
     this.box.setAttribute("aria-activedescendant", `event-${this.view.cursor}`);
   }
@@ -68,9 +80,14 @@ export class EventList {
     const { kind, data, time, node } = this.model.events[position];
     const label = this.labels.get(position);
     const words = eventWords(this.model, position);
-    const row = element("div", "row", element("small", "", time.toFixed(3)),
+    const row = element(
+      "div",
+      "row",
+      element("small", "", time.toFixed(3)),
       label ? element("span", "badge", `${label}`) : "",
-      kind === "log" && typeof node === "number" ? element("small", "", addressName(node)) : "", element("span", "words", words));
+      kind === "log" && typeof node === "number" ? element("small", "", addressName(node)) : "",
+      element("span", "words", words),
+    );
     if (kind === "log" || kind === "note") row.classList.add(kind);
     if (kind === "message" && data.stage !== "sent") row.classList.add("transit");
     Object.assign(row, { id: `event-${position}`, title: words, role: "option" });

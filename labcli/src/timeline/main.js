@@ -12,7 +12,14 @@ import { fitFailure, fitRun, revealTime, setWindow, zoomAbout } from "./view.js"
 function openTimeline() {
   const model = buildModel(JSON.parse(byId("trace").textContent ?? ""));
   /** @type {View} */
-  const view = { from: 0, to: 1, cursor: -1, showsHeartbeats: false, hiddenNodes: new Set(), hiddenMethods: new Set() };
+  const view = {
+    from: 0,
+    to: 1,
+    cursor: -1,
+    showsHeartbeats: false,
+    hiddenNodes: new Set(),
+    hiddenMethods: new Set(),
+  };
   // Among a dozen busy clients, the few operations that matter would be lost.
   if (model.trace.unordered?.length) view.hiddenNodes.add(FIRST_CLIENT);
   const list = new EventList(model, view, select);
@@ -46,7 +53,12 @@ function openTimeline() {
   /** @param {number} factor */
   function zoom(factor) {
     const time = model.events[view.cursor]?.time;
-    zoomAbout(model, view, factor, time >= view.from && time <= view.to ? time : (view.from + view.to) / 2);
+    zoomAbout(
+      model,
+      view,
+      factor,
+      time >= view.from && time <= view.to ? time : (view.from + view.to) / 2,
+    );
     redraw();
   }
 
@@ -62,7 +74,8 @@ function openTimeline() {
   function stepEvidence(direction) {
     const positions = model.exhibits.flatMap(({ position }) => position ?? []);
     if (direction < 0) positions.reverse();
-    if (positions.length) select(positions.find((at) => (at - view.cursor) * direction > 0) ?? positions[0]);
+    if (positions.length)
+      select(positions.find((at) => (at - view.cursor) * direction > 0) ?? positions[0]);
   }
 
   function goToFailure() {

@@ -3,7 +3,11 @@ import { traceTenures } from "./roles.js";
 
 export const FIRST_CLIENT = 1000;
 
-/** Indexes a trace, so that a drawing visits only what is in view. @param {Trace} trace @returns {Model} */
+/**
+ * Indexes a trace, so that a drawing visits only what is in view.
+ * @param {Trace} trace
+ * @returns {Model}
+ */
 export function buildModel(trace) {
   const events = [...(trace.setting ?? []), ...trace.events];
   const start = trace.omitted ? (trace.events[0]?.time ?? 0) : 0;
@@ -30,13 +34,31 @@ export function buildModel(trace) {
     if (flight) {
       flight.isEvidence = true;
       involved.add(flight.data.from).add(flight.data.to);
-    } else if (typeof event.data?.client === "number") involved.add(FIRST_CLIENT + event.data.client);
+    } else if (typeof event.data?.client === "number")
+      involved.add(FIRST_CLIENT + event.data.client);
     else if (typeof event.node === "number") involved.add(event.node);
   }
   let latest = 0;
   const reach = flights.map((flight) => (latest = Math.max(latest, flight.end)));
   const partitions = findPartitions(events, tenures.length, end);
-  return { trace, events, start, end, flights, reach, flightAt, clients, operationAt, tenures, marks, notes, partitions, exhibits, involved, entryTerms: findEntryTerms(events) };
+  return {
+    trace,
+    events,
+    start,
+    end,
+    flights,
+    reach,
+    flightAt,
+    clients,
+    operationAt,
+    tenures,
+    marks,
+    notes,
+    partitions,
+    exhibits,
+    involved,
+    entryTerms: findEntryTerms(events),
+  };
 }
 
 /** @param {TraceEvent[]} events */
@@ -84,8 +106,19 @@ function pairFlights(events) {
 /** @param {any} data @param {number} time @param {number} position @param {Flight} [request] */
 function newFlight(data, time, position, request) {
   /** @type {Flight} */
-  const flight = { position, data, start: time, end: time, stage: "sent", reason: undefined, isLate: Boolean(data.late), isReply: typeof data.answers === "number",
-    isHeartbeat: data.method === "AppendEntries" && data.fields?.entries?.length === 0, isEvidence: false, partner: request };
+  const flight = {
+    position,
+    data,
+    start: time,
+    end: time,
+    stage: "sent",
+    reason: undefined,
+    isLate: Boolean(data.late),
+    isReply: typeof data.answers === "number",
+    isHeartbeat: data.method === "AppendEntries" && data.fields?.entries?.length === 0,
+    isEvidence: false,
+    partner: request,
+  };
   if (request) {
     request.partner ??= flight;
     // A rejected heartbeat is news.
@@ -124,8 +157,12 @@ function pairOperations(events, unordered, end) {
 function findExhibits(trace, events) {
   const evidence = trace.run.failure?.evidence ?? [];
   const wanted = new Set([...evidence.map(({ number }) => number), ...(trace.unordered ?? [])]);
-  const found = events.flatMap((event, position) => typeof event.number === "number" && wanted.has(event.number) ? [{ event, position }] : []);
-  const missing = evidence.filter(({ number }) => !found.some(({ event }) => event.number === number));
+  const found = events.flatMap((event, position) =>
+    typeof event.number === "number" && wanted.has(event.number) ? [{ event, position }] : [],
+  );
+  const missing = evidence.filter(
+    ({ number }) => !found.some(({ event }) => event.number === number),
+  );
   return [...missing.map((event) => ({ event, position: undefined })), ...found];
 }
 
@@ -147,11 +184,15 @@ function findPartitions(events, size, end) {
 function describeCut(cut, size) {
   const closed = new Set(cut.map(String));
   const nodes = Array.from({ length: size }, (_, node) => node);
-  const circles = nodes.map((a) => nodes.filter((b) => a === b || !(closed.has(`${a},${b}`) || closed.has(`${b},${a}`))));
+  const circles = nodes.map((a) =>
+    nodes.filter((b) => a === b || !(closed.has(`${a},${b}`) || closed.has(`${b},${a}`))),
+  );
   const inner = cut.filter(([from, to]) => from < size && to < size && from !== to);
   const cutOff = nodes.filter((node) => circles[node].length * 2 <= size);
   if (inner.length === 0) return { words: "clients cut off", cutOff };
-  const isSplit = inner.every(([from, to]) => closed.has(`${to},${from}`)) && circles.every((circle) => circle.every((node) => `${circles[node]}` === `${circle}`));
+  const isSplit =
+    inner.every(([from, to]) => closed.has(`${to},${from}`)) &&
+    circles.every((circle) => circle.every((node) => `${circles[node]}` === `${circle}`));
   const groups = new Set(circles.map((circle) => circle.map((node) => `n${node}`).join(" ")));
   const links = inner.map(([from, to]) => `n${from}→n${to}`);
   return { words: isSplit ? [...groups].join("  |  ") : `cut ${links.join(" ")}`, cutOff };

@@ -7,7 +7,10 @@ export const HEADROOM = 58;
 export const PLAIN_FONT = "11px system-ui, sans-serif";
 export const BOLD_FONT = "bold 12px system-ui, sans-serif";
 
-/** Clears a canvas and sizes it for the screen's density. @param {HTMLCanvasElement} canvas */
+/**
+ * Clears a canvas and sizes it for the screen's density.
+ * @param {HTMLCanvasElement} canvas
+ */
 export function freshPen(canvas) {
   const pen = canvas.getContext("2d");
   if (!pen) throw new Error("this browser cannot draw on a canvas");
@@ -21,7 +24,13 @@ export function freshPen(canvas) {
   return pen;
 }
 
-/** @param {CanvasRenderingContext2D} pen @param {number} x1 @param {number} y1 @param {number} x2 @param {number} y2 */
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {number} x1
+ * @param {number} y1
+ * @param {number} x2
+ * @param {number} y2
+ */
 export function strokeLine(pen, x1, y1, x2, y2) {
   pen.beginPath();
   pen.moveTo(x1, y1);
@@ -29,13 +38,25 @@ export function strokeLine(pen, x1, y1, x2, y2) {
   pen.stroke();
 }
 
-/** The left and width of the part of an interval that is in view. @param {Scene} scene @param {number} start @param {number} end */
+/**
+ * The left and width of the part of an interval that is in view.
+ * @param {Scene} scene
+ * @param {number} start
+ * @param {number} end
+ */
 export function visibleExtent({ x, width }, start, end) {
   const left = clamp(x(start), GUTTER - 2, width + 2);
   return [left, clamp(x(end), GUTTER - 2, width + 2) - left];
 }
 
-/** Writes as much of `text` as fits. @param {CanvasRenderingContext2D} pen @param {string} text @param {number} x @param {number} y @param {number} room */
+/**
+ * Writes as much of `text` as fits.
+ * @param {CanvasRenderingContext2D} pen
+ * @param {string} text
+ * @param {number} x
+ * @param {number} y
+ * @param {number} room
+ */
 export function writeWithin(pen, text, x, y, room) {
   if (room < 24) return;
   const { width } = pen.measureText(text);
@@ -43,10 +64,18 @@ export function writeWithin(pen, text, x, y, room) {
   pen.fillText(width <= room ? text : `${text.slice(0, Math.max(0, kept))}…`, x, y, room);
 }
 
-/** Takes room for a caption, unless another has it. @param {Scene} scene @param {number} left @param {number} y @param {number} width */
+/**
+ * Takes room for a caption, unless another has it.
+ * @param {Scene} scene
+ * @param {number} left
+ * @param {number} y
+ * @param {number} width
+ */
 export function claimRoom({ captions }, left, y, width) {
   const right = left + width;
-  const isTaken = captions.some((other) => Math.abs(other.y - y) < 19 && other.left < right + 4 && left < other.right + 4);
+  const isTaken = captions.some(
+    (other) => Math.abs(other.y - y) < 19 && other.left < right + 4 && left < other.right + 4,
+  );
   if (!isTaken) captions.push({ left, right, y });
   return !isTaken;
 }

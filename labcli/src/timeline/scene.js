@@ -1,12 +1,23 @@
 import { captionFlights, drawFlights } from "./arrows.js";
 import { drawCallouts } from "./callouts.js";
-import { drawAxis, drawLaneNames, drawMarks, drawNotes, drawOperations, drawPartitions, drawTenures } from "./lanes.js";
+import {
+  drawAxis,
+  drawLaneNames,
+  drawMarks,
+  drawNotes,
+  drawOperations,
+  drawPartitions,
+  drawTenures,
+} from "./lanes.js";
 import { clamp } from "./numbers.js";
 import { freshPen, GUTTER, HEADROOM, strokeLine } from "./pen.js";
 import { addressOf, isAddressShown } from "./view.js";
 /** @import { Lane, Model, Operation, Scene, View } from "./types.js" */
 
-const COLOUR_NAMES = "paper panel ink faint line follower candidate leader vote append install apply alarm alarm-wash".split(" ");
+const COLOUR_NAMES =
+  "paper panel ink faint line follower candidate leader vote append install apply alarm alarm-wash".split(
+    " ",
+  );
 const FOOTROOM = 18;
 const LEAST_NODE_LANE = 38;
 const LEAST_CLIENT_LANE = 14;
@@ -18,12 +29,26 @@ export function drawScene(canvas, model, view) {
   const footer = scrollTop + clientHeight - FOOTROOM / 2;
   canvas.style.height = `${height}px`;
   const style = getComputedStyle(canvas);
-  const colours = Object.fromEntries(COLOUR_NAMES.map((name) => [name, style.getPropertyValue(`--${name}`)]));
+  const colours = Object.fromEntries(
+    COLOUR_NAMES.map((name) => [name, style.getPropertyValue(`--${name}`)]),
+  );
   const width = canvas.clientWidth;
   const scale = (width - GUTTER) / (view.to - view.from);
   const x = (/** @type {number} */ time) => GUTTER + (time - view.from) * scale;
   /** @type {Scene} */
-  const scene = { pen: freshPen(canvas), model, view, width, height, footer, lanes, x, colours, targets: [], captions: [] };
+  const scene = {
+    pen: freshPen(canvas),
+    model,
+    view,
+    width,
+    height,
+    footer,
+    lanes,
+    x,
+    colours,
+    targets: [],
+    captions: [],
+  };
   drawAxis(scene);
   drawPartitions(scene);
   drawNotes(scene);
@@ -33,7 +58,8 @@ export function drawScene(canvas, model, view) {
   }
   drawEnd(scene);
   const { drawn, leftOut, plain } = drawFlights(scene);
-  for (const [address, lane] of lanes) if (!model.clients.has(address)) drawMarks(scene, address, lane);
+  for (const [address, lane] of lanes)
+    if (!model.clients.has(address)) drawMarks(scene, address, lane);
   drawCursor(scene);
   if (leftOut) {
     scene.pen.fillStyle = colours.paper;
@@ -45,7 +71,11 @@ export function drawScene(canvas, model, view) {
   if (leftOut) {
     scene.pen.fillStyle = colours.faint;
     scene.pen.textAlign = "center";
-    scene.pen.fillText(`Zoom in to see ${leftOut.toLocaleString("en")} more messages`, width / 2, footer);
+    scene.pen.fillText(
+      `Zoom in to see ${leftOut.toLocaleString("en")} more messages`,
+      width / 2,
+      footer,
+    );
   }
   Object.assign(canvas.dataset, { from: view.from, to: view.to, arrows: drawn });
   return scene;
@@ -55,15 +85,25 @@ export function drawScene(canvas, model, view) {
 function layOutLanes(model, view, room) {
   const { involved } = model;
   // Evidence keeps its lanes whatever the filters say.
-  const isShown = (/** @type {number} */ address) => involved.has(address) || isAddressShown(model, view, address);
+  const isShown = (/** @type {number} */ address) =>
+    involved.has(address) || isAddressShown(model, view, address);
   const nodes = [...model.tenures.keys()].filter(isShown);
   const clients = [...model.clients]
-    .filter(([address, operations]) => involved.has(address) || (isShown(address) && isActive(operations, view)))
+    .filter(
+      ([address, operations]) =>
+        involved.has(address) || (isShown(address) && isActive(operations, view)),
+    )
     .map(([address]) => address)
     .sort((a, b) => Number(involved.has(b)) - Number(involved.has(a)) || a - b);
   const free = room - HEADROOM - FOOTROOM;
-  const share = clamp((free - nodes.length * (LEAST_NODE_LANE + 8)) / clients.length, LEAST_CLIENT_LANE, 40);
-  const clientHeights = clients.map((address) => involved.has(address) ? Math.max(share, 30) : share);
+  const share = clamp(
+    (free - nodes.length * (LEAST_NODE_LANE + 8)) / clients.length,
+    LEAST_CLIENT_LANE,
+    40,
+  );
+  const clientHeights = clients.map((address) =>
+    involved.has(address) ? Math.max(share, 30) : share,
+  );
   const rest = clientHeights.reduce((left, height) => left - height, free);
   const nodeHeight = clamp(rest / nodes.length, LEAST_NODE_LANE, 170);
   const heights = [...nodes.map(() => nodeHeight), ...clientHeights];
@@ -77,7 +117,11 @@ function layOutLanes(model, view, room) {
   return { lanes, height: Math.max(room, Math.floor(top + FOOTROOM)) };
 }
 
-/** Tests make new clients for each round, so only those of the moment get a lane. @param {Operation[]} operations @param {View} view */
+/**
+ * Tests make new clients for each round, so only those of the moment get a lane.
+ * @param {Operation[]} operations
+ * @param {View} view
+ */
 function isActive(operations, view) {
   const last = operations.at(-1);
   return !last || (operations[0].start <= view.to && last.end >= view.from);
@@ -110,20 +154,27 @@ function drawCursor({ pen, model, view, x, height, lanes, colours }) {
   pen.stroke();
 }
 
-/** The whole run in a strip: who led, where the evidence is, and what is in view. @param {HTMLCanvasElement} canvas @param {Scene} scene */
+/**
+ * The whole run in a strip: who led, where the evidence is, and what is in view.
+ * @param {HTMLCanvasElement} canvas
+ * @param {Scene} scene
+ */
 export function drawOverview(canvas, { model, view, colours, width }) {
   const pen = freshPen(canvas);
-  const x = (/** @type {number} */ time) => GUTTER + clamp((time - model.start) / (model.end - model.start), 0, 1) * (width - GUTTER - 4);
+  const x = (/** @type {number} */ time) =>
+    GUTTER + clamp((time - model.start) / (model.end - model.start), 0, 1) * (width - GUTTER - 4);
   pen.fillStyle = colours.panel;
   pen.fillRect(GUTTER, 0, width, 22);
   pen.fillStyle = colours.faint;
   pen.fillText("whole run", 10, 12, GUTTER - 12);
   const row = 18 / model.tenures.length;
-  model.tenures.forEach((tenures, node) => tenures.forEach(({ role, start }, i) => {
-    if (role !== "leader" && role !== "candidate") return;
-    pen.fillStyle = colours[role];
-    pen.fillRect(x(start), 2 + node * row, x(tenures[i + 1]?.start ?? model.end) - x(start), row);
-  }));
+  model.tenures.forEach((tenures, node) =>
+    tenures.forEach(({ role, start }, i) => {
+      if (role !== "leader" && role !== "candidate") return;
+      pen.fillStyle = colours[role];
+      pen.fillRect(x(start), 2 + node * row, x(tenures[i + 1]?.start ?? model.end) - x(start), row);
+    }),
+  );
   pen.fillStyle = colours.alarm;
   for (const { event } of model.exhibits) pen.fillRect(x(event.time) - 1, 0, 2, 22);
   pen.strokeStyle = colours.ink;
@@ -131,7 +182,12 @@ export function drawOverview(canvas, { model, view, colours, width }) {
   pen.strokeRect(x(view.from) - 2, 1, x(view.to) - x(view.from) + 4, 20);
 }
 
-/** The position of the nearest thing drawn, if any is near. @param {Scene} scene @param {number} x @param {number} y */
+/**
+ * The position of the nearest thing drawn, if any is near.
+ * @param {Scene} scene
+ * @param {number} x
+ * @param {number} y
+ */
 export function positionNear({ targets }, x, y) {
   let nearest;
   let least = 8;

@@ -112,3 +112,4 @@
  * @property {{left: number, right: number, y: number}[]} captions The room that is taken.
  */
 
+export {};

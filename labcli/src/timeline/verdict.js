@@ -2,7 +2,11 @@ import { button, byId, element } from "./dom.js";
 import { eventWords, operationWords } from "./words.js";
 /** @import { Model } from "./types.js" */
 
-/** Says what was run, how it ended, and what proves it. @param {Model} model @param {(position: number) => void} select */
+/**
+ * Says what was run, how it ended, and what proves it.
+ * @param {Model} model
+ * @param {(position: number) => void} select
+ */
 export function showVerdict(model, select) {
   const { run, purpose, replay, omitted, events } = model.trace;
   document.title = `${run.test}: ${run.verdict.replace("_", " ")}`;
@@ -11,23 +15,36 @@ export function showVerdict(model, select) {
   byId("replay").textContent = replay;
   if (omitted) {
     byId("omitted").hidden = false;
-    byId("omitted").textContent = `The start of this run is left out: ${omitted.toLocaleString("en")} events before ${model.start.toFixed(3)} s. The page keeps the last ${events.length.toLocaleString("en")}.`;
+    byId("omitted").textContent =
+      `The start of this run is left out: ${omitted.toLocaleString("en")} events before ${model.start.toFixed(3)} s. The page keeps the last ${events.length.toLocaleString("en")}.`;
   }
   const banner = byId("failure");
   if (run.failure) {
     const { message, rule, rule_text } = run.failure;
     banner.className = "failed";
     const [headline, ...rest] = message.split("\n");
-    banner.append(element("p", "message", headline), element("p", "", element("b", "", `Rule broken (${rule}): `), rule_text));
+    banner.append(
+      element("p", "message", headline),
+      element("p", "", element("b", "", `Rule broken (${rule}): `), rule_text),
+    );
     if (rest.length) banner.firstChild?.after(element("p", "particulars", rest.join("\n")));
   } else {
-    banner.append(element("p", "message", run.reason ? `${document.title}: ${run.reason}` : document.title));
+    banner.append(
+      element("p", "message", run.reason ? `${document.title}: ${run.reason}` : document.title),
+    );
   }
   byId("show-failure").hidden = byId("proof").hidden = model.exhibits.length === 0;
   model.exhibits.forEach(({ event, position }, i) => {
-    const words = position === undefined ? `${event.text} (in the part left out)` : exhibitWords(model, position, event.text);
-    const item = button("", () => position !== undefined && select(position), element("span", "badge", `${i + 1}`),
-      element("span", "", element("small", "", `${event.time.toFixed(3)} s `), words));
+    const words =
+      position === undefined
+        ? `${event.text} (in the part left out)`
+        : exhibitWords(model, position, event.text);
+    const item = button(
+      "",
+      () => position !== undefined && select(position),
+      element("span", "badge", `${i + 1}`),
+      element("span", "", element("small", "", `${event.time.toFixed(3)} s `), words),
+    );
     item.disabled = position === undefined;
     byId("evidence").append(element("li", "", item));
   });
@@ -36,15 +53,18 @@ export function showVerdict(model, select) {
 /** @param {Model} model @param {number} position @param {string} [text] */
 function exhibitWords(model, position, text) {
   const operation = model.operationAt.get(position);
-  if (operation?.isUnordered && operation.position === position) return `c${operation.data.client}: ${operationWords(operation, 60)}`;
+  if (operation?.isUnordered && operation.position === position)
+    return `c${operation.data.client}: ${operationWords(operation, 60)}`;
   return text ?? eventWords(model, position);
 }
 
 /** @param {Model} model @param {number} cursor */
 export function markCurrentExhibit(model, cursor) {
-  byId("evidence").querySelectorAll("button").forEach((item, i) => {
-    const isCurrent = model.exhibits[i].position === cursor;
-    item.setAttribute("aria-current", `${isCurrent}`);
-    if (isCurrent && innerWidth > 800) item.scrollIntoView({ block: "nearest" });
-  });
+  byId("evidence")
+    .querySelectorAll("button")
+    .forEach((item, i) => {
+      const isCurrent = model.exhibits[i].position === cursor;
+      item.setAttribute("aria-current", `${isCurrent}`);
+      if (isCurrent && innerWidth > 800) item.scrollIntoView({ block: "nearest" });
+    });
 }

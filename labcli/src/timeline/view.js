@@ -31,7 +31,11 @@ export function fitRun(model, view) {
   setWindow(model, view, model.start - span * 0.02, span * 1.04);
 }
 
-/** Frames the evidence, or its last part, and puts the cursor on the violation. @param {Model} model @param {View} view */
+/**
+ * Frames the evidence, or its last part, and puts the cursor on the violation.
+ * @param {Model} model
+ * @param {View} view
+ */
 export function fitFailure(model, view) {
   const positions = model.exhibits.flatMap(({ position }) => position ?? []);
   const unordered = positions.filter((position) => model.operationAt.get(position)?.isUnordered);
@@ -46,7 +50,9 @@ export function fitFailure(model, view) {
     return [(flight?.isReply ? flight.partner : flight)?.start ?? time, time];
   });
   const last = Math.max(...extents.flat());
-  const near = extents.flat().filter((time) => unordered.length || last - time <= WIDEST_OPENING_SECONDS);
+  const near = extents
+    .flat()
+    .filter((time) => unordered.length || last - time <= WIDEST_OPENING_SECONDS);
   const span = Math.max(last - Math.min(...near), 0.02);
   setWindow(model, view, last - span * 1.2, span * 1.45);
 }
@@ -68,7 +74,11 @@ export function isAddressShown(model, view, address) {
 export function isFlightShown(model, view, { data, isHeartbeat, isEvidence }) {
   if (isEvidence) return true;
   if (isHeartbeat && !view.showsHeartbeats) return false;
-  return !view.hiddenMethods.has(data.method) && isAddressShown(model, view, data.from) && isAddressShown(model, view, data.to);
+  return (
+    !view.hiddenMethods.has(data.method) &&
+    isAddressShown(model, view, data.from) &&
+    isAddressShown(model, view, data.to)
+  );
 }
 
 /** @param {Model} model @param {number} position @returns {number | undefined} */

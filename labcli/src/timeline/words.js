@@ -2,7 +2,13 @@ import { FIRST_CLIENT } from "./model.js";
 /** @import { Flight, Model, Operation, Tenure } from "./types.js" */
 
 /** @type {Record<string, string>} */
-const DROP_WORDS = { loss: "lost by the network", cut: "lost: the link was cut", down: "lost: the receiver was down", filter: "dropped by the test", unwanted: "dropped: nobody waited for it" };
+const DROP_WORDS = {
+  loss: "lost by the network",
+  cut: "lost: the link was cut",
+  down: "lost: the receiver was down",
+  filter: "dropped by the test",
+  unwanted: "dropped: nobody waited for it",
+};
 
 /** @param {number} address */
 export function addressName(address) {
@@ -14,7 +20,11 @@ export function shorten(text, length) {
   return text.length > length ? `${text.slice(0, length - 1)}…` : text;
 }
 
-/** Appends make values differ at their ends. @param {unknown} value @param {number} length */
+/**
+ * Appends make values differ at their ends.
+ * @param {unknown} value
+ * @param {number} length
+ */
 function quoteTail(value, length) {
   const text = String(value);
   return JSON.stringify(text.length > length ? `…${text.slice(1 - length)}` : text);
@@ -35,16 +45,21 @@ export function routeWords({ data, isReply }) {
 export function fateWords({ stage, reason, start, end, isLate, data }) {
   const copy = data.duplicate ? "a duplicate, " : "";
   if (stage === "dropped") return copy + (DROP_WORDS[reason ?? ""] ?? "lost");
-  if (stage !== "delivered") return copy + (stage === "held" ? "held by the test" : "never arrived");
+  if (stage !== "delivered")
+    return copy + (stage === "held" ? "held by the test" : "never arrived");
   return `${copy}arrived ${isLate ? "late, " : ""}after ${((end - start) * 1000).toFixed(1)} ms`;
 }
 
-/** The few words that fit beside an arrow. @param {Flight} flight */
+/**
+ * The few words that fit beside an arrow.
+ * @param {Flight} flight
+ */
 export function flightCaption({ data, isReply, partner }) {
   const { fields, method } = data;
   if (!fields) return `${method}${isReply ? " reply" : ""}, ${data.bytes} B`;
   const term = `term ${fields.term}`;
-  if ("vote_granted" in fields) return `${fields.vote_granted ? "votes for" : "refuses"} ${addressName(data.to)}, ${term}`;
+  if ("vote_granted" in fields)
+    return `${fields.vote_granted ? "votes for" : "refuses"} ${addressName(data.to)}, ${term}`;
   const asked = partner?.data.fields;
   if (fields.success && asked?.entries) return `accepts to index ${lastIndexSent(asked)}, ${term}`;
   if ("success" in fields) return `${fields.success ? "accepted" : "rejected"}, ${term}`;
@@ -53,7 +68,8 @@ export function flightCaption({ data, isReply, partner }) {
   if (method === "InstallSnapshot") return `snapshot to ${fields.last_included_index}, ${term}`;
   if (!fields.entries) return method;
   const [first, last] = [fields.prev_log_index + 1, lastIndexSent(fields)];
-  const load = last < first ? "heartbeat" : last > first ? `entries ${first}–${last}` : `entry ${last}`;
+  const load =
+    last < first ? "heartbeat" : last > first ? `entries ${first}–${last}` : `entry ${last}`;
   return `${load}, ${term}, commit ${fields.leader_commit}`;
 }
 
