@@ -1,12 +1,13 @@
 import { HALF_BAND } from "./lanes.js";
 import { countBefore } from "./numbers.js";
 import { claimRoom, GUTTER, strokeLine } from "./pen.js";
-import { isFlightShown } from "./view.js";
 import { flightCaption } from "./words.js";
-/** @import { Flight, Scene, Target } from "./types.js" */
+/** @import { Flight, Scene, Target, View } from "./types.js" */
 
 const MOST_ARROWS = 400;
 const MOST_CAPTIONED_ARROWS = 40;
+/** How far from its head an arrow may have its caption, best first. */
+const CAPTION_SETBACKS = [24, 44, 64];
 const METHOD_COLOURS = new Map([
   ["RequestVote", "vote"],
   ["AppendEntries", "append"],
@@ -26,14 +27,8 @@ export function drawFlights(scene) {
     chosen,
     chosen?.partner,
   ]);
-  const plain = [];
-  for (let i = countBefore(model.reach, (end) => end < view.from); i < model.flights.length; i++) {
-    const flight = model.flights[i];
-    if (flight.start > view.to) break;
-    if (flight.end >= view.from && isFlightShown(model, view, flight) && !stressed.has(flight))
-      plain.push(flight);
-  }
-  const kept = thinOut(plain);
+  const { sample, leftOut } = sampleFlights(view);
+  const kept = sample.filter((flight) => !stressed.has(flight));
   let drawn = 0;
   pen.globalAlpha = kept.length > 150 ? 0.35 : 0.7;
   for (const flight of kept)
@@ -53,19 +48,27 @@ export function drawFlights(scene) {
       flight === chosen ? 2.8 : 2,
     );
   }
-  return { drawn, leftOut: plain.length - kept.length, plain: kept };
+  return { drawn, leftOut, plain: kept };
 }
 
 /**
- * Samples by a hash of the position, so that the same arrows stay as the view pans.
- * @param {Flight[]} flights
+ * The flights in view, or a share of them if they are too many. The choice goes by a hash of each
+ * one's rank, so that the same arrows stay as the view pans.
+ * @param {View} view
  */
-function thinOut(flights) {
-  if (flights.length <= MOST_ARROWS) return flights;
-  const share = 2 ** -Math.ceil(Math.log2(flights.length / MOST_ARROWS));
-  return flights.filter(
-    ({ position }) => (Math.imul(position, 0x9e3779b1) >>> 0) / 2 ** 32 < share,
-  );
+function sampleFlights({ flights, reach, from, to }) {
+  const firstSent = countBefore(flights, ({ start }) => start < from);
+  const end = countBefore(flights, ({ start }) => start <= to);
+  const halvings = Math.max(0, Math.ceil(Math.log2((end - firstSent) / MOST_ARROWS)));
+  const threshold = 2 ** (32 - halvings);
+  const sample = [];
+  let leftOut = 0;
+  for (let rank = countBefore(reach, (time) => time < from); rank < end; rank++) {
+    if (rank < firstSent && flights[rank].end < from) continue;
+    if (Math.imul(rank, 0x9e3779b1) >>> 0 < threshold) sample.push(flights[rank]);
+    else leftOut++;
+  }
+  return { sample, leftOut };
 }
 
 /**
@@ -146,10 +149,15 @@ export function captionFlights(scene, flights) {
     if (!arrow) continue;
     const words = flightCaption(flight);
     const { width } = pen.measureText(words);
-    const along = 1 - Math.min(0.5, 24 / Math.abs(arrow.y2 - arrow.y1));
-    const left = arrow.x1 + (arrow.x2 - arrow.x1) * along + 6;
-    const y = arrow.y1 + (arrow.y2 - arrow.y1) * along;
-    if (left < GUTTER || left + width > scene.width || !claimRoom(scene, left, y, width)) continue;
+    const { x1, y1, x2, y2 } = arrow;
+    const place = CAPTION_SETBACKS.map((setback) => 1 - Math.min(0.6, setback / Math.abs(y2 - y1)))
+      .map((along) => ({ left: x1 + (x2 - x1) * along + 6, y: y1 + (y2 - y1) * along }))
+      .find(
+        ({ left, y }) =>
+          left >= GUTTER && left + width <= scene.width && claimRoom(scene, left, y, width),
+      );
+    if (!place) continue;
+    const { left, y } = place;
     pen.fillStyle = colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"];
     pen.strokeText(words, left, y);
     pen.fillText(words, left, y);

@@ -60,7 +60,13 @@ export function showFigure(model, cursor) {
           first > 1 && lastIndexShown(log) ? `… ${Math.min(first - 1, lastIndexShown(log))}` : "",
         ),
         ...indexes.map((index) => logCell(log, index, index === focus, model.entryTerms)),
-        element("small", "fold", lastIndexShown(log) >= next ? `… ${lastIndexShown(log)}` : ""),
+        element(
+          "small",
+          "fold",
+          lastIndexShown(log) >= next
+            ? `…${lastIndexShown(log)}@${log.stretches.at(-1)?.term ?? "?"}`
+            : "",
+        ),
         element("small", "summary", tenure?.role === "played" ? "" : progressWords(log)),
       );
       row.dataset.node = `${node}`;

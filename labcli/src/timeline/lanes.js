@@ -12,6 +12,7 @@ import { addressName, eventWords, operationWords, tenureWords } from "./words.js
 /** @import { Lane, Scene } from "./types.js" */
 
 export const HALF_BAND = 9;
+const MARK_PITCH = 9;
 
 /** Each kind's glyph, colour, and distance below the middle of the lane. @type {Map<string, [string, string, number]>} */
 const MARK_STYLES = new Map([
@@ -113,21 +114,21 @@ export function drawTenures(scene, node, { y }) {
 /** @param {Scene} scene @param {number} node @param {Lane} lane */
 export function drawMarks({ pen, model, view, x, colours, targets }, node, lane) {
   const { events } = model;
-  const marks = model.marks[node];
-  /** @type {Map<string, number>} */
-  const freeFrom = new Map();
+  const gap = (view.to - view.from) * (MARK_PITCH / Math.max(1, x(view.to) - GUTTER));
   pen.textAlign = "center";
-  for (let i = countBefore(marks, (at) => events[at].time < view.from); i < marks.length; i++) {
-    const { kind, time } = events[marks[i]];
-    if (time > view.to) break;
-    const style = MARK_STYLES.get(kind);
-    const left = x(time);
-    if (!style || left < (freeFrom.get(kind) ?? 0)) continue;
-    freeFrom.set(kind, left + 8);
-    const y = lane.y + style[2];
-    pen.fillStyle = colours[style[1]];
-    pen.fillText(style[0], left, y);
-    targets.push({ x1: left, y1: y, x2: left, y2: y, position: marks[i] });
+  for (const [kind, [glyph, colour, drop]] of MARK_STYLES) {
+    const marks = model.marks[node].get(kind) ?? [];
+    const firstFrom = (/** @type {number} */ time) =>
+      marks[countBefore(marks, (at) => events[at].time < time)];
+    const y = lane.y + drop;
+    pen.fillStyle = colours[colour];
+    let position = firstFrom(view.from);
+    while (position !== undefined && events[position].time <= view.to) {
+      const { time } = events[position];
+      pen.fillText(glyph, x(time), y);
+      targets.push({ x1: x(time), y1: y, x2: x(time), y2: y, position });
+      position = firstFrom(time + gap);
+    }
   }
   pen.textAlign = "left";
 }
@@ -135,6 +136,7 @@ export function drawMarks({ pen, model, view, x, colours, targets }, node, lane)
 /** @param {Scene} scene @param {number} address @param {Lane} lane */
 export function drawOperations(scene, address, { y, height }) {
   const { pen, model, view, colours, targets } = scene;
+  if (y - height > scene.footer) return;
   const operations = model.clients.get(address) ?? [];
   const half = Math.min(HALF_BAND, height / 2 - 1);
   let free = -Infinity;

@@ -6,7 +6,7 @@ import { EventList } from "./list.js";
 import { buildModel, FIRST_CLIENT } from "./model.js";
 import { drawOverview, drawScene, positionNear } from "./scene.js";
 import { markCurrentExhibit, showVerdict } from "./verdict.js";
-import { fitFailure, fitRun, revealTime, setWindow, zoomAbout } from "./view.js";
+import { filterFlights, fitFailure, fitRun, revealTime, setWindow, zoomAbout } from "./view.js";
 /** @import { Scene, View } from "./types.js" */
 
 function openTimeline() {
@@ -19,6 +19,8 @@ function openTimeline() {
     showsHeartbeats: false,
     hiddenNodes: new Set(),
     hiddenMethods: new Set(),
+    flights: [],
+    reach: [],
   };
   // Among a dozen busy clients, the few operations that matter would be lost.
   if (model.trace.unordered?.length) view.hiddenNodes.add(FIRST_CLIENT);
@@ -78,6 +80,12 @@ function openTimeline() {
       select(positions.find((at) => (at - view.cursor) * direction > 0) ?? positions[0]);
   }
 
+  function applyFilters() {
+    filterFlights(model, view);
+    list.refilter();
+    redraw();
+  }
+
   function goToFailure() {
     fitFailure(model, view);
     select(view.cursor);
@@ -90,10 +98,7 @@ function openTimeline() {
 
   showVerdict(model, select);
   wireTheme(redraw);
-  wireFilters(model, view, () => {
-    list.refilter();
-    redraw();
-  });
+  wireFilters(model, view, applyFilters);
   wirePointer(model, view, { redraw, select, pick: (x, y) => scene && positionNear(scene, x, y) });
   wireKeys({
     ArrowLeft: (event) => stepOrPan(-1, event),
@@ -122,7 +127,7 @@ function openTimeline() {
     showFigure(model, view.cursor);
     list.render();
   });
-  list.refilter();
+  applyFilters();
   goToFailure();
 }
 

@@ -15,13 +15,16 @@ export function buildModel(trace) {
   const { flights, flightAt } = pairFlights(events);
   const { clients, operationAt } = pairOperations(events, new Set(trace.unordered), end);
   const tenures = traceTenures(events, flightAt);
-  /** @type {number[][]} */
-  const marks = tenures.map(() => []);
+  /** @type {Map<string, number[]>[]} */
+  const marks = tenures.map(() => new Map());
   /** @type {number[]} */
   const notes = [];
   events.forEach(({ kind, node }, position) => {
     if (kind === "note") notes.push(position);
-    else if (kind !== "message") marks[node ?? -1]?.push(position);
+    else if (kind !== "message" && node !== undefined && marks[node]) {
+      if (!marks[node].has(kind)) marks[node].set(kind, []);
+      marks[node].get(kind)?.push(position);
+    }
   });
   for (const { data } of flights) {
     if (data.from >= FIRST_CLIENT && !clients.has(data.from)) clients.set(data.from, []);
@@ -38,8 +41,6 @@ export function buildModel(trace) {
       involved.add(FIRST_CLIENT + event.data.client);
     else if (typeof event.node === "number") involved.add(event.node);
   }
-  let latest = 0;
-  const reach = flights.map((flight) => (latest = Math.max(latest, flight.end)));
   const partitions = findPartitions(events, tenures.length, end);
   return {
     trace,
@@ -47,7 +48,6 @@ export function buildModel(trace) {
     start,
     end,
     flights,
-    reach,
     flightAt,
     clients,
     operationAt,

@@ -21,6 +21,8 @@ const COLOUR_NAMES =
 const FOOTROOM = 18;
 const LEAST_NODE_LANE = 38;
 const LEAST_CLIENT_LANE = 14;
+/** More clients than this are drawn as thin bars without words. */
+const MOST_READABLE_CLIENTS = 24;
 
 /** @param {HTMLCanvasElement} canvas @param {Model} model @param {View} view */
 export function drawScene(canvas, model, view) {
@@ -98,7 +100,7 @@ function layOutLanes(model, view, room) {
   const free = room - HEADROOM - FOOTROOM;
   const share = clamp(
     (free - nodes.length * (LEAST_NODE_LANE + 8)) / clients.length,
-    LEAST_CLIENT_LANE,
+    clients.length > MOST_READABLE_CLIENTS ? 3 : LEAST_CLIENT_LANE,
     40,
   );
   const clientHeights = clients.map((address) =>

@@ -4,10 +4,10 @@
  * @typedef {object} TraceEvent
  * @property {number} [number]
  * @property {number} time
- * @property {number | null} [node]
+ * @property {number} [node]
  * @property {string} [text]
  * @property {string} kind
- * @property {any} [data] Its shape depends on `kind`, and later releases may add to it.
+ * @property {any} data Its shape depends on `kind`, and later releases may add to it.
  */
 
 /**
@@ -69,12 +69,11 @@
  * @property {number} start
  * @property {number} end
  * @property {Flight[]} flights In order of sending.
- * @property {number[]} reach For each flight, the latest end of it and those before it.
  * @property {(Flight | undefined)[]} flightAt By position.
  * @property {Map<number, Operation[]>} clients By address.
  * @property {Map<number, Operation>} operationAt By position.
  * @property {Tenure[][]} tenures By node.
- * @property {number[][]} marks By node, the positions of what happened there.
+ * @property {Map<string, number[]>[]} marks By node and kind, the positions of what happened there.
  * @property {number[]} notes
  * @property {number[]} entryTerms Ascending. A term's colour follows from its place here.
  * @property {Partition[]} partitions
@@ -91,6 +90,8 @@
  * @property {boolean} showsHeartbeats
  * @property {Set<number>} hiddenNodes `FIRST_CLIENT` stands for all clients outside the evidence.
  * @property {Set<string>} hiddenMethods
+ * @property {Flight[]} flights Those that pass the filters.
+ * @property {number[]} reach For each of `flights`, the latest end of it and those before it.
  */
 
 /** @typedef {{x1: number, y1: number, x2: number, y2: number, position: number}} Target */

@@ -81,11 +81,18 @@ export function isFlightShown(model, view, { data, isHeartbeat, isEvidence }) {
   );
 }
 
+/** @param {Model} model @param {View} view */
+export function filterFlights(model, view) {
+  let latest = 0;
+  view.flights = model.flights.filter((flight) => isFlightShown(model, view, flight));
+  view.reach = view.flights.map(({ end }) => (latest = Math.max(latest, end)));
+}
+
 /** @param {Model} model @param {number} position @returns {number | undefined} */
 export function addressOf(model, position) {
   const { kind, data, node } = model.events[position];
   if (kind === "call" || kind === "return") return FIRST_CLIENT + data.client;
   const flight = model.flightAt[position];
   if (flight) return data.stage === "delivered" ? flight.data.to : flight.data.from;
-  return node ?? undefined;
+  return node;
 }

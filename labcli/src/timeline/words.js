@@ -64,7 +64,8 @@ export function flightCaption({ data, isReply, partner }) {
   if (fields.success && asked?.entries) return `accepts to index ${lastIndexSent(asked)}, ${term}`;
   if ("success" in fields) return `${fields.success ? "accepted" : "rejected"}, ${term}`;
   if (isReply) return `reply, ${term}`;
-  if (method === "RequestVote") return `asks for a vote, ${term}`;
+  if (method === "RequestVote")
+    return `stands in ${term}, log ends ${fields.last_log_index}@${fields.last_log_term}`;
   if (method === "InstallSnapshot") return `snapshot to ${fields.last_included_index}, ${term}`;
   if (!fields.entries) return method;
   const [first, last] = [fields.prev_log_index + 1, lastIndexSent(fields)];
