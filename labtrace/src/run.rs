@@ -71,6 +71,8 @@ pub struct Failure {
     pub node: Option<usize>,
     /// The events that prove it, or else the last few before it.
     pub evidence: Vec<Event>,
+    /// Whether they are only the last few.
+    pub lead_up: bool,
 }
 
 impl Run {
@@ -89,7 +91,7 @@ impl Run {
 
     /// What was seen, the rule that it breaks, and what led to it, if the run failed.
     pub fn explanation(&self) -> Option<String> {
-        let Failure { rule, rule_text, message, node, evidence } = self.failure()?;
+        let Failure { rule, rule_text, message, node, evidence, .. } = self.failure()?;
         let place = node.map(|node| format!(" on n{node}")).unwrap_or_default();
         let mut text = match self.digest.as_str() {
             "" => message.clone(),

@@ -190,8 +190,10 @@ impl Lab {
         }
         if let Outcome::Failed(failure) = &mut report.outcome
             && failure.evidence.is_empty()
+            && failure.unordered.is_empty()
             && ![Rule::LINEARIZABLE, Rule::NOT_WRITTEN].contains(&failure.rule)
         {
+            failure.is_lead_up = true;
             failure.evidence = crate::record::lead_up(&report.events, failure.node);
         }
         report

@@ -62,6 +62,8 @@ pub struct Failure {
     pub node: Option<NodeId>,
     /// The events that prove it, or else the last few before it.
     pub evidence: Vec<Event>,
+    /// Whether `evidence` is only the last few events.
+    pub(crate) is_lead_up: bool,
     /// The clerk and the time of each call that cannot be ordered.
     pub(crate) unordered: Vec<(usize, Duration)>,
 }
@@ -74,6 +76,7 @@ impl Failure {
             message: message.into(),
             node: None,
             evidence: Vec::new(),
+            is_lead_up: false,
             unordered: Vec::new(),
         }
     }

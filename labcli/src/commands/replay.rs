@@ -99,8 +99,12 @@ impl Replay {
                 && (self.nodes.is_empty() || event.node.is_none_or(|n| self.nodes.contains(&n)))
                 && (!self.logs_only || event.is_log())
         };
-        let evidence =
-            run.failure().iter().flat_map(|failure| &failure.evidence).collect::<Vec<_>>();
+        let evidence = run
+            .failure()
+            .iter()
+            .filter(|failure| !failure.lead_up)
+            .flat_map(|failure| &failure.evidence)
+            .collect::<Vec<_>>();
 
         let mut lines = String::new();
         if trace.omitted > 0 {

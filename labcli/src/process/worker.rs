@@ -190,7 +190,8 @@ impl Worker {
             }
         };
         let (rule, rule_text) = (rule.into(), rule_text.into());
-        let failure = Failure { rule, rule_text, message, node: None, evidence: Vec::new() };
+        let failure =
+            Failure { rule, rule_text, message, node: None, evidence: Vec::new(), lead_up: false };
         Ok(Run {
             test: job.test.into(),
             seed: job.seed,

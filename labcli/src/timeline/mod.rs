@@ -16,7 +16,28 @@ pub const MAX_EVENTS: usize = 250_000;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("style.css");
-const MODULES: &[&str] = &[include_str!("logs.js")];
+/// `main.js` is last, as it uses the others at once.
+const MODULES: &[&str] = &[
+    include_str!("arrows.js"),
+    include_str!("callouts.js"),
+    include_str!("controls.js"),
+    include_str!("details.js"),
+    include_str!("dom.js"),
+    include_str!("figure.js"),
+    include_str!("lanes.js"),
+    include_str!("list.js"),
+    include_str!("logs.js"),
+    include_str!("model.js"),
+    include_str!("numbers.js"),
+    include_str!("pen.js"),
+    include_str!("roles.js"),
+    include_str!("scene.js"),
+    include_str!("types.js"),
+    include_str!("verdict.js"),
+    include_str!("view.js"),
+    include_str!("words.js"),
+    include_str!("main.js"),
+];
 
 /// The file format that `docs/formats.md` describes.
 #[derive(Clone, Copy)]

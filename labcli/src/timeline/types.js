@@ -17,6 +17,7 @@
  * @property {string} message
  * @property {number | null} node
  * @property {TraceEvent[]} evidence
+ * @property {boolean} lead_up
  */
 
 /**

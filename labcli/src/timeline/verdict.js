@@ -22,6 +22,7 @@ export function showVerdict(model, select) {
   if (run.failure) {
     const { message, rule, rule_text } = run.failure;
     banner.className = "failed";
+    if (run.failure.lead_up) byId("proof-title").textContent = "The last events before it";
     const [headline, ...rest] = message.split("\n");
     banner.append(
       element("p", "message", headline),

@@ -110,7 +110,7 @@ fn goes_on_and_on_2c(lab: &Lab) {
 fn writes_markup_3a(lab: &Lab) {
     const MARKUP: &str = "</script><!--<img src=x onerror=alert(1)>/*SCRIPT*/";
     lab.kv_cluster(3).client().put(MARKUP, MARKUP);
-    log::warn!("{MARKUP}");
+    log::warn!("a warning: {MARKUP}");
     panic!("{MARKUP}");
 }
 

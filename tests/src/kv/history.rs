@@ -45,6 +45,13 @@ impl History {
             .then(|| format!("at {} {}", Seconds(called), EventKind::Call { client, key, action }))
     }
 
+    /// The clerk and the time of the call that appended `value`, and of the latest call.
+    pub fn append_and_last_call(&self, value: &str) -> Vec<(usize, Duration)> {
+        let operations = &self.0.lock().operations;
+        let append = operations.iter().find(|op| op.action == Action::Append(value.into()));
+        append.into_iter().chain(operations.last()).map(|op| (op.client, op.called)).collect()
+    }
+
     pub fn check(&self) -> Option<Failure> {
         let operations = &self.0.lock().operations;
         let mut unordered = Vec::new();

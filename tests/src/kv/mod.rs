@@ -22,8 +22,8 @@ use crate::{Cluster, Failure, Rule, secs};
 
 /// No test keeps a clerk from a majority for more than a fraction of this.
 const OPERATION_LIMIT: Duration = secs(30);
-/// Clerks' addresses start here, so that clerk 3 is `n1003` on the network.
-const FIRST_CLERK_ADDRESS: usize = 1000;
+/// Clerks' addresses start here, so that clerk 3 is `NodeId(1003)` on the network.
+pub(crate) const FIRST_CLERK_ADDRESS: usize = 1000;
 
 /// A [`Cluster`] with a KV server on each node. Clones are the same cluster.
 ///
@@ -55,6 +55,10 @@ impl KvCluster {
             }
         });
         Self { cluster, solution, max_raft_state, history, clerks_made: Arc::default() }
+    }
+
+    pub(crate) fn history(&self) -> &History {
+        &self.history
     }
 
     /// A new clerk, which can reach every server and is given them in a random order.

@@ -3,12 +3,13 @@
 use std::fmt::{self, Display, Formatter};
 use std::time::Duration;
 
-use labapi::Apply;
 use labapi::rpc::{AppendEntries, AppendEntriesReply, InstallSnapshot, RequestVote};
+use labapi::{Apply, NodeId};
 use labrpc::{DropReason, Message, MessageKind, Stage};
 use persister::WriteKind;
 
 use super::{Event, EventKind};
+use crate::kv::FIRST_CLERK_ADDRESS;
 use crate::linearizability::Action;
 
 /// Shows short text in quotes, and anything else by its size and a hash.
@@ -36,6 +37,18 @@ pub(crate) struct Seconds(pub Duration);
 impl Display for Seconds {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write!(f, "t={:.3} s", self.0.as_secs_f64())
+    }
+}
+
+/// Shows a node as `n2`, and a clerk as `c0`.
+struct Address(NodeId);
+
+impl Display for Address {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self.0.0.checked_sub(FIRST_CLERK_ADDRESS) {
+            Some(clerk) => write!(f, "c{clerk}"),
+            None => self.0.fmt(f),
+        }
     }
 }
 
@@ -119,7 +132,7 @@ impl Display for EventKind {
 }
 
 fn describe_passage(message: &Message, stage: Stage, f: &mut Formatter<'_>) -> fmt::Result {
-    let Message { from, to, .. } = message;
+    let (from, to) = (Address(message.from), Address(message.to));
     let what = match (message.is_duplicate, message.is_late) {
         (true, _) => format!("duplicate {}", contents(message)),
         (false, true) => format!("late {}", contents(message)),

@@ -47,12 +47,14 @@ impl Report {
     }
 }
 
-fn export_failure(Failure { rule, message, node, evidence, .. }: &Failure) -> labtrace::Failure {
+fn export_failure(failure: &Failure) -> labtrace::Failure {
+    let Failure { rule, message, node, evidence, is_lead_up, .. } = failure;
     labtrace::Failure {
         rule: rule.id().into(),
         rule_text: rule.text().into(),
         message: message.clone(),
         node: node.map(|node| node.0),
+        lead_up: *is_lead_up,
         evidence: evidence.iter().map(export).collect(),
     }
 }

@@ -11,7 +11,9 @@ use labapi::NodeId;
 use labrpc::{Faults, Verdict};
 use labrt::thread::sleep;
 
-use crate::{KvClient, KvCluster, Lab, PendingCall, Rule, Scenario, ensure, ms, scenario, secs};
+use crate::{
+    Failure, KvClient, KvCluster, Lab, PendingCall, Rule, Scenario, ensure, ms, scenario, secs,
+};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
@@ -86,13 +88,15 @@ fn expect_once_each(cluster: &KvCluster, appends: &[String], circumstance: &str)
     let value = cluster.client().get(KEY);
     for append in appends {
         let count = value.matches(append).count();
-        ensure!(
-            cluster.lab(),
-            count == 1,
-            if count == 0 { Rule::WRITES_SURVIVE } else { Rule::EXACTLY_ONCE },
-            "append({KEY:?}, {append:?}) was acknowledged, and took effect {count} times: the value \
-             is {value:?}. {circumstance}"
-        );
+        if count != 1 {
+            let rule = if count == 0 { Rule::WRITES_SURVIVE } else { Rule::EXACTLY_ONCE };
+            let message = format!(
+                "append({KEY:?}, {append:?}) was acknowledged, and took effect {count} times: the \
+                 value is {value:?}. {circumstance}"
+            );
+            let unordered = cluster.history().append_and_last_call(append);
+            cluster.lab().fail(Failure { unordered, ..Failure::new(rule, message) });
+        }
     }
 }
 

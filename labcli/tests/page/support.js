@@ -1,0 +1,60 @@
+// Has the real command write pages, and opens them in headless Chromium.
+
+import assert from "node:assert/strict";
+import { execFileSync, spawnSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { after } from "node:test";
+import { pathToFileURL } from "node:url";
+
+import { chromium } from "playwright-core";
+
+const build = ["test", "--package=labcli", "--no-run", "--message-format=json-render-diagnostics"];
+const artifacts = execFileSync("cargo", build, { encoding: "utf8", maxBuffer: 1 << 26 })
+  .split("\n")
+  .filter((line) => line.includes('"executable":"'))
+  .map((line) => JSON.parse(line));
+const program = (name) => artifacts.find(({ target }) => target.name === name).executable;
+
+const folder = mkdtempSync(join(tmpdir(), "timelines-"));
+const executablePath =
+  process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
+const browser = await chromium.launch({ executablePath });
+
+after(async () => {
+  await browser.close();
+  rmSync(folder, { recursive: true });
+});
+
+/** Opens the timeline of `name` on `solution`. A script error or a request fails test `t`. */
+export async function open(t, solution, name, options = {}) {
+  const file = join(folder, `${solution}-${name}.html`);
+  const words = ["replay", name, "--seed=1", "--html", file, "--program", program("commands")];
+  const env = { ...process.env, COMMANDS_TEST_SOLUTION: solution };
+  const { status, stderr } = spawnSync(program("labcli"), words, { env, encoding: "utf8" });
+  assert.ok(status === 0 || status === 1, stderr);
+
+  const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...options });
+  const troubles = [];
+  page.on("pageerror", (error) => troubles.push(error.message));
+  page.on("dialog", (dialog) => troubles.push(`a dialog: ${dialog.message()}`));
+  page.on("console", (line) => line.type() === "error" && troubles.push(line.text()));
+  page.on("request", (request) => request.url().startsWith("file:") || troubles.push("a request"));
+  t.after(async () => {
+    await page.close();
+    assert.deepEqual(troubles, []);
+  });
+  await page.goto(pathToFileURL(file).href);
+  await page.waitForSelector("body[data-ready]");
+  return page;
+}
+
+/** What the canvas shows, once it has been drawn again. */
+export async function drawn(page) {
+  return page.evaluate(async () => {
+    await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+    const { from, to, arrows } = document.getElementById("timeline").dataset;
+    return { from: +from, to: +to, span: to - from, arrows: +arrows };
+  });
+}
