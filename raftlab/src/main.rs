@@ -1,5 +1,7 @@
 //! The `raftlab` command: the students' commands, and the staff's.
 
+mod grade;
+mod gradescope;
 mod handout;
 
 use std::process::ExitCode;

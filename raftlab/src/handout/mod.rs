@@ -51,7 +51,7 @@ impl Lab {
 }
 
 /// The contents of a workspace, by path from its root, with `/` between the parts.
-type Files = BTreeMap<String, Vec<u8>>;
+pub type Files = BTreeMap<String, Vec<u8>>;
 
 impl Command {
     /// Writes the handout, and says where to go from there.

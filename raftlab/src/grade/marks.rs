@@ -1,0 +1,90 @@
+//! What a submission was marked on, and what it earned. This is also the stored form.
+
+use labtrace::{Run, TestInfo};
+use serde::{Deserialize, Serialize};
+
+/// One test as the rubric counts it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Item {
+    pub test: TestInfo,
+    /// Whether it is one of the course's own tests, which students do not have.
+    pub is_hidden: bool,
+    /// What it earns if every seed passes.
+    pub points: f64,
+    pub seeds: u32,
+    pub visibility: Visibility,
+    /// Whether students are told a failure's seed even if it is secret.
+    pub reveal_seeds: bool,
+    /// Whether students are told how a hidden test failed, and not only the rule.
+    pub reveal_hidden: bool,
+}
+
+/// When Gradescope shows a test to students.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Visibility {
+    Visible,
+    AfterDueDate,
+    AfterPublished,
+    Hidden,
+}
+
+/// The result of one submission.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Marks {
+    pub name: String,
+    pub has_secret_seeds: bool,
+    /// Why the submission, or one crate of it, could not be tested. For the student to read.
+    pub problems: Vec<String>,
+    pub tests: Vec<Mark>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Mark {
+    pub item: Item,
+    pub finding: Finding,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Finding {
+    /// Every seed passed.
+    Passed,
+    /// The first run that failed or did not apply, and the end of what it printed.
+    Lost { run: Box<Run>, output: String },
+    /// One of [`Marks::problems`] kept it from running.
+    NotRun,
+}
+
+impl Mark {
+    pub fn score(&self) -> f64 {
+        if matches!(self.finding, Finding::Passed) { self.item.points } else { 0.0 }
+    }
+}
+
+impl Item {
+    /// Whether students may read how it failed.
+    pub fn shows_details(&self) -> bool {
+        !self.is_hidden || self.reveal_hidden
+    }
+}
+
+impl Marks {
+    pub fn score(&self) -> f64 {
+        total(self.tests.iter().map(Mark::score))
+    }
+
+    pub fn max_score(&self) -> f64 {
+        total(self.tests.iter().map(|mark| mark.item.points))
+    }
+
+    /// Whether students may know the seeds of `item`.
+    pub fn shows_seeds(&self, item: &Item) -> bool {
+        !self.has_secret_seeds || item.reveal_seeds
+    }
+}
+
+/// A sum of points, rounded so that a part's shares add up to the part again.
+pub fn total(points: impl Iterator<Item = f64>) -> f64 {
+    (points.fold(0.0, |sum, points| sum + points) * 1e4).round() / 1e4
+}
