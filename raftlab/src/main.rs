@@ -8,7 +8,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-/// Hands out and tests a Raft course lab.
+/// Hands out, tests and marks a Raft course lab.
 #[derive(Parser)]
 #[command(name = "raftlab", version)]
 struct Cli {
@@ -21,11 +21,13 @@ enum Command {
     #[command(flatten)]
     Student(labcli::Command),
     Handout(handout::Command),
+    Grade(grade::Command),
 }
 
 fn main() -> ExitCode {
     labcli::conclude(match Cli::parse().command {
         Command::Student(command) => command.run::<Cli>(),
         Command::Handout(command) => command.run(),
+        Command::Grade(command) => command.run(),
     })
 }

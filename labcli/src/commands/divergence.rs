@@ -27,7 +27,7 @@ pub(super) fn look_for(
     job: Job<'_>,
     first: &Outcome,
 ) -> Result<Option<String>> {
-    if worker.is_spent() {
+    if first.is_spent {
         return Ok(None);
     }
     let differs = |other: &Outcome| other.run.digest != first.run.digest;

@@ -16,7 +16,7 @@ use crate::causes::Causes;
 use crate::process::{self, Job, Outcome, Program, Runner};
 use crate::selection::select;
 use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, progress_bar, show};
-use crate::timeline::{MAX_EVENTS, Timeline};
+use crate::timeline::{self, MAX_EVENTS, Timeline};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -119,18 +119,16 @@ fn run_and_draw(
     job: Job<'_>,
     folder: &Path,
 ) -> Result<Outcome> {
-    let (mut runner, traced) = (Runner::new(program, 1), Job { trace: Some(MAX_EVENTS), ..job });
     // A simulated run can be traced afterwards, so one that passes pays nothing for it.
-    let mut outcome = runner.run(if job.runtime == Runtime::Sim { job } else { traced })?;
+    let trace = (job.runtime == Runtime::Real).then_some(MAX_EVENTS);
+    let mut outcome = Runner::new(program, 1).run(Job { trace, ..job })?;
     let suffix = if job.runtime == Runtime::Sim { "" } else { "-real" };
     let page = folder.join(format!("{}-seed-{}{suffix}.html", job.test, job.seed));
     // An earlier run's page would mislead.
     let _ = fs::remove_file(&page);
     if outcome.run.failure().is_some() {
-        let can_repeat = outcome.trace.is_none() && !outcome.run.digest.is_empty();
-        let again = can_repeat.then(|| runner.run(traced)).transpose()?;
-        let shown = again.as_ref().filter(|again| again.run.digest == outcome.run.digest);
-        match Timeline::of(test, shown.unwrap_or(&outcome)).write_page(&page) {
+        timeline::add_trace(&mut outcome, program, MAX_EVENTS)?;
+        match Timeline::of(test, &outcome).write_page(&page) {
             Ok(()) => outcome.timeline = Some(page),
             Err(error) => anstream::eprintln!("{NOTICE}warning:{NOTICE:#} {error:#}"),
         }

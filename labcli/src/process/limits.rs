@@ -1,6 +1,6 @@
 //! Notices a run that hangs or hogs where labrt cannot, without counting a busy machine's delays.
 
-use std::fs;
+use std::{fmt, fs};
 use std::time::{Duration, Instant};
 
 use labtrace::Runtime;
@@ -55,7 +55,8 @@ impl Usage {
     }
 }
 
-fn children(process: u32) -> Vec<u32> {
+/// The ids of a process's children, where there is a Linux `/proc`.
+pub fn children(process: u32) -> Vec<u32> {
     let threads = fs::read_dir(format!("/proc/{process}/task")).into_iter().flatten().flatten();
     let lists =
         threads.filter_map(|thread| fs::read_to_string(thread.path().join("children")).ok());
@@ -63,14 +64,29 @@ fn children(process: u32) -> Vec<u32> {
 }
 
 /// A limit that a run has passed.
-pub(super) enum Breach {
+#[derive(Debug)]
+pub enum Breach {
+    /// On processor time.
     Cpu(Duration),
+    /// On memory.
     Memory(u64),
+    /// On doing nothing.
     Idle(Duration),
 }
 
+/// Shows as the rest of a sentence about the process.
+impl fmt::Display for Breach {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Breach::Cpu(limit) => write!(f, "used more than {limit:?} of processor time"),
+            Breach::Memory(limit) => write!(f, "used more than {} MiB of memory", limit >> 20),
+            Breach::Idle(limit) => write!(f, "hung: it did nothing for {limit:?}"),
+        }
+    }
+}
+
 /// Watches one run. It is asked several times a second, but only once the run has taken a while.
-pub(super) struct Watch {
+pub struct Watch {
     process: u32,
     limits: Limits,
     began: Instant,
@@ -80,6 +96,7 @@ pub(super) struct Watch {
 }
 
 impl Watch {
+    /// Begins to watch `process` and its descendants.
     pub fn new(process: u32, mut limits: Limits, runtime: Runtime) -> Self {
         if runtime == Runtime::Real {
             (limits.cpu, limits.idle) = (limits.cpu * 10, REAL_THREADS_IDLE);

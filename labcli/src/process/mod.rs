@@ -14,8 +14,8 @@ use anyhow::Result;
 use labtrace::{Run, Runtime, TestInfo, Trace};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-pub use self::limits::{Limits, Usage};
-pub use self::output::Tail;
+pub use self::limits::{Breach, Limits, Usage, Watch, children};
+use self::output::Tail;
 pub use self::pool::in_parallel;
 pub use self::worker::{Runner, Worker};
 
@@ -69,6 +69,8 @@ pub struct Outcome {
     pub trace: Option<Trace>,
     /// The end of what the run printed.
     pub output: String,
+    /// Whether the run cost its worker's life.
+    pub is_spent: bool,
     /// Where its timeline is, if one was written.
     pub timeline: Option<PathBuf>,
 }

@@ -83,11 +83,6 @@ impl Worker {
         Ok(greeting.tests)
     }
 
-    /// Whether it can take no further job.
-    pub fn is_spent(&self) -> bool {
-        self.is_spent
-    }
-
     /// Makes one run. The only error is [`Interrupted`].
     pub fn run(&mut self, job: Job<'_>) -> Result<Outcome> {
         let (run, trace) = match self.ask(job) {
@@ -97,7 +92,7 @@ impl Worker {
             }
             Err(silence) => (self.verdict_on(job, silence)?, None),
         };
-        Ok(Outcome { run, trace, output: self.output.take(), timeline: None })
+        Ok(Outcome { run, trace, output: self.output.take(), is_spent: self.is_spent, timeline: None })
     }
 
     fn await_greeting(&mut self) -> Result<&[u8], Silence> {
@@ -179,15 +174,7 @@ impl Worker {
             Silence::Interrupted => bail!(Interrupted),
             Silence::Ended => (SURVIVES, format!("The test process ended in mid-run ({status}).")),
             Silence::Garbled => (SURVIVES, "Something wrote to the channel for results.".into()),
-            Silence::Breach(Breach::Cpu(limit)) => {
-                (LIMITS, format!("The run used more than {limit:?} of processor time."))
-            }
-            Silence::Breach(Breach::Memory(limit)) => {
-                (LIMITS, format!("The run used more than {} MiB of memory.", limit >> 20))
-            }
-            Silence::Breach(Breach::Idle(limit)) => {
-                (LIMITS, format!("The test process hung: it did nothing for {limit:?}."))
-            }
+            Silence::Breach(breach) => (LIMITS, format!("The test process {breach}.")),
         };
         let (rule, rule_text) = (rule.into(), rule_text.into());
         let failure =

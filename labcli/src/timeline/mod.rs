@@ -8,7 +8,7 @@ use labtrace::{Event, Run, TestInfo};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use crate::process::Outcome;
+use crate::process::{Job, Outcome, Program, Runner};
 use crate::terminal::own_name;
 
 /// Of a longer run, only the last so many events are kept.
@@ -39,17 +39,28 @@ const MODULES: &[&str] = &[
     include_str!("main.js"),
 ];
 
+/// Repeats an untraced run for its last `events`, unless it ended its process or does not repeat.
+pub fn add_trace(outcome: &mut Outcome, program: &Program, events: usize) -> Result<()> {
+    let Run { ref test, seed, runtime, ref digest, .. } = outcome.run;
+    if outcome.trace.is_none() && !digest.is_empty() {
+        let again = Runner::new(program, 1).run(Job { test, seed, runtime, trace: Some(events) })?;
+        outcome.trace = again.trace.filter(|_| again.run.digest == *digest);
+    }
+    Ok(())
+}
+
 /// The file format that `docs/formats.md` describes.
 #[derive(Clone, Copy)]
 pub struct Timeline<'a> {
     test: &'a TestInfo,
     outcome: &'a Outcome,
+    shows_seed: bool,
 }
 
 #[derive(Serialize)]
 struct Document<'a, E> {
     version: u32,
-    run: &'a Run,
+    run: Run,
     purpose: &'a str,
     replay: String,
     omitted: u64,
@@ -75,7 +86,13 @@ struct Brief<'a> {
 impl<'a> Timeline<'a> {
     /// The timeline of a run of `test`. Without a trace, it has only the failure's evidence.
     pub fn of(test: &'a TestInfo, outcome: &'a Outcome) -> Self {
-        Self { test, outcome }
+        Self { test, outcome, shows_seed: true }
+    }
+
+    /// The same for a reader who must not learn the seed.
+    #[must_use]
+    pub fn without_seed(self) -> Self {
+        Self { shows_seed: false, ..self }
     }
 
     /// Writes the events as JSON.
@@ -100,11 +117,15 @@ impl<'a> Timeline<'a> {
             Some(trace) => &trace.events[..],
             None => run.failure().map_or(&[][..], |failure| &failure.evidence),
         };
+        let (run, replay) = match self.shows_seed {
+            true => (run.clone(), run.command(own_name())),
+            false => (Run { seed: 0, digest: String::new(), ..run.clone() }, "a secret seed".into()),
+        };
         Document {
             version: labtrace::VERSION,
             run,
             purpose: &self.test.purpose,
-            replay: run.command(own_name()),
+            replay,
             omitted: trace.as_ref().map_or(0, |trace| trace.omitted),
             setting: trace.as_ref().map_or(&[], |trace| &trace.setting),
             unordered: trace.as_ref().map_or(&[], |trace| &trace.unordered),

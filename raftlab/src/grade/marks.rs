@@ -67,6 +67,11 @@ impl Item {
     pub fn shows_details(&self) -> bool {
         !self.is_hidden || self.reveal_hidden
     }
+
+    /// Whether its timeline goes among the student's files, which have no dates of release.
+    pub fn shows_timeline(&self) -> bool {
+        self.shows_details() && self.visibility == Visibility::Visible
+    }
 }
 
 impl Marks {

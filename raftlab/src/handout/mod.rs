@@ -8,7 +8,7 @@ mod pages;
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -56,7 +56,7 @@ pub type Files = BTreeMap<String, Vec<u8>>;
 impl Command {
     /// Writes the handout, and says where to go from there.
     pub fn run(self) -> Result<ExitCode> {
-        write_workspace(&self.dir, self.lab)?;
+        folder::fill(&self.dir, &files(self.lab)?)?;
         // The work is done, so a closed pipe is no failure.
         let _ = writeln!(
             io::stdout(),
@@ -67,7 +67,7 @@ impl Command {
     }
 }
 
-/// Writes a workspace with skeletons into `dir`, which must be empty or absent.
-pub fn write_workspace(dir: &Path, lab: Lab) -> Result<()> {
-    folder::fill(dir, &contents::assemble(lab)?)
+/// Every file of the workspace for `lab`, with skeletons.
+pub fn files(lab: Lab) -> Result<Files> {
+    contents::assemble(lab)
 }

@@ -1,0 +1,147 @@
+//! Runs rustc itself, not cargo, so that no manifest or build script of a submission has a say.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::Read;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use labcli::process::{Interrupted, Limits, Watch, is_interrupted};
+use labtrace::Runtime;
+use rustix::process::{Pid, Signal, kill_process_group};
+
+use super::framework::Framework;
+use super::sandbox::{Sandbox, View};
+
+/// A real solution takes a few seconds and a few hundred MiB.
+const LIMITS: Limits =
+    Limits { cpu: Duration::from_secs(120), memory: 3 << 30, idle: Duration::from_secs(60) };
+const LOOK_INTERVAL: Duration = Duration::from_millis(20);
+const MESSAGES_KEPT: u64 = 8_000;
+const MESSAGES_ALLOWED: u64 = 64 << 20;
+
+/// The handout's dev profile, so that a run here is the run that the student can replay.
+const PROFILE: [&str; 6] = [
+    "--edition=2024",
+    "-Copt-level=1",
+    "-Cdebug-assertions=on",
+    "-Cembed-bitcode=no",
+    "-Cstrip=debuginfo",
+    "-Awarnings",
+];
+
+/// What came of the student's code. The grader's own troubles are errors around it.
+pub type Built<T> = Result<T, String>;
+
+/// One crate to compile.
+pub struct Crate<'a> {
+    pub name: &'a str,
+    /// A folder for this crate alone. The compiler can write nowhere else.
+    pub folder: &'a Path,
+    /// Its first file, from there. Messages and panics give paths from there too.
+    pub root: &'a str,
+    /// The framework's crates that it may use.
+    pub uses: &'a [&'a str],
+    /// The other libraries that it may use, by name.
+    pub links: &'a [(&'a str, &'a Path)],
+    pub is_program: bool,
+}
+
+pub struct Compiler {
+    pub framework: Framework,
+    pub sandbox: Sandbox,
+}
+
+impl Compiler {
+    /// Writes the library or program to `output`, which is in the crate's folder.
+    pub fn compile(&self, unit: &Crate<'_>, output: &Path) -> Result<Built<()>> {
+        let log = self.framework.scratch().join("messages");
+        let sources = unit.folder.join("sources.d");
+        let mut command = self.rustc(unit)?;
+        command.arg(joined("--emit=link=", output)).arg(joined("--emit=dep-info=", &sources));
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(File::create(&log)?);
+        let ending = supervise(command.process_group(0).spawn().context("cannot run rustc")?, &log);
+
+        // Checked first, as the compiler's messages may quote such a file.
+        if let Some(file) = outside_source(&sources, unit.folder) {
+            return Ok(Err(format!("It includes {file}, which is outside its own `src`.")));
+        }
+        let mut messages = Vec::new();
+        File::open(&log)?.take(MESSAGES_KEPT).read_to_end(&mut messages)?;
+        let messages = String::from_utf8_lossy(&messages);
+        let is_full = messages.contains("No space left on device") && !has_room(unit.folder);
+        ensure!(!is_full, "there is no space left in {}", unit.folder.display());
+        Ok(ending?.and_then(|status| match status.code() {
+            Some(0) => Ok(()),
+            Some(1) => Err(messages.into()),
+            _ => Err(format!("The compiler crashed ({status}).\n{messages}")),
+        }))
+    }
+
+    fn rustc(&self, unit: &Crate<'_>) -> Result<Command> {
+        let (sysroot, libraries) = (&self.framework.sysroot, self.framework.library_folder());
+        let mut readable = vec![sysroot.as_path(), &libraries];
+        readable.extend(unit.links.iter().map(|(_, library)| library));
+        let view = View { folder: unit.folder, readable: &readable, writable: &[unit.folder] };
+        let program = self.sandbox.confine(&sysroot.join("bin/rustc"), &view);
+
+        let mut command = Command::new(program.path);
+        command.args(program.arguments).current_dir(unit.folder).env_clear();
+        command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
+        command.env("TMPDIR", unit.folder).env("CARGO_MANIFEST_DIR", unit.folder.join(unit.name));
+        command.env("CARGO_PKG_NAME", unit.name).env("CARGO_CRATE_NAME", unit.name);
+        command.env("CARGO_PKG_VERSION", env!("CARGO_PKG_VERSION"));
+        command.args([unit.root, "--crate-name", unit.name, "--forbid=unsafe_code"]).args(PROFILE);
+        command.arg(if unit.is_program { "--crate-type=bin" } else { "--crate-type=rlib" });
+        command.arg(joined("-Ldependency=", &libraries));
+        for name in unit.uses {
+            command.arg(joined(&format!("--extern={name}="), self.framework.library(name)?));
+        }
+        for (name, library) in unit.links {
+            command.arg(joined(&format!("--extern={name}="), library));
+        }
+        Ok(command)
+    }
+}
+
+fn supervise(mut rustc: Child, log: &Path) -> Result<Built<ExitStatus>> {
+    let mut watch = Watch::new(rustc.id(), LIMITS, Runtime::Sim);
+    let complaint = loop {
+        if let Some(status) = rustc.try_wait()? {
+            return Ok(Ok(status));
+        }
+        std::thread::sleep(LOOK_INTERVAL);
+        if let Err(breach) = watch.look(LOOK_INTERVAL) {
+            break Some(format!("The compiler {breach}."));
+        } else if fs::metadata(log).is_ok_and(|log| log.len() > MESSAGES_ALLOWED) {
+            break Some("The compiler printed errors without end.".into());
+        } else if is_interrupted() {
+            break None;
+        }
+    };
+    let _ = kill_process_group(Pid::from_child(&rustc), Signal::KILL);
+    rustc.wait()?;
+    let Some(complaint) = complaint else { bail!(Interrupted) };
+    Ok(Err(complaint))
+}
+
+/// A file outside `folder` that rustc lists as read, whatever macro or attribute led it there.
+fn outside_source(sources: &Path, folder: &Path) -> Option<String> {
+    let listing = fs::read(sources).ok()?;
+    let listing = String::from_utf8_lossy(&listing);
+    // After the rules for make, each file has a line of its own.
+    let files = listing.lines().filter(|line| !line.starts_with("# "));
+    let mut files = files.filter_map(|line| Some(line.strip_suffix(':')?.replace("\\ ", " ")));
+    files.find(|file| !folder.join(file).canonicalize().is_ok_and(|file| file.starts_with(folder)))
+}
+
+fn has_room(folder: &Path) -> bool {
+    rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_bavail * disk.f_frsize > 256 << 20)
+}
+
+fn joined(option: &str, path: &Path) -> OsString {
+    [option.as_ref(), path.as_os_str()].into_iter().collect()
+}

@@ -1,0 +1,171 @@
+//! Runs the rubric's tests on one submission after another.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::num::NonZero;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
+use labcli::timeline::{self, Timeline};
+use labtrace::{Runtime, TestInfo};
+
+use super::compiler::Compiler;
+use super::framework::Framework;
+use super::marks::{Finding, Item, Mark, Marks};
+use super::rubric::Rubric;
+use super::sandbox::Sandbox;
+use super::store::Draft;
+use super::submission::{self, Submission};
+use super::workshop::{Build, SOLUTIONS_MAY_USE, Workshop};
+use super::{Course, fingerprint};
+use crate::handout::{self, Files, Lab};
+
+/// Keeps a page to a few megabytes, as a class may have thousands. A replay has all the events.
+const TIMELINE_EVENTS: usize = 20_000;
+
+pub struct Examiner {
+    workshop: Workshop,
+    items: Vec<Item>,
+    /// The crates that a student must hand in.
+    crates: Vec<&'static str>,
+    limits: Limits,
+    secret: Option<u64>,
+    settings: String,
+}
+
+impl Examiner {
+    pub fn new(course: &Course, sandbox: Sandbox) -> Result<Self> {
+        let rubric = Rubric::load(course.rubric.as_deref())?;
+        let (hidden, reference) = (course.hidden_files()?, course.reference_files()?);
+        let compiler = Compiler { framework: Framework::prepare()?, sandbox };
+        let workshop = Workshop::new(compiler, &hidden, reference.as_ref())?;
+        let (tests, hidden_names) = list_tests(&workshop)?;
+        let lab = course.lab.map(|lab| if lab == Lab::Raft { '2' } else { '3' });
+        let items = rubric.plan(&tests, &hidden_names, lab)?;
+
+        let needed = [("raft", reference.is_none()), ("kvraft", items.iter().any(needs_kv))];
+        let crates = needed.into_iter().filter_map(|(name, is)| is.then_some(name)).collect();
+        let (limits, secret) = (rubric.limits(), course.seed);
+        let code = (&workshop.compiler.framework.fingerprint, hidden, reference);
+        let settings = fingerprint::of(&(code, &items, limits.cpu, limits.memory, secret));
+        Ok(Self { workshop, items, crates, limits, secret, settings })
+    }
+
+    /// A fingerprint of all that a mark depends on, besides the submission.
+    pub fn settings(&self) -> &str {
+        &self.settings
+    }
+
+    pub fn test_count(&self) -> u64 {
+        self.items.len() as u64
+    }
+
+    pub fn read(&self, path: &Path) -> Submission {
+        submission::read(path, &self.crates, SOLUTIONS_MAY_USE).unwrap_or_else(|error| {
+            let why = format!("The grader could not read the submission: {error:#}");
+            self.crates.iter().map(|&name| (name.into(), Err(why.clone()))).collect()
+        })
+    }
+
+    /// Calls `advance` after each test, and leaves timelines in `draft`.
+    pub fn examine(
+        &self,
+        name: &str,
+        submission: &Submission,
+        draft: &Draft,
+        jobs: NonZero<usize>,
+        advance: impl Fn(),
+    ) -> Result<Marks> {
+        let build = self.workshop.build(submission)?;
+        let unmarked = |item: &Item| Mark { item: item.clone(), finding: Finding::NotRun };
+        let mut tests: Vec<Mark> = self.items.iter().map(unmarked).collect();
+        let ran = process::in_parallel(
+            jobs,
+            // The later parts take longest, and should not be left for last.
+            self.items.iter().enumerate().rev(),
+            || |(at, item)| Ok((at, self.run(item, &build, draft)?)),
+            |(at, finding): (usize, Finding)| {
+                tests[at].finding = finding;
+                advance();
+            },
+        );
+        self.workshop.compiler.sandbox.end_strays();
+        ran?;
+        ensure!(!process::is_interrupted(), Interrupted);
+
+        let has_lost = tests.iter().any(|mark| matches!(mark.finding, Finding::Lost { .. }));
+        if let Some(program) = build.whole.as_ref().filter(|_| has_lost) {
+            fs::copy(program, draft.program())?;
+        }
+        let mut problems = build.problems;
+        problems.dedup();
+        Ok(Marks { name: name.into(), has_secret_seeds: self.secret.is_some(), problems, tests })
+    }
+
+    fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Finding> {
+        let program = if item.is_hidden { &build.whole } else { &build.public };
+        let Some(program) = program.as_ref().filter(|_| build.has_kv || !needs_kv(item)) else {
+            return Ok(Finding::NotRun);
+        };
+        let program = Program { limits: self.limits, ..self.workshop.confine(program) };
+        let (mut runner, test) = (Runner::new(&program, 1), &item.test.name);
+        for nth in 0..item.seeds {
+            let secret_seed = |secret| fingerprint::secret_seed(secret, test, nth);
+            let seed = self.secret.map_or(u64::from(nth) + 1, secret_seed);
+            let job = Job { test, seed, runtime: Runtime::Sim, trace: None };
+            let mut outcome = runner.run(job)?;
+            if outcome.run.failure().is_some() {
+                // An endless loop would take as long again.
+                if !outcome.is_spent {
+                    timeline::add_trace(&mut outcome, &program, TIMELINE_EVENTS)?;
+                }
+                self.draw(item, &outcome, draft)?;
+            }
+            if !outcome.run.passed() {
+                return Ok(Finding::Lost { run: outcome.run.into(), output: outcome.output });
+            }
+        }
+        Ok(Finding::Passed)
+    }
+
+    /// The student gets what the rubric allows. If that is less than all, staff get the whole.
+    fn draw(&self, item: &Item, outcome: &Outcome, draft: &Draft) -> Result<()> {
+        let (timeline, test) = (Timeline::of(&item.test, outcome), &item.test.name);
+        let shows_seed = self.secret.is_none() || item.reveal_seeds;
+        if !(item.shows_timeline() && shows_seed) {
+            timeline.write_page(&draft.staff_timeline(test))?;
+        }
+        if item.shows_timeline() {
+            let shown = if shows_seed { timeline } else { timeline.without_seed() };
+            shown.write_page(&draft.student_timeline(test))?;
+        }
+        Ok(())
+    }
+}
+
+fn needs_kv(item: &Item) -> bool {
+    item.test.part.starts_with('3')
+}
+
+/// All tests, and the names of the hidden ones. Building the skeleton also tries the tools out.
+fn list_tests(workshop: &Workshop) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
+    let in_src = |(path, bytes): (String, _)| Some((path.strip_prefix("raft/src/")?.into(), bytes));
+    let skeleton: Files = handout::files(Lab::Raft)?.into_iter().filter_map(in_src).collect();
+    let build = workshop.build(&Submission::from([("raft".into(), Ok(skeleton))]))?;
+    let (public, whole) = build.public.zip(build.whole).with_context(|| {
+        format!("cannot build a test program; try `--sandbox never`. {}", build.problems.concat())
+    })?;
+    let (public, all) = (workshop.confine(&public).tests()?, workshop.confine(&whole).tests()?);
+
+    let mut names = BTreeSet::new();
+    for TestInfo { name, .. } in &all {
+        if !names.insert(name.clone()) {
+            bail!("there are two tests named `{name}`; rename the hidden one");
+        }
+        let is_plain = name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        ensure!(is_plain, "a test's name has only letters, digits and `_`, unlike `{name}`");
+    }
+    names.retain(|name| public.iter().all(|test| &test.name != name));
+    Ok((all, names))
+}

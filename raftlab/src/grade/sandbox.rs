@@ -1,0 +1,123 @@
+//! Keeps a submission's build and runs away from the rest of the machine, with bubblewrap.
+
+use std::env;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Result, bail};
+use labcli::process::{Program, children};
+use labcli::terminal::NOTICE;
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
+
+/// Where programs, their libraries and the linker's files are. Nothing of a user's is here.
+const SYSTEM: [&str; 9] = [
+    "/bin",
+    "/etc/alternatives",
+    "/etc/ld.so.cache",
+    "/lib",
+    "/lib64",
+    "/usr/bin",
+    "/usr/lib",
+    "/usr/lib64",
+    "/usr/libexec",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Wish {
+    /// If it is installed and works
+    Auto,
+    /// Refuse to mark without it
+    Always,
+    /// Never
+    Never,
+}
+
+pub struct Sandbox {
+    bubblewrap: Option<PathBuf>,
+}
+
+/// What a confined program sees besides the system's files.
+pub struct View<'a> {
+    pub folder: &'a Path,
+    pub readable: &'a [&'a Path],
+    pub writable: &'a [&'a Path],
+}
+
+impl Sandbox {
+    pub const NONE: Sandbox = Sandbox { bubblewrap: None };
+
+    /// Says so if there will be no sandbox.
+    pub fn choose(wish: Wish) -> Result<Sandbox> {
+        let reason = match wish {
+            Wish::Never => "--sandbox is `never`".into(),
+            _ => match Self::bubblewrap() {
+                Ok(sandbox) => return Ok(sandbox),
+                Err(reason) if wish == Wish::Always => bail!("there is no sandbox: {reason}"),
+                Err(reason) => reason,
+            },
+        };
+        anstream::eprintln!(
+            "{NOTICE}warning:{NOTICE:#} no sandbox, as {reason}. Submissions can read and change \
+             your files, and use the network."
+        );
+        // A process that leaves its group and loses its parent then comes to this one.
+        #[cfg(target_os = "linux")]
+        rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
+        Ok(Self::NONE)
+    }
+
+    fn bubblewrap() -> Result<Sandbox, String> {
+        let path = env::var_os("PATH").unwrap_or_default();
+        let found = env::split_paths(&path).map(|dir| dir.join("bwrap")).find(|file| file.is_file());
+        let sandbox = Sandbox { bubblewrap: Some(found.ok_or("bubblewrap is not installed")?) };
+        let view = View { folder: "/".as_ref(), readable: &[], writable: &[] };
+        let Program { path, arguments, .. } = sandbox.confine("/bin/true".as_ref(), &view);
+        let complaint = match Command::new(path).args(arguments).output() {
+            Ok(tried) if tried.status.success() => return Ok(sandbox),
+            Ok(tried) => String::from_utf8_lossy(&tried.stderr).trim().to_owned(),
+            Err(error) => error.to_string(),
+        };
+        Err(format!("bubblewrap does not work here ({complaint})"))
+    }
+
+    /// How to run `program` with no network and none of the user's files or variables.
+    pub fn confine(&self, program: &Path, view: &View<'_>) -> Program {
+        let mut confined = Program::new(self.bubblewrap.as_deref().unwrap_or(program).into());
+        (confined.folder, confined.inherits_environment) = (Some(view.folder.into()), false);
+        if self.bubblewrap.is_some() {
+            confined.arguments = bubblewrap_arguments(program, view);
+        }
+        confined
+    }
+
+    /// Ends what a submission has left running. Call it only while this process needs no child.
+    pub fn end_strays(&self) {
+        // In a sandbox, all processes end with the first.
+        while self.bubblewrap.is_none()
+            && let strays @ [_, ..] = &children(std::process::id())[..]
+        {
+            for stray in strays.iter().filter_map(|&id| Pid::from_raw(id.try_into().ok()?)) {
+                if kill_process(stray, Signal::KILL).is_err() {
+                    return;
+                }
+                let _ = waitpid(Some(stray), WaitOptions::empty());
+            }
+        }
+    }
+}
+
+fn bubblewrap_arguments(program: &Path, view: &View<'_>) -> Vec<OsString> {
+    let words = |text: &'static str| text.split(' ').map(OsString::from);
+    let bind = |how: &str, path: &Path| [how.into(), path.into(), path.into()];
+    let mut arguments: Vec<OsString> =
+        words("--unshare-all --die-with-parent --new-session --cap-drop ALL").collect();
+    arguments.extend(SYSTEM.iter().flat_map(|path| bind("--ro-bind-try", path.as_ref())));
+    // The simulator's watchdog reads /proc. Nothing may write to its own memory there.
+    arguments.extend(words("--proc /proc --remount-ro /proc --dev /dev --remount-ro /dev"));
+    arguments.extend(view.readable.iter().flat_map(|path| bind("--ro-bind", path)));
+    arguments.extend(view.writable.iter().flat_map(|path| bind("--bind", path)));
+    arguments.extend(words("--remount-ro / --chdir"));
+    arguments.extend([view.folder.into(), "--".into(), program.into()]);
+    arguments
+}

@@ -1,0 +1,182 @@
+//! The folder of results.
+//!
+//! `NAME/` holds only what that student may see, and `_staff/NAME/` the rest. A submission is
+//! finished once its `marks.json` is there, which is written last.
+
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+use tempfile::NamedTempFile;
+
+use super::marks::Marks;
+use super::reports::{self, Row};
+
+const STAFF: &str = "_staff";
+const GRADES: &str = "grades.csv";
+const RECORD: &str = "marks.json";
+const VERSION: u32 = 1;
+
+pub struct Store {
+    out: PathBuf,
+    settings: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Record {
+    version: u32,
+    settings: String,
+    submission: String,
+    marks: Marks,
+}
+
+/// Files of a submission that is being marked. They replace the old ones only when it is finished.
+pub struct Draft(PathBuf);
+
+impl Draft {
+    pub fn student_timeline(&self, test: &str) -> PathBuf {
+        self.0.join(format!("student/timelines/{test}.html"))
+    }
+
+    pub fn staff_timeline(&self, test: &str) -> PathBuf {
+        self.0.join(format!("timelines/{test}.html"))
+    }
+
+    pub fn program(&self) -> PathBuf {
+        self.0.join("tests")
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(&self.0);
+    }
+}
+
+impl Store {
+    /// Refuses a folder that holds something else.
+    pub fn check(out: &Path) -> Result<()> {
+        let is_free = match fs::read_dir(out) {
+            Ok(mut entries) => entries.next().is_none() || out.join(STAFF).is_dir(),
+            Err(error) => error.kind() == ErrorKind::NotFound,
+        };
+        ensure!(is_free, "{} is in use; name a new or empty folder for --out", out.display());
+        Ok(())
+    }
+
+    /// `name`, unless the store needs that for itself.
+    pub fn free_name(name: String) -> String {
+        let is_ours = [STAFF, GRADES].iter().any(|ours| name.eq_ignore_ascii_case(ours));
+        if is_ours { name + "_" } else { name }
+    }
+
+    pub fn open(out: &Path, settings: &str) -> Result<Store> {
+        fs::create_dir_all(out.join(STAFF)).with_context(|| format!("cannot create {out:?}"))?;
+        Ok(Store { out: out.into(), settings: settings.into() })
+    }
+
+    /// The marks of this very submission under these very settings, if it has them.
+    pub fn finished(&self, name: &str, submission: &str) -> Result<Option<Marks>> {
+        let record = read_record(&self.staff_folder(name))?;
+        let record = record.filter(|it| it.settings == self.settings && it.submission == submission);
+        let marks = record.map(|record| record.marks);
+        marks.iter().try_for_each(|marks| self.write_reports(marks))?;
+        Ok(marks)
+    }
+
+    pub fn draft(&self, name: &str) -> Result<Draft> {
+        let folder = self.staff_folder(name).join("draft");
+        remove(&folder)?;
+        fs::create_dir_all(&folder).with_context(|| format!("cannot create {folder:?}"))?;
+        Ok(Draft(folder))
+    }
+
+    pub fn keep(&self, draft: Draft, submission: &str, marks: &Marks) -> Result<()> {
+        let (student, staff) = (self.out.join(&marks.name), self.staff_folder(&marks.name));
+        remove(&staff.join(RECORD))?;
+        self.write_reports(marks)?;
+        let moves = [
+            ("student/timelines", student.join("timelines")),
+            ("timelines", staff.join("timelines")),
+            ("tests", staff.join("tests")),
+        ];
+        for (new, place) in moves {
+            remove(&place)?;
+            if draft.0.join(new).exists() {
+                fs::rename(draft.0.join(new), place)?;
+            }
+        }
+        let (settings, submission) = (self.settings.clone(), submission.into());
+        let record = Record { version: VERSION, settings, submission, marks: marks.clone() };
+        replace(&staff.join(RECORD), &serde_json::to_string(&record)?)
+    }
+
+    /// Lists every finished submission in the folder, from whichever run or shard.
+    pub fn write_grades(&self) -> Result<(PathBuf, u64)> {
+        let mut rows = Vec::new();
+        for entry in fs::read_dir(self.out.join(STAFF))? {
+            if let Some(Record { settings, marks, .. }) = read_record(&entry?.path())? {
+                let mut row = Row::of(&marks);
+                row.is_outdated = settings != self.settings;
+                rows.push(row);
+            }
+        }
+        let path = self.out.join(GRADES);
+        replace(&path, &reports::grades_csv(&rows))?;
+        Ok((path, rows.len() as u64))
+    }
+
+    fn write_reports(&self, marks: &Marks) -> Result<()> {
+        let student = self.out.join(&marks.name);
+        fs::create_dir_all(&student).with_context(|| format!("cannot create {student:?}"))?;
+        replace(&student.join("results.json"), &reports::results_json(marks))?;
+        replace(&student.join("junit.xml"), &reports::junit_xml(marks))?;
+        replace(&self.staff_folder(&marks.name).join("report.txt"), &reports::staff_report(marks))
+    }
+
+    fn staff_folder(&self, name: &str) -> PathBuf {
+        self.out.join(STAFF).join(name)
+    }
+}
+
+/// A damaged record counts as none, so that the submission is marked again.
+fn read_record(folder: &Path) -> Result<Option<Record>> {
+    #[derive(Deserialize)]
+    struct Head {
+        version: u32,
+    }
+    let path = folder.join(RECORD);
+    let Ok(bytes) = fs::read(&path) else { return Ok(None) };
+    let is_later = serde_json::from_slice(&bytes).is_ok_and(|Head { version }| version > VERSION);
+    ensure!(!is_later, "{} is from a later raftlab", path.display());
+    let record = serde_json::from_slice(&bytes).ok();
+    if record.is_none() {
+        eprintln!("warning: {} is damaged, and is ignored", path.display());
+    }
+    Ok(record)
+}
+
+/// Leaves the old contents or the new, whenever this process is killed.
+fn replace(path: &Path, contents: &str) -> Result<()> {
+    if fs::read(path).is_ok_and(|old| old == contents.as_bytes()) {
+        return Ok(());
+    }
+    let write = || {
+        let folder = path.parent().unwrap_or(path);
+        let mut file: NamedTempFile =
+            tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+        file.write_all(contents.as_bytes())?;
+        file.as_file().sync_all()?;
+        anyhow::Ok(file.persist(path).map(drop)?)
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+fn remove(path: &Path) -> Result<()> {
+    match if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        removed => removed.with_context(|| format!("cannot remove {}", path.display())),
+    }
+}
