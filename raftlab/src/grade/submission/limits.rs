@@ -1,0 +1,40 @@
+//! What bounds the time and memory that one submission can take.
+
+const MIB: u64 = 1 << 20;
+
+/// The longest path from the root of a submission, in bytes.
+pub const PATH_BYTES: usize = 1024;
+/// The longest name that common file systems can store, in bytes.
+pub const NAME_BYTES: usize = 255;
+/// The headers of one tar entry, which the tar crate holds in memory.
+pub const TAR_HEADER_BYTES: u64 = MIB;
+/// What may be read to open a zip, whose index the zip crate holds in memory.
+pub const ZIP_INDEX_BYTES: u64 = 64 * MIB;
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub archive_bytes: u64,
+    /// A tar cannot be skipped through, so this counts `target` too.
+    pub unpacked_bytes: u64,
+    /// Skipped entries too.
+    pub entries: usize,
+    pub listed_entries: usize,
+    pub file_bytes: u64,
+    pub kept_bytes: u64,
+}
+
+impl Limits {
+    pub const DEFAULT: Self = Self {
+        archive_bytes: 2048 * MIB,
+        unpacked_bytes: 8192 * MIB,
+        entries: 200_000,
+        listed_entries: 20_000,
+        file_bytes: 4 * MIB,
+        kept_bytes: 64 * MIB,
+    };
+}
+
+/// A limit as a message gives it.
+pub fn size(bytes: u64) -> String {
+    if bytes >= MIB { format!("{} MiB", bytes / MIB) } else { format!("{bytes} bytes") }
+}

@@ -1,0 +1,239 @@
+use std::io::{Cursor, Write};
+use std::os::unix::fs::symlink;
+
+use tar::EntryType;
+use tempfile::tempdir;
+
+use super::*;
+
+type Listing<'a> = &'a [(&'a str, &'a [u8])];
+const RAFT: &[u8] = b"[package]\nname = 'raft'\n";
+const LIB: (&str, &[u8]) = ("raft/src/lib.rs", b"a\n");
+const SMALL: Limits = Limits {
+    unpacked_bytes: 1 << 16,
+    entries: 19,
+    file_bytes: 200,
+    kept_bytes: 500,
+    ..Limits::DEFAULT
+};
+
+fn zip(files: Listing) -> Vec<u8> {
+    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for (path, bytes) in files {
+        zip.start_file(path, zip::write::SimpleFileOptions::default()).unwrap();
+        zip.write_all(bytes).unwrap();
+    }
+    zip.finish().unwrap().into_inner()
+}
+
+fn tar_with(files: Listing, extra: &[(&[u8], EntryType)]) -> Vec<u8> {
+    let mut tar = tar::Builder::new(flate2::write::GzEncoder::new(Vec::new(), Default::default()));
+    let files = files.iter().map(|(path, bytes)| (path.as_bytes(), EntryType::Regular, *bytes));
+    for (path, kind, bytes) in files.chain(extra.iter().map(|&(path, kind)| (path, kind, &[][..])))
+    {
+        let mut header = tar::Header::new_gnu();
+        header.as_old_mut().name[..path.len()].copy_from_slice(path);
+        header.set_entry_type(kind);
+        header.set_size(bytes.len() as u64);
+        header.set_cksum();
+        tar.append(&header, bytes).unwrap();
+    }
+    tar.into_inner().unwrap().finish().unwrap()
+}
+
+fn raft_at(path: &Path) -> Result<Files, String> {
+    read_within(path, &["raft"], &["log"], SMALL).unwrap().remove("raft").unwrap()
+}
+
+fn unpack(archive: &[u8]) -> Result<Files, String> {
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join("upload"), archive).unwrap();
+    let result = raft_at(&dir.path().join("upload"));
+    assert!(result.is_err() || result == raft_at(dir.path()), "a lone archive in a folder");
+    result
+}
+
+fn folder(files: Listing) -> tempfile::TempDir {
+    let dir = tempdir().unwrap();
+    for (path, bytes) in files {
+        let path = dir.path().join(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
+    }
+    dir
+}
+
+fn every_form(files: Listing) -> Result<Files, String> {
+    let result = raft_at(folder(files).path());
+    let reversed: Vec<_> = files.iter().rev().copied().collect();
+    assert_eq!(unpack(&zip(files)), result);
+    assert_eq!(unpack(&tar_with(&reversed, &[])), result);
+    result
+}
+
+fn clean() -> Result<Files, String> {
+    Ok([("lib.rs".into(), b"a\n".to_vec())].into())
+}
+
+#[track_caller]
+fn assert_refused(result: Result<Files, String>, cause: &str) {
+    let message = result.unwrap_err();
+    assert!(message.contains(cause), "{message}");
+}
+
+#[test]
+fn names_are_safe() {
+    for (path, name) in [
+        ("a/Zoë B.TAR.gz", "Zoë B"),
+        ("a/b/./", "b"),
+        ("a\n\\.tgz", "a__"),
+        ("...zip", "submission"),
+    ] {
+        assert_eq!(name_of(Path::new(path)), name);
+    }
+    assert_eq!(name_of(Path::new(&"€".repeat(99))).len(), 198);
+    assert_eq!(name_of(Path::new(".")), "raftlab");
+}
+
+#[test]
+fn layouts_and_encodings_read_alike() {
+    for path in
+        ["raft/src/lib.rs", "é x/y/raft/src/lib.rs", "src/lib.rs", "lib.rs", "raft\\src\\lib.rs"]
+    {
+        assert_eq!(every_form(&[(path, b"a\n")]), clean());
+    }
+    for text in [&b"\xEF\xBB\xBFa\r\n"[..], b"\xFF\xFEa\0\r\0\n\0", b"\xFE\xFF\0a\0\n"] {
+        let manifest = b"\xEF\xBB\xBF[package]\r\nname = 'raft'\r\n";
+        let skeleton = ("handout/raft/src/lib.rs", &b"b"[..]);
+        assert_eq!(
+            every_form(&[("x/Cargo.toml", manifest), ("x/src/lib.rs", text), skeleton]),
+            clean()
+        );
+    }
+}
+
+#[test]
+fn clutter_is_skipped_but_odd_modules_are_kept() {
+    let big = &[0; 999][..];
+    let clutter = ["target/a.rs", ".git/a.rs", "__MACOSX/raft/src/lib.rs", "raft/src/._lib.rs"];
+    assert_eq!(every_form(&[&clutter.map(|path| (path, big))[..], &[LIB]].concat()), clean());
+    assert!(
+        every_form(&[LIB, ("raft/src/target/mod.rs", b"")]).unwrap().contains_key("target/mod.rs")
+    );
+    let latin1 = tar_with(&[LIB], &[(b"raft/src/\xE9", EntryType::Regular)]);
+    assert!(unpack(&latin1).unwrap().contains_key("%E9"));
+}
+
+#[test]
+fn crates_are_told_apart() {
+    assert_refused(every_form(&[LIB, ("old/raft/src/lib.rs", b"")]), "`old/raft`, `raft`");
+    let dir = folder(&[("src/lib.rs", b"a\n"), ("kvraft/src/lib.rs", b"a\n")]);
+    let mut both = read(dir.path(), &["raft", "kvraft"], &[]).unwrap();
+    assert_eq!(both["kvraft"], clean());
+    assert_refused(both.remove("raft").unwrap(), "no `raft` crate");
+    assert_eq!(raft_at(dir.path()), clean());
+    assert!(read(&dir.path().join("absent"), &["raft"], &[]).is_err());
+}
+
+#[test]
+fn dependencies_are_checked() {
+    let with = |rest: &str| {
+        let workspace = b"[workspace.dependencies]\nlog.package = 'mio'";
+        every_form(&[
+            LIB,
+            ("Cargo.toml", workspace),
+            ("raft/Cargo.toml", &[RAFT, rest.as_bytes()].concat()),
+        ])
+    };
+    assert_eq!(with("[dependencies]\nlog = '1'\n[dev-dependencies]\ntokio = '1'"), clean());
+    assert_refused(with("[target.x.dependencies]\ntokio = '1'"), "`tokio`");
+    assert_refused(with("[dependencies]\nlog = { package = 'tokio' }"), "are: log.");
+    assert_refused(with("[dependencies]\nlog.workspace = true"), "`mio`");
+    assert_refused(with("[oops"), "line 3");
+}
+
+#[test]
+fn bad_paths_are_refused() {
+    for (path, cause) in [
+        ("../x", "`..`"),
+        ("/x", "absolute"),
+        ("C:\\x", "absolute"),
+        ("./raft/src/lib.rs", "twice"),
+        ("raft/src", "both"),
+    ] {
+        assert_refused(unpack(&zip(&[LIB, (path, b"")])), cause);
+        assert_refused(unpack(&tar_with(&[LIB, (path, b"")], &[])), cause);
+    }
+    assert_refused(unpack(&zip(&[(&"x".repeat(256), b"")])), "too long");
+}
+
+#[test]
+fn links_and_fifos_matter_only_where_used() {
+    for (kind, cause) in
+        [(EntryType::Symlink, "link"), (EntryType::Link, "link"), (EntryType::Fifo, "ordinary")]
+    {
+        assert_eq!(unpack(&tar_with(&[LIB], &[(b"x.rs", kind)])), clean());
+        for path in [&b"raft/src/x.rs"[..], b"raft/Cargo.toml"] {
+            assert_refused(unpack(&tar_with(&[LIB], &[(path, kind)])), cause);
+        }
+    }
+    let dir = folder(&[LIB]);
+    let fifo = dir.path().join("fifo.rs");
+    assert!(std::process::Command::new("mkfifo").arg(&fifo).status().unwrap().success());
+    assert_eq!(raft_at(dir.path()), clean());
+    assert_refused(raft_at(&fifo), "not a folder");
+    symlink("lib.rs", dir.path().join("raft/src/x.rs")).unwrap();
+    assert_refused(raft_at(dir.path()), "link");
+}
+
+#[test]
+fn unreadable_archives_are_explained() {
+    assert_refused(unpack(b"Rar!"), "not a folder");
+    for whole in [zip(&[LIB]), tar_with(&[LIB], &[])] {
+        assert_refused(unpack(&whole[..whole.len() - 9]), "damaged");
+    }
+    assert_eq!(unpack(&[tar_with(&[LIB], &[]), vec![0; 512]].concat()), clean());
+    let mut encrypted = zip(&[LIB]);
+    let index = encrypted.windows(4).position(|bytes| bytes == b"PK\x01\x02").unwrap();
+    encrypted[index + 8] |= 1;
+    assert_refused(unpack(&encrypted), "encrypted");
+}
+
+#[test]
+fn sizes_are_bounded() {
+    assert_refused(every_form(&[("lib.rs", &[0; 201])]), "over 200 bytes");
+    assert_refused(
+        every_form(&["a.rs", "b.rs", "c.rs"].map(|path| (path, &[0; 200][..]))),
+        "in all",
+    );
+    assert_refused(unpack(&tar_with(&[("target/x", &[0; 1 << 16])], &[])), "unpacked");
+    assert_refused(unpack(&tar_with(&[("target/x", &b""[..]); 20], &[])), "too many");
+}
+
+#[test]
+fn a_huge_tar_header_is_not_held_in_memory() {
+    let mut tar = tar::Builder::new(Vec::new());
+    let mut header = tar::Header::new_gnu();
+    header.set_size(0);
+    tar.append_data(&mut header, "x".repeat(2 << 20), io::empty()).unwrap();
+    assert_refused(unpack(&tar.into_inner().unwrap()), "header is too long");
+}
+
+#[test]
+fn zip_links_and_exact_duplicates_are_refused() {
+    let mut linked = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    linked.add_symlink(LIB.0, "x", zip::write::SimpleFileOptions::default()).unwrap();
+    assert_refused(unpack(&linked.finish().unwrap().into_inner()), "link");
+    let mut twice = zip(&[("lib.rs", b""), ("lib.rx", b"")]);
+    while let Some(at) = twice.windows(6).position(|bytes| bytes == b"lib.rx") {
+        twice[at + 5] = b's';
+    }
+    assert_refused(unpack(&twice), "twice");
+}
+
+#[test]
+fn a_checkout_gives_its_real_crate() {
+    let manifest = ("handout/skeleton/raft/manifest.toml", RAFT);
+    let skeleton = ("handout/skeleton/raft/src/lib.rs", &b"b"[..]);
+    assert_eq!(every_form(&[LIB, ("raft/Cargo.toml", RAFT), manifest, skeleton]), clean());
+}
