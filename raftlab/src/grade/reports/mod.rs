@@ -1,1 +1,57 @@
-//! To come.
+//! The contents of the files that marking writes. The same marks always give the same bytes.
+
+mod feedback;
+mod grades;
+mod gradescope;
+mod junit;
+mod staff;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+pub use grades::{Row, grades_csv};
+pub use gradescope::results_json;
+pub use junit::junit_xml;
+pub use staff::staff_report;
+
+use super::marks::{Mark, total};
+
+fn by_part<'a>(marks: impl Iterator<Item = &'a Mark>) -> BTreeMap<&'a str, Vec<&'a Mark>> {
+    let mut parts: BTreeMap<&str, Vec<&Mark>> = BTreeMap::new();
+    for mark in marks {
+        parts.entry(&mark.item.test.part).or_default().push(mark);
+    }
+    parts
+}
+
+fn score(marks: &[&Mark]) -> f64 {
+    total(marks.iter().map(|mark| mark.score()))
+}
+
+fn rounded(points: f64) -> f64 {
+    total(std::iter::once(points))
+}
+
+/// A line for each part that `marks` belong to.
+fn summary<'a>(marks: impl Iterator<Item = &'a Mark>) -> String {
+    let line = |(part, marks): (&str, Vec<&Mark>)| {
+        let most = total(marks.iter().map(|mark| mark.item.points));
+        format!("Part {part}: {} of {most} points", score(&marks))
+    };
+    by_part(marks).into_iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Those of `texts` that are not empty, with a blank line between each two.
+fn paragraphs(texts: impl IntoIterator<Item = String>) -> String {
+    let texts: Vec<String> = texts.into_iter().filter(|text| !text.trim().is_empty()).collect();
+    texts.iter().map(|text| text.trim_end()).collect::<Vec<_>>().join("\n\n")
+}
+
+/// `text` without what a terminal would obey, or what XML cannot hold even when escaped.
+fn printable(text: &str) -> String {
+    let is_unfit = |c: char| {
+        (c.is_control() && !matches!(c, '\n' | '\t')) || matches!(c, '\u{fffe}' | '\u{ffff}')
+    };
+    text.replace("\r\n", "\n").replace(is_unfit, "\u{fffd}")
+}

@@ -1,1 +1,114 @@
-//! To come.
+//! The rubric: which tests count, for how much, and what students see of them.
+
+mod encoding;
+mod parse;
+mod plan;
+#[cfg(test)]
+mod tests;
+
+use std::fmt::Display;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow};
+use labcli::process::Limits;
+use labcli::selection::nearest;
+
+use super::marks::Visibility;
+
+const DEFAULT: &str = include_str!("default.toml");
+
+/// A rubric that is well formed. [`Rubric::plan`] checks its names against the tests.
+#[derive(Debug)]
+pub struct Rubric {
+    source: Source,
+    rules: Rules,
+}
+
+/// A rubric's text, and what errors call it.
+#[derive(Debug)]
+struct Source {
+    name: String,
+    text: String,
+}
+
+#[derive(Debug)]
+struct Rules {
+    top: Settings,
+    hidden: Settings,
+    parts: Vec<Section>,
+    tests: Vec<Section>,
+    limits: Limits,
+}
+
+/// A `[parts.NAME]` or `[tests.NAME]` table.
+#[derive(Debug)]
+struct Section {
+    name: String,
+    /// Where its name is in the text. `None` for a part taken from the default rubric.
+    offset: Option<usize>,
+    points: Option<f64>,
+    settings: Settings,
+}
+
+/// What one level of the rubric sets. The rest is inherited.
+#[derive(Clone, Copy, Debug, Default)]
+struct Settings {
+    seeds: Option<u32>,
+    visibility: Option<Visibility>,
+    reveal_seeds: Option<bool>,
+    reveal_hidden: Option<bool>,
+}
+
+impl Rubric {
+    /// Reads the rubric at `path`, or else the built-in one.
+    pub fn load(path: Option<&Path>) -> Result<Rubric> {
+        let Some(path) = path else { return Self::from_bytes("default.toml", DEFAULT.as_bytes()) };
+        let name = path.display().to_string();
+        let bytes = fs::read(path).with_context(|| format!("cannot read the rubric {name}"))?;
+        Self::from_bytes(&name, &bytes)
+    }
+
+    fn from_bytes(name: &str, bytes: &[u8]) -> Result<Rubric> {
+        let source = Source { name: name.to_owned(), text: encoding::decode(bytes) };
+        let mut rules = source.rules()?;
+        if rules.parts.is_empty() && rules.tests.iter().all(|test| test.points.is_none()) {
+            let parts = Self::load(None)?.rules.parts.into_iter();
+            rules.parts = parts.map(|part| Section { offset: None, ..part }).collect();
+        }
+        Ok(Rubric { source, rules })
+    }
+
+    /// The file's text, decoded and with `\n` line ends.
+    pub fn text(&self) -> &str {
+        &self.source.text
+    }
+
+    /// What one run may use.
+    pub fn limits(&self) -> Limits {
+        self.rules.limits
+    }
+}
+
+impl Source {
+    /// The number and text of the line that holds `offset`.
+    fn line_at(&self, offset: usize) -> (usize, &str) {
+        let index = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        (index + 1, self.text.lines().nth(index).unwrap_or_default())
+    }
+
+    fn error(&self, offset: Option<usize>, message: impl Display) -> anyhow::Error {
+        match offset {
+            Some(offset) => anyhow!("{}, line {}: {message}", self.name, self.line_at(offset).0),
+            None => anyhow!("{}: {message}", self.name),
+        }
+    }
+}
+
+/// Says that `word` is not a `kind`, and which of `known` it is most like.
+fn unknown<'a>(kind: &str, word: &str, known: impl Iterator<Item = &'a str>) -> String {
+    match nearest(word, known, 1).first() {
+        Some(best) => format!("unknown {kind} `{word}`. Did you mean `{best}`?"),
+        None => format!("unknown {kind} `{word}`."),
+    }
+}

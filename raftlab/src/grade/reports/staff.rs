@@ -1,0 +1,34 @@
+//! The report for the staff, which withholds nothing.
+
+use super::feedback::{explanation, printed};
+use super::{paragraphs, printable, rounded, summary};
+use crate::grade::marks::{Finding, Mark, Marks};
+
+/// The score, and the reason for each lost point.
+pub fn staff_report(marks: &Marks) -> String {
+    let mut texts = vec![
+        format!("{}: {} of {} points", marks.name, marks.score(), marks.max_score()),
+        "For the staff only: this may show secret seeds and hidden tests.".to_owned(),
+        summary(marks.tests.iter()),
+    ];
+    texts.extend(marks.problems.iter().map(|problem| format!("Problem: {problem}")));
+    texts.extend(marks.tests.iter().map(loss));
+    printable(&paragraphs(texts)) + "\n"
+}
+
+fn loss(mark: &Mark) -> String {
+    let Mark { item, finding } = mark;
+    let (name, points) = (&item.test.name, rounded(item.points));
+    let hidden = if item.is_hidden { ", hidden" } else { "" };
+    let heading = format!("== {name} ({}{hidden}): lost {points}", item.test.part);
+    match finding {
+        Finding::Passed => String::new(),
+        Finding::NotRun => format!("{heading}, not run"),
+        Finding::Lost { run, output } => paragraphs([
+            format!("{heading}, on seed {}\n{}", run.seed, item.test.purpose),
+            explanation(run),
+            printed(output),
+            format!("Replay: raftlab replay {name} --seed {} --program ./tests", run.seed),
+        ]),
+    }
+}

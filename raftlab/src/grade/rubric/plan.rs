@@ -1,0 +1,132 @@
+//! Applies a rubric to the tests that there are.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use labtrace::TestInfo;
+
+use super::{Rubric, Section, Settings, unknown};
+use crate::grade::marks::{Item, Visibility};
+
+const DEFAULT_SEEDS: u32 = 3;
+
+impl Rubric {
+    /// The tests that earn points, in the order of `tests`.
+    ///
+    /// `tests` is every test there is, public and hidden. `lab` is '2' or '3', or `None` for both.
+    pub fn plan(
+        &self,
+        tests: &[TestInfo],
+        hidden: &BTreeSet<String>,
+        lab: Option<char>,
+    ) -> Result<Vec<Item>> {
+        self.check_test_names(tests)?;
+        for part in self.rules.parts.iter().filter(|part| part.offset.is_some()) {
+            self.check_part(part, tests)?;
+        }
+        let items: Vec<Item> = tests
+            .iter()
+            .filter(|test| lab.is_none_or(|lab| test.part.starts_with(lab)))
+            .map(|test| self.item(test, hidden.contains(&test.name), self.points(test, tests)))
+            .filter(|item| item.points > 0.0)
+            .collect();
+        if items.is_empty() {
+            let scope = lab.map(|lab| format!(" of lab {lab}")).unwrap_or_default();
+            let message = format!(
+                "no test{scope} has any points, so there is nothing to mark. A rubric that lists \
+                 a part or a test's points marks only what it lists"
+            );
+            return Err(self.source.error(None, message));
+        }
+        Ok(items)
+    }
+
+    fn check_test_names(&self, tests: &[TestInfo]) -> Result<()> {
+        let names = || tests.iter().map(|test| test.name.as_str());
+        match self.rules.tests.iter().find(|listed| names().all(|name| name != listed.name)) {
+            Some(test) => Err(self.source.error(test.offset, unknown("test", &test.name, names()))),
+            None => Ok(()),
+        }
+    }
+
+    fn check_part(&self, part: &Section, tests: &[TestInfo]) -> Result<()> {
+        let name = &part.name;
+        let members = tests.iter().filter(|test| part.is_part_of(test)).count();
+        let sharers = self.sharers(part, tests);
+        let message = match part.points {
+            _ if members == 0 => unknown("part", name, tests.iter().map(|test| test.part.as_str())),
+            Some(points) if points > 0.0 && sharers == 0 => format!(
+                "no test can take the points of part {name}, as each has `points` of its own"
+            ),
+            None if sharers == members => format!(
+                "part {name} has no `points`, and nor has any of its tests. Give it some, or \
+                 `points = 0` to leave it unmarked"
+            ),
+            _ => return Ok(()),
+        };
+        Err(self.source.error(part.offset, message))
+    }
+
+    fn part_section(&self, test: &TestInfo) -> Option<&Section> {
+        self.rules.parts.iter().find(|part| part.is_part_of(test))
+    }
+
+    fn test_section(&self, test: &TestInfo) -> Option<&Section> {
+        self.rules.tests.iter().find(|listed| listed.name == test.name)
+    }
+
+    fn own_points(&self, test: &TestInfo) -> Option<f64> {
+        self.test_section(test)?.points
+    }
+
+    /// How many tests share the points of `part`.
+    fn sharers(&self, part: &Section, tests: &[TestInfo]) -> usize {
+        tests.iter().filter(|test| part.is_part_of(test) && self.own_points(test).is_none()).count()
+    }
+
+    fn points(&self, test: &TestInfo, tests: &[TestInfo]) -> f64 {
+        let share = || {
+            let part = self.part_section(test)?;
+            Some(part.points? / self.sharers(part, tests) as f64)
+        };
+        self.own_points(test).or_else(share).unwrap_or(0.0)
+    }
+
+    fn item(&self, test: &TestInfo, is_hidden: bool, points: f64) -> Item {
+        let of = |section: Option<&Section>| section.map(|it| it.settings).unwrap_or_default();
+        let mut inherited = of(self.part_section(test)).or(self.rules.top);
+        if is_hidden {
+            if inherited.visibility != Some(Visibility::Hidden) {
+                inherited.visibility = Some(Visibility::AfterPublished);
+            }
+            inherited = self.rules.hidden.or(inherited);
+        }
+        let settings = of(self.test_section(test)).or(inherited);
+        Item {
+            test: test.clone(),
+            is_hidden,
+            points,
+            seeds: settings.seeds.unwrap_or(DEFAULT_SEEDS),
+            visibility: settings.visibility.unwrap_or(Visibility::Visible),
+            reveal_seeds: settings.reveal_seeds.unwrap_or(false),
+            reveal_hidden: settings.reveal_hidden.unwrap_or(false),
+        }
+    }
+}
+
+impl Section {
+    fn is_part_of(&self, test: &TestInfo) -> bool {
+        self.name.eq_ignore_ascii_case(&test.part)
+    }
+}
+
+impl Settings {
+    fn or(self, inherited: Settings) -> Settings {
+        Settings {
+            seeds: self.seeds.or(inherited.seeds),
+            visibility: self.visibility.or(inherited.visibility),
+            reveal_seeds: self.reveal_seeds.or(inherited.reveal_seeds),
+            reveal_hidden: self.reveal_hidden.or(inherited.reveal_hidden),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+use labtrace::TestInfo;
+
+use super::*;
+use crate::grade::marks::Item;
+
+fn plan(text: &str, lab: Option<char>) -> Result<Vec<Item>> {
+    let tests =
+        [("elect", "2A"), ("agree", "2B"), ("backup", "2B"), ("secret", "2B"), ("kv", "3A")].map(
+            |(name, part)| TestInfo { name: name.into(), part: part.into(), purpose: "".into() },
+        );
+    Rubric::from_bytes("r.toml", text.as_bytes())?.plan(&tests, &["secret".into()].into(), lab)
+}
+
+#[test]
+fn settings_alone_take_the_default_parts() {
+    let items = plan("seeds = 10", Some('3')).unwrap();
+    assert_eq!((items.len(), items[0].points, items[0].seeds), (1, 60.0, 10));
+}
+
+#[test]
+fn own_points_come_on_top_of_even_shares() {
+    let text = "[parts.2b]\npoints = 9\n[tests]\nagree.points = 2.5\nkv.points = 1";
+    let points = |text| plan(text, None).unwrap().iter().map(|it| it.points).collect::<Vec<_>>();
+    assert_eq!(points(text), [2.5, 4.5, 4.5, 1.0]);
+    assert_eq!(points("parts.2B.points = 9\ntests.agree.points = 0"), [4.5, 4.5]);
+}
+
+#[test]
+fn the_most_specific_setting_wins() {
+    let text = "seeds = 2\nparts.2A.points = 1\nparts.2B = { points = 1, seeds = 4 }\n\
+                hidden.seeds = 5\ntests.agree.seeds = 6";
+    let seeds: Vec<u32> = plan(text, None).unwrap().iter().map(|item| item.seeds).collect();
+    assert_eq!(seeds, [2, 6, 4, 5]);
+    for (text, visibility) in [
+        ("visibility = 'after_due_date'", Visibility::AfterPublished),
+        ("visibility = 'hidden'", Visibility::Hidden),
+        ("hidden.visibility = 'visible'", Visibility::Visible),
+        ("hidden.visibility = 'visible'\ntests.secret.visibility = 'hidden'", Visibility::Hidden),
+    ] {
+        assert_eq!(plan(text, None).unwrap()[3].visibility, visibility, "{text}");
+    }
+}
+
+#[test]
+fn errors_name_the_line_and_the_fix() {
+    for (text, expected) in [
+        ("\nseed = 1", "r.toml, line 2: unknown key `seed`. Did you mean `seeds`?"),
+        ("\n[parts.2BB]\npoints = 1", "line 2: unknown part `2BB`. Did you mean `2B`?"),
+        ("\n\n[tests.agre]", "line 3: unknown test `agre`. Did you mean `agree`?"),
+        ("visibility = 'hiden'", "Did you mean `hidden`?"),
+        ("visibility = “hidden”", "line 1: TOML does not take curly quotes"),
+        ("seeds = 0", "`seeds` must be a whole number"),
+        ("reveal_seeds = 'yes'", "must be true or false, not 'yes'"),
+        ("[parts.2A]\npoints = -1", "line 2: `points` must be"),
+        ("parts.2A.points = nan", "not nan"),
+        ("parts.2A.points = inf", "not inf"),
+        ("[parts.2A]\n[parts.2a]", "line 2: `2A` is listed twice"),
+        ("[parts.2A]\nseeds = 1", "line 1: part 2A has no `points`"),
+        ("parts.2A.points = 1\ntests.elect.points = 1", "line 1: no test can take"),
+        ("parts.3A.points = 1", "no test of lab 2 has any points"),
+        ("novel = 1\nversion = 2", "line 2: this rubric is of version 2"),
+    ] {
+        let error = plan(text, Some('2')).unwrap_err().to_string();
+        assert!(error.contains(expected), "{text}: {error}");
+    }
+}
+
+#[test]
+fn files_from_windows_read_as_clean_ones() {
+    let clean = "# “é”\n[limits]\ncpu_seconds = 7\n";
+    let windows = format!("\u{feff}{}", clean.replace('\n', "\r\n"));
+    for bytes in [
+        windows.as_bytes().to_vec(),
+        windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        windows.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        b"# \x93\xe9\x94\r\n[limits]\r\ncpu_seconds = 7\r\n".to_vec(),
+    ] {
+        let rubric = Rubric::from_bytes("r.toml", &bytes).unwrap();
+        assert_eq!(rubric.text(), clean);
+        assert_eq!((rubric.limits().cpu.as_secs(), rubric.limits().memory), (7, 2 << 30));
+    }
+}
