@@ -1,7 +1,7 @@
 //! Notices a run that hangs or hogs where labrt cannot, without counting a busy machine's delays.
 
-use std::{fmt, fs};
 use std::time::{Duration, Instant};
+use std::{fmt, fs};
 
 use labtrace::Runtime;
 

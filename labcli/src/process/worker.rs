@@ -92,7 +92,13 @@ impl Worker {
             }
             Err(silence) => (self.verdict_on(job, silence)?, None),
         };
-        Ok(Outcome { run, trace, output: self.output.take(), is_spent: self.is_spent, timeline: None })
+        Ok(Outcome {
+            run,
+            trace,
+            output: self.output.take(),
+            is_spent: self.is_spent,
+            timeline: None,
+        })
     }
 
     fn await_greeting(&mut self) -> Result<&[u8], Silence> {

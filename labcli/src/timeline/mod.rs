@@ -43,7 +43,8 @@ const MODULES: &[&str] = &[
 pub fn add_trace(outcome: &mut Outcome, program: &Program, events: usize) -> Result<()> {
     let Run { ref test, seed, runtime, ref digest, .. } = outcome.run;
     if outcome.trace.is_none() && !digest.is_empty() {
-        let again = Runner::new(program, 1).run(Job { test, seed, runtime, trace: Some(events) })?;
+        let again =
+            Runner::new(program, 1).run(Job { test, seed, runtime, trace: Some(events) })?;
         outcome.trace = again.trace.filter(|_| again.run.digest == *digest);
     }
     Ok(())
@@ -119,7 +120,9 @@ impl<'a> Timeline<'a> {
         };
         let (run, replay) = match self.shows_seed {
             true => (run.clone(), run.command(own_name())),
-            false => (Run { seed: 0, digest: String::new(), ..run.clone() }, "a secret seed".into()),
+            false => {
+                (Run { seed: 0, digest: String::new(), ..run.clone() }, "a secret seed".into())
+            }
         };
         Document {
             version: labtrace::VERSION,

@@ -129,9 +129,8 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
     }
     let mut cargo = labcli::cargo::command();
     // Marks must not depend on how the grader's shell is set up.
-    let changes_the_build = |name: &str| {
-        name.starts_with("CARGO_PROFILE_") || name.starts_with("CARGO_BUILD_TARGET")
-    };
+    let changes_the_build =
+        |name: &str| name.starts_with("CARGO_PROFILE_") || name.starts_with("CARGO_BUILD_TARGET");
     for (name, _) in env::vars_os().filter(|(name, _)| changes_the_build(&name.to_string_lossy())) {
         cargo.env_remove(name);
     }
@@ -155,6 +154,8 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
     Ok(lines
         .filter_map(|line| serde_json::from_slice::<Artifact>(line).ok())
         .filter(|artifact| !Lab::Kv.student_crates().contains(&artifact.target.name.as_str()))
-        .filter_map(|built| Some((built.target.name, built.filenames.into_iter().find(is_library)?)))
+        .filter_map(|built| {
+            Some((built.target.name, built.filenames.into_iter().find(is_library)?))
+        })
         .collect())
 }

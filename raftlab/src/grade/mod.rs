@@ -120,7 +120,8 @@ fn mark(
 fn by_name(paths: &[PathBuf]) -> Result<BTreeMap<String, &Path>> {
     let mut taken: BTreeMap<String, (String, &Path)> = BTreeMap::new();
     for path in paths {
-        let real = path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
+        let real =
+            path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
         let name = Store::free_name(submission::name_of(path));
         // Some file systems ignore case.
         if let Some((_, other)) = taken.insert(name.to_lowercase(), (name.clone(), path))

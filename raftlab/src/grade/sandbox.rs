@@ -69,7 +69,8 @@ impl Sandbox {
 
     fn bubblewrap() -> Result<Sandbox, String> {
         let path = env::var_os("PATH").unwrap_or_default();
-        let found = env::split_paths(&path).map(|dir| dir.join("bwrap")).find(|file| file.is_file());
+        let found =
+            env::split_paths(&path).map(|dir| dir.join("bwrap")).find(|file| file.is_file());
         let sandbox = Sandbox { bubblewrap: Some(found.ok_or("bubblewrap is not installed")?) };
         let view = View { folder: "/".as_ref(), readable: &[], writable: &[] };
         let Program { path, arguments, .. } = sandbox.confine("/bin/true".as_ref(), &view);

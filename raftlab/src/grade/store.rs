@@ -80,7 +80,8 @@ impl Store {
     /// The marks of this very submission under these very settings, if it has them.
     pub fn finished(&self, name: &str, submission: &str) -> Result<Option<Marks>> {
         let record = read_record(&self.staff_folder(name))?;
-        let record = record.filter(|it| it.settings == self.settings && it.submission == submission);
+        let record =
+            record.filter(|it| it.settings == self.settings && it.submission == submission);
         let marks = record.map(|record| record.marks);
         marks.iter().try_for_each(|marks| self.write_reports(marks))?;
         Ok(marks)

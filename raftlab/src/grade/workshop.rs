@@ -94,7 +94,9 @@ impl Workshop {
     /// How to run one of a build's programs.
     pub fn confine(&self, program: &Path) -> Program {
         let folder = program.parent().unwrap_or(program);
-        self.compiler.sandbox.confine(program, &View { folder, readable: &[program], writable: &[] })
+        self.compiler
+            .sandbox
+            .confine(program, &View { folder, readable: &[program], writable: &[] })
     }
 
     fn solution(&self, bench: &str, name: &str, files: &Files) -> Result<Built<PathBuf>> {

@@ -1,0 +1,65 @@
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::support::{Class, ONE_TEST};
+
+fn already_marked(printed: &str) -> Vec<&str> {
+    let lines = printed.lines().filter(|line| line.contains("(already marked)"));
+    lines.map(|line| line.split([' ', ':']).nth(1).unwrap()).collect()
+}
+
+#[test]
+fn an_interrupted_run_resumes_and_only_changes_are_marked_again() {
+    for signal in [Signal::INT, Signal::KILL] {
+        let class = Class::new(ONE_TEST);
+        class.add_skeleton("ada");
+        // It stalls for as long as the test needs, unless it is interrupted.
+        class.add_mischief("bob", "loop { (0..99_999_999).for_each(|n| _ = std::hint::black_box(n)); thread::sleep(TICK / 100); }");
+        let mut grade = class.command("ada bob --out out --rubric rubric.toml");
+        let mut grade = grade.stdout(Stdio::piped()).spawn().unwrap();
+        let mut lines = BufReader::new(grade.stdout.take().unwrap()).lines();
+        assert!(lines.next().unwrap().unwrap().starts_with("[1/2] ada: 0 of 10"));
+        kill_process(Pid::from_child(&grade), signal).unwrap();
+        assert!(!grade.wait().unwrap().success());
+        assert!(!class.path("out/bob").exists());
+
+        class.add_skeleton("bob");
+        assert_eq!(already_marked(&class.grade("ada bob")), ["ada"]);
+        if signal == Signal::KILL {
+            changes_are_marked_again(&class);
+        }
+    }
+}
+
+fn changes_are_marked_again(class: &Class) {
+    class.add_reference("ada");
+    assert_eq!(already_marked(&class.grade("ada bob")), ["bob"]);
+    assert!(!class.path("out/ada/timelines").exists());
+    class.edit("rubric.toml", "points = 10", "points = 20");
+    assert_eq!(already_marked(&class.grade("ada")), [""; 0]);
+    let grades = class.read("out/grades.csv");
+    assert!(grades.contains("ada,20,20") && grades.contains("other settings"), "{grades}");
+}
+
+#[test]
+fn shards_add_up_to_the_class() {
+    let class = Class::new(ONE_TEST);
+    ["a", "b", "c"].iter().for_each(|name| class.write(&format!("{name}/notes.txt"), ""));
+    assert!(class.grade("c a b --shard 2/2").starts_with("[1/1] b: "));
+    assert_eq!(already_marked(&class.grade("b c a --shard 1/2")), [""; 0]);
+    assert_eq!(already_marked(&class.grade("a b c")), ["a", "b", "c"]);
+}
+
+/// `marks-v1.json` is a record as the first release stored it. It must always be read.
+#[test]
+fn a_record_of_version_1_is_kept_and_a_later_one_is_refused() {
+    let class = Class::new(ONE_TEST);
+    class.write("a/notes.txt", "");
+    class.write("out/_staff/bob/marks.json", include_str!("marks-v1.json"));
+    class.grade("a");
+    assert!(class.read("out/grades.csv").contains("bob,0,16,"));
+    class.edit("out/_staff/bob/marks.json", "\"version\":1", "\"version\":2");
+    assert!(class.run(2, "a --out out --rubric rubric.toml").contains("from a later raftlab"));
+}
