@@ -1,4 +1,4 @@
-//! Embeds the files that a handout is made from, so that the command needs no checkout.
+//! Embeds what handouts and autograders are made from, so that the command needs no checkout.
 
 use std::error::Error;
 use std::fmt::Write;
@@ -23,6 +23,10 @@ const OTHER_PATHS: &[&str] = &[
     "docs/lab",
     "docs/tests.md",
     "handout",
+    // An autograder builds this command again. Students get none of it.
+    "raftlab/Cargo.toml",
+    "raftlab/build.rs",
+    "raftlab/src",
     "rustfmt.toml",
     "tests/tests/lab.rs",
 ];

@@ -1,1 +1,49 @@
-//! To come.
+//! `raftlab gradescope`: an autograder to upload.
+
+mod archive;
+mod contents;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+use crate::grade::Course;
+
+const EXAMPLES: &str = "\
+Examples:
+  raftlab gradescope lab2.zip --lab 2
+      Raft, with the default rubric
+  raftlab gradescope lab3.zip --rubric rubric.toml --hidden hidden --seed 48151623
+      with the course's own points, tests and seeds
+  raftlab gradescope lab3.zip --lab 3 --reference-raft raft
+      the key-value service, on the reference Raft";
+
+/// Write an autograder to upload to Gradescope
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Command {
+    /// Where to write it: a new file, or an earlier autograder to replace
+    #[arg(value_name = "FILE.zip")]
+    file: PathBuf,
+    #[command(flatten)]
+    course: Course,
+}
+
+impl Command {
+    /// Checks the course, writes the zip, and says what to do with it.
+    pub fn run(self) -> Result<ExitCode> {
+        // First, as checking the course can take a whole build.
+        let destination = archive::Destination::claim(&self.file)?;
+        self.course.check()?;
+        destination.write(&contents::assemble(&self.course)?)?;
+        // The work is done, so a closed pipe is no failure.
+        let _ = writeln!(
+            io::stdout(),
+            "Wrote the autograder to {}\nUpload it under Configure Autograder, and keep it from students.",
+            self.file.display()
+        );
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -3,6 +3,7 @@
 use anyhow::{Context, Result};
 use toml_edit::DocumentMut;
 
+use super::manifests::Member;
 use super::{Files, Lab, lockfile, manifests, pages};
 
 // Defines `FRAMEWORK` and `EMBEDDED`.
@@ -21,6 +22,28 @@ pub fn assemble(lab: Lab) -> Result<Files> {
         pages::leave_out_lab_3(&mut files)?;
     }
 
+    add_manifests(&mut files, members(lab)?, lab)?;
+    Ok(files)
+}
+
+/// A locked workspace that builds this command, with skeletons in place of the reference.
+///
+/// It holds every embedded file at its own path, so the command built there embeds them again.
+pub fn own_source() -> Result<Files> {
+    let mut files = Files::new();
+    for &(path, bytes) in EMBEDDED {
+        files.insert(path.into(), bytes.to_vec());
+        if path.starts_with("handout/skeleton/") {
+            files.extend(destination(path, Lab::Kv).map(|path| (path, bytes.to_vec())));
+        }
+    }
+    let mut members = members(Lab::Kv)?;
+    members.push(("raftlab", manifests::without_tests(toml("raftlab/Cargo.toml")?)));
+    add_manifests(&mut files, members, Lab::Kv)?;
+    Ok(files)
+}
+
+fn members(lab: Lab) -> Result<Vec<Member>> {
     let mut members = Vec::new();
     for &folder in FRAMEWORK {
         let original = toml(&format!("{folder}/Cargo.toml"))?;
@@ -29,6 +52,10 @@ pub fn assemble(lab: Lab) -> Result<Files> {
     for &folder in lab.student_crates() {
         members.push((folder, toml(&format!("handout/skeleton/{folder}/manifest.toml"))?));
     }
+    Ok(members)
+}
+
+fn add_manifests(files: &mut Files, members: Vec<Member>, lab: Lab) -> Result<()> {
     let root = manifests::root(toml("Cargo.toml")?, &members, lab)?;
     let lock = lockfile::prune(toml("Cargo.lock")?, &members)?;
     files.insert("Cargo.toml".into(), root.to_string().into());
@@ -36,7 +63,7 @@ pub fn assemble(lab: Lab) -> Result<Files> {
     for (folder, manifest) in members {
         files.insert(format!("{folder}/Cargo.toml"), manifest.to_string().into());
     }
-    Ok(files)
+    Ok(())
 }
 
 /// Where an embedded file goes, if it is copied.
@@ -49,7 +76,7 @@ fn destination(path: &str, lab: Lab) -> Option<String> {
         ["handout", "cargo-config.toml"] => Some(".cargo/config.toml".into()),
         ["handout", "front-page.md"] => Some("README.md".into()),
         ["handout", "clippy.toml"] => Some("clippy.toml".into()),
-        ["handout", ..] => None,
+        ["handout" | "raftlab", ..] => None,
         _ => Some(path.into()),
     }
 }

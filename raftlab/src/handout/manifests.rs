@@ -26,6 +26,12 @@ pub fn framework_crate(mut manifest: DocumentMut, lab: Lab) -> DocumentMut {
     manifest
 }
 
+/// A crate without its tests and what only they need.
+pub fn without_tests(mut manifest: DocumentMut) -> DocumentMut {
+    manifest.retain(|key, _| !matches!(key, "dev-dependencies" | "test"));
+    manifest
+}
+
 /// The root manifest of a workspace of `members`.
 pub fn root(mut manifest: DocumentMut, members: &[Member], lab: Lab) -> Result<DocumentMut> {
     let workspace = manifest["workspace"].as_table_mut().context("Cargo.toml has no workspace")?;

@@ -12,6 +12,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
+pub use contents::own_source;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -1,0 +1,52 @@
+//! Which files an autograder has.
+
+use anyhow::Result;
+use clap::ValueEnum;
+
+use crate::grade::Course;
+use crate::handout::{self, Files};
+
+/// The executable files at the zip's root. Gradescope calls the first two.
+pub const SCRIPTS: [(&str, &str); 3] = [
+    ("setup.sh", include_str!("scripts/setup.sh")),
+    ("run_autograder", include_str!("scripts/run_autograder")),
+    ("as_grader", include_str!("scripts/as_grader")),
+];
+
+/// The scripts, the `course`, and the source of this command, whose binary may be for another OS.
+pub fn assemble(course: &Course) -> Result<Files> {
+    let mut files = Files::new();
+    for (name, script) in SCRIPTS {
+        // A checkout on Windows may have changed the line ends, which bash does not take.
+        files.insert(name.into(), script.replace("\r\n", "\n").into());
+    }
+    files.extend(under("course", course_files(course)?));
+    files.extend(under("workspace", handout::own_source()?));
+    Ok(files)
+}
+
+/// The course's files, and `options`: the arguments for `raftlab grade`, one a line.
+fn course_files(course: &Course) -> Result<Files> {
+    let mut files = Files::from([("rubric.toml".into(), course.rubric_text()?.into())]);
+    let mut options = String::from("--rubric=rubric.toml\n");
+    if let Some(lab) = course.lab.and_then(|lab| lab.to_possible_value()) {
+        options += &format!("--lab={}\n", lab.get_name());
+    }
+    if let Some(seed) = course.seed {
+        options += &format!("--seed={seed}\n");
+    }
+    if course.hidden.is_some() {
+        files.extend(under("hidden", course.hidden_files()?));
+        options += "--hidden=hidden\n";
+    }
+    if let Some(reference) = course.reference_files()? {
+        files.extend(under("raft/src", reference));
+        options += "--reference-raft=raft\n";
+    }
+    files.insert("options".into(), options.into());
+    Ok(files)
+}
+
+fn under(folder: &str, files: Files) -> impl Iterator<Item = (String, Vec<u8>)> {
+    files.into_iter().map(move |(path, bytes)| (format!("{folder}/{path}"), bytes))
+}

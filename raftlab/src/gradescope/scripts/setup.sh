@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# Prepares the image, as root on Ubuntu. After this, marking needs no network.
+set -euo pipefail
+root=${AUTOGRADER_ROOT:-/autograder}
+home=$root/raftlab/home
+workspace=$root/source/workspace
+rust_version=$(sed -n 's/^rust-version = "\([0-9.]*\)".*/\1/p' "$workspace/Cargo.toml")
+
+as_grader() { "$root/source/as_grader" "$@"; }
+
+install_packages() {
+  apt-get update -qq
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+    bubblewrap ca-certificates curl gcc libc6-dev util-linux
+}
+
+create_grader() {
+  id raftlab &>/dev/null || useradd --system --user-group --home-dir "$home" raftlab
+  install -d -m 755 "$root/raftlab" "$root/raftlab/bin"
+  install -d -m 700 -o raftlab -g raftlab "$home"
+  chmod a+x "$root" "$root"/source/{as_grader,run_autograder}
+  chmod -R a+rX,go-w "$root/source"
+}
+
+has_new_enough_cargo() {
+  local found
+  found=$(as_grader cargo --version 2>/dev/null | cut -d ' ' -f 2) &&
+    printf '%s\n' "$rust_version" "$found" | sort --version-sort --check=quiet
+}
+
+install_rust() {
+  curl --proto '=https' --tlsv1.2 --fail --silent --show-error --retry 3 https://sh.rustup.rs |
+    as_grader env RUSTUP_INIT_SKIP_PATH_CHECK=yes \
+      sh -s -- -y --no-modify-path --profile minimal --default-toolchain "$rust_version"
+}
+
+build_raftlab() {
+  as_grader cargo fetch --locked
+  as_grader cargo build --locked --package raftlab --target-dir "$home/target"
+  install -m 755 "$home/target/debug/raftlab" "$root/raftlab/bin/raftlab"
+  rm -r "$home/target"
+}
+
+# Marking the skeleton compiles the framework and the hidden tests, once for all submissions.
+warm_cache() {
+  local trial=$root/raftlab/trial
+  "$root/raftlab/bin/raftlab" handout "$trial/submission" >/dev/null
+  "$root/source/run_autograder" "$trial/submission" "$trial/results"
+  cat "$root/raftlab/grade.log"
+  if grep -q raftlab_unfinished "$trial/results/results.json"; then
+    echo "error: raftlab cannot mark a submission in this image" >&2
+    exit 1
+  fi
+  rm -r "$trial" "$root/raftlab/grade.log"
+}
+
+cd "$workspace"
+install_packages
+create_grader
+has_new_enough_cargo || install_rust
+build_raftlab
+warm_cache

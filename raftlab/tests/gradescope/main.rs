@@ -1,0 +1,5 @@
+//! `raftlab gradescope`, and the autograder that it writes.
+
+mod archive;
+mod running;
+mod support;

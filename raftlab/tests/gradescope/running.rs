@@ -1,0 +1,59 @@
+//! The unpacked `run_autograder` always leaves results.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+
+use crate::support::{Autograder, RUBRIC, SEED};
+
+#[test]
+fn the_reference_gets_full_marks() {
+    let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
+    autograder.submit("raft");
+    let results = autograder.run();
+    assert_eq!(results["score"].as_f64(), Some(3.0), "{results}");
+}
+
+#[test]
+fn hidden_tests_and_the_reference_raft_travel_in_the_zip() {
+    let rubric = "seeds = 1\n[tests.appends_outlive_leaders_3a]\npoints = 5\n";
+    let options = ["--hidden", "examples/hidden", "--reference-raft", "raft", "--seed", SEED];
+    let autograder = Autograder::new(rubric, &options);
+    autograder.submit("kvraft");
+    let results = autograder.run();
+    assert_eq!(results["score"].as_f64(), Some(5.0), "{results}");
+}
+
+#[test]
+fn a_submission_that_does_not_compile_is_told_why() {
+    let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
+    autograder.submit("raft");
+    autograder.write("submission/raft/src/lib.rs", "pub struct Peer(NoSuchType);\n");
+    let results = autograder.run();
+    assert_eq!(results["score"].as_f64(), Some(0.0), "{results}");
+    assert!(results.to_string().contains("NoSuchType"), "{results}");
+}
+
+#[test]
+fn marking_that_does_not_finish_earns_nothing_and_says_so() {
+    let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
+    autograder.submit("raft");
+    let half_done =
+        r#"mkdir -p "$4/submission"; echo '{"score": 9}' >"$4/submission/results.json""#;
+    for ending in [
+        format!("{half_done}; exit 2"),
+        format!("{half_done}; kill -KILL $$"),
+        format!("{half_done}; kill -KILL $PPID"),
+        "exit 0".into(),
+    ] {
+        // A link to the real command at first, which must not be written through.
+        fs::remove_file(autograder.path("raftlab/bin/raftlab")).unwrap();
+        let script = format!("#!/bin/sh\necho \"$@\"; echo \"$@\" >&2\n{ending}\n");
+        let stand_in = autograder.write("raftlab/bin/raftlab", script);
+        fs::set_permissions(stand_in, Permissions::from_mode(0o755)).unwrap();
+        let _ = fs::remove_dir_all(autograder.path("results"));
+
+        let results = autograder.run();
+        assert_eq!(results["score"], 0, "{ending}: {results}");
+        assert!(results["output"].as_str().unwrap().contains("did not finish"), "{results}");
+    }
+}

@@ -1,0 +1,96 @@
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::os::unix::fs::symlink;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
+use tempfile::TempDir;
+use walkdir::WalkDir;
+use zip::ZipArchive;
+
+pub const RAFTLAB: &str = env!("CARGO_BIN_EXE_raftlab");
+pub const SEED: &str = "4815162342";
+pub const RUBRIC: &str = "seeds = 1\n[tests.initial_election_2a]\npoints = 3\n";
+
+pub fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
+
+fn cache() -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache")
+}
+
+/// Runs `raftlab gradescope` in the repository.
+pub fn gradescope(zip: &Path, options: &[&str]) -> Output {
+    let mut command = Command::new(RAFTLAB);
+    command.arg("gradescope").arg(zip).args(options);
+    command.current_dir(repository()).env("RAFTLAB_CACHE", cache()).output().unwrap()
+}
+
+/// The paths of the files under `dir`.
+pub fn files_in(dir: &Path) -> BTreeSet<String> {
+    let entries = WalkDir::new(dir).into_iter().map(Result::unwrap);
+    entries
+        .filter(|entry| entry.file_type().is_file())
+        .map(|file| file.path().strip_prefix(dir).unwrap().to_str().unwrap().to_owned())
+        .collect()
+}
+
+/// A folder laid out like Gradescope's `/autograder`.
+pub struct Autograder(TempDir);
+
+impl Autograder {
+    /// Writes an autograder and unpacks it. The command under test stands in for setup's build.
+    pub fn new(rubric: &str, options: &[&str]) -> Self {
+        let this = Self(tempfile::Builder::new().prefix("auto grader").tempdir().unwrap());
+        let rubric_file = this.write("points.toml", rubric);
+        let options = [options, &["--rubric", rubric_file.to_str().unwrap()]].concat();
+        let output = gradescope(&this.path("lab.zip"), &options);
+        assert!(output.status.success(), "{output:?}");
+        fs::remove_file(rubric_file).unwrap();
+
+        this.zip().extract(this.path("source")).unwrap();
+        fs::copy(this.path("source/run_autograder"), this.path("run_autograder")).unwrap();
+        fs::create_dir_all(this.path("raftlab/bin")).unwrap();
+        symlink(RAFTLAB, this.path("raftlab/bin/raftlab")).unwrap();
+        this
+    }
+
+    pub fn path(&self, path: &str) -> PathBuf {
+        self.0.path().join(path)
+    }
+
+    pub fn zip(&self) -> ZipArchive<File> {
+        ZipArchive::new(File::open(self.path("lab.zip")).unwrap()).unwrap()
+    }
+
+    pub fn write(&self, path: &str, contents: impl AsRef<[u8]>) -> PathBuf {
+        let path = self.path(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(&path, contents).unwrap();
+        path
+    }
+
+    /// Puts one of the reference's crates into the submission.
+    pub fn submit(&self, name: &str) {
+        let folder = repository().join(name);
+        for file in files_in(&folder) {
+            self.write(&format!("submission/{name}/{file}"), fs::read(folder.join(file)).unwrap());
+        }
+    }
+
+    /// Runs `run_autograder`, and returns its results, which must be all that it gives away.
+    pub fn run(&self) -> Value {
+        // Through bash, as another test's child may still hold the fresh copy open for writing.
+        let mut command = Command::new("bash");
+        command.arg(self.path("run_autograder")).current_dir(self.0.path());
+        command.env("AUTOGRADER_ROOT", self.0.path()).env("RAFTLAB_CACHE", cache());
+        let output = command.output().unwrap();
+        assert_eq!(files_in(&self.path("results")), ["results.json".to_owned()].into());
+        let results = fs::read_to_string(self.path("results/results.json")).unwrap();
+        let shown = format!("{output:?} {results}");
+        assert!(!shown.contains(SEED), "{shown}");
+        serde_json::from_str(&results).unwrap()
+    }
+}
