@@ -22,6 +22,7 @@ enum Command {
     Student(labcli::Command),
     Handout(handout::Command),
     Grade(grade::Command),
+    Gradescope(gradescope::Command),
 }
 
 fn main() -> ExitCode {
@@ -29,5 +30,6 @@ fn main() -> ExitCode {
         Command::Student(command) => command.run::<Cli>(),
         Command::Handout(command) => command.run(),
         Command::Grade(command) => command.run(),
+        Command::Gradescope(command) => command.run(),
     })
 }

@@ -16,7 +16,7 @@ fn the_reference_gets_full_marks() {
 #[test]
 fn hidden_tests_and_the_reference_raft_travel_in_the_zip() {
     let rubric = "seeds = 1\n[tests.appends_outlive_leaders_3a]\npoints = 5\n";
-    let options = ["--hidden", "examples/hidden", "--reference-raft", "raft", "--seed", SEED];
+    let options = ["--lab=3", "--hidden=examples/hidden", "--reference-raft=raft", "--seed", SEED];
     let autograder = Autograder::new(rubric, &options);
     autograder.submit("kvraft");
     let results = autograder.run();
