@@ -1,7 +1,8 @@
 //! Cuts the repository's `Cargo.lock` down to a handout's, with no need for cargo or a network.
 //!
 //! A lock file does not record features. If a crate outside the handout switches on an optional
-//! dependency of one inside, too much is kept and `--locked` fails. `.ci/handout` checks for that.
+//! dependency of one inside, it must be listed in [`SWITCHED_ON`], or else too much is kept and
+//! `--locked` fails. `.ci/handout` checks for that.
 
 use std::collections::BTreeSet;
 
@@ -10,9 +11,13 @@ use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, Value};
 
 use super::manifests::{self, Member};
 
+/// A direct dependency, a package whose features it adds to, and what those bring in.
+const SWITCHED_ON: [(&str, &str, &[&str]); 1] = [("zip", "getrandom", &["js-sys", "wasm-bindgen"])];
+
 /// Keeps the packages that `members` need, at the versions that `lock` gives.
 pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
     let packages = lock["package"].as_array_of_tables_mut().context("Cargo.lock is empty")?;
+    switch_off_unused(packages, members);
     let mut pending = Vec::new();
     for (folder, manifest) in members {
         let name = manifest["package"]["name"].as_str();
@@ -38,6 +43,17 @@ pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
     packages.retain(|_| positions.next().is_some_and(|position| needed.contains(&position)));
     shorten_ids(packages);
     Ok(lock)
+}
+
+fn switch_off_unused(packages: &mut ArrayOfTables, members: &[Member]) {
+    let used: BTreeSet<_> =
+        members.iter().flat_map(|(_, manifest)| manifests::dependencies(manifest)).collect();
+    for (_, name, optional) in SWITCHED_ON.into_iter().filter(|(by, ..)| !used.contains(by)) {
+        let named = packages.iter_mut().filter(|package| field(package, "name") == name);
+        for locked in named.filter_map(|package| package.get_mut("dependencies")?.as_array_mut()) {
+            locked.retain(|id| id.as_str().is_some_and(|id| !optional.contains(&name_in(id))));
+        }
+    }
 }
 
 /// Cargo gives a version only where there are several, and would rewrite a file that did otherwise.
