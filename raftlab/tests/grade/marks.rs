@@ -146,7 +146,11 @@ fn wrong_usage_is_refused_before_any_marking() {
         ("a --out out --hidden nowhere", "nowhere is not a folder"),
         ("a --out out --reference-raft b", "needs --lab 3"),
         ("a --out out --rubric rubric.toml", "basic_agree_2b"),
+        ("a --out out --rubric empty.toml", "it is empty"),
+        ("a --out out --rubric pointless.toml", "line 2: `backup_2b` has no `points`"),
     ];
+    class.write("empty.toml", "\n");
+    class.write("pointless.toml", "parts.2A.points = 1\n[tests.backup_2b]");
     for (words, complaint) in cases {
         let printed = class.run(2, words);
         assert!(printed.contains(complaint), "{printed}");

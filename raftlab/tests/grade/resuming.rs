@@ -59,7 +59,7 @@ fn a_record_of_version_1_is_kept_and_a_later_one_is_refused() {
     class.write("a/notes.txt", "");
     class.write("out/_staff/bob/marks.json", include_str!("marks-v1.json"));
     class.grade("a");
-    assert!(class.read("out/grades.csv").contains("bob,0,16,"));
+    assert!(class.read("out/grades.csv").contains("bob,10,16,"));
     class.edit("out/_staff/bob/marks.json", "\"version\":1", "\"version\":2");
     assert!(class.run(2, "a --out out --rubric rubric.toml").contains("from a later raftlab"));
 }

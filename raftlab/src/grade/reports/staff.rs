@@ -26,6 +26,7 @@ fn loss(mark: &Mark) -> String {
         Finding::NotRun => format!("{heading}, not run"),
         Finding::Lost { run, output } => paragraphs([
             format!("{heading}, on seed {}\n{}", run.seed, item.test.purpose),
+            run.to_string(),
             explanation(run),
             printed(output),
             format!("Replay: raftlab replay {name} --seed {} --program ./tests", run.seed),

@@ -71,6 +71,9 @@ impl Rubric {
 
     fn from_bytes(name: &str, bytes: &[u8]) -> Result<Rubric> {
         let source = Source { name: name.to_owned(), text: encoding::decode(bytes) };
+        if source.text.trim().is_empty() {
+            return Err(source.error(None, "it is empty. For the default, leave out --rubric"));
+        }
         let mut rules = source.rules()?;
         if rules.parts.is_empty() && rules.tests.iter().all(|test| test.points.is_none()) {
             let parts = Self::load(None)?.rules.parts.into_iter();

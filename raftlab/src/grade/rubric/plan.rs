@@ -24,6 +24,14 @@ impl Rubric {
         for part in self.rules.parts.iter().filter(|part| part.offset.is_some()) {
             self.check_part(part, tests)?;
         }
+        for test in tests {
+            if let Some(listed @ Section { points: None, .. }) = self.test_section(test)
+                && self.part_section(test).is_none()
+            {
+                let message = format!("`{}` has no `points`, and nor has its part", test.name);
+                return Err(self.source.error(listed.offset, message));
+            }
+        }
         let items: Vec<Item> = tests
             .iter()
             .filter(|test| lab.is_none_or(|lab| test.part.starts_with(lab)))
