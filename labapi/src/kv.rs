@@ -7,12 +7,17 @@ use labrpc::{NodeId, Server};
 use labrt::channel::Receiver;
 use persister::Persister;
 
-use crate::{Apply, Raft};
+use crate::{Apply, Feature, Raft};
 
 /// One server of the service. Clerks reach it through the handlers that it registers.
 pub trait KvServer: Send + Sync {
     /// Ends the server's threads, without waiting for them. Whoever built its Raft kills that.
     fn kill(&self);
+
+    /// Whether the server has an optional feature. Only [`Feature::ReadIndex`] concerns it.
+    fn supports(&self, _feature: Feature) -> bool {
+        false
+    }
 }
 
 /// All that a KV server is built from.
@@ -30,10 +35,12 @@ pub struct KvSetup {
     pub persister: Persister,
     /// Take a snapshot when Raft's state reaches this many bytes. With `None`, never take one.
     pub max_raft_state: Option<usize>,
+    /// Whether to serve gets by [`Raft::read_index`], with no entry in the log (3C).
+    pub read_index: bool,
 }
 
 impl KvSetup {
-    /// Gathers the parts, with `max_raft_state` at `None`; see the fields for their meaning.
+    /// Gathers the parts, with no snapshots and no ReadIndex; see the fields for their meaning.
     pub fn new(
         id: NodeId,
         raft: Arc<dyn Raft>,
@@ -41,7 +48,7 @@ impl KvSetup {
         server: Server,
         persister: Persister,
     ) -> Self {
-        Self { id, raft, applied, server, persister, max_raft_state: None }
+        Self { id, raft, applied, server, persister, max_raft_state: None, read_index: false }
     }
 }
 

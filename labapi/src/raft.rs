@@ -1,10 +1,12 @@
 //! What a service asks of Raft, and what Raft hands back.
 
+use std::collections::BTreeSet;
+
 use labrpc::{Bytes, Client, NodeId, Server};
 use labrt::channel::Sender;
 use persister::Persister;
 
-use crate::{Index, Term};
+use crate::{Feature, Index, Membership, Refusal, Term};
 
 /// One peer of a Raft cluster. Any thread may call any method at any time.
 pub trait Raft: Send + Sync {
@@ -39,6 +41,42 @@ pub trait Raft: Send + Sync {
     fn wire_format(&self) -> WireFormat {
         WireFormat::Paper
     }
+
+    /// Whether the peer has an optional feature. The answer must come at once, and never change.
+    fn supports(&self, _feature: Feature) -> bool {
+        false
+    }
+
+    /// Begins to hand leadership to the voter `to`, and returns at once (2E).
+    ///
+    /// The leader stops accepting commands, brings `to` up to date, and has it start an election.
+    /// If it still leads after an election timeout, it gives up and accepts commands again.
+    fn transfer_leadership(&self, _to: NodeId) -> Result<(), Refusal> {
+        Err(Refusal::Unsupported)
+    }
+
+    /// Begins to make `voters` the cluster's voters by joint consensus, and returns at once (2E, §6).
+    ///
+    /// New nodes first catch up as learners, which have no vote. Like a command, the change may be
+    /// lost; it may also be given up if a learner does not answer for several seconds. Until it is
+    /// lost or its last entry is committed, another is refused as [`Refusal::Busy`].
+    fn change_membership(&self, _voters: BTreeSet<NodeId>) -> Result<(), Refusal> {
+        Err(Refusal::Unsupported)
+    }
+
+    /// The membership that the peer goes by: the latest in its log, committed or not (2E).
+    fn membership(&self) -> Result<Membership, Refusal> {
+        Err(Refusal::Unsupported)
+    }
+
+    /// An index that covers every entry committed before this call, with no write to the log (3C).
+    ///
+    /// A service that has applied up to there can serve a linearizable read (§8). The call waits,
+    /// for 2 s at most, until the peer has committed an entry of its own term and a majority has
+    /// answered heartbeats sent after the call began. Calls that wait together share those.
+    fn read_index(&self) -> Result<Index, Refusal> {
+        Err(Refusal::Unsupported)
+    }
 }
 
 /// All that a Raft peer is built from.
@@ -58,10 +96,18 @@ pub struct RaftSetup {
     /// It is a rendezvous: `send` blocks until the service receives, and the service may be
     /// inside a call to Raft at that moment. So never send while holding a lock.
     pub apply: Sender<Apply>,
+    /// Whether to find out if an election could be won before raising the term for it (2E).
+    pub pre_vote: bool,
+    /// Whether a leader that hears from no majority for an election timeout steps down (2E).
+    pub check_quorum: bool,
+    /// The voters until the log says otherwise; the same on every peer and at every start (2E).
+    ///
+    /// It is all of `peers`, except in tests of [`Feature::MembershipChange`].
+    pub voters: BTreeSet<NodeId>,
 }
 
 impl RaftSetup {
-    /// Gathers the parts; see the fields for their meaning.
+    /// Gathers the parts, with 2E's options off; see the fields for their meaning.
     pub fn new(
         id: NodeId,
         peers: Vec<Client>,
@@ -69,7 +115,8 @@ impl RaftSetup {
         persister: Persister,
         apply: Sender<Apply>,
     ) -> Self {
-        Self { id, peers, server, persister, apply }
+        let voters = (0..peers.len()).map(NodeId).collect();
+        Self { id, peers, server, persister, apply, pre_vote: false, check_quorum: false, voters }
     }
 }
 
@@ -117,7 +164,7 @@ pub enum Apply {
         /// The bytes given to [`Raft::start`].
         command: Bytes,
     },
-    /// A committed entry with nothing in it for the service.
+    /// A committed entry with nothing in it for the service: a no-op, or a membership.
     Noop {
         /// The entry's position.
         index: Index,

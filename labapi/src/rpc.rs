@@ -1,4 +1,4 @@
-//! The RPCs of the paper's Figures 2 and 13.
+//! The RPCs of the paper's Figures 2 and 13, and three more for the optional part 2E.
 //!
 //! The tests decode these to check rules on the wire. A solution may add RPCs of its own by
 //! implementing [`labrpc::Request`].
@@ -6,7 +6,7 @@
 use labrpc::{Bytes, NodeId, Request};
 use serde::{Deserialize, Serialize};
 
-use crate::{Apply, Index, Term};
+use crate::{Apply, Index, Membership, Term};
 
 /// One entry of the log. Its index follows from its position.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,6 +25,8 @@ pub enum Payload {
     Noop,
     /// The bytes given to [`Raft::start`](crate::Raft::start).
     Command(Bytes),
+    /// The membership from this entry on (2E, §6). It is boxed to keep every other entry small.
+    Membership(Box<Membership>),
 }
 
 impl Entry {
@@ -38,12 +40,17 @@ impl Entry {
         Self { term, payload: Payload::Noop }
     }
 
+    /// An entry that changes the membership.
+    pub fn membership(term: Term, membership: Membership) -> Self {
+        Self { term, payload: Payload::Membership(membership.into()) }
+    }
+
     /// The message that tells the service about this entry, committed at `index`.
     #[inline]
     pub fn to_apply(&self, index: Index) -> Apply {
         let term = self.term;
         match &self.payload {
-            Payload::Noop => Apply::Noop { index, term },
+            Payload::Noop | Payload::Membership(_) => Apply::Noop { index, term },
             Payload::Command(command) => Apply::Command { index, term, command: command.clone() },
         }
     }
@@ -145,4 +152,43 @@ pub struct InstallSnapshotReply {
 impl Request for InstallSnapshot {
     type Reply = InstallSnapshotReply;
     const METHOD: &'static str = "InstallSnapshot";
+}
+
+/// [`InstallSnapshot`] for a snapshot that has replaced a membership entry (2E).
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InstallSnapshotWithMembership {
+    /// The snapshot.
+    pub snapshot: InstallSnapshot,
+    /// The membership as of its last entry.
+    pub membership: Membership,
+}
+
+impl Request for InstallSnapshotWithMembership {
+    type Reply = InstallSnapshotReply;
+    const METHOD: &'static str = "InstallSnapshotWithMembership";
+}
+
+/// Asks whether a [`RequestVote`], in the term after the sender's, would be granted (2E).
+///
+/// It changes neither the receiver's term, nor its vote, nor its timer.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PreVote(pub RequestVote);
+
+impl Request for PreVote {
+    type Reply = RequestVoteReply;
+    const METHOD: &'static str = "PreVote";
+}
+
+/// A leader tells its chosen successor to start an election now, with no pre-vote (2E).
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TimeoutNow {
+    /// The term that the sender leads.
+    pub term: Term,
+    /// Who sends.
+    pub leader_id: NodeId,
+}
+
+impl Request for TimeoutNow {
+    type Reply = ();
+    const METHOD: &'static str = "TimeoutNow";
 }

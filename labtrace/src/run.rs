@@ -56,6 +56,11 @@ pub enum Verdict {
         /// Why not.
         reason: String,
     },
+    /// The test is of an optional feature that the solution does not have.
+    NotAttempted {
+        /// Which, in a sentence.
+        reason: String,
+    },
 }
 
 /// A broken rule.
@@ -130,6 +135,7 @@ impl fmt::Display for Run {
         let verdict = match &self.verdict {
             Verdict::Passed => "ok",
             Verdict::Failed { .. } => "FAILED",
+            Verdict::NotAttempted { reason } => return write!(f, "not attempted {test}: {reason}"),
             Verdict::NotApplicable { reason } => {
                 return write!(f, "not applicable {test}: {reason}");
             }

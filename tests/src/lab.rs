@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use labapi::NodeId;
+use labapi::{Feature, NodeId};
 use labrt::FailureKind;
 use labrt::thread::{self, JoinHandle};
 use parking_lot::Mutex;
@@ -78,6 +78,10 @@ impl Lab {
     /// Ends the test as one that cannot judge this solution.
     pub fn not_applicable(&self, reason: impl Into<String>) -> ! {
         self.end_early(Outcome::NotApplicable(reason.into()))
+    }
+
+    pub(crate) fn not_attempted(&self, feature: Feature) -> ! {
+        self.end_early(Outcome::NotAttempted(feature))
     }
 
     pub(crate) fn new(solution: Solution, part: Part, options: &Options) -> Self {
@@ -181,7 +185,8 @@ impl Lab {
             (Outcome::Failed(failure), Some(ending)) if ending.kind == FailureKind::Requested => {
                 failure.message += &stuck_threads(&ending);
             }
-            (Outcome::NotApplicable(_), Some(ending)) if ending.kind == FailureKind::Requested => {}
+            (Outcome::NotApplicable(_) | Outcome::NotAttempted(_), Some(ending))
+                if ending.kind == FailureKind::Requested => {}
             (_, Some(ending)) => {
                 report.time = ending.time;
                 report.outcome = Outcome::Failed(Box::new(runtime_failure(&ending)));

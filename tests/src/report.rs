@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use labapi::NodeId;
+use labapi::{Feature, NodeId};
 use labrt::Backend;
 
 use crate::record::Omitted;
@@ -48,6 +48,8 @@ pub enum Outcome {
     Failed(Box<Failure>),
     /// The test cannot judge this solution, for the reason given. That is not a pass.
     NotApplicable(String),
+    /// The test needs an optional feature that the solution does not have. That is not a pass.
+    NotAttempted(Feature),
 }
 
 /// A broken rule.

@@ -43,6 +43,9 @@ pub fn main_with(
                 Outcome::NotApplicable(reason) => {
                     Ok(Completion::ignored_with(format!("not applicable: {reason}")))
                 }
+                Outcome::NotAttempted(feature) => {
+                    Ok(Completion::ignored_with(format!("not attempted: {feature}")))
+                }
                 Outcome::Passed => {
                     if show_passes {
                         // The runner may be halfway through a line of its own.

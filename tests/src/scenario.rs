@@ -29,10 +29,14 @@ pub enum Part {
     Persistence,
     /// 2D.
     Compaction,
+    /// 2E, which is optional.
+    Extensions,
     /// 3A.
     Kv,
     /// 3B.
     KvSnapshots,
+    /// 3C, which is optional.
+    KvExtensions,
 }
 
 impl Part {
@@ -42,8 +46,10 @@ impl Part {
         Part::Replication,
         Part::Persistence,
         Part::Compaction,
+        Part::Extensions,
         Part::Kv,
         Part::KvSnapshots,
+        Part::KvExtensions,
     ];
 
     /// How the names of the part's tests end, such as `_2a`.
@@ -53,9 +59,16 @@ impl Part {
             Part::Replication => "_2b",
             Part::Persistence => "_2c",
             Part::Compaction => "_2d",
+            Part::Extensions => "_2e",
             Part::Kv => "_3a",
             Part::KvSnapshots => "_3b",
+            Part::KvExtensions => "_3c",
         }
+    }
+
+    /// Whether a solution may leave the part out.
+    pub fn is_optional(self) -> bool {
+        matches!(self, Part::Extensions | Part::KvExtensions)
     }
 }
 

@@ -21,6 +21,7 @@ pub(crate) fn serve(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
 fn converse(solution: &Solution, scenarios: &[Scenario]) -> io::Result<()> {
     let mut socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
     let mut by_part = scenarios.to_vec();
+    // Hidden tests come after the lab's own.
     by_part.sort_by_key(Scenario::part);
     let tests = by_part.iter().map(|scenario| TestInfo {
         name: scenario.name().into(),

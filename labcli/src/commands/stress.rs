@@ -52,6 +52,7 @@ struct Findings {
     runs: u64,
     failed: u64,
     not_applicable: u64,
+    not_attempted: u64,
     last_seed: u64,
     causes: Causes,
 }
@@ -115,6 +116,7 @@ impl Findings {
             Verdict::Passed => {}
             Verdict::Failed { .. } => self.failed += 1,
             Verdict::NotApplicable { .. } => self.not_applicable += 1,
+            Verdict::NotAttempted { .. } => self.not_attempted += 1,
         }
         self.causes.add(outcome);
     }
@@ -128,6 +130,7 @@ impl Findings {
             "runs": self.runs,
             "failed": self.failed,
             "not_applicable": self.not_applicable,
+            "not_attempted": self.not_attempted,
             "elapsed": elapsed.as_secs_f64(),
             "causes": causes,
         });
@@ -139,8 +142,9 @@ impl Findings {
             0 => format!("{GOOD}none failed{GOOD:#}"),
             failed => format!("{BAD}{} failed{BAD:#}", grouped(failed)),
         };
-        if self.not_applicable > 0 {
-            verdict += &format!(", {NOTICE}{} not applicable{NOTICE:#}", self.not_applicable);
+        let skipped = [(self.not_applicable, "applicable"), (self.not_attempted, "attempted")];
+        for (count, what) in skipped.into_iter().filter(|&(count, _)| count > 0) {
+            verdict += &format!(", {NOTICE}{} not {what}{NOTICE:#}", grouped(count));
         }
         let lead = if process::is_interrupted() { "Interrupted after " } else { "" };
         let (runs, tests) = (counted(self.runs, "run"), counted(tests as u64, "test"));

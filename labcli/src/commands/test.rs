@@ -53,6 +53,7 @@ struct Score {
     passed: u64,
     failed: u64,
     not_applicable: u64,
+    not_attempted: u64,
     time: f64,
     rpcs: u64,
     bytes: u64,
@@ -155,6 +156,7 @@ impl Score {
             Verdict::Passed => self.passed += 1,
             Verdict::Failed { .. } => self.failed += 1,
             Verdict::NotApplicable { .. } => self.not_applicable += 1,
+            Verdict::NotAttempted { .. } => self.not_attempted += 1,
         }
         self.time += run.time;
         self.rpcs += run.rpcs;
@@ -163,10 +165,12 @@ impl Score {
 
     /// What became of the tests that did not pass.
     fn remarks(&self) -> Vec<String> {
-        let not_run = self.tests - self.passed - self.failed - self.not_applicable;
+        let not_run =
+            self.tests - self.passed - self.failed - self.not_applicable - self.not_attempted;
         let counts = [
             (self.failed, "failed", BAD),
             (self.not_applicable, "not applicable", NOTICE),
+            (self.not_attempted, "not attempted", NOTICE),
             (not_run, "not run", NOTICE),
         ];
         let some = counts.into_iter().filter(|&(count, ..)| count > 0);

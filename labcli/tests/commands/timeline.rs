@@ -46,7 +46,10 @@ fn test_writes_a_page_for_each_failure_and_removes_a_stale_one() {
 fn the_json_has_the_decoded_messages_and_the_evidence() {
     let trace = trace("vote_not_persisted", "vote_survives_2c");
     assert_eq!((&trace["version"], &trace["omitted"]), (&json!(1), &json!(0)));
-    assert_eq!(trace["events"][0]["data"], json!({ "size": 5, "scripted": true }));
+    assert_eq!(
+        trace["events"][0]["data"],
+        json!({ "size": 5, "scripted": true, "voters": [0, 1, 2, 3, 4] })
+    );
     let proof = &trace["run"]["failure"]["evidence"][0];
     assert!(events(&trace["events"]).any(|event| event == proof));
     assert_eq!(proof["data"]["fields"]["vote_granted"], true);

@@ -222,7 +222,7 @@ impl Cluster {
             }
         });
         let setup = RaftSetup::new(node, peers, server.clone(), persister.clone(), apply);
-        let raft: Arc<dyn Raft> = Arc::new(Tap::new((solution.raft)(setup)?, witness.clone()));
+        let raft: Arc<dyn Raft> = Arc::new(Tap::new(self.build_raft(setup)?, witness.clone()));
 
         let speaks_paper = raft.wire_format() == WireFormat::Paper;
         self.lab().recorder().monitors.roster.speaks_paper = speaks_paper;
@@ -231,7 +231,7 @@ impl Cluster {
             (Service::Kv { max_raft_state }, Some(kv)) => {
                 let mut setup = KvSetup::new(node, raft.clone(), applied, server, persister);
                 setup.max_raft_state = max_raft_state;
-                Some((kv.server)(setup)?)
+                Some(self.build_kv(kv, setup)?)
             }
             (Service::Tally { snapshot_every }, _) => {
                 Tally::new(raft.clone(), witness.clone(), snapshot_every)

@@ -6,15 +6,17 @@
 mod checks;
 mod links;
 mod machine;
+mod optional;
 mod questioning;
 mod service;
 mod tap;
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use labapi::{Bytes, NodeId};
+use labapi::{Bytes, Feature, NodeId};
 use labrpc::{Faults, Network};
 use labrt::rand::random_range;
 use labrt::time::Duration;
@@ -33,6 +35,8 @@ struct Inner {
     network: Network,
     service: Service,
     service_delay: Duration,
+    features: Vec<Feature>,
+    founders: BTreeSet<NodeId>,
     machines: Vec<Mutex<Machine>>,
     commands_made: AtomicU64,
     /// Held while a node goes on or off the network, as it may crash itself at any write.
@@ -64,6 +68,8 @@ pub struct ClusterBuilder {
     scripted: bool,
     snapshot_every: Option<u64>,
     max_raft_state: Option<usize>,
+    features: Vec<Feature>,
+    voters: usize,
 }
 
 impl ClusterBuilder {
@@ -78,6 +84,8 @@ impl ClusterBuilder {
             scripted: false,
             snapshot_every: None,
             max_raft_state: None,
+            features: Vec::new(),
+            voters: size,
         }
     }
 
@@ -131,9 +139,10 @@ impl ClusterBuilder {
 
     /// A cluster whose nodes are all down.
     fn assemble(self, service: Service) -> Cluster {
-        let Self { lab, size, faults, service_delay, scripted, .. } = self;
+        let Self { lab, size, faults, service_delay, scripted, features, voters, .. } = self;
+        let founders: BTreeSet<NodeId> = (0..voters).map(NodeId).collect();
         lab.shut_down_cluster();
-        lab.record(EventKind::Cluster { size, scripted });
+        lab.record(EventKind::Cluster { size, scripted, voters: founders.clone() });
         let is_retired = Arc::new(AtomicBool::new(false));
         let (observer, silenced) = (lab.clone(), is_retired.clone());
         let network = Network::observed(move |message, stage| {
@@ -146,6 +155,8 @@ impl ClusterBuilder {
             network,
             service,
             service_delay,
+            features,
+            founders,
             machines,
             commands_made: 0.into(),
             power_switch: ().into(),

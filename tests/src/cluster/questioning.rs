@@ -47,7 +47,8 @@ impl Cluster {
         let (apply, applied) = channel::bounded(0);
         thread::spawn_named("service", move || applied.iter().count());
         let setup = RaftSetup::new(node, peers, server.clone(), disk, apply);
-        let raft = (self.lab().solution().raft)(setup)
+        let raft = self
+            .build_raft(setup)
             .unwrap_or_else(|error| fail(Rule::RESTART, format!("it cannot start: {error}")));
         network.add_server(node, server);
 

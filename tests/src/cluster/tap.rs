@@ -1,9 +1,13 @@
 //! Records what passes between a Raft peer and its service.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use labapi::{Apply, Bytes, Index, NodeId, NotLeader, Raft, Slot, State, Term, WireFormat};
+use labapi::{
+    Apply, Bytes, Feature, Index, Membership, NodeId, NotLeader, Raft, Refusal, Slot, State, Term,
+    WireFormat,
+};
 use parking_lot::Mutex;
 
 use crate::{EventKind, Failure, Lab};
@@ -107,5 +111,29 @@ impl Raft for Tap {
 
     fn wire_format(&self) -> WireFormat {
         self.raft.wire_format()
+    }
+
+    fn supports(&self, feature: Feature) -> bool {
+        self.raft.supports(feature)
+    }
+
+    fn transfer_leadership(&self, to: NodeId) -> Result<(), Refusal> {
+        let node = self.witness.node();
+        self.witness.record(EventKind::Note(format!("{node} is asked to hand over to {to}")));
+        self.raft.transfer_leadership(to)
+    }
+
+    fn change_membership(&self, voters: BTreeSet<NodeId>) -> Result<(), Refusal> {
+        let (node, wanted) = (self.witness.node(), Membership::of(voters.clone()));
+        self.witness.record(EventKind::Note(format!("{node} is asked to change to {wanted}")));
+        self.raft.change_membership(voters)
+    }
+
+    fn membership(&self) -> Result<Membership, Refusal> {
+        self.raft.membership()
+    }
+
+    fn read_index(&self) -> Result<Index, Refusal> {
+        self.raft.read_index()
     }
 }

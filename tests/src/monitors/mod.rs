@@ -68,7 +68,7 @@ impl Monitors {
 
     pub fn observe(&mut self, event: &Event) -> Checked {
         match event.kind {
-            EventKind::Cluster { size, scripted } => *self = Self::new(size, scripted),
+            EventKind::Cluster { size, scripted, .. } => *self = Self::new(size, scripted),
             EventKind::Crash { node } => self.roster.last_crash[node.0] = Some(event.clone()),
             _ => {}
         }

@@ -67,7 +67,10 @@ impl Display for Event {
 impl Display for EventKind {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Cluster { size, scripted: false } => write!(f, "a new cluster of {size}"),
+            Self::Cluster { size, voters, .. } if voters.len() < *size => {
+                write!(f, "a new cluster of {size}, in which only {} vote", list(voters))
+            }
+            Self::Cluster { size, scripted: false, .. } => write!(f, "a new cluster of {size}"),
             Self::Cluster { size, .. } => {
                 write!(f, "a new cluster of {size}, in which the test plays all but n0")
             }

@@ -1,5 +1,6 @@
 //! What can happen in a run.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use labapi::{Apply, Bytes, Index, NodeId, Slot, State};
@@ -28,9 +29,9 @@ pub struct Event {
 #[expect(missing_docs, reason = "each variant's comment covers its fields")]
 pub enum EventKind {
     /// A new cluster of `size` nodes takes the place of any earlier one. If it is `scripted`, only
-    /// n0 runs the solution, and the harness plays the rest.
+    /// n0 runs the solution, and the harness plays the rest. At first, only `voters` vote.
     #[non_exhaustive]
-    Cluster { size: usize, scripted: bool },
+    Cluster { size: usize, scripted: bool, voters: BTreeSet<NodeId> },
     /// `node` starts, and finds `snapshot` in its persister.
     #[non_exhaustive]
     Boot { node: NodeId, snapshot: Bytes },

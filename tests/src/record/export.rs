@@ -18,6 +18,9 @@ impl Report {
                 Outcome::Passed => Verdict::Passed,
                 Outcome::Failed(failure) => Verdict::Failed { failure: export_failure(failure) },
                 Outcome::NotApplicable(reason) => Verdict::NotApplicable { reason: reason.clone() },
+                Outcome::NotAttempted(feature) => Verdict::NotAttempted {
+                    reason: format!("the solution does not have {feature}"),
+                },
             },
             time: self.time.as_secs_f64(),
             rpcs: self.rpcs,

@@ -14,8 +14,8 @@ const COMMANDS_SHOWN: usize = 3;
 /// An event's `kind` and `data`.
 pub(super) fn about(event: &EventKind) -> (&'static str, Value) {
     match event {
-        EventKind::Cluster { size, scripted } => {
-            ("cluster", json!({ "size": size, "scripted": scripted }))
+        EventKind::Cluster { size, scripted, voters } => {
+            ("cluster", json!({ "size": size, "scripted": scripted, "voters": voters }))
         }
         EventKind::Boot { snapshot, .. } => ("boot", json!({ "snapshot_bytes": snapshot.len() })),
         EventKind::Crash { .. } => ("crash", json!({})),

@@ -30,13 +30,14 @@ impl StandIn {
         let (_stop, stopped) = channel::bounded::<()>(1);
         let (built, outcome) = channel::bounded(1);
 
-        let (factory, node, handlers) =
-            (cluster.lab().solution().raft.clone(), threads.clone(), server.clone());
+        let (maker, node, handlers) = (cluster.clone(), threads.clone(), server.clone());
         threads.spawn_after(Duration::ZERO, "stand-in", move || {
             let nowhere = Network::new();
             let peers = (0..size).map(|to| nowhere.client(id, NodeId(to))).collect();
             let (apply, _applied) = channel::bounded(0);
-            let raft = factory(RaftSetup::new(id, peers, handlers, Persister::new(), apply));
+            let raft =
+                maker.build_raft(RaftSetup::new(id, peers, handlers, Persister::new(), apply));
+            drop(maker);
             let _ = built.try_send(raft.as_ref().err().map(ToString::to_string));
             let _ = stopped.recv();
             raft.iter().for_each(|raft| raft.kill());

@@ -2,6 +2,9 @@
 
 mod classic;
 mod harsh;
+mod leadership;
+mod membership;
+mod reads;
 mod scripted;
 mod service;
 
@@ -16,6 +19,9 @@ pub fn suite() -> Vec<Scenario> {
         service::snapshots::scenarios(),
         classic::scenarios(),
         harsh::scenarios(),
+        leadership::scenarios(),
+        membership::scenarios(),
+        reads::scenarios(),
     ]
     .concat();
     all.sort_by_key(Scenario::part);

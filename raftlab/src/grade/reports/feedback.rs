@@ -33,6 +33,7 @@ pub fn feedback(marks: &Marks, mark: &Mark) -> String {
 /// Why `run` earned nothing, with nothing withheld.
 pub fn explanation(run: &Run) -> String {
     match &run.verdict {
+        Verdict::NotAttempted { reason } => format!("Not attempted: {reason}"),
         Verdict::NotApplicable { reason } => format!("The test does not apply: {reason}"),
         _ => run.explanation().unwrap_or_default(),
     }

@@ -1,0 +1,5 @@
+//! Optional tests.
+
+pub(super) fn scenarios() -> Vec<crate::Scenario> {
+    Vec::new()
+}
