@@ -1,4 +1,4 @@
-//! The apply thread. It alone touches the store, which therefore needs no lock.
+//! The apply thread. It alone changes the store.
 
 use std::sync::Arc;
 
@@ -9,6 +9,7 @@ use labrt::time::Duration;
 use persister::Persister;
 
 use crate::protocol::{Answer, Command};
+use crate::reads::SharedStore;
 use crate::snapshot;
 use crate::store::Store;
 use crate::waiters::Waiters;
@@ -20,7 +21,7 @@ const ENTRY_OVERHEAD: usize = 8;
 
 /// Feeds committed entries to the store, answers the waiters, and takes snapshots.
 pub struct Applier {
-    store: Store,
+    pub shared: Arc<SharedStore>,
     raft: Arc<dyn Raft>,
     waiters: Arc<Waiters>,
     persister: Persister,
@@ -41,7 +42,8 @@ impl Applier {
     ) -> Result<Self, snapshot::Error> {
         let saved = persister.read_snapshot();
         let store = if saved.is_empty() { Store::default() } else { snapshot::decode(&saved)? };
-        Ok(Self { store, raft, waiters, persister, max_raft_state, term: Term(0), compactable: 0 })
+        let shared = Arc::new(SharedStore::new(store));
+        Ok(Self { shared, raft, waiters, persister, max_raft_state, term: Term(0), compactable: 0 })
     }
 
     /// Applies what Raft sends, until the server is killed or Raft hangs up.
@@ -55,6 +57,7 @@ impl Applier {
             match applied.recv_timeout(IDLE_INTERVAL) {
                 Ok(message) => {
                     self.apply(message);
+                    self.shared.advanced.notify_all();
                     // Raft's state may be large because of entries that are yet to be applied.
                     // A snapshot after each of them would cost much and free little.
                     if self.max_raft_state.is_some_and(|max| self.compactable >= max / 4) {
@@ -69,7 +72,7 @@ impl Applier {
 
     fn apply(&mut self, message: Apply) {
         let Slot { index, term } = message.slot();
-        let is_news = index > self.store.applied();
+        let is_news = index > self.shared.store.lock().applied();
         match message {
             Apply::Snapshot { data, .. } if is_news => self.install_snapshot(index, term, &data),
             Apply::Command { command, .. } if is_news => {
@@ -77,7 +80,7 @@ impl Applier {
                 self.compactable += ENTRY_OVERHEAD + command.len();
             }
             Apply::Noop { .. } if is_news => {
-                self.store.advance(index);
+                self.shared.store.lock().advance(index);
                 self.compactable += ENTRY_OVERHEAD;
             }
             _ if is_news => panic!("Raft sent an unknown kind of message for index {index}"),
@@ -94,14 +97,15 @@ impl Applier {
         let command = codec::decode(command)
             .unwrap_or_else(|error| panic!("cannot read the command at index {index}: {error}"));
         let answer = |outcome| Answer { applied: index, outcome };
+        let mut store = self.shared.store.lock();
         match command {
             Command::Read(read) => {
-                self.store.advance(index);
-                self.waiters.answer(read.id, || answer(self.store.read(&read)));
+                store.advance(index);
+                self.waiters.answer(read.id, || answer(store.read(&read)));
             }
             Command::Write(write) => {
                 let id = write.id;
-                let outcome = self.store.write(index, write);
+                let outcome = store.write(index, write);
                 self.waiters.answer(id, || answer(outcome.clone()));
             }
         }
@@ -119,7 +123,7 @@ impl Applier {
         );
 
         if self.raft.cond_install_snapshot(index, term, data) {
-            self.store = store;
+            *self.shared.store.lock() = store;
             self.compactable = 0;
             // Their commands may lie within the snapshot, and then will never be applied here.
             self.waiters.release_all();
@@ -129,7 +133,10 @@ impl Applier {
     fn snapshot_if_due(&mut self) {
         let Some(max) = self.max_raft_state else { return };
         if self.compactable > 0 && self.persister.state_size() >= max {
-            self.raft.snapshot(self.store.applied(), snapshot::encode(&self.store));
+            let store = self.shared.store.lock();
+            let (index, data) = (store.applied(), snapshot::encode(&store));
+            drop(store);
+            self.raft.snapshot(index, data);
             self.compactable = 0;
         }
     }

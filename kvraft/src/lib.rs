@@ -33,8 +33,8 @@
 //! **The log grows.** When Raft's state reaches `max_raft_state`, the apply thread hands Raft a
 //! snapshot (§7). The table of clerks is part of it, or a restart would let duplicates through.
 //!
-//! **Raft may be blocked on the apply channel** while a handler is calling it. The only lock here
-//! guards the list of waiting handlers, and is never held across a call into Raft.
+//! **Raft may be blocked on the apply channel** while a handler is calling it. So the two locks here,
+//! on the store and on the list of waiting handlers, are never held across a call into Raft.
 //!
 //! # Where to read
 //!
@@ -48,10 +48,12 @@
 //! | `store.rs` | the replicated state machine |
 //! | `sessions.rs` | telling new writes from duplicates |
 //! | `snapshot.rs` | the store as bytes |
+//! | `reads.rs` | optional: gets that skip the log |
 
 mod applier;
 mod clerk;
 mod protocol;
+mod reads;
 mod server;
 mod sessions;
 mod snapshot;

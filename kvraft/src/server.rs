@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Weak};
 
-use labapi::{KvServer, KvSetup, Raft, StartError};
+use labapi::{Feature, KvServer, KvSetup, Raft, StartError};
 use labrpc::codec;
 use labrt::channel::RecvTimeoutError;
 use labrt::thread;
@@ -11,6 +11,7 @@ use labrt::time::{Duration, Instant};
 
 use crate::applier::Applier;
 use crate::protocol::{Command, Read, Reply, TryElsewhere, Write};
+use crate::reads::SharedStore;
 use crate::waiters::Waiters;
 
 /// How long a handler waits for a commit. A leader that is cut off may never learn that it is.
@@ -27,6 +28,8 @@ pub struct Server {
 struct Service {
     raft: Arc<dyn Raft>,
     waiters: Arc<Waiters>,
+    /// Where gets are answered from, if they skip the log.
+    reads: Option<Arc<SharedStore>>,
 }
 
 impl Server {
@@ -36,15 +39,18 @@ impl Server {
     ///
     /// If the snapshot is damaged or in an unknown format. To start empty would lose data silently.
     pub fn new(setup: KvSetup) -> Result<Server, StartError> {
-        let KvSetup { id, raft, applied, server, persister, max_raft_state, .. } = setup;
+        let KvSetup { id, raft, applied, server, persister, max_raft_state, read_index, .. } =
+            setup;
         let waiters = Arc::new(Waiters::default());
         let applier = Applier::restore(raft.clone(), waiters.clone(), persister, max_raft_state)
             .map_err(|error| format!("KV server {} cannot start: {error}", id.0))?;
+        let skips_log = read_index && raft.supports(Feature::ReadIndex);
+        let reads = skips_log.then(|| applier.shared.clone());
         thread::spawn_named("kv-apply", move || applier.run(&applied));
 
         // The RPC server owns the handlers, and Raft may own the RPC server. If the handlers owned
         // Raft in turn, none of them would ever be freed.
-        let service = Arc::new(Service { raft, waiters });
+        let service = Arc::new(Service { raft, waiters, reads });
         let weak = Arc::downgrade(&service);
         server.register(move |read: Read| handle(&weak, &Command::Read(read)));
         let weak = Arc::downgrade(&service);
@@ -58,7 +64,10 @@ impl Server {
 /// Giving up is always safe: the clerk sends the request again, and the store drops duplicates.
 fn handle(service: &Weak<Service>, command: &Command) -> Reply {
     let service = service.upgrade().ok_or(TryElsewhere)?;
-    let Service { raft, waiters } = &*service;
+    let Service { raft, waiters, reads } = &*service;
+    if let (Command::Read(read), Some(store)) = (command, reads) {
+        return store.read(&**raft, read);
+    }
     let leading = raft.state();
     if !leading.is_leader {
         return Err(TryElsewhere);
@@ -83,6 +92,10 @@ impl KvServer for Server {
     fn kill(&self) {
         // The apply thread takes this as its signal too.
         self.service.waiters.close();
+    }
+
+    fn supports(&self, feature: Feature) -> bool {
+        feature == Feature::ReadIndex
     }
 }
 

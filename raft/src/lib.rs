@@ -51,6 +51,7 @@
 //! | `protocol/output.rs` | what the core wants saved, sent and applied |
 //! | `peer.rs` | the threads and locks that do it |
 //! | `storage.rs` | the bytes in the persister |
+//! | `protocol/extensions/` | optional, a file each: pre-vote, check-quorum, transfer, membership, ReadIndex |
 //!
 //! # Departures from the paper
 //!
@@ -62,7 +63,7 @@
 //! - One write saves all that changed since the last, while the peer goes on working. So a peer
 //!   counts its own vote and its own entries only once they are saved.
 //! - A snapshot travels in one message. Like a command, it must fit labrpc's limit of 64 MiB.
-//! - The membership is fixed (no §6), and reads go through the log (no shortcut from §8).
+//! - While it hears a leader, a peer ignores `RequestVote` only from non-members. §6 ignores all.
 
 mod peer;
 #[doc(hidden)]

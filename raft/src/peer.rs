@@ -9,15 +9,18 @@
 //! RPC handlers and replies run on labrpc's threads. There are two locks. `core` is never held
 //! across a write, a call or a channel. `outlet` is held across a write, and is always taken first.
 
+mod extensions;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 
 use labapi::rpc::{AppendEntriesReply, InstallSnapshotReply, RequestVoteReply};
 use labapi::{
-    Apply, Bytes, Index, NodeId, NotLeader, Raft, RaftSetup, Slot, StartError, State, Term,
+    Apply, Bytes, Feature, Index, Membership, NodeId, NotLeader, Raft, RaftSetup, Refusal, Slot,
+    StartError, State, Term,
 };
 use labrpc::{Client, Request, Server};
 use labrt::channel::{SendTimeoutError, Sender};
@@ -26,7 +29,7 @@ use labrt::sync::{Condvar, Mutex, MutexGuard};
 use labrt::time::Duration;
 use labrt::{rand, thread};
 
-use crate::protocol::{Core, Message, TICK};
+use crate::protocol::{Core, Message, Options, TICK};
 use crate::storage::Storage;
 
 /// How often an applier that is waiting for the service checks whether the peer was killed.
@@ -49,6 +52,7 @@ struct Shared {
     wake_timer: Condvar,
     wake_sender: Condvar,
     wake_applier: Condvar,
+    wake_readers: Condvar,
 }
 
 /// The way out of the core. Its lock keeps writes in order, and messages behind their writes.
@@ -65,22 +69,29 @@ impl Peer {
     ///
     /// # Errors
     ///
-    /// If `id` is not among `peers`, or the saved state or snapshot is damaged or unknown.
+    /// If `id` or a voter is not among `peers`, or the saved state or snapshot is damaged or unknown.
     pub fn new(setup: RaftSetup) -> Result<Peer, StartError> {
-        let RaftSetup { id, peers, server, persister, apply, .. } = setup;
+        let RaftSetup {
+            id, peers, server, persister, apply, pre_vote, check_quorum, voters, ..
+        } = setup;
         let size = peers.len();
-        if id.0 >= size {
-            return Err(format!("{id} is not among the {size} peers, which count from n0").into());
+        let highest = id.max(*voters.last().ok_or("a cluster needs a voter")?);
+        if highest.0 >= size {
+            return Err(
+                format!("{highest} is not among the {size} peers, which count from n0").into()
+            );
         }
+        let options = Options { pre_vote, check_quorum, founders: Membership::of(voters) };
         let (storage, saved) = Storage::open(persister)?;
         let shared = Arc::new(Shared {
-            core: Mutex::new(Core::new(id, size, rand::random(), saved)),
+            core: Mutex::new(Core::new(id, size, rand::random(), saved).with_options(options)),
             outlet: Mutex::new(Outlet { storage, messages: Vec::new() }),
             peers,
             killed: AtomicBool::new(false),
             wake_timer: Condvar::new(),
             wake_sender: Condvar::new(),
             wake_applier: Condvar::new(),
+            wake_readers: Condvar::new(),
         });
 
         // A killed peer answers in term 0, in which nobody asks, so its answers count for nothing.
@@ -89,6 +100,7 @@ impl Peer {
         let refusal = AppendEntriesReply { term, success: false, conflict: None };
         shared.serve(&server, Core::handle_append, refusal);
         shared.serve(&server, Core::handle_snapshot, InstallSnapshotReply { term });
+        shared.serve_extensions(&server);
 
         let (timer, sender, applier) = (shared.clone(), shared.clone(), shared.clone());
         thread::spawn_named("timer", move || timer.run_timer());
@@ -124,8 +136,30 @@ impl Raft for Peer {
         shared.wake_timer.notify_one();
         shared.wake_sender.notify_one();
         shared.wake_applier.notify_one();
+        shared.wake_readers.notify_all();
         // Let a write that is under way finish, so that the persister is free for a successor.
         drop(shared.outlet.lock());
+    }
+
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(feature, PreVote | CheckQuorum | LeadershipTransfer | MembershipChange | ReadIndex)
+    }
+
+    fn transfer_leadership(&self, to: NodeId) -> Result<(), Refusal> {
+        self.shared.step(|core| core.transfer_leadership(to))?
+    }
+
+    fn change_membership(&self, voters: BTreeSet<NodeId>) -> Result<(), Refusal> {
+        self.shared.step(|core| core.change_membership(voters))?
+    }
+
+    fn membership(&self) -> Result<Membership, Refusal> {
+        Ok(self.shared.core.lock().membership().clone())
+    }
+
+    fn read_index(&self) -> Result<Index, Refusal> {
+        self.shared.read_index()
     }
 }
 
@@ -156,7 +190,7 @@ impl Shared {
     fn step<T>(&self, input: impl FnOnce(&mut Core) -> T) -> Result<T, Killed> {
         let mut core = self.lock_core()?;
         let result = input(&mut core);
-        self.wake_threads(&core);
+        self.wake_threads(&mut core);
         Ok(result)
     }
 
@@ -169,12 +203,15 @@ impl Shared {
         Ok(result)
     }
 
-    fn wake_threads(&self, core: &Core) {
+    fn wake_threads(&self, core: &mut Core) {
         if core.has_output() {
             self.wake_sender.notify_one();
         }
         if core.has_committed() {
             self.wake_applier.notify_one();
+        }
+        if core.take_read_news() {
+            self.wake_readers.notify_all();
         }
     }
 
@@ -187,7 +224,7 @@ impl Shared {
         let mut core = self.lock_core()?;
         let staged = core.take_unsaved().map(|unsaved| storage.stage(unsaved));
         core.take_messages(messages);
-        self.wake_threads(&core);
+        self.wake_threads(&mut core);
         drop(core);
 
         if let Some(staged) = staged {
@@ -209,6 +246,13 @@ impl Shared {
             Message::Snapshot(sent, request) => {
                 self.call(sent.to, &request, sent, Core::handle_snapshot_reply);
             }
+            Message::SnapshotWithMembership(sent, request) => {
+                self.call(sent.to, &*request, sent, Core::handle_snapshot_reply);
+            }
+            Message::PreVote(sent, request) => {
+                self.call(sent.to, &request, sent, Core::handle_pre_vote_reply);
+            }
+            Message::TimeoutNow(to, request) => self.peers[to.0].call_async(&request, drop),
         }
     }
 
@@ -252,7 +296,7 @@ impl Shared {
         while !self.is_killed() {
             if self.wake_timer.wait_for(&mut core, TICK).timed_out() && !self.is_killed() {
                 core.tick();
-                self.wake_threads(&core);
+                self.wake_threads(&mut core);
             }
         }
     }

@@ -11,7 +11,7 @@ mod tests;
 use std::borrow::Cow;
 use std::mem;
 
-use labapi::{Bytes, Index, Slot};
+use labapi::{Bytes, Index, Membership, Slot};
 use persister::Persister;
 
 use self::format::Record;
@@ -44,6 +44,7 @@ pub struct Storage {
     /// Where the snapshot ends, and the checksum of its bytes.
     snapshot_last: Slot,
     snapshot_crc: u32,
+    snapshot_membership: Option<Membership>,
     usage: Usage,
     /// The records that are staged.
     records: Vec<u8>,
@@ -64,7 +65,7 @@ impl Storage {
         let (state, data) = (persister.read_state(), persister.read_snapshot());
         let mut saved = Saved::default();
         let mut usage = Usage::default();
-        let mut snapshot_crc = None;
+        let (mut snapshot_crc, mut membership) = (None, None);
 
         for frame in format::read(&state)? {
             usage.add(&frame.record, frame.size);
@@ -74,10 +75,14 @@ impl Storage {
                     saved.log.replace_from(first, entries.into_owned());
                 }
                 Record::Snapshot { index, term, crc } if index > saved.log.last_index() => {
-                    saved.log.install(Snapshot { last: Slot { index, term }, data: data.clone() });
+                    let (data, membership) = (data.clone(), membership.take());
+                    saved.log.install(Snapshot { last: Slot { index, term }, data, membership });
                     snapshot_crc = Some(crc);
                 }
-                Record::Entries { .. } | Record::Snapshot { .. } => {
+                Record::Membership(of_snapshot) if snapshot_crc.is_none() => {
+                    membership = Some(of_snapshot);
+                }
+                Record::Entries { .. } | Record::Snapshot { .. } | Record::Membership(_) => {
                     let fault = "does not follow from those before it";
                     return Err(OpenError::Damaged { offset: frame.offset, fault });
                 }
@@ -95,6 +100,7 @@ impl Storage {
             vote: saved.vote,
             snapshot_last: saved.log.snapshot().last,
             snapshot_crc: crc,
+            snapshot_membership: saved.log.snapshot().membership.clone(),
             usage,
             records: Vec::new(),
         };
@@ -106,6 +112,7 @@ impl Storage {
         let Unsaved { vote, log, mut first_changed } = unsaved;
         let staged = if log.snapshot().last != self.snapshot_last {
             self.snapshot_last = log.snapshot().last;
+            self.snapshot_membership.clone_from(&log.snapshot().membership);
             Staged::RewriteWithSnapshot(log.snapshot().data.clone())
         } else if self.usage.calls_for_rewrite() {
             Staged::Rewrite
@@ -155,10 +162,13 @@ impl Storage {
         self.usage.add(record, size);
     }
 
-    /// A whole journal: the header, the snapshot's record, and the staged records.
+    /// A whole journal: the header, the snapshot's records, and the staged records.
     fn new_journal(&mut self) -> Vec<u8> {
         let mut journal = format::header();
         let Slot { index, term } = self.snapshot_last;
+        if let Some(membership) = self.snapshot_membership.clone() {
+            format::write(&mut journal, &Record::Membership(membership));
+        }
         if index > Index(0) {
             format::write(&mut journal, &Record::Snapshot { index, term, crc: self.snapshot_crc });
         }
@@ -190,7 +200,7 @@ impl Usage {
                 }
                 self.entries.push((first, size));
             }
-            Record::Snapshot { .. } => {}
+            Record::Snapshot { .. } | Record::Membership(_) => {}
         }
     }
 

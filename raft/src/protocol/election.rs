@@ -4,7 +4,7 @@ use std::mem;
 use std::ops::Range;
 
 use labapi::rpc::{RequestVote, RequestVoteReply};
-use labapi::{NodeId, Term};
+use labapi::{NodeId, Slot, Term};
 use labrt::rand::{RngExt, SeedableRng, Xoshiro256PlusPlus};
 use log::debug;
 
@@ -16,31 +16,33 @@ pub(super) const ELECTION_TICKS: Range<u32> = 30..60;
 /// Counts down a timeout that is drawn afresh each time, so that no tie keeps repeating.
 #[derive(Debug)]
 pub(super) struct ElectionTimer {
-    ticks_left: u32,
+    pub elapsed: u32,
+    timeout: u32,
     rng: Xoshiro256PlusPlus,
 }
 
 impl ElectionTimer {
     pub fn new(seed: u64) -> Self {
-        let mut timer = Self { ticks_left: 0, rng: Xoshiro256PlusPlus::seed_from_u64(seed) };
+        let mut timer =
+            Self { elapsed: 0, timeout: 0, rng: Xoshiro256PlusPlus::seed_from_u64(seed) };
         timer.restart();
         timer
     }
 
     pub fn restart(&mut self) {
-        self.ticks_left = self.rng.random_range(ELECTION_TICKS);
+        (self.elapsed, self.timeout) = (0, self.rng.random_range(ELECTION_TICKS));
     }
 
     /// Whether the time has run out.
     pub fn tick(&mut self) -> bool {
-        self.ticks_left = self.ticks_left.saturating_sub(1);
-        self.ticks_left == 0
+        self.elapsed = self.elapsed.saturating_add(1);
+        self.elapsed >= self.timeout
     }
 }
 
 #[derive(Debug)]
 pub(super) struct Candidate {
-    /// One for each member.
+    /// One for each peer.
     ballots: Vec<Ballot>,
     ticks: u32,
     /// Whether to ask the members that have not answered.
@@ -70,23 +72,22 @@ impl Core {
         let Some(term) = self.vote.term.0.checked_add(1).map(Term) else { return };
         debug!("{} campaigns in term {term}", self.id);
         self.vote = Vote { term, voted_for: Some(self.id) };
-        let ballots = self.quorum.members().map(|_| Ballot::Awaited).collect();
+        let ballots = vec![Ballot::Awaited; self.size];
         self.role = Role::Candidate(Candidate { ballots, ticks: 0, requests_due: true });
     }
 
+    pub(super) fn vote_request(&self, term: Term) -> RequestVote {
+        let Slot { index: last_log_index, term: last_log_term } = self.log.last();
+        RequestVote { term, candidate_id: self.id, last_log_index, last_log_term }
+    }
+
     pub(super) fn take_vote_requests(&mut self, messages: &mut Vec<Message>) {
+        let (term, request) = (self.vote.term, self.vote_request(self.vote.term));
         let Role::Candidate(candidate) = &mut self.role else { return };
         if !mem::take(&mut candidate.requests_due) {
             return;
         }
-        let (term, last) = (self.vote.term, self.log.last());
-        let request = RequestVote {
-            term,
-            candidate_id: self.id,
-            last_log_index: last.index,
-            last_log_term: last.term,
-        };
-        for to in self.quorum.members() {
+        for to in self.quorum.voters() {
             if to != self.id && candidate.ballots[to.0] == Ballot::Awaited {
                 messages.push(Message::Vote(SentVote { to, term }, request.clone()));
             }
@@ -95,21 +96,26 @@ impl Core {
 
     /// Decides whether a candidate gets this peer's vote.
     pub fn handle_vote(&mut self, request: RequestVote) -> RequestVoteReply {
+        if self.ignores_candidate(request.candidate_id) {
+            return RequestVoteReply { term: self.vote.term, vote_granted: false };
+        }
         self.observe_term(request.term);
 
         let is_free = self.vote.voted_for.is_none_or(|chosen| chosen == request.candidate_id);
-        // §5.4.1: the later last term is more up to date, and length only breaks a tie.
-        let last = self.log.last();
-        let is_up_to_date =
-            (request.last_log_term, request.last_log_index) >= (last.term, last.index);
-
-        let vote_granted = request.term == self.vote.term && is_free && is_up_to_date;
+        let vote_granted =
+            request.term == self.vote.term && is_free && self.is_up_to_date(&request);
         if vote_granted {
             self.vote.voted_for = Some(request.candidate_id);
             // Never on a refusal, or a candidate that cannot win could hold back all who can.
             self.election_timer.restart();
         }
         RequestVoteReply { term: self.vote.term, vote_granted }
+    }
+
+    /// §5.4.1: the later last term is more up to date, and length only breaks a tie.
+    pub(super) fn is_up_to_date(&self, candidate: &RequestVote) -> bool {
+        let last = self.log.last();
+        (candidate.last_log_term, candidate.last_log_index) >= (last.term, last.index)
     }
 
     /// Takes in the answer to a [`Message::Vote`].

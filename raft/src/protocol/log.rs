@@ -8,7 +8,7 @@
 //! ```
 
 use labapi::rpc::{Conflict, Entry, Payload};
-use labapi::{Bytes, Index, Slot, Term};
+use labapi::{Bytes, Index, Membership, Slot, Term};
 
 /// A batch is full at this many entries,
 pub(super) const BATCH_ENTRIES: usize = 256;
@@ -22,6 +22,8 @@ pub struct Snapshot {
     pub last: Slot,
     /// The service's bytes.
     pub data: Bytes,
+    /// The last membership entry that it covers, if there ever was one (§6).
+    pub membership: Option<Membership>,
 }
 
 /// A peer's log. Terms never fall along it, so it can be searched by term.
@@ -35,6 +37,9 @@ pub struct Log {
     taken: Index,
     /// The entries up to here are saved.
     saved: Index,
+    /// Where the membership entries are, in order (§6).
+    memberships: Vec<Index>,
+    has_membership_news: bool,
 }
 
 impl Log {
@@ -120,6 +125,10 @@ impl Log {
 
     /// Adds an entry at the end.
     pub fn push(&mut self, entry: Entry) -> Slot {
+        if let Payload::Membership(_) = entry.payload {
+            self.memberships.push(self.last_index() + 1);
+            self.has_membership_news = true;
+        }
         self.entries.push(entry);
         self.last()
     }
@@ -130,7 +139,10 @@ impl Log {
     pub fn replace_from(&mut self, first: Index, entries: impl IntoIterator<Item = Entry>) {
         assert!(self.can_replace_from(first), "index {first} does not join the log");
         self.entries.truncate(self.count_before(first));
-        self.entries.extend(entries);
+        while self.memberships.pop_if(|index| *index >= first).is_some() {
+            self.has_membership_news = true;
+        }
+        entries.into_iter().for_each(|entry| _ = self.push(entry));
         // A write that is under way holds the old entries, so it must not vouch for the new.
         self.taken = self.taken.min(first - 1);
         self.saved = self.saved.min(first - 1);
@@ -147,13 +159,31 @@ impl Log {
         let last = snapshot.last;
         if self.term_at(last.index) == Some(last.term) {
             self.entries.drain(..self.count_before(last.index + 1));
+            self.memberships.retain(|&index| index > last.index);
         } else {
             self.entries.clear();
+            self.memberships.clear();
             self.taken = self.taken.min(self.snapshot.last.index);
             self.saved = self.saved.min(self.snapshot.last.index);
         }
         self.snapshot = snapshot;
         self.snapshot_is_new = true;
+    }
+
+    /// The latest membership up to `index`, with its own index or else the snapshot's.
+    pub(super) fn membership_at(&self, index: Index) -> Option<(Index, &Membership)> {
+        let Some(&at) = self.memberships.iter().rfind(|&&at| at <= index) else {
+            return Some((self.snapshot.last.index, self.snapshot.membership.as_ref()?));
+        };
+        match &self.entries_from(at)[0].payload {
+            Payload::Membership(membership) => Some((at, membership)),
+            _ => unreachable!("`memberships` follows `entries`"),
+        }
+    }
+
+    /// Whether a membership entry was added or removed since the last call.
+    pub(super) fn take_membership_news(&mut self) -> bool {
+        std::mem::take(&mut self.has_membership_news)
     }
 
     /// The last entry that would survive a crash.

@@ -11,6 +11,7 @@
 //! [`Core::take_committed`] may be called at any time.
 
 mod election;
+mod extensions;
 mod log;
 mod output;
 mod progress;
@@ -23,9 +24,11 @@ mod tests;
 use std::time::Duration;
 
 use ::log::debug;
-use labapi::{Index, NodeId, State, Term};
+use labapi::{Index, Membership, NodeId, State, Term};
 
 use self::election::{Candidate, ElectionTimer};
+pub use self::extensions::{Options, Read, SentPreVote};
+use self::extensions::{Poll, ReadStatus};
 pub use self::log::{Log, Snapshot};
 pub use self::output::{Message, SentAppend, SentSnapshot, SentVote, Unsaved};
 use self::quorum::Quorum;
@@ -59,6 +62,8 @@ pub struct Saved {
 #[derive(Debug)]
 pub struct Core {
     id: NodeId,
+    /// How many peers there are, voting or not.
+    size: usize,
     quorum: Quorum,
     role: Role,
     vote: Vote,
@@ -71,6 +76,12 @@ pub struct Core {
     applied: Index,
     /// Kept outside the role, because stepping down must not restart it.
     election_timer: ElectionTimer,
+
+    // The rest is for `extensions`.
+    options: Options,
+    /// How many pre-votes this peer has begun.
+    polls: u64,
+    last_read_status: ReadStatus,
 }
 
 /// Each role owns the state that only it needs, so none of that can leak into a later term.
@@ -85,6 +96,8 @@ enum Role {
 struct Follower {
     /// This term's leader, once it has been heard from.
     leader: Option<NodeId>,
+    /// With pre-vote, what comes between a timeout and a campaign.
+    poll: Option<Poll>,
 }
 
 impl Core {
@@ -98,9 +111,12 @@ impl Core {
         log.mark_saved();
         // Only committed entries go into a snapshot, and the service restores that by itself.
         let restored = log.snapshot().last.index;
+        let founders = Membership::of((0..size).map(NodeId).collect());
+        let latest = log.membership_at(log.last_index()).map_or(&founders, |(_, latest)| latest);
         Self {
             id,
-            quorum: Quorum::new(size),
+            size,
+            quorum: Quorum::of(latest),
             role: Role::Follower(Follower::default()),
             vote,
             taken_vote: vote,
@@ -108,6 +124,9 @@ impl Core {
             commit: restored,
             applied: restored,
             election_timer: ElectionTimer::new(seed),
+            options: Options { pre_vote: false, check_quorum: false, founders },
+            polls: 0,
+            last_read_status: None,
         }
     }
 
@@ -119,12 +138,15 @@ impl Core {
     /// Lets one [`TICK`] pass.
     pub fn tick(&mut self) {
         match &mut self.role {
-            Role::Leader(leader) => return leader.tick(),
+            Role::Leader(leader) => {
+                leader.tick();
+                return self.tick_duties();
+            }
             Role::Candidate(candidate) => candidate.tick(),
-            Role::Follower(_) => {}
+            Role::Follower(follower) => follower.poll.iter_mut().for_each(Poll::tick),
         }
-        if self.election_timer.tick() {
-            self.campaign();
+        if self.election_timer.tick() && self.may_campaign() {
+            if self.options.pre_vote { self.begin_poll() } else { self.campaign() }
         }
     }
 
@@ -158,7 +180,7 @@ impl Core {
             Role::Follower(_) | Role::Candidate(_) => {
                 debug!("{} follows {leader} in term {term}", self.id);
                 // A candidate's vote stays as it is: the term has not changed.
-                self.role = Role::Follower(Follower { leader: Some(leader) });
+                self.role = Role::Follower(Follower { leader: Some(leader), poll: None });
             }
         }
         self.election_timer.restart();

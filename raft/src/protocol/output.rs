@@ -3,10 +3,12 @@
 //! There are no queues. Output is worked out from the state at the moment it is taken, so ten
 //! proposals become one write and one append for each follower, and no message outlives its role.
 
-use labapi::rpc::{AppendEntries, InstallSnapshot, RequestVote};
+use labapi::rpc::{
+    AppendEntries, InstallSnapshot, InstallSnapshotWithMembership, PreVote, RequestVote, TimeoutNow,
+};
 use labapi::{Apply, Index, NodeId, Slot, Term};
 
-use super::{Core, Log, Role, Snapshot, Vote};
+use super::{Core, Log, Role, SentPreVote, Snapshot, Vote};
 
 /// A request to send, with the record to hand back to the core along with its reply.
 #[derive(Clone, Debug)]
@@ -17,6 +19,12 @@ pub enum Message {
     Append(SentAppend, AppendEntries),
     /// Its reply goes to [`Core::handle_snapshot_reply`].
     Snapshot(SentSnapshot, InstallSnapshot),
+    /// So does this one's.
+    SnapshotWithMembership(SentSnapshot, Box<InstallSnapshotWithMembership>),
+    /// Its reply goes to [`Core::handle_pre_vote_reply`].
+    PreVote(SentPreVote, PreVote),
+    /// Its reply says nothing.
+    TimeoutNow(NodeId, TimeoutNow),
 }
 
 /// What a reply to `RequestVote` is about.
@@ -35,6 +43,8 @@ pub struct SentAppend {
     pub(super) term: Term,
     pub(super) prev: Slot,
     pub(super) last: Index,
+    /// For ReadIndex.
+    pub(super) round: u64,
 }
 
 /// What a reply to `InstallSnapshot` is about.
@@ -61,6 +71,7 @@ impl Core {
     /// Whether there is anything to save or to send.
     pub fn has_output(&self) -> bool {
         self.has_unsaved()
+            || self.has_extension_messages()
             || match &self.role {
                 Role::Follower(_) => false,
                 Role::Candidate(candidate) => candidate.requests_due,
@@ -93,6 +104,7 @@ impl Core {
 
     /// Adds the requests that are due to `messages`.
     pub fn take_messages(&mut self, messages: &mut Vec<Message>) {
+        self.take_extension_messages(messages);
         self.take_vote_requests(messages);
         self.take_transfers(messages);
     }
@@ -104,7 +116,7 @@ impl Core {
 
     /// Adds to `batch` all that the service has yet to see, in the order it must see it.
     pub fn take_committed(&mut self, batch: &mut Vec<Apply>) {
-        let Snapshot { last, data } = self.log.snapshot();
+        let Snapshot { last, data, .. } = self.log.snapshot();
         if self.applied < last.index {
             batch.push(Apply::Snapshot { index: last.index, term: last.term, data: data.clone() });
             self.applied = last.index;

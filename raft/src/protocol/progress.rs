@@ -34,6 +34,9 @@ pub(super) struct Progress {
     /// Whether something must be sent now, whatever is in flight.
     due: bool,
     mode: Mode,
+    /// For `extensions`: how long ago it last answered, and the latest round that it has answered.
+    pub silent_ticks: u32,
+    pub answered_round: u64,
 }
 
 #[derive(Debug)]
@@ -56,11 +59,33 @@ pub(super) enum Transfer<'log> {
 impl Progress {
     /// A follower that is guessed to hold everything before `next`.
     pub fn new(next: Index) -> Self {
-        Self { matched: Index(0), next, due: true, mode: Mode::Probe }
+        Self {
+            matched: Index(0),
+            next,
+            due: true,
+            mode: Mode::Probe,
+            silent_ticks: 0,
+            answered_round: 0,
+        }
     }
 
     pub fn matched(&self) -> Index {
         self.matched
+    }
+
+    pub fn tick(&mut self) {
+        self.silent_ticks = self.silent_ticks.saturating_add(1);
+    }
+
+    /// The follower has answered an append of `round`, with yes or no.
+    pub fn heard(&mut self, round: u64) {
+        self.silent_ticks = 0;
+        self.answered_round = self.answered_round.max(round);
+    }
+
+    /// Has something sent now, ahead of the next heartbeat.
+    pub fn prompt(&mut self) {
+        self.due = true;
     }
 
     /// A heartbeat interval has passed.

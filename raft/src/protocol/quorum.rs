@@ -1,34 +1,45 @@
-//! Who is in the cluster, and how many of them are enough.
+//! Who votes, and how many of them are enough.
 
-use labapi::{Index, NodeId};
+use labapi::{Index, Membership, NodeId};
 
-/// The members of a cluster. Any two majorities of them overlap, and all safety rests on that.
+/// The voters of a cluster. Any two majorities of them overlap, and all safety rests on that.
 #[derive(Clone, Debug)]
 pub(super) struct Quorum {
-    size: usize,
+    /// One set of voters; two during a change of membership (§6).
+    sets: Vec<Vec<NodeId>>,
+    /// Whoever is in any set.
+    voters: Vec<NodeId>,
 }
 
 impl Quorum {
-    pub fn new(size: usize) -> Self {
-        Self { size }
+    pub fn of(Membership { voters, outgoing }: &Membership) -> Self {
+        let sets = [voters, outgoing].into_iter().filter(|set| !set.is_empty());
+        Self {
+            sets: sets.map(|set| set.iter().copied().collect()).collect(),
+            voters: voters.union(outgoing).copied().collect(),
+        }
     }
 
-    pub fn members(&self) -> impl Iterator<Item = NodeId> + use<> {
-        (0..self.size).map(NodeId)
+    pub fn voters(&self) -> impl Iterator<Item = NodeId> {
+        self.voters.iter().copied()
     }
 
-    /// Whether more than half of the members agree. Exactly half will not do: two halves need not
+    pub fn contains(&self, node: NodeId) -> bool {
+        self.voters.contains(&node)
+    }
+
+    /// Whether more than half of each set agree. Exactly half will not do: two halves need not
     /// overlap.
     pub fn is_reached(&self, agrees: impl Fn(NodeId) -> bool) -> bool {
-        self.members().filter(|&member| agrees(member)).count() > self.size / 2
+        self.sets.iter().all(|set| set.iter().filter(|&&it| agrees(it)).count() > set.len() / 2)
     }
 
-    /// The highest index that a majority holds, given how far each member's log matches.
+    /// The highest index that a majority holds, given how far each voter's log matches.
     pub fn highest_held(&self, matched: impl Fn(NodeId) -> Index) -> Index {
         // Quadratic, but a cluster is a handful of peers, and sorting would need a buffer.
         let mut highest = Index(0);
-        for index in self.members().map(&matched) {
-            if index > highest && self.is_reached(|member| matched(member) >= index) {
+        for index in self.voters().map(&matched) {
+            if index > highest && self.is_reached(|voter| matched(voter) >= index) {
                 highest = index;
             }
         }

@@ -4,18 +4,21 @@ use labapi::rpc::{AppendEntries, AppendEntriesReply, Conflict, Entry};
 use labapi::{Bytes, Index, NodeId, NotLeader, Slot};
 use log::debug;
 
+use super::extensions::Duties;
 use super::progress::{Progress, Transfer};
 use super::{Core, HEARTBEAT_TICKS, Log, Message, Role, SentAppend, snapshot};
 
 #[derive(Debug)]
 pub(super) struct Leader {
-    /// One for each member, with `None` in the leader's own place.
-    followers: Vec<Option<Progress>>,
+    /// One for each peer, with `None` in the leader's own place and in that of any outsider.
+    pub followers: Vec<Option<Progress>>,
     ticks_since_heartbeat: u32,
+    pub duties: Duties,
 }
 
 impl Leader {
     pub fn tick(&mut self) {
+        self.followers.iter_mut().flatten().for_each(Progress::tick);
         self.ticks_since_heartbeat += 1;
         if self.ticks_since_heartbeat == HEARTBEAT_TICKS {
             self.ticks_since_heartbeat = 0;
@@ -34,23 +37,29 @@ impl Core {
         debug!("{} leads term {}", self.id, self.vote.term);
         // Earlier terms' entries can commit only behind one of this term, so add one now (§8).
         let noop = self.log.push(Entry::noop(self.vote.term));
-        let progress = |member| (member != self.id).then(|| Progress::new(noop.index));
-        let followers = self.quorum.members().map(progress).collect();
-        self.role = Role::Leader(Leader { followers, ticks_since_heartbeat: 0 });
+        let follows = |peer| peer != self.id && self.quorum.contains(peer);
+        let progress = |peer| follows(peer).then(|| Progress::new(noop.index));
+        let (followers, duties) =
+            ((0..self.size).map(NodeId).map(progress).collect(), Duties::default());
+        self.role = Role::Leader(Leader { followers, ticks_since_heartbeat: 0, duties });
         // The timer stands still while we lead. Should we be deposed, the new leader needs time.
         self.election_timer.restart();
     }
 
     /// Appends a command to the leader's log.
     pub fn propose(&mut self, command: Bytes) -> Result<Slot, NotLeader> {
-        let Role::Leader(_) = self.role else { return Err(NotLeader) };
-        Ok(self.log.push(Entry::command(self.vote.term, command)))
+        match &self.role {
+            Role::Leader(leader) if !leader.duties.is_handing_over() => {
+                Ok(self.log.push(Entry::command(self.vote.term, command)))
+            }
+            _ => Err(NotLeader),
+        }
     }
 
     pub(super) fn take_transfers(&mut self, messages: &mut Vec<Message>) {
         let Role::Leader(leader) = &mut self.role else { return };
-        let term = self.vote.term;
-        for (to, progress) in self.quorum.members().zip(&mut leader.followers) {
+        let (term, round) = (self.vote.term, leader.duties.rounds.current);
+        for (to, progress) in (0..).map(NodeId).zip(&mut leader.followers) {
             let Some(progress) = progress else { continue };
             while let Some(transfer) = progress.next_transfer(&self.log) {
                 let Transfer::Entries { prev, entries } = transfer else {
@@ -71,7 +80,7 @@ impl Core {
                     entries: entries.to_vec(),
                     leader_commit,
                 };
-                messages.push(Message::Append(SentAppend { to, term, prev, last }, request));
+                messages.push(Message::Append(SentAppend { to, term, prev, last, round }, request));
             }
         }
     }
@@ -81,14 +90,16 @@ impl Core {
         if !self.accept_reply(sent.term, reply.term) {
             return;
         }
+        let Role::Leader(leader) = &mut self.role else { return };
+        let Some(progress) = &mut leader.followers[sent.to.0] else { return };
+        progress.heard(sent.round);
         if reply.success {
             // What was sent is what matches. The log may have grown since.
             self.record_match(sent.to, sent.last);
-        } else if let Role::Leader(leader) = &mut self.role
-            && let Some(progress) = &mut leader.followers[sent.to.0]
-        {
+        } else {
             progress.rejected(sent.prev.index, retry_from(&self.log, sent.prev, reply.conflict));
         }
+        self.confirm_rounds();
     }
 
     /// Notes that `follower` has saved a log that matches this one up to `last`.
@@ -111,6 +122,7 @@ impl Core {
         // An earlier term's entry can be overwritten even when a majority holds it (Figure 8).
         if held > self.commit && self.log.term_at(held) == Some(self.vote.term) {
             self.commit = held;
+            self.advance_membership();
         }
     }
 }
@@ -165,6 +177,9 @@ impl Core {
                 return Err(None);
             }
             self.log.replace_from(index_of(position), request.entries.into_iter().skip(position));
+            if self.log.take_membership_news() {
+                self.adopt_membership();
+            }
         }
 
         // Entries past `last` were not checked, and may be some other leader's.

@@ -1,7 +1,7 @@
 //! Log compaction, and catching up from a snapshot (§7).
 
-use labapi::rpc::{InstallSnapshot, InstallSnapshotReply};
-use labapi::{Bytes, Index, NodeId, Slot, Term};
+use labapi::rpc::{InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMembership};
+use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
 use log::{debug, warn};
 
 use super::{Core, Message, SentSnapshot, Snapshot};
@@ -17,12 +17,21 @@ impl Core {
         } else if index >= self.log.first_index()
             && let Some(term) = self.log.term_at(index)
         {
-            self.log.install(Snapshot { last: Slot { index, term }, data });
+            let membership = self.log.membership_at(index).map(|(_, it)| it.clone());
+            self.log.install(Snapshot { last: Slot { index, term }, data, membership });
         }
     }
 
     /// Installs a leader's snapshot, if it has anything new (Figure 13).
     pub fn handle_snapshot(&mut self, request: InstallSnapshot) -> InstallSnapshotReply {
+        self.install_snapshot(request, None)
+    }
+
+    pub(super) fn install_snapshot(
+        &mut self,
+        request: InstallSnapshot,
+        membership: Option<Membership>,
+    ) -> InstallSnapshotReply {
         let last = Slot { index: request.last_included_index, term: request.last_included_term };
         // One that ends among the committed entries is late, and could roll the service back.
         if self.accept_leader(request.term, request.leader_id)
@@ -30,8 +39,9 @@ impl Core {
             && last.index <= MAX_INDEX
         {
             debug!("{} installs a snapshot up to index {}", self.id, last.index);
-            self.log.install(Snapshot { last, data: request.data });
+            self.log.install(Snapshot { last, data: request.data, membership });
             self.commit = last.index;
+            self.adopt_membership();
         }
         InstallSnapshotReply { term: self.vote.term }
     }
@@ -53,5 +63,12 @@ pub(super) fn message(leader: NodeId, to: NodeId, term: Term, snapshot: &Snapsho
         last_included_term: snapshot.last.term,
         data: snapshot.data.clone(),
     };
-    Message::Snapshot(SentSnapshot { to, term, last: snapshot.last.index }, request)
+    let sent = SentSnapshot { to, term, last: snapshot.last.index };
+    match snapshot.membership.clone() {
+        None => Message::Snapshot(sent, request),
+        Some(membership) => {
+            let request = InstallSnapshotWithMembership { snapshot: request, membership };
+            Message::SnapshotWithMembership(sent, request.into())
+        }
+    }
 }

@@ -12,7 +12,7 @@
 use std::borrow::Cow;
 
 use labapi::rpc::Entry;
-use labapi::{Index, NodeId, Term};
+use labapi::{Index, Membership, NodeId, Term};
 use labrpc::codec;
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +32,8 @@ pub enum Record<'log> {
     Entries { first: Index, entries: Cow<'log, [Entry]> },
     /// Says where the persister's snapshot ends, and the CRC-32 of its bytes. It comes first.
     Snapshot { index: Index, term: Term, crc: u32 },
+    /// The membership as of the snapshot, if an entry ever changed it. It comes before even that.
+    Membership(Membership),
 }
 
 /// A record, and the bytes of the journal that it took up.

@@ -56,7 +56,7 @@ fn version_one_always_opens() {
         let entries = [Entry::noop(Term(1)), Entry::command(Term(2), "b".into())];
         assert_eq!(
             contents(&saved),
-            (vote, &Snapshot { last, data: "state".into() }, &entries[..])
+            (vote, &Snapshot { last, data: "state".into(), membership: None }, &entries[..])
         );
     });
 }
@@ -109,7 +109,11 @@ fn any_sequence_of_changes_reads_back() {
             match rng.random_range(0..100) {
                 0 => {
                     let last = Slot { index, term: state.log.term_at(index).unwrap_or(term) };
-                    state.log.install(Snapshot { last, data: format!("{step}").into() });
+                    state.log.install(Snapshot {
+                        last,
+                        data: format!("{step}").into(),
+                        membership: None,
+                    });
                 }
                 1..40 => state.vote = Vote { term: term.next(), voted_for: Some(NodeId(step % 3)) },
                 40..50 => {

@@ -125,7 +125,7 @@ impl Cores for Ours {
                         let reply = ask(&mut nodes[sent.to.0], |core| core.handle_append(request));
                         nodes[0].0.handle_append_reply(sent, reply);
                     }
-                    Message::Snapshot(..) => unreachable!("no log is compacted"),
+                    _ => unreachable!("no log is compacted, and no option is on"),
                 }
             }
         }

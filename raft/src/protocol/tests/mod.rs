@@ -26,7 +26,7 @@ fn log_of(terms: &[u64]) -> Log {
 }
 
 fn snapshot_at(last: Slot) -> Snapshot {
-    Snapshot { last, data: Bytes::from("state") }
+    Snapshot { last, data: Bytes::from("state"), membership: None }
 }
 
 /// The terms of the entries after the snapshot.
@@ -90,7 +90,9 @@ fn recipient(message: &Message) -> usize {
     match message {
         Message::Vote(sent, _) => sent.to.0,
         Message::Append(sent, _) => sent.to.0,
-        Message::Snapshot(sent, _) => sent.to.0,
+        Message::Snapshot(sent, _) | Message::SnapshotWithMembership(sent, _) => sent.to.0,
+        Message::PreVote(sent, _) => sent.to.0,
+        Message::TimeoutNow(to, _) => to.0,
     }
 }
 
@@ -100,6 +102,13 @@ fn deliver(cores: &mut [Core], message: Message) {
     match message {
         Message::Vote(sent, request) => from.handle_vote_reply(sent, to.handle_vote(request)),
         Message::Append(sent, request) => from.handle_append_reply(sent, to.handle_append(request)),
+        Message::PreVote(sent, request) => {
+            from.handle_pre_vote_reply(sent, to.handle_pre_vote(request));
+        }
+        Message::TimeoutNow(_, request) => to.handle_timeout_now(request),
+        Message::SnapshotWithMembership(sent, request) => {
+            from.handle_snapshot_reply(sent, to.handle_snapshot_with_membership(*request));
+        }
         Message::Snapshot(sent, request) => {
             from.handle_snapshot_reply(sent, to.handle_snapshot(request));
         }

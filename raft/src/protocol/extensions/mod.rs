@@ -1,0 +1,71 @@
+//! What production Rafts add to Figure 2: the lab's optional parts, 2E and 3C.
+//!
+//! None of it acts unless an option is on or its method is called, so skip this folder at first.
+//! "The thesis" is Ongaro, *Consensus: Bridging Theory and Practice*, 2014.
+
+mod check_quorum;
+mod membership;
+mod pre_vote;
+mod reads;
+mod transfer;
+
+use labapi::Membership;
+
+use self::membership::CatchUp;
+pub(super) use self::pre_vote::Poll;
+pub use self::pre_vote::SentPreVote;
+pub use self::reads::Read;
+pub(super) use self::reads::ReadStatus;
+use self::reads::Rounds;
+use self::transfer::Handover;
+use super::{Core, Message, Role};
+
+/// The settings of [`labapi::RaftSetup`] that concern the core.
+#[derive(Debug)]
+pub struct Options {
+    /// Whether to ask before raising the term.
+    pub pre_vote: bool,
+    /// Whether a leader that hears from no majority steps down.
+    pub check_quorum: bool,
+    /// The membership until the log has one.
+    pub founders: Membership,
+}
+
+/// What a leader has under way besides replication.
+#[derive(Debug, Default)]
+pub(super) struct Duties {
+    catch_up: Option<CatchUp>,
+    handover: Option<Handover>,
+    pub rounds: Rounds,
+}
+
+impl Core {
+    /// Replaces the options, which are all off in a new core.
+    #[must_use]
+    pub fn with_options(mut self, options: Options) -> Self {
+        self.options = options;
+        self.adopt_membership();
+        self
+    }
+
+    pub(super) fn tick_duties(&mut self) {
+        self.tick_catch_up();
+        self.advance_membership();
+        self.tick_handover();
+        self.check_quorum();
+    }
+
+    pub(super) fn has_extension_messages(&self) -> bool {
+        match &self.role {
+            Role::Follower(follower) => follower.poll.as_ref().is_some_and(Poll::has_requests),
+            Role::Candidate(_) => false,
+            Role::Leader(leader) => leader.duties.rounds.is_due() || self.successor().is_some(),
+        }
+    }
+
+    pub(super) fn take_extension_messages(&mut self, messages: &mut Vec<Message>) {
+        self.take_pre_votes(messages);
+        self.take_timeout_now(messages);
+        self.begin_due_round();
+    }
+}
