@@ -117,12 +117,17 @@ impl KvService {
 
     /// Starts the servers, and waits until they answer.
     pub fn new(max_raft_state: Option<usize>) -> Self {
+        Self::with(|setup| setup.max_raft_state = max_raft_state)
+    }
+
+    /// The same with any settings.
+    pub fn with(settings: impl Fn(&mut KvSetup)) -> Self {
         let network = Network::new();
         let start = |id| {
             let Member { raft, applied, server, persister } =
                 start_member(&network, id, Self::SIZE);
             let mut setup = KvSetup::new(id, raft, applied, server, persister);
-            setup.max_raft_state = max_raft_state;
+            settings(&mut setup);
             kvraft::Server::new(setup).expect("an empty persister opens")
         };
         let servers = (0..Self::SIZE).map(NodeId).map(start).collect();

@@ -38,6 +38,36 @@ pub fn kv(criterion: &mut Criterion) {
     group.bench_function("append", |b| b.iter(|| clerk.append("list", "x").unwrap()));
 }
 
+/// On real threads, with three servers. An iteration is one get by each clerk.
+pub fn reads(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("reads");
+    group.sampling_mode(SamplingMode::Flat);
+    for clerks in [1, 64] {
+        for (way, read_index) in [("through the log", false), ("by ReadIndex", true)] {
+            let mut running = None;
+            let start = || {
+                let service = KvService::with(|setup| {
+                    (setup.max_raft_state, setup.read_index) = (Some(100_000), read_index);
+                });
+                let mut clerks: Vec<_> = (0..clerks).map(|_| service.clerk()).collect();
+                clerks.iter_mut().for_each(|clerk| clerk.put("key", "sixteen bytes...").unwrap());
+                (clerks, service)
+            };
+            group.throughput(Throughput::Elements(clerks));
+            group.bench_function(BenchmarkId::new(way, format!("{clerks} clerks")), |bencher| {
+                let (clerks, _) = running.get_or_insert_with(start);
+                bencher.iter_custom(|rounds| {
+                    let read = |clerk: &mut kvraft::Clerk| {
+                        (0..rounds).for_each(|_| _ = clerk.get("key").unwrap());
+                    };
+                    let all = clerks.iter_mut();
+                    time(|| std::thread::scope(|s| all.for_each(|it| _ = s.spawn(|| read(it)))))
+                });
+            });
+        }
+    }
+}
+
 /// Simulated, so that the time is the work done and not the wait for a heartbeat.
 pub fn catch_up(criterion: &mut Criterion) {
     const MISSED: u64 = 20_000;

@@ -62,6 +62,23 @@ fn version_one_always_opens() {
 }
 
 #[test]
+fn version_one_with_memberships_always_opens() {
+    const JOURNAL: [&[u8]; 4] = [
+        b"RAFT\x01",
+        b"\x05\x00\x00\x00\x07\x74\x90\x32\x03\x02\x00\x01\x00",
+        b"\x08\x00\x00\x00\xb7\xfc\xd9\x3c\x02\x02\x01\xfc\xfb\xd2\x93\xa3",
+        b"\x0a\x00\x00\x00\x81\x3f\x8f\xe3\x01\x03\x01\x01\x02\x01\x01\x02\x00\x01",
+    ];
+    simulate(|| {
+        let saved = open(&JOURNAL.concat(), b"state").unwrap();
+        let old = Membership::of([NodeId(0), NodeId(1)].into());
+        let joint = Membership { voters: [NodeId(1)].into(), outgoing: old.voters.clone() };
+        assert_eq!(saved.log.snapshot().membership, Some(old));
+        assert_eq!(saved.log.entries_from(Index(3)), [Entry::membership(Term(1), joint)]);
+    });
+}
+
+#[test]
 fn a_change_to_any_one_byte_is_an_error() {
     simulate(|| {
         let intact = VERSION_1.concat();

@@ -1,6 +1,7 @@
 //! Scripts that drive cores by hand, one message at a time.
 
 mod election;
+mod extensions;
 mod log;
 mod progress;
 mod replication;
