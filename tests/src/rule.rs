@@ -154,7 +154,7 @@ rules! {
     ONE_CHANGE "one-change"
         "§6: a change of membership begins only when the last is committed, and any leader finishes one that it finds."
     LEARNERS "learners"
-        "§6: a new node catches up before it counts, and a node that does not vote starts no election."
+        "§6: a new node catches up before it counts, and starts no election until it is a voter."
     REMOVED_LEADER "removed-leader"
         "§6: a leader that is being removed does not count itself, and steps down once the new membership is committed."
 

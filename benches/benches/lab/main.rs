@@ -20,6 +20,7 @@ fn main() {
     protocol::core(&mut criterion);
     cluster::commits(&mut criterion);
     cluster::kv(&mut criterion);
+    cluster::reads(&mut criterion);
     cluster::catch_up(&mut criterion);
     checker(&mut criterion);
     criterion.final_summary();
