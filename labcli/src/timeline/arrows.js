@@ -10,8 +10,11 @@ const MOST_CAPTIONED_ARROWS = 40;
 const CAPTION_SETBACKS = [24, 44, 64];
 const METHOD_COLOURS = new Map([
   ["RequestVote", "vote"],
+  ["PreVote", "vote"],
+  ["TimeoutNow", "vote"],
   ["AppendEntries", "append"],
   ["InstallSnapshot", "install"],
+  ["InstallSnapshotWithMembership", "install"],
 ]);
 
 /**

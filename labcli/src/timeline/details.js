@@ -1,4 +1,5 @@
 import { button, byId, element } from "./dom.js";
+import { membershipWords } from "./membership.js";
 import { addressName, eventWords, fateWords, operationWords, routeWords } from "./words.js";
 /** @import { Flight, Model } from "./types.js" */
 
@@ -68,15 +69,18 @@ function fieldList(fields) {
   return element("dl", "", ...rows);
 }
 
-/** @param {string} name @param {unknown} value */
+/** @param {string} name @param {any} value */
 function fieldWords(name, value) {
+  if (name === "membership") return membershipWords(value);
   if (!Array.isArray(value)) return typeof value === "string" ? value : JSON.stringify(value);
   const items = value.map((item) =>
     name === "entries"
       ? `${item.count} of term ${item.term}`
-      : typeof item === "string"
-        ? item
-        : JSON.stringify(item),
+      : name === "memberships"
+        ? `${membershipWords(item)} at index ${item.index}`
+        : typeof item === "string"
+          ? item
+          : JSON.stringify(item),
   );
   return items.join(", ") || "none";
 }

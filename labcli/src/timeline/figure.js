@@ -1,5 +1,6 @@
 import { button, byId, element } from "./dom.js";
 import { logsAt } from "./logs.js";
+import { hasVote, membershipWords } from "./membership.js";
 import { clamp, countBefore } from "./numbers.js";
 import { tenureAt } from "./roles.js";
 import { lastIndexSent, tenureWords } from "./words.js";
@@ -10,6 +11,7 @@ const TERM_COLOURS = ["#8fcdf0", "#f0bf55", "#66c9ad", "#f4ec7f", "#e0a9c8", "#e
 /** In pixels, as the style sheet has them. */
 const CELL_PITCH = 34;
 const ROOM_BESIDE_CELLS = 460;
+const MEMBERSHIP_WIDTH = 250;
 
 /**
  * Shows each node's log at the cursor, as in Figure 7.
@@ -18,13 +20,12 @@ const ROOM_BESIDE_CELLS = 460;
  */
 export function showFigure(model, cursor) {
   const logs = logsAt(model.events, cursor + 1);
-  const columns = Math.max(
-    5,
-    Math.floor((byId("logs").clientWidth - ROOM_BESIDE_CELLS) / CELL_PITCH),
-  );
+  const room = ROOM_BESIDE_CELLS + (model.showsMembership ? MEMBERSHIP_WIDTH : 0);
+  const columns = Math.max(5, Math.floor((byId("logs").clientWidth - room) / CELL_PITCH));
   const longest = Math.max(0, ...logs.map(lastIndexShown));
   const focus = indexInQuestion(model, cursor);
   byId("logs-title").textContent = `Logs at ${(model.events[cursor]?.time ?? 0).toFixed(3)} s`;
+  byId("membership-key").hidden = !model.showsMembership;
 
   /** @param {number} wanted */
   const showFrom = (wanted) => {
@@ -69,6 +70,7 @@ export function showFigure(model, cursor) {
         ),
         element("small", "summary", tenure?.role === "played" ? "" : progressWords(log)),
       );
+      if (model.showsMembership) row.append(membershipLabel(log, node, tenure?.role === "played"));
       row.dataset.node = `${node}`;
       return row;
     });
@@ -80,6 +82,17 @@ export function showFigure(model, cursor) {
 /** @param {ShownLog} log */
 function progressWords({ commit, applied, snapshot }) {
   return `commit ${commit}, applied ${applied}${snapshot ? `, ◆ ${snapshot}` : ""}`;
+}
+
+/** @param {ShownLog} log @param {number} node @param {boolean} isPlayed */
+function membershipLabel({ membership, membershipIsKnown }, node, isPlayed) {
+  const label = element("small", "membership");
+  if (isPlayed) return label;
+  const words = membershipWords(membership) + (membershipIsKnown ? "" : "?");
+  if (!hasVote(membership, node)) label.append(element("b", "", "non-voter "));
+  label.append(words);
+  label.title = `n${node} goes by ${words}`;
+  return label;
 }
 
 /** @param {ShownLog} log */
@@ -104,6 +117,11 @@ function logCell(log, index, isFocus, terms) {
   if (term !== null)
     cell.style.background =
       TERM_COLOURS[countBefore(terms, (other) => other < term) % TERM_COLOURS.length];
+  const membership = log.membershipEntries.find((entry) => entry.index === index)?.membership;
+  if (membership) {
+    cell.dataset.membership = membership.outgoing.length ? "joint" : "plain";
+    cell.title += `, membership ${membershipWords(membership)}`;
+  }
   cell.classList.toggle("committed", index <= log.commit);
   cell.classList.toggle("applied", index === log.applied);
   cell.classList.toggle("compacted", index <= log.snapshot);

@@ -9,7 +9,7 @@ import {
   writeWithin,
 } from "./pen.js";
 import { addressName, eventWords, operationWords, tenureWords } from "./words.js";
-/** @import { Lane, Scene } from "./types.js" */
+/** @import { Isolation, Lane, Scene } from "./types.js" */
 
 export const HALF_BAND = 9;
 const MARK_PITCH = 9;
@@ -46,23 +46,31 @@ export function drawAxis({ pen, view, model, x, colours, height }) {
 
 /** @param {Scene} scene */
 export function drawPartitions(scene) {
-  const { pen, model, view, colours, lanes } = scene;
+  const { pen, model, view, colours } = scene;
   for (const { start, end, words, cutOff } of model.partitions) {
     if (end < view.from || start > view.to) continue;
     const [left, width] = visibleExtent(scene, start, end);
     pen.fillStyle = colours.install;
     pen.globalAlpha = 0.25;
     pen.fillRect(left, 20, Math.max(1, width - 1), 16);
-    pen.globalAlpha = 0.1;
-    const shaded = cutOff.flatMap((node) => lanes.get(node) ?? []);
-    for (const { y, height } of shaded) pen.fillRect(left, y - height / 2, width, height);
     pen.globalAlpha = 1;
-    if (width > 130)
-      for (const { y } of shaded.filter(({ height }) => height >= 58))
-        pen.fillText("cut off from a majority", left + 5, y - 24);
+    for (const isolation of cutOff) shadeLane(scene, isolation);
     pen.fillStyle = colours.ink;
     writeWithin(pen, words, left + 4, 28, width - 8);
   }
+}
+
+/** @param {Scene} scene @param {Isolation} isolation */
+function shadeLane(scene, { node, start, end }) {
+  const { pen, view, lanes } = scene;
+  const lane = lanes.get(node);
+  if (!lane || end < view.from || start > view.to) return;
+  const [left, width] = visibleExtent(scene, start, end);
+  pen.globalAlpha = 0.1;
+  pen.fillRect(left, lane.y - lane.height / 2, width, lane.height);
+  pen.globalAlpha = 1;
+  if (width > 130 && lane.height >= 58)
+    pen.fillText("cut off from a majority", left + 5, lane.y - 24);
 }
 
 /** @param {Scene} scene */

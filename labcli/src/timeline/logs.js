@@ -1,5 +1,8 @@
 // Rebuilds each node's log from what the wire and the apply channel have shown of it.
 
+import { carriesSnapshot, MembershipRecord } from "./membership.js";
+/** @import { Membership } from "./types.js" */
+
 /** @typedef {{first: number, last: number, term: number | null}} Stretch */
 
 /**
@@ -9,6 +12,9 @@
  * @property {number} commit
  * @property {number} applied
  * @property {number} snapshot
+ * @property {Membership} membership the one that the node goes by
+ * @property {boolean} membershipIsKnown not if it may have changed in events that are left out
+ * @property {{index: number, membership: Membership}[]} membershipEntries
  */
 
 /** @typedef {{kind: string, node?: number, data: any}} Sighting */
@@ -25,6 +31,8 @@ class KnownLog {
     this.commit = 0;
     this.applied = 0;
     this.snapshot = 0;
+    /** The end of the latest snapshot that it sent or received, which settles the membership. */
+    this.base = 0;
     /** How much of the log a crash would leave. */
     this.saved = 0;
     this.hasRestarted = false;
@@ -92,6 +100,11 @@ class KnownLog {
     }
   }
 
+  /** @param {number} index */
+  rebase(index) {
+    this.base = Math.max(this.base, index);
+  }
+
   crashes() {
     const kept = Math.max(this.saved, this.snapshot);
     this.terms.length = Math.min(this.terms.length, kept + 1);
@@ -100,7 +113,6 @@ class KnownLog {
     this.hasRestarted = true;
   }
 
-  /** @returns {NodeLog} */
   summary() {
     /** @type {Stretch[]} */
     const stretches = [];
@@ -114,6 +126,54 @@ class KnownLog {
   }
 }
 
+/** The logs of one cluster, which learn from its events in turn. */
+class KnownCluster {
+  /** @param {Sighting[]} events @param {number} start the position of the `cluster` event */
+  constructor(events, start) {
+    const { size, scripted } = events[start].data;
+    this.isWhole = !startsMidway(events, start);
+    this.logs = Array.from(
+      { length: size },
+      (_, node) => new KnownLog(this.isWhole && (node === 0 || !scripted)),
+    );
+    this.memberships = new MembershipRecord(events[start].data);
+    /** @type {Map<number, any>} */
+    this.requests = new Map();
+  }
+
+  /** @param {Sighting} event */
+  note({ kind, node, data }) {
+    const log = this.logs[node ?? -1];
+    if (!log) return;
+    if (kind !== "message") {
+      noteLocalEvent(log, kind, data);
+      if (data?.what === "snapshot" && this.memberships.snapshots.has(data.index))
+        log.rebase(data.index);
+    } else if (data.fields && data.answers === undefined) {
+      this.requests.set(data.id, data);
+      this.memberships.noteRequest(data.method, data.fields);
+      if (!data.duplicate) noteRequest(log, data.method, data.fields);
+    } else if (data.fields && this.requests.has(data.answers)) {
+      const { from, method, fields: asked } = this.requests.get(data.answers);
+      if (method === "AppendEntries" && data.fields.success)
+        noteSuccess(log, this.logs[from], asked);
+      else if (carriesSnapshot(method) && data.fields.term === asked.term)
+        log.rebase(asked.last_included_index);
+    }
+  }
+
+  /** @param {KnownLog} log @returns {NodeLog} */
+  summary(log) {
+    const latest = this.memberships.latestIn(log.terms, log.base);
+    return {
+      ...log.summary(),
+      membership: latest ?? this.memberships.first,
+      membershipIsKnown: this.isWhole || latest !== undefined,
+      membershipEntries: this.memberships.entriesIn(log.terms),
+    };
+  }
+}
+
 /**
  * Each node's log after the first `count` of `events`.
  * @param {Sighting[]} events
@@ -121,32 +181,37 @@ class KnownLog {
  * @returns {NodeLog[]}
  */
 export function logsAt(events, count) {
-  let start = Math.min(count, events.length) - 1;
+  const end = Math.min(count, events.length);
+  let start = end - 1;
   while (start >= 0 && events[start].kind !== "cluster") start--;
   if (start < 0) return [];
-  const { size, scripted } = events[start].data;
-  const isWhole = !startsMidway(events, start);
-  const logs = Array.from(
-    { length: size },
-    (_, node) => new KnownLog(isWhole && (node === 0 || !scripted)),
-  );
-  /** @type {Map<number, any>} */
-  const requests = new Map();
-  for (let at = start + 1; at < Math.min(count, events.length); at++) {
-    const { kind, node, data } = events[at];
-    const log = logs[node ?? -1];
-    if (!log) continue;
-    if (kind !== "message") {
-      noteLocalEvent(log, kind, data);
-    } else if (data.fields && data.answers === undefined) {
-      requests.set(data.id, data);
-      if (!data.duplicate) noteRequest(log, data.method, data.fields);
-    } else if (data.fields && data.method === "AppendEntries" && data.fields.success) {
-      const request = requests.get(data.answers);
-      if (request) noteSuccess(log, logs[request.from], request.fields);
-    }
-  }
-  return logs.map((log) => log.summary());
+  const cluster = new KnownCluster(events, start);
+  for (let at = start + 1; at < end; at++) cluster.note(events[at]);
+  return cluster.logs.map((log) => cluster.summary(log));
+}
+
+/**
+ * By position, the membership that an event's node goes by from then on, where that is news.
+ * @param {Sighting[]} events
+ */
+export function membershipChanges(events) {
+  /** @type {Map<number, Membership>} */
+  const changes = new Map();
+  /** @type {KnownCluster | undefined} */
+  let cluster;
+  /** @type {Map<KnownLog, Membership>} */
+  const current = new Map();
+  events.forEach((event, position) => {
+    if (event.kind === "cluster") cluster = new KnownCluster(events, position);
+    const log = cluster?.logs[event.node ?? -1];
+    if (!cluster || !log) return;
+    cluster.note(event);
+    const { first } = cluster.memberships;
+    const now = cluster.memberships.latestIn(log.terms, log.base) ?? first;
+    if (now !== (current.get(log) ?? first)) changes.set(position, now);
+    current.set(log, now);
+  });
+  return changes;
 }
 
 /**
@@ -190,7 +255,8 @@ function noteRequest(log, method, request) {
     log.turnsOutToHold(request.prev_log_index, request.prev_log_term);
     log.holdsEntries(request);
     log.commit = Math.max(log.commit, request.leader_commit);
-  } else if (request.term >= log.settledTerm && method === "InstallSnapshot") {
+  } else if (request.term >= log.settledTerm && carriesSnapshot(method)) {
+    log.rebase(request.last_included_index);
     log.turnsOutToHold(request.last_included_index, request.last_included_term);
     log.snapshot = Math.max(log.snapshot, request.last_included_index);
   }

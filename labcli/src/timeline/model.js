@@ -1,5 +1,7 @@
+import { involvesMembership } from "./membership.js";
+import { findPartitions } from "./partitions.js";
 import { traceTenures } from "./roles.js";
-/** @import { Flight, Model, Operation, Partition, Trace, TraceEvent } from "./types.js" */
+/** @import { Flight, Model, Operation, Trace, TraceEvent } from "./types.js" */
 
 export const FIRST_CLIENT = 1000;
 
@@ -57,6 +59,7 @@ export function buildModel(trace) {
     partitions,
     exhibits,
     involved,
+    showsMembership: involvesMembership(events),
     entryTerms: findEntryTerms(events),
   };
 }
@@ -164,36 +167,4 @@ function findExhibits(trace, events) {
     ({ number }) => !found.some(({ event }) => event.number === number),
   );
   return [...missing.map((event) => ({ event, position: undefined })), ...found];
-}
-
-/** @param {TraceEvent[]} events @param {number} size @param {number} end */
-function findPartitions(events, size, end) {
-  /** @type {Partition[]} */
-  const partitions = [];
-  for (const { kind, data, time } of events) {
-    if (kind === "cluster") size = data.size;
-    else if (kind !== "links") continue;
-    const last = partitions.at(-1);
-    if (last?.end === end) last.end = time;
-    if (data.cut?.length) partitions.push({ start: time, end, ...describeCut(data.cut, size) });
-  }
-  return partitions.filter((partition) => partition.end > partition.start || partition.end === end);
-}
-
-/** @param {[number, number][]} cut @param {number} size */
-function describeCut(cut, size) {
-  const closed = new Set(cut.map(String));
-  const nodes = Array.from({ length: size }, (_, node) => node);
-  const circles = nodes.map((a) =>
-    nodes.filter((b) => a === b || !(closed.has(`${a},${b}`) || closed.has(`${b},${a}`))),
-  );
-  const inner = cut.filter(([from, to]) => from < size && to < size && from !== to);
-  const cutOff = nodes.filter((node) => circles[node].length * 2 <= size);
-  if (inner.length === 0) return { words: "clients cut off", cutOff };
-  const isSplit =
-    inner.every(([from, to]) => closed.has(`${to},${from}`)) &&
-    circles.every((circle) => circle.every((node) => `${circles[node]}` === `${circle}`));
-  const groups = new Set(circles.map((circle) => circle.map((node) => `n${node}`).join(" ")));
-  const links = inner.map(([from, to]) => `n${from}→n${to}`);
-  return { words: isSplit ? [...groups].join("  |  ") : `cut ${links.join(" ")}`, cutOff };
 }

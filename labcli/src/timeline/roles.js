@@ -44,6 +44,8 @@ export function traceTenures(events, flightAt) {
 
 /** @param {Flight} flight @param {Tenure} now @returns {Role | undefined} */
 function roleShownBy({ data, isReply, partner }, now) {
+  // Its term is only proposed, and a reply may echo that.
+  if (data.method === "PreVote") return undefined;
   const term = data.fields?.term;
   // A slow thread may send what it prepared in an earlier term.
   if (typeof term !== "number" || term < (now.term ?? 0)) return undefined;

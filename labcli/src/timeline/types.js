@@ -60,7 +60,9 @@
 
 /** @typedef {"follower" | "candidate" | "leader" | "down" | "played" | "absent"} Role */
 /** @typedef {{position: number, start: number, role: Role, term: number | null}} Tenure */
-/** @typedef {{start: number, end: number, words: string, cutOff: number[]}} Partition */
+/** @typedef {{voters: number[], outgoing: number[]}} Membership Joint if any are `outgoing`. */
+/** @typedef {{node: number, start: number, end: number}} Isolation */
+/** @typedef {{start: number, end: number, words: string, cutOff: Isolation[]}} Partition */
 /** @typedef {{event: TraceEvent, position: number | undefined}} Exhibit */
 
 /**
@@ -77,6 +79,7 @@
  * @property {Map<string, number[]>[]} marks By node and kind, the positions of what happened there.
  * @property {number[]} notes
  * @property {number[]} entryTerms Ascending. A term's colour follows from its place here.
+ * @property {boolean} showsMembership Whether there is more to say than that all nodes vote.
  * @property {Partition[]} partitions
  * @property {Set<number>} involved The addresses that the evidence touches.
  * @property {Exhibit[]} exhibits The evidence, in the order in which it is numbered.

@@ -1,3 +1,4 @@
+import { carriesSnapshot, membershipWords } from "./membership.js";
 import { FIRST_CLIENT } from "./model.js";
 /** @import { Flight, Model, Operation, Tenure } from "./types.js" */
 
@@ -58,20 +59,26 @@ export function flightCaption({ data, isReply, partner }) {
   const { fields, method } = data;
   if (!fields) return `${method}${isReply ? " reply" : ""}, ${data.bytes} B`;
   const term = `term ${fields.term}`;
+  if (method === "PreVote" && isReply)
+    return `would ${fields.vote_granted ? "vote for" : "refuse"} ${addressName(data.to)}`;
   if ("vote_granted" in fields)
     return `${fields.vote_granted ? "votes for" : "refuses"} ${addressName(data.to)}, ${term}`;
   const asked = partner?.data.fields;
   if (fields.success && asked?.entries) return `accepts to index ${lastIndexSent(asked)}, ${term}`;
   if ("success" in fields) return `${fields.success ? "accepted" : "rejected"}, ${term}`;
   if (isReply) return `reply, ${term}`;
-  if (method === "RequestVote")
-    return `stands in ${term}, log ends ${fields.last_log_index}@${fields.last_log_term}`;
-  if (method === "InstallSnapshot") return `snapshot to ${fields.last_included_index}, ${term}`;
+  const logEnd = `log ends ${fields.last_log_index}@${fields.last_log_term}`;
+  if (method === "RequestVote") return `stands in ${term}, ${logEnd}`;
+  if (method === "PreVote") return `would stand in ${term}, ${logEnd}`;
+  if (method === "TimeoutNow") return `hands over, ${term}`;
+  const membership = fields.membership ?? fields.memberships?.at(-1);
+  const voters = membership ? `, ${membershipWords(membership)}` : "";
+  if (carriesSnapshot(method)) return `snapshot to ${fields.last_included_index}, ${term}${voters}`;
   if (!fields.entries) return method;
   const [first, last] = [fields.prev_log_index + 1, lastIndexSent(fields)];
   const load =
     last < first ? "heartbeat" : last > first ? `entries ${first}–${last}` : `entry ${last}`;
-  return `${load}, ${term}, commit ${fields.leader_commit}`;
+  return `${load}, ${term}, commit ${fields.leader_commit}${voters}`;
 }
 
 /** @param {{prev_log_index: number, entries: {count: number}[]}} fields */
