@@ -1,4 +1,4 @@
-//! Your key-value service. Search for `3A` and `3B` to find the places to fill in.
+//! Your key-value service. Search for `3A`, `3B` and the optional `3C` to find what to fill in.
 //!
 //! The tests need only [`Server::new`], [`Clerk::new`] and their traits from `labapi`; rearrange
 //! the rest as you like.

@@ -1,6 +1,8 @@
 //! The server's side.
 
-use labapi::{Apply, Bytes, Index, KvServer, KvSetup, Raft, StartError, Term};
+mod optional;
+
+use labapi::{Apply, Bytes, Feature, Index, KvServer, KvSetup, Raft, StartError, Term};
 use labrt::channel::Receiver;
 use labrt::sync::{Arc, Mutex};
 use labrt::thread;
@@ -53,6 +55,10 @@ impl KvServer for Server {
     fn kill(&self) {
         // If a thread of yours waits on a `Condvar`, wake it here too.
         self.shared.core.lock().is_killed = true;
+    }
+
+    fn supports(&self, feature: Feature) -> bool {
+        optional::ATTEMPTED.contains(&feature)
     }
 }
 

@@ -3,12 +3,17 @@
 //! The tests need only [`Peer::new`] and the [`Raft`] trait; rearrange the rest as you like. Take
 //! threads, locks, channels, time and randomness from `labrt`, never from `std`.
 
+mod optional;
+
+use std::collections::BTreeSet;
+
 use labapi::rpc::{
     AppendEntries, AppendEntriesReply, InstallSnapshot, InstallSnapshotReply, RequestVote,
     RequestVoteReply,
 };
 use labapi::{
-    Apply, Bytes, Index, NodeId, NotLeader, Raft, RaftSetup, Slot, StartError, State, Term,
+    Apply, Bytes, Feature, Index, Membership, NodeId, NotLeader, Raft, RaftSetup, Refusal, Slot,
+    StartError, State, Term,
 };
 use labrpc::Client;
 use labrt::channel::Sender;
@@ -64,6 +69,7 @@ impl Peer {
         server.register(move |request| this.on_append_entries(request));
         let this = shared.clone();
         server.register(move |request| this.on_install_snapshot(request));
+        optional::add_handlers(&server, &shared);
 
         let this = shared.clone();
         thread::spawn_named("ticker", move || this.run_ticker());
@@ -93,6 +99,28 @@ impl Raft for Peer {
     fn kill(&self) {
         // If a thread of yours waits on a `Condvar`, wake it here too.
         self.shared.core.lock().is_killed = true;
+    }
+
+    // The rest is for the optional parts, 2E and 3C.
+
+    fn supports(&self, feature: Feature) -> bool {
+        optional::ATTEMPTED.contains(&feature)
+    }
+
+    fn transfer_leadership(&self, to: NodeId) -> Result<(), Refusal> {
+        optional::hand_over(&self.shared, to)
+    }
+
+    fn change_membership(&self, voters: BTreeSet<NodeId>) -> Result<(), Refusal> {
+        optional::move_to(&self.shared, voters)
+    }
+
+    fn membership(&self) -> Result<Membership, Refusal> {
+        optional::who_votes(&self.shared)
+    }
+
+    fn read_index(&self) -> Result<Index, Refusal> {
+        optional::index_for_read(&self.shared)
     }
 }
 
