@@ -48,7 +48,7 @@ fn lab_2_leaves_out_the_service_and_its_pages() {
     let left_out: Vec<_> = three.keys().filter(|path| !two.contains_key(*path)).collect();
     let (service, pages): (Vec<_>, Vec<_>) =
         left_out.into_iter().partition(|path| path.starts_with("kvraft/"));
-    assert_eq!(pages, ["docs/lab/3a.md", "docs/lab/3b.md"]);
+    assert_eq!(pages, ["docs/lab/3a.md", "docs/lab/3b.md", "docs/lab/3c.md"]);
     assert!(!service.is_empty() && !two.keys().any(|path| path.starts_with("kvraft/")));
     for path in ["Cargo.toml", "Cargo.lock", "tests/Cargo.toml", "tests/tests/lab.rs"] {
         assert!(three[path].contains("kvraft") && !two[path].contains("kvraft"), "{path}");
@@ -58,7 +58,8 @@ fn lab_2_leaves_out_the_service_and_its_pages() {
 #[test]
 fn every_part_has_a_place_to_fill_in() {
     let files = handout("3");
-    for (folder, parts) in [("raft/", &["2A", "2B", "2C", "2D"][..]), ("kvraft/", &["3A", "3B"])] {
+    let in_raft = ["2A", "2B", "2C", "2D", "2E", "3C"];
+    for (folder, parts) in [("raft/", &in_raft[..]), ("kvraft/", &["3A", "3B", "3C"])] {
         for part in parts {
             let mark = format!("!(\"{part}: ");
             let is_marked =
