@@ -129,3 +129,18 @@ test("it follows the system's theme, and can switch", async (t) => {
   await page.click("#theme");
   assert.ok((await red()) < 128);
 });
+
+test("a change of voters shows in the logs and beside them", async (t) => {
+  const page = await open(t, "plain", "add_voters_2e");
+  const label = () => page.textContent('#logs [data-node="4"] .membership');
+  await page.keyboard.press("Home");
+  assert.equal(await label(), "non-voter {n0, n1, n2}");
+  await page.keyboard.press("End");
+  assert.equal(await label(), "{n0, n1, n2, n3, n4}");
+
+  const earlier = page.locator("#logs button", { hasText: "◀" });
+  while (await earlier.count()) await earlier.click();
+  const cells = page.locator('#logs [data-node="4"] [data-membership]');
+  const kinds = await cells.evaluateAll((all) => all.map((cell) => cell.dataset.membership));
+  assert.deepEqual(kinds, ["joint", "plain"]);
+});
