@@ -51,6 +51,13 @@ impl Cluster {
         self.ask(node, "read_index", |raft| raft.read_index())
     }
 
+    /// Ends the test as "not applicable" unless a filter can read the peers' messages.
+    pub(crate) fn require_paper_messages(&self) {
+        if !self.lab().recorder().monitors.roster.speaks_paper {
+            self.lab().not_applicable("the test must read the paper's messages");
+        }
+    }
+
     /// Builds the solution's Raft with this cluster's options.
     pub(crate) fn build_raft(&self, mut setup: RaftSetup) -> Result<Arc<dyn Raft>, StartError> {
         let (features, build) = (&self.0.features, &self.lab().solution().raft);

@@ -10,7 +10,7 @@ use labapi::{
 };
 use parking_lot::Mutex;
 
-use crate::{EventKind, Failure, Lab};
+use crate::{Event, EventKind, Failure, Lab, Rule};
 
 /// Speaks for one life of one node. A real thread may run on after its crash, and must not be heard.
 #[derive(Clone)]
@@ -62,6 +62,17 @@ impl Witness {
 
     pub fn reach(&self, index: Index) {
         self.0.applied.fetch_max(index.0, Ordering::SeqCst);
+    }
+
+    /// The highest index that any node has applied so far, and the event that first showed it.
+    fn furthest_apply(&self) -> Option<(Index, Event)> {
+        let recorder = self.0.lab.recorder();
+        let applies = &recorder.monitors.applies;
+        let (index, event) = (self.applied().0.max(1)..)
+            .map(Index)
+            .map_while(|index| Some((index, applies.first_applied(index)?)))
+            .last()?;
+        Some((index, event.clone()))
     }
 }
 
@@ -134,6 +145,18 @@ impl Raft for Tap {
     }
 
     fn read_index(&self) -> Result<Index, Refusal> {
-        self.raft.read_index()
+        let furthest = self.witness.furthest_apply();
+        let index = self.raft.read_index()?;
+        if let Some((applied, event)) = furthest.filter(|&(applied, _)| applied > index) {
+            let message = format!(
+                "`read_index` on {} returned {index}, but index {applied} had been applied before \
+                 the call began, so a read there could be stale. A leader must first commit an \
+                 entry of its own term, and have a majority answer heartbeats that it sent after \
+                 the call began.",
+                self.witness.node()
+            );
+            self.witness.object(Failure::new(Rule::READ_INDEX, message).shown_by([&event]));
+        }
+        Ok(index)
     }
 }

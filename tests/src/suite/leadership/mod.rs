@@ -1,5 +1,76 @@
-//! Optional tests.
+//! Part 2E's tests of who leads: pre-vote, check-quorum and leadership transfer.
 
-pub(super) fn scenarios() -> Vec<crate::Scenario> {
-    Vec::new()
+mod check_quorum;
+mod pre_vote;
+mod transfer;
+
+use labapi::{NodeId, State, Term};
+use labrt::thread::sleep;
+use labrt::time::Duration;
+
+use crate::{Cluster, Failure, Rule, Scenario, ms, secs};
+
+/// Three of the longest election timeouts: whoever would disturb a leader has tried by then.
+const SEVERAL_TIMEOUTS: Duration = secs(3);
+/// Two of the longest election timeouts, and some slack.
+const TWO_TIMEOUTS: Duration = ms(2500);
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    [pre_vote::scenarios(), check_quorum::scenarios(), transfer::scenarios()].concat()
+}
+
+/// One node's leadership of one term.
+#[derive(Clone, Copy)]
+struct Reign {
+    leader: NodeId,
+    term: Term,
+}
+
+impl Reign {
+    /// The reign in a whole cluster, once every log is up to date.
+    fn settled(cluster: &Cluster) -> Self {
+        cluster.agree(cluster.size());
+        Self { leader: cluster.leader(), term: cluster.common_term() }
+    }
+
+    /// The reign of whichever of `nodes` is elected.
+    fn among(cluster: &Cluster, nodes: &[NodeId]) -> Self {
+        // Two elections can overlap, so the first winner need not be the last.
+        cluster.leader_among(nodes);
+        let leader = cluster.leader_among(nodes);
+        Self { leader, term: term_of(cluster, leader) }
+    }
+
+    fn holds(self, cluster: &Cluster) -> bool {
+        cluster.state(self.leader) == Some(State::new(self.term, true))
+    }
+
+    /// Fails the test unless the reign outlasts several election timeouts, and then commits.
+    fn expect_to_last(self, cluster: &Cluster, rule: Rule, circumstance: &str) {
+        let Self { leader, term } = self;
+        sleep(SEVERAL_TIMEOUTS);
+        if !self.holds(cluster) {
+            let message = format!(
+                "{leader} should still lead term {term}, but has stepped down and is in term {}. \
+                 {circumstance}",
+                term_of(cluster, leader)
+            );
+            cluster.lab().fail(Failure::new(rule, message).on(leader));
+        }
+        self.expect_commit(cluster);
+    }
+
+    fn expect_commit(self, cluster: &Cluster) {
+        let command = cluster.new_command();
+        let slot = cluster.start_on_leader(self.leader, &command);
+        cluster.expect_applied(self.leader, slot, &command, cluster.size() / 2 + 1);
+    }
+}
+
+fn term_of(cluster: &Cluster, node: NodeId) -> Term {
+    cluster.state(node).map(|state| state.term).unwrap_or_default()
+}
+
+fn leads(cluster: &Cluster, node: NodeId) -> bool {
+    cluster.state(node).is_some_and(|state| state.is_leader)
 }
