@@ -6,7 +6,7 @@ use labrpc::{MessageKind, Verdict};
 use labrt::thread::sleep;
 
 use super::{Reign, SEVERAL_TIMEOUTS, term_of};
-use crate::{Cluster, Failure, Lab, Rule, Scenario, ensure, scenario, secs};
+use crate::{Cluster, Failure, Lab, Rule, Scenario, ensure, ms, scenario, secs};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
@@ -148,7 +148,6 @@ fn pre_vote_across_terms_2e(lab: &Lab) {
     let [behind, ahead, other] = cluster.from(reign.leader);
     cluster.disconnect(behind);
     cluster.start_on_leader(behind, &cluster.new_command());
-    cluster.crash(behind);
 
     lab.note("pre-votes succeed but votes are lost, so the terms rise with no leader");
     cluster.network().set_filter(|message| match message.reply_to::<RequestVote>() {
@@ -163,10 +162,13 @@ fn pre_vote_across_terms_2e(lab: &Lab) {
         "{ahead} and {other} have had no leader for 20 s, and have not reached term {far}. A \
          candidate whose election fails must try again, from the pre-vote on."
     );
-    cluster.crash(other);
+    // A candidate's RequestVote would spread its term. After a restart, only a refusal can.
+    cluster.crash_all();
     cluster.network().clear_filter();
 
     lab.note(format!("{behind} has the longer log, and must learn the term from {ahead}"));
+    sleep(ms(100));
+    cluster.restart(ahead);
     cluster.restart(behind);
     cluster.leader();
     cluster.agree(2);
