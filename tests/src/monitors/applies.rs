@@ -109,7 +109,7 @@ impl Applies {
 
     pub(super) fn observe(&mut self, sighting: &Sighting, event: &Event) -> Checked {
         if let Sighting::Delivered { to, rpc } = sighting
-            && let Rpc::Snapshot(snapshot) = &**rpc
+            && let Rpc::Snapshot(snapshot, _) = &**rpc
         {
             self.services[to.0].snapshots.insert(snapshot.last_included_index);
         }

@@ -6,6 +6,7 @@ use labapi::{Apply, Index, NodeId, Slot, Term};
 
 use super::elections::Elections;
 use super::entries::Entries;
+use super::memberships::{Memberships, is_quorum, quorum_in_words};
 use super::wire::{Answer, At, Rpc, Sighting, is_behind};
 use super::{Checked, Roster, object};
 use crate::record::list;
@@ -15,7 +16,7 @@ use crate::{Event, EventKind, Rule};
 pub(super) struct Commits {
     reigns: BTreeMap<Term, Reign>,
     /// The highest index that any leader has had the right to commit.
-    may_be_committed: Index,
+    pub may_be_committed: Index,
     /// The last entry applied anywhere, and the latest term that had a leader by then.
     last_applied: Option<(Slot, Term, Event)>,
 }
@@ -36,6 +37,26 @@ impl Reign {
         let is_held = |index: &Index| slots().filter(|slot| slot.index >= *index).count() >= count;
         slots().map(|slot| slot.index).filter(is_held).max().unwrap_or_default()
     }
+
+    fn has_acknowledged(&self, node: NodeId, index: Index) -> bool {
+        let matched = self.matched.get(node.0).and_then(Option::as_ref);
+        matched.is_some_and(|(last, _)| last.index >= index)
+    }
+
+    /// The highest index that is safe by the membership as of that index (§6).
+    fn held_by_quorum(&self, term: Term, memberships: &Memberships) -> Index {
+        let is_safe = |last: &Slot| {
+            let holds = |node| node == self.leader || self.has_acknowledged(node, last.index);
+            memberships.as_of(Slot { term, ..*last }).iter().any(|candidate| {
+                let all = &candidate.membership;
+                (last.term == term && is_quorum(all, holds))
+                    || all.voters.union(&all.outgoing).all(|&node| holds(node))
+            })
+        };
+        let slots = self.matched.iter().flatten().map(|(slot, _)| *slot);
+        let news = slots.filter(|slot| slot.index > self.may_commit);
+        news.filter(is_safe).map(|slot| slot.index).max().unwrap_or_default()
+    }
 }
 
 impl Commits {
@@ -45,8 +66,12 @@ impl Commits {
             self.last_applied.as_ref().is_some_and(|(.., first)| first.number == event.number);
         is_first
             && self.reigns.last_key_value().is_some_and(|(term, reign)| {
+                let holds = |follower| reign.has_acknowledged(follower, slot.index);
                 (*term, reign.leader) == (slot.term, node)
-                    && reign.held_by(roster.majority(), |_| true) < slot.index
+                    && match roster.memberships.is_fixed() {
+                        true => reign.held_by(roster.majority(), |_| true) < slot.index,
+                        false => !roster.memberships.may_be_quorum(slot, holds),
+                    }
             })
     }
 
@@ -78,12 +103,26 @@ impl Commits {
             (_, EventKind::Apply { node, apply }) => {
                 let slot = apply.slot();
                 if self.last_applied.as_ref().is_none_or(|(last, ..)| slot.index > last.index) {
-                    self.check_apply(*node, slot, event, roster, entries)?;
+                    match roster.memberships.may_be_alone(*node, slot) {
+                        true => self.allow(slot.term, slot.index),
+                        false => self.check_apply(*node, slot, event, roster, entries)?,
+                    }
                     self.last_applied = Some((slot, elections.latest_term_led(), event.clone()));
                 }
                 Ok(())
             }
             _ => Ok(()),
+        }
+    }
+
+    /// Raises what each leader may commit, where counting nodes is not enough.
+    pub fn recount(&mut self, memberships: &Memberships) {
+        if memberships.is_fixed() {
+            return;
+        }
+        for (term, reign) in &mut self.reigns {
+            reign.may_commit = reign.may_commit.max(reign.held_by_quorum(*term, memberships));
+            self.may_be_committed = self.may_be_committed.max(reign.may_commit);
         }
     }
 
@@ -101,7 +140,8 @@ impl Commits {
             Rpc::Append(append) => append.leader_commit,
             _ => rpc.last().index,
         };
-        if !roster.judges(leader) {
+        let slot = Slot { index: commit, term: rpc.term() };
+        if !roster.judges(leader) || roster.memberships.may_be_alone(leader, slot) {
             self.allow(rpc.term(), commit);
         } else if commit > self.may_be_committed {
             let what = format!("{leader} announced that index {commit} is committed");
@@ -120,6 +160,9 @@ impl Commits {
             && matched.as_ref().is_none_or(|(old, _)| last.index > old.index)
         {
             *matched = Some((last, event.clone()));
+            if !roster.memberships.is_fixed() {
+                return self.recount(&roster.memberships);
+            }
             let by_majority = reign.held_by(roster.majority() - 1, |slot| slot.term == term);
             // §5.4.2 allows that an entry of any term is safe once every node holds it.
             let by_all = reign.held_by(roster.size - 1, |_| true);
@@ -173,18 +216,33 @@ impl Commits {
         };
         let holders = acks().filter(|(_, (last, _))| last.index >= index).map(|(holder, _)| holder);
         let holders: Vec<NodeId> = [reign.leader].into_iter().chain(holders).collect();
+        let membership = roster.memberships.as_of(Slot { index, term: *term }).remove(0).membership;
         let (rule, why) = if reign.leader != node {
             (
                 Rule::FOLLOWER_COMMIT,
                 format!("its leader, {}, has not committed that far", reign.leader),
             )
-        } else if holders.len() >= roster.majority() {
+        } else if is_quorum(&membership, |voter| holders.contains(&voter)) {
             let why = format!(
                 "though {} hold it, no entry of its own term {term} from there on is on a majority, \
                  so another leader could still overwrite it",
                 list(&holders)
             );
             (Rule::COMMIT_OWN_TERM, why)
+        } else if !roster.memberships.is_fixed() {
+            let rule = match membership.contains(node) {
+                _ if membership.is_joint() => Rule::JOINT_CONSENSUS,
+                false => Rule::REMOVED_LEADER,
+                true if holders.iter().all(|&it| membership.contains(it)) => Rule::MAJORITY_COMMITS,
+                true => Rule::LEARNERS,
+            };
+            let (holders, needed) = (list(&holders), quorum_in_words(&membership));
+            (
+                rule,
+                format!(
+                    "in term {term} it is known to be only on {holders}, and it takes {needed}"
+                ),
+            )
         } else {
             let why = format!(
                 "in term {term} it is known to be only on {}, and it takes {} of {}. A reply counts \

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use labapi::{NodeId, Slot, Term};
 
+use super::memberships::{is_quorum, quorum_in_words};
 use super::wire::{Rpc, Sighting};
 use super::{Checked, Roster, object};
 use crate::record::list;
@@ -103,15 +104,29 @@ impl Elections {
             let votes = self.votes.range((term, NodeId(0))..(term, NodeId(roster.size)));
             votes.filter(move |((_, voter), (chosen, _))| *chosen == node && *voter != node)
         };
-        if 1 + grants(term).count() >= roster.majority() {
-            return Ok(());
-        }
+        let memberships = &roster.memberships;
+        let (rule, needed) = if memberships.is_fixed() {
+            if 1 + grants(term).count() >= roster.majority() {
+                return Ok(());
+            }
+            (Rule::MAJORITY_ELECTS, format!("{} of {}", roster.majority(), roster.size))
+        } else {
+            let candidates = match self.candidacy(term, node) {
+                Some((last, _)) => memberships.as_of(*last),
+                None => memberships.any(),
+            };
+            let agrees = |voter| voter == node || grants(term).any(|((_, by), _)| *by == voter);
+            if candidates.iter().any(|candidate| is_quorum(&candidate.membership, agrees)) {
+                return Ok(());
+            }
+            let latest = &candidates[0].membership;
+            let rule =
+                if latest.is_joint() { Rule::JOINT_CONSENSUS } else { Rule::MAJORITY_ELECTS };
+            (rule, format!("{}, by the latest membership in its log", quorum_in_words(latest)))
+        };
         let voters = list([node].into_iter().chain(grants(term).map(|((_, voter), _)| *voter)));
-        let mut message = format!(
-            "{node} leads term {term} with the votes of {voters} only. It takes {} of {}.",
-            roster.majority(),
-            roster.size
-        );
+        let mut message =
+            format!("{node} leads term {term} with the votes of {voters} only. It takes {needed}.");
         let before = Term(term.0.saturating_sub(1));
         if before < term && grants(before).next().is_some() {
             message += &format!(" The votes that it was granted in term {before} do not count.");
@@ -121,6 +136,6 @@ impl Elections {
                         checked its role and term?";
         }
         let evidence = grants(before).chain(grants(term)).map(|(_, (_, cast))| cast);
-        object(Rule::MAJORITY_ELECTS, node, message, evidence.chain([event]))
+        object(rule, node, message, evidence.chain([event]))
     }
 }

@@ -221,6 +221,7 @@ fn check_snapshot_term(leader: NodeId, last: Slot, event: &Event, applies: &Appl
 fn is_same(one: &Payload, other: &Payload) -> bool {
     match (one, other) {
         (Payload::Command(_), _) | (_, Payload::Command(_)) => one == other,
+        (Payload::Membership(one), Payload::Membership(other)) => one == other,
         _ => true,
     }
 }
@@ -228,6 +229,7 @@ fn is_same(one: &Payload, other: &Payload) -> bool {
 fn show(payload: &Payload) -> String {
     match payload {
         Payload::Command(command) => Quoted(command).to_string(),
+        Payload::Membership(membership) => format!("the membership {membership}"),
         _ => "a no-op".into(),
     }
 }

@@ -88,7 +88,7 @@ impl Follower {
                     *highest = slot.index.max(*highest);
                 }
             }
-            Rpc::Snapshot(snapshot) => {
+            Rpc::Snapshot(snapshot, _) => {
                 self.compacted = self.compacted.max(snapshot.last_included_index);
                 self.last_snapshot_sent = Some(event.number);
             }

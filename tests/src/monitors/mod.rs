@@ -8,9 +8,12 @@ mod commits;
 mod elections;
 mod entries;
 mod followers;
+mod memberships;
 mod promises;
 mod terms;
 mod wire;
+
+use std::collections::BTreeSet;
 
 use labapi::NodeId;
 
@@ -19,6 +22,7 @@ use self::commits::Commits;
 use self::elections::Elections;
 use self::entries::Entries;
 use self::followers::Followers;
+use self::memberships::Memberships;
 pub(crate) use self::promises::Promise;
 use self::promises::Promises;
 use self::terms::Terms;
@@ -49,12 +53,18 @@ pub(crate) struct Roster {
     size: usize,
     scripted: bool,
     last_crash: Vec<Option<Event>>,
+    memberships: Memberships,
 }
 
 impl Monitors {
     pub fn new(size: usize, scripted: bool) -> Self {
+        Self::with_voters(size, scripted, (0..size).map(NodeId).collect())
+    }
+
+    fn with_voters(size: usize, scripted: bool, voters: BTreeSet<NodeId>) -> Self {
+        let (last_crash, memberships) = (vec![None; size], Memberships::new(size, voters));
         Self {
-            roster: Roster { speaks_paper: false, size, scripted, last_crash: vec![None; size] },
+            roster: Roster { speaks_paper: false, size, scripted, last_crash, memberships },
             applies: Applies::new(size),
             followers: Followers::new(size),
             promises: Promises::new(size),
@@ -68,7 +78,9 @@ impl Monitors {
 
     pub fn observe(&mut self, event: &Event) -> Checked {
         match event.kind {
-            EventKind::Cluster { size, scripted, .. } => *self = Self::new(size, scripted),
+            EventKind::Cluster { size, scripted, ref voters } => {
+                *self = Self::with_voters(size, scripted, voters.clone())
+            }
             EventKind::Crash { node } => self.roster.last_crash[node.0] = Some(event.clone()),
             _ => {}
         }
@@ -77,11 +89,18 @@ impl Monitors {
         // Causes come before effects here, so that the first objection is the most telling.
         self.terms.observe(&sighting, event, roster)?;
         self.elections.observe(&sighting, event, roster)?;
+        self.roster.memberships.observe(&sighting, event, &self.elections)?;
+        let roster = &self.roster;
         self.followers.observe(&sighting, event, roster)?;
         self.applies.observe(&sighting, event)?;
         self.entries.observe(&sighting, event, roster, &self.applies)?;
         self.commits.observe(&sighting, event, roster, &self.entries, &self.elections)?;
         self.promises.observe(&sighting, event, roster, &self.commits);
+        // The commit of a joint membership may at once let the new voters commit more.
+        while self.roster.memberships.may_be_committed < self.commits.may_be_committed {
+            self.roster.memberships.may_be_committed = self.commits.may_be_committed;
+            self.commits.recount(&self.roster.memberships);
+        }
         Ok(())
     }
 }

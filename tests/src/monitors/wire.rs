@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use labapi::rpc::{AppendEntries, InstallSnapshot, RequestVote};
-use labapi::{Index, NodeId, Slot, Term};
+use labapi::rpc::{AppendEntries, InstallSnapshot, InstallSnapshotWithMembership, RequestVote};
+use labapi::{Index, Membership, NodeId, Slot, Term};
 use labrpc::{Message, MessageKind, Stage};
 
 use super::Roster;
@@ -14,7 +14,7 @@ use crate::{Event, EventKind};
 pub(super) enum Rpc {
     Vote(RequestVote),
     Append(AppendEntries),
-    Snapshot(InstallSnapshot),
+    Snapshot(InstallSnapshot, Option<Membership>),
 }
 
 /// What an event means to the monitors.
@@ -83,16 +83,21 @@ impl Rpc {
     fn decode(message: &Message) -> Option<Rpc> {
         (message.request().map(Rpc::Append))
             .or_else(|| message.request().map(Rpc::Vote))
-            .or_else(|| message.request().map(Rpc::Snapshot))
+            .or_else(|| message.request().map(|snapshot| Rpc::Snapshot(snapshot, None)))
+            .or_else(|| {
+                let InstallSnapshotWithMembership { snapshot, membership } = message.request()?;
+                Some(Rpc::Snapshot(snapshot, Some(membership)))
+            })
     }
 
     fn decode_reply(&self, message: &Message) -> Option<(Term, bool)> {
         match self {
             Rpc::Vote(_) => message.reply_to::<RequestVote>().map(|r| (r.term, r.vote_granted)),
             Rpc::Append(_) => message.reply_to::<AppendEntries>().map(|r| (r.term, r.success)),
-            Rpc::Snapshot(request) => {
-                message.reply_to::<InstallSnapshot>().map(|r| (r.term, r.term == request.term))
-            }
+            Rpc::Snapshot(request, _) => message
+                .reply_to::<InstallSnapshot>()
+                .or_else(|| message.reply_to::<InstallSnapshotWithMembership>())
+                .map(|r| (r.term, r.term == request.term)),
         }
     }
 
@@ -100,7 +105,7 @@ impl Rpc {
         match self {
             Rpc::Vote(RequestVote { term, .. })
             | Rpc::Append(AppendEntries { term, .. })
-            | Rpc::Snapshot(InstallSnapshot { term, .. }) => *term,
+            | Rpc::Snapshot(InstallSnapshot { term, .. }, _) => *term,
         }
     }
 
@@ -114,7 +119,7 @@ impl Rpc {
         match self {
             Rpc::Vote(vote) => Slot { index: vote.last_log_index, term: vote.last_log_term },
             Rpc::Append(append) => slots(append).next_back().unwrap_or(prev(append)),
-            Rpc::Snapshot(snapshot) => {
+            Rpc::Snapshot(snapshot, _) => {
                 Slot { index: snapshot.last_included_index, term: snapshot.last_included_term }
             }
         }

@@ -3,8 +3,11 @@
 use std::fmt::{self, Display, Formatter};
 use std::time::Duration;
 
-use labapi::rpc::{AppendEntries, AppendEntriesReply, InstallSnapshot, RequestVote};
-use labapi::{Apply, NodeId};
+use labapi::rpc::{
+    AppendEntries, AppendEntriesReply, InstallSnapshot, InstallSnapshotWithMembership, Payload,
+    PreVote, RequestVote, TimeoutNow,
+};
+use labapi::{Apply, Membership, NodeId};
 use labrpc::{DropReason, Message, MessageKind, Stage};
 use persister::WriteKind;
 
@@ -158,23 +161,45 @@ fn contents(message: &Message) -> String {
         MessageKind::Request => message.method.to_owned(),
         MessageKind::Reply => format!("{} reply", message.method),
     };
-    let fields = if let Some(vote) = message.request::<RequestVote>() {
-        format!("term={} last={}@{}", vote.term, vote.last_log_index, vote.last_log_term)
-    } else if let Some(reply) = message.reply_to::<RequestVote>() {
+    let vote = message.request().or_else(|| message.request().map(|PreVote(vote)| vote));
+    let vote_reply = message.reply_to::<RequestVote>().or_else(|| message.reply_to::<PreVote>());
+    let snapshot_reply = (message.reply_to::<InstallSnapshot>())
+        .or_else(|| message.reply_to::<InstallSnapshotWithMembership>());
+    let fields = if let Some(RequestVote { term, last_log_index, last_log_term, .. }) = vote {
+        format!("term={term} last={last_log_index}@{last_log_term}")
+    } else if let Some(reply) = vote_reply {
         format!("term={} {}", reply.term, if reply.vote_granted { "granted" } else { "refused" })
     } else if let Some(append) = message.request::<AppendEntries>() {
         append_fields(&append)
     } else if let Some(reply) = message.reply_to::<AppendEntries>() {
         append_reply_fields(&reply)
     } else if let Some(snapshot) = message.request::<InstallSnapshot>() {
-        let InstallSnapshot { term, last_included_index, last_included_term, data, .. } = snapshot;
-        format!("term={term} last={last_included_index}@{last_included_term} {} bytes", data.len())
-    } else if let Some(reply) = message.reply_to::<InstallSnapshot>() {
+        snapshot_fields(&snapshot)
+    } else if let Some(InstallSnapshotWithMembership { snapshot, membership }) = message.request() {
+        format!("{} membership={membership}", snapshot_fields(&snapshot))
+    } else if let Some(reply) = snapshot_reply {
         format!("term={}", reply.term)
+    } else if let Some(TimeoutNow { term, .. }) = message.request() {
+        format!("term={term}")
+    } else if message.reply_to::<TimeoutNow>().is_some() {
+        String::new()
     } else {
         format!("{} bytes", message.body.len())
     };
     format!("{name}({fields})")
+}
+
+fn snapshot_fields(snapshot: &InstallSnapshot) -> String {
+    let InstallSnapshot { term, last_included_index, last_included_term, data, .. } = snapshot;
+    format!("term={term} last={last_included_index}@{last_included_term} {} bytes", data.len())
+}
+
+/// The membership entries of an append, each with its index.
+pub(super) fn memberships_in(append: &AppendEntries) -> impl Iterator<Item = (u64, &Membership)> {
+    append.entries.iter().zip(1..).filter_map(|(entry, offset)| match &entry.payload {
+        Payload::Membership(it) => Some((append.prev_log_index.0.saturating_add(offset), &**it)),
+        _ => None,
+    })
 }
 
 fn append_fields(append: &AppendEntries) -> String {
@@ -187,7 +212,11 @@ fn append_fields(append: &AppendEntries) -> String {
             format!("{}@{}..{}@{}", index(1), first.term, index(all.len()), last.term)
         }
     };
-    format!("term={term} prev={prev}@{prev_log_term} entries=[{entries}] commit={leader_commit}")
+    let changes: String =
+        memberships_in(append).map(|(index, it)| format!(" membership[{index}]={it}")).collect();
+    format!(
+        "term={term} prev={prev}@{prev_log_term} entries=[{entries}] commit={leader_commit}{changes}"
+    )
 }
 
 fn append_reply_fields(reply: &AppendEntriesReply) -> String {

@@ -1,11 +1,15 @@
 //! Events as data, in the format that `docs/formats.md` fixes.
 
 use labapi::Apply;
-use labapi::rpc::{AppendEntries, InstallSnapshot, Payload, RequestVote};
+use labapi::rpc::{
+    AppendEntries, InstallSnapshot, InstallSnapshotWithMembership, Payload, PreVote, RequestVote,
+    TimeoutNow,
+};
 use labrpc::{DropReason, Message, Request, Stage};
 use persister::WriteKind;
 use serde_json::{Value, json};
 
+use super::describe::memberships_in;
 use super::{EventKind, Quoted};
 use crate::linearizability::Action;
 
@@ -105,6 +109,14 @@ fn fields(message: &Message) -> Option<Value> {
         .or_else(|| reply::<AppendEntries>(message))
         .or_else(|| reply::<InstallSnapshot>(message))
         .or_else(|| reply::<RequestVote>(message))
+        .or_else(|| message.request().map(|PreVote(request)| json!(request)))
+        .or_else(|| reply::<PreVote>(message))
+        .or_else(|| message.request::<TimeoutNow>().map(|request| json!(request)))
+        .or_else(|| {
+            let InstallSnapshotWithMembership { snapshot, membership } = message.request()?;
+            Some(with(snapshot_fields(snapshot), "membership", Some(json!(membership))))
+        })
+        .or_else(|| reply::<InstallSnapshotWithMembership>(message))
 }
 
 fn append_fields(append: AppendEntries) -> Value {
@@ -112,9 +124,13 @@ fn append_fields(append: AppendEntries) -> Value {
     let runs: Vec<_> = runs.map(|run| json!({ "term": run[0].term, "count": run.len() })).collect();
     let commands = append.entries.iter().take(COMMANDS_SHOWN).map(|entry| match &entry.payload {
         Payload::Command(command) => words(command),
+        Payload::Membership(membership) => format!("the membership {membership}"),
         _ => "a no-op".into(),
     });
-    json!({
+    let memberships: Vec<_> = memberships_in(&append)
+        .map(|(index, it)| json!({ "index": index, "voters": it.voters, "outgoing": it.outgoing }))
+        .collect();
+    let fields = json!({
         "term": append.term,
         "leader_id": append.leader_id,
         "prev_log_index": append.prev_log_index,
@@ -122,7 +138,8 @@ fn append_fields(append: AppendEntries) -> Value {
         "entries": runs,
         "commands": commands.collect::<Vec<_>>(),
         "leader_commit": append.leader_commit,
-    })
+    });
+    with(fields, "memberships", (!memberships.is_empty()).then_some(memberships))
 }
 
 fn snapshot_fields(snapshot: InstallSnapshot) -> Value {

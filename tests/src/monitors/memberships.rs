@@ -1,0 +1,211 @@
+//! Who votes according to a given log, and that a change takes the steps of §6 in order.
+//!
+//! The wire does not show all of a log, so there may be several answers. Any of them is accepted.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use labapi::rpc::Payload;
+use labapi::{Index, Membership, NodeId, Slot, Term};
+
+use super::elections::Elections;
+use super::wire::{At, Rpc, Sighting, slots};
+use super::{Checked, object};
+use crate::{Event, Rule};
+
+pub(super) struct Memberships {
+    /// The highest index that any leader has had the right to commit.
+    pub may_be_committed: Index,
+    founders: Membership,
+    has_spares: bool,
+    /// Every membership entry that was sent, with the first append that carried it.
+    entries: BTreeMap<(Term, Index), (Membership, Event)>,
+    /// Where each leader's log ended when it was elected, if it said so.
+    inherited: BTreeMap<Term, Option<Slot>>,
+}
+
+/// A membership that a log may go by, and the least index at which it can have begun.
+pub(super) struct Candidate {
+    pub since: Index,
+    pub membership: Membership,
+}
+
+/// Whether the nodes that `agree` are a majority of the voters, and of the outgoing ones too.
+pub(super) fn is_quorum(membership: &Membership, agree: impl Fn(NodeId) -> bool) -> bool {
+    let is_majority =
+        |set: &BTreeSet<NodeId>| set.iter().filter(|&&node| agree(node)).count() > set.len() / 2;
+    is_majority(&membership.voters) && (!membership.is_joint() || is_majority(&membership.outgoing))
+}
+
+/// What [`is_quorum`] asks for, in words.
+pub(super) fn quorum_in_words(Membership { voters, outgoing }: &Membership) -> String {
+    let majority =
+        |set: &BTreeSet<NodeId>| format!("a majority of {}", Membership::of(set.clone()));
+    match outgoing.is_empty() {
+        true => majority(voters),
+        false => format!("{} and {}", majority(outgoing), majority(voters)),
+    }
+}
+
+impl Memberships {
+    pub fn new(size: usize, founders: BTreeSet<NodeId>) -> Self {
+        Self {
+            may_be_committed: Index(0),
+            has_spares: founders.len() < size,
+            founders: Membership::of(founders),
+            entries: BTreeMap::new(),
+            inherited: BTreeMap::new(),
+        }
+    }
+
+    /// Whether every node has been a voter all along, so that counting them is enough.
+    pub fn is_fixed(&self) -> bool {
+        !self.has_spares && self.entries.is_empty()
+    }
+
+    /// What the log of `slot.term`'s leader may go by, if it is cut off after `slot.index`.
+    ///
+    /// There is always one, and the first is the likeliest.
+    pub fn as_of(&self, slot: Slot) -> Vec<Candidate> {
+        let Slot { mut index, mut term } = slot;
+        let mut found = loop {
+            let own = self.entries.range((term, Index(0))..=(term, index)).next_back();
+            if let Some((&(_, since), (membership, _))) = own {
+                break vec![Candidate { since, membership: membership.clone() }];
+            }
+            match self.inherited.get(&term) {
+                Some(Some(last)) => (index, term) = (index.min(last.index), last.term),
+                _ => break self.any_up_to(Slot { index, term }),
+            }
+        };
+        // Once a joint membership is committed, a leader may append the new one and go by it
+        // before it has sent it to anyone.
+        let is_over = |joint: &&Candidate| {
+            joint.membership.is_joint()
+                && joint.since < slot.index
+                && joint.since <= self.may_be_committed
+        };
+        let successor = |joint: &Candidate| Candidate {
+            since: joint.since + 1,
+            membership: Membership::of(joint.membership.voters.clone()),
+        };
+        let successors: Vec<_> = found.iter().filter(is_over).map(successor).collect();
+        found.extend(successors);
+        found
+    }
+
+    /// Whether the nodes that `agree` may be a quorum [as of](Self::as_of) `slot`.
+    pub fn may_be_quorum(&self, slot: Slot, agree: impl Fn(NodeId) -> bool) -> bool {
+        self.as_of(slot).iter().any(|candidate| is_quorum(&candidate.membership, &agree))
+    }
+
+    /// Whether `node` may be the only voter as of `slot`, and so commit without a message.
+    pub fn may_be_alone(&self, node: NodeId, slot: Slot) -> bool {
+        !self.is_fixed() && self.may_be_quorum(slot, |voter| voter == node)
+    }
+
+    /// Every membership that any log has had. For a leader that never said where its log ends.
+    pub fn any(&self) -> Vec<Candidate> {
+        let all = self.any_up_to(Slot { index: Index(u64::MAX), term: Term(u64::MAX) });
+        let with_successor = |Candidate { since, membership }| {
+            [membership.clone(), Membership::of(membership.voters)]
+                .map(|membership| Candidate { since, membership })
+        };
+        all.into_iter().flat_map(with_successor).collect()
+    }
+
+    fn any_up_to(&self, last: Slot) -> Vec<Candidate> {
+        let entries = self.entries.range(..=(last.term, last.index)).rev();
+        entries
+            .map(|(&(_, since), (membership, _))| (since, membership))
+            .filter(|(since, _)| *since <= last.index)
+            .chain([(Index(0), &self.founders)])
+            .map(|(since, membership)| Candidate { since, membership: membership.clone() })
+            .collect()
+    }
+
+    pub fn observe(&mut self, sighting: &Sighting, event: &Event, votes: &Elections) -> Checked {
+        let &Sighting::Sent { from, ref rpc } = sighting else { return Ok(()) };
+        if !rpc.is_a_leaders() {
+            return Ok(());
+        }
+        let term = rpc.term();
+        self.inherited.entry(term).or_insert_with(|| {
+            votes.candidacy(term, from).map(|(last, _)| *last).filter(|last| last.term < term)
+        });
+        match &**rpc {
+            Rpc::Append(append) => {
+                for (slot, entry) in slots(append).zip(&append.entries) {
+                    if let Payload::Membership(next) = &entry.payload
+                        && !self.entries.contains_key(&(slot.term, slot.index))
+                    {
+                        self.check_step(from, slot, next, event)?;
+                        let entry = ((**next).clone(), event.clone());
+                        self.entries.insert((slot.term, slot.index), entry);
+                    }
+                }
+                Ok(())
+            }
+            Rpc::Snapshot(_, carried) => self.check_snapshot(from, rpc.last(), carried, event),
+            Rpc::Vote(_) => Ok(()),
+        }
+    }
+
+    fn check_step(&self, leader: NodeId, slot: Slot, next: &Membership, event: &Event) -> Checked {
+        let before = self.as_of(Slot { index: slot.index - 1, ..slot });
+        let fault = |Candidate { since, membership: last }: &Candidate| {
+            let is_committed =
+                *since <= self.may_be_committed || is_quorum(last, |voter| voter == leader);
+            Some(match (last.is_joint(), next.is_joint()) {
+                _ if last == next => return None,
+                (false, false) => (Rule::JOINT_CONSENSUS, "with no joint membership between them"),
+                (true, true) => (Rule::ONE_CHANGE, "while that change was still under way"),
+                (false, true) if last.voters != next.outgoing => {
+                    (Rule::JOINT_CONSENSUS, "whose voters are not its outgoing ones")
+                }
+                (true, false) if last.voters != next.voters => {
+                    (Rule::JOINT_CONSENSUS, "which leads to other voters")
+                }
+                _ if is_committed => return None,
+                (true, false) => (Rule::JOINT_CONSENSUS, "before both majorities had that entry"),
+                (false, true) => (Rule::ONE_CHANGE, "before that entry was committed"),
+            })
+        };
+        let Some(faults) = before.iter().map(fault).collect::<Option<Vec<_>>>() else {
+            return Ok(());
+        };
+        let ((rule, why), last) = (faults[0], &before[0]);
+        let message = format!(
+            "{leader} appended the membership {next} at {} after {}, {why}.",
+            At(slot),
+            last.membership
+        );
+        object(rule, leader, message, self.first_sent(last).into_iter().chain([event]))
+    }
+
+    fn check_snapshot(
+        &self,
+        leader: NodeId,
+        last: Slot,
+        carried: &Option<Membership>,
+        event: &Event,
+    ) -> Checked {
+        let (right, implied) = (self.as_of(last), carried.as_ref().unwrap_or(&self.founders));
+        if right.iter().any(|candidate| candidate.membership == *implied) {
+            return Ok(());
+        }
+        let message = format!(
+            "{leader} sent a snapshot that ends at {} with {}, but as of that entry it is {}.",
+            At(last),
+            carried.as_ref().map_or("no membership".into(), |it| format!("the membership {it}")),
+            right[0].membership
+        );
+        let evidence = self.first_sent(&right[0]).into_iter().chain([event]);
+        object(Rule::LATEST_MEMBERSHIP, leader, message, evidence)
+    }
+
+    fn first_sent(&self, candidate: &Candidate) -> Option<&Event> {
+        self.entries.iter().rev().find_map(|((_, index), (membership, event))| {
+            (*index == candidate.since && *membership == candidate.membership).then_some(event)
+        })
+    }
+}
