@@ -100,7 +100,7 @@ fn invalid_changes_2e(lab: &Lab) {
 
 fn spare_nodes_wait_2e(lab: &Lab) {
     let (cluster, [leader, ..]) = found::<3>(lab, 6);
-    // n3 and n4 become learners, and stay so for want of the others. n5 is never asked.
+    // n3 becomes a learner, and stays one as the other new node is down. n5 is never asked.
     let (spares, absent) = ([SPARES[0], SPARES[2]], SPARES[1]);
     cluster.crash(absent);
     cluster.nodes().take(3).filter(|&node| node != leader).for_each(|node| cluster.crash(node));

@@ -8,7 +8,7 @@ use super::steps::{
     joint, keep_only, leads, split_at, stable,
 };
 use crate::record::list;
-use crate::{Cluster, Lab, Rule, Scenario, ensure, scenario, secs};
+use crate::{Cluster, Lab, Rule, Scenario, ensure, ms, scenario, secs};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
@@ -39,6 +39,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             crash_before_new_commits_2e,
             [ONE_CHANGE],
             "The new membership has reached one node."
+        ),
+        scenario!(
+            leaver_holds_the_last_entry_2e,
+            [ONE_CHANGE],
+            "A leader that alone has its own removal restarts, and the change still ends."
         ),
     ]
 }
@@ -139,6 +144,17 @@ fn crash_before_new_commits_2e(lab: &Lab) {
     cluster.crash(leader);
     cluster.heal();
     finish_without_the_old(&cluster);
+}
+
+/// The leaver's log is the longer, so it refuses the vote that the other needs. It must campaign
+/// until it knows its removal to be committed (thesis, §4.2.2).
+fn leaver_holds_the_last_entry_2e(lab: &Lab) {
+    let (cluster, [leader, heir]) = found(lab, 2);
+    split_at(&cluster, Step::Final, &[heir], &[leader]);
+    sleep(ms(200));
+    cluster.restart(leader);
+    cluster.heal();
+    expect_finished(&cluster, &[heir]);
 }
 
 fn finish_without_the_old(cluster: &Cluster) {
