@@ -122,6 +122,52 @@ bugs! {
         AppendBelowSnapshot "append_below_snapshot" [NO_PANIC]
             "The append handler looks up `prev_log_index` without asking if it was discarded."
     }
+    Extensions {
+        PreVoteRaisesTerm "pre_vote_raises_term" [PRE_VOTE]
+            "A node raises its term before the poll, as it does before an election."
+        PreVoteTermAdopted "pre_vote_term_adopted" [PRE_VOTE]
+            "Having answered a pre-vote, a node takes its term as it would any newer one."
+        PreVoteDespiteLeader "pre_vote_despite_leader" [PRE_VOTE]
+            "A pre-vote is judged by term and log alone, even while a leader is heard."
+        HeardNeverCleared "heard_never_cleared" [CHECK_QUORUM]
+            "A follower that has answered once counts as heard for the rest of the term."
+        TransferWithoutCatchUp "transfer_without_catch_up" [LEADERSHIP_TRANSFER]
+            "`TimeoutNow` goes out at once, whatever the successor's log holds."
+        TransferNeverGivenUp "transfer_never_given_up" [LEADERSHIP_TRANSFER]
+            "A transfer has no deadline, so a dead successor blocks commands for good."
+        StartDuringTransfer "start_during_transfer" [LEADERSHIP_TRANSFER]
+            "`start` does not ask whether a transfer is under way."
+        SuccessorPollsFirst "successor_polls_first" [LEADERSHIP_TRANSFER]
+            "`TimeoutNow` is handled like any timeout, pre-vote included."
+        JointCountsNewOnly "joint_counts_new_only" [JOINT_CONSENSUS]
+            "A joint membership needs only a majority of the new voters."
+        JointCountsUnion "joint_counts_union" [JOINT_CONSENSUS]
+            "A joint membership needs one majority, of the old and new voters together."
+        NoJointPhase "no_joint_phase" [JOINT_CONSENSUS]
+            "The leader goes straight from the old voters to the new."
+        NoLearnerPhase "no_learner_phase" [LEARNERS]
+            "The joint membership is appended without waiting for the new nodes to catch up."
+        LearnerCampaigns "learner_campaigns" [LEARNERS]
+            "A node stands when its timer runs out, without asking whether it votes."
+        MembershipOnCommit "membership_on_commit" [LATEST_MEMBERSHIP]
+            "A membership takes effect when it is committed, like a command."
+        MembershipNotRolledBack "membership_not_rolled_back" [LATEST_MEMBERSHIP]
+            "A follower keeps a membership whose entry was overwritten."
+        MembershipNotRestored "membership_not_restored" [LATEST_MEMBERSHIP]
+            "A restarted node goes by the setup's voters until its log next changes."
+        SnapshotMembershipNotSaved "snapshot_membership_not_saved" [LATEST_MEMBERSHIP]
+            "The membership that a snapshot replaced is kept in memory only."
+        SnapshotSentWithoutMembership "snapshot_sent_without_membership" [LATEST_MEMBERSHIP]
+            "The leader always sends the plain `InstallSnapshot`."
+        SecondChangeAccepted "second_change_accepted" [ONE_CHANGE]
+            "A change counts as open only while its learners catch up."
+        InheritedChangeStalls "inherited_change_stalls" [ONE_CHANGE]
+            "Only the leader that appended a joint membership appends the final one."
+        RemovedLeaderStays "removed_leader_stays" [REMOVED_LEADER]
+            "A leader goes on leading after its removal is committed."
+        RemovedLeaderCountsItself "removed_leader_counts_itself" [REMOVED_LEADER, JOINT_CONSENSUS]
+            "Every count starts with the node itself, voter or not."
+    }
     Kv {
         NoDedup "no_dedup" [EXACTLY_ONCE]
             "The service executes every write in the log, repeats included."
@@ -141,5 +187,19 @@ bugs! {
             "A snapshot holds the values, but not each clerk's latest sequence number."
         SnapshotNotRestored "snapshot_not_restored" [WRITES_SURVIVE]
             "A starting server does not read the persister's snapshot."
+    }
+    KvExtensions {
+        ReadBeforeOwnCommit "read_before_own_commit" [READ_INDEX]
+            "A new leader gives out its commit index before it has committed in its own term."
+        ReadUnconfirmed "read_unconfirmed" [READ_INDEX]
+            "A leader gives out its commit index without asking whether it still leads."
+        ReadJoinsEarlierRound "read_joins_earlier_round" [READ_INDEX]
+            "A read shares the round of heartbeats that is already under way."
+        ReadBeforeApplied "read_before_applied" [READ_INDEX]
+            "The service answers as soon as it has the read index, without applying up to there."
+        GetThroughLog "get_through_log" [CHEAP_READS]
+            "The service claims ReadIndex, but its gets still go into the log."
+        RoundForEachRead "round_for_each_read" [CHEAP_READS]
+            "Every read sends heartbeats of its own."
     }
 }

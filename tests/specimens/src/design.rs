@@ -1,5 +1,6 @@
 //! The choices that a correct solution is free to make.
 
+use labapi::Feature;
 use labrt::time::Duration;
 use labtest::ms;
 
@@ -20,12 +21,14 @@ pub struct Design {
     pub cond_install_snapshot: bool,
     /// Whether rejections carry hints. Without them, a leader backs up in ever longer strides.
     pub conflict_hints: bool,
-    /// Whether a node polls its peers, with an RPC of its own, before it raises its term.
+    /// Whether a node always polls its peers, with an RPC of its own, before it raises its term.
     pub pre_vote: bool,
-    /// Whether a leader resigns when a majority stops answering.
+    /// Whether a leader always resigns when a majority stops answering.
     pub check_quorum: bool,
     /// Whether a node ignores candidates while it has a live leader (§6).
     pub sticky_leader: bool,
+    /// The optional features that it does without.
+    pub lacks: &'static [Feature],
 }
 
 impl Design {
@@ -41,6 +44,7 @@ impl Design {
         pre_vote: false,
         check_quorum: false,
         sticky_leader: false,
+        lacks: &[],
     };
 
     /// The fastest timers that the lab allows, and a no-op on election.
@@ -70,9 +74,25 @@ impl Design {
         pre_vote: true,
         check_quorum: true,
         sticky_leader: true,
+        // Its voters would ignore the successor.
+        lacks: &[Feature::LeadershipTransfer],
+        ..Self::PLAIN
+    };
+
+    /// The plain design, by someone who skipped the optional parts.
+    pub const CLASSIC: Design = Design {
+        name: "classic",
+        lacks: &[
+            Feature::PreVote,
+            Feature::CheckQuorum,
+            Feature::LeadershipTransfer,
+            Feature::MembershipChange,
+            Feature::ReadIndex,
+        ],
         ..Self::PLAIN
     };
 
     /// Every named design.
-    pub const ALL: &[Design] = &[Self::PLAIN, Self::EAGER, Self::PATIENT, Self::GUARDED];
+    pub const ALL: &[Design] =
+        &[Self::PLAIN, Self::EAGER, Self::PATIENT, Self::GUARDED, Self::CLASSIC];
 }

@@ -11,6 +11,7 @@ mod raft;
 
 pub use bug::Bug;
 pub use design::Design;
+use labapi::Feature;
 use labtest::{Part, Solution};
 
 /// Which solution to build.
@@ -24,7 +25,7 @@ pub struct Specimen {
 impl Specimen {
     /// A finished and correct solution.
     pub fn correct(design: Design) -> Self {
-        Self { design, bug: None, last_part: Part::KvSnapshots }
+        Self { design, bug: None, last_part: Part::KvExtensions }
     }
 
     /// The plain design with one mistake in it.
@@ -55,6 +56,13 @@ impl Specimen {
             move |setup| kv::Server::new(self, setup),
             move |servers| kv::Clerk::new(self, servers),
         )
+    }
+
+    /// Whether it has an optional feature.
+    pub fn offers(&self, feature: Feature) -> bool {
+        let part =
+            if feature == Feature::ReadIndex { Part::KvExtensions } else { Part::Extensions };
+        self.has_done(part) && !self.design.lacks.contains(&feature)
     }
 
     fn has(&self, bug: Bug) -> bool {

@@ -33,13 +33,26 @@ fn main() -> ExitCode {
     }
     for &design in Design::ALL {
         trials.push(Trial::test(format!("design::{}", design.name), move || {
-            passes_up_to(design, Part::KvSnapshots, seed)
+            passes_up_to(design, Part::KvExtensions, seed)
         }));
     }
-    for &part in Part::ALL.iter().filter(|&&part| part < Part::KvSnapshots) {
+    for &part in Part::ALL.iter().filter(|&&part| part < Part::KvExtensions) {
         trials.push(Trial::test(format!("unfinished::done_up_to{}", part.suffix()), move || {
             passes_up_to(Design::PLAIN, part, seed)
         }));
+    }
+    for (part, before) in
+        [(Part::Extensions, Part::Compaction), (Part::KvExtensions, Part::KvSnapshots)]
+    {
+        trials.push(Trial::test(format!("not_attempted::skipped{}", part.suffix()), move || {
+            attempts_none_of(part, Specimen::correct(Design::CLASSIC), seed)
+        }));
+        trials.push(Trial::test(
+            format!("not_attempted::not_reached{}", part.suffix()),
+            move || {
+                attempts_none_of(part, Specimen::correct(Design::PLAIN).done_up_to(before), seed)
+            },
+        ));
     }
     trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
@@ -76,15 +89,36 @@ fn run_until_caught(bug: Bug, seed: u64) -> Catch {
     Err(story)
 }
 
+/// An optional test may be "not attempted", but only for a feature that the specimen lacks.
 fn passes_up_to(design: Design, last_part: Part, seed: u64) -> Result<(), Failed> {
-    let solution = Specimen::correct(design).done_up_to(last_part).solution();
+    let specimen = Specimen::correct(design).done_up_to(last_part);
+    let solution = specimen.solution();
     let mut complaints = Vec::new();
     for scenario in suite().iter().filter(|scenario| scenario.part() <= last_part) {
         let report = scenario.run(&solution, &Options::sim(seed));
-        if !matches!(report.outcome, Outcome::Passed) {
-            complaints.push(report.to_string());
+        match report.outcome {
+            Outcome::Passed => {}
+            Outcome::NotAttempted(feature)
+                if scenario.part().is_optional() && !specimen.offers(feature) => {}
+            _ => complaints.push(report.to_string()),
         }
     }
+    verdict(&complaints)
+}
+
+fn attempts_none_of(part: Part, specimen: Specimen, seed: u64) -> Result<(), Failed> {
+    let solution = specimen.solution();
+    let complaints: Vec<_> = suite()
+        .iter()
+        .filter(|scenario| scenario.part() == part)
+        .map(|scenario| scenario.run(&solution, &Options::sim(seed)))
+        .filter(|report| !matches!(report.outcome, Outcome::NotAttempted(_)))
+        .map(|report| report.to_string())
+        .collect();
+    verdict(&complaints)
+}
+
+fn verdict(complaints: &[String]) -> Result<(), Failed> {
     if complaints.is_empty() { Ok(()) } else { Err(complaints.join("\n\n").into()) }
 }
 

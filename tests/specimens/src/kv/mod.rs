@@ -1,6 +1,7 @@
 //! The KV service: what the clerk and the server say to each other.
 
 mod clerk;
+mod read_index;
 mod server;
 
 pub use clerk::Clerk;

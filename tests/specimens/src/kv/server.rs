@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use labapi::{Apply, Bytes, Index, KvServer, KvSetup, Raft, StartError};
+use labapi::{Apply, Bytes, Feature, Index, KvServer, KvSetup, Raft, StartError};
 use labrpc::codec;
 use labrt::channel::{self, Receiver, Sender};
-use labrt::sync::Mutex;
+use labrt::sync::{Condvar, Mutex};
 use labrt::thread;
 use labrt::time::Duration;
 use labtest::{Part, ms};
@@ -15,22 +15,25 @@ use persister::Persister;
 use super::{Action, Answer, Operation, OperationId};
 use crate::{Bug, Specimen};
 
-const COMMIT_TIMEOUT: Duration = ms(500);
+pub(super) const COMMIT_TIMEOUT: Duration = ms(500);
 /// How often an idle applier checks whether it was killed.
 const IDLE_POLL: Duration = ms(250);
 
 pub struct Server(Arc<Service>);
 
-struct Service {
+pub(super) struct Service {
     specimen: Specimen,
-    raft: Arc<dyn Raft>,
+    pub raft: Arc<dyn Raft>,
     persister: Persister,
     max_raft_state: Option<usize>,
-    state: Mutex<State>,
+    uses_read_index: bool,
+    pub state: Mutex<State>,
+    pub wake_readers: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+pub(super) struct State {
+    pub last_applied: Index,
     values: BTreeMap<String, String>,
     /// The sequence number of each clerk's latest write.
     sessions: BTreeMap<u64, u64>,
@@ -40,7 +43,7 @@ struct State {
 }
 
 impl State {
-    fn read(&self, key: &str) -> String {
+    pub fn read(&self, key: &str) -> String {
         self.values.get(key).cloned().unwrap_or_default()
     }
 
@@ -56,15 +59,24 @@ impl State {
 
 impl Server {
     pub fn new(specimen: Specimen, setup: KvSetup) -> Result<Self, StartError> {
-        let KvSetup { raft, applied, server, persister, max_raft_state, .. } = setup;
+        let KvSetup { raft, applied, server, persister, max_raft_state, read_index, .. } = setup;
         let mut state = State::default();
         let snapshot = persister.read_snapshot();
         if !snapshot.is_empty() && !specimen.has(Bug::SnapshotNotRestored) {
             state.restore(&snapshot)?;
         }
         let max_raft_state = max_raft_state.filter(|_| specimen.has_done(Part::KvSnapshots));
+        let uses_read_index = read_index && specimen.offers(Feature::ReadIndex);
         let state = Mutex::new(state);
-        let service = Arc::new(Service { specimen, raft, persister, max_raft_state, state });
+        let service = Arc::new(Service {
+            specimen,
+            raft,
+            persister,
+            max_raft_state,
+            uses_read_index,
+            state,
+            wake_readers: Condvar::new(),
+        });
 
         let (handler, applier) = (service.clone(), service.clone());
         server.register(move |operation| handler.handle(&operation));
@@ -79,14 +91,22 @@ impl KvServer for Server {
         state.is_dead = true;
         state.waiters.clear();
     }
+
+    fn supports(&self, feature: Feature) -> bool {
+        feature == Feature::ReadIndex && self.0.specimen.offers(feature)
+    }
 }
 
 impl Service {
-    fn has(&self, bug: Bug) -> bool {
+    pub(super) fn has(&self, bug: Bug) -> bool {
         self.specimen.has(bug)
     }
 
     fn handle(&self, operation: &Operation) -> Answer {
+        if operation.action == Action::Get && self.uses_read_index && !self.has(Bug::GetThroughLog)
+        {
+            return self.get_by_read_index(&operation.key);
+        }
         let mut state = self.state.lock();
         if operation.action == Action::Get {
             if self.has(Bug::LocalRead) && self.raft.state().is_leader {
@@ -127,6 +147,7 @@ impl Service {
                     if self.raft.cond_install_snapshot(index, term, &data) {
                         state.restore(&data).expect("a snapshot is one that a server took");
                         state.waiters.retain(|&awaited, _| awaited > index);
+                        self.note_applied(state, index);
                     }
                 }
                 Ok(entry) => self.apply(state, &entry),
@@ -135,8 +156,14 @@ impl Service {
         }
     }
 
+    fn note_applied(&self, state: &mut State, index: Index) {
+        state.last_applied = index;
+        self.wake_readers.notify_all();
+    }
+
     fn apply(&self, state: &mut State, entry: &Apply) {
         let index = entry.slot().index;
+        self.note_applied(state, index);
         let waiter = state.waiters.remove(&index);
         if let Apply::Command { command, .. } = entry {
             let operation: Operation = codec::decode(command).expect("the log holds operations");

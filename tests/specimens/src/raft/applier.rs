@@ -13,6 +13,9 @@ impl Node {
             return;
         }
         state.commit_index = index;
+        if self.has(Bug::MembershipOnCommit) {
+            self.refresh_membership(state);
+        }
         if self.has(Bug::ApplyFromManyThreads) {
             let (batch, apply) = (take_committed(state), self.apply.clone());
             thread::spawn_named("apply", move || batch.into_iter().try_for_each(|m| apply.send(m)));

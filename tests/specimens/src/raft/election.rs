@@ -2,23 +2,13 @@
 
 use std::sync::Arc;
 
+use labapi::NodeId;
 use labapi::rpc::{RequestVote, RequestVoteReply};
-use labrpc::Request;
 use labrt::rand::random_range;
 use labrt::time::Instant;
-use serde::{Deserialize, Serialize};
 
 use super::{Node, Role, State};
 use crate::{Bug, Design};
-
-/// Asks how the peer would answer this request, and changes nothing there.
-#[derive(Serialize, Deserialize)]
-pub(super) struct PreVote(RequestVote);
-
-impl Request for PreVote {
-    type Reply = RequestVoteReply;
-    const METHOD: &'static str = "PreVote";
-}
 
 impl Node {
     pub(super) fn reset_election_timer(&self, state: &mut State) {
@@ -32,15 +22,22 @@ impl Node {
     }
 
     pub(super) fn on_election_timeout(self: &Arc<Self>, state: &mut State) {
-        self.stand(state, if self.design.pre_vote { Role::PreCandidate } else { Role::Candidate });
+        if !self.may_stand(state) {
+            self.step_down(state);
+            return self.reset_election_timer(state);
+        }
+        self.stand(state, if self.polls_first() { Role::PreCandidate } else { Role::Candidate });
     }
 
-    fn stand(self: &Arc<Self>, state: &mut State, role: Role) {
+    pub(super) fn stand(self: &Arc<Self>, state: &mut State, role: Role) {
         state.role = role;
         if role == Role::Candidate {
             state.term = state.term.next();
             state.voted_for = Some(self.me);
             self.save(state);
+        } else if self.has(Bug::PreVoteRaisesTerm) {
+            self.adopt_if_newer(state, state.term.next());
+            state.role = role;
         }
         self.reset_election_timer(state);
         state.ballots.fill(None);
@@ -58,7 +55,9 @@ impl Node {
             last_log_index: state.log.last_index(),
             last_log_term: state.log.last_term(),
         };
-        let unanswered: Vec<_> = self.others().filter(|&p| state.ballots[p].is_none()).collect();
+        let is_awaited =
+            |&p: &usize| state.ballots[p].is_none() && state.membership.contains(NodeId(p));
+        let unanswered: Vec<_> = self.others().filter(is_awaited).collect();
         if self.has(Bug::SequentialVotes) {
             state.broadcast_due = state.election_due;
             return self.spawn("election", move |node| {
@@ -75,7 +74,7 @@ impl Node {
     fn ask(self: &Arc<Self>, peer: usize, role: Role, request: RequestVote) {
         let wanted_term = request.term;
         let reply = match role {
-            Role::PreCandidate => self.peers[peer].call(&PreVote(request)),
+            Role::PreCandidate => self.poll(peer, request),
             _ => self.peers[peer].call(&request),
         };
         let Ok(reply) = reply else { return };
@@ -89,15 +88,10 @@ impl Node {
     }
 
     fn count_votes(self: &Arc<Self>, state: &mut State) {
-        let votes = state.ballots.iter().filter(|&&ballot| ballot == Some(true)).count();
-        let needed = if self.has(Bug::EvenVoteQuorum) {
-            self.peers.len().div_ceil(2)
-        } else {
-            self.majority()
-        };
+        let has_won = self.has_enough_votes(state);
         match state.role {
-            Role::PreCandidate if votes >= needed => self.stand(state, Role::Candidate),
-            Role::Candidate if votes >= needed => self.become_leader(state),
+            Role::PreCandidate if has_won => self.stand(state, Role::Candidate),
+            Role::Candidate if has_won => self.become_leader(state),
             _ => {}
         }
     }
@@ -107,7 +101,7 @@ impl Node {
         if self.has(Bug::TimerResetOnRefusal) {
             self.reset_election_timer(state);
         }
-        if self.sticks_to_leader(state) {
+        if self.design.sticky_leader && self.has_live_leader(state) {
             return RequestVoteReply { term: state.term, vote_granted: false };
         }
         self.adopt_if_newer(state, request.term);
@@ -129,21 +123,7 @@ impl Node {
         RequestVoteReply { term: state.term, vote_granted }
     }
 
-    pub(super) fn on_pre_vote(&self, PreVote(request): PreVote) -> RequestVoteReply {
-        let state = &*self.state.lock();
-        let vote_granted = request.term > state.term
-            && !self.sticks_to_leader(state)
-            && self.is_up_to_date(state, &request);
-        RequestVoteReply { term: state.term, vote_granted }
-    }
-
-    fn sticks_to_leader(&self, state: &State) -> bool {
-        let is_recent = |heard: Instant| heard.elapsed() < self.design.min_timeout;
-        self.design.sticky_leader
-            && (state.role == Role::Leader || state.leader_heard.is_some_and(is_recent))
-    }
-
-    fn is_up_to_date(&self, state: &State, request: &RequestVote) -> bool {
+    pub(super) fn is_up_to_date(&self, state: &State, request: &RequestVote) -> bool {
         let (last_term, last_index) = (state.log.last_term(), state.log.last_index());
         if self.has(Bug::LongestLogWins) {
             return request.last_log_index >= last_index;

@@ -61,6 +61,9 @@ impl Node {
             }
             prev += 1;
         }
+        if changed {
+            self.refresh_membership(state);
+        }
         if self.has(Bug::OverwriteNotPersisted) {
             changed = state.log.last_index() > old_last;
         }

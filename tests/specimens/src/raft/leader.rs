@@ -18,14 +18,18 @@ const MAX_UNANSWERED: u32 = 8;
 #[derive(Clone)]
 pub(super) struct Progress {
     next_index: Index,
-    match_index: Index,
+    pub match_index: Index,
     /// Where the latest request ended.
     sent_up_to: Index,
     /// Requests sent since the last reply.
     unanswered: u32,
     /// How far to back up at the next rejection that has no hint.
     stride: u64,
-    last_reply: Instant,
+    pub last_reply: Instant,
+    /// The latest round of heartbeats that it has answered.
+    pub answered_round: u64,
+    /// How far it has been told to commit.
+    pub known_commit: Index,
 }
 
 impl Progress {
@@ -37,6 +41,8 @@ impl Progress {
             unanswered: 0,
             stride: 1,
             last_reply: Instant::now(),
+            answered_round: 0,
+            known_commit: Index(0),
         }
     }
 }
@@ -52,29 +58,41 @@ impl Node {
             }
         }
         if self.design.noop_on_election && self.specimen.has_done(Part::Replication) {
-            state.log.push(Entry::noop(state.term));
-            self.save(state);
-            self.advance_commit(state);
+            self.append_noop(state);
         }
         self.send_heartbeats(state);
+        self.resume_change(state);
+    }
+
+    fn append_noop(self: &Arc<Self>, state: &mut State) {
+        state.log.push(Entry::noop(state.term));
+        self.save(state);
+        self.advance_commit(state);
+    }
+
+    /// Gives the leader something to commit in its own term.
+    pub(super) fn ensure_own_entry(self: &Arc<Self>, state: &mut State) {
+        if state.log.last_term() != state.term {
+            self.append_noop(state);
+            self.send_new_entries(state);
+        }
+    }
+
+    pub(super) fn has_committed_own_entry(&self, state: &State) -> bool {
+        state.log.term_at(state.commit_index) == Some(state.term)
     }
 
     pub(super) fn send_heartbeats(self: &Arc<Self>, state: &mut State) {
-        if self.design.check_quorum && !self.hears_majority(state) {
+        if self.has_lost_quorum(state) {
             return self.step_down(state);
         }
         state.broadcast_due = Instant::now() + self.design.heartbeat;
-        self.others().for_each(|peer| self.replicate(state, peer));
-    }
-
-    fn hears_majority(&self, state: &State) -> bool {
-        let silence = |peer: usize| state.progress[peer].last_reply.elapsed();
-        let heard = self.others().filter(|&peer| silence(peer) < self.design.max_timeout).count();
-        heard + 1 >= self.majority()
+        state.round += 1;
+        self.followers(state).into_iter().for_each(|peer| self.replicate(state, peer));
     }
 
     pub(super) fn send_new_entries(self: &Arc<Self>, state: &mut State) {
-        for peer in self.others() {
+        for peer in self.followers(state) {
             let Progress { unanswered, next_index, .. } = state.progress[peer];
             if unanswered < MAX_UNANSWERED && next_index > state.log.base {
                 self.replicate(state, peer);
@@ -82,7 +100,11 @@ impl Node {
         }
     }
 
-    fn replicate(self: &Arc<Self>, state: &mut State, peer: usize) {
+    pub(super) fn replicate(self: &Arc<Self>, state: &mut State, peer: usize) {
+        // A commit may just have removed this leader.
+        if state.role != Role::Leader {
+            return;
+        }
         let (log, progress) = (&state.log, &mut state.progress[peer]);
         progress.unanswered += 1;
         if progress.next_index <= log.base {
@@ -103,15 +125,16 @@ impl Node {
             leader_commit: state.commit_index,
         };
         progress.sent_up_to = prev + request.entries.len() as u64;
-        self.spawn("append", move |node| node.call_append(peer, &request));
+        let round = state.round;
+        self.spawn("append", move |node| node.call_append(peer, round, &request));
     }
 
-    fn call_append(self: &Arc<Self>, peer: usize, request: &AppendEntries) {
+    fn call_append(self: &Arc<Self>, peer: usize, round: u64, request: &AppendEntries) {
         let holds_lock = self.has(Bug::LockAcrossRpc) && !request.entries.is_empty();
         let held = holds_lock.then(|| self.state.lock());
         if let Ok(reply) = self.peers[peer].call(request) {
             let mut state = held.unwrap_or_else(|| self.state.lock());
-            self.on_append_reply(&mut state, peer, request, &reply);
+            self.on_append_reply(&mut state, peer, round, request, &reply);
         }
     }
 
@@ -119,6 +142,7 @@ impl Node {
         self: &Arc<Self>,
         state: &mut State,
         peer: usize,
+        round: u64,
         request: &AppendEntries,
         reply: &AppendEntriesReply,
     ) {
@@ -127,12 +151,16 @@ impl Node {
         if !self.accept_reply(state, peer, sent_in) {
             return;
         }
+        let progress = &mut state.progress[peer];
+        progress.answered_round = progress.answered_round.max(round);
+        self.wake_readers.notify_all();
         if reply.success {
             let matched = if self.has(Bug::MatchFromLiveLog) {
                 state.log.last_index()
             } else {
                 request.prev_log_index + request.entries.len() as u64
             };
+            progress.known_commit = progress.known_commit.max(request.leader_commit.min(matched));
             self.record_match(state, peer, matched);
         } else if request.prev_log_index + 1 == state.progress[peer].next_index {
             self.back_up(state, peer, reply.conflict);
@@ -157,6 +185,7 @@ impl Node {
         progress.stride = 1;
         let has_more = progress.sent_up_to < state.log.last_index();
         self.advance_commit(state);
+        self.prompt_if_successor(state, peer);
         if is_news && has_more && !self.has(Bug::ReplicateOnHeartbeatOnly) {
             self.replicate(state, peer);
         }
@@ -190,17 +219,14 @@ impl Node {
         }
     }
 
-    pub(super) fn advance_commit(&self, state: &mut State) {
-        let mut held: Vec<_> = state.progress.iter().map(|peer| peer.match_index).collect();
-        held[self.me.0] = state.log.last_index();
-        held.sort_unstable();
-        let size = held.len();
-        let middle = if self.has(Bug::EvenCommitQuorum) { size / 2 } else { (size - 1) / 2 };
-        let index = held[middle];
+    pub(super) fn advance_commit(self: &Arc<Self>, state: &mut State) {
+        let index = self.replicated_index(state);
         if index > state.commit_index.max(state.log.base)
             && (state.log.term_at(index) == Some(state.term) || self.has(Bug::CommitOldTerm))
         {
             self.commit_up_to(state, index);
+            self.wake_readers.notify_all();
         }
+        self.advance_change(state);
     }
 }

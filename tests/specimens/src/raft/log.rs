@@ -1,7 +1,7 @@
 //! The log, with its encoding kept alongside so that saving all of it costs one copy.
 
-use labapi::rpc::Entry;
-use labapi::{Index, Term};
+use labapi::rpc::{Entry, Payload};
+use labapi::{Index, Membership, Term};
 use labrpc::codec;
 
 #[derive(Default)]
@@ -9,7 +9,11 @@ pub struct Log {
     /// The last index that the snapshot covers.
     pub base: Index,
     pub base_term: Term,
+    /// The last membership entry that the snapshot replaced.
+    pub base_membership: Option<Membership>,
     entries: Vec<Entry>,
+    /// The membership entries among them.
+    memberships: Vec<(Index, Membership)>,
     encoded: Vec<u8>,
     /// Where each entry starts in `encoded`.
     offsets: Vec<usize>,
@@ -52,7 +56,21 @@ impl Log {
         (self.term_at(index) == Some(term)).then_some(index)
     }
 
+    /// The membership in force at `index`, unless it is still the first.
+    pub fn membership_at(&self, index: Index) -> Option<&Membership> {
+        let latest = self.memberships.iter().rfind(|(at, _)| *at <= index);
+        latest.map(|(_, membership)| membership).or(self.base_membership.as_ref())
+    }
+
+    /// Where the latest membership entry is; 0 if the log holds none.
+    pub fn membership_index(&self) -> Index {
+        self.memberships.last().map_or(Index(0), |&(index, _)| index)
+    }
+
     pub fn push(&mut self, entry: Entry) {
+        if let Payload::Membership(membership) = &entry.payload {
+            self.memberships.push((self.last_index() + 1, Membership::clone(membership)));
+        }
         self.offsets.push(self.encoded.len());
         codec::encode_into(&mut self.encoded, &entry);
         self.entries.push(entry);
@@ -65,12 +83,14 @@ impl Log {
         self.encoded.truncate(offset);
         self.offsets.truncate(kept);
         self.entries.truncate(kept);
+        self.memberships.retain(|&(at, _)| at <= index);
         true
     }
 
     /// Discards the entries up to and including `index`.
     pub fn compact(&mut self, index: Index, term: Term) {
-        *self = Self::new(index, term, self.after(index).to_vec());
+        let base_membership = self.membership_at(index).cloned();
+        *self = Self { base_membership, ..Self::new(index, term, self.after(index).to_vec()) };
     }
 
     /// Writes what decodes as `(Index, Term, Vec<Entry>)`.

@@ -1,17 +1,25 @@
-//! The peer: its state, its threads, and what the service calls.
+//! The peer: its state, its handlers and its threads.
 
 mod applier;
+mod check_quorum;
 mod election;
 mod follower;
 mod leader;
 mod log;
+mod membership;
+mod pre_vote;
+mod quorum;
+mod read_index;
+mod service;
 mod snapshot;
 mod storage;
+mod transfer;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use labapi::rpc::Entry;
-use labapi::{Apply, Bytes, Index, NodeId, NotLeader, RaftSetup, Slot, StartError, Term};
+use labapi::rpc::{InstallSnapshotWithMembership, PreVote};
+use labapi::{Apply, Bytes, Feature, Index, Membership, NodeId, RaftSetup, StartError, Term};
 use labrpc::{Client, Request, Server};
 use labrt::channel::Sender;
 use labrt::sync::{Condvar, Mutex};
@@ -22,6 +30,9 @@ use persister::Persister;
 
 use self::leader::Progress;
 use self::log::Log;
+use self::membership::CatchUp;
+use self::pre_vote::OwnPreVote;
+use self::transfer::Transfer;
 use crate::{Bug, Design, Specimen};
 
 /// The longest that the ticker sleeps.
@@ -32,12 +43,21 @@ pub struct Peer(Arc<Node>);
 struct Node {
     specimen: Specimen,
     design: Design,
+    options: Options,
     me: NodeId,
     peers: Vec<Client>,
     persister: Persister,
     apply: Sender<Apply>,
     state: Mutex<State>,
     wake_applier: Condvar,
+    wake_readers: Condvar,
+}
+
+/// What the setup asks for, as far as this specimen has it.
+struct Options {
+    pre_vote: bool,
+    check_quorum: bool,
+    founders: Membership,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,6 +84,16 @@ struct State {
     /// Each peer's answer in the current election.
     ballots: Vec<Option<bool>>,
     progress: Vec<Progress>,
+    /// Counts the rounds of heartbeats.
+    round: u64,
+    transfer: Option<Transfer>,
+
+    membership: Membership,
+    /// Where that is in the log, or else 0.
+    membership_index: Index,
+    catch_up: Option<CatchUp>,
+    /// What came with the snapshots that are not installed yet.
+    offered_memberships: BTreeMap<Index, Membership>,
 
     commit_index: Index,
     last_applied: Index,
@@ -73,7 +103,7 @@ struct State {
 }
 
 impl State {
-    fn new(size: usize) -> Self {
+    fn new(size: usize, membership: Membership) -> Self {
         let now = Instant::now();
         Self {
             term: Term(0),
@@ -88,6 +118,12 @@ impl State {
             leader_heard: None,
             ballots: vec![None; size],
             progress: vec![Progress::new(Index(1)); size],
+            round: 0,
+            transfer: None,
+            membership,
+            membership_index: Index(0),
+            catch_up: None,
+            offered_memberships: BTreeMap::new(),
             commit_index: Index(0),
             last_applied: Index(0),
             snapshot_to_apply: None,
@@ -98,71 +134,37 @@ impl State {
 
 impl Peer {
     pub fn new(specimen: Specimen, setup: RaftSetup) -> Result<Self, StartError> {
-        let RaftSetup { id, peers, server, persister, apply, .. } = setup;
+        let RaftSetup {
+            id, peers, server, persister, apply, pre_vote, check_quorum, voters, ..
+        } = setup;
+        let founders = Membership::of(if specimen.offers(Feature::MembershipChange) {
+            voters
+        } else {
+            (0..peers.len()).map(NodeId).collect()
+        });
         let node = Arc::new(Node {
             specimen,
             design: specimen.design,
             me: id,
-            state: Mutex::new(State::new(peers.len())),
+            state: Mutex::new(State::new(peers.len(), founders.clone())),
+            options: Options {
+                pre_vote: pre_vote && specimen.offers(Feature::PreVote),
+                check_quorum: check_quorum && specimen.offers(Feature::CheckQuorum),
+                founders,
+            },
             peers,
             persister,
             apply,
             wake_applier: Condvar::new(),
+            wake_readers: Condvar::new(),
         });
         node.restore(&mut node.state.lock())?;
         node.reset_election_timer(&mut node.state.lock());
 
-        node.serve(&server, Node::on_request_vote);
-        node.serve(&server, Node::on_append_entries);
-        if node.design.pre_vote {
-            node.serve(&server, Node::on_pre_vote);
-        }
-        if specimen.has_done(Part::Compaction) {
-            node.serve(&server, Node::on_install_snapshot);
-        }
+        node.register_handlers(&server);
         node.spawn("ticker", Node::run_ticker);
         node.spawn("applier", |node| node.run_applier());
         Ok(Self(node))
-    }
-}
-
-impl labapi::Raft for Peer {
-    fn start(&self, command: Bytes) -> Result<Slot, NotLeader> {
-        let node = &self.0;
-        let state = &mut *node.state.lock();
-        if state.role != Role::Leader || !node.specimen.has_done(Part::Replication) {
-            return Err(NotLeader);
-        }
-        state.log.push(Entry::command(state.term, command));
-        if !node.has(Bug::StartNotPersisted) {
-            node.save(state);
-        }
-        if !node.has(Bug::ReplicateOnHeartbeatOnly) {
-            node.send_new_entries(state);
-        }
-        // A cluster of one gets no replies.
-        node.advance_commit(state);
-        Ok(Slot { index: state.log.last_index(), term: state.term })
-    }
-
-    fn state(&self) -> labapi::State {
-        let state = self.0.state.lock();
-        labapi::State::new(state.term, state.role == Role::Leader)
-    }
-
-    fn snapshot(&self, index: Index, data: Bytes) {
-        if self.0.specimen.has_done(Part::Compaction) {
-            self.0.take_snapshot(index, data);
-        }
-    }
-
-    fn cond_install_snapshot(&self, index: Index, term: Term, data: &Bytes) -> bool {
-        !self.0.design.cond_install_snapshot || self.0.install_if_still_new(index, term, data)
-    }
-
-    fn kill(&self) {
-        self.0.state.lock().is_dead = true;
-        self.0.wake_applier.notify_all();
     }
 }
 
@@ -175,11 +177,33 @@ impl Node {
         (0..self.peers.len()).filter(|&peer| peer != self.me.0)
     }
 
-    fn majority(&self) -> usize {
-        self.peers.len() / 2 + 1
+    fn register_handlers(self: &Arc<Self>, server: &Server) {
+        self.serve(server, |node, request| node.on_request_vote(request));
+        self.serve(server, |node, request| node.on_append_entries(request));
+        if self.specimen.has_done(Part::Compaction) {
+            self.serve(server, |node, request| node.on_install_snapshot(request, None));
+        }
+        if self.design.pre_vote {
+            self.serve(server, |node, OwnPreVote(request)| node.on_poll(&request));
+        }
+        if self.specimen.offers(Feature::PreVote) {
+            self.serve(server, |node, PreVote(request)| node.on_poll(&request));
+        }
+        if self.specimen.offers(Feature::LeadershipTransfer) {
+            self.serve(server, |node, request| node.on_timeout_now(&request));
+        }
+        if self.specimen.offers(Feature::MembershipChange) {
+            self.serve(server, |node, InstallSnapshotWithMembership { snapshot, membership }| {
+                node.on_install_snapshot(snapshot, Some(membership))
+            });
+        }
     }
 
-    fn serve<R: Request>(self: &Arc<Self>, server: &Server, handler: fn(&Self, R) -> R::Reply) {
+    fn serve<R: Request>(
+        self: &Arc<Self>,
+        server: &Server,
+        handler: fn(&Arc<Self>, R) -> R::Reply,
+    ) {
         let node = self.clone();
         server.register(move |request| handler(&node, request));
     }
@@ -205,6 +229,8 @@ impl Node {
         if state.save_at_next_tick {
             self.save(state);
         }
+        self.expire_transfer(state);
+        self.advance_change(state);
         let now = Instant::now();
         match state.role {
             Role::Leader if now >= state.broadcast_due => self.send_heartbeats(state),
@@ -222,6 +248,9 @@ impl Node {
         if state.role == Role::Leader {
             // A leader's timer does not run, so it is long overdue.
             self.reset_election_timer(state);
+            state.transfer = None;
+            state.catch_up = None;
+            self.wake_readers.notify_all();
         }
         state.role = Role::Follower;
     }

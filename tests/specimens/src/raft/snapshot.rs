@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use labapi::rpc::{InstallSnapshot, InstallSnapshotReply};
-use labapi::{Apply, Bytes, Index, Term};
+use labapi::rpc::{InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMembership};
+use labapi::{Apply, Bytes, Index, Membership, Term};
 use labrt::thread;
 
 use super::{Log, Node, State};
@@ -17,6 +17,7 @@ impl Node {
         }
         let term = state.log.term_at(index).expect("the service snapshots only what it was given");
         state.log.compact(index, if self.has(Bug::BoundaryTermLost) { Term(0) } else { term });
+        self.refresh_membership(state);
         state.snapshot = data;
         self.save_with_snapshot(state);
     }
@@ -29,8 +30,15 @@ impl Node {
             last_included_term: state.log.base_term,
             data: state.snapshot.clone(),
         };
+        let is_left_out = self.has(Bug::SnapshotSentWithoutMembership);
+        let membership = state.log.base_membership.clone().filter(|_| !is_left_out);
         self.spawn("send snapshot", move |node| {
-            let Ok(reply) = node.peers[peer].call(&request) else { return };
+            let reply = match membership {
+                Some(membership) => node.peers[peer]
+                    .call(&InstallSnapshotWithMembership { snapshot: request.clone(), membership }),
+                None => node.peers[peer].call(&request),
+            };
+            let Ok(reply) = reply else { return };
             let state = &mut *node.state.lock();
             node.note_reply_term(state, reply.term);
             if node.accept_reply(state, peer, request.term) {
@@ -39,12 +47,19 @@ impl Node {
         });
     }
 
-    pub(super) fn on_install_snapshot(&self, request: InstallSnapshot) -> InstallSnapshotReply {
+    pub(super) fn on_install_snapshot(
+        &self,
+        request: InstallSnapshot,
+        membership: Option<Membership>,
+    ) -> InstallSnapshotReply {
         let state = &mut *self.state.lock();
         let InstallSnapshot { last_included_index: index, last_included_term: term, .. } = request;
         let known =
             if self.has(Bug::StaleSnapshotInstalled) { state.log.base } else { state.commit_index };
         if self.accept_leader(state, request.term) && index > known {
+            if let Some(membership) = membership {
+                state.offered_memberships.insert(index, membership);
+            }
             if !self.design.cond_install_snapshot {
                 self.install(state, index, term, &request.data);
             }
@@ -85,8 +100,11 @@ impl Node {
         } else {
             state.log = Log::new(index, term, Vec::new());
         }
+        state.log.base_membership = state.offered_memberships.remove(&index);
+        state.offered_memberships.retain(|&offered, _| offered > index);
         state.snapshot = data.clone();
         state.commit_index = index;
+        self.refresh_membership(state);
         state.last_applied = index;
         self.save_with_snapshot(state);
     }

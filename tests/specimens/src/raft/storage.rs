@@ -27,14 +27,18 @@ impl Node {
         if saved.is_empty() {
             return Ok(());
         }
-        let (term, voted_for, (base, base_term, entries)) = codec::decode(&saved)?;
+        let (term, voted_for, (base, base_term, entries), base_membership) = codec::decode(&saved)?;
         state.term = term;
         state.voted_for = voted_for;
         state.log = Log::new(base, base_term, entries);
+        state.log.base_membership = base_membership;
         state.snapshot = self.persister.read_snapshot();
         if !self.has(Bug::AppliedNotRestored) {
             state.commit_index = base;
             state.last_applied = base;
+        }
+        if !self.has(Bug::MembershipNotRestored) {
+            self.refresh_membership(state);
         }
         Ok(())
     }
@@ -44,6 +48,9 @@ impl Node {
         let mut buffer = Vec::new();
         codec::encode_into(&mut buffer, &(state.term, voted_for));
         state.log.encode_into(&mut buffer);
+        let is_forgotten = self.has(Bug::SnapshotMembershipNotSaved);
+        let membership = state.log.base_membership.as_ref().filter(|_| !is_forgotten);
+        codec::encode_into(&mut buffer, &membership);
         buffer
     }
 }
