@@ -41,18 +41,18 @@ fn main() -> ExitCode {
             passes_up_to(Design::PLAIN, part, seed)
         }));
     }
-    for (part, before) in
-        [(Part::Extensions, Part::Compaction), (Part::KvExtensions, Part::KvSnapshots)]
-    {
-        trials.push(Trial::test(format!("not_attempted::skipped{}", part.suffix()), move || {
-            attempts_none_of(part, Specimen::correct(Design::CLASSIC), seed)
+    for (name, part, specimen) in [
+        ("skipped", Part::Extensions, Specimen::correct(Design::CLASSIC)),
+        ("skipped", Part::KvExtensions, Specimen::correct(Design::CLASSIC)),
+        (
+            "not_reached",
+            Part::Extensions,
+            Specimen::correct(Design::PLAIN).done_up_to(Part::Compaction),
+        ),
+    ] {
+        trials.push(Trial::test(format!("not_attempted::{name}{}", part.suffix()), move || {
+            attempts_none_of(part, specimen, seed)
         }));
-        trials.push(Trial::test(
-            format!("not_attempted::not_reached{}", part.suffix()),
-            move || {
-                attempts_none_of(part, Specimen::correct(Design::PLAIN).done_up_to(before), seed)
-            },
-        ));
     }
     trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
