@@ -17,6 +17,9 @@ pub(crate) type Completion = Box<dyn FnOnce(Result<Bytes, Error>) + Send>;
 pub(crate) trait Transport: Send + Sync {
     /// Starts a call without blocking, and sees to it that `done` is called.
     fn send(&self, method: &'static str, body: Bytes, done: Completion);
+
+    /// Hears of a request that could not be encoded, and so never reaches `send`.
+    fn note_unsent(&self, _error: &Error) {}
 }
 
 /// Calls one server. Cheap to clone, and any number of calls may be under way at once.
@@ -72,14 +75,18 @@ impl Client {
                 on_reply(reply.and_then(|reply| decode(R::METHOD, &reply)));
             });
         };
-        match encode(R::METHOD, request) {
+        match self.encode(request) {
             Ok(body) => self.transport.send(R::METHOD, body, Box::new(done)),
             Err(error) => done(Err(error)),
         }
     }
 
+    fn encode<R: Request>(&self, request: &R) -> Result<Bytes, Error> {
+        encode(R::METHOD, request).inspect_err(|error| self.transport.note_unsent(error))
+    }
+
     fn begin<R: Request>(&self, request: &R) -> Result<Receiver<Result<Bytes, Error>>, Error> {
-        let body = encode(R::METHOD, request)?;
+        let body = self.encode(request)?;
         let (sender, receiver) = channel::bounded(1);
         // The send fails only if the caller has stopped waiting.
         self.transport.send(R::METHOD, body, Box::new(move |reply| drop(sender.try_send(reply))));

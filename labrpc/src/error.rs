@@ -35,6 +35,12 @@ pub enum Error {
         /// The encoded size in bytes.
         size: usize,
     },
+    /// Over TCP, the address belongs to another cluster, node or protocol. No request was sent.
+    #[error("wrong server: {problem}")]
+    WrongServer {
+        /// The address, what was expected there, and what was found.
+        problem: String,
+    },
 }
 
 impl Error {

@@ -28,12 +28,16 @@
 //! Values always cross as bytes. Each request is handled on a thread of its own, so calls may
 //! overtake each other and handlers may block. A call always returns, unless its handler never
 //! does. A failed call may still have been handled, or may be handled later.
+//!
+//! The `tcp` module carries the same calls between real processes.
 
 mod client;
 pub mod codec;
 mod error;
 mod network;
 mod server;
+#[cfg(not(loom))]
+pub mod tcp;
 
 use std::fmt;
 

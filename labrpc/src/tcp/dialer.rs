@@ -1,0 +1,280 @@
+//! The calling side. One thread connects and writes, one reads, and one keeps time.
+
+use std::io::{self, ErrorKind};
+use std::mem;
+use std::net::{Shutdown, SocketAddr, TcpStream};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use super::calls::{Call, Calls};
+use super::frame::{self, Frame, Kind};
+use super::handshake::Greeting;
+use super::warnings::Warning;
+use super::{Settings, configure, explain, invalid, lock, spawn};
+use crate::client::{Completion, Transport};
+use crate::{Bytes, Error, NodeId};
+
+/// The least time between two attempts to connect.
+const REDIAL_INTERVAL: Duration = Duration::from_millis(20);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+const PINGS_PER_STALL_TIMEOUT: u32 = 5;
+
+pub(super) struct Dialer {
+    shared: Arc<Shared>,
+    threads: Option<(JoinHandle<()>, JoinHandle<()>)>,
+}
+
+struct Shared {
+    id: NodeId,
+    address: SocketAddr,
+    settings: Settings,
+    state: Mutex<State>,
+    wake_writer: Condvar,
+    wake_timer: Condvar,
+    failed: Warning,
+    wrong_server: Warning,
+    too_large: Warning,
+    full: Warning,
+}
+
+#[derive(Default)]
+struct State {
+    calls: Calls,
+    /// The current connection. Whoever takes it out also fails its calls.
+    stream: Option<Arc<TcpStream>>,
+    connecting: bool,
+    ping_due: bool,
+    writer_asleep: bool,
+    closed: bool,
+}
+
+impl Dialer {
+    pub fn start(id: NodeId, address: SocketAddr, settings: Settings) -> Self {
+        let shared = Arc::new(Shared {
+            id,
+            address,
+            settings,
+            state: Mutex::default(),
+            wake_writer: Condvar::new(),
+            wake_timer: Condvar::new(),
+            failed: Warning::default(),
+            wrong_server: Warning::default(),
+            too_large: Warning::default(),
+            full: Warning::default(),
+        });
+        let (writer, timer) = (shared.clone(), shared.clone());
+        let writer = spawn("rpc writer", move || writer.dial()).expect("cannot start a thread");
+        let timer = spawn("rpc timer", move || timer.keep_time()).expect("cannot start a thread");
+        Self { shared, threads: Some((writer, timer)) }
+    }
+}
+
+impl Transport for Dialer {
+    fn send(&self, method: &'static str, body: Bytes, done: Completion) {
+        let Shared { id, state, wake_writer, full, .. } = &*self.shared;
+        let mut state = lock(state);
+        let added = state.calls.add(method, body, done);
+        let asleep = mem::take(&mut state.writer_asleep);
+        drop(state);
+        if asleep {
+            wake_writer.notify_one();
+        }
+        if let Err(done) = added {
+            full.log(format_args!("dropped a {method} call: too much is waiting for {id}"));
+            done(Err(Error::Lost));
+        }
+    }
+
+    fn note_unsent(&self, error: &Error) {
+        self.shared.warn_too_large(error);
+    }
+}
+
+impl Drop for Dialer {
+    fn drop(&mut self) {
+        let mut state = lock(&self.shared.state);
+        state.closed = true;
+        let connecting = state.connecting;
+        self.shared.hang_up(state, &Error::Lost);
+        self.shared.wake_timer.notify_one();
+        if let Some((writer, timer)) = self.threads.take() {
+            drop(timer.join());
+            // Nothing can interrupt `connect`. The writer ends by itself when that returns.
+            if !connecting {
+                drop(writer.join());
+            }
+        }
+    }
+}
+
+impl Shared {
+    fn dial(self: Arc<Self>) {
+        loop {
+            let mut state = self.wait_for_work(|state| state.closed || state.calls.has_unsent());
+            if state.closed {
+                return;
+            }
+            state.connecting = true;
+            drop(state);
+            let began = Instant::now();
+            self.connect();
+            let pause = REDIAL_INTERVAL.saturating_sub(began.elapsed());
+            drop(self.wake_writer.wait_timeout_while(lock(&self.state), pause, |s| !s.closed));
+        }
+    }
+
+    /// Makes one connection, and uses it until it ends.
+    fn connect(self: &Arc<Self>) {
+        let stream = self.open_socket();
+        let mut state = lock(&self.state);
+        state.connecting = false;
+        let stream = match stream {
+            _ if state.closed => return,
+            Ok(stream) => state.stream.insert(Arc::new(stream)).clone(),
+            Err(error) => return self.fail(state, &error),
+        };
+        drop(state);
+        let reader = self.greet(&stream).and_then(|()| {
+            let (shared, stream) = (self.clone(), stream.clone());
+            spawn("rpc reader", move || shared.end(shared.read_replies(&stream)))
+        });
+        match reader {
+            Ok(reader) => {
+                self.end(self.write_requests(&stream));
+                // So a reader never outlives its connection, and cannot end the next one.
+                drop(reader.join());
+            }
+            Err(error) => self.end(Err(error)),
+        }
+    }
+
+    fn open_socket(&self) -> io::Result<TcpStream> {
+        let stream = TcpStream::connect_timeout(&self.address, CONNECT_TIMEOUT)?;
+        // A socket that dials a free local port may be given that port, and reach itself.
+        if stream.local_addr()? == self.address {
+            return Err(ErrorKind::ConnectionRefused.into());
+        }
+        configure(&stream, self.settings.stall_timeout).map(|()| stream)
+    }
+
+    fn greet(&self, stream: &TcpStream) -> io::Result<()> {
+        let wrong = |problem| io::Error::other(Error::WrongServer { problem });
+        let expected = Greeting::new(self.id, &self.settings.cluster);
+        let expected = expected.map_err(|error| wrong(error.to_string()))?;
+        expected.write(stream)?;
+        match Greeting::read(stream, self.settings.stall_timeout)? {
+            found if found == expected => Ok(()),
+            found => Err(wrong(format!("expected {expected} at {}, found {found}", self.address))),
+        }
+    }
+
+    fn write_requests(&self, stream: &TcpStream) -> io::Result<()> {
+        let mut batch = Vec::new();
+        let mut used_at = Instant::now();
+        loop {
+            let mut state =
+                self.wait_for_work(|s| s.stream.is_none() || s.ping_due || s.calls.has_unsent());
+            if state.stream.is_none() {
+                return Ok(());
+            }
+            if !state.calls.is_empty() {
+                used_at = Instant::now();
+            } else if used_at.elapsed() >= self.settings.stall_timeout {
+                // An idle client gives its place on the server back.
+                self.hang_up(state, &Error::Lost);
+                return Ok(());
+            }
+            batch.extend(mem::take(&mut state.ping_due).then(Frame::ping));
+            state.calls.take_unsent(&mut batch);
+            drop(state);
+            frame::write_batch(stream, &batch)?;
+            batch.clear();
+        }
+    }
+
+    fn read_replies(&self, stream: &TcpStream) -> io::Result<()> {
+        let mut reader = frame::buffered(stream);
+        loop {
+            let frame = Frame::read(&mut reader)?.ok_or(ErrorKind::UnexpectedEof)?;
+            let call = match frame.kind {
+                Kind::Reply | Kind::Failure => lock(&self.state).calls.take(frame.call),
+                Kind::Ping => None,
+                Kind::Request => return Err(invalid("the server sent a request")),
+            };
+            if let Some(call) = call {
+                let outcome = frame.into_outcome(call.method);
+                (call.done)(outcome.inspect_err(|error| self.warn_too_large(error)));
+            }
+        }
+    }
+
+    /// Has a thread of its own, since the others may be stuck in the socket.
+    fn keep_time(&self) {
+        let Settings { call_timeout, stall_timeout, .. } = self.settings;
+        let ping_interval = stall_timeout / PINGS_PER_STALL_TIMEOUT;
+        let mut pinged_at = Instant::now();
+        loop {
+            let state = lock(&self.state);
+            let next_ping = ping_interval.saturating_sub(pinged_at.elapsed());
+            let pause = state.calls.next_expiry(call_timeout).min(next_ping);
+            let woken = self.wake_timer.wait_timeout_while(state, pause, |state| !state.closed);
+            let (mut state, _) = woken.unwrap_or_else(PoisonError::into_inner);
+            if state.closed {
+                return;
+            }
+            if pinged_at.elapsed() >= ping_interval {
+                pinged_at = Instant::now();
+                state.ping_due = state.stream.is_some();
+                self.wake_writer.notify_one();
+            }
+            let expired = state.calls.take_expired(call_timeout);
+            drop(state);
+            fail_all(expired, &Error::Timeout);
+        }
+    }
+
+    fn wait_for_work(&self, has_work: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
+        let woken = self.wake_writer.wait_while(lock(&self.state), |state| {
+            state.writer_asleep = !has_work(state);
+            state.writer_asleep
+        });
+        woken.unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Only the first failure of a connection counts: later calls wait for the next connection.
+    fn end(&self, result: io::Result<()>) {
+        let state = lock(&self.state);
+        if let (Err(error), Some(_)) = (result, &state.stream) {
+            self.fail(state, &error);
+        }
+    }
+
+    fn fail(&self, state: MutexGuard<'_, State>, cause: &io::Error) {
+        let wrong_server = cause.get_ref().and_then(|inner| inner.downcast_ref::<Error>());
+        self.hang_up(state, wrong_server.unwrap_or(&Error::Lost));
+        let warning = if wrong_server.is_some() { &self.wrong_server } else { &self.failed };
+        let Self { id, address, .. } = self;
+        warning.log(format_args!("no connection to {id} at {address}: {}", explain(cause)));
+    }
+
+    fn hang_up(&self, mut state: MutexGuard<'_, State>, error: &Error) {
+        let (stream, calls) = (state.stream.take(), state.calls.take_all());
+        drop(state);
+        if let Some(stream) = stream {
+            drop(stream.shutdown(Shutdown::Both));
+        }
+        self.wake_writer.notify_one();
+        fail_all(calls, error);
+    }
+
+    fn warn_too_large(&self, error: &Error) {
+        if matches!(error, Error::TooLarge { .. }) {
+            self.too_large.log(format_args!("a call to {} failed: {error}", self.id));
+        }
+    }
+}
+
+fn fail_all(calls: Vec<Call>, error: &Error) {
+    calls.into_iter().for_each(|call| (call.done)(Err(error.clone())));
+}
