@@ -1,0 +1,8 @@
+//! labrpc over loopback. Timeouts that a test does not examine are too long to matter.
+
+#![cfg(not(loom))]
+
+mod calls;
+mod limits;
+mod peers;
+mod support;
