@@ -1,6 +1,7 @@
 //! The bytes that survive a node's crash: a state and a snapshot, both opaque.
 //!
-//! Each write is atomic, and durable once it returns.
+//! Each write is atomic, and durable once it returns. The tests keep the bytes in memory; a real
+//! process keeps them on disk, with [`Persister::open`].
 //!
 //! ```
 //! use persister::Persister;
@@ -14,12 +15,16 @@
 //! assert_eq!(after_crash.read_state(), "term=1;vote=2;");
 //! ```
 
+mod disk;
 mod write;
 
 use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
 
 pub use bytes::Bytes;
+use disk::Disk;
+pub use disk::OpenError;
 use labrt::sync::Mutex;
 pub use write::{Phase, Write, WriteKind};
 
@@ -29,6 +34,8 @@ type Observer = Arc<dyn Fn(Write) + Send + Sync>;
 #[derive(Clone, Default)]
 pub struct Persister {
     contents: Arc<Mutex<Contents>>,
+    /// Locked apart from the contents, so that a read never waits for the disk.
+    disk: Option<Arc<Mutex<Disk>>>,
     observer: Option<Observer>,
 }
 
@@ -38,30 +45,63 @@ struct Contents {
     snapshot: Bytes,
 }
 
+enum Change<'a> {
+    State(Vec<u8>),
+    Append(&'a [u8]),
+    Both(Contents),
+}
+
+impl Contents {
+    fn apply(&mut self, change: Change<'_>) {
+        match change {
+            Change::State(state) => self.state = state,
+            Change::Append(more) => self.state.extend_from_slice(more),
+            Change::Both(new) => *self = new,
+        }
+    }
+}
+
 impl Persister {
     /// Empty storage, in memory.
     pub fn new() -> Self {
         Self::default()
     }
 
+    /// Opens or creates the storage in `folder`, which may hold other files of the caller's.
+    /// Holds a lock on it until the last clone is dropped.
+    ///
+    /// If a later write fails, as on a full disk, it prints the cause and **exits the process**
+    /// with status 1: a node that went on would make promises that it cannot keep.
+    ///
+    /// # Errors
+    ///
+    /// If the storage is in use, damaged, of an unknown version, or cannot be read and written.
+    /// A write that a crash left unfinished is no error: it is dropped.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
+        let (disk, contents) = Disk::open(folder.as_ref())?;
+        Ok(Persister {
+            contents: Arc::new(Mutex::new(contents)),
+            disk: Some(Arc::new(Mutex::new(disk))),
+            observer: None,
+        })
+    }
+
     /// Replaces the state, and keeps the snapshot.
     pub fn save_state(&self, state: impl Into<Bytes>) {
         let state = Vec::from(state.into());
-        self.write(WriteKind::State, state.len(), |contents| contents.state = state);
+        self.write(WriteKind::State, state.len(), Change::State(state));
     }
 
     /// Adds to the end of the state, at a cost that depends only on the bytes added.
     pub fn append_state(&self, more: &[u8]) {
-        self.write(WriteKind::Append, more.len(), |contents| {
-            contents.state.extend_from_slice(more);
-        });
+        self.write(WriteKind::Append, more.len(), Change::Append(more));
     }
 
     /// Replaces the state and the snapshot in one step: a crash leaves both old or both new.
     pub fn save_state_and_snapshot(&self, state: impl Into<Bytes>, snapshot: impl Into<Bytes>) {
         let new = Contents { state: state.into().into(), snapshot: snapshot.into() };
         let size = new.state.len() + new.snapshot.len();
-        self.write(WriteKind::StateAndSnapshot, size, |contents| *contents = new);
+        self.write(WriteKind::StateAndSnapshot, size, Change::Both(new));
     }
 
     /// The state; empty if none was saved.
@@ -86,11 +126,12 @@ impl Persister {
 
     /// The storage as a restarted node would find it if this one crashed now.
     ///
-    /// Later writes through the old handles never reach the new one, which has no observer.
+    /// Later writes through the old handles never reach the new one, which is in memory and has no
+    /// observer.
     #[must_use]
     pub fn reopen(&self) -> Persister {
         let contents = self.contents.lock().clone();
-        Persister { contents: Arc::new(Mutex::new(contents)), observer: None }
+        Persister { contents: Arc::new(Mutex::new(contents)), disk: None, observer: None }
     }
 
     /// A handle on the same storage that calls `observer` right before and after each write.
@@ -98,12 +139,18 @@ impl Persister {
     /// The observer runs on the writing thread with no lock held, so it can crash the node there.
     #[must_use]
     pub fn observed(&self, observer: impl Fn(Write) + Send + Sync + 'static) -> Persister {
-        Persister { contents: self.contents.clone(), observer: Some(Arc::new(observer)) }
+        Persister { observer: Some(Arc::new(observer)), ..self.clone() }
     }
 
-    fn write(&self, kind: WriteKind, size: usize, change: impl FnOnce(&mut Contents)) {
+    fn write(&self, kind: WriteKind, size: usize, change: Change<'_>) {
         self.report(Write { kind, size, phase: Phase::Before });
-        change(&mut self.contents.lock());
+        // Held until memory has changed too, so that both see the writes in one order.
+        let mut disk = self.disk.as_ref().map(|disk| disk.lock());
+        if let Some(disk) = &mut disk {
+            disk.save_or_exit(&change);
+        }
+        self.contents.lock().apply(change);
+        drop(disk);
         self.report(Write { kind, size, phase: Phase::After });
     }
 

@@ -1,0 +1,119 @@
+//! Makes writes durable: each adds a record to the data file, or replaces the file.
+
+mod error;
+mod folder;
+mod format;
+mod recovery;
+#[cfg(all(test, not(loom)))]
+mod tests;
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::Path;
+use std::process;
+
+pub use self::error::OpenError;
+use self::error::{Context, FileError};
+use self::folder::Folder;
+use self::format::Kind;
+use crate::{Bytes, Change, Contents};
+
+/// The superseded bytes to put up with beyond the live ones, so a small file is seldom replaced.
+const SLACK: usize = 1 << 20;
+
+/// The file grows in steps of zeros, so that most syncs have no new length to record.
+const GROWTH: usize = 64 << 10;
+
+pub struct Disk {
+    file: File,
+    /// Where the next record goes, and where the zeros after it end.
+    end: usize,
+    file_size: usize,
+    /// For the next file, when only the state is given.
+    snapshot: Bytes,
+    /// [`File::sync_data`], unless a test makes it fail or wait.
+    sync: fn(&File) -> io::Result<()>,
+    folder: Folder,
+}
+
+impl Disk {
+    pub fn open(path: &Path) -> Result<(Self, Contents), OpenError> {
+        let folder = Folder::lock(path)?;
+        let contents = match folder.read_data()? {
+            Some(bytes) => recovery::read(&bytes).map_err(|cause| cause.at(folder.data_path()))?,
+            None => Contents::default(),
+        };
+        // A new file drops a torn write. It also makes durable all that was read, which after a
+        // kill or a failed sync may have been in the system's cache alone.
+        let sync = File::sync_data;
+        let bytes = format::new_file(&contents.state, &contents.snapshot);
+        let file = folder.replace_data(&bytes, sync)?;
+        folder.mark_as_used()?;
+        let (end, snapshot) = (bytes.len(), contents.snapshot.clone());
+        Ok((Self { file, end, file_size: end, snapshot, sync, folder }, contents))
+    }
+
+    /// Never retries: after a failed sync, the next may succeed though the bytes are gone. Nor
+    /// does it panic, which would stop one thread and leave the others serving.
+    pub fn save_or_exit(&mut self, change: &Change<'_>) {
+        if let Err(error) = self.save(change) {
+            // Not `eprintln!`, which panics if the log is on the same full disk.
+            let _ = writeln!(
+                io::stderr(),
+                "error: {error}\nThe node stops, and this write was not acknowledged. \
+                 Free some space or repair the disk, then start the node again."
+            );
+            process::exit(1);
+        }
+    }
+
+    fn save(&mut self, change: &Change<'_>) -> Result<(), FileError> {
+        match change {
+            Change::Append([]) => Ok(()),
+            Change::Append(more) => self.add_record(Kind::Append, more),
+            Change::State(state) => self.save_state(state),
+            Change::Both(new) if new.snapshot == self.snapshot => {
+                // Shares the bytes with the contents, and frees the old copy.
+                self.snapshot = new.snapshot.clone();
+                self.save_state(&new.state)
+            }
+            Change::Both(new) => {
+                self.snapshot = new.snapshot.clone();
+                self.replace_file(&new.state)
+            }
+        }
+    }
+
+    /// Replaces the file only once that drops more bytes than it copies.
+    fn save_state(&mut self, state: &[u8]) -> Result<(), FileError> {
+        let live = state.len() + self.snapshot.len();
+        if self.end + state.len() > 2 * live + SLACK {
+            self.replace_file(state)
+        } else {
+            self.add_record(Kind::State, state)
+        }
+    }
+
+    fn add_record(&mut self, kind: Kind, payload: &[u8]) -> Result<(), FileError> {
+        let mut bytes = Vec::new();
+        format::push_record(&mut bytes, self.end, kind, payload);
+        let end = self.end + bytes.len();
+        if end > self.file_size {
+            self.file_size = end.next_multiple_of(GROWTH);
+            bytes.resize(self.file_size - self.end, 0);
+        }
+        let path = self.folder.data_path();
+        self.file.seek(SeekFrom::Start(self.end as u64)).context("seek in", path)?;
+        self.file.write_all(&bytes).context("write", path)?;
+        (self.sync)(&self.file).context("sync", path)?;
+        self.end = end;
+        Ok(())
+    }
+
+    fn replace_file(&mut self, state: &[u8]) -> Result<(), FileError> {
+        let bytes = format::new_file(state, &self.snapshot);
+        self.file = self.folder.replace_data(&bytes, self.sync)?;
+        (self.end, self.file_size) = (bytes.len(), bytes.len());
+        Ok(())
+    }
+}
