@@ -3,6 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::format::VERSION;
+
 /// Why [`Persister::open`](crate::Persister::open) refused. Starting empty is never the way out:
 /// the node would break the promises that it made before.
 #[derive(Debug, thiserror::Error)]
@@ -23,7 +25,7 @@ pub enum OpenError {
         path: PathBuf,
     },
     /// The data file is in a format that this build does not know.
-    #[error("{path} has format version {version}; this build reads version {v}", v = super::format::VERSION)]
+    #[error("{path} has format version {version}; this build reads version {VERSION}")]
     #[non_exhaustive]
     UnknownVersion {
         /// The data file.
