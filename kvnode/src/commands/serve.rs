@@ -1,0 +1,87 @@
+//! `kvnode serve`: one node, from the same parts that the tests give a solution.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::{io, process, thread};
+
+use anyhow::{Context, Result, anyhow};
+use kvnode::{GetStatus, Peers, Status};
+use labapi::{Feature, KvSetup, NodeId, Raft, RaftSetup, StartError};
+use labrpc::Server;
+use labrpc::tcp::Listener;
+use labrt::channel;
+use persister::Persister;
+
+use super::client::print_line;
+use super::identity::Identity;
+use super::options::{ClusterOptions, UsageError};
+
+#[derive(Debug, clap::Args)]
+pub struct Options {
+    /// This node's position in --peers, counting from 0
+    #[arg(long, value_name = "I")]
+    id: usize,
+    #[command(flatten)]
+    cluster: ClusterOptions,
+    /// This node's own folder, which is created if need be
+    #[arg(long, value_name = "DIR")]
+    data: PathBuf,
+    /// Take a snapshot when Raft's state reaches this size; 0 for never
+    #[arg(long, value_name = "BYTES", default_value_t = 4 << 20)]
+    max_raft_state: usize,
+    /// Exit when stdin closes, so as not to outlive a parent that holds its other end
+    #[arg(long, hide = true)]
+    exit_with_stdin: bool,
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let (id, peers, folder) = (NodeId(options.id), options.cluster.peers()?, &options.data);
+    let size = peers.addresses().len();
+    let &address = peers.addresses().get(id.0).ok_or_else(|| {
+        UsageError(format!("--id counts from 0, so with these peers it is at most {}", size - 1))
+    })?;
+    if options.exit_with_stdin {
+        thread::spawn(|| {
+            let _ = io::copy(&mut io::stdin(), &mut io::sink());
+            process::exit(0)
+        });
+    }
+
+    // First, so that a mistyped address leaves no folder behind.
+    let listener = Listener::bind(id, address, &peers.settings())
+        .with_context(|| format!("cannot listen on {address}"))?;
+    let persister = Identity::new(id, &peers).open(folder)?;
+    let server = Server::new();
+    let _service = start_service(options, &peers, &server, persister)
+        .map_err(|error| anyhow!("cannot start from {}: {error}", folder.display()))?;
+    let _serving = listener.serve(server);
+    print_line(&format!("{id} is serving on {address}, with its data in {}", folder.display()))?;
+    // Every write is durable before it is acknowledged, so any signal is a clean way to stop.
+    loop {
+        thread::park();
+    }
+}
+
+fn start_service(
+    options: &Options,
+    peers: &Peers,
+    server: &Server,
+    persister: Persister,
+) -> Result<kvraft::Server, StartError> {
+    let id = NodeId(options.id);
+    let (apply, applied) = channel::bounded(0);
+    let mut setup = RaftSetup::new(id, peers.clients(), server.clone(), persister.clone(), apply);
+    // A solution without these features ignores them.
+    (setup.pre_vote, setup.check_quorum) = (true, true);
+    let raft: Arc<dyn Raft> = Arc::new(raft::Peer::new(setup)?);
+
+    let mut setup = KvSetup::new(id, raft.clone(), applied, server.clone(), persister.clone());
+    setup.max_raft_state = Some(options.max_raft_state).filter(|&bytes| bytes > 0);
+    setup.read_index = raft.supports(Feature::ReadIndex);
+    server.register(move |GetStatus| {
+        let labapi::State { term, is_leader, .. } = raft.state();
+        let (state_bytes, snapshot_bytes) = (persister.state_size(), persister.snapshot_size());
+        Status { term, is_leader, state_bytes, snapshot_bytes }
+    });
+    kvraft::Server::new(setup)
+}
