@@ -8,8 +8,8 @@ use std::{env, fs};
 use walkdir::{DirEntry, WalkDir};
 
 /// The crates that students get: of each, its manifest and `src`.
-const FRAMEWORK: [&str; 7] =
-    ["labrt", "labrpc", "persister", "labapi", "labtrace", "labcli", "tests"];
+const FRAMEWORK: [&str; 8] =
+    ["labrt", "labrpc", "persister", "labapi", "labtrace", "labcli", "kvnode", "tests"];
 
 /// Everything else. Nothing in `raft` or `kvraft` belongs here: it would give the solution away,
 /// and every edit there would rebuild this command.

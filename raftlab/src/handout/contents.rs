@@ -19,6 +19,8 @@ pub fn assemble(lab: Lab) -> Result<Files> {
     }
     if lab == Lab::Raft {
         files.insert("tests/tests/lab.rs".into(), text("handout/lab2.rs")?.into());
+        let config = manifests::without_kvnode_alias(toml("handout/cargo-config.toml")?);
+        files.insert(".cargo/config.toml".into(), config.to_string().into());
         pages::leave_out_lab_3(&mut files)?;
     }
 
@@ -45,7 +47,7 @@ pub fn own_source() -> Result<Files> {
 
 fn members(lab: Lab) -> Result<Vec<Member>> {
     let mut members = Vec::new();
-    for &folder in FRAMEWORK {
+    for &folder in FRAMEWORK.iter().filter(|folder| lab.has_framework_crate(folder)) {
         let original = toml(&format!("{folder}/Cargo.toml"))?;
         members.push((folder, manifests::framework_crate(original, lab)));
     }
@@ -77,6 +79,7 @@ fn destination(path: &str, lab: Lab) -> Option<String> {
         ["handout", "front-page.md"] => Some("README.md".into()),
         ["handout", "clippy.toml"] => Some("clippy.toml".into()),
         ["handout" | "raftlab", ..] => None,
+        [folder, ..] if !lab.has_framework_crate(folder) => None,
         _ => Some(path.into()),
     }
 }

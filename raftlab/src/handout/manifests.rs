@@ -32,6 +32,12 @@ pub fn without_tests(mut manifest: DocumentMut) -> DocumentMut {
     manifest
 }
 
+/// Cargo's configuration for a workspace that has no `kvnode`.
+pub fn without_kvnode_alias(mut config: DocumentMut) -> DocumentMut {
+    retain(config.get_mut("alias"), |name| name != "kvnode");
+    config
+}
+
 /// The root manifest of a workspace of `members`.
 pub fn root(mut manifest: DocumentMut, members: &[Member], lab: Lab) -> Result<DocumentMut> {
     let workspace = manifest["workspace"].as_table_mut().context("Cargo.toml has no workspace")?;

@@ -49,6 +49,11 @@ impl Lab {
             Lab::Kv => &["raft", "kvraft"],
         }
     }
+
+    /// `kvnode` runs the key-value service, so it comes with that.
+    fn has_framework_crate(self, folder: &str) -> bool {
+        self == Lab::Kv || folder != "kvnode"
+    }
 }
 
 /// The contents of a workspace, by path from its root, with `/` between the parts.

@@ -7,7 +7,7 @@ use pulldown_cmark::{Event, Options, Parser, Tag};
 
 use super::Files;
 
-const LAB_3_PAGES: [&str; 3] = ["3a.md", "3b.md", "3c.md"];
+const LAB_3_PAGES: [&str; 4] = ["3a.md", "3b.md", "3c.md", "kvnode.md"];
 
 /// Removes lab 3's pages, and the links that lead to them.
 pub fn leave_out_lab_3(files: &mut Files) -> Result<()> {

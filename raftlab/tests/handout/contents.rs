@@ -46,10 +46,13 @@ fn every_page_that_a_file_mentions_is_there() {
 fn lab_2_leaves_out_the_service_and_its_pages() {
     let (two, three) = (handout("2"), handout("3"));
     let left_out: Vec<_> = three.keys().filter(|path| !two.contains_key(*path)).collect();
-    let (service, pages): (Vec<_>, Vec<_>) =
-        left_out.into_iter().partition(|path| path.starts_with("kvraft/"));
-    assert_eq!(pages, ["docs/lab/3a.md", "docs/lab/3b.md", "docs/lab/3c.md"]);
-    assert!(!service.is_empty() && !two.keys().any(|path| path.starts_with("kvraft/")));
+    let is_service = |path: &&String| path.starts_with("kvraft/") || path.starts_with("kvnode/");
+    let (service, pages): (Vec<_>, Vec<_>) = left_out.into_iter().partition(is_service);
+    assert_eq!(pages, ["docs/lab/3a.md", "docs/lab/3b.md", "docs/lab/3c.md", "docs/lab/kvnode.md"]);
+    assert!(!service.is_empty() && !two.keys().any(|path| is_service(&path)));
+    for path in ["Cargo.toml", "Cargo.lock", ".cargo/config.toml", "docs/lab/README.md"] {
+        assert!(three[path].contains("kvnode") && !two[path].contains("kvnode"), "{path}");
+    }
     for path in ["Cargo.toml", "Cargo.lock", "tests/Cargo.toml", "tests/tests/lab.rs"] {
         assert!(three[path].contains("kvraft") && !two[path].contains("kvraft"), "{path}");
     }

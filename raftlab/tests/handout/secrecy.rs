@@ -12,7 +12,8 @@ fn only_the_expected_paths_go_in() {
     let files = handout("3");
     let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
     let expected = ".cargo .gitignore Cargo.lock Cargo.toml LICENSE-APACHE LICENSE-MIT README.md \
-        clippy.toml docs kvraft labapi labcli labrpc labrt labtrace persister raft rustfmt.toml tests";
+        clippy.toml docs kvnode kvraft labapi labcli labrpc labrt labtrace persister raft \
+        rustfmt.toml tests";
     assert_eq!(top, expected.split(' ').collect());
     for path in files.keys() {
         let is_public = match path.split_once('/') {
