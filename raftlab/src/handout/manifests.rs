@@ -17,6 +17,7 @@ pub fn framework_crate(mut manifest: DocumentMut, lab: Lab) -> DocumentMut {
     if let Some(tests) = manifest.get_mut("test").and_then(Item::as_array_of_tables_mut) {
         tests.retain(|test| test.get("name").and_then(Item::as_str) == Some("lab"));
     }
+    manifest.remove("bench");
     manifest.retain(|_, item| !item.as_table().is_some_and(Table::is_empty));
 
     let mut library = Table::new();

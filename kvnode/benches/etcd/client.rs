@@ -1,0 +1,114 @@
+//! Just enough gRPC to put a key in etcd, on a blocking socket (RFC 9113 for the frames).
+//!
+//! The clients share two cores with the servers. etcd's JSON gateway or an async gRPC stack would
+//! add work to its side that a clerk does not have.
+
+use std::io::{BufReader, Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+
+const DATA: u8 = 0;
+const HEADERS: u8 = 1;
+const RESET: u8 = 3;
+const SETTINGS: u8 = 4;
+const PING: u8 = 6;
+const GO_AWAY: u8 = 7;
+const WINDOW_UPDATE: u8 = 8;
+
+/// On data and headers, the end of the stream. On settings and pings, an acknowledgement.
+const END_OR_ACK: u8 = 1;
+const END_HEADERS: u8 = 4;
+
+const REQUEST: [(&str, &str); 6] = [
+    (":method", "POST"),
+    (":scheme", "http"),
+    (":path", "/etcdserverpb.KV/Put"),
+    (":authority", "etcd"),
+    ("content-type", "application/grpc"),
+    ("te", "trailers"),
+];
+
+pub struct EtcdClient {
+    socket: BufReader<TcpStream>,
+    /// Frames to send with the next request.
+    outgoing: Vec<u8>,
+    stream: u32,
+}
+
+impl EtcdClient {
+    pub fn connect(address: SocketAddr) -> Result<Self> {
+        let socket = TcpStream::connect(address)?;
+        socket.set_nodelay(true)?;
+        socket.set_read_timeout(Some(Duration::from_secs(30)))?;
+        let outgoing = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n".to_vec();
+        let mut client = Self { socket: BufReader::new(socket), outgoing, stream: 1 };
+        client.queue(SETTINGS, 0, 0, &[]);
+        client.queue(WINDOW_UPDATE, 0, 0, &(1_u32 << 30).to_be_bytes());
+        client.flush()?;
+        while client.receive()?.0 != SETTINGS {}
+        Ok(client)
+    }
+
+    /// Key and value are under 127 bytes each, so that their lengths take one byte.
+    pub fn put(&mut self, key: &str, value: &str) -> Result<()> {
+        let mut headers = Vec::new();
+        for (name, value) in REQUEST {
+            headers.extend([&[0][..], &short(name), &short(value)].concat());
+        }
+        let message = [&[0x0a][..], &short(key), &[0x12], &short(value)].concat();
+        let data = [&[0][..], &(message.len() as u32).to_be_bytes(), &message].concat();
+        self.queue(HEADERS, END_HEADERS, self.stream, &headers);
+        self.queue(DATA, END_OR_ACK, self.stream, &data);
+        self.flush()?;
+
+        // gRPC sends a message only with a success.
+        let mut has_reply = false;
+        loop {
+            match self.receive()? {
+                (DATA, ..) => has_reply = true,
+                (HEADERS, flags, _) if flags & END_OR_ACK != 0 => break,
+                (RESET, _, stream) if stream == self.stream => bail!("etcd reset a put"),
+                (GO_AWAY, ..) => bail!("etcd hung up"),
+                _ => {}
+            }
+        }
+        self.stream += 2;
+        ensure!(has_reply, "etcd refused a put");
+        Ok(())
+    }
+
+    /// The next frame's kind, flags and stream.
+    fn receive(&mut self) -> Result<(u8, u8, u32)> {
+        let mut header = [0; 9];
+        self.socket.read_exact(&mut header)?;
+        let [a, b, c, kind, flags, stream @ ..] = header;
+        let mut payload = vec![0; u32::from_be_bytes([0, a, b, c]) as usize];
+        self.socket.read_exact(&mut payload)?;
+        match (kind, flags) {
+            (SETTINGS, 0) => self.queue(SETTINGS, END_OR_ACK, 0, &[]),
+            (PING, 0) => self.queue(PING, END_OR_ACK, 0, &payload),
+            _ => {}
+        }
+        Ok((kind, flags, u32::from_be_bytes(stream)))
+    }
+
+    fn queue(&mut self, kind: u8, flags: u8, stream: u32, payload: &[u8]) {
+        self.outgoing.extend(&(payload.len() as u32).to_be_bytes()[1..]);
+        self.outgoing.extend([kind, flags]);
+        self.outgoing.extend(stream.to_be_bytes());
+        self.outgoing.extend(payload);
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.socket.get_mut().write_all(&self.outgoing)?;
+        self.outgoing.clear();
+        Ok(())
+    }
+}
+
+/// A short string after its length, which both HPACK and protobuf write alike.
+fn short(text: &str) -> Vec<u8> {
+    [&[text.len() as u8], text.as_bytes()].concat()
+}
