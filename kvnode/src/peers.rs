@@ -82,7 +82,9 @@ impl Peers {
 
     /// The handshake covers the whole list: nodes that differed on it would differ on majorities.
     pub fn settings(&self) -> Settings {
-        Settings::new(format!("{} at {self}", self.name))
+        // A long list would not fit in the handshake.
+        let checksum = crc32fast::hash(self.to_string().as_bytes());
+        Settings::new(format!("{} (peer list {checksum:08x})", self.name))
     }
 
     /// A client for each node, with connections of its own.

@@ -26,6 +26,10 @@ struct Demo {
 }
 
 pub fn run(verbosity: u8) -> Result<()> {
+    if verbosity == 0 {
+        // Warnings about the nodes that it kills would only interrupt the story.
+        log::set_max_level(log::LevelFilter::Error);
+    }
     let interrupted = Arc::new(AtomicBool::new(false));
     for &signal in TERM_SIGNALS {
         signal_hook::flag::register(signal, interrupted.clone())?;

@@ -32,6 +32,7 @@ fn describe(status: &Result<Status, labrpc::Error>) -> String {
             let role = if *is_leader { "leader" } else { "follower" };
             format!("{role:8}  {term:>4}  {state_bytes:>11}  {snapshot_bytes:>14}")
         }
+        Err(labrpc::Error::Lost) => "unreachable: down or cut off".into(),
         Err(error) => format!("unreachable: {error}"),
     }
 }

@@ -1,0 +1,8 @@
+//! Runs the `kvnode` command as real processes, on loopback only.
+
+mod clients;
+mod crashes;
+#[cfg(unix)]
+mod demo;
+mod folders;
+mod support;

@@ -1,0 +1,97 @@
+use std::fs;
+use std::io::{Read, Seek};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use kvnode::{LocalCluster, Peers};
+
+pub const KVNODE: &str = env!("CARGO_BIN_EXE_kvnode");
+/// Only a failing test waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(90);
+
+pub fn started(size: usize, serve_options: &[&str]) -> LocalCluster {
+    let mut cluster = LocalCluster::new(KVNODE, size, serve_options).unwrap();
+    cluster.start_all().unwrap();
+    cluster
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !holds() {
+        assert!(began.elapsed() < PATIENCE, "gave up waiting until {what}");
+        thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// A command under way, which is killed if the test fails first.
+pub struct Running {
+    pub child: Child,
+    stdout: fs::File,
+    stderr: fs::File,
+}
+
+#[derive(Debug)]
+pub struct Ended {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Running {
+    pub fn start(command: &mut Command) -> Running {
+        let (stdout, stderr) = (tempfile::tempfile().unwrap(), tempfile::tempfile().unwrap());
+        command.stdout(stdout.try_clone().unwrap()).stderr(stderr.try_clone().unwrap());
+        Running { child: command.stdin(Stdio::piped()).spawn().unwrap(), stdout, stderr }
+    }
+
+    pub fn finish(mut self) -> Ended {
+        wait_until("the command ends", || self.child.try_wait().unwrap().is_some());
+        let read = |mut file: &fs::File| {
+            let mut text = String::new();
+            file.rewind().and_then(|()| file.read_to_string(&mut text)).unwrap();
+            text
+        };
+        let code = self.child.wait().unwrap().code();
+        Ended { code, stdout: read(&self.stdout), stderr: read(&self.stderr) }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+impl Ended {
+    #[track_caller]
+    pub fn assert_failed(&self, code: i32, message: &str) {
+        assert!(self.code == Some(code) && self.stderr.contains(message), "{self:?}");
+    }
+}
+
+pub fn run(arguments: &[&str]) -> Ended {
+    Running::start(Command::new(KVNODE).args(arguments)).finish()
+}
+
+pub fn run_on(peers: &Peers, arguments: &[&str]) -> Ended {
+    run(&[arguments, &["--peers", &peers.to_string()]].concat())
+}
+
+/// What a client command prints, which must succeed.
+#[track_caller]
+pub fn ask(peers: &Peers, arguments: &[&str]) -> String {
+    let ended = run_on(peers, &[arguments, &["--timeout", "60"]].concat());
+    assert_eq!(ended.code, Some(0), "{ended:?}");
+    ended.stdout
+}
+
+pub fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+    }
+}
