@@ -30,7 +30,14 @@ fn passages(text: &str) -> Vec<String> {
     const ENOUGH_LETTERS: usize = 70;
     // These follow from the contract or from `std`, so any two solutions share them.
     const DICTATED: [&str; 6] = ["use ", "#[", "impl", "fn ", "pub fn ", "let KvSetup"];
+    let mut in_import = false;
     let lines: Vec<_> = (text.lines().map(|line| line.trim_start_matches([' ', '/', '!'])))
+        .filter(|line| {
+            // A long import goes on for several lines.
+            let opens = line.starts_with("use ") && line.ends_with('{');
+            in_import = opens || (in_import && !line.ends_with(';'));
+            !in_import
+        })
         .filter(|line| !DICTATED.iter().any(|start| line.starts_with(start)))
         .filter(|line| line.contains(char::is_alphabetic))
         .collect();
