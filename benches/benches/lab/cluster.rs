@@ -34,7 +34,6 @@ pub fn kv(criterion: &mut Criterion) {
     let service = KvService::new(Some(100_000));
     let mut clerk = service.clerk();
     group.bench_function("put", |b| b.iter(|| clerk.put("key", "sixteen bytes...").unwrap()));
-    group.bench_function("get", |b| b.iter(|| clerk.get("key").unwrap()));
     group.bench_function("append", |b| b.iter(|| clerk.append("list", "x").unwrap()));
 }
 

@@ -10,7 +10,9 @@ import { pathToFileURL } from "node:url";
 
 import { chromium } from "playwright-core";
 
-const build = ["test", "--package=labcli", "--no-run", "--message-format=json-render-diagnostics"];
+// The README's set of packages, so that its build is used again.
+const packages = ["specimens", "labcli", "raftlab", "kvnode"].map((name) => `--package=${name}`);
+const build = ["test", ...packages, "--no-run", "--message-format=json-render-diagnostics"];
 const artifacts = execFileSync("cargo", build, { encoding: "utf8", maxBuffer: 1 << 26 })
   .split("\n")
   .filter((line) => line.includes('"executable":"'))

@@ -57,7 +57,11 @@ fn a_planted_bug_loses_the_same_points_on_a_busy_machine_and_replays() {
     let is_done = AtomicBool::new(false);
     thread::scope(|scope| {
         for _ in 0..2 * thread::available_parallelism().unwrap().get() {
-            scope.spawn(|| while !is_done.load(Ordering::Relaxed) {});
+            scope.spawn(|| {
+                while !is_done.load(Ordering::Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
         }
         let status = class.command("ada --rubric rubric.toml --out busy --jobs 3").output();
         is_done.store(true, Ordering::Relaxed);
