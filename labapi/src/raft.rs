@@ -58,8 +58,8 @@ pub trait Raft: Send + Sync {
     /// Begins to make `voters` the cluster's voters by joint consensus, and returns at once (2E, §6).
     ///
     /// New nodes first catch up as learners, which have no vote. Like a command, the change may be
-    /// lost; it may also be given up if a learner does not answer for several seconds. Until it is
-    /// lost or its last entry is committed, another is refused as [`Refusal::Busy`].
+    /// lost; it may also be given up if a learner is silent or lags for several seconds. Until it
+    /// is lost or its last entry is committed, another is refused as [`Refusal::Busy`].
     fn change_membership(&self, _voters: BTreeSet<NodeId>) -> Result<(), Refusal> {
         Err(Refusal::Unsupported)
     }

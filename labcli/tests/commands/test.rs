@@ -15,7 +15,7 @@ crate::tests![
 ];
 
 fn a_pass_shows_a_table_by_part() {
-    let shown = run("plain", "test initial_election basic_agree rejoin");
+    let shown = run("plain", "test initial_election basic_agree rejoin_2b");
     let shown = shown.expect(0, &["time", "RPCs", "bytes", "3 passed on seed 1"]);
     let rows = shown.out.lines().filter(|line| line.ends_with(" ok"));
     let rows: Vec<Vec<_>> = rows.map(|row| row.split_whitespace().take(2).collect()).collect();

@@ -22,6 +22,8 @@ use crate::protocol::{Core, Follower, Quorum, Role};
 
 /// A learner that is silent for this long must not stand in the way of other changes.
 const LEARNER_PATIENCE: u32 = 500;
+/// Nor must one that answers, but is too slow ever to catch up.
+const MAX_ROUNDS: u32 = 10;
 
 /// A change whose new nodes are catching up, in rounds (thesis, §4.2.1). Were they to count at
 /// once, nothing might commit until they had the whole log.
@@ -31,6 +33,7 @@ pub struct CatchUp {
     /// Where the log ended when this round began.
     target: Index,
     ticks: u32,
+    number: u32,
 }
 
 impl Core {
@@ -54,7 +57,7 @@ impl Core {
             return Err(Refusal::Busy);
         }
         let target = self.log.last_index();
-        leader.duties.catch_up = is_news.then_some(CatchUp { voters, target, ticks: 0 });
+        leader.duties.catch_up = is_news.then_some(CatchUp { voters, target, ticks: 0, number: 1 });
         self.track_followers();
         self.tick_catch_up();
         Ok(())
@@ -74,16 +77,17 @@ impl Core {
         let learners = round.voters.iter().filter(|&&voter| !self.quorum.contains(voter));
         let mut learners = learners.filter_map(|learner| leader.followers[learner.0].as_ref());
 
-        if learners.clone().any(|learner| learner.silent_ticks > LEARNER_PATIENCE) {
-            debug!("{} gives up a change, as a learner does not answer", self.id);
+        let is_silent = |learner: &Progress| learner.silent_ticks > LEARNER_PATIENCE;
+        if round.number > MAX_ROUNDS || learners.clone().any(is_silent) {
+            debug!("{} gives up a change, as a learner does not catch up", self.id);
             self.track_followers();
         } else if learners.any(|learner| learner.matched() < round.target) {
             round.ticks += 1;
             leader.duties.catch_up = Some(round);
         } else if round.ticks > ELECTION_TICKS.start {
             // Much may have been added during so long a round.
-            leader.duties.catch_up =
-                Some(CatchUp { target: self.log.last_index(), ticks: 0, ..round });
+            let (target, number) = (self.log.last_index(), round.number + 1);
+            leader.duties.catch_up = Some(CatchUp { target, ticks: 0, number, ..round });
         } else {
             let outgoing = self.membership().voters.clone();
             self.append_membership(Membership { voters: round.voters, outgoing });

@@ -82,6 +82,24 @@ fn a_silent_learner_is_given_up() {
 }
 
 #[test]
+fn a_learner_that_keeps_falling_behind_is_given_up() {
+    let mut cores = led_cluster(1, &[&[], &[], &[]]);
+    cores[0].change_membership(nodes(&[0, 1])).unwrap();
+    settle(&mut cores, |peer| peer == 1);
+    cores[0].change_membership(nodes(&[0, 1, 2])).unwrap();
+    for _ in 0..10 {
+        assert_eq!(cores[0].change_membership(nodes(&[0])), Err(Refusal::Busy));
+        tick(&mut cores[0], 40);
+        settle(&mut cores, |_| true);
+        cores[0].propose("more".into()).unwrap();
+        tick(&mut cores[0], 1);
+    }
+    tick(&mut cores[0], 1);
+    assert_eq!(cores[0].membership(), &Membership::of(nodes(&[0, 1])));
+    assert_eq!(cores[0].change_membership(nodes(&[0])), Ok(()));
+}
+
+#[test]
 fn reads_that_come_during_a_round_share_the_next() {
     let mut cores = led_cluster(1, &[&[], &[], &[]]);
     settle(&mut cores, |_| true);
