@@ -36,6 +36,13 @@ fn every_optional_test_is_attempted() {
     reports.iter().for_each(|report| assert!(report.passed(), "{report}"));
 }
 
+/// On this seed a change was still catching up its learners when the test made its last.
+#[test]
+fn a_change_left_open_by_the_workload_fails_no_correct_solution() {
+    let report = crate::lab_test("changing_voters_3c").run(&reference(), &Options::sim(223));
+    assert!(report.passed(), "{report}");
+}
+
 #[test]
 fn damaged_storage_stops_the_restart_with_a_reason() {
     fn damage(lab: &Lab, change: fn(&mut Vec<u8>, &mut Vec<u8>)) {

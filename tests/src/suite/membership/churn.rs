@@ -8,7 +8,9 @@ use labrpc::Faults;
 use labrt::rand::{SliceRandom, random_range, rng};
 use labrt::thread::sleep;
 
-use super::steps::{change, change_while, expect_membership, keep_only, stable};
+use super::steps::{
+    change, change_while, expect_membership, keep_only, outlast_earlier_changes, stable,
+};
 use crate::{Cluster, ClusterBuilder, Lab, Scenario, Workload, ms, scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
@@ -68,6 +70,8 @@ fn random_changes_2e(lab: &Lab) {
     cluster.heal();
     cluster.start_all();
     let all: Vec<NodeId> = cluster.nodes().collect();
+    let command = |node| _ = cluster.start(node, cluster.new_command());
+    outlast_earlier_changes(&cluster, &all, || cluster.nodes().for_each(command));
     change(&cluster, &all);
     cluster.agree(5);
     expect_membership(&cluster, &all, &stable(&all));
@@ -99,6 +103,7 @@ fn serve_through_changes(builder: ClusterBuilder) {
     cluster.set_faults(Faults::reliable());
     let (mut client, heirs) = (cluster.client(), [NodeId(3), NodeId(4)]);
     let values = ["k0", "k1", "k2"].map(|key| (key, client.get(key)));
+    outlast_earlier_changes(&cluster, &heirs, || client.put("other", ""));
     change_while(&cluster, &heirs, || client.put("other", ""));
     keep_only(&cluster, &heirs);
     values.iter().for_each(|(key, value)| client.expect(key, value));

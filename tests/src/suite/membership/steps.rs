@@ -100,6 +100,29 @@ fn settle(
     cluster.lab().fail(Failure::new(rule, message))
 }
 
+/// Asks for `voters` until a leader accepts, which shows that no earlier change is still open.
+///
+/// One whose learners are catching up shows in no membership, and could undo the next.
+pub(super) fn outlast_earlier_changes(
+    cluster: &Cluster,
+    voters: &[NodeId],
+    mut commit: impl FnMut(),
+) {
+    let deadline = Instant::now() + CHANGE_LIMIT;
+    while Instant::now() < deadline {
+        commit();
+        let leader = latest_leader(cluster);
+        if leader
+            .is_some_and(|(_, leader)| cluster.change_membership(leader, voters) == Some(Ok(())))
+        {
+            return;
+        }
+        sleep(ms(100));
+    }
+    let message = format!("no leader accepted a change within {CHANGE_LIMIT:?} of the last fault.");
+    cluster.lab().fail(Failure::new(Rule::ONE_CHANGE, message))
+}
+
 fn view(cluster: &Cluster, node: NodeId) -> String {
     match cluster.membership(node) {
         Some(membership) => format!("{node} goes by {membership}"),
