@@ -142,7 +142,7 @@ rules! {
         "§7: a snapshot never takes the service back behind what it has applied."
 
     PRE_VOTE "pre-vote"
-        "2E: a node raises its term only if a majority would vote for it, and none would while it hears from a leader."
+        "2E: a node raises its term only if a majority would vote for it, and none would while it hears from a leader. Being asked changes nothing."
     CHECK_QUORUM "check-quorum"
         "2E: a leader steps down within two election timeouts if it hears from no majority, and stays while it does."
     LEADERSHIP_TRANSFER "leadership-transfer"

@@ -127,6 +127,12 @@ bugs! {
             "A node raises its term before the poll, as it does before an election."
         PreVoteTermAdopted "pre_vote_term_adopted" [PRE_VOTE]
             "Having answered a pre-vote, a node takes its term as it would any newer one."
+        PreVoteTermAdoptedFirst "pre_vote_term_adopted_first" [PRE_VOTE]
+            "The pre-vote handler begins as all others do, by taking a newer term."
+        PreVoteRecorded "pre_vote_recorded" [ONE_VOTE]
+            "Granting a pre-vote sets `voted_for`, as granting a vote does."
+        PreVoteResetsTimer "pre_vote_resets_timer" [PRE_VOTE]
+            "Granting a pre-vote restarts the election timer, as granting a vote does."
         PreVoteDespiteLeader "pre_vote_despite_leader" [PRE_VOTE]
             "A pre-vote is judged by term and log alone, even while a leader is heard."
         HeardNeverCleared "heard_never_cleared" [CHECK_QUORUM]

@@ -12,7 +12,7 @@ mod traffic;
 use std::fmt;
 use std::sync::Arc;
 
-use labapi::rpc::{Entry, RequestVote, RequestVoteReply};
+use labapi::rpc::{Entry, PreVote, RequestVote, RequestVoteReply};
 use labapi::{Index, NodeId, State, Term, WireFormat};
 use labrpc::{Error, Faults, Message, Request, Verdict};
 use labrt::Backend;
@@ -158,13 +158,12 @@ impl Script {
     /// [`await_campaign`](Self::await_campaign) before expecting a vote.
     pub fn request_vote(&self, peer: NodeId, term: u64, log: &[u64]) -> Option<RequestVoteReply> {
         self.peer(peer).stand(term, log);
-        let request = RequestVote {
-            term: Term(term),
-            candidate_id: peer,
-            last_log_index: Index(log.len() as u64),
-            last_log_term: Term(peer::term_at(log, log.len() as u64)),
-        };
-        self.call(peer, &request)
+        self.call(peer, &vote_request(peer, term, log))
+    }
+
+    /// Has `peer` ask whether n0 would vote for it in `term` (2E). `None` if n0 is down.
+    pub fn pre_vote(&self, peer: NodeId, term: u64, log: &[u64]) -> Option<RequestVoteReply> {
+        self.call(peer, &PreVote(vote_request(peer, term, log)))
     }
 
     /// Makes `peer` the leader of `term`, with `log`. It sends nothing yet.
@@ -267,6 +266,15 @@ impl Script {
         };
         let message = format!("expected n0's answer to {from}'s {}, but {problem}", R::METHOD);
         self.fail(Failure::new(rule, message))
+    }
+}
+
+fn vote_request(candidate: NodeId, term: u64, log: &[u64]) -> RequestVote {
+    RequestVote {
+        term: Term(term),
+        candidate_id: candidate,
+        last_log_index: Index(log.len() as u64),
+        last_log_term: Term(peer::term_at(log, log.len() as u64)),
     }
 }
 

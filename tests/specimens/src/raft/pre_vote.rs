@@ -39,6 +39,15 @@ impl Node {
         let is_content = self.has_live_leader(state) && !self.has(Bug::PreVoteDespiteLeader);
         let vote_granted =
             request.term > state.term && !is_content && self.is_up_to_date(state, request);
+        if self.has(Bug::PreVoteTermAdoptedFirst) {
+            self.adopt_if_newer(state, request.term);
+        }
+        if vote_granted && self.has(Bug::PreVoteRecorded) {
+            state.voted_for = Some(request.candidate_id);
+        }
+        if vote_granted && self.has(Bug::PreVoteResetsTimer) {
+            self.reset_election_timer(state);
+        }
         let term = state.term;
         if self.has(Bug::PreVoteTermAdopted) {
             self.adopt_if_newer(state, request.term);

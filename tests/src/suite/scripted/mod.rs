@@ -7,6 +7,7 @@ mod compaction;
 mod following;
 mod installing;
 mod leading;
+mod polls;
 mod races;
 mod restarts;
 mod steps;
@@ -28,6 +29,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         restarts::scenarios(),
         installing::scenarios(),
         compaction::scenarios(),
+        polls::scenarios(),
     ]
     .concat()
 }
