@@ -46,6 +46,22 @@ fn a_server_bounds_the_calls_of_a_connection_and_serves_others() {
 }
 
 #[test]
+fn a_server_bounds_the_calls_of_all_connections_together() {
+    let fixture = Fixture::new(&settings());
+    let body = codec::encode(&Hold(Bytes::new()));
+    let requests: Vec<u8> = (1..=1024).flat_map(|call| frame(1, call, "Hold", &body)).collect();
+    let _busy = [(); 4].map(|()| {
+        let mut stream = fixture.greeted();
+        stream.write_all(&requests).unwrap();
+        (0..1024).for_each(|_| next(&fixture.held));
+        stream
+    });
+    assert_eq!(fixture.client().call(&Echo(1)), Err(Error::Lost));
+    fixture.release.send(()).unwrap();
+    fixture.assert_serves();
+}
+
+#[test]
 fn a_server_bounds_unread_replies() {
     record_warnings();
     let fixture = Fixture::new(&settings());
