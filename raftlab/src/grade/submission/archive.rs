@@ -4,16 +4,18 @@ use std::cell::Cell;
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 use tar::EntryType;
 use zip::ZipArchive;
+use zip::read::{ArchiveOffset, Config};
 use zip::result::ZipError;
 
 use super::limits::{Limits, TAR_HEADER_BYTES, ZIP_INDEX_BYTES, size};
 use super::text::quote;
-use super::tree::{Entry, Tree, is_worth_reading};
+use super::tree::{Entry, Tree, is_worth_reading, too_many};
 use super::{Trouble, folder};
 
 enum Format {
@@ -58,9 +60,14 @@ fn format_of(path: &Path) -> io::Result<Option<Format>> {
 }
 
 fn load_zip(file: File, limits: Limits) -> Result<Tree, Trouble> {
+    if claimed_entries(&file)? > limits.entries as u64 {
+        return Err(too_many(limits.entries));
+    }
     let allowance = Cell::new(ZIP_INDEX_BYTES);
     let reader = Metered { inner: BufReader::new(file), allowance: &allowance };
-    let mut zip = ZipArchive::new(reader).map_err(damaged)?;
+    // With a known offset, the crate looks for no records but those counted above.
+    let config = Config { archive_offset: ArchiveOffset::Known(0) };
+    let mut zip = ZipArchive::with_config(config, reader).map_err(damaged)?;
     if zip.has_duplicate_names() {
         return Err(Trouble::Student("A path appears twice in the archive.".into()));
     }
@@ -93,6 +100,23 @@ fn load_zip(file: File, limits: Limits) -> Result<Tree, Trouble> {
         tree.insert(path, entry)?;
     }
     Ok(tree)
+}
+
+/// The largest count in a zip64 end record. The zip crate reserves memory for it unchecked.
+fn claimed_entries(file: &File) -> io::Result<u64> {
+    // A locator, which points to the record, is followed by little but a comment of up to 64 KiB.
+    const TAIL_BYTES: u64 = 65 << 10;
+    let length = file.metadata()?.len();
+    let mut tail = vec![0; length.min(TAIL_BYTES) as usize];
+    file.read_exact_at(&mut tail, length.saturating_sub(TAIL_BYTES))?;
+    let final_number = |bytes: &[u8]| bytes.last_chunk().copied().map(u64::from_le_bytes);
+    let locators = tail.windows(16).filter(|locator| locator.starts_with(b"PK\x06\x07"));
+    let counts = locators.filter_map(|locator| {
+        let mut record = [0; 40];
+        file.read_exact_at(&mut record, final_number(locator)?).ok()?;
+        final_number(record.strip_prefix(b"PK\x06\x06")?)
+    });
+    Ok(counts.max().unwrap_or(0))
 }
 
 fn load_tar(reader: impl Read, limits: Limits) -> Result<Tree, Trouble> {

@@ -211,6 +211,35 @@ fn sizes_are_bounded() {
 }
 
 #[test]
+fn an_archive_and_its_listing_are_bounded() {
+    let dir = folder(&[("upload", &zip(&[LIB, ("raft/src/more.rs", b"")]))]);
+    let within = |limits| {
+        let crates = read_within(&dir.path().join("upload"), &["raft"], &[], limits);
+        crates.unwrap().remove("raft").unwrap()
+    };
+    assert!(within(Limits { listed_entries: 2, ..SMALL }).is_ok());
+    assert_refused(within(Limits { listed_entries: 1, ..SMALL }), "too many");
+    assert_refused(within(Limits { archive_bytes: 99, ..SMALL }), "over 99 bytes");
+}
+
+#[test]
+fn a_zip64_count_is_checked_before_memory_is_reserved_for_it() {
+    let claiming = |count: u64| {
+        let mut archive = zip(&[LIB]);
+        let mut end = archive.split_off(archive.len() - 22);
+        let field = |at: usize| u64::from(u32::from_le_bytes(end[at..at + 4].try_into().unwrap()));
+        let numbers = [count, count, field(12), field(16)].map(u64::to_le_bytes).concat();
+        let record = [&b"PK\x06\x06"[..], &44u64.to_le_bytes(), &[0; 12], &numbers].concat();
+        let offset = (archive.len() as u64).to_le_bytes();
+        let locator = [&b"PK\x06\x07\0\0\0\0"[..], &offset, &[1, 0, 0, 0]].concat();
+        end[8..12].fill(0xFF);
+        unpack(&[archive, record, locator, end].concat())
+    };
+    assert_eq!(claiming(1), clean());
+    assert_refused(claiming(40_000_000), "too many");
+}
+
+#[test]
 fn a_huge_tar_header_is_not_held_in_memory() {
     let mut tar = tar::Builder::new(Vec::new());
     let mut header = tar::Header::new_gnu();

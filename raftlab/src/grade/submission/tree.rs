@@ -156,6 +156,6 @@ fn file_and_folder(path: &str) -> Trouble {
     bad_path(path, "is both a file and a folder")
 }
 
-fn too_many(limit: usize) -> Trouble {
+pub fn too_many(limit: usize) -> Trouble {
     Trouble::Student(format!("The submission has too many files and folders: over {limit}."))
 }
