@@ -77,6 +77,7 @@ impl Worker {
             line => line.ok().and_then(|line| serde_json::from_slice::<Greeting>(line).ok()),
         };
         let greeting = greeting.with_context(|| {
+            self.end();
             format!("the test program did not list its tests. It printed:\n{}", self.output.take())
         })?;
         ensure!(greeting.version <= labtrace::VERSION, "this lab needs a later raftlab");
@@ -158,12 +159,14 @@ impl Worker {
         }
     }
 
-    fn kill(&mut self) -> Option<ExitStatus> {
+    /// Kills it, and gathers its last words: the socket may close before they have been read.
+    fn end(&mut self) -> Option<ExitStatus> {
         // Once the process is reaped, its id may be another's.
         if self.status.is_none() {
             let _ = kill_process_group(Pid::from_child(&self.process), Signal::KILL);
             self.status = self.process.wait().ok();
         }
+        self.gather_output();
         self.status
     }
 
@@ -174,8 +177,7 @@ impl Worker {
             ("process-limits", "A run stays within its limits on time and memory.");
 
         self.is_spent = true;
-        let status = self.kill().map_or("unknown".into(), |status| status.to_string());
-        self.gather_output();
+        let status = self.end().map_or("unknown".into(), |status| status.to_string());
         let ((rule, rule_text), message) = match silence {
             Silence::Interrupted => bail!(Interrupted),
             Silence::Ended => (SURVIVES, format!("The test process ended in mid-run ({status}).")),
@@ -201,7 +203,7 @@ impl Worker {
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        self.kill();
+        self.end();
     }
 }
 

@@ -6,6 +6,7 @@ mod stress;
 mod support;
 mod test;
 mod timeline;
+mod worker;
 
 use std::process::ExitCode;
 
@@ -29,7 +30,7 @@ fn main() -> ExitCode {
             Ok(())
         })
     };
-    let trials = [test::TESTS, stress::TESTS, replay::TESTS, timeline::TESTS]
+    let trials = [test::TESTS, stress::TESTS, replay::TESTS, timeline::TESTS, worker::TESTS]
         .into_iter()
         .flatten()
         .map(trial);

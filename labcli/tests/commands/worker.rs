@@ -1,0 +1,28 @@
+//! What a worker printed is kept, however soon it ends.
+
+use std::thread::sleep;
+use std::time::Duration;
+
+use labcli::process::{Job, Program, Worker};
+use labtrace::Runtime;
+
+crate::tests![a_listing_that_fails_shows_the_output, a_run_that_never_begins_shows_the_output];
+
+/// On a busy machine, a worker may be gone before anybody listens to it.
+fn ended_worker() -> Worker {
+    let mut program = Program::new("sh".into());
+    program.arguments = vec!["-c".into(), "echo last words >&2".into()];
+    let worker = Worker::start(&program).unwrap();
+    sleep(Duration::from_millis(200));
+    worker
+}
+
+fn a_listing_that_fails_shows_the_output() {
+    let error = ended_worker().tests().unwrap_err().to_string();
+    assert!(error.contains("last words"), "{error}");
+}
+
+fn a_run_that_never_begins_shows_the_output() {
+    let job = Job { test: "any_2a", seed: 1, runtime: Runtime::Sim, trace: None };
+    assert_eq!(ended_worker().run(job).unwrap().output, "last words\n");
+}
