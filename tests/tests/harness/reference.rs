@@ -43,6 +43,14 @@ fn a_change_left_open_by_the_workload_fails_no_correct_solution() {
     assert!(report.passed(), "{report}");
 }
 
+/// On this seed a node had applied a snapshot, but not yet saved or acknowledged it.
+#[test]
+fn a_membership_need_not_be_saved_before_it_is_acknowledged() {
+    let test = crate::lab_test("membership_in_snapshots_2e");
+    let report = test.run(&reference(), &Options::sim(1104));
+    assert!(report.passed(), "{report}");
+}
+
 #[test]
 fn damaged_storage_stops_the_restart_with_a_reason() {
     fn damage(lab: &Lab, change: fn(&mut Vec<u8>, &mut Vec<u8>)) {

@@ -30,6 +30,8 @@ pub(super) fn scenarios() -> Vec<Scenario> {
 
 /// Restarts each of `nodes` with all others down, so that only its persister can tell it.
 fn expect_remembered(cluster: &Cluster, nodes: &[NodeId], expected: &Membership) {
+    // A node may go by an entry or a snapshot at once, and save it only to acknowledge it.
+    sleep(ms(200));
     for &node in nodes {
         cluster.crash_all();
         cluster.restart(node);
@@ -58,8 +60,6 @@ fn membership_survives_restarts_2e(lab: &Lab) {
     let (cluster, old) = found::<3>(lab, 6);
     split_at(&cluster, Step::Joint, &SPARES, &old);
     expect_membership(&cluster, &old, &joint(&old, &SPARES));
-    // A node may put off saving an entry until it acknowledges it.
-    sleep(ms(200));
     expect_remembered(&cluster, &old[1..], &joint(&old, &SPARES));
     cluster.heal();
     cluster.start_all();
