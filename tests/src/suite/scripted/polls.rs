@@ -2,7 +2,7 @@
 
 use labapi::rpc::PreVote;
 use labapi::{Feature, Term};
-use labrpc::{MessageKind, Verdict};
+use labrpc::MessageKind;
 
 use super::steps::*;
 use crate::{Lab, Rule, Scenario, Script, ensure, scenario, secs};
@@ -19,12 +19,10 @@ pub(super) fn scenarios() -> Vec<Scenario> {
 }
 
 /// Loses n0's own requests, so that only the script can move its term.
-fn start(lab: &Lab) -> Script {
+fn muted_script(lab: &Lab) -> Script {
     let script = lab.build_cluster(3).with(Feature::PreVote).start_script();
-    script.intercept(|message| match message.kind() {
-        MessageKind::Request if message.from == N0 => Verdict::Drop,
-        _ => Verdict::Pass,
-    });
+    script
+        .intercept(|message| lose_if(message.from == N0 && message.kind() == MessageKind::Request));
     script
 }
 
@@ -47,7 +45,7 @@ fn await_poll(script: &Script) {
 }
 
 fn pre_vote_leaves_term_and_vote_2e(lab: &Lab) {
-    let script = &start(lab);
+    let script = &muted_script(lab);
     await_poll(script);
     expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, "n0 knows of no leader");
     await_poll(script);
@@ -72,7 +70,7 @@ fn pre_vote_leaves_term_and_vote_2e(lab: &Lab) {
 }
 
 fn pre_vote_leaves_timer_2e(lab: &Lab) {
-    let script = &start(lab);
+    let script = &muted_script(lab);
     // A timer may run out before the first grant restarts it, so try several times.
     for term in [100, 200, 300, 400, 500] {
         feed(&script.lead(N1, term, &[]), 0, 0, 0);
