@@ -9,7 +9,7 @@ use walkdir::{DirEntry, WalkDir};
 
 /// The crates that students get: of each, its manifest and `src`.
 const FRAMEWORK: [&str; 8] =
-    ["labrt", "labrpc", "persister", "labapi", "labtrace", "labcli", "kvnode", "tests"];
+    ["labrt", "labrpc", "persister", "labapi", "raftlab/trace", "raftlab/cli", "kvnode", "tests"];
 
 /// Everything else. Nothing in `raft` or `kvraft` belongs here: it would give the solution away,
 /// and every edit there would rebuild this command.
@@ -22,7 +22,7 @@ const OTHER_PATHS: &[&str] = &[
     "docs/formats.md",
     "docs/lab",
     "docs/tests.md",
-    "handout",
+    "raftlab/handout",
     // An autograder builds this command again. Students get none of it.
     "raftlab/Cargo.toml",
     "raftlab/build.rs",

@@ -18,8 +18,8 @@ pub fn assemble(lab: Lab) -> Result<Files> {
         }
     }
     if lab == Lab::Raft {
-        files.insert("tests/tests/lab.rs".into(), text("handout/lab2.rs")?.into());
-        let config = manifests::without_kvnode_alias(toml("handout/cargo-config.toml")?);
+        files.insert("tests/tests/lab.rs".into(), text("raftlab/handout/lab2.rs")?.into());
+        let config = manifests::without_kvnode_alias(toml("raftlab/handout/cargo-config.toml")?);
         files.insert(".cargo/config.toml".into(), config.to_string().into());
         pages::leave_out_lab_3(&mut files)?;
     }
@@ -35,7 +35,7 @@ pub fn own_source() -> Result<Files> {
     let mut files = Files::new();
     for &(path, bytes) in EMBEDDED {
         files.insert(path.into(), bytes.to_vec());
-        if path.starts_with("handout/skeleton/") {
+        if path.starts_with("raftlab/handout/skeleton/") {
             files.extend(destination(path, Lab::Kv).map(|path| (path, bytes.to_vec())));
         }
     }
@@ -52,7 +52,7 @@ fn members(lab: Lab) -> Result<Vec<Member>> {
         members.push((folder, manifests::framework_crate(original, lab)));
     }
     for &folder in lab.student_crates() {
-        members.push((folder, toml(&format!("handout/skeleton/{folder}/manifest.toml"))?));
+        members.push((folder, toml(&format!("raftlab/handout/skeleton/{folder}/manifest.toml"))?));
     }
     Ok(members)
 }
@@ -71,14 +71,15 @@ fn add_manifests(files: &mut Files, members: Vec<Member>, lab: Lab) -> Result<()
 /// Where an embedded file goes, if it is copied.
 fn destination(path: &str, lab: Lab) -> Option<String> {
     match path.split('/').collect::<Vec<_>>()[..] {
-        ["handout", "skeleton", folder, "src", ref rest @ ..] => lab
+        ["raftlab", "handout", "skeleton", folder, "src", ref rest @ ..] => lab
             .student_crates()
             .contains(&folder)
             .then(|| format!("{folder}/src/{}", rest.join("/"))),
-        ["handout", "cargo-config.toml"] => Some(".cargo/config.toml".into()),
-        ["handout", "front-page.md"] => Some("README.md".into()),
-        ["handout", "clippy.toml"] => Some("clippy.toml".into()),
-        ["handout" | "raftlab", ..] => None,
+        ["raftlab", "handout", "cargo-config.toml"] => Some(".cargo/config.toml".into()),
+        ["raftlab", "handout", "front-page.md"] => Some("README.md".into()),
+        ["raftlab", "handout", "clippy.toml"] => Some("clippy.toml".into()),
+        ["raftlab", "cli" | "trace", ..] => Some(path.into()),
+        ["raftlab", ..] => None,
         [folder, ..] if !lab.has_framework_crate(folder) => None,
         _ => Some(path.into()),
     }

@@ -62,7 +62,7 @@ impl Class {
     }
 
     pub fn add_skeleton(&self, name: &str) {
-        self.copy("handout/skeleton", name);
+        self.copy("raftlab/handout/skeleton", name);
     }
 
     /// The skeleton, with `code` as the first thing that a peer does.

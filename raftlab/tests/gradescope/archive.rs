@@ -28,7 +28,7 @@ fn no_solution_goes_in_unasked() {
     for path in files_in(&workspace) {
         assert!(!path.contains("specimen") && !path.starts_with("docs/staff"), "{path}");
         if path.starts_with("raft/src") || path.starts_with("kvraft/src") {
-            let skeleton = repository().join("handout/skeleton").join(&path);
+            let skeleton = repository().join("raftlab/handout/skeleton").join(&path);
             assert_eq!(fs::read(workspace.join(path)).unwrap(), fs::read(skeleton).unwrap());
         }
     }

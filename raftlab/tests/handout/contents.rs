@@ -79,7 +79,11 @@ fn the_skeletons_have_the_dependencies_of_the_reference() {
         |text: &str| text.parse::<DocumentMut>().unwrap()["dependencies"].to_string();
     for path in ["raft/Cargo.toml", "kvraft/Cargo.toml"] {
         let reference = fs::read_to_string(repository().join(path)).unwrap();
-        assert_eq!(dependencies(&files[path]), dependencies(&reference), "see handout/skeleton");
+        assert_eq!(
+            dependencies(&files[path]),
+            dependencies(&reference),
+            "see raftlab/handout/skeleton"
+        );
     }
 }
 

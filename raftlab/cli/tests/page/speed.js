@@ -1,4 +1,4 @@
-// Times the opening and panning of a page: node labcli/tests/page/speed.js FILE.html
+// Times the opening and panning of a page: node raftlab/cli/tests/page/speed.js FILE.html
 
 import { execFileSync } from "node:child_process";
 import { pathToFileURL } from "node:url";

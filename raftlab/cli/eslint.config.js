@@ -4,9 +4,9 @@ import globals from "globals";
 export default [
   { ignores: ["**/target/"] },
   js.configs.recommended,
-  { files: ["labcli/src/**"], languageOptions: { globals: globals.browser } },
+  { files: ["src/**"], languageOptions: { globals: globals.browser } },
   {
-    files: ["labcli/tests/**"],
+    files: ["tests/**"],
     languageOptions: { globals: { ...globals.node, ...globals.browser } },
   },
 ];
