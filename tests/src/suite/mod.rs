@@ -1,29 +1,30 @@
-//! The lab's tests.
+//! The lab's tests: a folder for each part, a file for each topic, and their shared [`steps`].
+//!
+//! The classic tests have the structure and limits of MIT 6.824's labs 2 and 3.
 
-mod classic;
-mod harsh;
-mod leadership;
-mod membership;
-mod reads;
-mod scripted;
-mod service;
+mod part_2a;
+mod part_2b;
+mod part_2c;
+mod part_2d;
+mod part_2e;
+mod part_3a;
+mod part_3b;
+mod part_3c;
+mod steps;
 
 use crate::Scenario;
 
 /// Every test of the lab, part by part. Within a part, the most pointed tests come first.
 pub fn suite() -> Vec<Scenario> {
-    let mut all = [
-        // Families, one a line.
-        scripted::scenarios(),
-        service::scenarios(),
-        service::snapshots::scenarios(),
-        classic::scenarios(),
-        harsh::scenarios(),
-        leadership::scenarios(),
-        membership::scenarios(),
-        reads::scenarios(),
+    [
+        part_2a::scenarios(),
+        part_2b::scenarios(),
+        part_2c::scenarios(),
+        part_2d::scenarios(),
+        part_2e::scenarios(),
+        part_3a::scenarios(),
+        part_3b::scenarios(),
+        part_3c::scenarios(),
     ]
-    .concat();
-    all.sort_by_key(Scenario::part);
-    all
+    .concat()
 }

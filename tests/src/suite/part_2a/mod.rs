@@ -1,0 +1,22 @@
+//! Part 2A: leader election.
+
+mod elections;
+mod faults;
+mod races;
+mod terms;
+mod timers;
+mod voting;
+
+use crate::Scenario;
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    [
+        voting::scenarios(),
+        terms::scenarios(),
+        timers::scenarios(),
+        races::scenarios(),
+        elections::scenarios(),
+        faults::scenarios(),
+    ]
+    .concat()
+}

@@ -1,0 +1,130 @@
+//! When elections begin and heartbeats go out (§5.2).
+
+use labapi::Term;
+use labapi::rpc::{AppendEntries, RequestVote};
+use labrt::thread::sleep;
+
+use crate::suite::steps::script::*;
+use crate::{Lab, Rule, Scenario, ensure, ms, scenario, secs};
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    vec![
+        scenario!(heartbeats_restart_timer_2a, [ELECTION_TIMER], "A follower with a leader waits."),
+        scenario!(
+            granted_votes_restart_timer_2a,
+            [ELECTION_TIMER],
+            "A voter gives its candidate time."
+        ),
+        scenario!(
+            refused_votes_leave_timer_2a,
+            [ELECTION_TIMER],
+            "A refused candidate delays nobody."
+        ),
+        scenario!(stale_leader_leaves_timer_2a, [ELECTION_TIMER], "An old leader delays nobody."),
+        scenario!(candidate_tries_again_2a, [ELECTION_PROGRESS], "No answer means a new election."),
+        scenario!(silent_peer_delays_nothing_2a, [PARALLEL_RPCS], "One peer never answers."),
+        scenario!(
+            winner_announces_at_once_2a,
+            [STABLE_LEADER],
+            "The first heartbeat does not wait."
+        ),
+    ]
+}
+
+fn heartbeats_restart_timer_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    let leader = script.lead(N1, 100, &[]);
+    expect_timer_restarted(script, "n0 got a heartbeat from its leader", || {
+        leader.heartbeat();
+    });
+}
+
+fn granted_votes_restart_timer_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    script.await_campaign();
+    let mut term = 0;
+    expect_timer_restarted(script, "n0 granted a vote in a new term", || {
+        term += 100;
+        expect_vote(script, (N1, term, &[]), true, Rule::GRANT_VOTE, "n0 knows of no leader");
+    });
+}
+
+fn refused_votes_leave_timer_2a(lab: &Lab) {
+    for (term, setting) in
+        [(100, "a RequestVote of term 100"), (200, "a second candidate's RequestVote")]
+    {
+        let script = &lab.script(3);
+        script.await_campaign();
+        expect_vote(script, (N1, 200, &[]), true, Rule::GRANT_VOTE, "n0 has not voted in term 200");
+        expect_timer_left(script, 200, setting, || {
+            script.request_vote(N2, term, &[]);
+        });
+    }
+}
+
+fn stale_leader_leaves_timer_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    let old = script.lead(N1, 100, &[]);
+    feed(&script.lead(N2, 200, &[]), 0, 0, 0);
+    expect_timer_left(script, 200, "a heartbeat of term 100", || {
+        old.heartbeat();
+    });
+}
+
+fn candidate_tries_again_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    script.intercept(|sent| hold_if(sent.request::<RequestVote>().is_some()));
+    for _election in 0..3 {
+        script.await_campaign();
+    }
+    pass_everything(script);
+    script.elect(&[N1, N2]);
+}
+
+fn silent_peer_delays_nothing_2a(lab: &Lab) {
+    for (silent, other) in [(N1, N2), (N2, N1)] {
+        let script = &lab.script(3);
+        script.intercept(move |sent| hold_if(sent.to == silent && sent.answers.is_none()));
+        script.set_voters(&[other]);
+        ensure!(
+            script,
+            script.cluster().wait_until(secs(5), || script.state().is_leader),
+            Rule::PARALLEL_RPCS,
+            "{silent} never answers, and {other} grants its vote when asked. Expected n0 to win \
+             without waiting for {silent}, but it does not lead after 5 s."
+        );
+
+        let appends = || script.sent::<AppendEntries>().iter().filter(|s| s.to == other).count();
+        let before = appends();
+        sleep(PAST_TIMEOUT);
+        let heartbeats = appends() - before;
+        ensure!(
+            script,
+            heartbeats >= 6,
+            Rule::PARALLEL_RPCS,
+            "n0 leads, and {silent} never answers. Expected heartbeats to {other} to go on at \
+             least every 150 ms, but there were {heartbeats} in {PAST_TIMEOUT:?}."
+        );
+        let term = script.state().term.0;
+        expect_vote(script, (silent, term, &[]), false, Rule::ONE_VOTE, "n0 leads this term");
+    }
+}
+
+fn winner_announces_at_once_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    let delays = (1..=7).map(|round| {
+        let term = Term(script.elect(&[N1, N2]));
+        depose(script, 100 * round);
+        let asked = script.sent::<RequestVote>().into_iter().find(|s| s.request.term == term);
+        let told = script.sent::<AppendEntries>().into_iter().find(|s| s.request.term == term);
+        asked.zip(told).map_or(PATIENCE, |(asked, told)| told.time.saturating_sub(asked.time))
+    });
+    let delay = median(delays.collect());
+    ensure!(
+        script,
+        delay <= ms(25),
+        Rule::STABLE_LEADER,
+        "n0 won seven elections whose votes came at once. Expected its first heartbeat within \
+         25 ms of asking, before a rival times out, but the median delay was {delay:?}."
+    );
+}

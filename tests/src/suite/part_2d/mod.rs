@@ -1,0 +1,18 @@
+//! Part 2D: log compaction.
+
+mod catching_up;
+mod compaction;
+mod faults;
+mod installing;
+
+use crate::Scenario;
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    [
+        installing::scenarios(),
+        compaction::scenarios(),
+        catching_up::scenarios(),
+        faults::scenarios(),
+    ]
+    .concat()
+}

@@ -1,0 +1,11 @@
+//! Part 3A: a linearizable key-value service.
+
+mod faults;
+mod retries;
+mod workloads;
+
+use crate::Scenario;
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    [retries::scenarios(), workloads::scenarios(), faults::scenarios()].concat()
+}

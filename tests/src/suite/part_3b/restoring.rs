@@ -1,0 +1,105 @@
+//! Pointed tests of what a service must keep in its snapshots.
+
+use std::sync::atomic::Ordering;
+
+use labrt::thread::sleep;
+
+use crate::suite::steps::service::{
+    KEY, expect_once_each, expect_return, lose_replies, numbered, warm_client,
+};
+use crate::{KvCluster, Lab, PendingCall, Scenario, ms, scenario, secs};
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    vec![
+        scenario!(
+            restart_from_snapshot_3b,
+            [WRITES_SURVIVE],
+            "A key that only the snapshot holds survives a restart."
+        ),
+        scenario!(
+            retry_after_restart_from_snapshot_3b,
+            [EXACTLY_ONCE],
+            "A server that restarts from a snapshot still knows a duplicate."
+        ),
+        scenario!(
+            retry_after_installed_snapshot_3b,
+            [EXACTLY_ONCE],
+            "A server that caught up from a snapshot knows a duplicate too."
+        ),
+    ]
+}
+
+fn snapshotting_cluster(lab: &Lab) -> KvCluster {
+    lab.build_cluster(3).max_raft_state(1000).start_kv()
+}
+
+/// Writes enough to another key that all before lies within a snapshot.
+fn outgrow_the_log(cluster: &KvCluster) {
+    let mut client = cluster.client();
+    (0..100).for_each(|n| client.put("filler", &format!("{n:0>100}")));
+    sleep(ms(500));
+    cluster.expect_snapshots_as_asked();
+}
+
+fn restart_from_snapshot_3b(lab: &Lab) {
+    let cluster = snapshotting_cluster(lab);
+    cluster.client().append(KEY, "(1)");
+    outgrow_the_log(&cluster);
+    cluster.crash_all();
+    cluster.start_all();
+    let circumstance = "Every server has since restarted. At its start a server must restore the \
+                        snapshot in its persister.";
+    expect_once_each(&cluster, &numbered(1), circumstance);
+}
+
+/// An append takes effect, but its clerk is cut off before it hears so.
+fn unanswered_append(cluster: &KvCluster) -> PendingCall {
+    let client = warm_client(cluster);
+    let address = client.address();
+    lose_replies(cluster, &client).store(usize::MAX, Ordering::SeqCst);
+    let call = client.begin(|client| client.append(KEY, "(1)"));
+    let mut witness = cluster.client();
+    cluster.wait_until(secs(2), || !witness.get(KEY).is_empty());
+    cluster.network().isolate(address);
+    cluster.network().clear_filter();
+    call
+}
+
+fn retry_after_restart_from_snapshot_3b(lab: &Lab) {
+    let cluster = snapshotting_cluster(lab);
+    let call = unanswered_append(&cluster);
+    outgrow_the_log(&cluster);
+    cluster.crash_all();
+    cluster.start_all();
+    cluster.heal();
+    let circumstance =
+        "Its reply was lost, and every server restarted from a snapshot before the retry.";
+    expect_return(&cluster, &[call], circumstance);
+    expect_once_each(&cluster, &numbered(1), circumstance);
+}
+
+fn retry_after_installed_snapshot_3b(lab: &Lab) {
+    let cluster = snapshotting_cluster(lab);
+    let [_, laggard] = cluster.from(cluster.leader());
+    cluster.disconnect(laggard);
+    let call = unanswered_append(&cluster);
+    outgrow_the_log(&cluster);
+    cluster.connect(laggard);
+
+    lab.note(format!("leaders are deposed until {laggard} leads, so that its store can be read"));
+    for _ in 0..8 {
+        cluster.client().put("filler", "");
+        let leader = cluster.leader();
+        if leader == laggard {
+            break;
+        }
+        cluster.disconnect(leader);
+        cluster.leader();
+        cluster.connect(leader);
+    }
+    cluster.heal();
+    let circumstance =
+        "Its reply was lost, and the retry reached a server that had installed a snapshot.";
+    expect_return(&cluster, &[call], circumstance);
+    expect_once_each(&cluster, &numbered(1), circumstance);
+}

@@ -1,0 +1,92 @@
+//! Steps for whole clusters under faults.
+
+use labapi::NodeId;
+use labrpc::Faults;
+use labrt::thread::sleep;
+use labrt::time::{Duration, Instant};
+use persister::Phase;
+
+use crate::{Cluster, Failure, Rule, ms, secs};
+
+/// Long enough for any fair election timeout to run out.
+pub const ELECTION_TIMEOUT: Duration = secs(1);
+
+/// Gives a command to every node that will take one, every 25 ms for `duration`.
+pub fn keep_busy(cluster: &Cluster, duration: Duration) {
+    let end = Instant::now() + duration;
+    while Instant::now() < end {
+        for node in cluster.nodes() {
+            cluster.start(node, cluster.new_command());
+        }
+        sleep(ms(25));
+    }
+}
+
+pub const SIZES: [usize; 3] = [1, 2, 4];
+
+/// Splits the cluster down the middle, and returns the half without `leader`.
+pub fn halve(cluster: &Cluster, leader: NodeId) -> Vec<NodeId> {
+    let (with, without): (Vec<_>, Vec<_>) =
+        cluster.nodes().partition(|node| node.0 % 2 == leader.0 % 2);
+    cluster.partition(&[&with, &without]);
+    without
+}
+
+/// The monitors compare what is applied after the restart with what was applied before.
+pub fn outlive_a_restart(cluster: &Cluster, commands: usize) {
+    (0..commands).for_each(|_| _ = cluster.agree(1));
+    let before = cluster.agree(cluster.size());
+    cluster.crash_all();
+    cluster.start_all();
+    let after = cluster.agree(cluster.size());
+    if after <= before {
+        let message =
+            format!("index {before} was committed, and after a restart {after} was free.");
+        cluster.lab().fail(Failure::new(Rule::COMMITS_SURVIVE, message));
+    }
+}
+
+pub fn echoing() -> Faults {
+    let mut faults = Faults::reliable();
+    (faults.duplication, faults.late_requests, faults.late_replies) = (0.4, 0.15, 0.15);
+    faults.lateness = ms(20)..=secs(4);
+    faults
+}
+
+/// Cuts off one leader after another for long enough to be replaced, running `work` meanwhile.
+pub fn depose_leaders(cluster: &Cluster, work: impl Fn()) {
+    for _ in 0..6 {
+        work();
+        let leads = |&node: &_| cluster.state(node).is_some_and(|state| state.is_leader);
+        let victim = cluster.nodes().find(leads).unwrap_or_else(|| cluster.random_node());
+        cluster.disconnect(victim);
+        work();
+        cluster.connect(victim);
+    }
+    cluster.set_faults(Faults::reliable());
+}
+
+/// For each of the first `writes` writes that `work` causes, crashes a node on each side of it.
+///
+/// A follower is first left behind, so that its writes include those of catching up.
+pub fn crash_at_each_write(cluster: &Cluster, writes: usize, mut work: impl FnMut()) {
+    let leads = |&node: &NodeId| cluster.state(node).is_some_and(|state| state.is_leader);
+    for skipped in 0..writes {
+        for phase in [Phase::Before, Phase::After] {
+            work();
+            let [leader, follower] = cluster.from(cluster.nodes().find(leads).unwrap_or(NodeId(0)));
+            cluster.crash(follower);
+            work();
+            cluster.crash_at_write(follower, skipped, phase);
+            cluster.restart(follower);
+            work();
+            cluster.cancel_crash(follower);
+            cluster.start_all();
+
+            cluster.crash_at_write(leader, skipped, phase);
+            work();
+            cluster.cancel_crash(leader);
+            cluster.start_all();
+        }
+    }
+}

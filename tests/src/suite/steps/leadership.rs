@@ -1,0 +1,68 @@
+//! Steps that watch who leads.
+
+use labapi::{NodeId, State, Term};
+use labrt::thread::sleep;
+use labrt::time::Duration;
+
+use crate::{Cluster, Failure, Rule, ms, secs};
+
+/// Three of the longest election timeouts: whoever would disturb a leader has tried by then.
+pub const SEVERAL_TIMEOUTS: Duration = secs(3);
+/// Two of the longest election timeouts, and some slack.
+pub const TWO_TIMEOUTS: Duration = ms(2500);
+
+/// One node's leadership of one term.
+#[derive(Clone, Copy)]
+pub struct Reign {
+    pub leader: NodeId,
+    pub term: Term,
+}
+
+impl Reign {
+    /// The reign in a whole cluster, once every log is up to date.
+    pub fn settled(cluster: &Cluster) -> Self {
+        cluster.agree(cluster.size());
+        Self { leader: cluster.leader(), term: cluster.common_term() }
+    }
+
+    /// The reign of whichever of `nodes` is elected.
+    pub fn among(cluster: &Cluster, nodes: &[NodeId]) -> Self {
+        // Two elections can overlap, so the first winner need not be the last.
+        cluster.leader_among(nodes);
+        let leader = cluster.leader_among(nodes);
+        Self { leader, term: term_of(cluster, leader) }
+    }
+
+    pub fn holds(self, cluster: &Cluster) -> bool {
+        cluster.state(self.leader) == Some(State::new(self.term, true))
+    }
+
+    /// Fails the test unless the reign outlasts several election timeouts, and then commits.
+    pub fn expect_to_last(self, cluster: &Cluster, rule: Rule, circumstance: &str) {
+        let Self { leader, term } = self;
+        sleep(SEVERAL_TIMEOUTS);
+        if !self.holds(cluster) {
+            let message = format!(
+                "{leader} should still lead term {term}, but has stepped down and is in term {}. \
+                 {circumstance}",
+                term_of(cluster, leader)
+            );
+            cluster.lab().fail(Failure::new(rule, message).on(leader));
+        }
+        self.expect_commit(cluster);
+    }
+
+    pub fn expect_commit(self, cluster: &Cluster) {
+        let command = cluster.new_command();
+        let slot = cluster.start_on_leader(self.leader, &command);
+        cluster.expect_applied(self.leader, slot, &command, cluster.size() / 2 + 1);
+    }
+}
+
+pub fn term_of(cluster: &Cluster, node: NodeId) -> Term {
+    cluster.state(node).map(|state| state.term).unwrap_or_default()
+}
+
+pub fn leads(cluster: &Cluster, node: NodeId) -> bool {
+    cluster.state(node).is_some_and(|state| state.is_leader)
+}

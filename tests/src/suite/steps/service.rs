@@ -1,0 +1,86 @@
+//! Steps for a KV service and its clerks.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use labrpc::Verdict;
+use labrt::time::Instant;
+
+use crate::{Failure, KvClient, KvCluster, PendingCall, Rule, ensure, ms, secs};
+
+pub const KEY: &str = "k";
+
+/// A clerk that has just found the leader.
+pub fn warm_client(cluster: &KvCluster) -> KvClient {
+    let mut client = cluster.client();
+    client.put("warm-up", "");
+    client
+}
+
+pub fn numbered(count: usize) -> Vec<String> {
+    (1..=count).map(|n| format!("({n})")).collect()
+}
+
+/// Fails the test unless each of `appends`, all acknowledged, is in the key's value exactly once.
+pub fn expect_once_each(cluster: &KvCluster, appends: &[String], circumstance: &str) {
+    let value = cluster.client().get(KEY);
+    for append in appends {
+        let count = value.matches(append).count();
+        if count != 1 {
+            let rule = if count == 0 { Rule::WRITES_SURVIVE } else { Rule::EXACTLY_ONCE };
+            let message = format!(
+                "append({KEY:?}, {append:?}) was acknowledged, and took effect {count} times: the \
+                 value is {value:?}. {circumstance}"
+            );
+            let unordered = cluster.history().append_and_last_call(append);
+            cluster.lab().fail(Failure { unordered, ..Failure::new(rule, message) });
+        }
+    }
+}
+
+pub fn expect_return(cluster: &KvCluster, calls: &[PendingCall], circumstance: &str) {
+    ensure!(
+        cluster.lab(),
+        cluster.wait_until(secs(10), || calls.iter().all(PendingCall::has_returned)),
+        Rule::KV_PROGRESS,
+        "a call has not returned 10 s after the network healed. {circumstance}"
+    );
+}
+
+/// Has the network lose replies to `client`, as many as the returned counter is set to.
+pub fn lose_replies(cluster: &KvCluster, client: &KvClient) -> Arc<AtomicUsize> {
+    let (clerk, to_lose) = (client.address(), Arc::new(AtomicUsize::new(0)));
+    let left = to_lose.clone();
+    cluster.network().set_filter(move |message| {
+        let take_one =
+            || left.fetch_update(Ordering::SeqCst, Ordering::SeqCst, |n| n.checked_sub(1));
+        if message.to == clerk && take_one().is_ok() { Verdict::Drop } else { Verdict::Pass }
+    });
+    to_lose
+}
+
+pub fn append_at_speed(cluster: &KvCluster) {
+    const APPENDS: u32 = 1000;
+    let mut client = cluster.client();
+    // The clock starts once there is a leader and the clerk has found it.
+    client.expect("k", "");
+
+    let (start, limit) = (Instant::now(), ms(33) * APPENDS);
+    let mut expected = String::new();
+    for done in 1..=APPENDS {
+        let value = format!("({done})");
+        client.append("k", &value);
+        expected += &value;
+        let elapsed = start.elapsed();
+        ensure!(
+            cluster.lab(),
+            elapsed <= limit,
+            Rule::KV_SPEED,
+            "appends took {:.0?} each on average, and the limit is 33 ms. Raft should send an \
+             entry as soon as it is started, and apply it as soon as it commits.",
+            elapsed / done
+        );
+    }
+    client.expect("k", &expected);
+    cluster.expect_snapshots_as_asked();
+}
