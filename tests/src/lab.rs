@@ -13,7 +13,7 @@ use crate::kv::History;
 use crate::record::Recorder;
 use crate::{
     Cluster, ClusterBuilder, EventKind, Failure, KvCluster, Options, Outcome, Part, Report, Rule,
-    Solution,
+    Scenario, Solution,
 };
 
 /// What a scenario is given: it builds clusters, and takes the verdict. Clones are the same lab.
@@ -171,7 +171,7 @@ impl Lab {
 
     pub(crate) fn report(
         &self,
-        test: &'static str,
+        test: &Scenario,
         options: &Options,
         ending: Option<labrt::Failure>,
     ) -> Report {

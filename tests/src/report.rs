@@ -1,6 +1,7 @@
 //! How a run went.
 
 use std::fmt;
+use std::panic::Location;
 use std::time::Duration;
 
 use labapi::{Feature, NodeId};
@@ -36,6 +37,7 @@ pub struct Report {
     /// The latest events, as many as [`Options::events_kept`](crate::Options::events_kept).
     pub events: Vec<Event>,
     pub(crate) omitted: Omitted,
+    pub(crate) source: &'static Location<'static>,
 }
 
 /// The verdict on a run.
@@ -118,9 +120,12 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let run = self.to_run();
         write!(f, "{run}")?;
-        match run.explanation() {
-            Some(explanation) => write!(f, "\n\n{explanation}\n\n{}", run.advice("cargo lab")),
-            None => Ok(()),
-        }
+        let paragraphs = [run.explanation(), run.whereabouts()];
+        let advice = run.failure().map(|_| run.advice("cargo lab"));
+        paragraphs
+            .into_iter()
+            .chain([advice])
+            .flatten()
+            .try_for_each(|text| write!(f, "\n\n{text}"))
     }
 }

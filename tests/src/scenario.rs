@@ -1,6 +1,7 @@
 //! A test, and how it is run.
 
 use std::fmt;
+use std::panic::Location;
 
 use labrt::{EnvError, Runtime};
 
@@ -15,6 +16,7 @@ pub struct Scenario {
     part: Part,
     rules: &'static [Rule],
     body: fn(&Lab),
+    source: &'static Location<'static>,
 }
 
 /// A part of the lab. A test's name ends in its part: `_2a` and so on.
@@ -115,7 +117,7 @@ impl Scenario {
         let Some(&part) = Part::ALL.iter().find(|part| name.ends_with(part.suffix())) else {
             panic!("the name of the test `{name}` must end in its part, as in `{name}_2b`");
         };
-        Self { name, purpose, part, rules: &[], body }
+        Self { name, purpose, part, rules: &[], body, source: Location::caller() }
     }
 
     /// Says which rules the test sets out to break. The monitors enforce theirs in any case.
@@ -144,6 +146,11 @@ impl Scenario {
         self.part
     }
 
+    /// Where it is declared.
+    pub(crate) fn source(&self) -> &'static Location<'static> {
+        self.source
+    }
+
     /// Runs the test on `solution`. Whatever the solution does, this returns a report.
     pub fn run(&self, solution: &Solution, options: &Options) -> Report {
         logger::install();
@@ -152,6 +159,6 @@ impl Scenario {
         let runtime = options.runtime.clone().time_limit(secs(120)).label(self.name);
         let (body, inside) = (self.body, lab.clone());
         let ending = runtime.run(move || inside.play(body));
-        lab.report(self.name, options, ending.err())
+        lab.report(self, options, ending.err())
     }
 }

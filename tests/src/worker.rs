@@ -28,7 +28,9 @@ fn converse(solution: &Solution, scenarios: &[Scenario]) -> io::Result<()> {
         part: scenario.part().to_string(),
         purpose: scenario.purpose().into(),
     });
-    socket.write_all(&to_line(&Greeting { version: labtrace::VERSION, tests: tests.collect() }))?;
+    let sources = scenarios.iter().map(|test| (test.name().into(), test.source().to_string()));
+    let (tests, sources) = (tests.collect(), sources.collect());
+    socket.write_all(&to_line(&Greeting { version: labtrace::VERSION, tests, sources }))?;
     for line in listen(socket.try_clone()?) {
         let order: Order = serde_json::from_str(&line)?;
         let scenario = scenarios.iter().find(|scenario| scenario.name() == order.test);

@@ -97,7 +97,7 @@ impl Cause {
     }
 }
 
-/// Shows a run's line, why it failed if it did, and what it printed.
+/// Shows a run's line, why it failed if it did, what it printed, and where its test is.
 pub(crate) fn show_failure(Outcome { run, output, .. }: &Outcome) {
     show(run);
     if let Some(explanation) = run.explanation() {
@@ -105,6 +105,9 @@ pub(crate) fn show_failure(Outcome { run, output, .. }: &Outcome) {
     }
     if !output.is_empty() {
         show(format_args!("\nIt printed:\n{QUOTED}{}{QUOTED:#}", harmless(output.trim_end())));
+    }
+    if let Some(whereabouts) = run.whereabouts() {
+        show(format_args!("\n{}", harmless(&whereabouts)));
     }
 }
 

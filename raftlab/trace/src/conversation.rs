@@ -4,6 +4,8 @@
 //! nothing that a solution prints can pass for a result. The worker sends a [`Greeting`], and then
 //! an [`Answer`] to each [`Order`]. It exits when the socket closes.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Run, Runtime, Trace};
@@ -18,6 +20,9 @@ pub struct Greeting {
     pub version: u32,
     /// The tests that it can run, in their order.
     pub tests: Vec<TestInfo>,
+    /// Each test's file and line, by name, for a run that the worker does not survive.
+    #[serde(default)]
+    pub sources: BTreeMap<String, String>,
 }
 
 /// A test.

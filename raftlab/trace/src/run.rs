@@ -78,6 +78,9 @@ pub struct Failure {
     pub evidence: Vec<Event>,
     /// Whether they are only the last few.
     pub lead_up: bool,
+    /// The file and line at which the test is declared.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
 }
 
 impl Run {
@@ -108,6 +111,11 @@ impl Run {
             text.extend(evidence.iter().map(|event| format!("\n{event}")));
         }
         Some(text)
+    }
+
+    /// Where to read the test that failed, in a line.
+    pub fn whereabouts(&self) -> Option<String> {
+        Some(format!("Test: {}", self.failure()?.source.as_ref()?))
     }
 
     /// The command that runs it again, where `raftlab` is how the user calls that program.

@@ -16,7 +16,9 @@ impl Report {
             runtime: if self.backend == Backend::Sim { Runtime::Sim } else { Runtime::Real },
             verdict: match &self.outcome {
                 Outcome::Passed => Verdict::Passed,
-                Outcome::Failed(failure) => Verdict::Failed { failure: export_failure(failure) },
+                Outcome::Failed(failure) => {
+                    Verdict::Failed { failure: self.export_failure(failure) }
+                }
                 Outcome::NotApplicable(reason) => Verdict::NotApplicable { reason: reason.clone() },
                 Outcome::NotAttempted(feature) => Verdict::NotAttempted {
                     reason: format!("the solution does not have {feature}"),
@@ -48,17 +50,18 @@ impl Report {
         let call = self.events[start..].iter().find(is_call)?;
         (start > 0 || self.omitted.count == 0).then_some(call.number)
     }
-}
 
-fn export_failure(failure: &Failure) -> labtrace::Failure {
-    let Failure { rule, message, node, evidence, is_lead_up, .. } = failure;
-    labtrace::Failure {
-        rule: rule.id().into(),
-        rule_text: rule.text().into(),
-        message: message.clone(),
-        node: node.map(|node| node.0),
-        lead_up: *is_lead_up,
-        evidence: evidence.iter().map(export).collect(),
+    fn export_failure(&self, failure: &Failure) -> labtrace::Failure {
+        let Failure { rule, message, node, evidence, is_lead_up, .. } = failure;
+        labtrace::Failure {
+            rule: rule.id().into(),
+            rule_text: rule.text().into(),
+            message: message.clone(),
+            node: node.map(|node| node.0),
+            lead_up: *is_lead_up,
+            evidence: evidence.iter().map(export).collect(),
+            source: Some(self.source.to_string()),
+        }
     }
 }
 

@@ -20,7 +20,7 @@ use self::digest::Digest;
 pub use self::event::{Event, EventKind};
 pub(crate) use self::omitted::Omitted;
 use crate::monitors::Monitors;
-use crate::{Failure, Outcome, Report};
+use crate::{Failure, Outcome, Report, Scenario};
 
 /// How many events a failure shows when it has no proof of its own.
 const LEAD_UP: usize = 12;
@@ -102,9 +102,10 @@ impl Recorder {
     }
 
     /// The report as far as the harness knows. The runtime may know of a failure that it does not.
-    pub fn report(&mut self, test: &'static str, runtime: &Runtime) -> Report {
+    pub fn report(&mut self, test: &Scenario, runtime: &Runtime) -> Report {
         Report {
-            test,
+            test: test.name(),
+            source: test.source(),
             backend: runtime.backend(),
             seed: runtime.seed(),
             outcome: self.verdict.get_or_insert(Outcome::Passed).clone(),

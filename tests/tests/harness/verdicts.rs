@@ -67,6 +67,16 @@ fn two_leaders_are_named_with_the_evidence_and_the_replay() {
 }
 
 #[test]
+fn a_failure_names_the_file_and_line_of_its_test() {
+    let text = lab_test("reelection_2a").run(&loners(true, drop), &Options::sim(1)).to_string();
+    let place = text.lines().find_map(|line| line.strip_prefix("Test: ")).expect(&text);
+    let [file, line, _] = place.split(':').collect::<Vec<_>>()[..] else { panic!("{place}") };
+    let source = std::fs::read_to_string(format!("{}/../{file}", env!("CARGO_MANIFEST_DIR")));
+    let from_there = source.as_ref().unwrap().lines().skip(line.parse::<usize>().unwrap() - 1);
+    assert!(from_there.take(2).any(|line| line.contains("reelection_2a")), "{place}");
+}
+
+#[test]
 fn a_panic_is_blamed_on_its_node() {
     let solution = loners(false, |setup| assert!(setup.id != NodeId(2), "out of luck"));
     let report = expect_failure(&solution, Rule::NO_PANIC, "thread 'loner' on n2 panicked at");

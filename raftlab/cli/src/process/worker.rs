@@ -185,8 +185,10 @@ impl Worker {
             Silence::Breach(breach) => (LIMITS, format!("The test process {breach}.")),
         };
         let (rule, rule_text) = (rule.into(), rule_text.into());
-        let failure =
-            Failure { rule, rule_text, message, node: None, evidence: Vec::new(), lead_up: false };
+        let greeting = self.greeting.as_deref().and_then(|line| serde_json::from_slice(line).ok());
+        let source = greeting.and_then(|mut greeting: Greeting| greeting.sources.remove(job.test));
+        let (node, evidence) = (None, Vec::new());
+        let failure = Failure { rule, rule_text, message, node, evidence, lead_up: false, source };
         Ok(Run {
             test: job.test.into(),
             seed: job.seed,

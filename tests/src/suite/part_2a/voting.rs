@@ -1,4 +1,4 @@
-//! Giving votes and counting them (§5.2, §5.4.1).
+//! Giving votes and counting them (§5.2).
 
 use labapi::rpc::RequestVote;
 use labrt::thread::sleep;

@@ -2,7 +2,8 @@
 
 use labapi::{Feature, NodeId};
 
-use crate::suite::steps::leadership::{Reign, TWO_TIMEOUTS, leads};
+use crate::suite::steps::cluster::leads;
+use crate::suite::steps::leadership::{Reign, TWO_TIMEOUTS};
 use crate::{Cluster, Failure, Lab, Rule, Scenario, scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {

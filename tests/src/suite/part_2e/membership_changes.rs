@@ -5,9 +5,10 @@ use labapi::{Feature, NodeId, Refusal};
 use labrpc::Verdict;
 use labrt::thread::sleep;
 
+use crate::suite::steps::cluster::leads;
 use crate::suite::steps::membership::{
     SPARES, TWO_TIMEOUTS, change, expect_membership, expect_refusal, found, founders, keep_only,
-    leads, need_paper_messages, stable,
+    need_paper_messages, stable,
 };
 use crate::{Cluster, Failure, Lab, Rule, Scenario, ensure, ms, scenario, secs};
 

@@ -4,9 +4,10 @@ use labapi::{NodeId, Refusal};
 use labrt::thread::sleep;
 
 use crate::record::list;
+use crate::suite::steps::cluster::leads;
 use crate::suite::steps::membership::{
     SPARES, Step, TWO_TIMEOUTS, change, expect_finished, expect_membership, expect_refusal, found,
-    joint, keep_only, leads, split_at, stable,
+    joint, keep_only, split_at, stable,
 };
 use crate::{Cluster, Lab, Rule, Scenario, ensure, ms, scenario, secs};
 

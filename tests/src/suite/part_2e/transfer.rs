@@ -7,7 +7,8 @@ use labrt::rand::random_range;
 use labrt::thread::sleep;
 use labrt::time::{Duration, Instant};
 
-use crate::suite::steps::leadership::{Reign, TWO_TIMEOUTS, leads, term_of};
+use crate::suite::steps::cluster::leads;
+use crate::suite::steps::leadership::{Reign, TWO_TIMEOUTS, term_of};
 use crate::{Cluster, Lab, Rule, Scenario, ensure, ms, scenario, secs};
 
 pub(super) fn scenarios() -> Vec<Scenario> {

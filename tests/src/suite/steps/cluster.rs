@@ -57,8 +57,10 @@ pub fn echoing() -> Faults {
 pub fn depose_leaders(cluster: &Cluster, work: impl Fn()) {
     for _ in 0..6 {
         work();
-        let leads = |&node: &_| cluster.state(node).is_some_and(|state| state.is_leader);
-        let victim = cluster.nodes().find(leads).unwrap_or_else(|| cluster.random_node());
+        let victim = cluster
+            .nodes()
+            .find(|&node| leads(cluster, node))
+            .unwrap_or_else(|| cluster.random_node());
         cluster.disconnect(victim);
         work();
         cluster.connect(victim);
@@ -70,11 +72,11 @@ pub fn depose_leaders(cluster: &Cluster, work: impl Fn()) {
 ///
 /// A follower is first left behind, so that its writes include those of catching up.
 pub fn crash_at_each_write(cluster: &Cluster, writes: usize, mut work: impl FnMut()) {
-    let leads = |&node: &NodeId| cluster.state(node).is_some_and(|state| state.is_leader);
     for skipped in 0..writes {
         for phase in [Phase::Before, Phase::After] {
             work();
-            let [leader, follower] = cluster.from(cluster.nodes().find(leads).unwrap_or(NodeId(0)));
+            let [leader, follower] = cluster
+                .from(cluster.nodes().find(|&node| leads(cluster, node)).unwrap_or(NodeId(0)));
             cluster.crash(follower);
             work();
             cluster.crash_at_write(follower, skipped, phase);
@@ -89,4 +91,8 @@ pub fn crash_at_each_write(cluster: &Cluster, writes: usize, mut work: impl FnMu
             cluster.start_all();
         }
     }
+}
+
+pub fn leads(cluster: &Cluster, node: NodeId) -> bool {
+    cluster.state(node).is_some_and(|state| state.is_leader)
 }

@@ -62,7 +62,3 @@ impl Reign {
 pub fn term_of(cluster: &Cluster, node: NodeId) -> Term {
     cluster.state(node).map(|state| state.term).unwrap_or_default()
 }
-
-pub fn leads(cluster: &Cluster, node: NodeId) -> bool {
-    cluster.state(node).is_some_and(|state| state.is_leader)
-}

@@ -9,6 +9,7 @@ use labrt::rand::{SliceRandom, random_range, rng};
 use labrt::thread::sleep;
 use labrt::time::{Duration, Instant};
 
+use super::cluster::leads;
 use crate::record::list;
 use crate::{Cluster, ClusterBuilder, Failure, Lab, Rule, ensure, ms, secs};
 
@@ -140,10 +141,6 @@ pub fn expect_membership(cluster: &Cluster, nodes: &[NodeId], expected: &Members
 /// Crashes every node but `kept`.
 pub fn keep_only(cluster: &Cluster, kept: &[NodeId]) {
     cluster.nodes().filter(|node| !kept.contains(node)).for_each(|node| cluster.crash(node));
-}
-
-pub fn leads(cluster: &Cluster, node: NodeId) -> bool {
-    cluster.state(node).is_some_and(|state| state.is_leader)
 }
 
 /// Fails the test unless `leader` refuses to change to `voters`, for `reason` if it still leads.
