@@ -6,8 +6,9 @@ use labrpc::{Client, MAX_MESSAGE_SIZE, Request};
 use labrt::time::{Duration, Instant};
 use labrt::{rand, thread};
 
-use crate::protocol::{Change, ClientId, Outcome, Read, Reply, RequestId, TryElsewhere, Write};
-use crate::server::COMMIT_TIMEOUT;
+use crate::protocol::{
+    COMMIT_TIMEOUT, Change, ClientId, Outcome, Read, Reply, RequestId, TryElsewhere, Write,
+};
 
 /// Long enough for a handler to give up first, and say so.
 const CALL_TIMEOUT: Duration = COMMIT_TIMEOUT.saturating_add(Duration::from_millis(200));

@@ -2,7 +2,11 @@
 
 use labapi::Index;
 use labrpc::Request;
+use labrt::time::Duration;
 use serde::{Deserialize, Serialize};
+
+/// How long a handler waits for a commit. A leader that is cut off may never learn that it is.
+pub const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Names a clerk. It is drawn at random, so clerks need no one to hand out names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -6,8 +6,7 @@
 use labapi::Raft;
 use labrt::sync::{Condvar, Mutex};
 
-use crate::protocol::{Answer, Read, Reply, TryElsewhere};
-use crate::server::COMMIT_TIMEOUT;
+use crate::protocol::{Answer, COMMIT_TIMEOUT, Read, Reply, TryElsewhere};
 use crate::store::Store;
 
 /// The store, which the apply thread changes and such gets read.

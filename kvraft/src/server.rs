@@ -10,12 +10,10 @@ use labrt::thread;
 use labrt::time::{Duration, Instant};
 
 use crate::applier::Applier;
-use crate::protocol::{Command, Read, Reply, TryElsewhere, Write};
+use crate::protocol::{COMMIT_TIMEOUT, Command, Read, Reply, TryElsewhere, Write};
 use crate::reads::SharedStore;
 use crate::waiters::Waiters;
 
-/// How long a handler waits for a commit. A leader that is cut off may never learn that it is.
-pub const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
 /// How often a waiting handler asks Raft whether it still leads.
 const LEADERSHIP_CHECK_INTERVAL: Duration = Duration::from_millis(50);
 

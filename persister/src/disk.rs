@@ -16,7 +16,8 @@ pub use self::error::OpenError;
 use self::error::{Context, FileError};
 use self::folder::Folder;
 use self::format::Kind;
-use crate::{Bytes, Change, Contents};
+use crate::Bytes;
+use crate::contents::{Change, Contents};
 
 /// The superseded bytes to put up with beyond the live ones, so a small file is seldom replaced.
 const SLACK: usize = 1 << 20;

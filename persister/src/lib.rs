@@ -15,6 +15,7 @@
 //! assert_eq!(after_crash.read_state(), "term=1;vote=2;");
 //! ```
 
+mod contents;
 mod disk;
 mod write;
 
@@ -23,6 +24,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use bytes::Bytes;
+use contents::{Change, Contents};
 use disk::Disk;
 pub use disk::OpenError;
 use labrt::sync::Mutex;
@@ -37,28 +39,6 @@ pub struct Persister {
     /// Locked apart from the contents, so that a read never waits for the disk.
     disk: Option<Arc<Mutex<Disk>>>,
     observer: Option<Observer>,
-}
-
-#[derive(Clone, Default)]
-struct Contents {
-    state: Vec<u8>,
-    snapshot: Bytes,
-}
-
-enum Change<'a> {
-    State(Vec<u8>),
-    Append(&'a [u8]),
-    Both(Contents),
-}
-
-impl Contents {
-    fn apply(&mut self, change: Change<'_>) {
-        match change {
-            Change::State(state) => self.state = state,
-            Change::Append(more) => self.state.extend_from_slice(more),
-            Change::Both(new) => *self = new,
-        }
-    }
 }
 
 impl Persister {

@@ -14,27 +14,12 @@ use std::mem;
 use labapi::{Bytes, Index, Membership, Slot};
 use persister::Persister;
 
+pub use self::format::OpenError;
 use self::format::Record;
 use crate::protocol::{Saved, Snapshot, Unsaved, Vote};
 
 /// The superseded bytes to put up with beyond the live ones, so a tiny journal is left alone.
 const SLACK: usize = 256;
-
-/// Why a peer cannot start from what its persister holds. Starting empty is never the way out:
-/// the peer would break the promises that it made before it crashed.
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum OpenError {
-    #[error("the saved state was not written by this Raft: it has the wrong header")]
-    NotRaftState,
-    #[error("the saved state has format version {0}; this build reads version {v}", v = format::VERSION)]
-    UnknownVersion(u8),
-    #[error("the saved state is damaged: the record at byte {offset} {fault}")]
-    Damaged { offset: usize, fault: &'static str },
-    #[error("a snapshot is saved, but no state that says which entries it covers")]
-    SnapshotWithoutState,
-    #[error("the saved snapshot is damaged, or is not the one that the saved state belongs to")]
-    SnapshotMismatch,
-}
 
 /// Saves in two steps: [`Self::stage`] needs the core but no I/O, and [`Self::write`] the reverse.
 #[derive(Debug)]

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::lock;
+use super::system::lock;
 use crate::MAX_MESSAGE_SIZE;
 
 /// The most calls under way on one connection.

@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use super::budget::{Budget, MAX_BYTES, Share};
 use super::frame::{self, Frame, Kind};
 use super::handshake::Greeting;
+use super::settings::Settings;
+use super::system::{configure, explain, invalid, lock};
 use super::warnings::Warning;
-use super::{Settings, configure, explain, invalid, lock};
 use crate::{Bytes, Error, Server};
 
 /// Twice as often as a client pings, so that hardly a ping goes unanswered.

@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use super::calls::{Call, Calls};
 use super::frame::{self, Frame, Kind};
 use super::handshake::Greeting;
+use super::settings::Settings;
+use super::system::{configure, explain, invalid, lock, spawn};
 use super::warnings::Warning;
-use super::{Settings, configure, explain, invalid, lock, spawn};
 use crate::client::{Completion, Transport};
 use crate::{Bytes, Error, NodeId};
 

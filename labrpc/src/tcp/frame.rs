@@ -6,7 +6,7 @@ use std::net::TcpStream;
 
 use serde::{Deserialize, Serialize};
 
-use super::invalid;
+use super::system::invalid;
 use crate::{Bytes, Error, MAX_MESSAGE_SIZE, codec};
 
 const HEADER_SIZE: usize = 15;

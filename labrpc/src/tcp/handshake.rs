@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
-use super::invalid;
+use super::system::invalid;
 use crate::NodeId;
 
 const MAGIC: [u8; 6] = *b"labrpc";

@@ -12,8 +12,9 @@ use labrt::Backend;
 use super::budget::Budget;
 use super::connection::{Connection, Service};
 use super::handshake::Greeting;
+use super::settings::Settings;
+use super::system::{NOT_SIMULATED, spawn};
 use super::warnings::Warning;
-use super::{NOT_SIMULATED, Settings, spawn};
 use crate::{NodeId, Server};
 
 /// How many connections at their limits a server has room for. One alone cannot starve the rest.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use super::lock;
+use super::system::lock;
 
 const INTERVAL: Duration = Duration::from_secs(5);
 

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::format::VERSION;
+use super::format::{Unreadable, VERSION};
 
 /// Why [`Persister::open`](crate::Persister::open) refused. Starting empty is never the way out:
 /// the node would break the promises that it made before.
@@ -80,12 +80,6 @@ impl<T> Context<T> for io::Result<T> {
     fn context(self, action: &'static str, path: &Path) -> Result<T, FileError> {
         self.map_err(|cause| FileError { action, path: path.into(), cause })
     }
-}
-
-/// Why some bytes cannot be read as a data file.
-pub enum Unreadable {
-    UnknownVersion(u32),
-    Damaged { offset: usize, fault: &'static str },
 }
 
 impl Unreadable {

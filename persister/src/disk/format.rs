@@ -11,8 +11,6 @@
 //! So a record starts and ends with four bytes that are not zero and share a sector, and one
 //! changed byte cannot make either end look unwritten.
 
-use super::error::Unreadable;
-
 const MAGIC: &[u8; 8] = b"RAFTDISK";
 pub const VERSION: u32 = 1;
 pub const FILE_HEADER_SIZE: usize = 16;
@@ -47,6 +45,12 @@ pub fn new_file(state: &[u8], snapshot: &[u8]) -> Vec<u8> {
         push_record(&mut bytes, offset, kind, payload);
     }
     bytes
+}
+
+/// Why some bytes cannot be read as a data file.
+pub enum Unreadable {
+    UnknownVersion(u32),
+    Damaged { offset: usize, fault: &'static str },
 }
 
 pub fn check_file_header(file: &[u8]) -> Result<(), Unreadable> {

@@ -3,12 +3,12 @@
 //! A crash can only leave parts of the last record unwritten, and those are absent or zero.
 //! Any other fault may be in a write that was acknowledged, so it is refused.
 
-use super::error::Unreadable;
 use super::format::{
     self, ALIGNMENT, FILE_HEADER_SIZE, Header, Kind, MIN_PADDING, RECORD_HEADER_SIZE, SECTOR,
-    is_blank,
+    Unreadable, is_blank,
 };
-use crate::{Bytes, Contents};
+use crate::Bytes;
+use crate::contents::Contents;
 
 const OUT_OF_PLACE: &str = "this kind of record cannot come here";
 

@@ -27,10 +27,10 @@ use ::log::debug;
 use labapi::{Index, Membership, NodeId, State, Term};
 
 use self::election::{Candidate, ElectionTimer};
-pub use self::extensions::{Options, Read, SentPreVote};
+pub use self::extensions::{Options, Read};
 use self::extensions::{Poll, ReadStatus};
 pub use self::log::{Log, Snapshot};
-pub use self::output::{Message, SentAppend, SentSnapshot, SentVote, Unsaved};
+pub use self::output::{Message, SentAppend, SentPreVote, SentSnapshot, SentVote, Unsaved};
 use self::quorum::Quorum;
 use self::replication::Leader;
 

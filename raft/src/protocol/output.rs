@@ -8,7 +8,7 @@ use labapi::rpc::{
 };
 use labapi::{Apply, Index, NodeId, Slot, Term};
 
-use super::{Core, Log, Role, SentPreVote, Snapshot, Vote};
+use super::{Core, Log, Role, Snapshot, Vote};
 
 /// A request to send, with the record to hand back to the core along with its reply.
 #[derive(Clone, Debug)]
@@ -54,6 +54,15 @@ pub struct SentSnapshot {
     pub to: NodeId,
     pub(super) term: Term,
     pub(super) last: Index,
+}
+
+/// What a reply to `PreVote` is about.
+#[derive(Clone, Copy, Debug)]
+pub struct SentPreVote {
+    /// Where the request goes.
+    pub to: NodeId,
+    /// Which poll it belongs to. A term may see many, and an old yes says nothing about today.
+    pub(super) poll: u64,
 }
 
 /// The persistent state, when some of it has changed. It must be saved in one atomic write.

@@ -16,11 +16,25 @@ use labapi::{Index, Membership, NodeId, Term};
 use labrpc::codec;
 use serde::{Deserialize, Serialize};
 
-use super::OpenError;
-
 const MAGIC: &[u8] = b"RAFT";
 pub const VERSION: u8 = 1;
 const FRAME_HEADER: usize = 8;
+
+/// Why a peer cannot start from what its persister holds. Starting empty is never the way out:
+/// the peer would break the promises that it made before it crashed.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum OpenError {
+    #[error("the saved state was not written by this Raft: it has the wrong header")]
+    NotRaftState,
+    #[error("the saved state has format version {0}; this build reads version {VERSION}")]
+    UnknownVersion(u8),
+    #[error("the saved state is damaged: the record at byte {offset} {fault}")]
+    Damaged { offset: usize, fault: &'static str },
+    #[error("a snapshot is saved, but no state that says which entries it covers")]
+    SnapshotWithoutState,
+    #[error("the saved snapshot is damaged, or is not the one that the saved state belongs to")]
+    SnapshotMismatch,
+}
 
 /// One change to the state. A variant's position is its tag, so add new kinds at the end: old
 /// journals then still open, and an old build refuses a record that it does not know.

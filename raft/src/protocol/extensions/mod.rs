@@ -13,7 +13,6 @@ use labapi::Membership;
 
 use self::membership::CatchUp;
 pub(super) use self::pre_vote::Poll;
-pub use self::pre_vote::SentPreVote;
 pub use self::reads::Read;
 pub(super) use self::reads::ReadStatus;
 use self::reads::Rounds;

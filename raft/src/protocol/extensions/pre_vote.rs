@@ -9,7 +9,7 @@ use labapi::rpc::{PreVote, RequestVoteReply};
 use labapi::{NodeId, Term};
 
 use crate::protocol::election::ELECTION_TICKS;
-use crate::protocol::{Core, Follower, HEARTBEAT_TICKS, Message, Role};
+use crate::protocol::{Core, Follower, HEARTBEAT_TICKS, Message, Role, SentPreVote};
 
 /// A follower's question to the voters: would they elect it in the next term?
 #[derive(Debug)]
@@ -17,15 +17,6 @@ pub struct Poll {
     willing: Vec<NodeId>,
     ticks: u32,
     requests_due: bool,
-}
-
-/// What a reply to `PreVote` is about.
-#[derive(Clone, Copy, Debug)]
-pub struct SentPreVote {
-    /// Where the request goes.
-    pub to: NodeId,
-    /// Which poll it belongs to. A term may see many, and an old yes says nothing about today.
-    poll: u64,
 }
 
 impl Poll {
