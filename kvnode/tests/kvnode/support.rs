@@ -47,16 +47,26 @@ impl Running {
         Running { child: command.stdin(Stdio::piped()).spawn().unwrap(), stdout, stderr }
     }
 
-    pub fn finish(mut self) -> Ended {
-        wait_until("the command ends", || self.child.try_wait().unwrap().is_some());
-        let read = |mut file: &fs::File| {
-            let mut text = String::new();
-            file.rewind().and_then(|()| file.read_to_string(&mut text)).unwrap();
-            text
-        };
-        let code = self.child.wait().unwrap().code();
-        Ended { code, stdout: read(&self.stdout), stderr: read(&self.stderr) }
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
     }
+
+    /// Its stdout so far. Only for a stopped or ended command, as the two share a file position.
+    pub fn printed(&self) -> String {
+        read_all(&self.stdout)
+    }
+
+    pub fn finish(mut self) -> Ended {
+        wait_until("the command ends", || self.has_ended());
+        let code = self.child.wait().unwrap().code();
+        Ended { code, stdout: self.printed(), stderr: read_all(&self.stderr) }
+    }
+}
+
+fn read_all(mut file: &fs::File) -> String {
+    let mut text = String::new();
+    file.rewind().and_then(|()| file.read_to_string(&mut text)).unwrap();
+    text
 }
 
 impl Drop for Running {
