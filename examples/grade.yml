@@ -21,7 +21,7 @@ jobs:
       matrix:
         shard: [1, 2, 3, 4]
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
       - &install
@@ -32,11 +32,12 @@ jobs:
           sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
           rustup default 1.95
           cargo install --locked --debug --path raftlab/raftlab
-      - run: >
-          raftlab grade submissions/* --out marks $COURSE --sandbox always
-          --shard ${{ matrix.shard }}/${{ strategy.job-total }}
+      - run: |
+          # shellcheck disable=SC2086 # COURSE holds several arguments.
+          raftlab grade submissions/* --out marks $COURSE --sandbox always \
+            --shard ${{ matrix.shard }}/${{ strategy.job-total }}
       # Each shard has a grades.csv of its own, which the last job writes again.
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
           name: shard-${{ matrix.shard }}
@@ -51,17 +52,19 @@ jobs:
     if: ${{ !cancelled() }}
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
       - *install
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           pattern: shard-*
           merge-multiple: true
           path: marks
-      - run: raftlab grade submissions/* --out marks $COURSE --sandbox always
-      - uses: actions/upload-artifact@v4
+      - run: |
+          # shellcheck disable=SC2086 # COURSE holds several arguments.
+          raftlab grade submissions/* --out marks $COURSE --sandbox always
+      - uses: actions/upload-artifact@v7
         with:
           name: marks
           path: marks

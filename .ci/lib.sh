@@ -1,0 +1,54 @@
+# shellcheck shell=bash
+# What the scripts here share. Sourcing it moves to the repository's root.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+unset LAB_SEED LAB_RUNTIME
+# Nearly everything is built once and never profiled, so these would only cost time.
+export CARGO_INCREMENTAL=0 CARGO_PROFILE_RELEASE_DEBUG=false
+
+target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+# Where programs that Debian lacks are installed.
+tools=$target/tools
+PATH=$PATH:$tools/bin
+scratch=$(mktemp -d)
+# Scripts that this one calls add to the same list.
+export CI_SKIPS=${CI_SKIPS:-$scratch/skips}
+
+finish() {
+  jobs -rp | xargs -r kill
+  if [[ -s $scratch/skips ]]; then
+    printf '\n!! NOT EVERYTHING WAS CHECKED\n'
+    cat "$scratch/skips"
+  fi
+  rm -rf "$scratch"
+}
+trap finish EXIT
+
+step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
+
+fail() {
+  echo "error: $1" >&2
+  exit 1
+}
+
+# Says that the check $1 cannot run because of $2, here and again at the end.
+skip() {
+  echo "!! SKIPPED $1: $2" | tee -a "$CI_SKIPS"
+  [[ -z ${GITHUB_ACTIONS:-} ]] || echo "::warning title=SKIPPED::$1: $2"
+}
+
+have() { command -v "$1" >/dev/null; }
+
+# Sets `chosen` to the arguments, or with none to all of the caller's `steps`.
+choose_steps() {
+  local name
+  # shellcheck disable=SC2154
+  for name; do
+    [[ " ${steps[*]} " == *" $name "* ]] || fail "no step is called '$name'; there are: ${steps[*]}"
+  done
+  # shellcheck disable=SC2034
+  chosen=("${@:-${steps[@]}}")
+}
+
+# Prints each lab test's line, with its digest, in order of name.
+digests() { cargo test --quiet --locked --test lab "$@" --nocapture | grep '^ok ' | sort; }
