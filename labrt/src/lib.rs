@@ -27,53 +27,25 @@
 //!
 //! A build with `--cfg loom` has a third back end in place of these two, for model checking.
 
-#[cfg(not(loom))]
 pub mod channel;
 pub mod collections;
-#[cfg(not(loom))]
-mod failure;
-#[cfg(loom)]
-mod loom;
-#[cfg(not(loom))]
+mod current;
 mod node;
-#[cfg(not(loom))]
-mod panic_hook;
 pub mod rand;
 #[cfg(not(loom))]
-mod real;
-#[cfg(not(loom))]
 mod runtime;
-#[cfg(not(loom))]
-mod sim;
-#[cfg(not(loom))]
 pub mod sync;
-#[cfg(not(loom))]
-mod task;
-#[cfg(not(loom))]
+mod sys;
 pub mod thread;
 pub mod time;
-#[cfg(not(loom))]
-mod waiting;
 
+pub use self::current::{fail, without_preemption};
+pub use self::node::Node;
+pub use self::sys::Backend;
+#[cfg(loom)]
+pub use self::sys::model;
 #[cfg(not(loom))]
 pub use self::{
-    failure::{Failure, FailureKind},
-    node::Node,
-    runtime::{Backend, EnvError, Runtime, fail, without_preemption},
+    runtime::{EnvError, Runtime},
+    sys::{Failure, FailureKind},
 };
-
-#[cfg(loom)]
-pub use self::loom::{Backend, Node, channel, fail, model, sync, thread, without_preemption};
-// `rand` and `time` serve every back end, and reach theirs by these names.
-#[cfg(loom)]
-use self::loom::{step, world as real, world as sim};
-
-/// A line of the user's code.
-type Place = &'static std::panic::Location<'static>;
-
-/// A point where the simulator may switch threads, and where a crashed node's thread stops.
-#[cfg(not(loom))]
-#[inline]
-fn step(at: Place) {
-    if sim::is_active() { sim::step(at) } else { real::stop_if_asked() }
-}

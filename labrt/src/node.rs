@@ -3,34 +3,26 @@
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
-use crate::task::Identity;
+use crate::sys::{self, Identity, NodeState};
 use crate::thread::{self, JoinHandle};
-use crate::{real, sim};
 
 /// One life of a machine: the threads spawned on it, and those that they spawn in turn.
 ///
 /// A crashed node stays crashed. To restart the machine, make a new node.
 #[derive(Clone)]
-pub struct Node(Arc<Inner>);
-
-struct Inner {
-    name: String,
-    crashed: AtomicBool,
-    threads: AtomicUsize,
-}
+pub struct Node(Arc<NodeState>);
 
 impl Node {
     /// A node with no threads yet. Its name appears in messages.
     pub fn new(name: impl Into<String>) -> Self {
-        Self(Arc::new(Inner { name: name.into(), crashed: false.into(), threads: 0.into() }))
+        Self(Arc::new(NodeState::new(name.into())))
     }
 
     /// The node of the calling thread, if it has one.
     pub fn current() -> Option<Node> {
-        if sim::is_active() { sim::current_node() } else { real::current_node() }
+        sys::current_node().map(Node)
     }
 
     /// The name given to [`Node::new`].
@@ -56,7 +48,8 @@ impl Node {
         name: &'static str,
         body: impl FnOnce() + Send + 'static,
     ) {
-        thread::start(self.identity(name), delay, Box::new(body));
+        sys::spawn_after(self.identity(name), delay, Box::new(body));
+        sys::step(Location::caller());
     }
 
     /// Stops the node's threads, the caller too if it is one of them.
@@ -65,34 +58,24 @@ impl Node {
     /// then unwinds, so its destructors run; they may lock and send.
     #[track_caller]
     pub fn crash(&self) {
-        self.0.crashed.store(true, Ordering::SeqCst);
-        if sim::is_active() {
-            sim::stop_crashed_threads();
-        }
-        crate::step(Location::caller());
+        self.0.mark_crashed();
+        sys::stop_crashed_threads();
+        sys::step(Location::caller());
     }
 
     /// Whether [`crash`](Self::crash) was called.
     pub fn has_crashed(&self) -> bool {
-        self.0.crashed.load(Ordering::SeqCst)
+        self.0.has_crashed()
     }
 
     /// How many of the node's threads have not yet ended.
     pub fn thread_count(&self) -> usize {
-        self.0.threads.load(Ordering::SeqCst)
-    }
-
-    pub(crate) fn thread_began(&self) {
-        self.0.threads.fetch_add(1, Ordering::SeqCst);
-    }
-
-    pub(crate) fn thread_ended(&self) {
-        self.0.threads.fetch_sub(1, Ordering::SeqCst);
+        self.0.thread_count()
     }
 
     #[track_caller]
     fn identity(&self, name: &'static str) -> Identity {
-        Identity { name: Some(name), node: Some(self.clone()), spawned_at: Location::caller() }
+        Identity { name: Some(name), node: Some(self.0.clone()), spawned_at: Location::caller() }
     }
 }
 

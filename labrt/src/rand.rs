@@ -12,7 +12,7 @@ pub use rand::rngs::Xoshiro256PlusPlus;
 pub use rand::seq::{IndexedRandom, SliceRandom};
 pub use rand::{Rng, RngExt, SeedableRng};
 
-use crate::{real, sim};
+use crate::sys;
 
 /// A handle on the current run's generator.
 #[derive(Clone, Debug)]
@@ -46,7 +46,7 @@ pub fn random_bool(probability: f64) -> bool {
 }
 
 fn draw<T>(from: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> Result<T, Infallible> {
-    Ok(if sim::is_active() { sim::with_rng(from) } else { real::with_rng(from) })
+    Ok(sys::with_rng(from))
 }
 
 impl TryRng for RunRng {

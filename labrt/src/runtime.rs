@@ -4,35 +4,15 @@ use std::env;
 use std::panic::Location;
 use std::time::Duration;
 
-use crate::task::Identity;
-use crate::{Failure, channel, panic_hook, real, sim};
-
-/// Where threads run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Backend {
-    /// In the deterministic simulator.
-    Sim,
-    /// On the operating system.
-    Real,
-}
-
-impl Backend {
-    /// The back end of the calling thread.
-    pub fn current() -> Backend {
-        if sim::is_active() { Backend::Sim } else { Backend::Real }
-    }
-}
+use crate::channel;
+use crate::sys::{self, Backend, Failure, Identity, Settings};
 
 /// The settings for a run.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Runtime {
     backend: Backend,
-    pub(crate) seed: u64,
-    pub(crate) time_limit: Option<Duration>,
-    pub(crate) patience: Duration,
-    pub(crate) label: String,
+    settings: Settings,
 }
 
 /// An environment variable has a value that makes no sense.
@@ -51,7 +31,8 @@ impl Runtime {
     /// A run on `backend`. On real threads the seed picks random numbers, but not the schedule.
     pub fn new(backend: Backend, seed: u64) -> Self {
         let patience = Duration::from_secs(3);
-        Self { backend, seed, time_limit: None, patience, label: "a run".into() }
+        let settings = Settings { seed, time_limit: None, patience, label: "a run".into() };
+        Self { backend, settings }
     }
 
     /// A simulated run.
@@ -76,20 +57,23 @@ impl Runtime {
     }
 
     /// Fails the run once its own clock passes `limit`. By default there is none.
-    pub fn time_limit(self, limit: Duration) -> Self {
-        Self { time_limit: Some(limit), ..self }
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.settings.time_limit = Some(limit);
+        self
     }
 
     /// How long a simulated thread may compute, or block the OS thread, without calling labrt.
     ///
     /// The default is 3 s. On Linux, time spent waiting for a busy machine's CPU does not count.
-    pub fn patience(self, patience: Duration) -> Self {
-        Self { patience, ..self }
+    pub fn patience(mut self, patience: Duration) -> Self {
+        self.settings.patience = patience;
+        self
     }
 
     /// Names the run in the last words of a process that a stack overflow brings down.
-    pub fn label(self, label: impl Into<String>) -> Self {
-        Self { label: label.into(), ..self }
+    pub fn label(mut self, label: impl Into<String>) -> Self {
+        self.settings.label = label.into();
+        self
     }
 
     /// Where the run's threads will run.
@@ -99,7 +83,7 @@ impl Runtime {
 
     /// The seed of the run's choices.
     pub fn seed(&self) -> u64 {
-        self.seed
+        self.settings.seed
     }
 
     /// Runs `main` as the first thread. When it returns, all other threads are stopped.
@@ -108,19 +92,16 @@ impl Runtime {
         &self,
         main: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Failure> {
-        assert!(!sim::is_active(), "a run cannot start inside a simulated run");
-        panic_hook::install();
+        assert!(sys::backend() != Backend::Sim, "a run cannot start inside a simulated run");
+        sys::catch_panics();
         let (done, result) = channel::bounded(1);
         let identity = Identity { name: Some("main"), node: None, spawned_at: Location::caller() };
         let body = Box::new(move || {
             let value = main();
             // No other thread may run now, and trip over what `main` has just dropped.
-            without_preemption(|| drop(done.try_send(value)));
+            sys::without_preemption(|| drop(done.try_send(value)));
         });
-        match self.backend {
-            Backend::Sim => sim::run(self, identity, body)?,
-            Backend::Real => real::run(self, identity, body)?,
-        }
+        sys::run(self.backend, &self.settings, identity, body)?;
         Ok(result.try_recv().expect("the main thread unwound without panicking"))
     }
 }
@@ -135,18 +116,4 @@ fn read_env<T>(
         return Ok(None);
     }
     parse(value.trim()).map(Some).ok_or(EnvError { variable, value, expected })
-}
-
-/// Ends the current run with a [`Failure`] that carries `message`. Outside a run, panics.
-#[track_caller]
-pub fn fail(message: impl Into<String>) -> ! {
-    if sim::is_active() { sim::fail(message.into()) } else { real::fail(message.into()) }
-}
-
-/// Runs `work` with no switch to another thread and at no cost in simulated time, unless it blocks.
-///
-/// This is for optional work, such as formatting a log line, that must not change the schedule.
-/// On real threads it only calls `work`.
-pub fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
-    if sim::is_active() { sim::without_preemption(work) } else { work() }
 }

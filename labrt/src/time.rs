@@ -4,7 +4,7 @@ use std::ops::{Add, AddAssign, Sub, SubAssign};
 use std::panic::Location;
 pub use std::time::Duration;
 
-use crate::{real, sim};
+use crate::sys::{self, Deadline};
 
 /// What the clock reads at its start, so that there is room to subtract from an early instant.
 const ORIGIN: Duration = Duration::from_secs(1_000_000_000);
@@ -18,7 +18,7 @@ impl Instant {
     #[track_caller]
     pub fn now() -> Self {
         // A loop that only watches the clock must let it move.
-        crate::step(Location::caller());
+        sys::step(Location::caller());
         Self::read()
     }
 
@@ -44,28 +44,23 @@ impl Instant {
     }
 
     pub(crate) fn read() -> Self {
-        Self(ORIGIN + if sim::is_active() { sim::now() } else { real::now() })
+        Self(ORIGIN + sys::now())
     }
 
     pub(crate) fn after(timeout: Duration) -> Self {
         Self(Self::read().0.saturating_add(timeout))
     }
 
-    /// Nanoseconds since the clock's start, saturating.
-    pub(crate) fn as_nanos(self) -> u64 {
-        saturating_nanos(self.0.saturating_sub(ORIGIN))
+    pub(crate) fn as_deadline(self) -> Deadline {
+        self.0.saturating_sub(ORIGIN)
     }
-}
-
-pub(crate) fn saturating_nanos(duration: Duration) -> u64 {
-    u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX)
 }
 
 /// The time since the current run began, or outside a run since labrt's first use.
 ///
 /// Unlike [`Instant::now`], this never lets another thread run, so it suits time stamps.
 pub fn since_start() -> Duration {
-    if sim::is_active() { sim::now() } else { real::since_start() }
+    sys::since_start()
 }
 
 impl Add<Duration> for Instant {

@@ -2,9 +2,6 @@
 //!
 //! There is no `select!`. To wait for several kinds of event, send an enum on one channel.
 
-mod native;
-mod simulated;
-
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
@@ -14,44 +11,32 @@ pub use crossbeam::channel::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
 
+use crate::sys::{self, Reason, Wait};
 use crate::time::Instant;
-use crate::waiting::{Reason, Wait};
-use crate::{real, sim};
 
 /// A channel that holds any number of messages, so that `send` never blocks.
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    if sim::is_active() { simulated_pair(usize::MAX) } else { native_pair(None) }
+    pair(None)
 }
 
 /// A channel that holds up to `capacity` messages.
 ///
 /// With 0 it is a rendezvous: `send` blocks until a receiver takes the message.
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    if sim::is_active() { simulated_pair(capacity) } else { native_pair(Some(capacity)) }
+    pair(Some(capacity))
 }
 
-fn simulated_pair<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    let (sender, receiver) = simulated::channel(capacity);
-    (Sender(End::Simulated(sender)), Receiver { end: End::Simulated(receiver), inspector: None })
-}
-
-fn native_pair<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
-    let (sender, receiver) = native::channel(capacity);
-    (Sender(End::Native(sender)), Receiver { end: End::Native(receiver), inspector: None })
-}
-
-#[derive(Clone)]
-enum End<S, N> {
-    Simulated(S),
-    Native(N),
+fn pair<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
+    let (sender, end) = sys::channel(capacity);
+    (Sender(sender), Receiver { end, inspector: None })
 }
 
 /// The sending end of a channel. Sending fails once every [`Receiver`] is gone.
-pub struct Sender<T>(End<simulated::Sender<T>, native::Sender<T>>);
+pub struct Sender<T>(sys::Sender<T>);
 
 /// The receiving end of a channel. Receiving fails once it is empty and every [`Sender`] is gone.
 pub struct Receiver<T> {
-    end: End<simulated::Receiver<T>, native::Receiver<T>>,
+    end: sys::Receiver<T>,
     inspector: Option<Inspector<T>>,
 }
 
@@ -73,11 +58,8 @@ impl<T> Sender<T> {
     /// Sends `message` if there is room right now.
     #[track_caller]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
-        crate::step(Location::caller());
-        match &self.0 {
-            End::Simulated(sender) => sender.try_send(message),
-            End::Native(sender) => sender.try_send(message),
-        }
+        sys::step(Location::caller());
+        self.0.try_send(message)
     }
 
     #[track_caller]
@@ -87,21 +69,13 @@ impl<T> Sender<T> {
         deadline: Option<Instant>,
     ) -> Result<(), SendTimeoutError<T>> {
         let wait = Wait::new(Reason::Send, Location::caller());
-        crate::step(wait.at);
-        let result = match &self.0 {
-            End::Simulated(sender) => sender.send(message, wait, deadline),
-            End::Native(sender) => sender.send(message, wait, deadline),
-        };
-        match result {
+        sys::step(wait.at);
+        match self.0.send(message, wait, deadline.map(Instant::as_deadline)) {
             // A destructor that unwraps this error would panic in the middle of a crash.
-            Err(SendTimeoutError::Disconnected(_)) if is_being_stopped() => Ok(()),
+            Err(SendTimeoutError::Disconnected(_)) if sys::is_being_stopped() => Ok(()),
             result => result,
         }
     }
-}
-
-fn is_being_stopped() -> bool {
-    if sim::is_active() { sim::is_being_stopped() } else { real::is_being_stopped() }
 }
 
 impl<T> Receiver<T> {
@@ -126,12 +100,8 @@ impl<T> Receiver<T> {
     /// Takes a message if one is ready right now.
     #[track_caller]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        crate::step(Location::caller());
-        let result = match &self.end {
-            End::Simulated(receiver) => receiver.try_recv(),
-            End::Native(receiver) => receiver.try_recv(),
-        };
-        result.inspect(|message| self.show(message))
+        sys::step(Location::caller());
+        self.end.try_recv().inspect(|message| self.show(message))
     }
 
     /// Each message as it comes, until every sender is gone.
@@ -154,22 +124,20 @@ impl<T> Receiver<T> {
         Self { inspector: Some(Arc::new(inspector)), ..self }
     }
 
+    #[track_caller]
     pub(crate) fn receive(
         &self,
         wait: Wait,
         deadline: Option<Instant>,
     ) -> Result<T, RecvTimeoutError> {
-        crate::step(wait.at);
-        let result = match &self.end {
-            End::Simulated(receiver) => receiver.recv(wait, deadline),
-            End::Native(receiver) => receiver.recv(wait, deadline),
-        };
+        sys::step(wait.at);
+        let result = self.end.recv(wait, deadline.map(Instant::as_deadline));
         if matches!(result, Err(RecvTimeoutError::Disconnected)) {
             // The senders may be gone only because the node crashed, which this thread must not see.
-            crate::step(wait.at);
-            if is_being_stopped() {
+            sys::step(wait.at);
+            if sys::is_being_stopped() {
                 // A destructor awaits an answer that cannot come, and might unwrap the error.
-                if sim::is_active() { sim::abandon() } else { real::abandon() }
+                sys::abandon();
             }
         }
         result.inspect(|message| self.show(message))

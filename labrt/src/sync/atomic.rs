@@ -1,8 +1,9 @@
 //! Atomics at which the simulator may switch threads. There, every ordering acts as `SeqCst`.
 
 use std::panic::Location;
-use std::sync::atomic as backend;
 pub use std::sync::atomic::Ordering;
+
+use crate::sys;
 
 /// Defines methods that take a step, and then call the method of the same name.
 macro_rules! stepping {
@@ -11,7 +12,7 @@ macro_rules! stepping {
         #[track_caller]
         #[inline]
         pub fn $method(&self, $($arg: $type),*) -> $result {
-            crate::step(Location::caller());
+            sys::step(Location::caller());
             self.0.$method($($arg),*)
         }
     )*};
@@ -21,12 +22,14 @@ macro_rules! atomic {
     ($name:ident, $value:ty) => {
         #[doc = concat!("A `", stringify!($value), "` that threads can share.")]
         #[derive(Debug, Default)]
-        pub struct $name(backend::$name);
+        pub struct $name(sys::atomic::$name);
 
         impl $name {
-            /// An atomic that holds `value`.
-            pub const fn new(value: $value) -> Self {
-                Self(backend::$name::new(value))
+            sys::constructor! {
+                /// An atomic that holds `value`.
+                pub fn new(value: $value) -> Self {
+                    Self(sys::atomic::$name::new(value))
+                }
             }
 
             stepping! {

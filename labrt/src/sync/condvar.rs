@@ -2,23 +2,15 @@
 
 use std::fmt;
 use std::panic::Location;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::MutexGuard;
-use crate::sim::WaitQueue;
+use super::mutex::MutexGuard;
+use crate::sys::{self, Reason, Wait};
 use crate::time::Instant;
-use crate::waiting::{Reason, Wait};
-use crate::{real, sim};
 
 /// A condition variable. A wait may end with no notification, so check the condition in a loop.
 #[derive(Default)]
-pub struct Condvar {
-    simulated_waiters: WaitQueue,
-    inner: parking_lot::Condvar,
-    /// A real wait is made of slices. This shows a notification that fell between two of them.
-    notifications: AtomicU64,
-}
+pub struct Condvar(sys::Condvar);
 
 /// How a timed wait ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,33 +24,21 @@ impl WaitTimeoutResult {
 }
 
 impl Condvar {
-    /// A condition variable with no waiters.
-    pub const fn new() -> Self {
-        Self {
-            simulated_waiters: WaitQueue::new(),
-            inner: parking_lot::Condvar::new(),
-            notifications: AtomicU64::new(0),
+    sys::constructor! {
+        /// A condition variable with no waiters.
+        pub fn new() -> Self {
+            Self(sys::Condvar::new())
         }
     }
 
     /// Wakes one waiting thread, if any waits.
     pub fn notify_one(&self) {
-        if sim::is_active() {
-            self.simulated_waiters.wake_one();
-        } else {
-            self.notifications.fetch_add(1, Ordering::SeqCst);
-            self.inner.notify_one();
-        }
+        self.0.notify_one();
     }
 
     /// Wakes every waiting thread.
     pub fn notify_all(&self) {
-        if sim::is_active() {
-            self.simulated_waiters.wake_all();
-        } else {
-            self.notifications.fetch_add(1, Ordering::SeqCst);
-            self.inner.notify_all();
-        }
+        self.0.notify_all();
     }
 
     /// Releases the lock, waits for a notification, and takes the lock again.
@@ -124,17 +104,8 @@ impl Condvar {
     ) -> WaitTimeoutResult {
         let wait = Wait::new(Reason::Condvar, Location::caller());
         // A notifier that does not take the lock can slip in here, and its wake-up is lost.
-        crate::step(wait.at);
-        let notified = if sim::is_active() {
-            MutexGuard::unlocked(guard, || self.simulated_waiters.wait(wait, deadline))
-        } else {
-            let before = self.notifications.load(Ordering::SeqCst);
-            let wait_a_slice = |slice| {
-                let timed_out = guard.lend(|inner| self.inner.wait_for(inner, slice)).timed_out();
-                (!timed_out || self.notifications.load(Ordering::SeqCst) != before).then_some(())
-            };
-            real::block(|| wait, deadline, wait_a_slice).is_some()
-        };
+        sys::step(wait.at);
+        let notified = self.0.wait(&mut guard.held, wait, deadline.map(Instant::as_deadline));
         WaitTimeoutResult(!notified)
     }
 }

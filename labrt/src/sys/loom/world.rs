@@ -1,0 +1,78 @@
+//! The clock and the generator of one execution. All of loom's threads share one OS thread.
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use loom::sync::atomic::{Ordering, fence};
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+
+/// Wakes a thread whose wait has timed out.
+pub(super) type Alarm = Box<dyn FnOnce()>;
+
+struct World {
+    now: Duration,
+    /// A wait times out only if its deadline is no later than this.
+    horizon: Duration,
+    alarms: Vec<(Duration, Alarm)>,
+    rng: Xoshiro256PlusPlus,
+}
+
+impl World {
+    fn new() -> Self {
+        // loom needs each execution to make the same choices.
+        let rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        Self { now: Duration::ZERO, horizon: Duration::ZERO, alarms: Vec::new(), rng }
+    }
+}
+
+thread_local! {
+    static WORLD: RefCell<World> = RefCell::new(World::new());
+}
+
+pub(super) fn reset() {
+    WORLD.set(World::new());
+}
+
+pub(crate) fn now() -> Duration {
+    WORLD.with_borrow(|world| world.now)
+}
+
+pub(crate) fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T {
+    WORLD.with_borrow_mut(|world| draw(&mut world.rng))
+}
+
+pub(super) fn skip(duration: Duration) {
+    WORLD.with_borrow_mut(|world| world.now = world.now.saturating_add(duration));
+}
+
+/// Moves the clock on to `deadline` if the model allows it, and says whether that has come.
+pub(super) fn try_reach(deadline: Duration) -> bool {
+    let has_come = WORLD.with_borrow_mut(|world| {
+        if deadline <= world.horizon {
+            world.now = world.now.max(deadline);
+        }
+        deadline <= world.now
+    });
+    if has_come {
+        // Pairs with `extend_horizon`. A real store becomes visible in time, but loom would let a
+        // thread that polls a relaxed flag read the old value after every timeout.
+        fence(Ordering::SeqCst);
+    }
+    has_come
+}
+
+pub(super) fn set_alarm(deadline: Duration, alarm: Alarm) {
+    WORLD.with_borrow_mut(|world| world.alarms.push((deadline, alarm)));
+}
+
+/// Gives the alarms that the new horizon takes in.
+pub(super) fn extend_horizon(by: Duration) -> Vec<Alarm> {
+    fence(Ordering::SeqCst);
+    WORLD.with_borrow_mut(|world| {
+        let horizon = world.horizon.max(world.now).saturating_add(by);
+        world.horizon = horizon;
+        let due = world.alarms.extract_if(.., |(deadline, _)| *deadline <= horizon);
+        due.map(|(_, alarm)| alarm).collect()
+    })
+}

@@ -1,0 +1,137 @@
+//! What a simulated thread calls.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::rngs::Xoshiro256PlusPlus;
+
+use super::coroutine;
+use super::scheduler::{Scheduler, Turn};
+pub(crate) use super::threads::current_id;
+use crate::sys::run::failure::{FailureKind, Panicked};
+use crate::sys::task::{self, Body, Identity, NodeState, Place, ThreadId};
+use crate::sys::wait::{Reason, Wait};
+
+/// As on an OS, the shortest sleep is not very short.
+const SHORTEST_SLEEP: Duration = Duration::from_micros(50);
+
+thread_local! {
+    pub(super) static SCHEDULER: RefCell<Option<Scheduler>> = const { RefCell::new(None) };
+}
+
+#[inline]
+pub(super) fn with<T>(work: impl FnOnce(&mut Scheduler) -> T) -> T {
+    SCHEDULER.with_borrow_mut(|scheduler| {
+        work(scheduler.as_mut().expect("a simulated channel was used outside its simulated run"))
+    })
+}
+
+pub(crate) fn now() -> Duration {
+    with(|scheduler| scheduler.now())
+}
+
+pub(crate) fn since_start() -> Duration {
+    now()
+}
+
+pub(crate) fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T {
+    with(|scheduler| draw(&mut scheduler.user_rng))
+}
+
+pub(crate) fn current_node() -> Option<Arc<NodeState>> {
+    with(|scheduler| scheduler.current().identity.node.clone())
+}
+
+pub(crate) fn spawn_after(identity: Identity, delay: Duration, body: Body) -> ThreadId {
+    with(|scheduler| scheduler.spawn(identity, delay, body))
+}
+
+pub(crate) fn step(at: Place) {
+    match with(|scheduler| scheduler.step(at)) {
+        Turn::GoesOn => {}
+        Turn::Ends => switch(),
+        Turn::Stops => stop_if_asked(),
+    }
+}
+
+/// The step before it was the offer.
+pub(crate) fn yield_now() {}
+
+pub(crate) fn sleep(wait: Wait, duration: Duration) {
+    let deadline = now().saturating_add(duration.max(SHORTEST_SLEEP));
+    stop_if_asked();
+    with(|scheduler| scheduler.block(wait, Some(deadline)));
+    switch();
+}
+
+pub(crate) fn abandon() -> ! {
+    // Whoever waits for the node's threads to end must not wait for this one.
+    with(|scheduler| scheduler.current().identity.node.take())
+        .iter()
+        .for_each(|node| node.thread_ended());
+    loop {
+        with(|scheduler| {
+            let at = scheduler.current().last_step;
+            scheduler.block(Wait::new(Reason::Sleep, at), None);
+        });
+        coroutine::suspend();
+    }
+}
+
+/// Hands over to the executor, and comes back when the scheduler picks this thread again.
+pub(super) fn switch() {
+    coroutine::suspend();
+    stop_if_asked();
+}
+
+pub(super) fn stop_if_asked() {
+    if with(|scheduler| scheduler.current().begin_unwinding_if_stopped()) {
+        task::unwind();
+    }
+}
+
+pub(crate) fn stop_crashed_threads() {
+    with(|scheduler| scheduler.stop_threads(Identity::node_has_crashed));
+}
+
+pub(crate) fn is_being_stopped() -> bool {
+    with(|scheduler| scheduler.current().is_unwinding())
+}
+
+pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
+    /// Destructors need their turns too, if `work` is stopped.
+    struct Restore(bool);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            with(|scheduler| scheduler.current().preemptible = self.0);
+        }
+    }
+
+    let _restore = Restore(with(|scheduler| std::mem::take(&mut scheduler.current().preemptible)));
+    work()
+}
+
+pub(crate) fn fail(message: String) -> ! {
+    with(|scheduler| scheduler.fail_current(FailureKind::Requested, message));
+    stop_if_asked();
+    // The caller is a destructor of a thread that already unwinds.
+    abandon()
+}
+
+pub(crate) fn on_panic(what: &str) -> Panicked {
+    SCHEDULER.with(|scheduler| {
+        // A panic inside the scheduler is labrt's own bug, and is best printed as it is.
+        let Ok(mut scheduler) = scheduler.try_borrow_mut() else { return Panicked::OutsideRun };
+        let Some(scheduler) = scheduler.as_mut() else { return Panicked::OutsideRun };
+        let thread = scheduler.current();
+        let message = format!("{} {what}", thread.identity);
+        let again = std::mem::replace(&mut thread.unwinding, true);
+        scheduler.fail_current(FailureKind::Panic, message);
+        match scheduler.pulse.outcome() {
+            Err(failure) if again => Panicked::WhileUnwinding(failure),
+            _ => Panicked::Reported,
+        }
+    })
+}

@@ -1,0 +1,347 @@
+//! Decides which thread runs next, and what the time is. Every choice comes from the seed.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng};
+
+use super::pulse::Pulse;
+use super::threads::{NEVER, Status, Thread, Threads, current_id};
+use crate::sys::run::deadlock::{self, Waiter};
+use crate::sys::run::failure::{Failure, FailureKind};
+use crate::sys::run::settings::Settings;
+use crate::sys::task::{Body, Identity, Place, ThreadId};
+use crate::sys::wait::{Deadline, Wait};
+
+// Times are in nanoseconds.
+const STEP_COST: u64 = 100;
+const PREEMPT_ONE_IN: u64 = 4;
+/// Threads are seldom runnable at the same instant, so switching among them would hide most races.
+/// A stall leaves a gap wide enough for a message or a timer to land in.
+const STALL_ONE_IN: u64 = 128;
+const LONGEST_STALL: u64 = 1_000_000;
+/// A long computation is stalled only at its start, or it would crawl.
+const STALLABLE_STEPS: u64 = 1_000;
+const MAX_STEPS_WITHOUT_REST: u64 = 2_000_000;
+const MAX_THREADS: usize = 10_000;
+const DEADLOCK_CHECK_INTERVAL: u64 = 500_000_000;
+/// How long destructors may sleep once the run is over.
+const TIME_TO_UNWIND: u64 = 60_000_000_000;
+
+pub(super) struct Scheduler {
+    pub threads: Threads,
+    /// Apart from the scheduler's own, so that the numbers a program draws do not shift with
+    /// every lock that it takes.
+    pub user_rng: Xoshiro256PlusPlus,
+    rng: Xoshiro256PlusPlus,
+    now: u64,
+    time_limit: u64,
+    next_deadlock_check: u64,
+    runnable: Vec<ThreadId>,
+    /// An entry counts only while its time is that thread's `alarm`.
+    timers: BinaryHeap<Reverse<(u64, ThreadId)>>,
+    stalled: usize,
+    /// Steps since every thread was last blocked.
+    steps_without_rest: u64,
+    over: bool,
+    pub pulse: Arc<Pulse>,
+}
+
+/// What a step means for the thread that took it.
+pub(super) enum Turn {
+    GoesOn,
+    Ends,
+    Stops,
+}
+
+impl Scheduler {
+    pub fn new(settings: &Settings, pulse: Arc<Pulse>) -> Self {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
+        Self {
+            threads: Threads::default(),
+            user_rng: Xoshiro256PlusPlus::from_rng(&mut rng),
+            rng,
+            now: 0,
+            time_limit: settings.time_limit.map_or(u64::MAX, saturating_nanos),
+            next_deadlock_check: DEADLOCK_CHECK_INTERVAL,
+            runnable: Vec::new(),
+            timers: BinaryHeap::new(),
+            stalled: 0,
+            steps_without_rest: 0,
+            over: false,
+            pulse,
+        }
+    }
+
+    pub fn now(&self) -> Duration {
+        Duration::from_nanos(self.now)
+    }
+
+    #[inline]
+    pub fn current(&mut self) -> &mut Thread {
+        self.threads.get(current_id()).expect("only a simulated thread can ask")
+    }
+
+    /// A number below `bound`, which is small.
+    pub fn choose(&mut self, bound: usize) -> usize {
+        ((u64::from(self.rng.next_u32()) * bound as u64) >> 32) as usize
+    }
+
+    pub fn spawn(&mut self, identity: Identity, delay: Duration, body: Body) -> ThreadId {
+        let thread = self.threads.insert(identity, body);
+        thread.stopped |= self.over;
+        self.pulse.enrol(thread);
+        let id = thread.id;
+        if delay.is_zero() || thread.stopped {
+            self.wake(id);
+        } else {
+            self.set_timer(self.now.saturating_add(saturating_nanos(delay)), id);
+        }
+        if self.threads.len() > MAX_THREADS && !self.over {
+            self.fail_for_thread_count();
+        }
+        id
+    }
+
+    #[inline]
+    pub fn step(&mut self, at: Place) -> Turn {
+        let thread = self.current();
+        if !thread.preemptible {
+            return Turn::GoesOn;
+        }
+        thread.busy_steps += 1;
+        thread.last_step = at;
+        let (id, busy_steps, stopped) = (thread.id, thread.busy_steps, thread.stopped);
+        self.spend_step(at);
+        if self.steps_without_rest > MAX_STEPS_WITHOUT_REST {
+            return self.end_spin(at);
+        }
+        let dice = self.rng.next_u64();
+        if stopped && !self.current().is_unwinding() {
+            Turn::Stops
+        } else if dice.is_multiple_of(STALL_ONE_IN) && busy_steps <= STALLABLE_STEPS {
+            self.stalled += 1;
+            self.pause(Status::Stalled, Some(self.now + (dice >> 32) % LONGEST_STALL));
+            Turn::Ends
+        } else if (dice >> 16).is_multiple_of(PREEMPT_ONE_IN) && self.others_can_run() {
+            self.runnable.push(id);
+            Turn::Ends
+        } else {
+            Turn::GoesOn
+        }
+    }
+
+    /// Marks the current thread as waiting. The caller then suspends it.
+    pub fn block(&mut self, wait: Wait, deadline: Option<Deadline>) {
+        self.current().last_step = wait.at;
+        self.spend_step(wait.at);
+        let status = Status::Blocked { wait, since: self.now, has_deadline: deadline.is_some() };
+        let deadline = deadline.map(saturating_nanos);
+        // A wait whose time is already up is no rest.
+        if deadline.is_none_or(|deadline| deadline > self.now) {
+            self.current().busy_steps = 0;
+        }
+        self.pause(status, deadline);
+    }
+
+    /// Makes a thread runnable, and says whether it was paused.
+    pub fn wake(&mut self, id: ThreadId) -> bool {
+        let Some(thread) = self.threads.get(id) else { return false };
+        match std::mem::replace(&mut thread.status, Status::Runnable) {
+            Status::Runnable => return false,
+            Status::Stalled => self.stalled -= 1,
+            Status::Delayed | Status::Blocked { .. } => {}
+        }
+        thread.pauses += 1;
+        thread.deadline = NEVER;
+        thread.timed_out = false;
+        self.runnable.push(id);
+        true
+    }
+
+    /// Picks the thread to run next, moving the clock if none can. `None` ends the run.
+    pub fn next(&mut self) -> Option<&mut Thread> {
+        loop {
+            self.fire_due_timers();
+            if self.now >= self.next_deadlock_check || self.now > self.time_limit {
+                self.check_health()?;
+            }
+            if !self.runnable.is_empty() {
+                let chosen = self.choose(self.runnable.len());
+                let thread = self.threads.get(self.runnable.swap_remove(chosen))?;
+                self.pulse.switch_to(thread);
+                return Some(thread);
+            }
+            if self.stalled == 0 {
+                self.steps_without_rest = 0;
+            }
+            match self.next_deadline() {
+                Some(deadline) => self.now = deadline.min(self.time_limit.saturating_add(1)),
+                None if self.over => return None,
+                None => self.fail_for_deadlock(),
+            }
+        }
+    }
+
+    /// Makes the chosen threads unwind at their next turn, wherever they wait.
+    pub fn stop_threads(&mut self, chosen: impl Fn(&Identity) -> bool) {
+        let running = self.threads.iter().filter(|t| !t.stopped && chosen(&t.identity));
+        for id in running.map(|thread| thread.id).collect::<Vec<_>>() {
+            self.threads.get(id).expect("listed just now").stopped = true;
+            self.wake(id);
+        }
+    }
+
+    pub fn end_run(&mut self) {
+        if !std::mem::replace(&mut self.over, true) {
+            self.time_limit = self.now.saturating_add(TIME_TO_UNWIND);
+            self.steps_without_rest = 0;
+            self.stop_threads(|_| true);
+        }
+    }
+
+    pub fn fail_current(&mut self, kind: FailureKind, message: String) {
+        let failure = Failure::new(kind, message, self.now());
+        let failure = failure.blaming(&self.current().identity);
+        self.fail(failure);
+    }
+
+    pub fn fail_for_thread_count(&mut self) {
+        let threads = self.threads.iter().map(|thread| &thread.identity);
+        self.fail(deadlock::thread_explosion(threads, self.now()));
+    }
+
+    fn fail_for_deadlock(&mut self) {
+        // Nothing can ever move, so a wait that began just now is as stuck as any.
+        let for_ever = |waiter| Waiter { waited: Duration::MAX, ..waiter };
+        let waiters: Vec<Waiter> = self.waiters().into_iter().map(for_ever).collect();
+        self.fail(deadlock::all_blocked(&waiters, self.now()));
+    }
+
+    fn fail(&mut self, failure: Failure) {
+        self.pulse.report(deadlock::with_stuck_threads(failure, &self.waiters()));
+        self.end_run();
+    }
+
+    #[inline]
+    fn spend_step(&mut self, at: Place) {
+        self.now = self.now.saturating_add(STEP_COST);
+        self.steps_without_rest += 1;
+        self.pulse.beat(self.now, at);
+    }
+
+    fn pause(&mut self, status: Status, deadline: Option<u64>) {
+        self.current().status = status;
+        self.set_timer(deadline.unwrap_or(NEVER), current_id());
+    }
+
+    fn set_timer(&mut self, deadline: u64, id: ThreadId) {
+        let thread = self.threads.get(id).expect("only a live thread has a deadline");
+        thread.deadline = deadline;
+        if deadline < thread.alarm {
+            thread.alarm = deadline;
+            self.timers.push(Reverse((deadline, id)));
+        }
+    }
+
+    fn others_can_run(&self) -> bool {
+        !self.runnable.is_empty() || self.next_alarm().is_some_and(|alarm| alarm <= self.now)
+    }
+
+    fn next_alarm(&self) -> Option<u64> {
+        self.timers.peek().map(|Reverse((alarm, _))| *alarm)
+    }
+
+    /// The earliest time at which a timer wakes a thread.
+    fn next_deadline(&mut self) -> Option<u64> {
+        loop {
+            let &Reverse((alarm, id)) = self.timers.peek()?;
+            if self.threads.get(id).is_some_and(|thread| thread.deadline == alarm) {
+                return Some(alarm);
+            }
+            self.ring();
+        }
+    }
+
+    fn fire_due_timers(&mut self) {
+        while self.next_alarm().is_some_and(|alarm| alarm <= self.now) {
+            self.ring();
+        }
+    }
+
+    /// Takes the earliest timer. Its thread wakes, or else the timer moves on to the true deadline.
+    fn ring(&mut self) {
+        let Some(Reverse((alarm, id))) = self.timers.pop() else { return };
+        let Some(thread) = self.threads.get(id).filter(|t| t.alarm == alarm) else { return };
+        thread.alarm = NEVER;
+        let deadline = thread.deadline;
+        if deadline > self.now {
+            return self.set_timer(deadline, id);
+        }
+        self.wake(id);
+        self.threads.get(id).expect("woken just now").timed_out = true;
+    }
+
+    /// Fails a run that is deadlocked or out of time. `None` if even the unwinding is.
+    fn check_health(&mut self) -> Option<()> {
+        self.next_deadlock_check = self.now.saturating_add(DEADLOCK_CHECK_INTERVAL);
+        if self.over {
+            return (self.now <= self.time_limit).then_some(());
+        }
+        let waiters = self.waiters();
+        if self.pulse.outcome().is_err() {
+            // The watchdog gave up on a thread that has since come back.
+            self.end_run();
+        } else if let Some(deadlock) = deadlock::find_cycle(&waiters, self.now()) {
+            self.fail(deadlock);
+        } else if self.now > self.time_limit {
+            self.fail(deadlock::out_of_time(&waiters, Duration::from_nanos(self.time_limit)));
+        }
+        Some(())
+    }
+
+    #[cold]
+    fn end_spin(&mut self, at: Place) -> Turn {
+        if self.over {
+            // A destructor spins. Never to be runnable again, it is left behind.
+            self.steps_without_rest = 0;
+            return Turn::Ends;
+        }
+        let (id, busy_steps) = (self.current().id, self.current().busy_steps);
+        if self.threads.iter().any(|other| other.busy_steps > 2 * busy_steps.max(STALLABLE_STEPS))
+            && self.steps_without_rest < 2 * MAX_STEPS_WITHOUT_REST
+        {
+            // This thread only happens to be running. Let the busier one take the blame.
+            self.runnable.push(id);
+            return Turn::Ends;
+        }
+        let message = format!(
+            "{} is spinning at {at}: {MAX_STEPS_WITHOUT_REST} steps have passed with no rest.\n\
+             Wait on a Condvar or a channel, or call labrt::thread::sleep in the loop.",
+            self.current().identity
+        );
+        self.fail_current(FailureKind::Spin, message);
+        Turn::Stops
+    }
+
+    fn waiters(&self) -> Vec<Waiter> {
+        let as_waiter = |thread: &Thread| match thread.status {
+            Status::Blocked { wait, since, has_deadline } if !thread.stopped => Some(Waiter {
+                id: thread.id,
+                identity: thread.identity.clone(),
+                wait,
+                waited: Duration::from_nanos(self.now - since),
+                has_deadline,
+            }),
+            _ => None,
+        };
+        self.threads.iter().filter_map(as_waiter).collect()
+    }
+}
+
+fn saturating_nanos(duration: Duration) -> u64 {
+    u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX)
+}

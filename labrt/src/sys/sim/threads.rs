@@ -1,0 +1,146 @@
+//! The table of simulated threads.
+
+use std::cell::Cell;
+
+use super::coroutine::Coroutine;
+use crate::sys::task::{Body, Identity, NOBODY, Place, ThreadId};
+use crate::sys::wait::Wait;
+
+/// An id is a serial number above a slot, so a reused slot never answers to an old id.
+const SLOT_BITS: u32 = 20;
+
+/// A time beyond the clock's range.
+pub(super) const NEVER: u64 = u64::MAX;
+
+thread_local! {
+    /// The simulated thread that is running on this OS thread.
+    pub(super) static CURRENT: Cell<ThreadId> = const { Cell::new(NOBODY) };
+}
+
+#[inline]
+pub(crate) fn current_id() -> ThreadId {
+    CURRENT.get()
+}
+
+#[inline]
+pub(crate) fn is_active() -> bool {
+    current_id() != NOBODY
+}
+
+pub(super) struct Thread {
+    pub id: ThreadId,
+    pub identity: Identity,
+    /// `None` while the thread runs.
+    pub code: Option<Code>,
+    pub status: Status,
+    /// Where it last called labrt, or else where it was spawned.
+    pub last_step: Place,
+    /// Counts the thread's pauses, so that a ticket left in a queue by an earlier one is ignored.
+    pub pauses: u64,
+    /// When the current pause ends by itself.
+    pub deadline: u64,
+    /// When the thread's timer rings, which is no later than `deadline`. Most timed waits end
+    /// early, so the timer is left running for the next one rather than set anew.
+    pub alarm: u64,
+    pub timed_out: bool,
+    /// Steps since the thread last blocked.
+    pub busy_steps: u64,
+    pub preemptible: bool,
+    /// Its node has crashed, or the run is over.
+    pub stopped: bool,
+    pub unwinding: bool,
+}
+
+pub(super) enum Code {
+    /// Takes no stack until it first runs.
+    Unstarted(Body),
+    Suspended(Coroutine),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Status {
+    Runnable,
+    /// Waits for its time to start.
+    Delayed,
+    /// Could run, but is kept off the processor for a moment.
+    Stalled,
+    Blocked {
+        wait: Wait,
+        since: u64,
+        has_deadline: bool,
+    },
+}
+
+impl Thread {
+    /// Whether the thread is running its destructors. It is not if it caught the unwinding.
+    pub fn is_unwinding(&self) -> bool {
+        self.unwinding && std::thread::panicking()
+    }
+
+    /// Whether the caller must now unwind. To do so from within a destructor would abort.
+    pub fn begin_unwinding_if_stopped(&mut self) -> bool {
+        let begins = self.stopped && !self.is_unwinding();
+        self.unwinding |= begins;
+        begins
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Threads {
+    slots: Vec<Option<Thread>>,
+    free_slots: Vec<usize>,
+    spawned: u64,
+}
+
+pub(super) fn slot(id: ThreadId) -> usize {
+    (id & ((1 << SLOT_BITS) - 1)) as usize
+}
+
+impl Threads {
+    pub fn insert(&mut self, identity: Identity, body: Body) -> &mut Thread {
+        let slot = self.free_slots.pop().unwrap_or_else(|| {
+            self.slots.push(None);
+            self.slots.len() - 1
+        });
+        self.spawned += 1;
+        identity.node.iter().for_each(|node| node.thread_began());
+        self.slots[slot].insert(Thread {
+            id: self.spawned << SLOT_BITS | slot as u64,
+            stopped: identity.node_has_crashed(),
+            last_step: identity.spawned_at,
+            identity,
+            code: Some(Code::Unstarted(body)),
+            status: Status::Delayed,
+            pauses: 0,
+            deadline: NEVER,
+            alarm: NEVER,
+            timed_out: false,
+            busy_steps: 0,
+            preemptible: true,
+            unwinding: false,
+        })
+    }
+
+    pub fn remove(&mut self, id: ThreadId) {
+        let thread = self.slots[slot(id)].take().expect("a thread ends once");
+        thread.identity.node.iter().for_each(|node| node.thread_ended());
+        self.free_slots.push(slot(id));
+    }
+
+    #[inline]
+    pub fn get(&mut self, id: ThreadId) -> Option<&mut Thread> {
+        self.slots.get_mut(slot(id))?.as_mut().filter(|thread| thread.id == id)
+    }
+
+    pub fn len(&self) -> usize {
+        self.slots.len() - self.free_slots.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Thread> {
+        self.slots.iter().flatten()
+    }
+
+    pub fn into_code(self) -> impl Iterator<Item = Code> {
+        self.slots.into_iter().flatten().filter_map(|thread| thread.code)
+    }
+}

@@ -1,0 +1,114 @@
+//! Runs the simulator on an OS thread of its own, and notices when that stops making progress.
+//!
+//! The scheduler cannot: it runs only when a simulated thread calls it.
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam::channel::{self, RecvTimeoutError};
+
+use super::executor;
+use super::pulse::Pulse;
+use crate::sys::run::failure::{Failure, FailureKind};
+use crate::sys::run::settings::Settings;
+use crate::sys::task::{Body, Identity};
+
+const LOOK_INTERVAL: Duration = Duration::from_millis(100);
+/// Linux reports processor time in hundredths of a second.
+const CPU_TICK: Duration = Duration::from_millis(10);
+
+pub(crate) fn run(settings: &Settings, identity: Identity, main: Body) -> Result<(), Failure> {
+    let pulse = Arc::new(Pulse::new(identity.spawned_at));
+    let (alive, ended) = channel::bounded::<()>(0);
+    let simulator = std::thread::spawn({
+        let (settings, pulse) = (settings.clone(), pulse.clone());
+        move || {
+            let _alive = alive;
+            if let Ok(entry) = fs::read_link("/proc/thread-self") {
+                pulse.proc_entry.get_or_init(|| entry);
+            }
+            executor::execute(&settings, &pulse, identity, main);
+        }
+    });
+
+    let mut silence = Silence::default();
+    while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+        if let Some(failure) = silence.look(&pulse, settings.patience) {
+            #[cfg(all(target_os = "linux", target_env = "gnu"))]
+            pulse.proc_entry.get().into_iter().for_each(|entry| super::linux::demote(entry));
+            pulse.report(failure);
+            return pulse.outcome();
+        }
+    }
+    if let Err(panic) = simulator.join() {
+        std::panic::resume_unwind(panic);
+    }
+    pulse.outcome()
+}
+
+/// How the simulator's OS thread has spent its time since its last step.
+#[derive(Default)]
+struct Silence {
+    last_beat: u64,
+    last_cpu_time: Option<Duration>,
+    computing: Duration,
+    asleep: Duration,
+}
+
+impl Silence {
+    fn look(&mut self, pulse: &Pulse, patience: Duration) -> Option<Failure> {
+        let now = pulse.last_beat();
+        if now != self.last_beat {
+            *self = Silence { last_beat: now, ..Silence::default() };
+            return None;
+        }
+        match pulse.proc_entry.get().and_then(OsThread::read) {
+            Some(OsThread { is_asleep, cpu_time }) => {
+                let before = self.last_cpu_time.replace(cpu_time).unwrap_or(cpu_time);
+                self.computing += cpu_time.saturating_sub(before);
+                self.asleep += if is_asleep { LOOK_INTERVAL } else { Duration::ZERO };
+            }
+            None => self.computing += LOOK_INTERVAL,
+        }
+
+        let (thread, at) = pulse.running()?;
+        let (kind, message) = if self.asleep >= patience {
+            let message = format!(
+                "{thread} has blocked the whole simulator, after a labrt call at {at}.\n\
+                 That happens with std::sync::Mutex, RwLock, Condvar or mpsc: use labrt::sync and \
+                 labrt::channel instead. Such code runs only with LAB_RUNTIME=real."
+            );
+            (FailureKind::BlockedOutside, message)
+        } else if self.computing >= patience {
+            let message = format!(
+                "endless loop: {thread} has run for {patience:?} without calling labrt, after a \
+                 call at {at}.\nCheck the loop's condition. If it waits for another thread, use \
+                 labrt::sync or labrt::channel, as only those let that thread run."
+            );
+            (FailureKind::EndlessLoop, message)
+        } else {
+            return None;
+        };
+        Some(Failure::new(kind, message, Duration::from_nanos(now)).blaming(&thread))
+    }
+}
+
+struct OsThread {
+    is_asleep: bool,
+    cpu_time: Duration,
+}
+
+impl OsThread {
+    /// Reads fields 3, 14 and 15 of `stat`; see proc_pid_stat(5).
+    fn read(proc_entry: &PathBuf) -> Option<Self> {
+        let stat = fs::read_to_string(PathBuf::from("/proc").join(proc_entry).join("stat")).ok()?;
+        let after_name: Vec<&str> = stat.rsplit_once(')')?.1.split_whitespace().collect();
+        let ticks = |field: usize| after_name.get(field - 3)?.parse::<u32>().ok();
+        Some(Self {
+            is_asleep: after_name.first() == Some(&"S"),
+            cpu_time: CPU_TICK * (ticks(14)? + ticks(15)?),
+        })
+    }
+}

@@ -1,0 +1,85 @@
+//! What every back end knows about a thread and its node.
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, Location, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+/// A line of the user's code.
+pub(crate) type Place = &'static Location<'static>;
+
+/// Tells a run's threads apart. Never zero, which stands for "nobody".
+pub(crate) type ThreadId = u64;
+
+pub(crate) const NOBODY: ThreadId = 0;
+
+pub(crate) type Body = Box<dyn FnOnce() + Send>;
+
+/// What the threads of one node share.
+pub(crate) struct NodeState {
+    pub name: String,
+    crashed: AtomicBool,
+    threads: AtomicUsize,
+}
+
+impl NodeState {
+    pub fn new(name: String) -> Self {
+        Self { name, crashed: false.into(), threads: 0.into() }
+    }
+
+    pub fn mark_crashed(&self) {
+        self.crashed.store(true, Ordering::SeqCst);
+    }
+
+    pub fn has_crashed(&self) -> bool {
+        self.crashed.load(Ordering::SeqCst)
+    }
+
+    pub fn thread_began(&self) {
+        self.threads.fetch_add(1, Ordering::SeqCst);
+    }
+
+    pub fn thread_ended(&self) {
+        self.threads.fetch_sub(1, Ordering::SeqCst);
+    }
+
+    pub fn thread_count(&self) -> usize {
+        self.threads.load(Ordering::SeqCst)
+    }
+}
+
+/// How messages refer to a thread.
+#[derive(Clone)]
+pub(crate) struct Identity {
+    pub name: Option<&'static str>,
+    pub node: Option<Arc<NodeState>>,
+    pub spawned_at: Place,
+}
+
+impl Identity {
+    pub fn node_has_crashed(&self) -> bool {
+        self.node.as_deref().is_some_and(NodeState::has_crashed)
+    }
+}
+
+impl fmt::Display for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.name {
+            Some(name) => write!(f, "thread '{name}'")?,
+            None => write!(f, "the thread spawned at {}", self.spawned_at)?,
+        }
+        self.node.iter().try_for_each(|node| write!(f, " on {}", node.name))
+    }
+}
+
+struct Stopped;
+
+/// Unwinds the current thread, so that what it owns is freed. The panic hook does not run.
+pub(crate) fn unwind() -> ! {
+    resume_unwind(Box::new(Stopped))
+}
+
+/// Runs `body` to its end, or until it is stopped. A panic was already reported by the hook.
+pub(crate) fn run_to_end(body: impl FnOnce()) {
+    drop(catch_unwind(AssertUnwindSafe(body)));
+}
