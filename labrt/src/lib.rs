@@ -49,3 +49,9 @@ pub use self::{
     runtime::{EnvError, Runtime},
     sys::{Failure, FailureKind},
 };
+
+/// For the expansion of [`select!`] only.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::channel::selection::{Arm, Receive, fill_one, receive};
+}

@@ -1,11 +1,17 @@
 //! What a blocked thread waits for, and until when.
 
+use std::cell::Cell;
 use std::time::Duration;
+
+use crossbeam::channel::RecvError;
 
 use super::task::{NOBODY, Place, ThreadId};
 
 /// A reading of the back end's clock.
 pub(crate) type Deadline = Duration;
+
+/// Where a select leaves what it took from one of its channels.
+pub(crate) type Slot<T> = Cell<Option<Result<T, RecvError>>>;
 
 /// Why a guard has its lock to hand, though it gives that up to wait.
 pub(crate) const HELD: &str = "a guard holds its lock whenever its owner can use it";
@@ -13,11 +19,23 @@ pub(crate) const HELD: &str = "a guard holds its lock whenever its owner can use
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reason {
     Lock,
+    Read,
+    /// To read an `RwLock` that the thread is reading already.
+    ReadAgain,
+    Write,
     Condvar,
     Send,
     Receive,
+    /// With the source text of each arm's receiver.
+    Select(&'static [&'static str]),
     Join,
     Sleep,
+}
+
+impl Reason {
+    pub fn is_lock(self) -> bool {
+        matches!(self, Self::Lock | Self::Read | Self::ReadAgain | Self::Write)
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -19,19 +19,16 @@ fn hold_on(node: &Node, owned: impl Send + 'static) {
     start.recv().unwrap();
 }
 
-fn crash_and_wait(node: &Node) {
-    node.crash();
-    wait_until(|| node.thread_count() == 0);
-}
-
 #[test]
 fn a_crash_ends_every_kind_of_wait_and_frees_what_threads_own() {
-    let waits: [fn(&Mutex<()>); 6] = [
+    let waits: [fn(&Mutex<()>); 8] = [
         |held| drop(held.lock()),
         |_| thread::sleep(HOUR),
         |_| Condvar::new().wait(&mut Mutex::new(()).lock()),
         |_| channel::bounded(0).0.send(()).unwrap(),
         |_| channel::bounded(0).1.recv().unwrap(),
+        |_| labrt::select! { recv(channel::bounded(0).1) -> message => message.unwrap() },
+        |_| channel::never().recv().unwrap(),
         |_| thread::spawn(tick_for_ever).join().unwrap(),
     ];
     for runtime in runtimes() {

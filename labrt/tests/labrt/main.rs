@@ -9,5 +9,8 @@ mod escapes;
 mod locks;
 mod mistakes;
 mod processes;
+mod rwlocks;
+mod selects;
 mod support;
 mod threads;
+mod timers;

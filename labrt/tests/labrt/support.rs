@@ -44,6 +44,11 @@ pub fn wait_until(condition: impl Fn() -> bool) {
     }
 }
 
+pub fn crash_and_wait(node: &Node) {
+    node.crash();
+    wait_until(|| node.thread_count() == 0);
+}
+
 /// Keeps the clock moving, as the healthy part of a cluster does.
 pub fn tick_for_ever() {
     loop {

@@ -47,6 +47,8 @@ forward! {
     fn since_start() -> Duration;
     fn sleep(wait: Wait, duration: Duration);
     fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T;
+    /// A number below `bound`, for a choice that is part of the schedule.
+    fn choose(bound: usize) -> usize;
 
     fn spawn_after(identity: Identity, delay: Duration, body: Body) -> ThreadId;
     fn current_id() -> ThreadId;

@@ -48,6 +48,11 @@ impl<T: ?Sized> Mutex<T> {
         self.hold(self.value.try_lock().unwrap_or_else(|| self.wait_for_lock(at)))
     }
 
+    /// For a lock that is never held across a step. The caller is not stopped here.
+    pub fn lock_briefly(&self) -> Held<'_, T> {
+        self.hold(self.value.lock())
+    }
+
     pub fn try_lock(&self) -> Option<Held<'_, T>> {
         self.value.try_lock().map(|value| self.hold(value))
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use loom::thread::yield_now;
+use rand::RngExt;
 
 use super::world;
 pub(crate) use super::world::{now, now as since_start, with_rng};
@@ -28,6 +29,10 @@ pub(crate) fn step(_at: Place) {}
 
 pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
     work()
+}
+
+pub(crate) fn choose(bound: usize) -> usize {
+    with_rng(|rng| rng.random_range(0..bound))
 }
 
 /// Moves the clock on by `duration`, and gives other threads a turn.

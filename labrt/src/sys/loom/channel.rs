@@ -4,11 +4,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::calls;
 use super::locks::{Condvar, Held, Mutex};
-pub(crate) use crate::sys::queue::channel;
 use crate::sys::queue::{self, Side};
+pub(crate) use crate::sys::queue::{channel, select};
 use crate::sys::task::ThreadId;
 use crate::sys::wait::{Deadline, Wait};
 
+pub(crate) type Case<'a> = queue::Case<'a, Monitor>;
 pub(crate) type Sender<T> = queue::Sender<T, Monitor>;
 pub(crate) type Receiver<T> = queue::Receiver<T, Monitor>;
 

@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 
 use super::pool;
 use super::run::{self, Run, SLICE};
@@ -63,6 +63,10 @@ pub(crate) fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T 
             None => Xoshiro256PlusPlus::seed_from_u64(RandomState::new().hash_one(now())),
         }))
     })
+}
+
+pub(crate) fn choose(bound: usize) -> usize {
+    with_rng(|rng| rng.random_range(0..bound))
 }
 
 pub(crate) fn run(settings: &Settings, identity: Identity, main: Body) -> Result<(), Failure> {

@@ -4,12 +4,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use crossbeam::channel::{
-    self as inner, RecvTimeoutError, SendTimeoutError, TryRecvError, TrySendError,
+    self as inner, RecvTimeoutError, Select, SelectedOperation, SendTimeoutError, TryRecvError,
+    TrySendError,
 };
 
 use super::calls;
 use crate::sys::task::{NOBODY, ThreadId};
-use crate::sys::wait::{Deadline, Wait};
+use crate::sys::wait::{Deadline, Slot, Wait};
 
 pub(crate) struct Sender<T> {
     inner: inner::Sender<T>,
@@ -69,6 +70,10 @@ impl<T> Receiver<T> {
         self.inner.try_recv()
     }
 
+    pub fn case<'a>(&'a self, slot: &'a Slot<T>) -> Case<'a> {
+        Box::new((self, slot))
+    }
+
     pub fn recv(&self, wait: Wait, deadline: Option<Deadline>) -> Result<T, RecvTimeoutError> {
         self.last_receiver.store(calls::current_id(), Ordering::Relaxed);
         let receive_a_slice = |slice| match self.inner.recv_timeout(slice) {
@@ -77,6 +82,43 @@ impl<T> Receiver<T> {
         };
         calls::block(|| wait, deadline, receive_a_slice).unwrap_or(Err(RecvTimeoutError::Timeout))
     }
+}
+
+/// A receiver and the slot for its message, whatever their type.
+pub(crate) type Case<'a> = Box<dyn Operation + 'a>;
+
+pub(crate) trait Operation {
+    fn add_to<'a>(&'a self, select: &mut Select<'a>);
+
+    fn complete(&self, selected: SelectedOperation<'_>);
+}
+
+impl<T> Operation for (&Receiver<T>, &Slot<T>) {
+    fn add_to<'a>(&'a self, select: &mut Select<'a>) {
+        select.recv(&self.0.inner);
+    }
+
+    fn complete(&self, selected: SelectedOperation<'_>) {
+        let (receiver, slot) = self;
+        slot.set(Some(selected.recv(&receiver.inner)));
+    }
+}
+
+/// Fills the slot of the first channel to be ready. False if the deadline came first.
+pub(crate) fn select<'a>(
+    cases: impl Iterator<Item = Case<'a>>,
+    wait: Wait,
+    deadline: Option<Deadline>,
+) -> bool {
+    let cases: Vec<_> = cases.collect();
+    let mut select = Select::new();
+    cases.iter().for_each(|case| case.add_to(&mut select));
+    let select_a_slice = |slice| {
+        let selected = select.select_timeout(slice).ok()?;
+        cases[selected.index()].complete(selected);
+        Some(())
+    };
+    calls::block(|| wait, deadline, select_a_slice).is_some()
 }
 
 impl<T> Clone for Sender<T> {

@@ -32,12 +32,26 @@ impl Waiter {
             (Reason::Lock, _) if self.wait.needs == self.id => "for a lock that it holds".into(),
             (Reason::Lock, Some(holder)) => format!("for a lock held by {holder}"),
             (Reason::Lock, None) => "for a lock".into(),
+            (Reason::Read | Reason::Write, _) if self.wait.needs == self.id => {
+                "for an RwLock that it holds".into()
+            }
+            (Reason::Read, Some(writer)) => {
+                format!("to read an RwLock, behind the writer {writer}")
+            }
+            (Reason::ReadAgain, Some(writer)) => {
+                format!("to read an RwLock again, behind the writer {writer}")
+            }
+            (Reason::Read | Reason::ReadAgain, None) => "to read an RwLock".into(),
+            (Reason::Write, Some(other)) => format!("to write to an RwLock, behind {other}"),
+            (Reason::Write, None) => "to write to an RwLock".into(),
             (Reason::Send, Some(receiver)) => format!("to send on a channel to {receiver}"),
             (Reason::Send, None) => "to send on a channel".into(),
             (Reason::Join, Some(joined)) => format!("for the end of {joined}"),
             (Reason::Join, None) => "for the end of a thread".into(),
             (Reason::Condvar, _) => "on a condition variable".into(),
             (Reason::Receive, _) => "to receive a message or a reply".into(),
+            (Reason::Select([]), _) => "in a select! with no receiver".into(),
+            (Reason::Select(arms), _) => format!("in a select! on recv({})", arms.join("), recv(")),
             (Reason::Sleep, _) => "in sleep".into(),
         };
         format!("{} waits at {} {what}", self.identity, self.wait.at)
@@ -75,9 +89,9 @@ pub(crate) fn with_stuck_threads(mut failure: Failure, waiters: &[Waiter]) -> Fa
 /// The threads that have long waited for a lock, after the holders that they wait for.
 fn stuck_on_locks(waiters: &[Waiter]) -> Vec<String> {
     let stuck: Vec<&Waiter> =
-        waiters.iter().filter(|w| w.wait.reason == Reason::Lock && w.is_stuck()).collect();
+        waiters.iter().filter(|w| w.wait.reason.is_lock() && w.is_stuck()).collect();
     let holders = waiters.iter().filter(|holder| {
-        holder.wait.reason != Reason::Lock && stuck.iter().any(|w| w.wait.needs == holder.id)
+        !holder.wait.reason.is_lock() && stuck.iter().any(|w| w.wait.needs == holder.id)
     });
     describe(holders.chain(stuck.iter().copied()), waiters)
 }
@@ -103,8 +117,14 @@ fn cycle_failure(cycle: &[&Waiter], all: &[Waiter], time: Duration) -> Failure {
         [only] if only.wait.reason == Reason::Lock => {
             "A Mutex is not reentrant: pass the guard on instead of locking again."
         }
+        [only] if only.wait.reason.is_lock() => {
+            "An RwLock is not reentrant: drop the guard first, or pass it on."
+        }
+        _ if cycle.iter().any(|waiter| waiter.wait.reason == Reason::ReadAgain) => {
+            "A waiting writer keeps out every new read: pass the guard on instead of reading again."
+        }
         [_] => "A thread cannot wait for itself: leave this call to another thread.",
-        _ if cycle.iter().all(|waiter| waiter.wait.reason == Reason::Lock) => {
+        _ if cycle.iter().all(|waiter| waiter.wait.reason.is_lock()) => {
             "Take locks in one fixed order."
         }
         _ => "Release the lock before any call that can block.",

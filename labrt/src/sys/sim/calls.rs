@@ -39,6 +39,10 @@ pub(crate) fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T 
     with(|scheduler| draw(&mut scheduler.user_rng))
 }
 
+pub(crate) fn choose(bound: usize) -> usize {
+    with(|scheduler| scheduler.choose(bound))
+}
+
 pub(crate) fn current_node() -> Option<Arc<NodeState>> {
     with(|scheduler| scheduler.current().identity.node.clone())
 }

@@ -47,7 +47,7 @@ impl WaitQueue {
         if self.in_use.load(Ordering::Relaxed) {
             let mut waiters = self.waiters.lock();
             while !waiters.is_empty() {
-                let chosen = with(|scheduler| scheduler.choose(waiters.len()));
+                let chosen = calls::choose(waiters.len());
                 if wake(waiters.swap_remove(chosen)) {
                     break;
                 }

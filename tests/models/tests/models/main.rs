@@ -11,6 +11,8 @@ mod peer;
 #[cfg(loom)]
 mod rpc;
 #[cfg(loom)]
+mod runtime;
+#[cfg(loom)]
 mod storage;
 
 // Without this, `cargo loom` would run no models and pass.

@@ -1,4 +1,4 @@
-//! The channel of the back ends whose threads take turns: the simulator and loom.
+//! The two ends of a channel.
 //!
 //! Every message goes into one queue. Those past the capacity are only on offer: their senders
 //! wait, and take them back if the wait ends early.
@@ -6,49 +6,26 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crossbeam::channel::{RecvTimeoutError, SendTimeoutError, TryRecvError, TrySendError};
+use crossbeam::channel::{
+    RecvError, RecvTimeoutError, SendTimeoutError, TryRecvError, TrySendError,
+};
 use parking_lot::Mutex;
 
-use super::task::{NOBODY, ThreadId};
-use super::wait::{Deadline, Wait};
-
-/// How a back end keeps the users of one channel apart, and lets them wait for each other.
-pub(crate) trait Monitor: Default + 'static {
-    /// While a thread has this and does not wait, no other is inside.
-    type Pass<'a>;
-
-    fn current_id() -> ThreadId;
-
-    fn enter(&self) -> Self::Pass<'_>;
-
-    /// True if the thread was woken, false if the deadline came first.
-    fn wait<'a>(
-        &'a self,
-        pass: &mut Self::Pass<'a>,
-        among: Side,
-        wait: Wait,
-        deadline: Option<Deadline>,
-    ) -> bool;
-
-    fn wake_all(&self, side: Side);
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum Side {
-    Senders,
-    Receivers,
-}
+use super::monitor::{Monitor, Side};
+use super::select::{Case, Watch, Watcher};
+use crate::sys::task::{NOBODY, ThreadId};
+use crate::sys::wait::{Deadline, Slot, Wait};
 
 pub(crate) struct Sender<T, M: Monitor>(Arc<Channel<T, M>>);
 pub(crate) struct Receiver<T, M: Monitor>(Arc<Channel<T, M>>);
 
 struct Channel<T, M> {
     /// Locked only inside the monitor and never during a wait, so never contended.
-    state: Mutex<State<T>>,
+    state: Mutex<State<T, M>>,
     monitor: M,
 }
 
-struct State<T> {
+struct State<T, M> {
     queue: VecDeque<(u64, T)>,
     capacity: usize,
     next_number: u64,
@@ -56,8 +33,10 @@ struct State<T> {
     offers: Vec<u64>,
     senders: usize,
     receivers: usize,
-    /// Receivers inside `recv`. Each will take a message before it returns, so each is room for one.
+    /// Receivers inside `recv`, and claimed selects. Each will take a message, so is room for one.
     receiving: usize,
+    /// Selects that this channel has not claimed.
+    watchers: Vec<Watcher<M>>,
     last_receiver: ThreadId,
 }
 
@@ -71,15 +50,32 @@ pub(crate) fn channel<T, M: Monitor>(capacity: Option<usize>) -> (Sender<T, M>, 
         senders: 1,
         receivers: 1,
         receiving: 0,
+        watchers: Vec::new(),
         last_receiver: NOBODY,
     };
     let channel = Arc::new(Channel { state: Mutex::new(state), monitor: M::default() });
     (Sender(channel.clone()), Receiver(channel))
 }
 
-impl<T> State<T> {
+impl<T, M: Monitor> State<T, M> {
     fn room(&self) -> usize {
         self.capacity.saturating_add(self.receiving)
+    }
+
+    /// Whether one more message fits, if need be by claiming a thread that is in a select.
+    fn make_room(&mut self) -> bool {
+        if self.queue.len() == self.room()
+            && let Some(claimed) = self.watchers.iter().position(Watcher::claim)
+        {
+            self.watchers.remove(claimed);
+            self.receiving += 1;
+        }
+        self.queue.len() < self.room()
+    }
+
+    fn wake_receivers(&self, monitor: &M) {
+        monitor.wake_all(Side::Receivers);
+        self.watchers.iter().for_each(Watcher::wake);
     }
 
     fn push(&mut self, message: T) -> u64 {
@@ -96,12 +92,12 @@ impl<T> State<T> {
 }
 
 /// A message on offer. A sender that is stopped takes it back as it unwinds.
-struct Offer<'a, T, M> {
+struct Offer<'a, T, M: Monitor> {
     channel: &'a Channel<T, M>,
     number: u64,
 }
 
-impl<T, M> Offer<'_, T, M> {
+impl<T, M: Monitor> Offer<'_, T, M> {
     fn withdraw(&self) -> Option<T> {
         let mut state = self.channel.state.lock();
         let position = state.offer_position(self.number)?;
@@ -109,7 +105,7 @@ impl<T, M> Offer<'_, T, M> {
     }
 }
 
-impl<T, M> Drop for Offer<'_, T, M> {
+impl<T, M: Monitor> Drop for Offer<'_, T, M> {
     fn drop(&mut self) {
         self.withdraw();
         self.channel.state.lock().offers.retain(|number| *number != self.number);
@@ -127,11 +123,11 @@ impl<T, M: Monitor> Sender<T, M> {
         if state.receivers == 0 {
             return Err(TrySendError::Disconnected(message));
         }
-        if state.queue.len() >= state.room() {
+        if !state.make_room() {
             return Err(TrySendError::Full(message));
         }
         state.push(message);
-        self.0.monitor.wake_all(Side::Receivers);
+        state.wake_receivers(&self.0.monitor);
         Ok(())
     }
 
@@ -187,6 +183,10 @@ impl<T, M: Monitor> Receiver<T, M> {
         self.take()
     }
 
+    pub fn case<'a>(&'a self, slot: &'a Slot<T>) -> Case<'a, M> {
+        Box::new((self, slot))
+    }
+
     fn take(&self) -> Result<T, TryRecvError> {
         let mut state = self.0.state.lock();
         state.last_receiver = M::current_id();
@@ -218,6 +218,37 @@ impl<T, M: Monitor> Receiver<T, M> {
     }
 }
 
+impl<T, M: Monitor> Watch<M> for (&Receiver<T, M>, &Slot<T>) {
+    fn begin(&self, watcher: Watcher<M>) {
+        let (Receiver(channel), _) = self;
+        let _pass = channel.monitor.enter();
+        let mut state = channel.state.lock();
+        if !state.queue.is_empty() || state.senders == 0 {
+            watcher.wake();
+        }
+        state.watchers.push(watcher);
+    }
+
+    fn end(&self, watcher: &Watcher<M>) {
+        let (Receiver(channel), _) = self;
+        let _pass = channel.monitor.enter();
+        let mut state = channel.state.lock();
+        match state.watchers.iter().position(|other| other.is(watcher)) {
+            Some(unclaimed) => drop(state.watchers.remove(unclaimed)),
+            None => state.receiving -= 1,
+        }
+    }
+
+    fn take(&self) -> bool {
+        let (receiver, slot) = self;
+        match receiver.try_recv() {
+            Err(TryRecvError::Empty) => return false,
+            taken => slot.set(Some(taken.map_err(|_| RecvError))),
+        }
+        true
+    }
+}
+
 impl<T, M: Monitor> Clone for Sender<T, M> {
     fn clone(&self) -> Self {
         let _pass = self.0.monitor.enter();
@@ -240,7 +271,7 @@ impl<T, M: Monitor> Drop for Sender<T, M> {
         let mut state = self.0.state.lock();
         state.senders -= 1;
         if state.senders == 0 {
-            self.0.monitor.wake_all(Side::Receivers);
+            state.wake_receivers(&self.0.monitor);
         }
     }
 }
