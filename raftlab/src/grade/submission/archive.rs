@@ -16,7 +16,7 @@ use zip::result::ZipError;
 use super::limits::{Limits, TAR_HEADER_BYTES, ZIP_INDEX_BYTES, size};
 use super::text::quote;
 use super::tree::{Entry, Tree, is_worth_reading, too_many};
-use super::{Trouble, folder};
+use super::{Trouble, file};
 
 enum Format {
     Zip,
@@ -34,7 +34,7 @@ pub fn load(path: &Path, limits: Limits) -> Result<Tree, Trouble> {
             "The submission is not a folder, a .zip or a .tar.gz archive.".into(),
         ));
     };
-    let file = folder::open(path)?;
+    let file = file::open(path)?;
     if file.metadata()?.len() > limits.archive_bytes {
         return Err(too_large("", limits.archive_bytes));
     }
@@ -50,7 +50,7 @@ fn format_of(path: &Path) -> io::Result<Option<Format>> {
         return Ok(None);
     }
     let mut start = Vec::new();
-    folder::open(path)?.take(512).read_to_end(&mut start)?;
+    file::open(path)?.take(512).read_to_end(&mut start)?;
     Ok(match start[..] {
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Format::Zip),
         [0x1F, 0x8B, ..] => Some(Format::TarGz),

@@ -1,16 +1,14 @@
 //! Submissions that are folders.
 
-use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use rustix::fs::{Mode, OFlags};
 use walkdir::WalkDir;
 
 use super::limits::Limits;
 use super::tree::{Entry, Tree, is_worth_reading};
-use super::{Trouble, archive, name};
+use super::{Trouble, archive, file, name};
 
 pub fn load(root: &Path, limits: Limits) -> Result<Tree, Trouble> {
     let mut tree = Tree::new(limits);
@@ -33,7 +31,7 @@ pub fn load(root: &Path, limits: Limits) -> Result<Tree, Trouble> {
         } else if !kind.is_file() {
             Entry::Special
         } else if is_worth_reading(&path) {
-            tree.read_file(open(found.path())?)?
+            tree.read_file(file::open(found.path())?)?
         } else {
             Entry::Unread
         };
@@ -48,10 +46,4 @@ pub fn load(root: &Path, limits: Limits) -> Result<Tree, Trouble> {
         return archive::load(only, limits);
     }
     Ok(tree)
-}
-
-/// Opens a file without following a link or waiting on a FIFO that took its place.
-pub fn open(path: &Path) -> io::Result<File> {
-    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    Ok(rustix::fs::open(path, flags, Mode::empty())?.into())
 }

@@ -2,6 +2,7 @@
 
 mod archive;
 mod crates;
+mod file;
 mod folder;
 mod limits;
 mod manifest;
