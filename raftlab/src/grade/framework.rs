@@ -9,6 +9,7 @@ use std::{env, io};
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use tempfile::TempDir;
+use walkdir::WalkDir;
 
 use super::fingerprint;
 use crate::handout::{self, Files, Lab};
@@ -52,6 +53,7 @@ impl Framework {
 
         let (files, workspace) = (handout::files(Lab::Kv)?, cache.join("workspace"));
         write_files(&workspace, &files)?;
+        remove_other_sources(&workspace, &files)?;
         let sysroot = sysroot(&workspace)?;
         let folder = scratch.path().join("libraries");
         fs::create_dir(&folder)?;
@@ -115,6 +117,19 @@ pub fn write_files(folder: &Path, files: &Files) -> Result<()> {
     Ok(())
 }
 
+/// What another version of this command left could clash, as `a.rs` does with `a/mod.rs`.
+fn remove_other_sources(workspace: &Path, files: &Files) -> Result<()> {
+    let target = workspace.join("target");
+    for entry in WalkDir::new(workspace).into_iter().filter_entry(|entry| entry.path() != target) {
+        let entry = entry?;
+        let name = entry.path().strip_prefix(workspace)?.to_string_lossy();
+        if entry.file_type().is_file() && !files.contains_key(&*name) {
+            fs::remove_file(entry.path())?;
+        }
+    }
+    Ok(())
+}
+
 fn sysroot(workspace: &Path) -> Result<PathBuf> {
     let asked = Command::new("rustc").arg("--print=sysroot").current_dir(workspace).output();
     let asked = asked.context("cannot run rustc; install Rust from https://rustup.rs")?;
@@ -158,4 +173,19 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
             Some((built.target.name, built.filenames.into_iter().find(is_library)?))
         })
         .collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn another_versions_sources_go_and_its_build_stays() {
+        let workspace = TempDir::new().unwrap();
+        let paths = ["src/a/mod.rs", "src/a.rs", "target/built"];
+        let files = paths.map(|path| (path.to_owned(), vec![]));
+        write_files(workspace.path(), &files.clone().into()).unwrap();
+        remove_other_sources(workspace.path(), &[files[0].clone()].into()).unwrap();
+        assert_eq!(paths.map(|path| workspace.path().join(path).exists()), [true, false, true]);
+    }
 }
