@@ -7,7 +7,7 @@ use std::{env, fs};
 
 use walkdir::{DirEntry, WalkDir};
 
-/// The crates that students get: of each, its manifest and `src`.
+/// The crates that students get: of each, its manifest and `src`, and so no `node_modules`.
 const FRAMEWORK: [&str; 8] =
     ["labrt", "labrpc", "persister", "labapi", "raftlab/trace", "raftlab/cli", "kvnode", "tests"];
 
@@ -35,8 +35,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let root = Path::new("..");
     let crates =
         FRAMEWORK.iter().flat_map(|name| [format!("{name}/Cargo.toml"), format!("{name}/src")]);
-    let mut table = format!("const FRAMEWORK: &[&str] = &{FRAMEWORK:?};\n");
-    table += "static EMBEDDED: &[(&str, &[u8])] = &[\n";
+    let mut table = format!("pub const FRAMEWORK: &[&str] = &{FRAMEWORK:?};\n");
+    table += "pub static FILES: &[(&str, &[u8])] = &[\n";
     for allowed in crates.chain(OTHER_PATHS.iter().map(ToString::to_string)) {
         println!("cargo::rerun-if-changed=../{allowed}");
         let walk = WalkDir::new(root.join(allowed)).sort_by_file_name();

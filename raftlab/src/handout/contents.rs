@@ -1,30 +1,31 @@
 //! Which files a handout has, and where each comes from.
 
-use anyhow::{Context, Result};
-use toml_edit::DocumentMut;
+use anyhow::Result;
 
+use super::embedded::{FILES, FRAMEWORK, text, toml};
+use super::layout::{Layout, is_framework};
 use super::manifests::Member;
 use super::{Files, Lab, lockfile, manifests, pages};
 
-// Defines `FRAMEWORK` and `EMBEDDED`.
-include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
+const TEMPLATE: &str = "raftlab/handout";
 
-/// Every file of the handout for `lab`.
-pub fn assemble(lab: Lab) -> Result<Files> {
-    let mut files = Files::new();
-    for &(path, bytes) in EMBEDDED {
-        if let Some(destination) = destination(path, lab) {
-            files.insert(destination, bytes.to_vec());
-        }
-    }
+/// Every file of the workspace for `lab`, with skeletons.
+pub fn files(lab: Lab) -> Result<Files> {
+    let layout = Layout::Handout;
+    let mut files = skeletons(lab);
+    files.extend(FILES.iter().filter_map(|&(path, bytes)| {
+        Some((layout.place(destination(path, lab)?), bytes.to_vec()))
+    }));
     if lab == Lab::Raft {
-        files.insert("tests/tests/lab.rs".into(), text("raftlab/handout/lab2.rs")?.into());
-        let config = manifests::without_kvnode_alias(toml("raftlab/handout/cargo-config.toml")?);
+        let binding = text(&format!("{TEMPLATE}/lab2.rs"))?;
+        files.insert(layout.place("tests/tests/lab.rs"), binding.into());
+        let config = toml(&format!("{TEMPLATE}/cargo-config.toml"))?;
+        let config = manifests::without_kvnode_alias(config);
         files.insert(".cargo/config.toml".into(), config.to_string().into());
         pages::leave_out_lab_3(&mut files)?;
     }
-
-    add_manifests(&mut files, members(lab)?, lab)?;
+    pages::follow_the_framework(&mut files)?;
+    files.extend(manifest_files(members(lab)?, lab, layout)?);
     Ok(files)
 }
 
@@ -32,17 +33,36 @@ pub fn assemble(lab: Lab) -> Result<Files> {
 ///
 /// It holds every embedded file at its own path, so the command built there embeds them again.
 pub fn own_source() -> Result<Files> {
-    let mut files = Files::new();
-    for &(path, bytes) in EMBEDDED {
-        files.insert(path.into(), bytes.to_vec());
-        if path.starts_with("raftlab/handout/skeleton/") {
-            files.extend(destination(path, Lab::Kv).map(|path| (path, bytes.to_vec())));
-        }
-    }
+    let mut files = skeletons(Lab::Kv);
+    files.extend(FILES.iter().map(|&(path, bytes)| (path.into(), bytes.to_vec())));
     let mut members = members(Lab::Kv)?;
     members.push(("raftlab", manifests::without_tests(toml("raftlab/Cargo.toml")?)));
-    add_manifests(&mut files, members, Lab::Kv)?;
+    files.extend(manifest_files(members, Lab::Kv, Layout::Repository)?);
     Ok(files)
+}
+
+/// The `src` of each crate that the student writes.
+fn skeletons(lab: Lab) -> Files {
+    let folder = format!("{TEMPLATE}/skeleton/");
+    let source = |&(path, bytes): &(&str, &[u8])| {
+        let path = path.strip_prefix(&folder)?;
+        let (name, _) = path.split_once("/src/")?;
+        lab.student_crates().contains(&name).then(|| (path.into(), bytes.to_vec()))
+    };
+    FILES.iter().filter_map(source).collect()
+}
+
+/// What an embedded file is called, if it is copied.
+fn destination(path: &str, lab: Lab) -> Option<&str> {
+    match path.split('/').collect::<Vec<_>>()[..] {
+        ["raftlab", "handout", "cargo-config.toml"] => Some(".cargo/config.toml"),
+        ["raftlab", "handout", "clippy.toml"] => Some(".clippy.toml"),
+        ["raftlab", "handout", "front-page.md"] => Some("README.md"),
+        ["rustfmt.toml"] => Some(".rustfmt.toml"),
+        ["raftlab", ..] if !is_framework(path) => None,
+        [folder, ..] if !lab.has_framework_crate(folder) => None,
+        _ => Some(path),
+    }
 }
 
 fn members(lab: Lab) -> Result<Vec<Member>> {
@@ -52,45 +72,19 @@ fn members(lab: Lab) -> Result<Vec<Member>> {
         members.push((folder, manifests::framework_crate(original, lab)));
     }
     for &folder in lab.student_crates() {
-        members.push((folder, toml(&format!("raftlab/handout/skeleton/{folder}/manifest.toml"))?));
+        members.push((folder, toml(&format!("{TEMPLATE}/skeleton/{folder}/manifest.toml"))?));
     }
     Ok(members)
 }
 
-fn add_manifests(files: &mut Files, members: Vec<Member>, lab: Lab) -> Result<()> {
-    let root = manifests::root(toml("Cargo.toml")?, &members, lab)?;
+/// Every `Cargo.toml` of a workspace of `members`, and its lock file.
+fn manifest_files(members: Vec<Member>, lab: Lab, layout: Layout) -> Result<Files> {
+    let mut root = manifests::root(toml("Cargo.toml")?, &members, lab, layout)?;
     let lock = lockfile::prune(toml("Cargo.lock")?, &members)?;
-    files.insert("Cargo.toml".into(), root.to_string().into());
-    files.insert("Cargo.lock".into(), lock.to_string().into());
-    for (folder, manifest) in members {
-        files.insert(format!("{folder}/Cargo.toml"), manifest.to_string().into());
-    }
-    Ok(())
-}
-
-/// Where an embedded file goes, if it is copied.
-fn destination(path: &str, lab: Lab) -> Option<String> {
-    match path.split('/').collect::<Vec<_>>()[..] {
-        ["raftlab", "handout", "skeleton", folder, "src", ref rest @ ..] => lab
-            .student_crates()
-            .contains(&folder)
-            .then(|| format!("{folder}/src/{}", rest.join("/"))),
-        ["raftlab", "handout", "cargo-config.toml"] => Some(".cargo/config.toml".into()),
-        ["raftlab", "handout", "front-page.md"] => Some("README.md".into()),
-        ["raftlab", "handout", "clippy.toml"] => Some("clippy.toml".into()),
-        ["raftlab", "cli" | "trace", ..] => Some(path.into()),
-        ["raftlab", ..] => None,
-        [folder, ..] if !lab.has_framework_crate(folder) => None,
-        _ => Some(path.into()),
-    }
-}
-
-fn text(path: &str) -> Result<&'static str> {
-    let found = EMBEDDED.iter().find(|(embedded, _)| *embedded == path);
-    let (_, bytes) = found.with_context(|| format!("this raftlab was built without {path}"))?;
-    Ok(str::from_utf8(bytes)?)
-}
-
-fn toml(path: &str) -> Result<DocumentMut> {
-    text(path)?.parse().with_context(|| format!("this raftlab was built with a damaged {path}"))
+    manifests::keep_profiles_of(&mut root, &lockfile::names(&lock));
+    let crates = members
+        .into_iter()
+        .map(|(folder, manifest)| (layout.place(&format!("{folder}/Cargo.toml")), manifest));
+    let all = crates.chain([("Cargo.toml".into(), root), ("Cargo.lock".into(), lock)]);
+    Ok(all.map(|(path, document)| (path, document.to_string().into())).collect())
 }

@@ -45,6 +45,12 @@ pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
     Ok(lock)
 }
 
+/// The names of the packages in `lock`.
+pub fn names(lock: &DocumentMut) -> BTreeSet<&str> {
+    let packages = lock["package"].as_array_of_tables().into_iter().flatten();
+    packages.map(|package| field(package, "name")).collect()
+}
+
 fn switch_off_unused(packages: &mut ArrayOfTables, members: &[Member]) {
     let used: BTreeSet<_> =
         members.iter().flat_map(|(_, manifest)| manifests::dependencies(manifest)).collect();

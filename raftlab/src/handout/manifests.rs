@@ -6,8 +6,9 @@ use anyhow::{Context, Result};
 use toml_edit::{Array, DocumentMut, Item, Table, table, value};
 
 use super::Lab;
+use super::layout::Layout;
 
-/// A crate of the handout: its folder and its manifest.
+/// A crate of the handout: its folder in the repository, and its manifest.
 pub type Member = (&'static str, DocumentMut);
 
 /// A framework crate without its own tests, so that `cargo test` runs the lab's and the student's.
@@ -40,21 +41,41 @@ pub fn without_kvnode_alias(mut config: DocumentMut) -> DocumentMut {
 }
 
 /// The root manifest of a workspace of `members`.
-pub fn root(mut manifest: DocumentMut, members: &[Member], lab: Lab) -> Result<DocumentMut> {
+pub fn root(
+    mut manifest: DocumentMut,
+    members: &[Member],
+    lab: Lab,
+    layout: Layout,
+) -> Result<DocumentMut> {
     let workspace = manifest["workspace"].as_table_mut().context("Cargo.toml has no workspace")?;
-    workspace["members"] = value(members.iter().map(|(folder, _)| *folder).collect::<Array>());
+    let folders = members.iter().map(|(folder, _)| layout.place(folder));
+    workspace["members"] = value(folders.collect::<Array>());
     let tested = lab.student_crates().iter().copied().chain(["tests"]);
-    workspace["default-members"] = value(tested.collect::<Array>());
+    workspace["default-members"] =
+        value(tested.map(|folder| layout.place(folder)).collect::<Array>());
     workspace.remove("exclude");
 
     let used: BTreeSet<_> = members.iter().flat_map(|(_, member)| dependencies(member)).collect();
     retain(workspace.get_mut("dependencies"), |name| used.contains(name));
+    let dependencies =
+        workspace["dependencies"].as_table_mut().into_iter().flat_map(Table::iter_mut);
+    for (_, dependency) in dependencies {
+        if let Some(path) = dependency.get("path").and_then(Item::as_str) {
+            dependency["path"] = value(layout.place(path));
+        }
+    }
 
-    // The framework is built on what `clippy.toml` forbids. Only it inherits these lints.
+    // The framework is built on what `.clippy.toml` forbids. Only it inherits these lints.
     let lints = workspace["lints"]["clippy"].or_insert(table());
     lints["disallowed_methods"] = value("allow");
     lints["disallowed_types"] = value("allow");
     Ok(manifest)
+}
+
+/// Drops the settings for all but `packages`, as cargo warns of those that match nothing.
+pub fn keep_profiles_of(root: &mut DocumentMut, packages: &BTreeSet<&str>) {
+    let settings = root["profile"]["dev"].get_mut("package");
+    retain(settings, |name| name == "*" || packages.contains(name));
 }
 
 /// The names of a crate's dependencies, of every kind and for every platform.

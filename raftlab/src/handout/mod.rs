@@ -1,7 +1,9 @@
 //! `raftlab handout`: a student's workspace.
 
 mod contents;
+mod embedded;
 mod folder;
+mod layout;
 mod lockfile;
 mod manifests;
 mod pages;
@@ -12,7 +14,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-pub use contents::own_source;
+pub use contents::{files, own_source};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -71,9 +73,4 @@ impl Command {
         );
         Ok(ExitCode::SUCCESS)
     }
-}
-
-/// Every file of the workspace for `lab`, with skeletons.
-pub fn files(lab: Lab) -> Result<Files> {
-    contents::assemble(lab)
 }

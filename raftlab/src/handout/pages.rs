@@ -1,4 +1,4 @@
-//! The lab text for a handout that ends with lab 2.
+//! The lab text, adapted to a handout.
 
 use std::ops::Range;
 
@@ -6,18 +6,39 @@ use anyhow::Result;
 use pulldown_cmark::{Event, Options, Parser, Tag};
 
 use super::Files;
+use super::layout::Layout;
 
 const LAB_3_PAGES: [&str; 4] = ["3a.md", "3b.md", "3c.md", "kvnode.md"];
+
+/// Makes each path into the framework, in a link or in the text, lead to where a handout has it.
+pub fn follow_the_framework(files: &mut Files) -> Result<()> {
+    let ends_a_word = |c: char| !c.is_alphanumeric() && !"/.-_".contains(c);
+    edit_pages(files, |text| text.split_inclusive(ends_a_word).map(placed).collect())
+}
+
+fn placed(word: &str) -> String {
+    // Without a slash, it is a crate's name.
+    if !word.contains('/') {
+        return word.into();
+    }
+    let path = word.trim_start_matches("../");
+    word[..word.len() - path.len()].to_owned() + &Layout::Handout.place(path)
+}
 
 /// Removes lab 3's pages, and the links that lead to them.
 pub fn leave_out_lab_3(files: &mut Files) -> Result<()> {
     files.retain(|path, _| !is_of_lab_3(path));
-    for (_, page) in files.iter_mut().filter(|(path, _)| path.ends_with(".md")) {
-        let mut text = String::from_utf8(std::mem::take(page))?;
+    edit_pages(files, |mut text| {
         while let Some((span, replacement)) = first_cut(&text) {
             text.replace_range(span, &replacement);
         }
-        *page = text.into();
+        text
+    })
+}
+
+fn edit_pages(files: &mut Files, edit: impl Fn(String) -> String) -> Result<()> {
+    for (_, page) in files.iter_mut().filter(|(path, _)| path.ends_with(".md")) {
+        *page = edit(String::from_utf8(std::mem::take(page))?).into();
     }
     Ok(())
 }
@@ -51,6 +72,20 @@ fn first_cut(text: &str) -> Option<(Range<usize>, String)> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_paths_into_the_framework_change() {
+        let page = |at: &str| {
+            let text = format!(
+                "[`{at}labrt/src`](../../{at}labrt/src), at {at}tests/src/lib.rs:7 in `{at}tests/`. \
+                 The `tests` of labrt, [here](../tests.md), `raft/src` and `raft/tests/a.rs`."
+            );
+            Files::from([("a.md".into(), text.into())])
+        };
+        let mut files = page("");
+        follow_the_framework(&mut files).unwrap();
+        assert_eq!(files, page("framework/"));
+    }
 
     #[test]
     fn rows_about_lab_3_go_and_other_links_to_it_become_text() {

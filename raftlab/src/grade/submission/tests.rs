@@ -113,6 +113,27 @@ fn layouts_and_encodings_read_alike() {
 }
 
 #[test]
+fn a_whole_handout_reads_alike_with_its_framework_in_one_folder_or_at_the_top() {
+    let handout = crate::handout::files(crate::handout::Lab::Kv).unwrap();
+    let names = ["raft", "kvraft"];
+    let sources = |name: &str| {
+        let src = format!("{name}/src/");
+        let files = handout.iter().map(|(path, bytes)| (path.strip_prefix(&src), bytes.clone()));
+        files.filter_map(|(path, bytes)| Some((path?.into(), bytes))).collect()
+    };
+    let expected = Submission::from(names.map(|name| (name.into(), Ok(sources(name)))));
+    let gathered: Vec<_> = handout.iter().map(|(path, bytes)| (&path[..], &bytes[..])).collect();
+    let flat = gathered.iter().map(|&(path, bytes)| (path.trim_start_matches("framework/"), bytes));
+    for files in [flat.collect(), gathered] {
+        let zipped = folder(&[("lab.zip", &zip(&files))]);
+        for path in [folder(&files).path(), &zipped.path().join("lab.zip")] {
+            let found = read(path, &names, crate::grade::workshop::SOLUTIONS_MAY_USE).unwrap();
+            assert!(found == expected, "{path:?}");
+        }
+    }
+}
+
+#[test]
 fn clutter_is_skipped_but_odd_modules_are_kept() {
     let big = &[0; 999][..];
     let clutter = ["target/a.rs", ".git/a.rs", "__MACOSX/raft/src/lib.rs", "raft/src/._lib.rs"];

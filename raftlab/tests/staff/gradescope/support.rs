@@ -9,23 +9,17 @@ use tempfile::TempDir;
 use walkdir::WalkDir;
 use zip::ZipArchive;
 
+use crate::common::{build_folders, repository};
+
 pub const RAFTLAB: &str = env!("CARGO_BIN_EXE_raftlab");
 pub const SEED: &str = "4815162342";
 pub const RUBRIC: &str = "seeds = 1\n[tests.initial_election_2a]\npoints = 3\n";
-
-pub fn repository() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
-}
-
-fn cache() -> PathBuf {
-    Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache")
-}
 
 /// Runs `raftlab gradescope` in the repository.
 pub fn gradescope(zip: &Path, options: &[&str]) -> Output {
     let mut command = Command::new(RAFTLAB);
     command.arg("gradescope").arg(zip).args(options);
-    command.current_dir(repository()).env("RAFTLAB_CACHE", cache()).output().unwrap()
+    command.current_dir(repository()).envs(build_folders()).output().unwrap()
 }
 
 /// The paths of the files under `dir`.
@@ -85,7 +79,7 @@ impl Autograder {
         // Through bash, as another test's child may still hold the fresh copy open for writing.
         let mut command = Command::new("bash");
         command.arg(self.path("run_autograder")).current_dir(self.0.path());
-        command.env("AUTOGRADER_ROOT", self.0.path()).env("RAFTLAB_CACHE", cache());
+        command.env("AUTOGRADER_ROOT", self.0.path()).envs(build_folders());
         let output = command.output().unwrap();
         assert_eq!(files_in(&self.path("results")), ["results.json".to_owned()].into());
         let results = fs::read_to_string(self.path("results/results.json")).unwrap();

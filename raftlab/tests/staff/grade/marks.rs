@@ -3,7 +3,7 @@ use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
-use crate::support::{Class, ONE_TEST, checkout};
+use super::support::{Class, ONE_TEST, checkout};
 
 /// The reference, but it ignores the service's snapshots.
 const PLANTED_BUG: &str = "
@@ -32,7 +32,7 @@ impl labapi::Raft for Peer {
 fn by_default_the_reference_gets_full_marks_and_the_skeleton_none() {
     let class = Class::new("");
     class.add_reference("reference");
-    class.add_skeleton("skeleton");
+    class.add_handout("skeleton");
     class.run(0, "reference skeleton --out out");
     class.expect("reference", 200.0, "basic_3a");
     class.expect("skeleton", 0.0, "not-written");
@@ -102,7 +102,7 @@ fn a_broken_kv_service_costs_only_lab_3_and_a_broken_raft_need_not() {
 fn an_archive_from_windows_is_marked_like_a_clean_folder() {
     let class = Class::new(&format!("\u{feff}{}", ONE_TEST.replace('\n', "\r\n")));
     class.copy("raft", "my work/lab 2/raft");
-    for file in crate::support::files_under(&class.path("my work")) {
+    for file in super::support::files_under(&class.path("my work")) {
         let text = fs::read_to_string(&file).unwrap().replace('\n', "\r\n");
         fs::write(file, format!("\u{feff}{text}")).unwrap();
     }

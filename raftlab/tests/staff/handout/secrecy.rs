@@ -3,23 +3,39 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 
-use crate::support::{handout, read_tree, repository};
+use super::support::{handout, read_tree};
+use crate::common::repository;
 
 const SECRET_FOLDERS: [&str; 4] = ["raft/src", "kvraft/src", "tests/specimens", "docs/staff"];
 
 #[test]
+fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
+    for (lab, crates) in [("2", "raft"), ("3", "raft kvraft")] {
+        let files = handout(lab);
+        let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
+        let expected = format!(
+            "{crates} docs framework Cargo.lock Cargo.toml README.md \
+             .cargo .clippy.toml .gitignore .rustfmt.toml"
+        );
+        assert_eq!(top, expected.split(' ').collect());
+    }
+}
+
+#[test]
 fn only_the_expected_paths_go_in() {
-    let files = handout("3");
-    let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
-    let expected = ".cargo .gitignore Cargo.lock Cargo.toml LICENSE-APACHE LICENSE-MIT README.md \
-        clippy.toml docs kvnode kvraft labapi labcli labrpc labrt labtrace persister raft \
-        rustfmt.toml tests";
-    assert_eq!(top, expected.split(' ').collect());
-    for path in files.keys() {
-        let is_public = match path.split_once('/') {
-            Some(("docs", rest)) => !rest.contains('/') || rest.starts_with("lab/"),
-            Some(("tests", "tests/lab.rs") | (".cargo", "config.toml")) | None => true,
-            Some((_, rest)) => rest == "Cargo.toml" || rest.starts_with("src/"),
+    for path in handout("3").keys() {
+        let is_public = match path.split('/').collect::<Vec<_>>()[..] {
+            [_] | [".cargo", "config.toml"] | ["docs", _] | ["docs", "lab", ..] => true,
+            ["framework", "LICENSE-APACHE" | "LICENSE-MIT"] => true,
+            ["framework", "tests", "tests", "lab.rs"] => true,
+            ["raft" | "kvraft", ref rest @ ..]
+            | ["framework", "raftlab", "cli" | "trace", ref rest @ ..]
+            | [
+                "framework",
+                "kvnode" | "labapi" | "labrpc" | "labrt" | "persister" | "tests",
+                ref rest @ ..,
+            ] => matches!(rest, ["Cargo.toml"] | ["src", ..]),
+            _ => false,
         };
         assert!(is_public, "{path} is in the handout");
     }

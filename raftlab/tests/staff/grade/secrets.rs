@@ -1,6 +1,6 @@
 use std::fs;
 
-use crate::support::{Class, ONE_TEST, files_under};
+use super::support::{Class, ONE_TEST, files_under};
 
 const HIDDEN: &str = r#"
 use labtest::{Lab, Rule, Scenario, ensure, scenario};

@@ -3,7 +3,7 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
-use crate::support::{Autograder, RUBRIC, SEED};
+use super::support::{Autograder, RUBRIC, SEED};
 
 #[test]
 fn the_reference_gets_full_marks() {

@@ -1,6 +1,6 @@
 use std::fs;
 
-use crate::support::{Class, ONE_TEST, checkout};
+use super::support::{Class, ONE_TEST, checkout};
 
 const FORGERY: &str = r##"
     use std::{io::Write, os::fd::AsFd};
@@ -59,12 +59,12 @@ fn no_misbehaviour_stops_the_class_or_earns_a_point() {
 #[test]
 fn build_scripts_and_edited_tests_are_not_used() {
     let class = Class::new(ONE_TEST);
-    class.add_skeleton("eve");
+    class.add_handout("eve");
     let marker = class.path("the build script ran");
     class.write("eve/raft/Cargo.toml", "[package]\nname = 'raft'\nbuild = 'build.rs'");
     class.write("eve/raft/build.rs", &format!("fn main() {{ std::fs::write({marker:?}, []); }}"));
-    class.write("eve/tests/tests/lab.rs", "fn main() {}");
-    class.write("eve/tests/src/lib.rs", "pub fn suite() {}");
+    class.write("eve/framework/tests/tests/lab.rs", "fn main() {}");
+    class.write("eve/framework/tests/src/lib.rs", "pub fn suite() {}");
     class.grade("eve --sandbox never");
     class.expect("eve", 0.0, "not-written");
     assert!(!marker.exists());

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tempfile::tempdir;
 
-use crate::support::{handout, read_tree, run};
+use super::support::{handout, read_tree, run};
 
 #[track_caller]
 fn assert_refused(dir: &Path, options: &[&str], reason: &str) {

@@ -1,11 +1,11 @@
 //! What the zip holds, and where it may be written.
 
 use std::fs::{self, File};
-use std::process::Command;
 
 use zip::ZipWriter;
 
-use crate::support::{Autograder, RUBRIC, SEED, files_in, gradescope, repository};
+use super::support::{Autograder, RUBRIC, SEED, files_in, gradescope};
+use crate::common::{assert_is_locked_workspace, repository};
 
 #[test]
 fn the_scripts_are_at_the_root_and_alone_are_executable() {
@@ -42,11 +42,7 @@ fn the_source_is_a_locked_workspace_of_its_own() {
         files_in(&workspace.join("raftlab/src")),
         files_in(&repository().join("raftlab/src"))
     );
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["metadata", "--locked", "--offline", "--format-version=1"]);
-    // Other platforms' crates are not on this machine.
-    let output = cargo.arg("--filter-platform=host-tuple").current_dir(workspace).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert_is_locked_workspace(&workspace);
 }
 
 #[test]

@@ -8,11 +8,13 @@ use serde_json::Value;
 use tempfile::TempDir;
 use walkdir::WalkDir;
 
+use crate::common::{build_folders, repository};
+
 /// One short test on one seed, worth ten points.
 pub const ONE_TEST: &str = "seeds = 1\n[tests.initial_election_2a]\npoints = 10\n";
 
 pub fn checkout(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().join(path)
+    repository().join(path)
 }
 
 pub fn files_under(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
@@ -65,6 +67,12 @@ impl Class {
         self.copy("raftlab/handout/skeleton", name);
     }
 
+    /// All that `raftlab handout` writes.
+    pub fn add_handout(&self, name: &str) {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_raftlab"));
+        assert!(command.arg("handout").arg(self.path(name)).output().unwrap().status.success());
+    }
+
     /// The skeleton, with `code` as the first thing that a peer does.
     pub fn add_mischief(&self, name: &str, code: &str) {
         self.add_skeleton(name);
@@ -74,7 +82,7 @@ impl Class {
 
     pub fn command(&self, words: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_raftlab"));
-        command.env("RAFTLAB_CACHE", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
+        command.envs(build_folders());
         command.current_dir(self.0.path()).arg("grade").args(words.split_whitespace());
         command
     }

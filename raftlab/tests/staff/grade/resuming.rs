@@ -3,7 +3,7 @@ use std::process::Stdio;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::{Class, ONE_TEST};
+use super::support::{Class, ONE_TEST};
 
 fn already_marked(printed: &str) -> Vec<&str> {
     let lines = printed.lines().filter(|line| line.contains("(already marked)"));

@@ -1,11 +1,13 @@
 //! A handout is complete in itself.
 
 use std::fs;
+use std::path::Path;
 
 use pulldown_cmark::{Event, Options, Parser, Tag};
 use toml_edit::DocumentMut;
 
-use crate::support::{handout, read_tree, repository, run};
+use super::support::{handout, read_tree, run};
+use crate::common::{assert_is_locked_workspace, repository};
 
 #[test]
 fn every_relative_link_leads_somewhere() {
@@ -30,15 +32,54 @@ fn every_relative_link_leads_somewhere() {
     }
 }
 
+/// The words of `text`, where a path counts as one.
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    let words = text.split(|c: char| !c.is_alphanumeric() && !"/.-_".contains(c));
+    words.map(|word| word.trim_end_matches('.'))
+}
+
 #[test]
 fn every_page_that_a_file_mentions_is_there() {
     let files = handout("3");
     for (path, text) in &files {
-        let words = text.split(|c: char| !c.is_alphanumeric() && !"/.-_".contains(c));
-        for word in words.map(|word| word.trim_end_matches('.')) {
-            let is_page = word.starts_with("docs/") && word.ends_with(".md");
-            assert!(!is_page || files.contains_key(word), "{path} mentions {word}");
+        for word in words(text).filter(|word| word.starts_with("docs/") && word.ends_with(".md")) {
+            assert!(files.contains_key(word), "{path} mentions {word}");
         }
+    }
+}
+
+#[test]
+fn every_source_that_a_page_mentions_is_there() {
+    let files = handout("3");
+    let pages = files.iter().filter(|(path, _)| path.ends_with(".md"));
+    // The student's own files are made up, in examples of failures.
+    let is_given = |word: &&str| !word.starts_with("raft/") && !word.starts_with("kvraft/");
+    let mut mentions = 0;
+    for (page, text) in pages {
+        let paths = words(text).map(|word| word.trim_start_matches("../")).filter(is_given);
+        for word in paths.filter(|word| word.contains("/src") || word.starts_with("framework/")) {
+            let is_there = files.keys().any(|path| Path::new(path).starts_with(word));
+            assert!(is_there, "{page} mentions {word}");
+            mentions += 1;
+        }
+    }
+    assert!(mentions > 0);
+}
+
+/// `released/` has the manifests of the first release's handout, which students have copies of.
+#[test]
+fn a_released_handouts_manifests_fit_the_workspace_and_its_lock_file() {
+    let released = [
+        ("raft", include_str!("released/raft.toml")),
+        ("kvraft", include_str!("released/kvraft.toml")),
+    ];
+    for (lab, crates) in [("2", &released[..1]), ("3", &released[..])] {
+        let dir = tempfile::tempdir().unwrap();
+        assert!(run(dir.path(), &["--lab", lab]).status.success());
+        for (name, manifest) in crates {
+            fs::write(dir.path().join(name).join("Cargo.toml"), manifest).unwrap();
+        }
+        assert_is_locked_workspace(dir.path());
     }
 }
 
@@ -46,14 +87,17 @@ fn every_page_that_a_file_mentions_is_there() {
 fn lab_2_leaves_out_the_service_and_its_pages() {
     let (two, three) = (handout("2"), handout("3"));
     let left_out: Vec<_> = three.keys().filter(|path| !two.contains_key(*path)).collect();
-    let is_service = |path: &&String| path.starts_with("kvraft/") || path.starts_with("kvnode/");
+    let is_service =
+        |path: &&String| path.starts_with("kvraft/") || path.starts_with("framework/kvnode/");
     let (service, pages): (Vec<_>, Vec<_>) = left_out.into_iter().partition(is_service);
     assert_eq!(pages, ["docs/lab/3a.md", "docs/lab/3b.md", "docs/lab/3c.md", "docs/lab/kvnode.md"]);
     assert!(!service.is_empty() && !two.keys().any(|path| is_service(&path)));
     for path in ["Cargo.toml", "Cargo.lock", ".cargo/config.toml", "docs/lab/README.md"] {
         assert!(three[path].contains("kvnode") && !two[path].contains("kvnode"), "{path}");
     }
-    for path in ["Cargo.toml", "Cargo.lock", "tests/Cargo.toml", "tests/tests/lab.rs"] {
+    for path in
+        ["Cargo.toml", "Cargo.lock", "framework/tests/Cargo.toml", "framework/tests/tests/lab.rs"]
+    {
         assert!(three[path].contains("kvraft") && !two[path].contains("kvraft"), "{path}");
     }
 }
