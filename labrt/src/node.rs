@@ -5,7 +5,7 @@ use std::panic::Location;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::sys::{self, Identity, NodeState};
+use crate::sys::{self, Identity, NodeState, Steering};
 use crate::thread::{self, JoinHandle};
 
 /// One life of a machine: the threads spawned on it, and those that they spawn in turn.
@@ -61,6 +61,33 @@ impl Node {
         self.0.mark_crashed();
         sys::stop_crashed_threads();
         sys::step(Location::caller());
+    }
+
+    /// Has the node's clock run at `rate` times the run's. Like the three methods that follow, this
+    /// does nothing outside the simulator.
+    ///
+    /// At 0 none of its timers run out, and its clock counts only its own threads' steps. Panics
+    /// unless the rate is from 0 to 1,000.
+    #[track_caller]
+    pub fn set_clock_rate(&self, rate: f64) {
+        assert!((0.0..=1000.0).contains(&rate), "a clock's rate is from 0 to 1,000, not {rate}");
+        sys::steer(&self.0, Steering::ClockRate(rate));
+    }
+
+    /// Keeps the node's threads from running until [`resume`](Self::resume). Its clock goes on.
+    pub fn pause(&self) {
+        sys::steer(&self.0, Steering::Pause);
+    }
+
+    /// Lets the node's threads take `steps` more calls to labrt. The one that takes the next then
+    /// stands still until [`resume`](Self::resume), while the others go on.
+    pub fn stall_after(&self, steps: u32) {
+        sys::steer(&self.0, Steering::StallAfter(steps));
+    }
+
+    /// Undoes [`pause`](Self::pause) and [`stall_after`](Self::stall_after).
+    pub fn resume(&self) {
+        sys::steer(&self.0, Steering::Resume);
     }
 
     /// Whether [`crash`](Self::crash) was called.

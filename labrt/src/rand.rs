@@ -1,7 +1,7 @@
 //! Random numbers from the run's seed, shaped like the `rand` crate.
 //!
-//! The generator is xoshiro256++, which gives the same numbers on every machine. Outside a run,
-//! it is seeded by the operating system.
+//! The generator is xoshiro256++, which gives the same numbers on every machine. In the simulator
+//! each [`Node`](crate::Node) has a stream of its own. Outside a run, the operating system seeds it.
 
 use std::convert::Infallible;
 

@@ -40,6 +40,13 @@ pub fn yield_now() {
     sys::yield_now();
 }
 
+/// Blocks until every other simulated thread waits. Outside the simulator, returns at once.
+///
+/// This is for a test that lets one input have all its effects before it gives the next.
+pub fn wait_until_idle() {
+    sys::wait_until_idle();
+}
+
 /// The right to wait for a thread's result. Dropping it leaves the thread running.
 pub struct JoinHandle<T> {
     id: ThreadId,

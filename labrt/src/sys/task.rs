@@ -20,11 +20,22 @@ pub(crate) struct NodeState {
     pub name: String,
     crashed: AtomicBool,
     threads: AtomicUsize,
+    /// Where the simulator keeps its own facts about the node.
+    pub host: AtomicUsize,
+}
+
+/// A fault that only the simulator can cause.
+#[derive(Clone, Copy)]
+pub(crate) enum Steering {
+    ClockRate(f64),
+    Pause,
+    StallAfter(u32),
+    Resume,
 }
 
 impl NodeState {
     pub fn new(name: String) -> Self {
-        Self { name, crashed: false.into(), threads: 0.into() }
+        Self { name, crashed: false.into(), threads: 0.into(), host: 0.into() }
     }
 
     pub fn mark_crashed(&self) {

@@ -6,7 +6,7 @@ use labrt::sync::Mutex;
 use labrt::sync::atomic::AtomicU32;
 use labrt::sync::atomic::Ordering::SeqCst;
 use labrt::time::{self, Duration};
-use labrt::{Runtime, thread, without_preemption};
+use labrt::{Node, Runtime, thread, without_preemption};
 
 use crate::locks::on_four_threads;
 use crate::support::*;
@@ -95,6 +95,33 @@ fn threads_draw_different_numbers() {
         let draws = [(); 2].map(|()| thread::spawn(rand::random::<u64>).join().unwrap());
         assert_ne!(draws[0], draws[1]);
     });
+}
+
+/// What n1, its next life and the main thread draw, after another node has drawn `earlier` times.
+fn draws(seed: u64, earlier: usize) -> [u64; 3] {
+    let draw_on = |name| Node::new(name).spawn("draw", rand::random::<u64>).join().unwrap();
+    let run = move || {
+        (0..earlier).for_each(|_| _ = draw_on("n0"));
+        [draw_on("n1"), draw_on("n1"), rand::random()]
+    };
+    Runtime::sim(seed).run(run).unwrap()
+}
+
+#[test]
+fn one_more_draw_on_a_node_leaves_the_others_as_they_were() {
+    for seed in 0..10 {
+        assert!((1..4).all(|earlier| draws(seed, earlier) == draws(seed, 0)));
+    }
+}
+
+#[test]
+fn each_seed_node_and_life_has_a_stream_of_its_own() {
+    let first_on_n0 = |seed| {
+        let run = || Node::new("n0").spawn("draw", rand::random::<u64>).join().unwrap();
+        Runtime::sim(seed).run(run).unwrap()
+    };
+    let all = (0..10).flat_map(|seed| draws(seed, 0)).chain((0..10).map(first_on_n0));
+    assert_eq!(HashSet::from_iter(all).len(), 40);
 }
 
 #[test]

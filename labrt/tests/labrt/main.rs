@@ -11,6 +11,7 @@ mod mistakes;
 mod processes;
 mod rwlocks;
 mod selects;
+mod steering;
 mod support;
 mod threads;
 mod timers;

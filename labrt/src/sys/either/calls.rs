@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use crate::sys::backend::Backend;
 use crate::sys::run::failure::{Failure, Panicked};
 use crate::sys::run::settings::Settings;
-use crate::sys::task::{Body, Identity, NodeState, Place, ThreadId};
+use crate::sys::task::{Body, Identity, NodeState, Place, Steering, ThreadId};
 use crate::sys::wait::Wait;
 use crate::sys::{real, sim};
 
@@ -53,6 +53,9 @@ forward! {
     fn spawn_after(identity: Identity, delay: Duration, body: Body) -> ThreadId;
     fn current_id() -> ThreadId;
     fn current_node() -> Option<Arc<NodeState>>;
+
+    fn steer(node: &Arc<NodeState>, steering: Steering);
+    fn wait_until_idle();
 
     fn stop_crashed_threads();
     /// Whether the caller is a destructor of a thread that is being stopped.

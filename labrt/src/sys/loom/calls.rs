@@ -10,7 +10,7 @@ use rand::RngExt;
 use super::world;
 pub(crate) use super::world::{now, now as since_start, with_rng};
 use crate::sys::backend::Backend;
-use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, ThreadId};
+use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, Steering, ThreadId};
 use crate::sys::wait::Wait;
 
 /// In machine words. loom's default has no room to print a backtrace.
@@ -82,6 +82,10 @@ pub(crate) fn current_node() -> Option<Arc<NodeState>> {
 
 /// loom cannot stop a thread, so a crash only keeps new ones from starting.
 pub(crate) fn stop_crashed_threads() {}
+
+pub(crate) fn steer(_node: &Arc<NodeState>, _steering: Steering) {}
+
+pub(crate) fn wait_until_idle() {}
 
 pub(crate) fn is_being_stopped() -> bool {
     false

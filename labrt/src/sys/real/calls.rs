@@ -13,7 +13,7 @@ use super::pool;
 use super::run::{self, Run, SLICE};
 use crate::sys::run::failure::{Failure, FailureKind, Panicked};
 use crate::sys::run::settings::Settings;
-use crate::sys::task::{self, Body, Identity, NOBODY, NodeState, Place, ThreadId};
+use crate::sys::task::{self, Body, Identity, NOBODY, NodeState, Place, Steering, ThreadId};
 use crate::sys::wait::{Deadline, Reason, Wait};
 
 /// A thread that labrt started.
@@ -146,6 +146,10 @@ fn stop_if_asked() {
         task::unwind();
     }
 }
+
+pub(crate) fn steer(_node: &Arc<NodeState>, _steering: Steering) {}
+
+pub(crate) fn wait_until_idle() {}
 
 pub(crate) fn is_being_stopped() -> bool {
     std::thread::panicking() && should_stop()

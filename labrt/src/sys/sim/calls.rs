@@ -10,7 +10,7 @@ use super::coroutine;
 use super::scheduler::{Scheduler, Turn};
 pub(crate) use super::threads::current_id;
 use crate::sys::run::failure::{FailureKind, Panicked};
-use crate::sys::task::{self, Body, Identity, NodeState, Place, ThreadId};
+use crate::sys::task::{self, Body, Identity, NodeState, Place, Steering, ThreadId};
 use crate::sys::wait::{Reason, Wait};
 
 /// As on an OS, the shortest sleep is not very short.
@@ -28,15 +28,15 @@ pub(super) fn with<T>(work: impl FnOnce(&mut Scheduler) -> T) -> T {
 }
 
 pub(crate) fn now() -> Duration {
-    with(|scheduler| scheduler.now())
+    with(Scheduler::own_time)
 }
 
 pub(crate) fn since_start() -> Duration {
-    now()
+    with(|scheduler| scheduler.now())
 }
 
 pub(crate) fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T {
-    with(|scheduler| draw(&mut scheduler.user_rng))
+    with(|scheduler| draw(scheduler.own_rng()))
 }
 
 pub(crate) fn choose(bound: usize) -> usize {
@@ -93,6 +93,16 @@ pub(super) fn stop_if_asked() {
     if with(|scheduler| scheduler.current().begin_unwinding_if_stopped()) {
         task::unwind();
     }
+}
+
+pub(crate) fn steer(node: &Arc<NodeState>, steering: Steering) {
+    with(|scheduler| scheduler.steer(node, steering));
+}
+
+pub(crate) fn wait_until_idle() {
+    stop_if_asked();
+    with(Scheduler::await_idle);
+    switch();
 }
 
 pub(crate) fn stop_crashed_threads() {

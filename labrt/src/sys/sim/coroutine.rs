@@ -7,6 +7,7 @@ use std::{io, mem, ptr};
 
 use corosensei::stack::DefaultStack;
 use corosensei::{CoroutineResult, Yielder};
+use parking_lot::Mutex;
 
 /// Only the pages that a thread touches take memory.
 pub(super) const STACK_SIZE: usize = 1024 * 1024;
@@ -22,9 +23,22 @@ pub(super) struct Coroutine(corosensei::Coroutine<(), (), (), DefaultStack>);
 #[derive(Default)]
 pub(super) struct StackPool(Vec<DefaultStack>);
 
+/// What earlier runs have left. Mapping its stacks would take most of a short run's time.
+static SPARE_STACKS: Mutex<Vec<DefaultStack>> = Mutex::new(Vec::new());
+const MAX_SPARE_STACKS: usize = 256;
+
 impl StackPool {
     pub fn take(&mut self) -> io::Result<DefaultStack> {
-        self.0.pop().map_or_else(|| DefaultStack::new(STACK_SIZE), Ok)
+        let used = self.0.pop().or_else(|| SPARE_STACKS.lock().pop());
+        used.map_or_else(|| DefaultStack::new(STACK_SIZE), Ok)
+    }
+}
+
+impl Drop for StackPool {
+    fn drop(&mut self) {
+        let mut spare = SPARE_STACKS.lock();
+        let room = MAX_SPARE_STACKS - spare.len();
+        spare.extend(self.0.drain(..).take(room));
     }
 }
 

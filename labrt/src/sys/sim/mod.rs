@@ -6,6 +6,7 @@
 pub(super) mod calls;
 mod coroutine;
 mod executor;
+mod hosts;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod linux;
 mod pulse;

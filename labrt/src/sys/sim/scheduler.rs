@@ -1,5 +1,7 @@
 //! Decides which thread runs next, and what the time is. Every choice comes from the seed.
 
+mod steering;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
@@ -8,6 +10,7 @@ use std::time::Duration;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
+use super::hosts::Hosts;
 use super::pulse::Pulse;
 use super::threads::{NEVER, Status, Thread, Threads, current_id};
 use crate::sys::run::deadlock::{self, Waiter};
@@ -33,9 +36,12 @@ const TIME_TO_UNWIND: u64 = 60_000_000_000;
 
 pub(super) struct Scheduler {
     pub threads: Threads,
-    /// Apart from the scheduler's own, so that the numbers a program draws do not shift with
-    /// every lock that it takes.
-    pub user_rng: Xoshiro256PlusPlus,
+    hosts: Hosts,
+    /// Whether any node's clock or threads have been meddled with. Until then, none is looked up.
+    is_steered: bool,
+    /// For threads with no node. Like each node's, it is apart from the scheduler's own, so that the
+    /// numbers a program draws do not shift with every lock that it takes.
+    user_rng: Xoshiro256PlusPlus,
     rng: Xoshiro256PlusPlus,
     now: u64,
     time_limit: u64,
@@ -44,6 +50,7 @@ pub(super) struct Scheduler {
     /// An entry counts only while its time is that thread's `alarm`.
     timers: BinaryHeap<Reverse<(u64, ThreadId)>>,
     stalled: usize,
+    awaiting_idle: Vec<ThreadId>,
     /// Steps since every thread was last blocked.
     steps_without_rest: u64,
     over: bool,
@@ -62,6 +69,8 @@ impl Scheduler {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
         Self {
             threads: Threads::default(),
+            hosts: Hosts::new(settings.seed),
+            is_steered: false,
             user_rng: Xoshiro256PlusPlus::from_rng(&mut rng),
             rng,
             now: 0,
@@ -70,6 +79,7 @@ impl Scheduler {
             runnable: Vec::new(),
             timers: BinaryHeap::new(),
             stalled: 0,
+            awaiting_idle: Vec::new(),
             steps_without_rest: 0,
             over: false,
             pulse,
@@ -98,7 +108,8 @@ impl Scheduler {
         if delay.is_zero() || thread.stopped {
             self.wake(id);
         } else {
-            self.set_timer(self.now.saturating_add(saturating_nanos(delay)), id);
+            let start = self.time_on(id).saturating_add(saturating_nanos(delay));
+            self.set_own_timer(start, id);
         }
         if self.threads.len() > MAX_THREADS && !self.over {
             self.fail_for_thread_count();
@@ -119,12 +130,16 @@ impl Scheduler {
         if self.steps_without_rest > MAX_STEPS_WITHOUT_REST {
             return self.end_spin(at);
         }
+        if self.is_steered && !stopped && self.is_held_at_step() {
+            return Turn::Ends;
+        }
         let dice = self.rng.next_u64();
         if stopped && !self.current().is_unwinding() {
             Turn::Stops
         } else if dice.is_multiple_of(STALL_ONE_IN) && busy_steps <= STALLABLE_STEPS {
             self.stalled += 1;
-            self.pause(Status::Stalled, Some(self.now + (dice >> 32) % LONGEST_STALL));
+            self.current().status = Status::Stalled;
+            self.set_timer(self.now + (dice >> 32) % LONGEST_STALL, id);
             Turn::Ends
         } else if (dice >> 16).is_multiple_of(PREEMPT_ONE_IN) && self.others_can_run() {
             self.runnable.push(id);
@@ -139,12 +154,22 @@ impl Scheduler {
         self.current().last_step = wait.at;
         self.spend_step(wait.at);
         let status = Status::Blocked { wait, since: self.now, has_deadline: deadline.is_some() };
-        let deadline = deadline.map(saturating_nanos);
+        let (id, deadline) = (current_id(), deadline.map_or(NEVER, saturating_nanos));
         // A wait whose time is already up is no rest.
-        if deadline.is_none_or(|deadline| deadline > self.now) {
+        if deadline > self.time_on(id) {
             self.current().busy_steps = 0;
         }
-        self.pause(status, deadline);
+        self.current().status = status;
+        self.set_own_timer(deadline, id);
+    }
+
+    /// Marks the current thread as waiting until no other can run. The caller then suspends it.
+    pub fn await_idle(&mut self) {
+        let thread = self.current();
+        (thread.status, thread.busy_steps) = (Status::Delayed, 0);
+        let at = thread.last_step;
+        self.spend_step(at);
+        self.awaiting_idle.push(current_id());
     }
 
     /// Makes a thread runnable, and says whether it was paused.
@@ -153,10 +178,10 @@ impl Scheduler {
         match std::mem::replace(&mut thread.status, Status::Runnable) {
             Status::Runnable => return false,
             Status::Stalled => self.stalled -= 1,
-            Status::Delayed | Status::Blocked { .. } => {}
+            Status::Delayed | Status::Held | Status::Blocked { .. } => {}
         }
         thread.pauses += 1;
-        thread.deadline = NEVER;
+        (thread.deadline, thread.own_deadline) = (NEVER, NEVER);
         thread.timed_out = false;
         self.runnable.push(id);
         true
@@ -171,12 +196,23 @@ impl Scheduler {
             }
             if !self.runnable.is_empty() {
                 let chosen = self.choose(self.runnable.len());
-                let thread = self.threads.get(self.runnable.swap_remove(chosen))?;
+                let id = self.runnable.swap_remove(chosen);
+                if self.is_steered && self.hold_if_paused(id) {
+                    continue;
+                }
+                let thread = self.threads.get(id)?;
                 self.pulse.switch_to(thread);
                 return Some(thread);
             }
             if self.stalled == 0 {
                 self.steps_without_rest = 0;
+                if let Some(id) = self.awaiting_idle.pop() {
+                    // One that was stopped meanwhile has been woken already.
+                    if self.threads.get(id).is_some_and(|thread| !thread.stopped) {
+                        self.wake(id);
+                    }
+                    continue;
+                }
             }
             match self.next_deadline() {
                 Some(deadline) => self.now = deadline.min(self.time_limit.saturating_add(1)),
@@ -190,7 +226,12 @@ impl Scheduler {
     pub fn stop_threads(&mut self, chosen: impl Fn(&Identity) -> bool) {
         let running = self.threads.iter().filter(|t| !t.stopped && chosen(&t.identity));
         for id in running.map(|thread| thread.id).collect::<Vec<_>>() {
-            self.threads.get(id).expect("listed just now").stopped = true;
+            let thread = self.threads.get(id).expect("listed just now");
+            thread.stopped = true;
+            // Its destructors may need time.
+            if let Some(host) = self.hosts.find(thread.identity.node.as_ref()) {
+                host.clock.set_rate(1.0, self.now);
+            }
             self.wake(id);
         }
     }
@@ -231,11 +272,6 @@ impl Scheduler {
         self.now = self.now.saturating_add(STEP_COST);
         self.steps_without_rest += 1;
         self.pulse.beat(self.now, at);
-    }
-
-    fn pause(&mut self, status: Status, deadline: Option<u64>) {
-        self.current().status = status;
-        self.set_timer(deadline.unwrap_or(NEVER), current_id());
     }
 
     fn set_timer(&mut self, deadline: u64, id: ThreadId) {

@@ -39,6 +39,8 @@ pub(super) struct Thread {
     pub pauses: u64,
     /// When the current pause ends by itself.
     pub deadline: u64,
+    /// The same by its node's clock, if that is what it waits for.
+    pub own_deadline: u64,
     /// When the thread's timer rings, which is no later than `deadline`. Most timed waits end
     /// early, so the timer is left running for the next one rather than set anew.
     pub alarm: u64,
@@ -64,6 +66,8 @@ pub(super) enum Status {
     Delayed,
     /// Could run, but is kept off the processor for a moment.
     Stalled,
+    /// Could run, but not until its node is resumed.
+    Held,
     Blocked {
         wait: Wait,
         since: u64,
@@ -113,6 +117,7 @@ impl Threads {
             status: Status::Delayed,
             pauses: 0,
             deadline: NEVER,
+            own_deadline: NEVER,
             alarm: NEVER,
             timed_out: false,
             busy_steps: 0,
@@ -138,6 +143,10 @@ impl Threads {
 
     pub fn iter(&self) -> impl Iterator<Item = &Thread> {
         self.slots.iter().flatten()
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Thread> {
+        self.slots.iter_mut().flatten()
     }
 
     pub fn into_code(self) -> impl Iterator<Item = Code> {

@@ -1,0 +1,108 @@
+//! The scheduler's dealings with single nodes: their clocks, pauses and random streams.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::rngs::Xoshiro256PlusPlus;
+
+use super::{STEP_COST, Scheduler};
+use crate::sys::sim::hosts::{Clock, Host};
+use crate::sys::sim::threads::{NEVER, Status, Thread, current_id};
+use crate::sys::task::{NodeState, Steering, ThreadId};
+
+impl Scheduler {
+    /// The time by the current thread's clock.
+    pub fn own_time(&mut self) -> Duration {
+        Duration::from_nanos(self.time_on(current_id()))
+    }
+
+    /// The current thread's random stream.
+    pub fn own_rng(&mut self) -> &mut Xoshiro256PlusPlus {
+        match self.threads.get(current_id()).and_then(|thread| thread.identity.node.as_ref()) {
+            Some(node) => &mut self.hosts.of(node).rng,
+            None => &mut self.user_rng,
+        }
+    }
+
+    pub fn steer(&mut self, node: &Arc<NodeState>, steering: Steering) {
+        if node.has_crashed() || self.over {
+            return;
+        }
+        self.is_steered = true;
+        let host = self.hosts.of(node);
+        let is_there = |thread: &&mut Thread| {
+            thread.identity.node.as_ref().is_some_and(|own| Arc::ptr_eq(own, node))
+        };
+        match steering {
+            Steering::Pause => host.is_paused = true,
+            Steering::StallAfter(steps) => host.stall_after = Some(steps),
+            Steering::Resume => {
+                (host.is_paused, host.stall_after) = (false, None);
+                for thread in self.threads.iter_mut().filter(is_there) {
+                    if matches!(thread.status, Status::Held) {
+                        thread.status = Status::Runnable;
+                        self.runnable.push(thread.id);
+                    }
+                }
+            }
+            Steering::ClockRate(rate) => {
+                host.clock.set_rate(rate, self.now);
+                let timed = self.threads.iter_mut().filter(is_there);
+                let timed = timed.map(|thread| (thread.own_deadline, thread.id));
+                for (deadline, id) in timed.filter(|&(at, _)| at != NEVER).collect::<Vec<_>>() {
+                    self.set_own_timer(deadline, id);
+                }
+            }
+        }
+    }
+
+    /// The time by the clock of thread `id`, in nanoseconds.
+    #[inline]
+    pub(super) fn time_on(&mut self, id: ThreadId) -> u64 {
+        let now = self.now;
+        self.clock_of(id).map_or(now, |clock| clock.read(now))
+    }
+
+    /// Has thread `id` woken when its own clock reaches `deadline`.
+    #[inline]
+    pub(super) fn set_own_timer(&mut self, deadline: u64, id: ThreadId) {
+        let now = self.now;
+        self.threads.get(id).expect("only a live thread has a deadline").own_deadline = deadline;
+        let due = self.clock_of(id).map_or(deadline, |clock| clock.reaches(deadline, now));
+        self.set_timer(due, id);
+    }
+
+    /// Counts a step against the current thread's node, and says whether the thread must stand still.
+    pub(super) fn is_held_at_step(&mut self) -> bool {
+        let Some(host) = self.host_of(current_id()) else { return false };
+        host.clock.spend(STEP_COST);
+        let is_held = host.is_paused || host.stall_after == Some(0);
+        host.stall_after = host.stall_after.and_then(|steps| steps.checked_sub(1));
+        if is_held {
+            self.current().status = Status::Held;
+        }
+        is_held
+    }
+
+    pub(super) fn hold_if_paused(&mut self, id: ThreadId) -> bool {
+        let Some(thread) = self.threads.get(id).filter(|thread| !thread.stopped) else {
+            return false;
+        };
+        let host = self.hosts.find(thread.identity.node.as_ref());
+        let is_paused = host.is_some_and(|host| host.is_paused);
+        if is_paused {
+            thread.status = Status::Held;
+        }
+        is_paused
+    }
+
+    #[inline]
+    fn clock_of(&mut self, id: ThreadId) -> Option<Clock> {
+        if self.is_steered { self.host_of(id).map(|host| host.clock) } else { None }
+    }
+
+    #[inline]
+    fn host_of(&mut self, id: ThreadId) -> Option<&mut Host> {
+        self.hosts.find(self.threads.get(id)?.identity.node.as_ref())
+    }
+}
