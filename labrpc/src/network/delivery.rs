@@ -97,10 +97,11 @@ impl State {
     }
 
     /// How long the caller waits in vain, from the moment its message finds no way through.
-    fn time_to_give_up(&self, message: &Message) -> Duration {
+    fn time_to_give_up(&mut self, message: &Message) -> Duration {
         match message.kind() {
             MessageKind::Request => {
-                self.topology.faults(message.from, message.to).time_to_give_up()
+                let (faults, dice) = self.topology.link(message.from, message.to);
+                faults.time_to_give_up(dice)
             }
             MessageKind::Reply => Duration::ZERO,
         }
@@ -118,7 +119,8 @@ impl Wire {
             return self.after(wait, move |_| drop(parcel));
         }
         state.stamp(&mut parcel.message);
-        let fate = state.topology.faults(from, to).roll(parcel.message.kind());
+        let (faults, dice) = state.topology.link(from, to);
+        let fate = faults.roll(parcel.message.kind(), dice);
         let cut =
             (!state.topology.is_open(from, to)).then(|| state.time_to_give_up(&parcel.message));
         let duplicate = fate.duplicate_delay.map(|delay| (delay, state.next_id()));
@@ -136,16 +138,28 @@ impl Wire {
             Verdict::Hold => return self.hold(parcel),
         }
         if let Some((delay, id)) = duplicate {
-            let message = Message { id, is_duplicate: true, ..parcel.message.clone() };
-            self.report(&message, Stage::Sent);
-            let caller = Caller { life: parcel.caller.life, done: None };
-            self.after(delay, |wire| wire.arrive(Parcel { message, refusal: None, caller }));
+            let copy = parcel.duplicate(id);
+            self.report(&copy.message, Stage::Sent);
+            self.after(delay, |wire| wire.arrive(copy));
         }
         if fate.is_lost {
             self.lose(parcel, DropReason::Loss, fate.delay);
         } else {
             self.after(fate.delay, |wire| wire.arrive(parcel));
         }
+    }
+
+    /// Has a copy of the held request `id` arrive, and returns that copy.
+    pub fn repeat(self: &Arc<Self>, id: u64) -> Option<Message> {
+        let mut state = self.state.lock();
+        let new_id = state.next_id();
+        let held = state.held.get(&id).filter(|held| held.message.kind() == MessageKind::Request);
+        let copy = held?.duplicate(new_id);
+        drop(state);
+        let message = copy.message.clone();
+        self.report(&message, Stage::Sent);
+        self.arrive(copy);
+        Some(message)
     }
 
     pub fn arrive(self: &Arc<Self>, mut parcel: Parcel) {
@@ -190,7 +204,8 @@ impl Wire {
 
     fn hold(&self, parcel: Parcel) {
         self.report(&parcel.message, Stage::Held);
-        let mut state = self.state.lock();
+        // Whoever has seen it pass the filter must find it held, however long its sender stalls.
+        let mut state = labrt::without_preemption(|| self.state.lock());
         if !state.is_closed {
             state.held.insert(parcel.message.id, parcel);
         }
@@ -214,6 +229,11 @@ impl Wire {
 }
 
 impl Parcel {
+    fn duplicate(&self, id: u64) -> Parcel {
+        let message = Message { id, is_duplicate: true, ..self.message.clone() };
+        Parcel { message, refusal: None, caller: Caller { life: self.caller.life, done: None } }
+    }
+
     fn into_reply(self, outcome: Result<Bytes, Error>) -> Parcel {
         let (body, refusal) = match outcome {
             Ok(body) => (body, None),

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use labrt::Backend;
-use labrt::rand::{random_bool, random_range};
+use labrt::rand::{RngExt, Xoshiro256PlusPlus as Dice};
 use labrt::time::Duration;
 
 use super::MessageKind;
@@ -115,44 +115,44 @@ impl Faults {
         }
     }
 
-    pub(super) fn roll(&self, kind: MessageKind) -> Fate {
-        let mut delay = pick(&self.latency);
+    pub(super) fn roll(&self, kind: MessageKind, dice: &mut Dice) -> Fate {
+        let mut delay = pick(&self.latency, dice);
         let (loss, late, duplication) = match kind {
             MessageKind::Request => {
-                delay = delay.saturating_add(pick(&self.request_delay));
+                delay = delay.saturating_add(pick(&self.request_delay, dice));
                 (self.request_loss, self.late_requests, self.duplication)
             }
             MessageKind::Reply => (self.reply_loss, self.late_replies, 0.0),
         };
-        let is_lost = happens(loss);
-        let is_late = !is_lost && happens(late);
-        let late_delay = || {
-            let skewed_low = pick(&(*self.lateness.start()..=pick(&self.lateness)));
-            delay.saturating_add(skewed_low)
+        let is_lost = happens(loss, dice);
+        let is_late = !is_lost && happens(late, dice);
+        let late_delay = |dice: &mut Dice| {
+            let longest = pick(&self.lateness, dice);
+            delay.saturating_add(pick(&(*self.lateness.start()..=longest), dice))
         };
-        let duplicate_delay = happens(duplication).then(late_delay);
+        let duplicate_delay = happens(duplication, dice).then(|| late_delay(dice));
         Fate {
-            delay: if is_late { late_delay() } else { delay },
+            delay: if is_late { late_delay(dice) } else { delay },
             is_lost,
             is_late,
             duplicate_delay,
         }
     }
 
-    pub(super) fn time_to_give_up(&self) -> Duration {
+    pub(super) fn time_to_give_up(&self, dice: &mut Dice) -> Duration {
         // Never zero where messages take time, or a caller that retries at once would spin.
-        pick(&self.unreachable_delay).max(*self.latency.start())
+        pick(&self.unreachable_delay, dice).max(*self.latency.start())
     }
 }
 
-fn happens(rate: f64) -> bool {
-    rate > 0.0 && random_bool(rate)
+fn happens(rate: f64, dice: &mut Dice) -> bool {
+    rate > 0.0 && dice.random_bool(rate)
 }
 
-fn pick(range: &RangeInclusive<Duration>) -> Duration {
+fn pick(range: &RangeInclusive<Duration>, dice: &mut Dice) -> Duration {
     let nanos = |duration: &Duration| u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX);
     match (nanos(range.start()), nanos(range.end())) {
         (low, high) if low == high => *range.start(),
-        (low, high) => Duration::from_nanos(random_range(low..=high)),
+        (low, high) => Duration::from_nanos(dice.random_range(low..=high)),
     }
 }

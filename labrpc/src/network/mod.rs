@@ -167,6 +167,11 @@ impl Network {
         parcel.map(|parcel| self.wire.arrive(parcel)).is_some()
     }
 
+    /// Lets a copy of a held request arrive now, and returns the copy. The request stays held.
+    pub fn release_copy(&self, request: &Message) -> Option<Message> {
+        self.wire.repeat(request.id)
+    }
+
     /// Loses a held message, which fails its call, and says whether it was held.
     pub fn discard(&self, message: &Message) -> bool {
         let parcel = self.wire.state.lock().held.remove(&message.id);

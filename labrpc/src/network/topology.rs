@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use labrt::rand::{self, SeedableRng, Xoshiro256PlusPlus};
+
 use super::Faults;
 use crate::{NodeId, Server};
 
@@ -21,6 +23,9 @@ pub(super) struct Topology {
     pub cut_links: BTreeSet<(NodeId, NodeId)>,
     pub faults: Faults,
     pub link_faults: BTreeMap<(NodeId, NodeId), Faults>,
+    /// Each link has its own, so that one more message on one leaves the fates on the others alone.
+    dice: BTreeMap<(NodeId, NodeId), Xoshiro256PlusPlus>,
+    seed: u64,
 }
 
 #[derive(Default)]
@@ -59,6 +64,8 @@ impl Topology {
             cut_links: BTreeSet::new(),
             faults,
             link_faults: BTreeMap::new(),
+            dice: BTreeMap::new(),
+            seed: rand::random(),
         }
     }
 
@@ -76,7 +83,10 @@ impl Topology {
             && !self.cut_links.contains(&(from, to))
     }
 
-    pub fn faults(&self, from: NodeId, to: NodeId) -> &Faults {
-        self.link_faults.get(&(from, to)).unwrap_or(&self.faults)
+    /// A link's faults, and the dice that decide them.
+    pub fn link(&mut self, from: NodeId, to: NodeId) -> (&Faults, &mut Xoshiro256PlusPlus) {
+        let seed = self.seed ^ (from.0 as u64).rotate_left(32) ^ to.0 as u64;
+        let dice = self.dice.entry((from, to)).or_insert_with(|| SeedableRng::seed_from_u64(seed));
+        (self.link_faults.get(&(from, to)).unwrap_or(&self.faults), dice)
     }
 }

@@ -165,3 +165,26 @@ fn a_seed_repeats_the_fate_of_every_message() {
     assert_eq!(history(1), history(1));
     assert_ne!(history(1), history(2));
 }
+
+/// Which of 64 calls get through on each of two links, after `earlier` calls on a third.
+fn fates(seed: u64, earlier: usize) -> [[bool; 64]; 2] {
+    let run = move || {
+        let cluster = Cluster::with(faults(|it| it.request_loss = 0.5));
+        (0..earlier).for_each(|_| _ = cluster.reaches(N0, N2));
+        [(N0, N1), (N1, N2)].map(|(from, to)| [(); 64].map(|()| cluster.reaches(from, to)))
+    };
+    Runtime::sim(seed).run(run).unwrap()
+}
+
+#[test]
+fn one_more_message_on_a_link_leaves_the_fates_on_the_others_as_they_were() {
+    for seed in 0..10 {
+        assert!((1..4).all(|earlier| fates(seed, earlier) == fates(seed, 0)));
+    }
+}
+
+#[test]
+fn each_seed_and_link_has_fates_of_its_own() {
+    let all = std::collections::BTreeSet::from_iter((0..10).flat_map(|seed| fates(seed, 0)));
+    assert_eq!(all.len(), 20);
+}

@@ -1,6 +1,6 @@
 //! Holding, dropping and releasing single messages.
 
-use labrpc::DropReason::{Cut, Filter};
+use labrpc::DropReason::{Cut, Filter, Unwanted};
 use labrpc::Stage::{Delivered, Dropped, Held, Sent};
 use labrpc::{Error, Message, MessageKind, Verdict};
 
@@ -76,5 +76,52 @@ fn a_released_message_still_needs_an_open_link() {
         cluster.network.release(&first_held(&cluster));
         assert_eq!(outcome.recv().unwrap(), Err(Error::Lost));
         assert_eq!(cluster.take_stages(), [Sent, Held, Dropped(Cut)]);
+    });
+}
+
+#[test]
+fn a_copy_of_a_held_request_is_handled_but_answers_nobody() {
+    on_both(|| {
+        let cluster = holding(MessageKind::Request);
+        let outcome = begin(&cluster.client(), &Ask);
+        let request = first_held(&cluster);
+        wait_until(|| cluster.events().len() == 2);
+        for _ in 0..2 {
+            cluster.take_stages();
+            let copy = cluster.network.release_copy(&request).unwrap();
+            assert!(copy.is_duplicate && copy.id != request.id && copy.request::<Ask>().is_some());
+            cluster.questions.recv().unwrap().send(1).unwrap();
+            wait_until(|| cluster.events().len() == 4);
+            assert_eq!(cluster.take_stages(), [Sent, Delivered, Sent, Dropped(Unwanted)]);
+        }
+        assert!(cluster.network.release(&request));
+        cluster.questions.recv().unwrap().send(2).unwrap();
+        assert_eq!(outcome.recv().unwrap(), Ok(2));
+        assert!(cluster.network.release_copy(&request).is_none());
+    });
+}
+
+#[test]
+fn a_lost_copy_does_not_fail_its_call() {
+    on_both(|| {
+        let cluster = holding(MessageKind::Request);
+        let outcome = begin(&cluster.client(), &Echo(1));
+        let request = first_held(&cluster);
+        cluster.network.cut(N0, N1);
+        cluster.network.release_copy(&request).unwrap();
+        assert_eq!(cluster.take_stages(), [Sent, Held, Sent, Dropped(Cut)]);
+        cluster.network.heal();
+        cluster.network.release(&request);
+        assert_eq!(outcome.recv().unwrap(), Ok(1));
+    });
+}
+
+#[test]
+fn a_held_reply_cannot_be_copied() {
+    on_both(|| {
+        let cluster = holding(MessageKind::Reply);
+        let _outcome = begin(&cluster.client(), &Echo(1));
+        assert!(cluster.network.release_copy(&first_held(&cluster)).is_none());
+        assert_eq!(cluster.network.held().len(), 1);
     });
 }
