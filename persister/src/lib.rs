@@ -22,12 +22,15 @@ mod write;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 pub use bytes::Bytes;
 use contents::{Change, Contents};
 use disk::Disk;
 pub use disk::OpenError;
 use labrt::sync::Mutex;
+use labrt::time::Duration;
+use labrt::{rand, thread};
 pub use write::{Phase, Write, WriteKind};
 
 type Observer = Arc<dyn Fn(Write) + Send + Sync>;
@@ -39,6 +42,8 @@ pub struct Persister {
     /// Locked apart from the contents, so that a read never waits for the disk.
     disk: Option<Arc<Mutex<Disk>>>,
     observer: Option<Observer>,
+    /// In nanoseconds. Not a labrt atomic, so that looking at it is no step in the schedule.
+    latency: Arc<AtomicU64>,
 }
 
 impl Persister {
@@ -62,7 +67,7 @@ impl Persister {
         Ok(Persister {
             contents: Arc::new(Mutex::new(contents)),
             disk: Some(Arc::new(Mutex::new(disk))),
-            observer: None,
+            ..Persister::default()
         })
     }
 
@@ -107,11 +112,11 @@ impl Persister {
     /// The storage as a restarted node would find it if this one crashed now.
     ///
     /// Later writes through the old handles never reach the new one, which is in memory and has no
-    /// observer.
+    /// observer and no latency.
     #[must_use]
     pub fn reopen(&self) -> Persister {
         let contents = self.contents.lock().clone();
-        Persister { contents: Arc::new(Mutex::new(contents)), disk: None, observer: None }
+        Persister { contents: Arc::new(Mutex::new(contents)), ..Persister::default() }
     }
 
     /// A handle on the same storage that calls `observer` right before and after each write.
@@ -122,8 +127,19 @@ impl Persister {
         Persister { observer: Some(Arc::new(observer)), ..self.clone() }
     }
 
+    /// Makes each later write, through any handle on this storage, take `latency` by labrt's clock.
+    ///
+    /// Other threads run meanwhile. The write takes effect at a random moment within that time, so
+    /// a crash may or may not keep it, and writes that overlap may land in either order.
+    pub fn set_latency(&self, latency: Duration) {
+        self.latency.store(latency.as_nanos().try_into().unwrap_or(u64::MAX), Ordering::Relaxed);
+    }
+
     fn write(&self, kind: WriteKind, size: usize, change: Change<'_>) {
         self.report(Write { kind, size, phase: Phase::Before });
+        let latency = self.latency.load(Ordering::Relaxed);
+        let lands_after = (latency > 0).then(|| rand::random_range(0..=latency));
+        lands_after.into_iter().for_each(|nanos| thread::sleep(Duration::from_nanos(nanos)));
         // Held until memory has changed too, so that both see the writes in one order.
         let mut disk = self.disk.as_ref().map(|disk| disk.lock());
         if let Some(disk) = &mut disk {
@@ -132,6 +148,9 @@ impl Persister {
         self.contents.lock().apply(change);
         drop(disk);
         self.report(Write { kind, size, phase: Phase::After });
+        lands_after
+            .into_iter()
+            .for_each(|nanos| thread::sleep(Duration::from_nanos(latency - nanos)));
     }
 
     fn report(&self, write: Write) {

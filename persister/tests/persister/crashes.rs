@@ -3,7 +3,7 @@
 use labrt::{Node, thread};
 use persister::{Persister, Phase};
 
-use crate::{contents, on_both};
+use crate::{LATENCY, contents, on_both, outcomes};
 
 #[test]
 fn a_crash_at_a_write_leaves_both_halves_old_or_both_new() {
@@ -49,4 +49,21 @@ fn an_old_handles_writes_go_nowhere() {
         old.save_state_and_snapshot("late", "late");
         assert_eq!(contents(&new), ["state", "snapshot"]);
     });
+}
+
+#[test]
+fn a_crash_during_a_slow_write_keeps_all_of_it_or_none() {
+    let survivors = outcomes(|| {
+        let (storage, node) = (Persister::new(), Node::new("n0"));
+        storage.save_state_and_snapshot("old", "old");
+        storage.set_latency(LATENCY);
+        let theirs = storage.clone();
+        let writer = node.spawn("writer", move || theirs.save_state_and_snapshot("new", "new"));
+        thread::sleep(LATENCY / 2);
+        node.crash();
+        assert!(writer.join().is_err());
+        thread::sleep(LATENCY);
+        contents(&storage.reopen())
+    });
+    assert_eq!(survivors, [["new"; 2], ["old"; 2]]);
 }

@@ -1,10 +1,15 @@
-//! The persister, as its users see it. Each test runs on both back ends.
+//! The persister, as its users see it. Tests that need no virtual clock run on both back ends.
 
 mod crashes;
 mod writes;
 
+use std::collections::BTreeSet;
+
 use labrt::Runtime;
+use labrt::time::Duration;
 use persister::{Bytes, Persister};
+
+const LATENCY: Duration = Duration::from_secs(1);
 
 fn on_both(body: fn()) {
     for runtime in (0..20).map(Runtime::sim).chain([Runtime::real(1)]) {
@@ -12,6 +17,12 @@ fn on_both(body: fn()) {
             panic!("{:?}, seed {}: {failure}", runtime.backend(), runtime.seed());
         }
     }
+}
+
+/// The different results of `body` over some seeds of the simulator, in order.
+fn outcomes<T: Ord + Send + 'static>(body: fn() -> T) -> Vec<T> {
+    let results = (0..20).map(|seed| Runtime::sim(seed).run(body).unwrap());
+    Vec::from_iter(BTreeSet::from_iter(results))
 }
 
 /// The state and the snapshot.

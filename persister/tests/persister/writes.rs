@@ -1,10 +1,11 @@
 //! What each write changes, and what an observer learns of it.
 
-use labrt::channel;
+use labrt::time::{Duration, Instant};
+use labrt::{channel, thread};
 use persister::Phase::{After, Before};
 use persister::{Persister, WriteKind};
 
-use crate::{contents, on_both};
+use crate::{LATENCY, contents, on_both, outcomes};
 
 #[test]
 fn each_write_changes_only_its_part() {
@@ -58,4 +59,50 @@ fn an_observer_sees_both_sides_of_each_write_through_its_handle() {
         ];
         assert_eq!(Vec::from_iter(sights.try_iter()), expected);
     });
+}
+
+#[test]
+fn every_write_through_every_handle_takes_the_latency() {
+    on_both(|| {
+        let storage = Persister::new();
+        let (clone, observed) = (storage.clone(), storage.observed(drop));
+        storage.set_latency(Duration::from_millis(5));
+        let start = Instant::now();
+        storage.save_state_and_snapshot("", "snapshot");
+        clone.save_state("a");
+        observed.append_state(b"b");
+        assert!(start.elapsed() >= Duration::from_millis(15));
+        assert_eq!(contents(&storage), ["ab", "snapshot"]);
+    });
+}
+
+#[test]
+fn only_writes_to_slow_storage_wait() {
+    let waits = outcomes(|| {
+        let (storage, start) = (Persister::new(), Instant::now());
+        storage.set_latency(LATENCY);
+        let theirs = storage.clone();
+        thread::spawn(move || theirs.save_state("under way"));
+        thread::wait_until_idle();
+        storage.read_state();
+        storage.reopen().save_state("reopened");
+        storage.set_latency(Duration::ZERO);
+        storage.save_state("fast again");
+        start.elapsed() > LATENCY / 10
+    });
+    assert_eq!(waits, [false]);
+}
+
+#[test]
+fn slow_writes_that_overlap_land_in_either_order() {
+    let survivors = outcomes(|| {
+        let storage = Persister::new();
+        storage.set_latency(LATENCY);
+        let theirs = storage.clone();
+        thread::spawn(move || theirs.save_state("first"));
+        thread::sleep(LATENCY / 10);
+        storage.save_state("second");
+        storage.read_state()
+    });
+    assert_eq!(survivors, ["first", "second"]);
 }
