@@ -115,13 +115,13 @@ impl Lab {
         let mut recorder = self.recorder();
         let objection =
             if silenced.load(Ordering::SeqCst) { Ok(()) } else { recorder.record(kind) };
-        let promise = recorder.monitors.promises.due.take();
+        let suspect = recorder.monitors.promises.due.take();
         drop(recorder);
         // Before 2C, a solution has no duty to save anything.
-        if let Some(promise) = promise.filter(|_| self.part() >= Part::Persistence)
+        if let Some(node) = suspect.filter(|_| self.part() >= Part::Persistence)
             && let Some(cluster) = self.cluster_under_test()
         {
-            cluster.question(promise);
+            cluster.question(node);
         }
         match objection {
             Ok(()) => {}
@@ -153,7 +153,7 @@ impl Lab {
     }
 
     /// The run's main thread.
-    pub(crate) fn play(self, scenario: fn(&Lab)) {
+    pub(crate) fn play(self, scenario: impl FnOnce(&Lab)) {
         /// Frees the cluster inside the run, however that ends: destructors may call labrt.
         struct Teardown(Lab);
 

@@ -20,6 +20,8 @@
 //! ```
 
 mod cluster;
+mod explorer;
+mod inputs;
 mod kv;
 mod lab;
 pub mod linearizability;
@@ -36,6 +38,7 @@ mod suite;
 mod worker;
 
 pub use cluster::{Cluster, ClusterBuilder};
+pub use explorer::{Plan, PlanError, Searched};
 pub use kv::{KvClient, KvCluster, PendingCall, Workload};
 pub use lab::{Lab, Task};
 pub use record::{Event, EventKind};

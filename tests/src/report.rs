@@ -8,7 +8,7 @@ use labapi::{Feature, NodeId};
 use labrt::Backend;
 
 use crate::record::Omitted;
-use crate::{Event, Rule};
+use crate::{Event, Plan, Rule, Searched};
 
 /// How one run of one test went.
 ///
@@ -36,6 +36,10 @@ pub struct Report {
     pub digest: u64,
     /// The latest events, as many as [`Options::events_kept`](crate::Options::events_kept).
     pub events: Vec<Event>,
+    /// For a test that runs plans, the one whose events these are: the one that failed, or the last.
+    pub plan: Option<Plan>,
+    /// For a test that searches, how much it did.
+    pub searched: Option<Searched>,
     pub(crate) omitted: Omitted,
     pub(crate) source: &'static Location<'static>,
 }
@@ -113,6 +117,15 @@ impl Report {
             Outcome::Failed(failure) => Some(failure),
             _ => None,
         }
+    }
+
+    /// Whether an OS thread of the run may be going on still: one that never calls labrt again
+    /// cannot be stopped.
+    pub(crate) fn has_lost_a_thread(&self) -> bool {
+        self.failure().is_some_and(|failure| {
+            self.backend == Backend::Real
+                || [Rule::NO_SPINNING, Rule::USE_LABRT].contains(&failure.rule)
+        })
     }
 }
 

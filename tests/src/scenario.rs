@@ -3,8 +3,9 @@
 use std::fmt;
 use std::panic::Location;
 
-use labrt::{EnvError, Runtime};
+use labrt::{Backend, EnvError, Runtime};
 
+use crate::explorer::{Plan, Search, Stage, Terrain};
 use crate::record::logger;
 use crate::{Lab, Report, Rule, Solution, secs};
 
@@ -15,8 +16,15 @@ pub struct Scenario {
     purpose: &'static str,
     part: Part,
     rules: &'static [Rule],
-    body: fn(&Lab),
+    body: Body,
     source: &'static Location<'static>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Body {
+    Written(fn(&Lab)),
+    Search(Terrain),
+    Plan(&'static Plan),
 }
 
 /// A part of the lab. A test's name ends in its part: `_2a` and so on.
@@ -114,6 +122,27 @@ impl Scenario {
     /// A test. Panics unless `name` ends in a [`Part`]'s suffix. See also [`scenario!`](crate::scenario!).
     #[track_caller]
     pub fn new(name: &'static str, purpose: &'static str, body: fn(&Lab)) -> Self {
+        Self::with(name, purpose, Body::Written(body))
+    }
+
+    /// A test that runs the explorer.
+    #[track_caller]
+    pub(crate) fn search(name: &'static str, purpose: &'static str, terrain: Terrain) -> Self {
+        Self::with(name, purpose, Body::Search(terrain))
+    }
+
+    /// A test that carries out `plan`. Its name is `stem` and the plan's part.
+    ///
+    /// The name and the plan are kept for as long as the process lives.
+    #[track_caller]
+    pub fn of_plan(stem: &str, plan: Plan) -> Self {
+        let suffix = plan.setting.part.suffix();
+        let name = format!("{}{suffix}", stem.strip_suffix(suffix).unwrap_or(stem)).leak();
+        Self::with(name, "A plan that was kept in a file.", Body::Plan(Box::leak(Box::new(plan))))
+    }
+
+    #[track_caller]
+    fn with(name: &'static str, purpose: &'static str, body: Body) -> Self {
         let Some(&part) = Part::ALL.iter().find(|part| name.ends_with(part.suffix())) else {
             panic!("the name of the test `{name}` must end in its part, as in `{name}_2b`");
         };
@@ -153,12 +182,43 @@ impl Scenario {
 
     /// Runs the test on `solution`. Whatever the solution does, this returns a report.
     pub fn run(&self, solution: &Solution, options: &Options) -> Report {
+        let runtime = options.runtime.clone().time_limit(secs(120));
+        match self.body {
+            Body::Written(body) => self.play(solution, options, runtime, body),
+            _ if runtime.backend() != Backend::Sim => {
+                self.play(solution, options, runtime, |lab| {
+                    lab.not_applicable("a plan stops clocks and threads, which takes the simulator")
+                })
+            }
+            Body::Search(terrain) => {
+                Search::new(*self, terrain, runtime.seed()).run(solution, options)
+            }
+            Body::Plan(plan) => {
+                Stage { scenario: *self, solution: solution.clone(), options: options.clone() }
+                    .tell(plan)
+            }
+        }
+    }
+
+    /// A search that can be run again and again, if this test is one.
+    pub(crate) fn begin_search(&self, seed: u64) -> Option<Search> {
+        let Body::Search(terrain) = self.body else { return None };
+        Some(Search::new(*self, terrain, seed))
+    }
+
+    /// One run of `body` in this test's name.
+    pub(crate) fn play(
+        &self,
+        solution: &Solution,
+        options: &Options,
+        runtime: Runtime,
+        body: impl FnOnce(&Lab) + Send + 'static,
+    ) -> Report {
         logger::install();
         let lab = Lab::new(solution.clone(), self.part, options);
         let _listening = options.records_logs.then(|| logger::listen(&lab));
-        let runtime = options.runtime.clone().time_limit(secs(120)).label(self.name);
-        let (body, inside) = (self.body, lab.clone());
-        let ending = runtime.run(move || inside.play(body));
+        let inside = lab.clone();
+        let ending = runtime.label(self.name).run(move || inside.play(body));
         lab.report(self, options, ending.err())
     }
 }

@@ -1,5 +1,6 @@
 //! Runs tests on the orders of the `raftlab` command; [`labtrace`] has the protocol.
 
+use std::collections::BTreeMap;
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
@@ -7,9 +8,10 @@ use std::process::ExitCode;
 use std::sync::mpsc::{self, Receiver};
 
 use labrt::Runtime;
-use labtrace::{Answer, Greeting, Order, TestInfo, to_line};
+use labtrace::{Answer, Greeting, Order, Refusal, Task, TestInfo, Verdict, to_line};
 
-use crate::{Options, Rule, Scenario, Solution};
+use crate::explorer::Search;
+use crate::{Options, Plan, Scenario, Solution};
 
 pub(crate) fn serve(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
     if let Err(error) = converse(solution, scenarios) {
@@ -30,12 +32,15 @@ fn converse(solution: &Solution, scenarios: &[Scenario]) -> io::Result<()> {
     });
     let sources = scenarios.iter().map(|test| (test.name().into(), test.source().to_string()));
     let (tests, sources) = (tests.collect(), sources.collect());
-    socket.write_all(&to_line(&Greeting { version: labtrace::VERSION, tests, sources }))?;
+    let greeting = Greeting { version: labtrace::VERSION, tests, sources, has_explorer: true };
+    socket.write_all(&to_line(&greeting))?;
+    let mut searches = BTreeMap::new();
     for line in listen(socket.try_clone()?) {
         let order: Order = serde_json::from_str(&line)?;
-        let scenario = scenarios.iter().find(|scenario| scenario.name() == order.test);
-        let scenario = scenario.ok_or_else(|| io::Error::other("an order for an unknown test"))?;
-        socket.write_all(&to_line(&carry_out(&order, scenario, solution)))?;
+        socket.write_all(&match carry_out(&order, scenarios, solution, &mut searches) {
+            Ok(answer) => to_line(&answer),
+            Err(refusal) => to_line(&Refusal { ticket: order.ticket, refusal }),
+        })?;
     }
     Ok(())
 }
@@ -50,7 +55,12 @@ fn listen(socket: UnixStream) -> Receiver<String> {
     orders
 }
 
-fn carry_out(order: &Order, scenario: &Scenario, solution: &Solution) -> Answer {
+fn carry_out(
+    order: &Order,
+    scenarios: &[Scenario],
+    solution: &Solution,
+    searches: &mut BTreeMap<String, Option<Search>>,
+) -> Result<Answer, String> {
     let mut options = Options::new(match order.runtime {
         labtrace::Runtime::Sim => Runtime::sim(order.seed),
         labtrace::Runtime::Real => Runtime::real(order.seed),
@@ -58,12 +68,29 @@ fn carry_out(order: &Order, scenario: &Scenario, solution: &Solution) -> Answer 
     if let Some(events) = order.trace {
         (options.events_kept, options.records_logs) = (events, true);
     }
-    let report = scenario.run(solution, &options);
-    // An OS thread that never calls labrt again cannot be stopped.
-    let is_spent = report.failure().is_some_and(|failure| {
-        order.runtime == labtrace::Runtime::Real
-            || [Rule::NO_SPINNING, Rule::USE_LABRT].contains(&failure.rule)
-    });
+    let named = scenarios.iter().find(|scenario| scenario.name() == order.test);
+    let named = named.ok_or_else(|| format!("there is no test named `{}`", order.test));
+    let report = match &order.task {
+        Task::Test => named?.run(solution, &options),
+        Task::Explore => {
+            let scenario = named?;
+            let search = searches
+                .entry(order.test.clone())
+                .or_insert_with(|| scenario.begin_search(order.seed));
+            let search = search.as_mut().ok_or(format!("`{}` is not a search", order.test))?;
+            search.run(solution, &options)
+        }
+        Task::Plan(text) => {
+            let plan = Plan::parse(text).map_err(|error| error.to_string())?;
+            options.runtime = Runtime::sim(plan.setting.seed);
+            Scenario::of_plan(&order.test, plan).run(solution, &options)
+        }
+    };
     let trace = order.trace.map(|_| report.to_trace());
-    Answer { ticket: order.ticket, run: report.to_run(), trace, is_spent }
+    let mut run = report.to_run();
+    if let (Task::Plan(_), Verdict::Failed { failure }) = (&order.task, &mut run.verdict) {
+        // No test declares it.
+        failure.source = None;
+    }
+    Ok(Answer { ticket: order.ticket, run, trace, is_spent: report.has_lost_a_thread() })
 }

@@ -6,8 +6,9 @@ mod protocol;
 
 use std::time::Duration;
 
-use criterion::{Criterion, Throughput};
+use criterion::{Criterion, SamplingMode, Throughput};
 use labtest::linearizability::{self, Verdict};
+use labtest::{Options, Solution};
 
 fn main() {
     let mut criterion = Criterion::default()
@@ -23,6 +24,7 @@ fn main() {
     cluster::reads(&mut criterion);
     cluster::catch_up(&mut criterion);
     checker(&mut criterion);
+    explorer(&mut criterion);
     criterion.final_summary();
 }
 
@@ -33,4 +35,20 @@ fn checker(criterion: &mut Criterion) {
     group.bench_function("10000 operations", |bencher| {
         bencher.iter(|| assert!(matches!(linearizability::check(&history), Verdict::Linearizable)));
     });
+}
+
+/// An element is 100 steps of a search on the reference, with their share of starting and ending.
+fn explorer(criterion: &mut Criterion) {
+    let solution = Solution::new(raft::Peer::new).with_kv(kvraft::Server::new, kvraft::Clerk::new);
+    let mut group = criterion.benchmark_group("explorer");
+    group.sampling_mode(SamplingMode::Flat);
+    for test in labtest::suite().iter().filter(|test| test.name().starts_with("explore_")) {
+        let search = || {
+            let report = test.run(&solution, &Options::sim(1));
+            assert!(report.passed(), "{report}");
+            report.searched.expect("it is a search").steps
+        };
+        group.throughput(Throughput::Elements(search() / 100));
+        group.bench_function(test.name(), |bencher| bencher.iter(search));
+    }
 }

@@ -7,7 +7,7 @@ use labtrace::{Failure, Run};
 use serde_json::{Value, json};
 
 use crate::process::Outcome;
-use crate::terminal::{BAD, BOLD, QUOTED, counted, harmless, own_name, show};
+use crate::terminal::{BAD, BOLD, QUOTED, counted, harmless, show};
 
 const TESTS_NAMED: usize = 8;
 
@@ -63,7 +63,7 @@ impl Cause {
             show(format_args!("in {}\nThe shortest:", self.tests_in_words()));
         }
         show_failure(&self.shortest);
-        show(format_args!("\n{BOLD}{}{BOLD:#}", self.shortest.run.advice(own_name())));
+        show(format_args!("\n{BOLD}{}{BOLD:#}", self.shortest.advice()));
         if let Some(page) = &self.shortest.timeline {
             let others = if runs > 1 { " (the others' are beside it)" } else { "" };
             show(format_args!("{BOLD}Timeline: {}{BOLD:#}{others}", page.display()));
@@ -92,7 +92,7 @@ impl Cause {
             "shortest": self.shortest.run,
             "output": self.shortest.output,
             "timeline": self.shortest.timeline.as_deref().map(Path::to_string_lossy),
-            "replay": self.shortest.run.command(own_name()),
+            "replay": self.shortest.command(),
         })
     }
 }

@@ -1,4 +1,4 @@
-//! The students' commands of `raftlab`: `test`, `stress` and `replay`.
+//! The students' commands of `raftlab`: `test`, `stress`, `explore` and `replay`.
 //!
 //! This crate never links a solution. It has cargo build the `lab` test target, and runs that as
 //! [worker processes](process). So it works when the solution does not compile, and outlives one
@@ -10,9 +10,11 @@ compile_error!("`cargo lab` needs Linux, macOS or WSL. `cargo test 2a` works wit
 pub mod cargo;
 mod causes;
 mod commands;
+mod plans;
 pub mod process;
 pub mod selection;
 pub mod terminal;
+pub mod text;
 pub mod timeline;
 pub mod values;
 
@@ -29,6 +31,8 @@ pub enum Command {
     Test(commands::Test),
     /// Run the tests on many seeds, and group the failures by cause
     Stress(commands::Stress),
+    /// Keep searching for a short plan of faults that breaks a rule
+    Explore(commands::Explore),
     /// Show one run event by event, with the solution's log lines in place
     Replay(commands::Replay),
     /// Print a completion script for a shell
@@ -45,6 +49,7 @@ impl Command {
         match self {
             Command::Test(test) => test.run(),
             Command::Stress(stress) => stress.run(),
+            Command::Explore(explore) => explore.run(),
             Command::Replay(replay) => replay.run(),
             Command::Completions { shell } => {
                 let mut script = Vec::new();

@@ -24,6 +24,11 @@ pub fn show(text: impl Display) {
     let _ = writeln!(anstream::stdout().lock(), "{text}");
 }
 
+/// Tells of a mishap that does not end the command.
+pub(crate) fn warn(error: &anyhow::Error) {
+    anstream::eprintln!("{NOTICE}warning:{NOTICE:#} {error:#}");
+}
+
 /// `text` with the control characters that could take over a terminal spelled out.
 pub fn harmless(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
@@ -39,7 +44,16 @@ pub fn harmless(text: &str) -> String {
 
 /// A bar on standard error, if that is a terminal. It has no colours.
 pub fn progress_bar(length: u64) -> ProgressBar {
-    let style = ProgressStyle::with_template("[{bar:30}] {percent:>3}% {elapsed} {wide_msg}");
+    bar_like("[{bar:30}] {percent:>3}% {elapsed} {wide_msg}", length)
+}
+
+/// The same with its message above it, which may have many lines.
+pub(crate) fn progress_bar_under_text(length: u64) -> ProgressBar {
+    bar_like("{msg}\n[{bar:30}] {percent:>3}% {elapsed}", length)
+}
+
+fn bar_like(template: &str, length: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template(template);
     let style = style.expect("the template is valid").progress_chars("=> ");
     let bar = ProgressBar::new(length).with_style(style);
     bar.enable_steady_tick(Duration::from_millis(250));

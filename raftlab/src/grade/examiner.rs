@@ -8,7 +8,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
-use labtrace::{Runtime, TestInfo};
+use labtrace::TestInfo;
 
 use super::compiler::Compiler;
 use super::framework::Framework;
@@ -113,12 +113,12 @@ impl Examiner {
         for nth in 0..item.seeds {
             let secret_seed = |secret| fingerprint::secret_seed(secret, test, nth);
             let seed = self.secret.map_or(u64::from(nth) + 1, secret_seed);
-            let job = Job { test, seed, runtime: Runtime::Sim, trace: None };
+            let job = Job::new(test, seed);
             let mut outcome = runner.run(job)?;
             if outcome.run.failure().is_some() {
                 // An endless loop would take as long again.
                 if !outcome.is_spent {
-                    timeline::add_trace(&mut outcome, &program, TIMELINE_EVENTS)?;
+                    timeline::add_trace(&mut outcome, &program, job.task, TIMELINE_EVENTS)?;
                 }
                 self.draw(item, &outcome, draft)?;
             }

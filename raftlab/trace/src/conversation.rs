@@ -2,7 +2,7 @@
 //!
 //! Its standard input is a socket, which carries one JSON value a line in both directions. So
 //! nothing that a solution prints can pass for a result. The worker sends a [`Greeting`], and then
-//! an [`Answer`] to each [`Order`]. It exits when the socket closes.
+//! an [`Answer`] or a [`Refusal`] to each [`Order`]. It exits when the socket closes.
 
 use std::collections::BTreeMap;
 
@@ -23,6 +23,9 @@ pub struct Greeting {
     /// Each test's file and line, by name, for a run that the worker does not survive.
     #[serde(default)]
     pub sources: BTreeMap<String, String>,
+    /// Whether it heeds an order's [`Task`]. The first release's workers run the test regardless.
+    #[serde(default)]
+    pub has_explorer: bool,
 }
 
 /// A test.
@@ -49,6 +52,22 @@ pub struct Order {
     pub runtime: Runtime,
     /// Asks for a trace of the last so many events.
     pub trace: Option<usize>,
+    /// What is to be done.
+    #[serde(default)]
+    pub task: Task,
+}
+
+/// What an [`Order`] asks for.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Task {
+    /// Run the test.
+    #[default]
+    Test,
+    /// Go on with the test's search from where this worker left it. The first order seeds it.
+    Explore,
+    /// Carry out the plan with this text. `test` is the name to give it.
+    Plan(String),
 }
 
 /// How the run went.
@@ -62,6 +81,15 @@ pub struct Answer {
     pub trace: Option<Trace>,
     /// Whether the run may have left a thread behind, so that the worker should not be used again.
     pub is_spent: bool,
+}
+
+/// A worker's line in place of an [`Answer`], if it cannot make sense of the order.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Refusal {
+    /// The order's.
+    pub ticket: u64,
+    /// Why.
+    pub refusal: String,
 }
 
 /// `message` as a line of the conversation.

@@ -7,8 +7,10 @@ mod conversation;
 mod run;
 mod trace;
 
-pub use conversation::{Answer, Greeting, Order, TestInfo, WORKER_VARIABLE, to_line};
-pub use run::{Failure, Run, Runtime, Verdict};
+pub use conversation::{
+    Answer, Greeting, Order, Refusal, Task, TestInfo, WORKER_VARIABLE, to_line,
+};
+pub use run::{Failure, Run, Runtime, Searched, Verdict};
 pub use trace::{Event, Trace};
 
 /// The version of every format here.

@@ -38,6 +38,20 @@ pub struct Run {
     pub ops: u64,
     /// A hash of every event, in hexadecimal. Empty if the process did not survive the run.
     pub digest: String,
+    /// For a test that searches, how much it did.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub searched: Option<Searched>,
+}
+
+/// How much a search has done.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Searched {
+    /// Plans run.
+    pub plans: u64,
+    /// Steps in them.
+    pub steps: u64,
+    /// Different shapes of the cluster's state reached, by this run and any that it went on from.
+    pub states: u64,
 }
 
 /// The verdict on a run.
@@ -81,6 +95,9 @@ pub struct Failure {
     /// The file and line at which the test is declared.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
+    /// The text of the plan that failed, if it was one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plan: Option<String>,
 }
 
 impl Run {
@@ -151,6 +168,9 @@ impl fmt::Display for Run {
         write!(f, "{verdict} {test} seed={seed}")?;
         if digest.is_empty() {
             return Ok(());
+        }
+        if let Some(Searched { plans, steps, states }) = self.searched {
+            write!(f, " plans={plans} steps={steps} states={states}")?;
         }
         write!(f, " time={time:.2}s rpcs={rpcs} bytes={bytes} ops={ops} digest={digest}")
     }

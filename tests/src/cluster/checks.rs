@@ -220,7 +220,7 @@ impl Cluster {
     }
 }
 
-fn describe_states(states: &[(NodeId, State)]) -> String {
+pub(crate) fn describe_states(states: &[(NodeId, State)]) -> String {
     list(states.iter().map(|(node, state)| {
         format!("{node} {} term {}", if state.is_leader { "leads" } else { "is in" }, state.term)
     }))

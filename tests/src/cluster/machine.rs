@@ -7,23 +7,28 @@ use labapi::{
     Bytes, Index, KvServer, KvSetup, NodeId, Raft, RaftSetup, Slot, StartError, State, WireFormat,
 };
 use labrpc::Server;
-use labrt::channel::{self, RecvTimeoutError};
+use labrt::channel::{self, Receiver, RecvTimeoutError};
 use labrt::rand::random_range;
 use labrt::thread::sleep;
 use labrt::time::Duration;
 use labrt::{Backend, Node};
 use parking_lot::MutexGuard;
-use persister::{Persister, Phase, Write};
+use persister::{Persister, Phase, Write, WriteKind};
 
+use super::handicaps::Handicaps;
 use super::service::Tally;
 use super::tap::{Tap, Witness};
 use super::{Cluster, Service};
-use crate::{EventKind, Failure, Rule, secs};
+use crate::{EventKind, Failure, Rule, ms, secs};
+
+/// How long a call to a hindered node is waited for. It then goes on with nobody waiting.
+const GLANCE: Duration = ms(10);
 
 pub(super) struct Machine {
     pub is_connected: bool,
+    pub handicaps: Handicaps,
     /// What the next start will find.
-    disk: Persister,
+    pub disk: Persister,
     life: Option<Life>,
     /// How many more writes may pass before the node crashes at one, and on which side of it.
     tripwire: Option<(usize, Phase)>,
@@ -31,7 +36,8 @@ pub(super) struct Machine {
 
 impl Default for Machine {
     fn default() -> Self {
-        Self { is_connected: true, disk: Persister::new(), life: None, tripwire: None }
+        let (handicaps, disk) = Default::default();
+        Self { is_connected: true, handicaps, disk, life: None, tripwire: None }
     }
 }
 
@@ -41,6 +47,13 @@ struct Life {
     witness: Witness,
     /// `None` until the constructors have returned.
     software: Option<Software>,
+}
+
+/// Handles on one life of a node.
+pub(crate) struct Controls {
+    pub threads: Node,
+    pub witness: Witness,
+    pub raft: Arc<dyn Raft>,
 }
 
 #[derive(Clone)]
@@ -130,10 +143,35 @@ impl Cluster {
         self.0.is_retired.store(true, Ordering::SeqCst);
         let lives: Vec<_> =
             self.nodes().filter_map(|node| Some((node, self.unplug(node)?))).collect();
+        let mut killed = Vec::new();
         for (node, Life { threads, software, .. }) in lives {
             self.run_on(node, &threads, "kill", move || software.iter().for_each(Software::kill));
-            threads.crash();
+            killed.push(threads);
         }
+        // A thread that ends by itself costs far less than one that is unwound.
+        labrt::thread::wait_until_idle();
+        killed.iter().for_each(Node::crash);
+    }
+
+    /// Takes `node` off the network and calls `kill`, without waiting. Its threads are left to end.
+    pub(crate) fn begin_kill(&self, node: NodeId) {
+        if let Some(Life { threads, software, .. }) = self.cut_power(node) {
+            threads.spawn_after(Duration::ZERO, "kill", move || {
+                software.iter().for_each(Software::kill)
+            });
+        }
+    }
+
+    /// What the harness holds of `node`, if it has started and is up.
+    pub(crate) fn controls(&self, node: NodeId) -> Option<Controls> {
+        let machine = self.machine(node);
+        let Life { threads, witness, software } = machine.life.as_ref()?;
+        let raft = software.as_ref()?.raft.clone();
+        Some(Controls { threads: threads.clone(), witness: witness.clone(), raft })
+    }
+
+    pub(super) fn threads(&self, node: NodeId) -> Option<Node> {
+        self.machine(node).life.as_ref().map(|life| life.threads.clone())
     }
 
     #[track_caller]
@@ -158,7 +196,9 @@ impl Cluster {
             // In this order, a write that is lost can have had no effect that anyone saw.
             let life = self.unplug(node)?;
             let disk = self.persister(node).reopen();
-            self.machine(node).disk = disk;
+            let old = std::mem::replace(&mut self.machine(node).disk, disk);
+            // On real threads, `kill` may have to wait for a queue of writes.
+            old.set_latency(Duration::ZERO);
             self.lab().record(EventKind::Crash { node });
             Some(life)
         })
@@ -166,8 +206,11 @@ impl Cluster {
 
     fn boot(&self, node: NodeId) {
         let threads = Node::new(node.to_string());
-        let witness = Witness::new(self.lab().clone(), node);
+        let witness = Witness::new(self.lab().clone(), node, self.0.is_retired.clone());
         let disk = self.persister(node);
+        let Handicaps { write_latency, clock_rate, .. } = self.machine(node).handicaps;
+        disk.set_latency(write_latency);
+        clock_rate.inspect(|&rate| threads.set_clock_rate(rate));
         witness.record(EventKind::Boot { node, snapshot: disk.read_snapshot() });
         let life = Life { threads: threads.clone(), witness: witness.clone(), software: None };
         self.machine(node).life = Some(life);
@@ -214,6 +257,7 @@ impl Cluster {
         let is_kv = matches!(self.0.service, Service::Kv { .. });
         let applied = applied.inspect(move |apply| {
             receiver.record_apply(apply);
+            receiver.gates().service.pass();
             if !delay.is_zero() {
                 sleep(random_range(Duration::ZERO..=delay));
             }
@@ -221,8 +265,15 @@ impl Cluster {
                 receiver.reach(apply.slot().index);
             }
         });
+        let limit = match self.0.service {
+            Service::Kv { max_raft_state } => max_raft_state,
+            Service::Tally { .. } => None,
+        };
+        witness.note_state_size(disk.state_size());
+        witness.check_saved_snapshot(&snapshot);
         let setup = RaftSetup::new(node, peers, server.clone(), persister.clone(), apply);
-        let raft: Arc<dyn Raft> = Arc::new(Tap::new(self.build_raft(setup)?, witness.clone()));
+        let raft: Arc<dyn Raft> =
+            Arc::new(Tap::new(self.build_raft(setup)?, witness.clone(), limit));
 
         let speaks_paper = raft.wire_format() == WireFormat::Paper;
         self.lab().recorder().monitors.roster.speaks_paper = speaks_paper;
@@ -234,8 +285,8 @@ impl Cluster {
                 Some(self.build_kv(kv, setup)?)
             }
             (Service::Tally { snapshot_every }, _) => {
-                Tally::new(raft.clone(), witness.clone(), snapshot_every)
-                    .calling_back(!delay.is_zero())
+                Tally::new(Arc::downgrade(&raft), witness.clone(), snapshot_every)
+                    .calling_back(!delay.is_zero() || self.0.is_planned)
                     .serve(&snapshot, applied);
                 None
             }
@@ -248,8 +299,15 @@ impl Cluster {
     fn on_write(&self, writer: &Witness, Write { kind, size, phase, .. }: Write) {
         let node = writer.node();
         if phase == Phase::After {
+            writer.note_state_size(labrt::without_preemption(|| self.persister(node).state_size()));
             writer.record(EventKind::Save { node, kind, size });
         }
+        if (phase, kind) == (Phase::After, WriteKind::StateAndSnapshot) {
+            writer.check_saved_snapshot(&labrt::without_preemption(|| {
+                self.persister(node).read_snapshot()
+            }));
+        }
+        writer.gates().write(phase).pass();
         let mut machine = self.machine(node);
         match &mut machine.tripwire {
             Some((_, side)) if *side != phase || writer.is_silent() => {}
@@ -267,18 +325,20 @@ impl Cluster {
         }
     }
 
-    /// Calls a method of `node`'s Raft. `None` if the node is down, or crashes meanwhile.
+    /// Calls a method of `node`'s Raft. `None` if the node is down, or crashes meanwhile, or is
+    /// hindered and does not answer at once.
     pub(crate) fn ask<T: Send + 'static>(
         &self,
         node: NodeId,
         method: &'static str,
         call: impl FnOnce(&dyn Raft) -> T + Send + 'static,
     ) -> Option<T> {
-        let machine = self.machine(node);
-        let life = machine.life.as_ref()?;
-        let (threads, raft) = (life.threads.clone(), life.software.as_ref()?.raft.clone());
-        drop(machine);
-        self.run_on(node, &threads, method, move || call(&*raft))
+        let Controls { threads, raft, .. } = self.controls(node)?;
+        let call = move || call(&*raft);
+        if self.is_hindered(node) {
+            return begin_on(&threads, method, call).recv_timeout(GLANCE).ok();
+        }
+        self.run_on(node, &threads, method, call)
     }
 
     /// Runs a solution's code on one of its node's threads, so that a crash stops that too.
@@ -290,9 +350,7 @@ impl Cluster {
         call: impl FnOnce() -> T + Send + 'static,
     ) -> Option<T> {
         let limit = if Backend::current() == Backend::Sim { secs(3) } else { secs(10) };
-        let (done, result) = channel::bounded(1);
-        threads.spawn_after(Duration::ZERO, method, move || drop(done.try_send(call())));
-        match result.recv_timeout(limit) {
+        match begin_on(threads, method, call).recv_timeout(limit) {
             Ok(result) => Some(result),
             Err(RecvTimeoutError::Disconnected) => None,
             Err(RecvTimeoutError::Timeout) => {
@@ -302,4 +360,14 @@ impl Cluster {
             }
         }
     }
+}
+
+fn begin_on<T: Send + 'static>(
+    threads: &Node,
+    method: &'static str,
+    call: impl FnOnce() -> T + Send + 'static,
+) -> Receiver<T> {
+    let (done, result) = channel::bounded(1);
+    threads.spawn_after(Duration::ZERO, method, move || drop(done.try_send(call())));
+    result
 }

@@ -4,6 +4,8 @@
 //! and [`checks`] says what they must do.
 
 mod checks;
+mod gate;
+mod handicaps;
 mod links;
 mod machine;
 mod optional;
@@ -17,14 +19,19 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use labapi::{Bytes, Feature, NodeId};
-use labrpc::{Faults, Network};
+use labrpc::{Faults, Network, Stage};
 use labrt::rand::random_range;
 use labrt::time::Duration;
 use parking_lot::Mutex;
 
+pub(crate) use self::checks::describe_states;
+pub(crate) use self::machine::Controls;
 use self::machine::Machine;
-pub(crate) use self::service::snapshot_of;
+pub(crate) use self::service::{parse_snapshot, snapshot_of};
 use crate::{EventKind, KvCluster, Lab, secs};
+
+/// An address whose messages are not recorded, for a leader from before the run began.
+pub(crate) const OUTSIDER: NodeId = NodeId(999);
 
 /// The nodes of a solution on a mock network. Clones are the same cluster.
 #[derive(Clone)]
@@ -35,6 +42,7 @@ struct Inner {
     network: Network,
     service: Service,
     service_delay: Duration,
+    is_planned: bool,
     features: Vec<Feature>,
     founders: BTreeSet<NodeId>,
     machines: Vec<Mutex<Machine>>,
@@ -57,6 +65,14 @@ enum Service {
     },
 }
 
+/// Who decides what happens to a cluster.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Director {
+    Scenario,
+    Script,
+    Plan,
+}
+
 /// The settings of a cluster that is yet to start.
 #[derive(Debug)]
 #[must_use]
@@ -65,7 +81,7 @@ pub struct ClusterBuilder {
     size: usize,
     faults: Faults,
     service_delay: Duration,
-    scripted: bool,
+    director: Director,
     snapshot_every: Option<u64>,
     max_raft_state: Option<usize>,
     features: Vec<Feature>,
@@ -81,7 +97,7 @@ impl ClusterBuilder {
             size,
             faults: Faults::reliable(),
             service_delay: Duration::ZERO,
-            scripted: false,
+            director: Director::Scenario,
             snapshot_every: None,
             max_raft_state: None,
             features: Vec::new(),
@@ -115,7 +131,18 @@ impl ClusterBuilder {
     /// A Raft cluster whose nodes are all down, for a script to start n0 and play the rest.
     pub(crate) fn assemble_for_script(self) -> Cluster {
         let service = Service::Tally { snapshot_every: self.snapshot_every };
-        Self { scripted: true, ..self }.assemble(service)
+        Self { director: Director::Script, ..self }.assemble(service)
+    }
+
+    /// A Raft cluster whose nodes are all down, for a plan to steer.
+    pub(crate) fn assemble_for_plan(self, snapshot_every: Option<u64>) -> Cluster {
+        let service = Service::Tally { snapshot_every };
+        Self { director: Director::Plan, ..self }.assemble(service)
+    }
+
+    /// The same with a KV server on each node.
+    pub(crate) fn assemble_kv_for_plan(self, max_raft_state: Option<usize>) -> KvCluster {
+        Self { director: Director::Plan, max_raft_state, ..self }.assemble_kv()
     }
 
     /// Starts a Raft cluster.
@@ -128,26 +155,40 @@ impl ClusterBuilder {
 
     /// Starts a KV cluster.
     pub fn start_kv(self) -> KvCluster {
+        let cluster = self.assemble_kv();
+        cluster.start_all();
+        cluster.time_operations();
+        cluster
+    }
+
+    fn assemble_kv(self) -> KvCluster {
         let Some(solution) = self.lab.solution().kv.clone() else {
             self.lab.not_applicable("the solution has no KV service");
         };
         let max_raft_state = self.max_raft_state;
         let cluster = self.assemble(Service::Kv { max_raft_state });
-        cluster.start_all();
         KvCluster::new(cluster, solution, max_raft_state)
     }
 
     /// A cluster whose nodes are all down.
     fn assemble(self, service: Service) -> Cluster {
-        let Self { lab, size, faults, service_delay, scripted, features, voters, .. } = self;
+        let Self { lab, size, faults, service_delay, director, features, voters, .. } = self;
+        let (scripted, is_planned) = (director == Director::Script, director == Director::Plan);
         let founders: BTreeSet<NodeId> = (0..voters).map(NodeId).collect();
         lab.shut_down_cluster();
         lab.record(EventKind::Cluster { size, scripted, voters: founders.clone() });
+        lab.recorder().monitors.promises.is_sampling = !is_planned;
         let is_retired = Arc::new(AtomicBool::new(false));
         let (observer, silenced) = (lab.clone(), is_retired.clone());
         let network = Network::observed(move |message, stage| {
-            observer
-                .record_unless(&silenced, EventKind::Message { message: message.clone(), stage });
+            // In a plan, every message is held.
+            let is_news = !is_planned || stage != Stage::Held;
+            if is_news && message.from != OUTSIDER && message.to != OUTSIDER {
+                observer.record_unless(
+                    &silenced,
+                    EventKind::Message { message: message.clone(), stage },
+                );
+            }
         });
         let machines = (0..size).map(|_| Mutex::new(Machine::default())).collect();
         let cluster = Cluster(Arc::new(Inner {
@@ -155,6 +196,7 @@ impl ClusterBuilder {
             network,
             service,
             service_delay,
+            is_planned,
             features,
             founders,
             machines,

@@ -1,25 +1,26 @@
 //! Checks "saved before the reply": restarts a copy of a node from its persister as it stood when
-//! the reply left, and asks the copy what it remembers.
+//! the reply left or after a later write, and asks the copy what it remembers.
 
 use std::sync::Arc;
 
 use labapi::rpc::{AppendEntries, RequestVote};
-use labapi::{Index, NodeId, Raft, RaftSetup, Slot};
+use labapi::{Index, NodeId, Raft, RaftSetup, Slot, Term};
 use labrpc::{Client, Faults, Network, Server};
 use labrt::time::Duration;
 use labrt::{Node, channel, thread};
 use persister::Persister;
 
 use super::Cluster;
-use crate::monitors::{At, Promise};
-use crate::{EventKind, Failure, Rule, secs};
+use crate::monitors::Promise;
+use crate::{Event, Failure, Rule, secs};
 
 /// A copy that does not answer has shown nothing either way.
 const PATIENCE: Duration = secs(1);
 
 impl Cluster {
     /// Takes the copy now, and questions it on a thread and a network of its own.
-    pub(crate) fn question(&self, promise: Promise) {
+    pub(crate) fn question(&self, node: NodeId) {
+        let Some(promise) = self.lab().recorder().monitors.promise_of(node) else { return };
         labrt::without_preemption(|| {
             let (cluster, disk) = (self.clone(), self.persister(promise.node).reopen());
             let threads = Node::new(format!("a copy of {}", promise.node));
@@ -32,13 +33,17 @@ impl Cluster {
 
     fn question_copy(&self, promise: &Promise, disk: Persister) -> (Arc<dyn Raft>, Network) {
         let node = promise.node;
-        let fail = |rule, finding: String| {
+        let fail = |rule, deed: &str, made: &Event, finding: String| -> ! {
+            let write = promise.last_write.as_ref().filter(|write| write.number > made.number);
+            let moment = if write.is_some() { "after a later write" } else { "then" };
             let message = format!(
-                "{} Restarted from its persister as it stood then, {finding}.",
-                claim(promise)
+                "{node} {deed}. Restarted from its persister as it stood {moment}, {finding}."
             );
-            self.lab().fail(Failure::new(rule, message).on(node).shown_by([&promise.made]))
+            self.lab().fail(
+                Failure::new(rule, message).on(node).shown_by([made].into_iter().chain(write)),
+            )
         };
+        let Promise { term: said, vote, entry, .. } = promise;
         let (network, server) = (Network::new(), Server::new());
         let mut faults = Faults::none();
         faults.unreachable_delay = PATIENCE..=PATIENCE;
@@ -47,31 +52,43 @@ impl Cluster {
         let (apply, applied) = channel::bounded(0);
         thread::spawn_named("service", move || applied.iter().count());
         let setup = RaftSetup::new(node, peers, server.clone(), disk, apply);
-        let raft = self
-            .build_raft(setup)
-            .unwrap_or_else(|error| fail(Rule::RESTART, format!("it cannot start: {error}")));
+        let raft = self.build_raft(setup).unwrap_or_else(|error| {
+            fail(Rule::RESTART, &said.deed, &said.made, format!("it cannot start: {error}"))
+        });
         network.add_server(node, server);
 
         let others = || self.nodes().filter(|&other| other != node);
         let term = raft.state().term;
-        if term < promise.term {
-            let rule = if promise.vote.is_some() { Rule::SAVE_VOTE } else { Rule::SAVE_TERM };
-            fail(rule, format!("it has fallen back from term {} to term {term}", promise.term));
-        }
-        // In a later term, the vote is spent and the entry may rightly be gone.
-        if term == promise.term {
-            if let Some(rival) = promise.vote.and_then(|chosen| others().find(|&n| n != chosen))
-                && would_vote(&network.client(rival, node), rival, promise)
-            {
-                fail(Rule::SAVE_VOTE, format!("it votes for {rival} in the same term"));
+        if term < said.value {
+            let finding = format!("it has fallen back from term {} to term {term}", said.value);
+            match vote.as_ref().filter(|vote| vote.value != node) {
+                Some(vote) => fail(Rule::SAVE_VOTE, &vote.deed, &vote.made, finding),
+                None => fail(Rule::SAVE_TERM, &said.deed, &said.made, finding),
             }
-            if let (Some(entry), Some(leader)) = (promise.entry, others().next())
-                && lacks(&network.client(leader, node), leader, entry, promise)
-                && !self.is_retired()
-                // An append from within a snapshot may be rejected.
-                && entry.index > self.lab().recorder().monitors.followers.compacted(node)
-            {
-                fail(Rule::SAVE_LOG, "it does not have that entry".into());
+        }
+        // In a later term, the vote is spent.
+        if let Some(vote) = vote.as_ref().filter(|_| term == said.value)
+            && let Some(rival) = others().find(|&other| other != vote.value)
+            && would_vote(&network.client(rival, node), rival, term)
+        {
+            let finding = format!("it votes for {rival} in the same term");
+            fail(Rule::SAVE_VOTE, &vote.deed, &vote.made, finding);
+        }
+        if let (Some(entry), Some(leader)) = (entry, others().next())
+            && let Some(has_it) = holds(&network.client(leader, node), leader, entry.value, term)
+            && !self.is_retired()
+        {
+            let mut recorder = self.lab().recorder();
+            let followers = &mut recorder.monitors.followers;
+            // An append from within a snapshot may be rejected.
+            let is_judged = entry.value.index > followers.compacted(node);
+            let rule = followers.rule_after_crash(node, entry.value);
+            if has_it {
+                followers.confirm_saved(node, entry.value);
+            }
+            drop(recorder);
+            if is_judged && !has_it {
+                fail(rule, &entry.deed, &entry.made, "it does not have that entry".into());
             }
         }
         raft.kill();
@@ -79,36 +96,22 @@ impl Cluster {
     }
 }
 
-fn would_vote(copy: &Client, rival: NodeId, promise: &Promise) -> bool {
-    let request = RequestVote {
-        term: promise.term,
-        candidate_id: rival,
-        last_log_index: Index(u32::MAX.into()),
-        last_log_term: promise.term,
-    };
+fn would_vote(copy: &Client, rival: NodeId, term: Term) -> bool {
+    let last_log_index = Index(1 << 48);
+    let request = RequestVote { term, candidate_id: rival, last_log_index, last_log_term: term };
     copy.call_timeout(&request, PATIENCE).is_ok_and(|reply| reply.vote_granted)
 }
 
-fn lacks(copy: &Client, leader: NodeId, entry: Slot, promise: &Promise) -> bool {
+/// Whether the copy, which is in `term`, has `entry`. `None` if it does not say.
+fn holds(copy: &Client, leader: NodeId, entry: Slot, term: Term) -> Option<bool> {
     let request = AppendEntries {
-        term: promise.term.next(),
+        term: term.next(),
         leader_id: leader,
         prev_log_index: entry.index,
         prev_log_term: entry.term,
         entries: Vec::new(),
         leader_commit: Index(0),
     };
-    copy.call_timeout(&request, PATIENCE)
-        .is_ok_and(|reply| !reply.success && reply.term <= request.term)
-}
-
-fn claim(Promise { node, term, vote, entry, made }: &Promise) -> String {
-    match (vote, entry) {
-        (Some(chosen), _) => format!("{node} granted {chosen} its vote in term {term}."),
-        (_, Some(entry)) if matches!(made.kind, EventKind::Apply { .. }) => {
-            format!("{node} counted its own copy of {} towards a majority.", At(*entry))
-        }
-        (_, Some(entry)) => format!("{node} acknowledged entries up to {}.", At(*entry)),
-        (None, None) => format!("{node} replied in term {term}."),
-    }
+    let reply = copy.call_timeout(&request, PATIENCE).ok()?;
+    (reply.term <= request.term).then_some(reply.success)
 }

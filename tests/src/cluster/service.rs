@@ -1,6 +1,6 @@
 //! The receiving end of a peer's apply channel.
 
-use std::sync::Arc;
+use std::sync::Weak;
 
 use labapi::{Apply, Bytes, Index, Raft};
 use labrt::channel::Receiver;
@@ -11,7 +11,8 @@ use crate::{Failure, Rule};
 
 /// The service of lab 2. Its whole state is how far it has come; the monitors check the rest.
 pub(super) struct Tally {
-    raft: Arc<dyn Raft>,
+    /// Weak, as some designs end their threads only when they are dropped.
+    raft: Weak<dyn Raft>,
     witness: Witness,
     snapshot_every: Option<u64>,
     /// Whether it calls Raft after each message, as a KV server does to notice a lost leadership.
@@ -24,13 +25,13 @@ pub(crate) fn snapshot_of(index: Index, commands: u64) -> Bytes {
     format!("{commands} commands up to index {index}").into()
 }
 
-fn parse_snapshot(data: &[u8]) -> Option<(Index, u64)> {
+pub(crate) fn parse_snapshot(data: &[u8]) -> Option<(Index, u64)> {
     let (commands, index) = str::from_utf8(data).ok()?.split_once(" commands up to index ")?;
     Some((Index(index.parse().ok()?), commands.parse().ok()?))
 }
 
 impl Tally {
-    pub fn new(raft: Arc<dyn Raft>, witness: Witness, snapshot_every: Option<u64>) -> Self {
+    pub fn new(raft: Weak<dyn Raft>, witness: Witness, snapshot_every: Option<u64>) -> Self {
         Self { raft, witness, snapshot_every, calls_back: false, commands: 0 }
     }
 
@@ -44,9 +45,10 @@ impl Tally {
     }
 
     fn apply(&mut self, apply: &Apply) {
+        let Some(raft) = self.raft.upgrade() else { return };
         match *apply {
             Apply::Snapshot { index, term, ref data } => {
-                if self.raft.cond_install_snapshot(index, term, data) {
+                if raft.cond_install_snapshot(index, term, data) {
                     self.check_goes_forward(index);
                     self.restore(data);
                 }
@@ -54,14 +56,14 @@ impl Tally {
             Apply::Command { index, .. } => {
                 self.commands += 1;
                 if self.snapshot_every.is_some_and(|every| self.commands.is_multiple_of(every)) {
-                    self.raft.snapshot(index, snapshot_of(index, self.commands));
+                    raft.snapshot(index, snapshot_of(index, self.commands));
                 }
                 self.witness.reach(index);
             }
             _ => self.witness.reach(apply.slot().index),
         }
         if self.calls_back {
-            self.raft.state();
+            raft.state();
         }
     }
 

@@ -10,22 +10,77 @@ use labapi::{
 };
 use parking_lot::Mutex;
 
+use super::gate::Gates;
+use super::service::parse_snapshot;
 use crate::{Event, EventKind, Failure, Lab, Rule};
 
 /// Speaks for one life of one node. A real thread may run on after its crash, and must not be heard.
 #[derive(Clone)]
-pub(super) struct Witness(Arc<Inner>);
+pub(crate) struct Witness(Arc<Inner>);
 
 struct Inner {
     lab: Lab,
     node: NodeId,
     is_silent: AtomicBool,
+    /// Set once its cluster's messages are no longer recorded.
+    is_retired: Arc<AtomicBool>,
     applied: AtomicU64,
+    /// Where the snapshot in the persister ends, for lab 2's service.
+    saved_snapshot: AtomicU64,
+    gates: Gates,
+    /// The largest saved state since the service's last snapshot, and since the one before.
+    peak_sizes: Mutex<[usize; 2]>,
 }
 
 impl Witness {
-    pub fn new(lab: Lab, node: NodeId) -> Self {
-        Self(Arc::new(Inner { lab, node, is_silent: false.into(), applied: 0.into() }))
+    pub fn new(lab: Lab, node: NodeId, is_retired: Arc<AtomicBool>) -> Self {
+        let (is_silent, applied, saved_snapshot, gates, peak_sizes) = Default::default();
+        Self(Arc::new(Inner {
+            lab,
+            node,
+            is_silent,
+            is_retired,
+            applied,
+            saved_snapshot,
+            gates,
+            peak_sizes,
+        }))
+    }
+
+    pub fn gates(&self) -> &Gates {
+        &self.0.gates
+    }
+
+    pub fn check_saved_snapshot(&self, snapshot: &[u8]) {
+        let Some((index, _)) = parse_snapshot(snapshot) else { return };
+        let before = self.0.saved_snapshot.swap(index.0, Ordering::SeqCst);
+        if index.0 < before {
+            let message = format!(
+                "{} had saved a snapshot up to index {before}, and has replaced it with one that ends at {index}.",
+                self.node()
+            );
+            self.object(Failure::new(Rule::SNAPSHOT_FORWARD, message));
+        }
+    }
+
+    pub fn note_state_size(&self, size: usize) {
+        self.0.peak_sizes.lock().iter_mut().for_each(|peak| *peak = size.max(*peak));
+    }
+
+    /// A service may act on a size that it read before its last snapshot was saved, or a bit early.
+    fn check_snapshot_is_due(&self, max_raft_state: usize) {
+        let mut peaks = self.0.peak_sizes.lock();
+        let [_, peak] = *peaks;
+        *peaks = [0, peaks[0]];
+        drop(peaks);
+        if peak > 0 && peak < max_raft_state / 2 {
+            let message = format!(
+                "{}'s service took a snapshot, though Raft's state has lately been {peak} bytes at \
+                 most, and `max_raft_state` is {max_raft_state}.",
+                self.node()
+            );
+            self.object(Failure::new(Rule::KV_SNAPSHOTS, message));
+        }
     }
 
     pub fn node(&self) -> NodeId {
@@ -80,12 +135,13 @@ impl Witness {
 pub(super) struct Tap {
     raft: Arc<dyn Raft>,
     witness: Witness,
+    max_raft_state: Option<usize>,
     last_state: Mutex<Option<State>>,
 }
 
 impl Tap {
-    pub fn new(raft: Arc<dyn Raft>, witness: Witness) -> Self {
-        Self { raft, witness, last_state: Mutex::default() }
+    pub fn new(raft: Arc<dyn Raft>, witness: Witness, max_raft_state: Option<usize>) -> Self {
+        Self { raft, witness, max_raft_state, last_state: Mutex::default() }
     }
 }
 
@@ -107,6 +163,7 @@ impl Raft for Tap {
     fn snapshot(&self, index: Index, data: Bytes) {
         let node = self.witness.node();
         self.witness.record(EventKind::Snapshot { node, index, data: data.clone() });
+        self.max_raft_state.inspect(|&max| self.witness.check_snapshot_is_due(max));
         self.raft.snapshot(index, data);
     }
 
@@ -116,6 +173,8 @@ impl Raft for Tap {
 
     fn cond_install_snapshot(&self, index: Index, term: Term, data: &Bytes) -> bool {
         let allowed = self.raft.cond_install_snapshot(index, term, data);
+        // Requests of the terms so far may have been made before the switch, and leave after it.
+        self.state();
         self.witness.record(EventKind::Install { node: self.witness.node(), index, allowed });
         allowed
     }
@@ -146,7 +205,14 @@ impl Raft for Tap {
 
     fn read_index(&self) -> Result<Index, Refusal> {
         let furthest = self.witness.furthest_apply();
+        let began = {
+            let mut recorder = self.witness.0.lab.recorder();
+            recorder.monitors.rounds.switch_on();
+            recorder.count()
+        };
+        let membership = self.raft.membership().ok();
         let index = self.raft.read_index()?;
+        let membership = membership.filter(|it| self.raft.membership().as_ref() == Ok(it));
         if let Some((applied, event)) = furthest.filter(|&(applied, _)| applied > index) {
             let message = format!(
                 "`read_index` on {} returned {index}, but index {applied} had been applied before \
@@ -156,6 +222,20 @@ impl Raft for Tap {
                 self.witness.node()
             );
             self.witness.object(Failure::new(Rule::READ_INDEX, message).shown_by([&event]));
+        }
+        let node = self.witness.node();
+        let is_unconfirmed = {
+            let recorder = self.witness.0.lab.recorder();
+            recorder.is_watching()
+                && !recorder.monitors.has_confirmed(node, began, membership.as_ref())
+        };
+        if is_unconfirmed && !self.witness.0.is_retired.load(Ordering::SeqCst) {
+            let message = format!(
+                "`read_index` on {node} returned {index}, though no majority has answered, in its \
+                 term, a request that it sent after the call began. Another leader may have been \
+                 elected since it last heard from one."
+            );
+            self.witness.object(Failure::new(Rule::READ_INDEX, message));
         }
         Ok(index)
     }

@@ -43,8 +43,14 @@ impl KvCluster {
         solution: KvSolution,
         max_raft_state: Option<usize>,
     ) -> Self {
-        let (lab, history) = (cluster.lab().clone(), cluster.lab().new_history());
-        let (watched, owner) = (history.clone(), cluster.clone());
+        let history = cluster.lab().new_history();
+        Self { cluster, solution, max_raft_state, history, clerks_made: Arc::default() }
+    }
+
+    /// From now on, an operation that takes too long fails the test.
+    pub(crate) fn time_operations(&self) {
+        let (lab, watched, owner) =
+            (self.lab().clone(), self.history.clone(), self.cluster.clone());
         thread::spawn_named("operation timer", move || {
             while !owner.is_retired() {
                 if let Some(call) = watched.pending_for(OPERATION_LIMIT) {
@@ -54,7 +60,6 @@ impl KvCluster {
                 sleep(secs(1));
             }
         });
-        Self { cluster, solution, max_raft_state, history, clerks_made: Arc::default() }
     }
 
     pub(crate) fn history(&self) -> &History {
@@ -63,7 +68,10 @@ impl KvCluster {
 
     /// A new clerk, which can reach every server and is given them in a random order.
     pub fn client(&self) -> KvClient {
-        let number = self.clerks_made.fetch_add(1, Ordering::Relaxed);
+        self.client_numbered(self.clerks_made.fetch_add(1, Ordering::Relaxed))
+    }
+
+    pub(crate) fn client_numbered(&self, number: usize) -> KvClient {
         let address = NodeId(FIRST_CLERK_ADDRESS + number);
         let mut servers: Vec<_> =
             self.nodes().map(|to| self.network().client(address, to)).collect();

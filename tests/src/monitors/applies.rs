@@ -11,8 +11,9 @@ use crate::record::{Quoted, list};
 use crate::{Event, EventKind, Failure, Rule};
 
 pub(crate) struct Applies {
-    /// The first time that each index was applied.
+    /// The first time that each index was applied, from `origin` on.
     ledger: Vec<Option<Event>>,
+    origin: Index,
     /// Where each snapshot was taken, by its hash. A service's state may be the same at several.
     snapshots: BTreeMap<u64, Vec<Index>>,
     services: Vec<Service>,
@@ -75,7 +76,13 @@ impl Service {
 impl Applies {
     pub fn new(size: usize) -> Self {
         let services = vec![Service::default(); size];
-        Self { ledger: Vec::new(), snapshots: BTreeMap::new(), services }
+        Self { ledger: Vec::new(), origin: Index(0), snapshots: BTreeMap::new(), services }
+    }
+
+    /// Every node is about to be sent the snapshot `data`, and no entry up to `index`.
+    pub(super) fn inherit(&mut self, index: Index, data: &Bytes) {
+        self.origin = index;
+        self.snapshots.insert(xxh3_64(data), vec![index]);
     }
 
     /// The command that was applied at `index`, if one was.
@@ -89,7 +96,7 @@ impl Applies {
     }
 
     pub fn first_applied(&self, index: Index) -> Option<&Event> {
-        self.ledger.get(usize::try_from(index.0).ok()?)?.as_ref()
+        self.ledger.get(usize::try_from(index.0.checked_sub(self.origin.0)?).ok()?)?.as_ref()
     }
 
     /// The term of the entry applied at `index`, and the event that showed it.
@@ -196,7 +203,7 @@ impl Applies {
 
     fn check_agreement(&mut self, node: NodeId, index: Index, event: &Event) -> Checked {
         // The index is one past a service's position, so the ledger cannot be made to balloon.
-        let position = index.0 as usize;
+        let position = index.0.saturating_sub(self.origin.0) as usize;
         self.ledger.resize(self.ledger.len().max(position + 1), None);
         let first = self.ledger[position].get_or_insert_with(|| event.clone());
         if entry_of(first) == entry_of(event) {

@@ -107,7 +107,9 @@ impl Commits {
                         true => self.allow(slot.term, slot.index),
                         false => self.check_apply(*node, slot, event, roster, entries)?,
                     }
-                    self.last_applied = Some((slot, elections.latest_term_led(), event.clone()));
+                    let by =
+                        roster.memberships.committed_by(*node, slot, elections.latest_term_led());
+                    self.last_applied = Some((slot, by, event.clone()));
                 }
                 Ok(())
             }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use labapi::{NodeId, Slot, Term};
+use labapi::{Membership, NodeId, Slot, Term};
 
 use super::memberships::{is_quorum, quorum_in_words};
 use super::wire::{Rpc, Sighting};
@@ -23,6 +23,11 @@ pub(super) struct Elections {
 impl Elections {
     pub fn candidacy(&self, term: Term, node: NodeId) -> Option<&(Slot, Event)> {
         self.candidacies.get(&(term, node))
+    }
+
+    /// The vote that `node` has cast in `term`.
+    pub fn vote_of(&self, term: Term, node: NodeId) -> Option<&(NodeId, Event)> {
+        self.votes.get(&(term, node))
     }
 
     pub fn latest_term_led(&self) -> Term {
@@ -64,12 +69,7 @@ impl Elections {
         if *first == chosen {
             return Ok(());
         }
-        // A candidate may save its own vote while its requests travel. If it crashed before it
-        // led, nobody has counted that vote.
-        let has_led = self.leaders.get(&term).is_some_and(|(leader, _)| *leader == voter);
-        let was_never_counted =
-            *first == voter && !has_led && roster.crash_since(voter, cast).is_some();
-        if was_never_counted || !roster.judges(voter) {
+        if !roster.judges(voter) {
             (*first, *cast) = (chosen, event.clone());
             return Ok(());
         }
@@ -120,8 +120,20 @@ impl Elections {
                 return Ok(());
             }
             let latest = &candidates[0].membership;
-            let rule =
-                if latest.is_joint() { Rule::JOINT_CONSENSUS } else { Rule::MAJORITY_ELECTS };
+            let fits_another =
+                memberships.any().iter().any(|other| is_quorum(&other.membership, agrees));
+            let rule = match latest {
+                _ if latest.is_joint() => Rule::JOINT_CONSENSUS,
+                _ if is_quorum(
+                    &Membership::of(latest.voters.iter().copied().chain([node]).collect()),
+                    agrees,
+                ) =>
+                {
+                    Rule::REMOVED_LEADER
+                }
+                _ if fits_another => Rule::LATEST_MEMBERSHIP,
+                _ => Rule::MAJORITY_ELECTS,
+            };
             (rule, format!("{}, by the latest membership in its log", quorum_in_words(latest)))
         };
         let voters = list([node].into_iter().chain(grants(term).map(|((_, voter), _)| *voter)));

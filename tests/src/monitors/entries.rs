@@ -69,7 +69,8 @@ impl Entries {
             }
             (_, EventKind::Apply { node, apply }) => {
                 let latest_leader = self.logs.last_key_value().map_or(Term(0), |(term, _)| *term);
-                self.latest_commit_term = latest_leader;
+                let by = roster.memberships.committed_by(*node, apply.slot(), latest_leader);
+                self.latest_commit_term = self.latest_commit_term.max(by);
                 let payload = match apply {
                     Apply::Command { command, .. } => Payload::Command(command.clone()),
                     Apply::Noop { .. } => Payload::Noop,
@@ -194,7 +195,9 @@ impl Entries {
             _ => return Ok(()),
         };
         let is_start = |event: &Event| matches!(event.kind, EventKind::Start { .. });
-        let rule = if is_start(event) && is_start(&entry.first_seen) {
+        // One node's word against its own: it has not logged what `start` accepted.
+        let is_own_word = entry.first_seen.kind.node() == Some(node);
+        let rule = if (is_start(event) || is_start(&entry.first_seen)) && is_own_word {
             Rule::START_SLOT
         } else {
             Rule::LOG_MATCHING

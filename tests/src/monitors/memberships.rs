@@ -30,10 +30,16 @@ pub(super) struct Candidate {
 }
 
 /// Whether the nodes that `agree` are a majority of the voters, and of the outgoing ones too.
-pub(super) fn is_quorum(membership: &Membership, agree: impl Fn(NodeId) -> bool) -> bool {
+pub(crate) fn is_quorum(membership: &Membership, agree: impl Fn(NodeId) -> bool) -> bool {
     let is_majority =
         |set: &BTreeSet<NodeId>| set.iter().filter(|&&node| agree(node)).count() > set.len() / 2;
     is_majority(&membership.voters) && (!membership.is_joint() || is_majority(&membership.outgoing))
+}
+
+/// Equal, but for a change to the same voters, which a lone voter can commit without a message.
+pub(crate) fn is_alike(one: &Membership, other: &Membership) -> bool {
+    let is_settled = |it: &Membership| !it.is_joint() || it.outgoing == it.voters;
+    one == other || (one.voters == other.voters && is_settled(one) && is_settled(other))
 }
 
 /// What [`is_quorum`] asks for, in words.
@@ -103,6 +109,11 @@ impl Memberships {
         !self.is_fixed() && self.may_be_quorum(slot, |voter| voter == node)
     }
 
+    /// The latest term in which `slot` may have been committed. A lone voter can lead unseen.
+    pub fn committed_by(&self, applier: NodeId, slot: Slot, latest_seen: Term) -> Term {
+        if self.may_be_alone(applier, slot) { Term(u64::MAX) } else { latest_seen }
+    }
+
     /// Every membership that any log has had. For a leader that never said where its log ends.
     pub fn any(&self) -> Vec<Candidate> {
         let all = self.any_up_to(Slot { index: Index(u64::MAX), term: Term(u64::MAX) });
@@ -113,7 +124,7 @@ impl Memberships {
         all.into_iter().flat_map(with_successor).collect()
     }
 
-    fn any_up_to(&self, last: Slot) -> Vec<Candidate> {
+    pub fn any_up_to(&self, last: Slot) -> Vec<Candidate> {
         let entries = self.entries.range(..=(last.term, last.index)).rev();
         entries
             .map(|(&(_, since), (membership, _))| (since, membership))
@@ -190,7 +201,7 @@ impl Memberships {
         event: &Event,
     ) -> Checked {
         let (right, implied) = (self.as_of(last), carried.as_ref().unwrap_or(&self.founders));
-        if right.iter().any(|candidate| candidate.membership == *implied) {
+        if right.iter().any(|candidate| is_alike(&candidate.membership, implied)) {
             return Ok(());
         }
         let message = format!(

@@ -4,18 +4,21 @@
 //! it made them. So a reply is held only to what the node had said *before the request arrived*.
 
 mod applies;
+mod bounds;
 mod commits;
 mod elections;
 mod entries;
 mod followers;
+mod lineage;
 mod memberships;
 mod promises;
+mod rounds;
 mod terms;
 mod wire;
 
 use std::collections::BTreeSet;
 
-use labapi::NodeId;
+use labapi::{Bytes, Membership, NodeId, Slot};
 
 use self::applies::Applies;
 use self::commits::Commits;
@@ -23,11 +26,13 @@ use self::elections::Elections;
 use self::entries::Entries;
 use self::followers::Followers;
 use self::memberships::Memberships;
+pub(crate) use self::memberships::{is_alike, is_quorum};
 pub(crate) use self::promises::Promise;
 use self::promises::Promises;
+use self::rounds::Rounds;
 use self::terms::Terms;
-pub(crate) use self::wire::At;
 use self::wire::Wire;
+pub(crate) use self::wire::{At, Rpc, is_behind, prev};
 use crate::record::Seconds;
 use crate::{Event, EventKind, Failure, Rule};
 
@@ -39,7 +44,8 @@ pub(crate) struct Monitors {
     pub applies: Applies,
     pub followers: Followers,
     pub promises: Promises,
-    wire: Wire,
+    pub rounds: Rounds,
+    pub wire: Wire,
     terms: Terms,
     elections: Elections,
     entries: Entries,
@@ -68,6 +74,7 @@ impl Monitors {
             applies: Applies::new(size),
             followers: Followers::new(size),
             promises: Promises::new(size),
+            rounds: Rounds::default(),
             wire: Wire::default(),
             terms: Terms::new(size),
             elections: Elections::default(),
@@ -84,6 +91,7 @@ impl Monitors {
             EventKind::Crash { node } => self.roster.last_crash[node.0] = Some(event.clone()),
             _ => {}
         }
+        self.rounds.observe(event);
         let roster = &self.roster;
         let Some(sighting) = self.wire.read(event, roster) else { return Ok(()) };
         // Causes come before effects here, so that the first objection is the most telling.
@@ -95,13 +103,46 @@ impl Monitors {
         self.applies.observe(&sighting, event)?;
         self.entries.observe(&sighting, event, roster, &self.applies)?;
         self.commits.observe(&sighting, event, roster, &self.entries, &self.elections)?;
-        self.promises.observe(&sighting, event, roster, &self.commits);
+        self.followers.check_told(event, roster)?;
+        self.pick_promise(&sighting, event);
         // The commit of a joint membership may at once let the new voters commit more.
         while self.roster.memberships.may_be_committed < self.commits.may_be_committed {
             self.roster.memberships.may_be_committed = self.commits.may_be_committed;
             self.commits.recount(&self.roster.memberships);
         }
         Ok(())
+    }
+
+    /// Every node has installed the snapshot `data`, up to `last`, before the run's first election.
+    pub fn inherit(&mut self, last: Slot, data: &Bytes) {
+        self.applies.inherit(last.index, data);
+        self.followers.inherit(last);
+        self.commits.may_be_committed = last.index;
+    }
+
+    /// What a log that ends at `end` may go by. There is always one, and the first is the likeliest.
+    pub fn memberships_as_of(&self, end: Slot) -> Vec<Membership> {
+        self.roster.memberships.as_of(end).into_iter().map(|it| it.membership).collect()
+    }
+
+    /// Whether any membership in a log that ends at `end` may include `node`.
+    pub fn may_have_voted(&self, node: NodeId, end: Slot) -> bool {
+        self.roster.memberships.any_up_to(end).iter().any(|it| it.membership.contains(node))
+    }
+
+    /// Whether a quorum may have answered requests that `node` sent from event `number` on.
+    ///
+    /// `membership` is the one that it has gone by all that time, if that is known.
+    pub fn has_confirmed(
+        &self,
+        node: NodeId,
+        number: u64,
+        membership: Option<&Membership>,
+    ) -> bool {
+        let agrees = |peer| peer == node || self.rounds.has_answered(node, peer, number);
+        let by_any =
+            || self.roster.memberships.any().iter().any(|it| is_quorum(&it.membership, agrees));
+        !self.roster.speaks_paper || membership.map_or_else(by_any, |it| is_quorum(it, agrees))
     }
 }
 

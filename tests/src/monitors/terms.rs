@@ -7,14 +7,17 @@ use super::wire::{Answer, Rpc, Sighting};
 use super::{Checked, Roster};
 use crate::{Event, EventKind, Rule};
 
-/// The highest term in which each node has replied or led.
-///
-/// A candidate's requests do not count, as it may save its new term while they travel.
+/// The highest term in which each node has spoken.
 pub(super) struct Terms(Vec<Option<(Term, Event)>>);
 
 impl Terms {
     pub fn new(size: usize) -> Self {
         Self(vec![None; size])
+    }
+
+    /// The highest term in which `node` has spoken, and the event that showed it.
+    pub fn reached(&self, node: NodeId) -> Option<&(Term, Event)> {
+        self.0[node.0].as_ref()
     }
 
     pub fn observe(&mut self, sighting: &Sighting, event: &Event, roster: &Roster) -> Checked {
@@ -28,9 +31,7 @@ impl Terms {
                 if Backend::current() == Backend::Sim {
                     self.check_after_restart(from, rpc.term(), event, roster)?;
                 }
-                if rpc.is_a_leaders() {
-                    self.reach(from, rpc.term(), event);
-                }
+                self.reach(from, rpc.term(), event);
             }
             (_, EventKind::State { node, state }) => {
                 self.check_after_restart(*node, state.term, event, roster)?;

@@ -11,7 +11,7 @@ use labrpc::{Message, MessageKind, Stage};
 use super::Roster;
 use crate::{Event, EventKind};
 
-pub(super) enum Rpc {
+pub(crate) enum Rpc {
     Vote(RequestVote),
     Append(AppendEntries),
     Snapshot(InstallSnapshot, Option<Membership>),
@@ -42,14 +42,19 @@ pub(super) struct Answer {
 }
 
 #[derive(Default)]
-pub(super) struct Wire {
+pub(crate) struct Wire {
     /// Requests that are neither answered nor lost, each with its arrival once it has one.
     open: BTreeMap<u64, (Arc<Rpc>, Option<Event>)>,
 }
 
 impl Wire {
+    /// The request with this id, if it is one of the paper's and is still under way.
+    pub fn request(&self, id: u64) -> Option<Arc<Rpc>> {
+        self.open.get(&id).map(|(rpc, _)| rpc.clone())
+    }
+
     /// `None` for an event that tells the monitors nothing.
-    pub fn read(&mut self, event: &Event, roster: &Roster) -> Option<Sighting> {
+    pub(super) fn read(&mut self, event: &Event, roster: &Roster) -> Option<Sighting> {
         let EventKind::Message { message, stage } = &event.kind else {
             return Some(Sighting::Other);
         };
@@ -71,7 +76,7 @@ impl Wire {
             (MessageKind::Request, Stage::Dropped(_)) => self.open.remove(&id).and(None),
             (MessageKind::Reply, Stage::Sent) => {
                 let (rpc, asked) = self.open.remove(&message.answers?)?;
-                let (term, agrees) = rpc.decode_reply(message)?;
+                let (term, agrees) = Rpc::decode_reply(message, rpc.term())?;
                 Some(Sighting::Answered(Answer { from, to, rpc, asked: asked?, term, agrees }))
             }
             _ => None,
@@ -90,15 +95,16 @@ impl Rpc {
             })
     }
 
-    fn decode_reply(&self, message: &Message) -> Option<(Term, bool)> {
-        match self {
-            Rpc::Vote(_) => message.reply_to::<RequestVote>().map(|r| (r.term, r.vote_granted)),
-            Rpc::Append(_) => message.reply_to::<AppendEntries>().map(|r| (r.term, r.success)),
-            Rpc::Snapshot(request, _) => message
-                .reply_to::<InstallSnapshot>()
-                .or_else(|| message.reply_to::<InstallSnapshotWithMembership>())
-                .map(|r| (r.term, r.term == request.term)),
-        }
+    /// The term in a reply to a request of term `asked_in`, and whether it agrees.
+    pub fn decode_reply(message: &Message, asked_in: Term) -> Option<(Term, bool)> {
+        (message.reply_to::<AppendEntries>().map(|r| (r.term, r.success)))
+            .or_else(|| message.reply_to::<RequestVote>().map(|r| (r.term, r.vote_granted)))
+            .or_else(|| {
+                let reply = message.reply_to::<InstallSnapshot>();
+                let reply =
+                    reply.or_else(|| message.reply_to::<InstallSnapshotWithMembership>())?;
+                Some((reply.term, reply.term == asked_in))
+            })
     }
 
     pub fn term(&self) -> Term {
@@ -138,7 +144,7 @@ impl Answer {
     }
 }
 
-pub(super) fn prev(append: &AppendEntries) -> Slot {
+pub(crate) fn prev(append: &AppendEntries) -> Slot {
     Slot { index: append.prev_log_index, term: append.prev_log_term }
 }
 
@@ -151,7 +157,7 @@ pub(super) fn slots(append: &AppendEntries) -> impl DoubleEndedIterator<Item = S
 }
 
 /// Whether a log that ends at `ours` is less up to date than one that ends at `theirs` (§5.4.1).
-pub(super) fn is_behind(ours: Slot, theirs: Slot) -> bool {
+pub(crate) fn is_behind(ours: Slot, theirs: Slot) -> bool {
     (ours.term, ours.index) < (theirs.term, theirs.index)
 }
 

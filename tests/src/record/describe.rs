@@ -34,6 +34,19 @@ impl Display for Quoted<'_> {
     }
 }
 
+/// Shows a key or a value in quotes, unless it is too long to read.
+pub(crate) struct Text<'a>(pub &'a str);
+
+impl Display for Text<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.0.len() <= 200 {
+            write!(f, "{:?}", self.0)
+        } else {
+            Quoted(self.0.as_bytes()).fmt(f)
+        }
+    }
+}
+
 /// Shows a moment of the run, as in `t=1.204 s`.
 pub(crate) struct Seconds(pub Duration);
 
@@ -44,7 +57,7 @@ impl Display for Seconds {
 }
 
 /// Shows a node as `n2`, and a clerk as `c0`.
-struct Address(NodeId);
+pub(crate) struct Address(pub NodeId);
 
 impl Display for Address {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -122,9 +135,13 @@ impl Display for EventKind {
                 write!(f, "{node}'s service {verb} the snapshot up to index {index}")
             }
             Self::Call { client, key, action } => match action {
-                Action::Get(_) => write!(f, "c{client} calls get({key:?})"),
-                Action::Put(value) => write!(f, "c{client} calls put({key:?}, {value:?})"),
-                Action::Append(value) => write!(f, "c{client} calls append({key:?}, {value:?})"),
+                Action::Get(_) => write!(f, "c{client} calls get({})", Text(key)),
+                Action::Put(value) => {
+                    write!(f, "c{client} calls put({}, {})", Text(key), Text(value))
+                }
+                Action::Append(value) => {
+                    write!(f, "c{client} calls append({}, {})", Text(key), Text(value))
+                }
             },
             Self::Return { client, value: None } => write!(f, "c{client}'s call returns"),
             Self::Return { client, value: Some(value) } => {
@@ -156,7 +173,7 @@ fn describe_passage(message: &Message, stage: Stage, f: &mut Formatter<'_>) -> f
 }
 
 /// The paper's messages field by field, with an entry written as `index@term`. Others by size.
-fn contents(message: &Message) -> String {
+pub(crate) fn contents(message: &Message) -> String {
     let name = match message.kind() {
         MessageKind::Request => message.method.to_owned(),
         MessageKind::Reply => format!("{} reply", message.method),

@@ -6,7 +6,7 @@ use labrt::Backend;
 use labtrace::{Run, Runtime, Trace, Verdict};
 
 use super::{Event, EventKind, facts};
-use crate::{Failure, Outcome, Report};
+use crate::{Failure, Outcome, Report, Searched};
 
 impl Report {
     pub(crate) fn to_run(&self) -> Run {
@@ -29,6 +29,11 @@ impl Report {
             bytes: self.bytes,
             ops: self.ops,
             digest: format!("{:016x}", self.digest),
+            searched: self.searched.map(|Searched { plans, steps, states }| labtrace::Searched {
+                plans,
+                steps,
+                states,
+            }),
         }
     }
 
@@ -60,6 +65,7 @@ impl Report {
             node: node.map(|node| node.0),
             lead_up: *is_lead_up,
             evidence: evidence.iter().map(export).collect(),
+            plan: self.plan.as_ref().map(ToString::to_string),
             source: Some(self.source.to_string()),
         }
     }

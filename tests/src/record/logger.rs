@@ -61,6 +61,7 @@ impl Log for Logger {
 fn record_line(record: &Record<'_>) -> Option<()> {
     let node = match Node::current() {
         Some(threads) if threads.has_crashed() => return None,
+        Some(threads) if threads.name().starts_with('c') => None,
         // The copies and stand-ins that the harness runs on the side have other names.
         Some(threads) => Some(NodeId(threads.name().strip_prefix('n')?.parse().ok()?)),
         None => None,

@@ -15,7 +15,7 @@ use labapi::NodeId;
 use labrpc::{MessageKind, Stage};
 use labrt::Runtime;
 
-pub(crate) use self::describe::{Quoted, Seconds, list};
+pub(crate) use self::describe::{Address, Quoted, Seconds, Text, list};
 use self::digest::Digest;
 pub use self::event::{Event, EventKind};
 pub(crate) use self::omitted::Omitted;
@@ -76,6 +76,16 @@ impl Recorder {
         objection
     }
 
+    /// The number of the next event.
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// Whether events still reach the monitors.
+    pub fn is_watching(&self) -> bool {
+        self.verdict.is_none()
+    }
+
     /// Keeps a log line among the events. Neither the digest nor the monitors see it.
     fn record_log(&mut self, kind: EventKind) {
         if self.verdict.is_none() {
@@ -85,6 +95,10 @@ impl Recorder {
     }
 
     fn keep(&mut self, event: Event) {
+        if self.capacity == 0 {
+            self.omitted.count += 1;
+            return;
+        }
         self.latest.push_back(event);
         if self.latest.len() > self.capacity
             && let Some(oldest) = self.latest.pop_front()
@@ -115,6 +129,8 @@ impl Recorder {
             ops: self.ops,
             digest: self.digest.finish(),
             events: std::mem::take(&mut self.latest).into(),
+            plan: None,
+            searched: None,
             omitted: std::mem::take(&mut self.omitted),
         }
     }

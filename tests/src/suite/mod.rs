@@ -10,13 +10,14 @@ mod part_2e;
 mod part_3a;
 mod part_3b;
 mod part_3c;
+mod searches;
 mod steps;
 
 use crate::Scenario;
 
 /// Every test of the lab, part by part. Within a part, the most pointed tests come first.
 pub fn suite() -> Vec<Scenario> {
-    [
+    let mut all = [
         part_2a::scenarios(),
         part_2b::scenarios(),
         part_2c::scenarios(),
@@ -25,6 +26,9 @@ pub fn suite() -> Vec<Scenario> {
         part_3a::scenarios(),
         part_3b::scenarios(),
         part_3c::scenarios(),
+        searches::scenarios(),
     ]
-    .concat()
+    .concat();
+    all.sort_by_key(Scenario::part);
+    all
 }

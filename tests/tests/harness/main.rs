@@ -4,6 +4,7 @@ mod catalogue;
 mod determinism;
 mod linearizability;
 mod monitors;
+mod plans;
 mod reference;
 mod verdicts;
 

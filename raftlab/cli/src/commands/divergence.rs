@@ -61,6 +61,9 @@ fn parting(first: &Outcome, second: &Outcome) -> String {
             .get(shared)
             .map_or("(the run has ended)".into(), |event| harmless(&event.to_string()))
     });
+    if shared == ours.len().max(theirs.len()) && first.run.searched.is_some() {
+        return "Two searches part in an earlier plan than the one that is shown.".into();
+    }
     let number = start.unwrap_or(0) + shared as u64;
     if one == other {
         format!("Two runs first part at event {number}, which carries other bytes:\n{one}")

@@ -1,6 +1,7 @@
 //! One file for each command, and here the options that they share.
 
 mod divergence;
+mod explore;
 mod replay;
 mod stress;
 mod test;
@@ -13,6 +14,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail};
 use labtrace::Runtime;
 
+pub use self::explore::Explore;
 pub use self::replay::Replay;
 pub use self::stress::Stress;
 pub use self::test::Test;
@@ -37,11 +39,11 @@ impl Build {
         }))
     }
 
-    /// Where timelines go unless the user says: among the other things that the build made.
-    fn timeline_folder(&self, program: &Program) -> PathBuf {
+    /// Where failures' files go unless the user says: among the other things that the build made.
+    fn target_folder(&self, program: &Program) -> PathBuf {
         // Cargo's test programs are in TARGET/PROFILE/deps.
         let target = program.path.ancestors().nth(3).filter(|_| self.program.is_none());
-        target.unwrap_or("target".as_ref()).join("timelines")
+        target.unwrap_or("target".as_ref()).to_owned()
     }
 }
 
@@ -69,11 +71,14 @@ impl Running {
     }
 
     fn threads(&self, runtime: Runtime) -> NonZero<usize> {
-        let cores = std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN);
         // Tests on real threads mostly sleep.
         let per_core = if runtime == Runtime::Real { 8 } else { 1 };
-        self.jobs.or(NonZero::new(cores.get() * per_core)).unwrap_or(cores)
+        self.jobs.or(NonZero::new(cores().get() * per_core)).unwrap_or_else(cores)
     }
+}
+
+fn cores() -> NonZero<usize> {
+    std::thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN)
 }
 
 /// The seed from the command line, or else the one that `cargo test` would use.

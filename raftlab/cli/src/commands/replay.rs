@@ -1,20 +1,21 @@
 //! `raftlab replay`: one run, event by event.
 
 use std::fmt::Write;
+use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use labtrace::{Event, Runtime, Trace};
+use anyhow::{Result, anyhow, ensure};
+use labtrace::{Event, Task, TestInfo, Trace};
 
 use super::{Build, divergence, exit_status, seed_or_default};
 use crate::causes::show_failure;
-use crate::process::{Job, Outcome, Worker};
+use crate::process::{Job, Outcome, Refused, Worker};
 use crate::selection::select_one;
 use crate::terminal::{BAD, NOTICE, QUOTED, grouped, harmless, show};
 use crate::timeline::{MAX_EVENTS, Timeline};
-use crate::values;
+use crate::{plans, values};
 
 const FILTERS: [&str; 5] = ["nodes", "from", "to", "last", "logs_only"];
 
@@ -26,10 +27,15 @@ Examples:
   raftlab replay rejoin_2b --seed 7 | less     the whole run
   raftlab replay rejoin_2b --html run.html     as a timeline, to open in a browser
   raftlab replay rejoin_2b --last 300ms        just before the failure
-  raftlab replay rejoin_2b --node n1 --from 1.2s --to 2s")]
+  raftlab replay rejoin_2b --node n1 --from 1.2s --to 2s
+  raftlab replay --plan bug.plan               a plan that `explore` found")]
 pub struct Replay {
     /// The test, or enough of its name to tell it apart
-    test: String,
+    #[arg(required_unless_present = "plan")]
+    test: Option<String>,
+    /// Carry out the plan in this file, instead of a test
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["test", "seed"])]
+    plan: Option<PathBuf>,
     /// The run's seed [default: LAB_SEED, or 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -63,18 +69,23 @@ impl Replay {
         ensure!(self.from.zip(self.to).is_none_or(|(from, to)| from <= to), "--from is after --to");
         ensure!(self.html.is_none() || self.html != self.json, "--html and --json name one file");
         let seed = seed_or_default(self.seed)?;
+        let task = self.task()?;
         let program = self.build.program()?;
         let mut worker = Worker::start(&program)?;
-        let tests = worker.tests()?;
-        let test = select_one(&tests, &self.test)?;
+        let test = self.test(&mut worker)?;
 
-        let job = Job { test: &test.name, seed, runtime: Runtime::Sim, trace: Some(MAX_EVENTS) };
-        let outcome = worker.run(job)?;
+        let job = Job { trace: Some(MAX_EVENTS), task: &task, ..Job::new(&test.name, seed) };
+        let mut outcome = worker.run(job).map_err(|error| match &self.plan {
+            // The reason begins with the line's number.
+            Some(file) if error.is::<Refused>() => anyhow!("{}:{error}", file.display()),
+            _ => error,
+        })?;
+        outcome.repeated_by = self.plan.as_deref().map(plans::replay_arguments);
         if let (Some(trace), None, None) = (&outcome.trace, &self.html, &self.json) {
             self.show_events(&outcome, trace);
         }
         show_failure(&outcome);
-        let timeline = Timeline::of(test, &outcome);
+        let timeline = Timeline::of(&test, &outcome);
         if let Some(path) = &self.html {
             timeline.write_page(path)?;
             show(format_args!("\nTimeline: {}", path.display()));
@@ -85,14 +96,38 @@ impl Replay {
         }
         let divergence = divergence::look_for(&program, worker, job, &outcome)?;
         if let Some(divergence) = &divergence {
-            show(format_args!("\n{NOTICE}This seed does not repeat.{NOTICE:#} {divergence}"));
+            let what = if self.plan.is_some() { "plan" } else { "seed" };
+            show(format_args!("\n{NOTICE}This {what} does not repeat.{NOTICE:#} {divergence}"));
         }
         Ok(exit_status(u64::from(outcome.run.failure().is_some() || divergence.is_some())))
     }
 
+    fn task(&self) -> Result<Task> {
+        let Some(file) = &self.plan else { return Ok(Task::Test) };
+        let text = plans::read(file)?;
+        let mut written = [&self.html, &self.json].into_iter().flatten().flat_map(fs::canonicalize);
+        let plan = fs::canonicalize(file).ok();
+        ensure!(written.all(|path| Some(path) != plan), "that would write over the plan");
+        Ok(Task::Plan(text))
+    }
+
+    fn test(&self, worker: &mut Worker) -> Result<TestInfo> {
+        if let Some(name) = &self.test {
+            return select_one(&worker.tests()?, name).cloned();
+        }
+        worker.require_explorer("replay --plan")?;
+        let purpose = "A plan that was kept in a file.".into();
+        Ok(TestInfo { name: "plan".into(), part: String::new(), purpose })
+    }
+
     fn show_events(&self, Outcome { run, .. }: &Outcome, trace: &Trace) {
         let seconds = |time: Option<Duration>| time.map(|time| time.as_secs_f64());
-        let from = seconds(self.from).or(seconds(self.last).map(|last| run.time - last));
+        // A search that passes has the time of all its plans, but only the last one's events.
+        let end = match trace.events.last() {
+            Some(last) if run.searched.is_some() && run.passed() => last.time,
+            _ => run.time,
+        };
+        let from = seconds(self.from).or(seconds(self.last).map(|last| end - last));
         let window = from.unwrap_or(0.0)..=seconds(self.to).unwrap_or(f64::MAX);
         let is_shown = |event: &&Event| {
             window.contains(&event.time)
@@ -107,10 +142,17 @@ impl Replay {
             .collect::<Vec<_>>();
 
         let mut lines = String::new();
+        if let Some(searched) = run.searched {
+            lines += &format!("[plan {} of the search, its last]\n", grouped(searched.plans));
+        }
         if trace.omitted > 0 {
             lines += &format!("[the first {} events are left out]\n", grouped(trace.omitted));
         }
-        for event in trace.events.iter().filter(is_shown) {
+        let mut shown = trace.events.iter().filter(is_shown).peekable();
+        if shown.peek().is_none() {
+            lines += "[no event matches these options]\n";
+        }
+        for event in shown {
             let line = harmless(&event.to_string());
             let _ = if event.is_log() {
                 writeln!(lines, " {QUOTED}{line}{QUOTED:#}")
@@ -120,6 +162,6 @@ impl Replay {
                 writeln!(lines, " {line}")
             };
         }
-        show(if lines.is_empty() { "[no event matches these options]\n" } else { &lines });
+        show(lines);
     }
 }

@@ -70,7 +70,7 @@ impl Stress {
 
         process::catch_interrupts()?;
         let began = Instant::now();
-        let job = |seed, test| Job { test, seed, runtime, trace: None };
+        let job = |seed, test| Job { runtime, ..Job::new(test, seed) };
         let jobs = (self.shard.of(first..=last))
             .flat_map(|seed| tests.iter().map(move |test| job(seed, &test.name)))
             .take_while(|_| self.duration.is_none_or(|duration| began.elapsed() < duration));

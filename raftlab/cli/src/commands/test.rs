@@ -15,7 +15,7 @@ use super::{Build, Running, exit_status, seed_or_default};
 use crate::causes::Causes;
 use crate::process::{self, Job, Outcome, Program, Runner};
 use crate::selection::select;
-use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, progress_bar, show};
+use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, progress_bar, show, warn};
 use crate::timeline::{self, MAX_EVENTS, Timeline};
 
 #[derive(Debug, clap::Args)]
@@ -69,13 +69,14 @@ impl Test {
         process::catch_interrupts()?;
         let (began, bar) = (Instant::now(), progress_bar(tests.len() as u64));
         let mut outcomes: Vec<Option<Outcome>> = vec![None; tests.len()];
-        let folder = self.timelines.unwrap_or_else(|| self.build.timeline_folder(&program));
+        let folder =
+            self.timelines.unwrap_or_else(|| self.build.target_folder(&program).join("timelines"));
         process::in_parallel(
             self.running.threads(runtime),
             tests.iter().enumerate(),
             || {
                 |(at, test): (usize, &&TestInfo)| {
-                    let job = Job { test: &test.name, seed, runtime, trace: None };
+                    let job = Job { runtime, ..Job::new(&test.name, seed) };
                     Ok((at, run_and_draw(&program, test, job, &folder)?))
                 }
             },
@@ -128,10 +129,10 @@ fn run_and_draw(
     // An earlier run's page would mislead.
     let _ = fs::remove_file(&page);
     if outcome.run.failure().is_some() {
-        timeline::add_trace(&mut outcome, program, MAX_EVENTS)?;
+        timeline::add_trace(&mut outcome, program, job.task, MAX_EVENTS)?;
         match Timeline::of(test, &outcome).write_page(&page) {
             Ok(()) => outcome.timeline = Some(page),
-            Err(error) => anstream::eprintln!("{NOTICE}warning:{NOTICE:#} {error:#}"),
+            Err(error) => warn(&error),
         }
     }
     Ok(Outcome { trace: None, ..outcome })

@@ -3,6 +3,7 @@
 mod limits;
 mod output;
 mod pool;
+mod runner;
 mod worker;
 
 use std::ffi::OsString;
@@ -11,13 +12,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use anyhow::Result;
-use labtrace::{Run, Runtime, TestInfo, Trace};
+use labtrace::{Run, Runtime, Task, TestInfo, Trace};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 pub use self::limits::{Breach, Limits, Usage, Watch, children};
 use self::output::Tail;
 pub use self::pool::in_parallel;
-pub use self::worker::{Runner, Worker};
+pub use self::runner::Runner;
+pub use self::worker::Worker;
+use crate::terminal::own_name;
 
 /// How to start a worker: a test program whose `main` is `labtest::main`.
 #[derive(Clone, Debug)]
@@ -58,6 +61,15 @@ pub struct Job<'a> {
     pub runtime: Runtime,
     /// Asks for a trace of the last so many events.
     pub trace: Option<usize>,
+    /// What is to be done.
+    pub task: &'a Task,
+}
+
+impl<'a> Job<'a> {
+    /// A simulated run of `test`, with no trace.
+    pub fn new(test: &'a str, seed: u64) -> Self {
+        Self { test, seed, runtime: Runtime::Sim, trace: None, task: &Task::Test }
+    }
 }
 
 /// What came of a job. A worker's death is a failed run.
@@ -73,7 +85,39 @@ pub struct Outcome {
     pub is_spent: bool,
     /// Where its timeline is, if one was written.
     pub timeline: Option<PathBuf>,
+    /// The arguments that repeat it, if its test and seed do not.
+    pub repeated_by: Option<String>,
 }
+
+impl Outcome {
+    /// The command that runs it again.
+    pub(crate) fn command(&self) -> String {
+        match &self.repeated_by {
+            Some(arguments) => format!("{} {arguments}", own_name()),
+            None => self.run.command(own_name()),
+        }
+    }
+
+    /// That command in a sentence.
+    pub(crate) fn advice(&self) -> String {
+        match self.repeated_by {
+            Some(_) => format!("Replay: {}", self.command()),
+            None => self.run.advice(own_name()),
+        }
+    }
+}
+
+/// The error of a job that its worker could make no sense of, with the reason.
+#[derive(Debug)]
+pub struct Refused(pub String);
+
+impl std::fmt::Display for Refused {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Refused {}
 
 /// The error of work that Ctrl-C cut short.
 #[derive(Debug)]

@@ -9,12 +9,13 @@ use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use labtrace::{Answer, Failure, Greeting, Order, Run, Runtime, TestInfo, Verdict};
+use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Runtime, TestInfo, Verdict};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::limits::{Breach, Watch};
-use super::{Interrupted, Job, Limits, Outcome, Program, Tail, is_interrupted};
+use super::{Interrupted, Job, Limits, Outcome, Program, Refused, Tail, Usage, is_interrupted};
+use crate::terminal::harmless;
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
 /// A line holds at most a trace, and those are bounded.
@@ -38,6 +39,7 @@ enum Silence {
     Ended,
     Garbled,
     Breach(Breach),
+    Refused(String),
     Interrupted,
 }
 
@@ -72,6 +74,24 @@ impl Worker {
 
     /// The tests that it has.
     pub fn tests(&mut self) -> Result<Vec<TestInfo>> {
+        Ok(self.greeting()?.tests)
+    }
+
+    /// Fails if the program is too old for `command`, which gives it a task other than a test.
+    pub(crate) fn require_explorer(&mut self, command: &str) -> Result<()> {
+        ensure!(
+            self.greeting()?.has_explorer,
+            "`{command}` needs a newer handout: this one's tests have no explorer"
+        );
+        Ok(())
+    }
+
+    /// Bytes of resident memory, where the system tells.
+    pub(super) fn memory(&self) -> Option<u64> {
+        Usage::of(self.process.id()).map(|usage| usage.memory)
+    }
+
+    fn greeting(&mut self) -> Result<Greeting> {
         let greeting = match self.await_greeting() {
             Err(Silence::Interrupted) => bail!(Interrupted),
             line => line.ok().and_then(|line| serde_json::from_slice::<Greeting>(line).ok()),
@@ -81,10 +101,10 @@ impl Worker {
             format!("the test program did not list its tests. It printed:\n{}", self.output.take())
         })?;
         ensure!(greeting.version <= labtrace::VERSION, "this lab needs a later raftlab");
-        Ok(greeting.tests)
+        Ok(greeting)
     }
 
-    /// Makes one run. The only error is [`Interrupted`].
+    /// Makes one run. The only errors are [`Interrupted`] and [`Refused`].
     pub fn run(&mut self, job: Job<'_>) -> Result<Outcome> {
         let (run, trace) = match self.ask(job) {
             Ok(Answer { run, trace, is_spent, .. }) => {
@@ -99,6 +119,7 @@ impl Worker {
             output: self.output.take(),
             is_spent: self.is_spent,
             timeline: None,
+            repeated_by: None,
         })
     }
 
@@ -109,13 +130,20 @@ impl Worker {
         Ok(self.greeting.as_deref().unwrap_or_default())
     }
 
-    fn ask(&mut self, Job { test, seed, runtime, trace }: Job<'_>) -> Result<Answer, Silence> {
+    fn ask(&mut self, job: Job<'_>) -> Result<Answer, Silence> {
+        let Job { test, seed, runtime, trace, task } = job;
         self.await_greeting()?;
         let ticket = RandomState::new().hash_one(seed);
-        let order = Order { ticket, test: test.into(), seed, runtime, trace };
+        let order = Order { ticket, test: test.into(), seed, runtime, trace, task: task.clone() };
         self.socket.write_all(&labtrace::to_line(&order)).map_err(|_| Silence::Ended)?;
-        let answer = serde_json::from_slice::<Answer>(&self.read_line(runtime)?).ok();
-        answer.filter(|answer| answer.ticket == ticket).ok_or(Silence::Garbled)
+        let line = self.read_line(runtime)?;
+        let answer = serde_json::from_slice::<Answer>(&line).ok();
+        answer.filter(|answer| answer.ticket == ticket).ok_or_else(
+            || match serde_json::from_slice::<Refusal>(&line) {
+                Ok(refusal) if refusal.ticket == ticket => Silence::Refused(refusal.refusal),
+                _ => Silence::Garbled,
+            },
+        )
     }
 
     fn read_line(&mut self, runtime: Runtime) -> Result<Vec<u8>, Silence> {
@@ -180,6 +208,7 @@ impl Worker {
         let status = self.end().map_or("unknown".into(), |status| status.to_string());
         let ((rule, rule_text), message) = match silence {
             Silence::Interrupted => bail!(Interrupted),
+            Silence::Refused(reason) => bail!(Refused(harmless(&reason))),
             Silence::Ended => (SURVIVES, format!("The test process ended in mid-run ({status}).")),
             Silence::Garbled => (SURVIVES, "Something wrote to the channel for results.".into()),
             Silence::Breach(breach) => (LIMITS, format!("The test process {breach}.")),
@@ -187,8 +216,9 @@ impl Worker {
         let (rule, rule_text) = (rule.into(), rule_text.into());
         let greeting = self.greeting.as_deref().and_then(|line| serde_json::from_slice(line).ok());
         let source = greeting.and_then(|mut greeting: Greeting| greeting.sources.remove(job.test));
-        let (node, evidence) = (None, Vec::new());
-        let failure = Failure { rule, rule_text, message, node, evidence, lead_up: false, source };
+        let (node, evidence, plan) = (None, Vec::new(), None);
+        let failure =
+            Failure { rule, rule_text, message, node, evidence, lead_up: false, source, plan };
         Ok(Run {
             test: job.test.into(),
             seed: job.seed,
@@ -199,6 +229,7 @@ impl Worker {
             bytes: 0,
             ops: 0,
             digest: String::new(),
+            searched: None,
         })
     }
 }
@@ -206,38 +237,5 @@ impl Worker {
 impl Drop for Worker {
     fn drop(&mut self) {
         self.end();
-    }
-}
-
-/// Makes runs one after another, and starts a new worker whenever it needs one.
-pub struct Runner<'a> {
-    program: &'a Program,
-    runs_per_worker: usize,
-    worker: Option<(Worker, usize)>,
-}
-
-impl<'a> Runner<'a> {
-    /// With one run for each worker, no global variable of a solution can outlive a run.
-    pub fn new(program: &'a Program, runs_per_worker: usize) -> Self {
-        Self { program, runs_per_worker, worker: None }
-    }
-
-    /// Makes one run.
-    pub fn run(&mut self, job: Job<'_>) -> Result<Outcome> {
-        let (mut worker, runs) = match self.worker.take() {
-            Some(used) => used,
-            None => (Worker::start(self.program)?, 0),
-        };
-        let outcome = worker.run(job)?;
-        // A solution that leaks a little in each run must not be blamed for the sum.
-        let is_bloated = || {
-            let usage = super::Usage::of(worker.process.id());
-            usage.is_some_and(|usage| usage.memory > self.program.limits.memory / 8)
-        };
-        if !worker.is_spent && runs + 1 < self.runs_per_worker && (runs % 16 != 15 || !is_bloated())
-        {
-            self.worker = Some((worker, runs + 1));
-        }
-        Ok(outcome)
     }
 }

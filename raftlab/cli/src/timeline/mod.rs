@@ -4,12 +4,11 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use labtrace::{Event, Run, TestInfo};
+use labtrace::{Event, Run, Task, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
 use crate::process::{Job, Outcome, Program, Runner};
-use crate::terminal::own_name;
 
 /// Of a longer run, only the last so many events are kept.
 pub const MAX_EVENTS: usize = 250_000;
@@ -42,11 +41,16 @@ const MODULES: &[&str] = &[
 ];
 
 /// Repeats an untraced run for its last `events`, unless it ended its process or does not repeat.
-pub fn add_trace(outcome: &mut Outcome, program: &Program, events: usize) -> Result<()> {
+pub fn add_trace(
+    outcome: &mut Outcome,
+    program: &Program,
+    task: &Task,
+    events: usize,
+) -> Result<()> {
     let Run { ref test, seed, runtime, ref digest, .. } = outcome.run;
     if outcome.trace.is_none() && !digest.is_empty() {
         let again =
-            Runner::new(program, 1).run(Job { test, seed, runtime, trace: Some(events) })?;
+            Runner::new(program, 1).run(Job { test, seed, runtime, trace: Some(events), task })?;
         outcome.trace = again.trace.filter(|_| again.run.digest == *digest);
     }
     Ok(())
@@ -121,10 +125,8 @@ impl<'a> Timeline<'a> {
             None => run.failure().map_or(&[][..], |failure| &failure.evidence),
         };
         let (run, replay) = match self.shows_seed {
-            true => (run.clone(), run.command(own_name())),
-            false => {
-                (Run { seed: 0, digest: String::new(), ..run.clone() }, "a secret seed".into())
-            }
+            true => (run.clone(), self.outcome.command()),
+            false => (unrepeatable(run), "a secret seed".into()),
         };
         Document {
             version: labtrace::VERSION,
@@ -137,6 +139,14 @@ impl<'a> Timeline<'a> {
             events: events.iter().map(shown).collect(),
         }
     }
+}
+
+fn unrepeatable(run: &Run) -> Run {
+    let mut run = Run { seed: 0, digest: String::new(), ..run.clone() };
+    if let Verdict::Failed { failure } = &mut run.verdict {
+        failure.plan = None;
+    }
+    run
 }
 
 fn brief(event: &Event) -> Brief<'_> {
@@ -159,7 +169,7 @@ fn without_imports(module: &str) -> String {
     script
 }
 
-fn write(path: &Path, contents: &str) -> Result<()> {
+pub(crate) fn write(path: &Path, contents: &str) -> Result<()> {
     let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
     folder
         .and_then(|()| fs::write(path, contents))

@@ -13,7 +13,9 @@ export const FIRST_CLIENT = 1000;
 export function buildModel(trace) {
   const events = [...(trace.setting ?? []), ...trace.events];
   const start = trace.omitted ? (trace.events[0]?.time ?? 0) : 0;
-  const end = Math.max(start + 0.001, trace.run.time || 0, events.at(-1)?.time ?? 0);
+  // A search that passes has the time of all its plans, but only the last one's events.
+  const time = trace.run.searched && !trace.run.failure ? 0 : trace.run.time || 0;
+  const end = Math.max(start + 0.001, time, events.at(-1)?.time ?? 0);
   const { flights, flightAt } = pairFlights(events);
   const { clients, operationAt } = pairOperations(events, new Set(trace.unordered), end);
   const tenures = traceTenures(events, flightAt);

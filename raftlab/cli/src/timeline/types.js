@@ -22,7 +22,7 @@
 
 /**
  * @typedef {object} Trace
- * @property {{test: string, verdict: string, time: number, reason?: string, failure?: Failure}} run
+ * @property {{test: string, verdict: string, time: number, searched?: object, reason?: string, failure?: Failure}} run
  * @property {string} purpose
  * @property {string} replay
  * @property {TraceEvent[]} events

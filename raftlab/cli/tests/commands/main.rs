@@ -1,5 +1,7 @@
 //! The commands as a student runs them, on solutions that are right, wrong and unruly.
 
+mod explore;
+mod plans;
 mod replay;
 mod solutions;
 mod stress;
@@ -30,9 +32,17 @@ fn main() -> ExitCode {
             Ok(())
         })
     };
-    let trials = [test::TESTS, stress::TESTS, replay::TESTS, timeline::TESTS, worker::TESTS]
-        .into_iter()
-        .flatten()
-        .map(trial);
+    let trials = [
+        test::TESTS,
+        stress::TESTS,
+        explore::TESTS,
+        replay::TESTS,
+        plans::TESTS,
+        timeline::TESTS,
+        worker::TESTS,
+    ]
+    .into_iter()
+    .flatten()
+    .map(trial);
     libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit_code()
 }

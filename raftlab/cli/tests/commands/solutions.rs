@@ -7,21 +7,71 @@ use std::os::fd::AsFd;
 use std::process::{self, ExitCode};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use labapi::NodeId;
+use labapi::{Bytes, Index, NodeId, NotLeader, Raft, RaftSetup, Slot, State};
 use labrt::sync::Mutex;
 use labrt::thread::sleep;
 use labrt::{Node, rand};
-use labtest::{Lab, Rule, ensure, ms, scenario};
+use labtest::{Lab, Rule, Solution, ensure, ms, scenario};
 use rustix::process::{Signal, getpid, kill_process};
 use specimens::Specimen;
 
-/// Names a specimen, or is `unruly`.
+/// Names a specimen, or one of the programs in [`serve`].
 pub const VARIABLE: &str = "COMMANDS_TEST_SOLUTION";
 
 pub fn serve(name: &str) -> ExitCode {
-    if let Some(specimen) = Specimen::named(name) {
-        return labtest::main(&specimen.solution(), &labtest::suite());
+    let solution = match name {
+        "unruly" => return serve_unruly_tests(),
+        "released" => return greet_as_the_first_release(),
+        "unwritten" => that_starts_by(|_| panic!("nothing is written")),
+        "aborting" => that_starts_by(|_| process::abort()),
+        "counting" => that_starts_by(|setup| {
+            static STARTS: AtomicU64 = AtomicU64::new(1);
+            let starts = STARTS.fetch_add(1, Ordering::Relaxed);
+            setup.persister.save_state(vec![0; starts as usize]);
+            panic!("nothing more is written");
+        }),
+        "bloated" => {
+            black_box(vec![1_u8; 100_000_000].leak());
+            Specimen::named("plain").unwrap().solution()
+        }
+        _ => Specimen::named(name).unwrap().solution(),
+    };
+    labtest::main(&solution, &labtest::suite())
+}
+
+/// A Raft that never gets further than `start`.
+fn that_starts_by(start: fn(RaftSetup) -> Never) -> Solution {
+    Solution::new(move |setup| Ok(start(setup)))
+}
+
+enum Never {}
+
+impl Raft for Never {
+    fn start(&self, _: Bytes) -> Result<Slot, NotLeader> {
+        match *self {}
     }
+
+    fn state(&self) -> State {
+        match *self {}
+    }
+
+    fn snapshot(&self, _: Index, _: Bytes) {}
+
+    fn kill(&self) {}
+}
+
+fn greet_as_the_first_release() -> ExitCode {
+    send(r#"{"version":1,"tests":[{"name":"rejoin_2b","part":"2B","purpose":""}]}"#);
+    ExitCode::SUCCESS
+}
+
+/// Writes a line to the channel for results.
+fn send(line: &str) {
+    let channel = std::io::stdin().as_fd().try_clone_to_owned().unwrap();
+    std::fs::File::from(channel).write_all(format!("{line}\n").as_bytes()).unwrap();
+}
+
+fn serve_unruly_tests() -> ExitCode {
     let scenarios = [
         scenario!(aborts_2a, ""),
         scenario!(exits_2a, ""),
@@ -78,9 +128,7 @@ fn hogs_2a(_: &Lab) {
 fn forges_2a(_: &Lab) {
     let run = r#""test":"forges_2a","seed":1,"runtime":"sim","verdict":"passed","time":1,"#;
     let counts = r#""rpcs":0,"bytes":0,"ops":0,"digest":"0""#;
-    let answer = format!(r#"{{"ticket":0,"run":{{{run}{counts}}},"is_spent":false}}"#) + "\n";
-    let channel = std::io::stdin().as_fd().try_clone_to_owned().unwrap();
-    std::fs::File::from(channel).write_all(answer.as_bytes()).unwrap();
+    send(&format!(r#"{{"ticket":0,"run":{{{run}{counts}}},"is_spent":false}}"#));
 }
 
 fn passes_2a(_: &Lab) {}

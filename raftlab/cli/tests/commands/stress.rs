@@ -1,11 +1,9 @@
 use std::process::Stdio;
 use std::time::Duration;
 
-use labcli::process::Usage;
-use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use crate::support::{Shown, command_on, run};
+use crate::support::{command_on, interrupt, run};
 
 crate::tests![
     failures_are_grouped_by_cause_with_the_shortest_run,
@@ -71,15 +69,8 @@ fn shards_split_the_seeds_between_them() {
 fn an_interrupt_shows_what_was_found() {
     let mut command = command_on("unruly", "stress sometimes --for 10m");
     let stress = command.stdout(Stdio::piped()).spawn().unwrap();
-    // Processor time shows that runs are being made, however busy the machine is.
-    let has_worked = || Usage::of(stress.id()).is_none_or(|used| used.cpu.as_millis() > 500);
-    while {
-        std::thread::sleep(Duration::from_secs(1));
-        !has_worked()
-    } {}
-    kill_process(Pid::from_child(&stress), Signal::INT).unwrap();
-    let shown = Shown::from(stress.wait_with_output().unwrap());
-    let shown = shown.expect(1, &["Interrupted after", "rolled a zero", "rolled a one"]);
+    let shown =
+        interrupt(stress).expect(1, &["Interrupted after", "rolled a zero", "rolled a one"]);
     assert!(!shown.out.contains("process-survives"), "{}", shown.out);
 }
 

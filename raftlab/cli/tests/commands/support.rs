@@ -1,8 +1,12 @@
 //! Runs the command.
 
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output};
+use std::time::Duration;
 
+use labcli::process::Usage;
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
+use tempfile::TempDir;
 
 use crate::solutions;
 
@@ -26,6 +30,22 @@ pub fn command_on(solution: &str, words: &str) -> Command {
 
 pub fn run(solution: &str, words: &str) -> Shown {
     command_on(solution, words).output().unwrap().into()
+}
+
+pub fn run_in(folder: &TempDir, solution: &str, words: &str) -> Shown {
+    command_on(solution, words).current_dir(folder).output().unwrap().into()
+}
+
+/// Presses Ctrl-C once `command` has made some runs.
+pub fn interrupt(command: Child) -> Shown {
+    // Processor time shows that runs are being made, however busy the machine is.
+    let has_worked = || Usage::of(command.id()).is_none_or(|used| used.cpu.as_millis() > 500);
+    while {
+        std::thread::sleep(Duration::from_secs(1));
+        !has_worked()
+    } {}
+    kill_process(Pid::from_child(&command), Signal::INT).unwrap();
+    command.wait_with_output().unwrap().into()
 }
 
 #[derive(Debug)]

@@ -2,7 +2,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::support::{Shown, command_on, run};
+use crate::support::{run, run_in};
 
 crate::tests![
     test_writes_a_page_for_each_failure_and_removes_a_stale_one,
@@ -15,8 +15,8 @@ crate::tests![
 
 fn replay(solution: &str, test: &str, flag: &str) -> String {
     let folder = tempfile::tempdir().unwrap();
-    let mut command = command_on(solution, &format!("replay {test} {flag} new-folder/run"));
-    Shown::from(command.current_dir(&folder).output().unwrap()).expect(1, &["new-folder/run"]);
+    let words = format!("replay {test} {flag} new-folder/run");
+    run_in(&folder, solution, &words).expect(1, &["new-folder/run"]);
     fs::read_to_string(folder.path().join("new-folder/run")).unwrap()
 }
 
@@ -30,9 +30,7 @@ fn events(list: &Value) -> impl Iterator<Item = &Value> {
 
 fn test_writes_a_page_for_each_failure_and_removes_a_stale_one() {
     let folder = tempfile::tempdir().unwrap();
-    let test = |solution, words| {
-        Shown::from(command_on(solution, words).current_dir(&folder).output().unwrap())
-    };
+    let test = |solution, words| run_in(&folder, solution, words);
     let pages = || fs::read_dir(folder.path().join("target/timelines")).unwrap().count();
     let words = "test vote_survives_2c own_vote_survives_2c basic_agree";
     test("vote_not_persisted", words).expect(1, &["Timeline: target/timelines/", "-seed-1.html"]);

@@ -4,7 +4,6 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use labcli::process::{Job, Program, Worker};
-use labtrace::Runtime;
 
 crate::tests![a_listing_that_fails_shows_the_output, a_run_that_never_begins_shows_the_output];
 
@@ -23,6 +22,6 @@ fn a_listing_that_fails_shows_the_output() {
 }
 
 fn a_run_that_never_begins_shows_the_output() {
-    let job = Job { test: "any_2a", seed: 1, runtime: Runtime::Sim, trace: None };
+    let job = Job::new("any_2a", 1);
     assert_eq!(ended_worker().run(job).unwrap().output, "last words\n");
 }

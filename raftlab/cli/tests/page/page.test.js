@@ -29,6 +29,16 @@ test("a failure opens at the violation, with its rule, evidence, reply and logs"
   assert.ok((await selected(page)).includes(failure.evidence[0].text));
 });
 
+test("a search shows one plan, on that plan's clock", async (t) => {
+  for (const solution of ["plain", "even_vote_quorum"]) {
+    const page = await open(t, solution, "explore_2a");
+    const { events } = await trace(page);
+    assert.equal(events.filter(({ kind }) => kind === "cluster").length, 1);
+    const { to, arrows } = await drawn(page);
+    assert.ok(arrows > 0 && to < 2 * events.at(-1).time);
+  }
+});
+
 test("entries that the wire has not shown are unknown", async (t) => {
   const page = await open(t, "plain", "vote_needs_up_to_date_log_2b");
   await page.keyboard.press("End");

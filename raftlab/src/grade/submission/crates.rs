@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::text::{normalise, quote};
+use labcli::text::normalise;
+
+use super::text::quote;
 use super::tree::{Entry, Tree, join, split};
 use super::{Submission, manifest};
 use crate::handout::{Files, Lab};

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use labcli::text::normalise;
 use toml_edit::{DocumentMut, Item};
 
-use super::text::{normalise, quote};
+use super::text::quote;
 use super::tree::{Tree, join, split};
 
 /// The manifest in `folder`, if there is one.

@@ -2,6 +2,7 @@
 
 mod elections;
 mod faults;
+mod inputs;
 mod races;
 mod terms;
 mod timers;
@@ -16,6 +17,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         timers::scenarios(),
         races::scenarios(),
         elections::scenarios(),
+        inputs::scenarios(),
         faults::scenarios(),
     ]
     .concat()

@@ -3,9 +3,10 @@
 use labapi::Term;
 use labapi::rpc::{AppendEntries, RequestVote};
 use labrt::thread::sleep;
+use labrt::time::Duration;
 
 use crate::suite::steps::script::*;
-use crate::{Lab, Rule, Scenario, ensure, ms, scenario, secs};
+use crate::{Lab, Rule, Scenario, Sent, ensure, ms, scenario, secs};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
@@ -22,6 +23,16 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         ),
         scenario!(stale_leader_leaves_timer_2a, [ELECTION_TIMER], "An old leader delays nobody."),
         scenario!(candidate_tries_again_2a, [ELECTION_PROGRESS], "No answer means a new election."),
+        scenario!(
+            timeouts_are_drawn_afresh_2a,
+            [RANDOM_TIMEOUTS],
+            "Each election has a new timeout, within the limits."
+        ),
+        scenario!(
+            heartbeats_are_regular_2a,
+            [STABLE_LEADER],
+            "In a second leadership as in the first."
+        ),
         scenario!(silent_peer_delays_nothing_2a, [PARALLEL_RPCS], "One peer never answers."),
         scenario!(
             winner_announces_at_once_2a,
@@ -79,6 +90,56 @@ fn candidate_tries_again_2a(lab: &Lab) {
     }
     pass_everything(script);
     script.elect(&[N1, N2]);
+}
+
+fn timeouts_are_drawn_afresh_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    (0..25).for_each(|_| _ = script.await_campaign());
+    let mut campaigns = script.sent::<RequestVote>();
+    campaigns.dedup_by_key(|sent| sent.request.term);
+    let (shortest, longest) = range_of_gaps(&campaigns);
+    let seen = format!("n0 got no votes, and stood again after {shortest:.0?} to {longest:.0?}");
+    // A design may look at its timer only now and then, or only once in each timeout.
+    ensure!(
+        script,
+        shortest >= ms(250) && longest <= ms(2200),
+        Rule::ELECTION_TIMER,
+        "{seen}. A timeout is from 300 ms to 1 s."
+    );
+    ensure!(
+        script,
+        longest - shortest > ms(5),
+        Rule::RANDOM_TIMEOUTS,
+        "{seen}. Draw a new timeout each time."
+    );
+}
+
+fn heartbeats_are_regular_2a(lab: &Lab) {
+    let script = &lab.script(3);
+    for _leadership in 0..3 {
+        let term = script.elect(&[N1, N2]);
+        sleep(secs(2));
+        for peer in [N1, N2] {
+            let mut heartbeats = script.sent::<AppendEntries>();
+            heartbeats.retain(|sent| (sent.to, sent.request.term) == (peer, Term(term)));
+            // Designs send a few more than that as they begin.
+            let (count, (_, longest)) = (heartbeats.len(), range_of_gaps(&heartbeats));
+            ensure!(
+                script,
+                (10..=60).contains(&count) && longest <= ms(200),
+                Rule::STABLE_LEADER,
+                "in its first 2 s as the leader of term {term}, n0 sent {peer} {count} heartbeats, \
+                 up to {longest:.0?} apart. They must be 50 to 150 ms apart."
+            );
+        }
+        depose(script, term + 100);
+    }
+}
+
+/// The shortest and the longest time from one request to the next.
+fn range_of_gaps<R>(requests: &[Sent<R>]) -> (Duration, Duration) {
+    let gaps = requests.windows(2).map(|pair| pair[1].time - pair[0].time);
+    (gaps.clone().min().unwrap_or_default(), gaps.max().unwrap_or_default())
 }
 
 fn silent_peer_delays_nothing_2a(lab: &Lab) {

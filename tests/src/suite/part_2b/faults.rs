@@ -2,7 +2,10 @@
 
 use labrt::thread::sleep;
 
-use crate::suite::steps::cluster::{SIZES, depose_leaders, echoing, halve, keep_busy};
+use crate::suite::steps::cluster::{
+    SIZES, depose_leaders, echoing, halve, keep_busy, lose_each_followers_replies,
+};
+use crate::suite::steps::inputs::agree_on_bursts;
 use crate::suite::steps::storm::replicate_through_a_storm;
 use crate::{Lab, Rule, Scenario, ensure, ms, scenario, secs};
 
@@ -19,6 +22,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "A leader that sends but cannot hear commits nothing."
         ),
         scenario!(
+            unheard_followers_2b,
+            [AGREEMENT_PROGRESS],
+            "A follower whose replies were lost for seconds, under load, catches up."
+        ),
+        scenario!(
             bridge_partition_2b,
             [STATE_MACHINE_SAFETY],
             "Two sides that share one node never commit different entries."
@@ -32,6 +40,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             slow_service_2b,
             [APPLY_ORDER, STABLE_LEADER],
             "Entries reach a slow service in order, it may call Raft, and the leader stays."
+        ),
+        scenario!(
+            stopped_services_2b,
+            [CALLS_RETURN, APPLY_ORDER],
+            "Bursts commit while no service receives, and reach them and a laggard later."
         ),
         scenario!(
             random_faults_2b,
@@ -74,6 +87,10 @@ fn one_way_partitions_2b(lab: &Lab) {
     cluster.agree(3);
 }
 
+fn unheard_followers_2b(lab: &Lab) {
+    lose_each_followers_replies(&lab.cluster(3));
+}
+
 fn bridge_partition_2b(lab: &Lab) {
     let cluster = lab.cluster(5);
     for _ in 0..2 {
@@ -109,6 +126,34 @@ fn slow_service_2b(lab: &Lab) {
         "the term went from {term} to {later} while the services were slow to receive. \
          Heartbeats must not wait for the apply channel."
     );
+}
+
+fn stopped_services_2b(lab: &Lab) {
+    let cluster = lab.cluster(3);
+    cluster.agree(3);
+    let ([leader, follower, laggard], term) =
+        (cluster.from(cluster.leader()), cluster.common_term());
+    let witnesses =
+        [leader, follower].map(|node| cluster.controls(node).expect("it is up").witness);
+    witnesses.iter().for_each(|witness| witness.gates().service.close());
+    for _ in 0..60 {
+        (0..20).for_each(|_| _ = cluster.start(leader, cluster.new_command()));
+        sleep(ms(50));
+    }
+    let later = cluster.common_term();
+    ensure!(
+        lab,
+        later == term,
+        Rule::STABLE_LEADER,
+        "the term went from {term} to {later} while two services received nothing, and 1,200 entries waited for them."
+    );
+    witnesses.iter().for_each(|witness| witness.gates().open());
+    cluster.agree(3);
+
+    cluster.disconnect(laggard);
+    agree_on_bursts(&cluster, 2, || {});
+    cluster.connect(laggard);
+    cluster.agree(3);
 }
 
 fn random_faults_2b(lab: &Lab) {

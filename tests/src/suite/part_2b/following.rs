@@ -1,6 +1,7 @@
 //! A follower's log (§5.3).
 
 use crate::suite::steps::script::*;
+use crate::suite::steps::succession::follow_random_leaders;
 use crate::{Lab, Rule, Scenario, ensure, ms, scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
@@ -36,6 +37,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "Each of six logs is repaired."
         ),
         scenario!(slow_service_gets_order_2b, [APPLY_ORDER], "Quick commits queue up in order."),
+        scenario!(
+            random_leaders_2b,
+            [KEEP_ENTRIES, FOLLOWER_COMMIT],
+            "Sixty lines of leaders send appends that begin and end anywhere."
+        ),
     ]
 }
 
@@ -183,4 +189,8 @@ fn slow_service_gets_order_2b(lab: &Lab) {
         Rule::APPLY_ORDER,
         "30 appends in a row each committed two entries",
     );
+}
+
+fn random_leaders_2b(lab: &Lab) {
+    follow_random_leaders(lab);
 }

@@ -4,6 +4,7 @@ mod agreement;
 mod commitment;
 mod faults;
 mod following;
+mod inputs;
 mod leading;
 mod races;
 mod voting;
@@ -18,6 +19,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         commitment::scenarios(),
         races::scenarios(),
         agreement::scenarios(),
+        inputs::scenarios(),
         faults::scenarios(),
     ]
     .concat()

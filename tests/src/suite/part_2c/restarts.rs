@@ -1,9 +1,8 @@
 //! What must survive a restart (Figure 2, "Persistent state").
 
-use labapi::Term;
-
 use crate::suite::steps::script::*;
-use crate::{Lab, Rule, Scenario, Script, ensure, scenario};
+use crate::suite::steps::succession::follow_random_leaders;
+use crate::{Lab, Rule, Scenario, Script, scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
@@ -35,17 +34,12 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             [RESTART, SAVE_VOTE, SAVE_LOG],
             "No promise precedes its save."
         ),
+        scenario!(
+            random_leaders_2c,
+            [SAVE_LOG],
+            "Lines of random leaders, with restarts in between."
+        ),
     ]
-}
-
-fn expect_term(script: &Script, term: u64, setting: &str) {
-    let found = script.state().term;
-    ensure!(
-        script,
-        found >= Term(term),
-        Rule::SAVE_TERM,
-        "{setting}. Expected it to come back in term {term} or later, but it is in term {found}."
-    );
 }
 
 fn expect_term_survives(script: &Script, term: u64, source: &str) {
@@ -189,4 +183,8 @@ fn crash_at_every_write_2c(lab: &Lab) {
         );
         has_crashed
     });
+}
+
+fn random_leaders_2c(lab: &Lab) {
+    follow_random_leaders(lab);
 }

@@ -3,7 +3,8 @@
 use labrt::rand::random_range;
 
 use crate::suite::steps::cluster::{
-    SIZES, crash_at_each_write, depose_leaders, echoing, keep_busy, outlive_a_restart,
+    SIZES, Slow, crash_amid_slow_writes, crash_at_each_write, depose_leaders, echoing, keep_busy,
+    lose_each_followers_replies, outlive_a_restart,
 };
 use crate::suite::steps::storm::replicate_through_a_storm;
 use crate::{Lab, Scenario, ms, scenario};
@@ -21,6 +22,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "Appends and snapshots come twice, or seconds late, into compacted logs."
         ),
         scenario!(
+            unheard_followers_2d,
+            [SEND_SNAPSHOT, AGREEMENT_PROGRESS],
+            "A follower whose replies to snapshots were lost for seconds catches up."
+        ),
+        scenario!(
             slow_service_2d,
             [APPLY_ORDER, NO_DEADLOCK],
             "Snapshots and entries reach a slow service in order."
@@ -30,7 +36,16 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             [SNAPSHOT_ATOMIC, COMMITS_SURVIVE],
             "The same while they take and install snapshots."
         ),
-        scenario!(random_faults_2d, [STATE_MACHINE_SAFETY], "The same, with snapshots."),
+        scenario!(
+            slow_disks_2d,
+            [SNAPSHOT_ATOMIC, SAVE_LOG],
+            "Snapshots are taken and installed while other writes are under way."
+        ),
+        scenario!(
+            random_faults_2d,
+            [STATE_MACHINE_SAFETY],
+            "Snapshots under a mix of faults that the seed picks."
+        ),
     ]
 }
 
@@ -44,6 +59,10 @@ fn late_and_repeated_snapshots_2d(lab: &Lab) {
     let cluster = lab.build_cluster(3).faults(echoing()).snapshot_every(4).start();
     depose_leaders(&cluster, || keep_busy(&cluster, ms(900)));
     cluster.agree(3);
+}
+
+fn unheard_followers_2d(lab: &Lab) {
+    lose_each_followers_replies(&lab.build_cluster(3).snapshot_every(10).start());
 }
 
 fn slow_service_2d(lab: &Lab) {
@@ -65,6 +84,14 @@ fn crash_at_writes_2d(lab: &Lab) {
     let cluster = lab.build_cluster(3).snapshot_every(2).start();
     crash_at_each_write(&cluster, 5, || (0..4).for_each(|_| _ = cluster.agree(1)));
     cluster.agree(3);
+}
+
+fn slow_disks_2d(lab: &Lab) {
+    for slow in Slow::ALL {
+        let cluster = lab.build_cluster(3).snapshot_every(3).start();
+        crash_amid_slow_writes(&cluster, slow, |time| keep_busy(&cluster, time));
+        cluster.agree(3);
+    }
 }
 
 fn random_faults_2d(lab: &Lab) {

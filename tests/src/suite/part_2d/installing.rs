@@ -4,6 +4,7 @@ use labapi::Term;
 use labrt::thread::sleep;
 
 use crate::suite::steps::script::*;
+use crate::suite::steps::succession::follow_random_leaders;
 use crate::{Lab, Rule, Scenario, ensure, ms, scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
@@ -43,6 +44,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             snapshot_waits_its_turn_2d,
             [APPLY_ORDER],
             "Snapshots and commands stay in order."
+        ),
+        scenario!(
+            random_leaders_2d,
+            [SNAPSHOT_SUFFIX, SNAPSHOT_FORWARD],
+            "Lines of random leaders, who also send snapshots of any age."
         ),
     ]
 }
@@ -190,4 +196,8 @@ fn snapshot_waits_its_turn_2d(lab: &Lab) {
         );
         expect_applied(&leader, base + 20, Rule::APPLY_ORDER, setting);
     }
+}
+
+fn random_leaders_2d(lab: &Lab) {
+    follow_random_leaders(lab);
 }

@@ -3,6 +3,7 @@
 mod catching_up;
 mod compaction;
 mod faults;
+mod inputs;
 mod installing;
 
 use crate::Scenario;
@@ -12,6 +13,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         installing::scenarios(),
         compaction::scenarios(),
         catching_up::scenarios(),
+        inputs::scenarios(),
         faults::scenarios(),
     ]
     .concat()

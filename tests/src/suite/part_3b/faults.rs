@@ -1,8 +1,10 @@
 //! Snapshotting servers, one to five of them, with crashes at each write and at random.
 
 use labrt::rand::random_range;
+use labrt::thread::sleep;
 
-use crate::suite::steps::cluster::{SIZES, crash_at_each_write};
+use crate::suite::steps::cluster::{SIZES, Slow, crash_amid_slow_writes, crash_at_each_write};
+use crate::suite::steps::service::amid_busy_clerks;
 use crate::suite::steps::storm::serve_through_a_storm;
 use crate::{Lab, Scenario, scenario};
 
@@ -14,7 +16,16 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "One, two and four servers keep their keys through a restart."
         ),
         scenario!(crash_at_writes_3b, [LINEARIZABLE], "The same under a clerk's appends."),
-        scenario!(random_faults_3b, [LINEARIZABLE], "The same, with snapshots."),
+        scenario!(
+            slow_disks_3b,
+            [LINEARIZABLE],
+            "Clerks share keys while servers crash during slow writes."
+        ),
+        scenario!(
+            random_faults_3b,
+            [LINEARIZABLE],
+            "Clerks and snapshots under a mix of faults that the seed picks."
+        ),
     ]
 }
 
@@ -41,6 +52,13 @@ fn crash_at_writes_3b(lab: &Lab) {
         }
     });
     client.expect("k", &expected);
+}
+
+fn slow_disks_3b(lab: &Lab) {
+    for slow in Slow::ALL {
+        let cluster = lab.build_cluster(3).max_raft_state(1000).start_kv();
+        amid_busy_clerks(&cluster, || crash_amid_slow_writes(&cluster, slow, sleep));
+    }
 }
 
 fn random_faults_3b(lab: &Lab) {

@@ -1,13 +1,11 @@
 //! Pointed tests of what a service must keep in its snapshots.
 
-use std::sync::atomic::Ordering;
-
 use labrt::thread::sleep;
 
 use crate::suite::steps::service::{
-    KEY, expect_once_each, expect_return, lose_replies, numbered, warm_client,
+    KEY, expect_once_each, expect_return, numbered, unanswered_append, warm_client,
 };
-use crate::{KvCluster, Lab, PendingCall, Scenario, ms, scenario, secs};
+use crate::{KvCluster, Lab, Scenario, ms, scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
@@ -52,22 +50,9 @@ fn restart_from_snapshot_3b(lab: &Lab) {
     expect_once_each(&cluster, &numbered(1), circumstance);
 }
 
-/// An append takes effect, but its clerk is cut off before it hears so.
-fn unanswered_append(cluster: &KvCluster) -> PendingCall {
-    let client = warm_client(cluster);
-    let address = client.address();
-    lose_replies(cluster, &client).store(usize::MAX, Ordering::SeqCst);
-    let call = client.begin(|client| client.append(KEY, "(1)"));
-    let mut witness = cluster.client();
-    cluster.wait_until(secs(2), || !witness.get(KEY).is_empty());
-    cluster.network().isolate(address);
-    cluster.network().clear_filter();
-    call
-}
-
 fn retry_after_restart_from_snapshot_3b(lab: &Lab) {
     let cluster = snapshotting_cluster(lab);
-    let call = unanswered_append(&cluster);
+    let call = unanswered_append(&cluster, warm_client(&cluster));
     outgrow_the_log(&cluster);
     cluster.crash_all();
     cluster.start_all();
@@ -82,7 +67,7 @@ fn retry_after_installed_snapshot_3b(lab: &Lab) {
     let cluster = snapshotting_cluster(lab);
     let [_, laggard] = cluster.from(cluster.leader());
     cluster.disconnect(laggard);
-    let call = unanswered_append(&cluster);
+    let call = unanswered_append(&cluster, warm_client(&cluster));
     outgrow_the_log(&cluster);
     cluster.connect(laggard);
 

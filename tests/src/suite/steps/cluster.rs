@@ -2,6 +2,7 @@
 
 use labapi::NodeId;
 use labrpc::Faults;
+use labrt::rand::random_range;
 use labrt::thread::sleep;
 use labrt::time::{Duration, Instant};
 use persister::Phase;
@@ -91,6 +92,61 @@ pub fn crash_at_each_write(cluster: &Cluster, writes: usize, mut work: impl FnMu
             cluster.start_all();
         }
     }
+}
+
+/// Loses all that `node` sends to its peers. It still hears them.
+pub fn mute(cluster: &Cluster, node: NodeId) {
+    cluster.nodes().filter(|&peer| peer != node).for_each(|peer| cluster.cut(node, peer));
+}
+
+/// Loses one follower's replies, and then the other's, while commands keep coming.
+///
+/// The follower still hears its leader, so no election comes to mend what the leader believes.
+pub fn lose_each_followers_replies(cluster: &Cluster) {
+    cluster.agree(3);
+    let [_, one, other] = cluster.from(cluster.leader());
+    for (follower, time) in [(one, secs(1)), (other, secs(4))] {
+        mute(cluster, follower);
+        keep_busy(cluster, time);
+        cluster.heal();
+        cluster.agree(3);
+    }
+}
+
+/// Whose writes are slow.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Slow {
+    Leader,
+    Followers,
+    Everyone,
+}
+
+impl Slow {
+    pub const ALL: [Slow; 3] = [Slow::Leader, Slow::Followers, Slow::Everyone];
+}
+
+/// Three nodes work with writes that outlast a round trip, crash during them, and elect a leader.
+///
+/// `pass` fills the time. Nothing need get done until the disks are fast again, on return.
+pub fn crash_amid_slow_writes(cluster: &Cluster, slow: Slow, pass: impl Fn(Duration)) {
+    // A copy of a request arrives while the write for the first is under way.
+    let mut faults = Faults::reliable();
+    (faults.latency, faults.duplication, faults.lateness) = (ms(1)..=ms(5), 0.5, ms(0)..=ms(10));
+    cluster.set_faults(faults);
+    let [leader, _, absent] = cluster.from(cluster.leader());
+    for node in cluster.nodes() {
+        if slow == Slow::Everyone || (slow == Slow::Leader) == (node == leader) {
+            cluster.set_write_latency(node, ms(random_range(20..=60)));
+        }
+    }
+    // With one node away, each commit counts on both of the others' disks.
+    cluster.disconnect(absent);
+    for time in [ms(400), ms(1500)] {
+        pass(time);
+        cluster.crash_all();
+        cluster.start_all();
+    }
+    cluster.lift_handicaps();
 }
 
 pub fn leads(cluster: &Cluster, node: NodeId) -> bool {

@@ -58,6 +58,17 @@ pub fn restart(script: &Script) {
     script.cluster().restart(N0);
 }
 
+/// Expects n0, which has restarted, to be in `term` or a later one.
+pub fn expect_term(script: &Script, term: u64, setting: &str) {
+    let found = script.state().term;
+    ensure!(
+        script,
+        found >= Term(term),
+        Rule::SAVE_TERM,
+        "{setting}. Expected it to come back in term {term} or later, but it is in term {found}."
+    );
+}
+
 /// The index and term of the last entry of `log`.
 pub fn end_of(log: &[u64]) -> (u64, u64) {
     (log.len() as u64, log.last().copied().unwrap_or(0))

@@ -1,9 +1,10 @@
 //! Steps for a KV service and its clerks.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use labrpc::Verdict;
+use labrt::rand::random_range;
 use labrt::time::Instant;
 
 use crate::{Failure, KvClient, KvCluster, PendingCall, Rule, ensure, ms, secs};
@@ -57,6 +58,43 @@ pub fn lose_replies(cluster: &KvCluster, client: &KvClient) -> Arc<AtomicUsize> 
         if message.to == clerk && take_one().is_ok() { Verdict::Drop } else { Verdict::Pass }
     });
     to_lose
+}
+
+/// An append takes effect, but its clerk is cut off before it hears so.
+pub fn unanswered_append(cluster: &KvCluster, client: KvClient) -> PendingCall {
+    let address = client.address();
+    lose_replies(cluster, &client).store(usize::MAX, Ordering::SeqCst);
+    let call = client.begin(|client| client.append(KEY, "(1)"));
+    let mut witness = cluster.client();
+    cluster.wait_until(secs(2), || !witness.get(KEY).is_empty());
+    cluster.network().isolate(address);
+    cluster.network().clear_filter();
+    call
+}
+
+/// Three clerks share two keys until `trouble` returns, which must leave the cluster whole.
+pub fn amid_busy_clerks(cluster: &KvCluster, trouble: impl FnOnce()) {
+    const KEYS: [&str; 2] = ["a", "b"];
+    let stop = Arc::new(AtomicBool::new(false));
+    let clerks = [(); 3].map(|()| {
+        let (mut client, stop) = (cluster.client(), stop.clone());
+        cluster.lab().spawn(move || {
+            for n in (1..).take_while(|_| !stop.load(Ordering::SeqCst)) {
+                let (key, value) =
+                    (KEYS[random_range(0..KEYS.len())], format!("({}.{n})", client.number()));
+                match random_range(0..10) {
+                    0 => client.put(key, &value),
+                    1..5 => client.append(key, &value),
+                    _ => drop(client.get(key)),
+                }
+            }
+        })
+    });
+    trouble();
+    stop.store(true, Ordering::SeqCst);
+    clerks.into_iter().for_each(|clerk| clerk.join());
+    let mut auditor = cluster.client();
+    KEYS.into_iter().for_each(|key| drop(auditor.get(key)));
 }
 
 pub fn append_at_speed(cluster: &KvCluster) {

@@ -1,112 +1,155 @@
-//! Storms, in which the seed picks the faults as well as their timing.
+//! Storms, in which the seed picks the faults, their rates and their timing.
 //!
 //! With every fault on at once, little gets done and little can go wrong. Leaving a random half
 //! out lets each seed reach states that the others cannot.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-
+use labapi::NodeId;
 use labrpc::Faults;
 use labrt::rand::{IndexedRandom, SliceRandom, random_bool, random_range, rng};
 use labrt::thread::sleep;
 use labrt::time::{Duration, Instant};
 use persister::Phase;
 
-use super::cluster::keep_busy;
+use super::cluster::{keep_busy, leads, mute};
+use super::service::amid_busy_clerks;
 use crate::{Cluster, ClusterBuilder, Lab, Part, ms, secs};
 
+/// A trouble that lasts for the whole storm.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Trouble {
+enum Condition {
     Loss,
     Duplicates,
     LateRequests,
     LateReplies,
     SlowService,
+    SkewedClocks,
+    SlowWrites,
+}
+
+/// A trouble that comes and goes.
+#[derive(Clone, Copy, Debug)]
+enum Strike {
     Isolation,
     LeaderIsolation,
     Split,
     Bridge,
     OneWayCut,
+    LostReplies,
+    Pause,
+    Stalls,
     Crash,
     CrashAtWrite,
     Blackout,
+    StuckDisk,
 }
 
-use Trouble::*;
+use Condition::*;
+use Strike::*;
 
-/// These last for the whole storm.
-const CONDITIONS: [Trouble; 5] = [Loss, Duplicates, LateRequests, LateReplies, SlowService];
-const CUTS: [Trouble; 5] = [Isolation, LeaderIsolation, Split, Bridge, OneWayCut];
-const CRASHES: [Trouble; 3] = [Crash, CrashAtWrite, Blackout];
+const CONDITIONS: [Condition; 6] =
+    [Loss, Duplicates, LateRequests, LateReplies, SlowService, SkewedClocks];
+const STRIKES: [Strike; 8] =
+    [Isolation, LeaderIsolation, Split, Bridge, OneWayCut, LostReplies, Pause, Stalls];
+const STRIKES_FROM_2C: [Strike; 4] = [Crash, CrashAtWrite, Blackout, StuckDisk];
 
 pub struct Storm {
-    conditions: Vec<Trouble>,
-    strikes: Vec<Trouble>,
+    conditions: Vec<Condition>,
+    strikes: Vec<Strike>,
+    /// How likely it is to strike rather than relent.
+    fury: f64,
 }
 
 impl Storm {
     pub fn pick(lab: &Lab) -> Self {
-        let about_half =
-            |all: &[Trouble]| all.iter().copied().filter(|_| random_bool(0.5)).collect();
-        let crashes: &[Trouble] = if lab.part() >= Part::Persistence { &CRASHES } else { &[] };
-        let possible = [&CUTS, crashes].concat();
-        let mut storm =
-            Self { conditions: about_half(&CONDITIONS), strikes: about_half(&possible) };
-        if storm.strikes.is_empty() {
-            storm.strikes.extend(possible.choose(&mut rng()));
+        let (mut conditions, mut possible) = (CONDITIONS.to_vec(), STRIKES.to_vec());
+        if lab.part() >= Part::Persistence {
+            conditions.push(SlowWrites);
+            possible.extend(STRIKES_FROM_2C);
         }
-        lab.note(format!(
-            "this seed's faults: {:?}",
-            [&storm.conditions[..], &storm.strikes].concat()
-        ));
-        storm
+        conditions.retain(|_| random_bool(0.5));
+        let mut strikes: Vec<_> = possible.iter().copied().filter(|_| random_bool(0.5)).collect();
+        if strikes.is_empty() {
+            strikes.extend(possible.choose(&mut rng()));
+        }
+        lab.note(format!("this seed's faults: {conditions:?} throughout, {strikes:?} at times"));
+        Self { conditions, strikes, fury: random_range(0.5..0.8) }
     }
 
     pub fn cluster(&self, lab: &Lab) -> ClusterBuilder {
-        let rate = |trouble, rate| if self.conditions.contains(&trouble) { rate } else { 0.0 };
-        let mut faults = Faults::reliable();
-        // Also on real threads, where clerks would otherwise run as fast as the machine can.
-        faults.latency = ms(1)..=ms(5);
-        (faults.request_loss, faults.reply_loss) = (rate(Loss, 0.1), rate(Loss, 0.1));
-        faults.duplication = rate(Duplicates, 0.2);
-        faults.late_requests = rate(LateRequests, 0.1);
-        faults.late_replies = rate(LateReplies, 0.2);
-        faults.lateness = ms(10)..=secs(3);
-        let delay = if self.conditions.contains(&SlowService) { ms(3) } else { Duration::ZERO };
+        let rate = |fault, most| if self.has(fault) { random_range(0.02..most) } else { 0.0 };
+        let mut faults = calm();
+        (faults.request_loss, faults.reply_loss) = (rate(Loss, 0.25), rate(Loss, 0.25));
+        faults.duplication = rate(Duplicates, 0.5);
+        faults.late_requests = rate(LateRequests, 0.25);
+        faults.late_replies = rate(LateReplies, 0.5);
+        faults.lateness = ms(10)..=ms(random_range(500..=3000));
+        let delay = ms(if self.has(SlowService) { random_range(1..=5) } else { 0 });
         lab.build_cluster(random_range(2..=5)).faults(faults).slow_service(delay)
     }
 
-    /// Strikes and relents in turn for 10 s, with `pass` filling the time between. Then calms down.
+    /// Strikes and relents in turn, with `pass` filling the time between. Then calms down.
     pub fn rage(&self, cluster: &Cluster, pass: impl Fn(Duration)) {
-        let end = Instant::now() + secs(10);
-        while Instant::now() < end {
-            pass(ms(random_range(50..1000)));
+        for node in cluster.nodes() {
+            if self.has(SkewedClocks) {
+                cluster.set_clock_rate(node, random_range(0.3..2.0));
+            }
+            if self.has(SlowWrites) {
+                cluster.set_write_latency(node, ms(random_range(1..=15)));
+            }
+        }
+        // Time within a strike does not count, so that long ones do not crowd out the rest.
+        let mut left = secs(10);
+        // A clerk may wait out the whole storm, and its call has a limit.
+        let latest = Instant::now() + secs(14);
+        while !left.is_zero() && Instant::now() < latest {
+            let lull = ms(random_range(50..1000));
+            pass(lull);
+            left = left.saturating_sub(lull);
             match self.strikes.choose(&mut rng()) {
-                Some(&trouble) if random_bool(0.6) => strike(cluster, trouble),
+                Some(&trouble) if random_bool(self.fury) => strike(cluster, trouble, &pass),
                 _ => relent(cluster),
             }
         }
         cluster.nodes().for_each(|node| _ = cluster.cancel_crash(node));
-        let mut calm = Faults::reliable();
-        calm.latency = ms(1)..=ms(5);
-        cluster.set_faults(calm);
+        cluster.lift_handicaps();
+        cluster.set_faults(calm());
         relent(cluster);
+    }
+
+    fn has(&self, condition: Condition) -> bool {
+        self.conditions.contains(&condition)
     }
 }
 
-fn strike(cluster: &Cluster, trouble: Trouble) {
+fn calm() -> Faults {
+    let mut faults = Faults::reliable();
+    // Also on real threads, where clerks would otherwise run as fast as the machine can.
+    faults.latency = ms(1)..=ms(5);
+    faults
+}
+
+fn strike(cluster: &Cluster, trouble: Strike, pass: impl Fn(Duration)) {
     let mut nodes: Vec<_> = cluster.nodes().collect();
     nodes.shuffle(&mut rng());
     let middle = nodes.len() / 2;
+    let leaders = || nodes.iter().copied().filter(|&node| leads(cluster, node));
+    let often_a_leader = || leaders().find(|_| random_bool(0.5)).unwrap_or(cluster.random_node());
     match trouble {
         Isolation => cluster.disconnect(nodes[0]),
-        LeaderIsolation => {
-            nodes.retain(|&node| cluster.state(node).is_some_and(|state| state.is_leader));
-            nodes.into_iter().for_each(|leader| cluster.disconnect(leader));
-        }
+        LeaderIsolation => leaders().for_each(|leader| cluster.disconnect(leader)),
         Split => cluster.partition(&[&nodes[..middle], &nodes[middle..]]),
         Bridge => cluster.partition(&[&nodes[..=middle], &nodes[middle..]]),
         OneWayCut => cluster.cut(nodes[0], nodes[1]),
+        LostReplies => {
+            mute(cluster, nodes[usize::from(leads(cluster, nodes[0]))]);
+            pass(ms(random_range(1000..2500)));
+            cluster.heal();
+        }
+        Pause => cluster.pause(often_a_leader(), || pass(ms(random_range(50..1500)))),
+        Stalls => (0..6).for_each(|_| {
+            let (node, steps) = (often_a_leader(), random_range(0..50));
+            cluster.stall(node, steps, || pass(ms(random_range(15..250))));
+        }),
         Crash if random_bool(0.5) => cluster.restart(nodes[0]),
         Crash => cluster.crash(nodes[0]),
         CrashAtWrite => {
@@ -117,9 +160,18 @@ fn strike(cluster: &Cluster, trouble: Trouble) {
             cluster.crash_all();
             cluster.start_all();
         }
-        Loss | Duplicates | LateRequests | LateReplies | SlowService => {
-            unreachable!("not a strike")
-        }
+        StuckDisk => stick_disk(cluster, often_a_leader(), pass),
+    }
+}
+
+/// Writes outlast many round trips, and the node may crash during one.
+fn stick_disk(cluster: &Cluster, node: NodeId, pass: impl Fn(Duration)) {
+    let usual = cluster.write_latency(node);
+    cluster.set_write_latency(node, ms(random_range(20..=200)));
+    pass(ms(random_range(100..1000)));
+    cluster.set_write_latency(node, usual);
+    if random_bool(0.5) {
+        cluster.restart(node);
     }
 }
 
@@ -136,27 +188,7 @@ pub fn replicate_through_a_storm(lab: &Lab, settings: fn(ClusterBuilder) -> Clus
 }
 
 pub fn serve_through_a_storm(lab: &Lab, settings: fn(ClusterBuilder) -> ClusterBuilder) {
-    const KEYS: [&str; 2] = ["a", "b"];
     let storm = Storm::pick(lab);
     let cluster = settings(storm.cluster(lab)).start_kv();
-    let stop = Arc::new(AtomicBool::new(false));
-    let clerks = [(); 3].map(|()| {
-        let (mut client, stop) = (cluster.client(), stop.clone());
-        lab.spawn(move || {
-            for n in (1..).take_while(|_| !stop.load(Ordering::SeqCst)) {
-                let (key, value) =
-                    (KEYS[random_range(0..KEYS.len())], format!("({}.{n})", client.number()));
-                match random_range(0..10) {
-                    0 => client.put(key, &value),
-                    1..5 => client.append(key, &value),
-                    _ => drop(client.get(key)),
-                }
-            }
-        })
-    });
-    storm.rage(&cluster, sleep);
-    stop.store(true, Ordering::SeqCst);
-    clerks.into_iter().for_each(|clerk| clerk.join());
-    let mut auditor = cluster.client();
-    KEYS.into_iter().for_each(|key| drop(auditor.get(key)));
+    amid_busy_clerks(&cluster, || storm.rage(&cluster, sleep));
 }

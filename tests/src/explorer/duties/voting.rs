@@ -1,0 +1,119 @@
+//! When a node must give its vote, may not give a pre-vote, and has won (§5.2, §5.4.1).
+
+use labapi::{Feature, NodeId, Slot, State};
+use labrt::time::Duration;
+
+use super::{Before, JUST_NOW, Restart};
+use crate::Rule;
+use crate::explorer::plan::Group;
+use crate::explorer::post::Letter;
+use crate::explorer::world::{MOMENT, World};
+use crate::monitors::{At, is_behind};
+use crate::record::list;
+
+impl World {
+    pub(super) fn judge_vote(&mut self, answer: Letter, old: State, before: &Before) {
+        let (node, now, term) = (answer.from, self.clock(answer.from), answer.asked_in);
+        let (is_news, is_stable) = (
+            term > old.term,
+            self.must_stand(node) && !self.setting.has(Feature::MembershipChange),
+        );
+        let recent = self.recent(node);
+        let candidacy = recent
+            .candidacy
+            .filter(|&(stood_in, _)| stood_in == old.term && is_stable && !old.is_leader);
+        let chosen = recent.vote.filter(|&(of, _)| of == term).map(|(_, chosen)| chosen);
+        if answer.agrees {
+            recent.vote = Some((term, Some(answer.to)));
+            recent.restart = Some((now, Restart::Vote));
+            return;
+        }
+        // One that believes in a leader may ignore a candidate (§6), but then keeps its own term.
+        let is_free = match answer.term == term {
+            true => is_news || chosen.is_some_and(|chosen| chosen.is_none_or(|it| it == answer.to)),
+            false => is_news && answer.term < term && candidacy.is_some(),
+        };
+        if is_news && answer.term == term {
+            recent.vote = Some((term, None));
+        }
+        let end = candidacy.map(|(_, end)| end).unwrap_or(before.greatest_end);
+        if is_free && !is_behind(answer.last, end) && !self.has_own_rpcs {
+            let message = format!(
+                "{node} refused {} its vote in term {term}, though it had given that vote to no \
+                 other node, and its log is not ahead of that node's, which ends at {}.",
+                answer.to,
+                At(answer.last)
+            );
+            let rule =
+                if end.index.0 == 0 || !is_news { Rule::GRANT_VOTE } else { Rule::UP_TO_DATE };
+            self.fail(node, rule, message);
+        }
+    }
+
+    pub(super) fn judge_pre_vote(&mut self, answer: Letter, old: State, least_end: Slot) {
+        let (node, now) = (answer.from, self.clock(answer.from));
+        let restart = self.recent(node).restart;
+        let why_not = match restart {
+            _ if answer.asked_in < old.term => format!("it is in term {}", old.term),
+            _ if is_behind(answer.last, least_end) => format!(
+                "that node's log ends at {}, and its own reaches {}",
+                At(answer.last),
+                At(least_end)
+            ),
+            _ if !self.setting.has(Feature::PreVote) || !self.must_stand(node) => return,
+            _ if old.is_leader && answer.term == old.term && self.is_secure(node) => {
+                "it leads".into()
+            }
+            Some((at, Restart::Leader(_))) if now - at < JUST_NOW => {
+                format!("it heard from its leader {} ms before", (now - at).as_millis())
+            }
+            _ => return,
+        };
+        let message = format!(
+            "{node} granted {} a pre-vote for term {}, though {why_not}.",
+            answer.to, answer.asked_in
+        );
+        self.fail(node, Rule::PRE_VOTE, message);
+    }
+
+    /// A candidate has been given `voter`'s vote, promptly.
+    pub(super) fn judge_tally(&mut self, node: NodeId, voter: NodeId, old: State) {
+        let recent = self.recent(node);
+        recent.supporters = recent.supporters.with(voter).with(node);
+        let supporters = recent.supporters;
+        if self.is_quorum(node, |it| supporters.contains(it))
+            && !self.await_state(node, |state| state != old)
+        {
+            let message = format!(
+                "{node} has the votes of {} in term {}, and {:?} later does not lead.",
+                list(supporters.nodes()),
+                old.term,
+                4 * MOMENT
+            );
+            self.fail(node, Rule::ELECTION_PROGRESS, message);
+        }
+    }
+
+    /// The same for a pre-vote.
+    pub(super) fn judge_poll_tally(&mut self, grant: Letter, old: State) {
+        let (node, now) = (grant.to, self.clock(grant.to));
+        let is_current = |(at, _): &&mut (Duration, Group)| {
+            *at == grant.asked_at && now - *at < MOMENT && grant.asked_in == old.term.next()
+        };
+        let Some((_, willing)) = self.recent(node).poll.as_mut().filter(is_current) else { return };
+        *willing = willing.with(grant.from);
+        let willing = *willing;
+        if self.must_stand(node)
+            && self.is_quorum(node, |it| willing.contains(it))
+            && !self.await_state(node, |state| state.term > old.term)
+        {
+            let message = format!(
+                "{} would vote for {node} in term {}, and {:?} later it has not begun that election.",
+                list(willing.nodes()),
+                grant.asked_in,
+                4 * MOMENT
+            );
+            self.fail(node, Rule::ELECTION_PROGRESS, message);
+        }
+    }
+}

@@ -1,0 +1,31 @@
+//! Thousands of short, hostile runs, which learn from those that reach somewhere new.
+//!
+//! Every node runs the solution. The explorer only decides what the world does, so all that a node
+//! sees is legal, and it needs no model of Raft.
+//!
+//! | module | job |
+//! |---|---|
+//! | [`plan`] | a run as data and as text |
+//! | [`world`] | carries out each step |
+//! | [`duties`] | judges each step, alongside the monitors |
+//! | [`author`] | picks the next step |
+//! | [`coverage`] | says what is new |
+//! | [`search`] | runs plan after plan, and keeps the best to build on |
+//! | [`shrink`] | cuts a failing plan down |
+
+mod author;
+mod coverage;
+mod duties;
+mod plan;
+mod post;
+mod search;
+mod shrink;
+mod stage;
+mod terrain;
+mod world;
+
+pub use self::plan::{Plan, PlanError};
+pub(crate) use self::search::Search;
+pub use self::search::Searched;
+pub(crate) use self::stage::Stage;
+pub(crate) use self::terrain::Terrain;

@@ -1,0 +1,212 @@
+//! Runs plan after plan, and builds on those that reached a new state.
+
+use std::sync::Arc;
+
+use labapi::Feature;
+use labrt::rand::{IndexedRandom, RngExt, SeedableRng, Xoshiro256PlusPlus};
+use parking_lot::Mutex;
+
+use super::author::{Author, Mood};
+use super::coverage::Coverage;
+use super::plan::{Plan, Step};
+use super::shrink::shrink;
+use super::stage::Stage;
+use super::terrain::Terrain;
+use super::world::World;
+use crate::{Options, Outcome, Report, Scenario, Solution};
+
+/// How many steps a plan has before those that end it.
+const PLAN_LENGTH: usize = 100;
+/// A plan that is built on keeps no more than this, so that there is room for something new.
+const LONGEST_OPENING: usize = 70;
+/// After a bulky step, all that is sent or saved may be bulky too.
+const STEPS_AFTER_BULK: usize = 15;
+const CORPUS_SIZE: usize = 2_000;
+/// The share of plans that begin like an earlier one.
+const REUSE: f64 = 0.3;
+
+/// How much a search has done.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Searched {
+    /// Plans run.
+    pub plans: u64,
+    /// Steps in them.
+    pub steps: u64,
+    /// Different shapes of the cluster's state that they have reached.
+    pub states: u64,
+}
+
+pub(crate) struct Search {
+    scenario: Scenario,
+    terrain: Terrain,
+    rng: Xoshiro256PlusPlus,
+    /// The openings of plans that led somewhere new.
+    corpus: Vec<(Plan, Mood)>,
+    /// Shared with the run under way, so that it survives however that ends.
+    journal: Arc<Mutex<Journal>>,
+}
+
+struct Journal {
+    coverage: Coverage,
+    steps: Vec<Step>,
+    /// How many steps had been taken at each new state.
+    discoveries: Vec<usize>,
+}
+
+impl Search {
+    pub fn new(scenario: Scenario, terrain: Terrain, seed: u64) -> Self {
+        let journal =
+            Journal { coverage: Coverage::new(), steps: Vec::new(), discoveries: Vec::new() };
+        // Tests with the same steps must not try the same plans.
+        let rng = Xoshiro256PlusPlus::seed_from_u64(
+            seed ^ xxhash_rust::xxh3::xxh3_64(scenario.name().as_bytes()),
+        );
+        Self { scenario, terrain, rng, corpus: Vec::new(), journal: Arc::new(Mutex::new(journal)) }
+    }
+
+    /// Spends one budget. The report is that of the failing plan, or else has the last one's events.
+    pub fn run(&mut self, solution: &Solution, options: &Options) -> Report {
+        let stage =
+            Stage { scenario: self.scenario, solution: solution.clone(), options: options.clone() };
+        let offered = match self.offered_features(&stage) {
+            Ok(offered) => offered,
+            Err(plan) => return stage.tell(&plan),
+        };
+        let (mut searched, mut totals) = (Searched::default(), Totals::default());
+        loop {
+            let (plan, report) = self.run_one(&stage, &offered);
+            searched.plans += 1;
+            searched.steps += plan.steps.len() as u64;
+            searched.states = self.journal.lock().coverage.states_reached;
+            totals.add(&report);
+            if !report.passed() {
+                return Report { searched: Some(searched), ..retell(plan, report, &stage) };
+            }
+            if searched.steps >= self.terrain.budget {
+                let Totals { time, rpcs, bytes, ops, digest } = totals;
+                let last = stage.tell(&plan);
+                return Report { searched: Some(searched), time, rpcs, bytes, ops, digest, ..last };
+            }
+        }
+    }
+
+    /// Which of the optional features the solution has, or else a plan that shows why it cannot run.
+    fn offered_features(&self, stage: &Stage) -> Result<Vec<Feature>, Plan> {
+        let empty = |features: &[Feature]| Plan {
+            setting: self.terrain.plain(self.scenario.part(), features),
+            steps: Vec::new(),
+        };
+        let is_offered = |&feature: &Feature| {
+            let (report, _) = stage.rehearse(&empty(&[feature]));
+            !matches!(report.outcome, Outcome::NotAttempted(_))
+        };
+        let Terrain { needs, may_use, .. } = self.terrain;
+        let offered: Vec<_> = may_use.iter().copied().filter(is_offered).collect();
+        if needs.is_empty() && offered.is_empty() && !may_use.is_empty() {
+            Err(empty(may_use))
+        } else {
+            Ok(offered)
+        }
+    }
+
+    fn run_one(&mut self, stage: &Stage, offered: &[Feature]) -> (Plan, Report) {
+        let (Plan { setting, steps: opening }, mood) = self.opening(offered);
+        let author = Author::new(mood.clone(), Xoshiro256PlusPlus::from_rng(&mut self.rng));
+        let (journal, known) = (self.journal.clone(), opening.len());
+        let report = stage.run_quietly(setting.clone(), move |world| {
+            improvise(world, opening, author, &journal);
+        });
+        let Journal { steps, discoveries, .. } = &mut *self.journal.lock();
+        let plan = Plan { setting, steps: std::mem::take(steps) };
+        discoveries.retain(|&length| known < length && length <= LONGEST_OPENING);
+        if let Some(&length) = std::mem::take(discoveries).choose(&mut self.rng) {
+            if self.corpus.len() == CORPUS_SIZE {
+                self.corpus.swap_remove(self.rng.random_range(0..CORPUS_SIZE));
+            }
+            let steps = plan.steps[..length].to_vec();
+            self.corpus.push((Plan { setting: plan.setting.clone(), steps }, mood));
+        }
+        (plan, report)
+    }
+
+    /// How the next plan begins: from nothing, or like one from the corpus with a change.
+    fn opening(&mut self, offered: &[Feature]) -> (Plan, Mood) {
+        let rng = &mut self.rng;
+        let Some((mut plan, mood)) =
+            self.corpus.choose(rng).filter(|_| rng.random_bool(REUSE)).cloned()
+        else {
+            let setting = self.terrain.draw(self.scenario.part(), offered, rng);
+            let mood = Mood::draw(&setting, rng);
+            return (Plan { setting, steps: Vec::new() }, mood);
+        };
+        let (one, other) =
+            (rng.random_range(0..plan.steps.len()), rng.random_range(0..plan.steps.len()));
+        match rng.random_range(0..4) {
+            0 => _ = plan.steps.remove(one),
+            1 => plan.steps.swap(one, other),
+            _ => {}
+        }
+        let mood = if rng.random_bool(0.5) { Mood::draw(&plan.setting, rng) } else { mood };
+        (plan, mood)
+    }
+}
+
+/// The report on the shortest plan that can be made of `plan`, which has not passed.
+fn retell(plan: Plan, found: Report, stage: &Stage) -> Report {
+    let told = match found.failure() {
+        // A thread that never came back holds a core, and another such run would hold one more.
+        _ if found.has_lost_a_thread() => None,
+        Some(failure) => Some(stage.tell(&shrink(plan.clone(), failure.rule, stage))),
+        None => Some(stage.tell(&plan)),
+    };
+    // It passes only if the solution keeps something from one run to the next.
+    told.filter(|told| !told.passed()).unwrap_or(Report { plan: Some(plan), ..found })
+}
+
+/// Carries out `opening`, and then what `author` comes up with.
+fn improvise(world: &mut World, opening: Vec<Step>, mut author: Author, journal: &Mutex<Journal>) {
+    let perform = |world: &mut World, step| {
+        journal.lock().steps.push(step);
+        world.perform(step);
+    };
+    let mut opening = opening.into_iter();
+    let (mut length, mut limit) = (0, PLAN_LENGTH);
+    while length < limit {
+        length += 1;
+        let step =
+            opening.next().unwrap_or_else(|| author.next_step(world, &mut journal.lock().coverage));
+        perform(world, step);
+        if step.is_final() {
+            return;
+        }
+        if step.is_bulky() {
+            limit = limit.min(length + STEPS_AFTER_BULK);
+        }
+        let Journal { coverage, discoveries, .. } = &mut *journal.lock();
+        if coverage.visit(world) && limit == PLAN_LENGTH {
+            discoveries.push(length);
+        }
+    }
+    let last_steps = author.last_steps(world, &mut journal.lock().coverage);
+    last_steps.into_iter().for_each(|step| perform(world, step));
+}
+
+#[derive(Default)]
+struct Totals {
+    time: std::time::Duration,
+    rpcs: u64,
+    bytes: u64,
+    ops: u64,
+    digest: u64,
+}
+
+impl Totals {
+    fn add(&mut self, report: &Report) {
+        self.time += report.time;
+        self.rpcs += report.rpcs;
+        self.bytes += report.bytes;
+        self.ops += report.ops;
+        self.digest = self.digest.rotate_left(7) ^ report.digest;
+    }
+}

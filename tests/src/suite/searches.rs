@@ -1,0 +1,80 @@
+//! Each part's search: the [explorer](crate::explorer), with that part's features alone.
+
+use labapi::Feature::{CheckQuorum, LeadershipTransfer, MembershipChange, PreVote, ReadIndex};
+
+use crate::explorer::Terrain;
+use crate::{Rule, Scenario};
+
+pub(super) fn scenarios() -> Vec<Scenario> {
+    vec![
+        Scenario::search(
+            "explore_2a",
+            "Short plans of timeouts, pauses, and late, lost and repeated messages.",
+            Terrain::of(6_000),
+        )
+        .aimed_at(&[Rule::ELECTION_SAFETY, Rule::ELECTION_TIMER, Rule::ELECTION_PROGRESS]),
+        Scenario::search(
+            "explore_2b",
+            "Short plans that add commands, and a slow service.",
+            Terrain::of(20_000),
+        )
+        .aimed_at(&[
+            Rule::STATE_MACHINE_SAFETY,
+            Rule::KEEP_ENTRIES,
+            Rule::AGREEMENT_PROGRESS,
+        ]),
+        Scenario::search(
+            "explore_2c",
+            "Short plans that add crashes, and writes that take time.",
+            Terrain::of(12_000),
+        )
+        .aimed_at(&[Rule::SAVE_VOTE, Rule::SAVE_LOG, Rule::COMMITS_SURVIVE]),
+        Scenario::search("explore_2d", "Short plans that add snapshots.", Terrain::of(20_000))
+            .aimed_at(&[Rule::SNAPSHOT_SUFFIX, Rule::SNAPSHOT_BOUNDARY, Rule::SEND_SNAPSHOT]),
+        Scenario::search(
+            "explore_2e",
+            "Short plans with whichever of pre-vote, check-quorum and transfer the solution has.",
+            Terrain { may_use: &[PreVote, CheckQuorum, LeadershipTransfer], ..Terrain::of(8_000) },
+        )
+        .aimed_at(&[Rule::PRE_VOTE, Rule::CHECK_QUORUM, Rule::LEADERSHIP_TRANSFER]),
+        Scenario::search(
+            "explore_membership_2e",
+            "Short plans that change the voters.",
+            Terrain {
+                needs: &[MembershipChange],
+                may_use: &[PreVote, CheckQuorum, LeadershipTransfer],
+                ..Terrain::of(14_000)
+            },
+        )
+        .aimed_at(&[Rule::JOINT_CONSENSUS, Rule::LATEST_MEMBERSHIP, Rule::ONE_CHANGE]),
+        Scenario::search(
+            "explore_3a",
+            "Short plans in which clerks call, retry and are misled.",
+            Terrain::of(9_000),
+        )
+        .aimed_at(&[Rule::LINEARIZABLE, Rule::KV_PROGRESS]),
+        Scenario::search(
+            "explore_3b",
+            "The same, with a snapshot every few entries.",
+            Terrain::of(12_000),
+        )
+        .aimed_at(&[Rule::LINEARIZABLE, Rule::KV_PROGRESS]),
+        Scenario::search(
+            "explore_3c",
+            "Short plans in which clerks' gets skip the log.",
+            Terrain { needs: &[ReadIndex], ..Terrain::of(3_000) },
+        )
+        .aimed_at(&[Rule::LINEARIZABLE, Rule::READ_INDEX]),
+        Scenario::search(
+            "explore_read_index_3c",
+            "Short plans that call `read_index`, with whichever features of 2E the solution has.",
+            Terrain {
+                needs: &[ReadIndex],
+                may_use: &[PreVote, CheckQuorum, LeadershipTransfer, MembershipChange],
+                is_raft_alone: true,
+                ..Terrain::of(5_000)
+            },
+        )
+        .aimed_at(&[Rule::READ_INDEX]),
+    ]
+}
