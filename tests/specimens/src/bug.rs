@@ -87,6 +87,14 @@ bugs! {
             "Each advance of the commit index spawns a thread to deliver its entries."
         LockAcrossRpc "lock_across_rpc" [CALLS_RETURN, PARALLEL_RPCS]
             "The thread that sends entries keeps the mutex until the reply comes."
+        VoteDropsUncommitted "vote_drops_uncommitted" [KEEP_ENTRIES]
+            "Granting a vote drops the voter's log past its commit index."
+        RejectedAppendFreesVote "rejected_append_frees_vote" [ONE_VOTE]
+            "Rejecting the present leader's append resets `voted_for`."
+        FullWindowNeverFreed "full_window_never_freed" [AGREEMENT_PROGRESS]
+            "After eight unanswered appends only empty ones follow, whose success frees nothing."
+        EmptyCommandIsNoop "empty_command_is_noop" [START_SLOT]
+            "A command of no bytes is logged as a no-op."
     }
     Persistence {
         VoteNotPersisted "vote_not_persisted" [SAVE_VOTE]
@@ -101,6 +109,8 @@ bugs! {
             "`start` appends to the log without saving it."
         OverwriteNotPersisted "overwrite_not_persisted" [SAVE_LOG]
             "A follower decides whether to save by comparing its log's length before and after."
+        LeaderCountsUnsavedCopy "leader_counts_unsaved_copy" [SAVE_LOG]
+            "A leader that sends while it writes counts its own copy before the write returns."
     }
     Compaction {
         SnapshotSavedSeparately "snapshot_saved_separately" [SNAPSHOT_ATOMIC]
@@ -121,6 +131,10 @@ bugs! {
             "A restarted node leaves `last_applied` at 0, though its log starts later."
         AppendBelowSnapshot "append_below_snapshot" [NO_PANIC]
             "The append handler looks up `prev_log_index` without asking if it was discarded."
+        VoteLostWithSnapshot "vote_lost_with_snapshot" [SAVE_VOTE]
+            "The state that is saved along with a snapshot has no vote."
+        SnapshotReplyCreditsNewest "snapshot_reply_credits_newest" [SEND_SNAPSHOT, AGREEMENT_PROGRESS]
+            "A reply credits the follower with the leader's present snapshot, not the one sent."
     }
     Extensions {
         PreVoteRaisesTerm "pre_vote_raises_term" [PRE_VOTE]
@@ -173,6 +187,10 @@ bugs! {
             "A leader goes on leading after its removal is committed."
         RemovedLeaderCountsItself "removed_leader_counts_itself" [REMOVED_LEADER, JOINT_CONSENSUS]
             "Every count starts with the node itself, voter or not."
+        StaleMembershipSurvivesSnapshot "stale_membership_survives_snapshot" [LATEST_MEMBERSHIP]
+            "A follower keeps a membership whose entry an installed snapshot wiped out."
+        StaleTimeoutNow "stale_timeout_now" [STALE_TERM, LEADERSHIP_TRANSFER]
+            "`TimeoutNow` starts an election even if it is from an earlier term."
     }
     Kv {
         NoDedup "no_dedup" [EXACTLY_ONCE]
@@ -187,6 +205,10 @@ bugs! {
             "A handler reports success when its index is applied, without looking at what was."
         WaiterNeverWoken "waiter_never_woken" [KV_PROGRESS]
             "Neither the handler nor the clerk puts a time limit on its wait."
+        ClerkIdOf16Bits "clerk_id_of_16_bits" [WRITES_SURVIVE, EXACTLY_ONCE]
+            "A clerk's id has 16 random bits, so one clerk's write passes for another's repeat."
+        SameAppendDeduplicated "same_append_deduplicated" [WRITES_SURVIVE, EXACTLY_ONCE]
+            "An append is taken for a repeat if the value already ends with its text."
     }
     KvSnapshots {
         SessionsNotInSnapshot "sessions_not_in_snapshot" [EXACTLY_ONCE]

@@ -27,6 +27,21 @@ pub struct Design {
     pub check_quorum: bool,
     /// Whether a node ignores candidates while it has a live leader (§6).
     pub sticky_leader: bool,
+    /// Whether `start` leaves its save to a writer thread (dissertation, §10.2.1).
+    pub sends_while_writing: bool,
+    /// Whether a leader never backs up into what a follower has acknowledged. That rules out
+    /// `cond_install_snapshot`, with which a snapshot is acknowledged before it is installed.
+    pub trusts_match_index: bool,
+    /// Whether a follower rejects an append that begins within its snapshot. That needs hints.
+    pub rejects_below_snapshot: bool,
+    /// Whether new entries wait for the call before them to be answered, or for a heartbeat.
+    pub one_call_at_a_time: bool,
+    /// How long the ticker sleeps, if it pays no heed to what is due next.
+    pub fixed_tick: Option<Duration>,
+    /// How long an idle applier sleeps, if it polls instead of being woken.
+    pub applier_poll: Option<Duration>,
+    /// How many clerks a server remembers, if not all: those that wrote last.
+    pub clerks_remembered: Option<usize>,
     /// The optional features that it does without.
     pub lacks: &'static [Feature],
 }
@@ -44,6 +59,13 @@ impl Design {
         pre_vote: false,
         check_quorum: false,
         sticky_leader: false,
+        sends_while_writing: false,
+        trusts_match_index: false,
+        rejects_below_snapshot: false,
+        one_call_at_a_time: false,
+        fixed_tick: None,
+        applier_poll: None,
+        clerks_remembered: None,
         lacks: &[],
     };
 
@@ -92,7 +114,33 @@ impl Design {
         ..Self::PLAIN
     };
 
+    /// A leader that sends while it writes, and followers that take no append from the past.
+    pub const OVERLAPPED: Design = Design {
+        name: "overlapped",
+        sends_while_writing: true,
+        trusts_match_index: true,
+        rejects_below_snapshot: true,
+        ..Self::PLAIN
+    };
+
+    /// As few calls, wake-ups and remembered clerks as the lab allows.
+    pub const FRUGAL: Design = Design {
+        name: "frugal",
+        one_call_at_a_time: true,
+        fixed_tick: Some(ms(40)),
+        applier_poll: Some(ms(10)),
+        clerks_remembered: Some(4096),
+        ..Self::PLAIN
+    };
+
     /// Every named design.
-    pub const ALL: &[Design] =
-        &[Self::PLAIN, Self::EAGER, Self::PATIENT, Self::GUARDED, Self::CLASSIC];
+    pub const ALL: &[Design] = &[
+        Self::PLAIN,
+        Self::EAGER,
+        Self::PATIENT,
+        Self::GUARDED,
+        Self::CLASSIC,
+        Self::OVERLAPPED,
+        Self::FRUGAL,
+    ];
 }

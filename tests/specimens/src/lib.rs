@@ -28,9 +28,14 @@ impl Specimen {
         Self { design, bug: None, last_part: Part::KvExtensions }
     }
 
-    /// The plain design with one mistake in it.
+    /// The plain design with one mistake in it, and any choice that the mistake presupposes.
     pub fn with_bug(bug: Bug) -> Self {
-        Self { bug: Some(bug), ..Self::correct(Design::PLAIN) }
+        let design = match bug {
+            Bug::LeaderCountsUnsavedCopy => Design { sends_while_writing: true, ..Design::PLAIN },
+            Bug::SnapshotReplyCreditsNewest => Design { trusts_match_index: true, ..Design::PLAIN },
+            _ => Design::PLAIN,
+        };
+        Self { bug: Some(bug), ..Self::correct(design) }
     }
 
     /// The design or the bug called `name`.

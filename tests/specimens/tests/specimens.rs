@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use std::{env, fs};
 
 use labrt::Runtime;
-use labtest::{Options, Outcome, Part, Rule, suite};
+use labtest::{Options, Outcome, Part, Report, Rule, Scenario, suite};
 use libtest_mimic::{Arguments, Failed, Trial};
 use specimens::{Bug, Design, Specimen};
 
@@ -54,6 +54,7 @@ fn main() -> ExitCode {
             attempts_none_of(part, specimen, seed)
         }));
     }
+    trials.push(Trial::test("searches::catch_most_bugs_alone", move || searches_catch_most(seed)));
     trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }
@@ -87,6 +88,23 @@ fn run_until_caught(bug: Bug, seed: u64) -> Catch {
         .expect("a string takes any text");
     }
     Err(story)
+}
+
+/// With every hand-written test off, four bugs in five must still fail in their own part.
+fn searches_catch_most(seed: u64) -> Result<(), Failed> {
+    let is_missed = |&&bug: &&Bug| search(bug, seed).is_none();
+    let missed: Vec<_> = Bug::ALL.iter().filter(is_missed).map(|bug| bug.name()).collect();
+    let complaint = format!("with seed {seed}, the searches miss {missed:?}");
+    if 5 * missed.len() <= Bug::ALL.len() { Ok(()) } else { Err(complaint.into()) }
+}
+
+/// The first search of `bug`'s part that fails it.
+fn search(bug: Bug, seed: u64) -> Option<Report> {
+    let solution = Specimen::with_bug(bug).solution();
+    let is_own = |test: &Scenario| test.name().starts_with("explore_") && test.part() == bug.part();
+    let mut reports =
+        suite().into_iter().filter(is_own).map(|test| test.run(&solution, &Options::sim(seed)));
+    reports.find(|report| report.failure().is_some())
 }
 
 /// An optional test may be "not attempted", but only for a feature that the specimen lacks.

@@ -21,7 +21,8 @@ pub struct Clerk {
 
 impl Clerk {
     pub fn new(specimen: Specimen, servers: Vec<Client>) -> Self {
-        let last_id = OperationId { clerk: rand::random(), sequence: 0 };
+        let mask = if specimen.has(Bug::ClerkIdOf16Bits) { 0xffff } else { u64::MAX };
+        let last_id = OperationId { clerk: rand::random::<u64>() & mask, sequence: 0 };
         Self { specimen, servers, leader: 0, last_id }
     }
 

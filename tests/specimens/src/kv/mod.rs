@@ -3,6 +3,7 @@
 mod clerk;
 mod read_index;
 mod server;
+mod sessions;
 
 pub use clerk::Clerk;
 use labrpc::Request;

@@ -12,6 +12,7 @@ use labrt::time::Duration;
 use labtest::{Part, ms};
 use persister::Persister;
 
+use super::sessions::Sessions;
 use super::{Action, Answer, Operation, OperationId};
 use crate::{Bug, Specimen};
 
@@ -35,8 +36,7 @@ pub(super) struct Service {
 pub(super) struct State {
     pub last_applied: Index,
     values: BTreeMap<String, String>,
-    /// The sequence number of each clerk's latest write.
-    sessions: BTreeMap<u64, u64>,
+    sessions: Sessions,
     /// Each is told what was applied at its index, and the result.
     waiters: BTreeMap<Index, Sender<(OperationId, String)>>,
     is_dead: bool,
@@ -47,12 +47,9 @@ impl State {
         self.values.get(key).cloned().unwrap_or_default()
     }
 
-    fn has_written(&self, id: OperationId) -> bool {
-        self.sessions.get(&id.clerk).is_some_and(|&latest| id.sequence <= latest)
-    }
-
     fn restore(&mut self, snapshot: &[u8]) -> Result<(), codec::Error> {
-        (self.values, self.sessions) = codec::decode(snapshot)?;
+        let (values, latest_writes) = codec::decode(snapshot)?;
+        (self.values, self.sessions) = (values, Sessions::from_oldest_first(latest_writes));
         Ok(())
     }
 }
@@ -112,7 +109,7 @@ impl Service {
             if self.has(Bug::LocalRead) && self.raft.state().is_leader {
                 return Answer::Done(state.read(&operation.key));
             }
-        } else if self.has(Bug::DedupInHandlerOnly) && state.has_written(operation.id) {
+        } else if self.has(Bug::DedupInHandlerOnly) && state.sessions.has_written(operation.id) {
             return Answer::Done(String::new());
         }
         // The lock keeps the entry from being applied before its waiter is in place.
@@ -182,18 +179,26 @@ impl Service {
         let checks = !self.has(Bug::NoDedup) && !self.has(Bug::DedupInHandlerOnly);
         match action {
             Action::Get => return state.read(&key),
-            _ if checks && state.has_written(id) => return String::new(),
+            _ if checks && state.sessions.has_written(id) => return String::new(),
             Action::Put(value) => drop(state.values.insert(key, value)),
-            Action::Append(value) => state.values.entry(key).or_default().push_str(&value),
+            Action::Append(text) => {
+                let value = state.values.entry(key).or_default();
+                if !(self.has(Bug::SameAppendDeduplicated) && value.ends_with(&text)) {
+                    value.push_str(&text);
+                }
+            }
         }
-        state.sessions.insert(id.clerk, id.sequence);
+        state.sessions.record(id);
+        if let Some(count) = self.specimen.design.clerks_remembered {
+            state.sessions.keep_latest(count);
+        }
         String::new()
     }
 
     fn encode(&self, state: &State) -> Bytes {
         if self.has(Bug::SessionsNotInSnapshot) {
-            return codec::encode(&(&state.values, BTreeMap::<u64, u64>::new()));
+            return codec::encode(&(&state.values, Vec::<OperationId>::new()));
         }
-        codec::encode(&(&state.values, &state.sessions))
+        codec::encode(&(&state.values, state.sessions.oldest_first()))
     }
 }

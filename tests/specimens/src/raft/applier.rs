@@ -29,7 +29,10 @@ impl Node {
         while !state.is_dead {
             let batch = self.next_batch(&mut state);
             if batch.is_empty() {
-                self.wake_applier.wait(&mut state);
+                match self.design.applier_poll {
+                    Some(pause) => MutexGuard::unlocked(&mut state, || thread::sleep(pause)),
+                    None => self.wake_applier.wait(&mut state),
+                }
                 continue;
             }
             let deliver = || batch.into_iter().all(|message| self.apply.send(message).is_ok());

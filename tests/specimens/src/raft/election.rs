@@ -114,6 +114,9 @@ impl Node {
         }
         if vote_granted && state.voted_for.is_none() {
             state.voted_for = Some(request.candidate_id);
+            if self.has(Bug::VoteDropsUncommitted) && state.log.cut_after(state.commit_index) {
+                self.refresh_membership(state);
+            }
             if self.has(Bug::VoteBeforePersist) {
                 state.save_at_next_tick = true;
             } else {

@@ -35,11 +35,19 @@ impl Node {
         let verified = prev + entries.len() as u64;
         let skips_check = entries.is_empty() && self.has(Bug::HeartbeatSkipsCheck);
 
+        if prev < state.log.base && self.design.rejects_below_snapshot {
+            // With no entry there, the hint is the end of the log, which sends the leader forward.
+            let conflict = Some(Conflict { term: None, index: state.log.last_index() + 1 });
+            return AppendEntriesReply { term: state.term, success: false, conflict };
+        }
         if prev < state.log.base && !self.has(Bug::AppendBelowSnapshot) {
             // What the snapshot covers is committed, so it matches.
             entries.drain(..entries.len().min((state.log.base - prev) as usize));
             prev = state.log.base;
         } else if !skips_check && state.log.term_at(prev) != Some(request.prev_log_term) {
+            if self.has(Bug::RejectedAppendFreesVote) {
+                state.voted_for = None;
+            }
             let conflict = self.design.conflict_hints.then(|| conflict_at(&state.log, prev));
             return AppendEntriesReply { term: state.term, success: false, conflict };
         }

@@ -23,6 +23,8 @@ pub(super) struct Progress {
     sent_up_to: Index,
     /// Requests sent since the last reply.
     unanswered: u32,
+    /// Appends with entries sent since one was answered, or any append rejected.
+    batches_out: u32,
     /// How far to back up at the next rejection that has no hint.
     stride: u64,
     pub last_reply: Instant,
@@ -39,6 +41,7 @@ impl Progress {
             match_index: Index(0),
             sent_up_to: Index(0),
             unanswered: 0,
+            batches_out: 0,
             stride: 1,
             last_reply: Instant::now(),
             answered_round: 0,
@@ -92,9 +95,10 @@ impl Node {
     }
 
     pub(super) fn send_new_entries(self: &Arc<Self>, state: &mut State) {
+        let window = if self.design.one_call_at_a_time { 1 } else { MAX_UNANSWERED };
         for peer in self.followers(state) {
             let Progress { unanswered, next_index, .. } = state.progress[peer];
-            if unanswered < MAX_UNANSWERED && next_index > state.log.base {
+            if unanswered < window && next_index > state.log.base {
                 self.replicate(state, peer);
             }
         }
@@ -113,6 +117,8 @@ impl Node {
         }
         let (prev, most) = if self.has(Bug::ResendWholeLog) {
             (log.base, usize::MAX)
+        } else if self.has(Bug::FullWindowNeverFreed) && progress.batches_out >= MAX_UNANSWERED {
+            (progress.sent_up_to.max(log.base), 0)
         } else {
             (log.last_index().min(progress.next_index - 1), MAX_ENTRIES_PER_APPEND)
         };
@@ -125,6 +131,7 @@ impl Node {
             leader_commit: state.commit_index,
         };
         progress.sent_up_to = prev + request.entries.len() as u64;
+        progress.batches_out += u32::from(!request.entries.is_empty());
         let round = state.round;
         self.spawn("append", move |node| node.call_append(peer, round, &request));
     }
@@ -153,6 +160,9 @@ impl Node {
         }
         let progress = &mut state.progress[peer];
         progress.answered_round = progress.answered_round.max(round);
+        if !reply.success || !request.entries.is_empty() {
+            progress.batches_out = 0;
+        }
         self.wake_readers.notify_all();
         if reply.success {
             let matched = if self.has(Bug::MatchFromLiveLog) {
@@ -163,7 +173,13 @@ impl Node {
             progress.known_commit = progress.known_commit.max(request.leader_commit.min(matched));
             self.record_match(state, peer, matched);
         } else if request.prev_log_index + 1 == state.progress[peer].next_index {
-            self.back_up(state, peer, reply.conflict);
+            match self.index_past_snapshot(state, peer, reply.conflict) {
+                Some(next_index) => {
+                    state.progress[peer].next_index = next_index;
+                    self.replicate(state, peer);
+                }
+                None => self.back_up(state, peer, reply.conflict),
+            }
         }
     }
 
@@ -186,9 +202,24 @@ impl Node {
         let has_more = progress.sent_up_to < state.log.last_index();
         self.advance_commit(state);
         self.prompt_if_successor(state, peer);
-        if is_news && has_more && !self.has(Bug::ReplicateOnHeartbeatOnly) {
+        // Entries may have waited even for the answer to a heartbeat.
+        let is_turn = is_news || self.design.one_call_at_a_time;
+        if is_turn && has_more && !self.has(Bug::ReplicateOnHeartbeatOnly) {
             self.replicate(state, peer);
         }
+    }
+
+    /// Where to go on if the hint points forward, as it does when the follower has discarded the
+    /// entry asked about. Backing up would only lead further into its snapshot.
+    fn index_past_snapshot(
+        &self,
+        state: &State,
+        peer: usize,
+        hint: Option<Conflict>,
+    ) -> Option<Index> {
+        let index = hint?.index.min(state.log.last_index() + 1);
+        (self.design.rejects_below_snapshot && index > state.progress[peer].next_index)
+            .then_some(index)
     }
 
     fn back_up(self: &Arc<Self>, state: &mut State, peer: usize, hint: Option<Conflict>) {
@@ -212,7 +243,8 @@ impl Node {
                 Index(progress.next_index.0.saturating_sub(stride)).max(log.base + 1)
             }
         };
-        progress.next_index = guess.clamp(Index(1), rejected);
+        let known = if self.design.trusts_match_index { progress.match_index } else { Index(0) };
+        progress.next_index = guess.min(rejected).max(known + 1);
         // A follower that rejects what it acknowledged is still installing a snapshot: let it.
         if rejected > progress.match_index {
             self.replicate(state, peer);

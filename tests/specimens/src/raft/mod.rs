@@ -14,6 +14,7 @@ mod service;
 mod snapshot;
 mod storage;
 mod transfer;
+mod writer;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -35,7 +36,7 @@ use self::pre_vote::OwnPreVote;
 use self::transfer::Transfer;
 use crate::{Bug, Design, Specimen};
 
-/// The longest that the ticker sleeps.
+/// The longest that the ticker sleeps, unless the design has a fixed tick.
 const TICK: Duration = ms(25);
 
 pub struct Peer(Arc<Node>);
@@ -51,6 +52,9 @@ struct Node {
     state: Mutex<State>,
     wake_applier: Condvar,
     wake_readers: Condvar,
+    wake_writer: Condvar,
+    /// Held during a write, in a design with a writer thread.
+    disk: Mutex<()>,
 }
 
 /// What the setup asks for, as far as this specimen has it.
@@ -74,6 +78,8 @@ struct State {
     log: Log,
     snapshot: Bytes,
     save_at_next_tick: bool,
+    /// Where the saved log ends.
+    saved_index: Index,
 
     role: Role,
     is_dead: bool,
@@ -111,6 +117,7 @@ impl State {
             log: Log::default(),
             snapshot: Bytes::new(),
             save_at_next_tick: false,
+            saved_index: Index(0),
             role: Role::Follower,
             is_dead: false,
             election_due: now,
@@ -157,6 +164,8 @@ impl Peer {
             apply,
             wake_applier: Condvar::new(),
             wake_readers: Condvar::new(),
+            wake_writer: Condvar::new(),
+            disk: Mutex::new(()),
         });
         node.restore(&mut node.state.lock())?;
         node.reset_election_timer(&mut node.state.lock());
@@ -164,6 +173,9 @@ impl Peer {
         node.register_handlers(&server);
         node.spawn("ticker", Node::run_ticker);
         node.spawn("applier", |node| node.run_applier());
+        if node.has_writer() {
+            node.spawn("writer", Node::run_writer);
+        }
         Ok(Self(node))
     }
 }
@@ -241,7 +253,7 @@ impl Node {
             _ => {}
         }
         let due = if state.role == Role::Leader { state.broadcast_due } else { state.election_due };
-        Some(due.saturating_duration_since(now).min(TICK))
+        Some(self.design.fixed_tick.unwrap_or(due.saturating_duration_since(now).min(TICK)))
     }
 
     fn step_down(&self, state: &mut State) {

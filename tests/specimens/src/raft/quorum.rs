@@ -21,7 +21,7 @@ impl Node {
     pub(super) fn replicated_index(&self, state: &State) -> Index {
         self.reached_by_quorum(state, self.has(Bug::EvenCommitQuorum), |peer| {
             if peer == self.me.0 {
-                state.log.last_index()
+                self.own_match_index(state)
             } else {
                 state.progress[peer].match_index
             }

@@ -25,9 +25,15 @@ impl labapi::Raft for Peer {
         if state.transfer.is_some() && !node.has(Bug::StartDuringTransfer) {
             return Err(NotLeader);
         }
-        state.log.push(Entry::command(state.term, command));
+        state.log.push(if command.is_empty() && node.has(Bug::EmptyCommandIsNoop) {
+            Entry::noop(state.term)
+        } else {
+            Entry::command(state.term, command)
+        });
         let slot = Slot { index: state.log.last_index(), term: state.term };
-        if !node.has(Bug::StartNotPersisted) {
+        if node.has_writer() {
+            node.wake_writer.notify_all();
+        } else if !node.has(Bug::StartNotPersisted) {
             node.save(state);
         }
         if !node.has(Bug::ReplicateOnHeartbeatOnly) {
@@ -57,6 +63,9 @@ impl labapi::Raft for Peer {
         self.0.state.lock().is_dead = true;
         self.0.wake_applier.notify_all();
         self.0.wake_readers.notify_all();
+        if self.0.has_writer() {
+            self.0.wake_writer.notify_all();
+        }
     }
 
     fn supports(&self, feature: Feature) -> bool {

@@ -6,11 +6,11 @@ use labapi::rpc::{InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMemb
 use labapi::{Apply, Bytes, Index, Membership, Term};
 use labrt::thread;
 
-use super::{Log, Node, State};
+use super::{Log, Node, Role, State};
 use crate::Bug;
 
 impl Node {
-    pub(super) fn take_snapshot(&self, index: Index, data: Bytes) {
+    pub(super) fn take_snapshot(self: &Arc<Self>, index: Index, data: Bytes) {
         let state = &mut *self.state.lock();
         if index <= state.log.base {
             return;
@@ -20,6 +20,10 @@ impl Node {
         self.refresh_membership(state);
         state.snapshot = data;
         self.save_with_snapshot(state);
+        // That may have saved entries ahead of the writer, which then has no cause to count them.
+        if self.has_writer() && state.role == Role::Leader {
+            self.advance_commit(state);
+        }
     }
 
     pub(super) fn send_snapshot(self: &Arc<Self>, state: &State, peer: usize) {
@@ -42,7 +46,12 @@ impl Node {
             let state = &mut *node.state.lock();
             node.note_reply_term(state, reply.term);
             if node.accept_reply(state, peer, request.term) {
-                node.record_match(state, peer, request.last_included_index);
+                let matched = if node.has(Bug::SnapshotReplyCreditsNewest) {
+                    state.log.base
+                } else {
+                    request.last_included_index
+                };
+                node.record_match(state, peer, matched);
             }
         });
     }
@@ -104,7 +113,10 @@ impl Node {
         state.offered_memberships.retain(|&offered, _| offered > index);
         state.snapshot = data.clone();
         state.commit_index = index;
-        self.refresh_membership(state);
+        let brings_later = state.log.base_membership.is_some() && index >= state.membership_index;
+        if brings_later || !self.has(Bug::StaleMembershipSurvivesSnapshot) {
+            self.refresh_membership(state);
+        }
         state.last_applied = index;
         self.save_with_snapshot(state);
     }

@@ -1,6 +1,6 @@
 //! Saving and restoring.
 
-use labapi::StartError;
+use labapi::{NodeId, StartError};
 use labrpc::codec;
 use labtest::Part;
 
@@ -11,7 +11,9 @@ impl Node {
     pub(super) fn save(&self, state: &mut State) {
         state.save_at_next_tick = false;
         if self.specimen.has_done(Part::Persistence) {
-            self.persister.save_state(self.encode(state));
+            let _disk = self.claim_disk();
+            self.persister.save_state(self.encode(state, state.voted_for));
+            state.saved_index = state.log.last_index();
         }
     }
 
@@ -19,7 +21,10 @@ impl Node {
         if self.has(Bug::SnapshotSavedSeparately) {
             self.save(state);
         }
-        self.persister.save_state_and_snapshot(self.encode(state), state.snapshot.clone());
+        let vote = state.voted_for.filter(|_| !self.has(Bug::VoteLostWithSnapshot));
+        let _disk = self.claim_disk();
+        self.persister.save_state_and_snapshot(self.encode(state, vote), state.snapshot.clone());
+        state.saved_index = state.log.last_index();
     }
 
     pub(super) fn restore(&self, state: &mut State) -> Result<(), StartError> {
@@ -32,6 +37,7 @@ impl Node {
         state.voted_for = voted_for;
         state.log = Log::new(base, base_term, entries);
         state.log.base_membership = base_membership;
+        state.saved_index = state.log.last_index();
         state.snapshot = self.persister.read_snapshot();
         if !self.has(Bug::AppliedNotRestored) {
             state.commit_index = base;
@@ -43,8 +49,8 @@ impl Node {
         Ok(())
     }
 
-    fn encode(&self, state: &State) -> Vec<u8> {
-        let voted_for = if self.has(Bug::VoteNotPersisted) { None } else { state.voted_for };
+    pub(super) fn encode(&self, state: &State, vote: Option<NodeId>) -> Vec<u8> {
+        let voted_for = vote.filter(|_| !self.has(Bug::VoteNotPersisted));
         let mut buffer = Vec::new();
         codec::encode_into(&mut buffer, &(state.term, voted_for));
         state.log.encode_into(&mut buffer);

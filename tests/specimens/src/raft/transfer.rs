@@ -60,7 +60,9 @@ impl Node {
 
     pub(super) fn on_timeout_now(self: &Arc<Self>, request: &TimeoutNow) {
         let state = &mut *self.state.lock();
-        if self.accept_leader(state, request.term) && state.membership.contains(self.me) {
+        let obeys = self.accept_leader(state, request.term) || self.has(Bug::StaleTimeoutNow);
+        if obeys && state.membership.contains(self.me) {
+            self.step_down(state);
             let polls = self.has(Bug::SuccessorPollsFirst) && self.polls_first();
             self.stand(state, if polls { Role::PreCandidate } else { Role::Candidate });
         }
