@@ -40,6 +40,9 @@ pub struct Report {
     pub plan: Option<Plan>,
     /// For a test that searches, how much it did.
     pub searched: Option<Searched>,
+    pub(crate) story: Option<labtrace::Story>,
+    /// What there is to say of a pass.
+    pub(crate) remark: Option<String>,
     pub(crate) omitted: Omitted,
     pub(crate) source: &'static Location<'static>,
 }

@@ -25,6 +25,12 @@ impl Rule {
         self.text
     }
 
+    /// Whether the two are one rule, or `self` is what a plan can see of `other`.
+    pub(crate) fn is_akin_to(self, other: Rule) -> bool {
+        let forms = [Rule::EXACTLY_ONCE, Rule::WRITES_SURVIVE];
+        self == other || (self == Rule::LINEARIZABLE && forms.contains(&other))
+    }
+
     pub(crate) fn for_runtime_failure(failure: &labrt::Failure) -> Self {
         match failure.kind {
             // The skeleton's placeholders panic with these words.

@@ -7,7 +7,7 @@ use labrt::{Backend, EnvError, Runtime};
 
 use crate::explorer::{Plan, Search, Stage, Terrain};
 use crate::record::logger;
-use crate::{Lab, Report, Rule, Solution, secs};
+use crate::{Lab, Outcome, Report, Rule, Solution, secs};
 
 /// One test.
 #[derive(Clone, Copy, Debug)]
@@ -195,7 +195,7 @@ impl Scenario {
             }
             Body::Plan(plan) => {
                 Stage { scenario: *self, solution: solution.clone(), options: options.clone() }
-                    .tell(plan)
+                    .replay(plan)
             }
         }
     }
@@ -204,6 +204,24 @@ impl Scenario {
     pub(crate) fn begin_search(&self, seed: u64) -> Option<Search> {
         let Body::Search(terrain) = self.body else { return None };
         Some(Search::new(*self, terrain, seed))
+    }
+
+    /// The report on a short plan of this test's part that breaks `rule`, or a pass if none is found.
+    pub(crate) fn find_plan(&self, rule: Rule, solution: &Solution, options: &Options) -> Report {
+        let seed = options.runtime.seed();
+        let tests = crate::suite().into_iter().filter(|test| test.part == self.part);
+        let mut reports = tests
+            .filter_map(|test| test.begin_search(seed))
+            .map(|search| search.for_rule(rule).run(solution, options));
+        let first = reports.next().expect("every part has a search");
+        let is_found =
+            |report: &Report| report.failure().is_some_and(|it| it.rule.is_akin_to(rule));
+        let report = if is_found(&first) {
+            first
+        } else {
+            reports.find(is_found).unwrap_or(Report { outcome: Outcome::Passed, ..first })
+        };
+        Report { test: self.name, source: self.source, ..report }
     }
 
     /// One run of `body` in this test's name.

@@ -11,7 +11,7 @@ use labrt::Runtime;
 use labtrace::{Answer, Greeting, Order, Refusal, Task, TestInfo, Verdict, to_line};
 
 use crate::explorer::Search;
-use crate::{Options, Plan, Scenario, Solution};
+use crate::{Options, Plan, Rule, Scenario, Solution};
 
 pub(crate) fn serve(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
     if let Err(error) = converse(solution, scenarios) {
@@ -79,6 +79,14 @@ fn carry_out(
                 .or_insert_with(|| scenario.begin_search(order.seed));
             let search = search.as_mut().ok_or(format!("`{}` is not a search", order.test))?;
             search.run(solution, &options)
+        }
+        Task::Shrink(id) => {
+            let rule = Rule::ALL.iter().find(|rule| rule.id() == id);
+            named?.find_plan(
+                *rule.ok_or(format!("no plan can break the rule `{id}`"))?,
+                solution,
+                &options,
+            )
         }
         Task::Plan(text) => {
             let plan = Plan::parse(text).map_err(|error| error.to_string())?;

@@ -68,6 +68,9 @@ pub enum Task {
     Explore,
     /// Carry out the plan with this text. `test` is the name to give it.
     Plan(String),
+    /// Look in the test's part for a short plan that breaks the rule with this id. The run fails
+    /// with that plan, or passes if none was found.
+    Shrink(String),
 }
 
 /// How the run went.

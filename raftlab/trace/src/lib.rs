@@ -5,12 +5,14 @@
 
 mod conversation;
 mod run;
+mod story;
 mod trace;
 
 pub use conversation::{
     Answer, Greeting, Order, Refusal, Task, TestInfo, WORKER_VARIABLE, to_line,
 };
 pub use run::{Failure, Run, Runtime, Searched, Verdict};
+pub use story::{NodeSketch, Story, StoryStep};
 pub use trace::{Event, Trace};
 
 /// The version of every format here.

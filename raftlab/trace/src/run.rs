@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Event;
+use crate::{Event, Story};
 
 /// Where a run's threads run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,6 +41,9 @@ pub struct Run {
     /// For a test that searches, how much it did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub searched: Option<Searched>,
+    /// What a pass is worth, if that is less than it seems or there is more to say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub remark: Option<String>,
 }
 
 /// How much a search has done.
@@ -98,6 +101,9 @@ pub struct Failure {
     /// The text of the plan that failed, if it was one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub plan: Option<String>,
+    /// That plan's run, told for a reader.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub story: Option<Story>,
 }
 
 impl Run {
@@ -116,8 +122,13 @@ impl Run {
 
     /// What was seen, the rule that it breaks, and what led to it, if the run failed.
     pub fn explanation(&self) -> Option<String> {
-        let Failure { rule, rule_text, message, node, evidence, .. } = self.failure()?;
+        let Failure { rule, rule_text, message, node, evidence, story, .. } = self.failure()?;
         let place = node.map(|node| format!(" on n{node}")).unwrap_or_default();
+        if let Some(story) = story {
+            return Some(format!(
+                "{story}\n\nWhat went wrong: {message}\n\nRule broken ({rule}): {rule_text}"
+            ));
+        }
         let mut text = match self.digest.as_str() {
             "" => message.clone(),
             _ => format!("At t={:.3} s{place}: {message}", self.time),
@@ -172,6 +183,7 @@ impl fmt::Display for Run {
         if let Some(Searched { plans, steps, states }) = self.searched {
             write!(f, " plans={plans} steps={steps} states={states}")?;
         }
-        write!(f, " time={time:.2}s rpcs={rpcs} bytes={bytes} ops={ops} digest={digest}")
+        write!(f, " time={time:.2}s rpcs={rpcs} bytes={bytes} ops={ops} digest={digest}")?;
+        self.remark.iter().try_for_each(|remark| write!(f, " ({remark})"))
     }
 }

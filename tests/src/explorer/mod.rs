@@ -12,6 +12,7 @@
 //! | [`coverage`] | says what is new |
 //! | [`search`] | runs plan after plan, and keeps the best to build on |
 //! | [`shrink`] | cuts a failing plan down |
+//! | [`story`] | tells it |
 
 mod author;
 mod coverage;
@@ -21,6 +22,7 @@ mod post;
 mod search;
 mod shrink;
 mod stage;
+mod story;
 mod terrain;
 mod world;
 

@@ -13,7 +13,7 @@ use super::shrink::shrink;
 use super::stage::Stage;
 use super::terrain::Terrain;
 use super::world::World;
-use crate::{Options, Outcome, Report, Scenario, Solution};
+use crate::{Failure, Options, Outcome, Report, Rule, Scenario, Solution};
 
 /// How many steps a plan has before those that end it.
 const PLAN_LENGTH: usize = 100;
@@ -45,6 +45,8 @@ pub(crate) struct Search {
     corpus: Vec<(Plan, Mood)>,
     /// Shared with the run under way, so that it survives however that ends.
     journal: Arc<Mutex<Journal>>,
+    /// If set, a plan that breaks another rule is passed over.
+    wanted: Option<Rule>,
 }
 
 struct Journal {
@@ -62,7 +64,20 @@ impl Search {
         let rng = Xoshiro256PlusPlus::seed_from_u64(
             seed ^ xxhash_rust::xxh3::xxh3_64(scenario.name().as_bytes()),
         );
-        Self { scenario, terrain, rng, corpus: Vec::new(), journal: Arc::new(Mutex::new(journal)) }
+        Self {
+            scenario,
+            terrain,
+            rng,
+            corpus: Vec::new(),
+            journal: Arc::new(Mutex::new(journal)),
+            wanted: None,
+        }
+    }
+
+    /// A longer search, for a plan that breaks `rule` and no other.
+    pub fn for_rule(self, rule: Rule) -> Self {
+        let terrain = Terrain { budget: self.terrain.budget.max(15_000) * 2, ..self.terrain };
+        Self { terrain, wanted: Some(rule), ..self }
     }
 
     /// Spends one budget. The report is that of the failing plan, or else has the last one's events.
@@ -80,12 +95,20 @@ impl Search {
             searched.steps += plan.steps.len() as u64;
             searched.states = self.journal.lock().coverage.states_reached;
             totals.add(&report);
-            if !report.passed() {
+            let is_other = |it: &Failure| self.wanted.is_some_and(|rule| !it.rule.is_akin_to(rule));
+            if report.failure().is_some_and(is_other) && !report.has_lost_a_thread() {
+                // It may have waited long, to no purpose.
+                searched.steps += 10 * PLAN_LENGTH as u64;
+            } else if !report.passed() {
                 return Report { searched: Some(searched), ..retell(plan, report, &stage) };
             }
             if searched.steps >= self.terrain.budget {
                 let Totals { time, rpcs, bytes, ops, digest } = totals;
-                let last = stage.tell(&plan);
+                let last = if self.wanted.is_some() {
+                    Report { outcome: Outcome::Passed, ..report }
+                } else {
+                    stage.tell(&plan)
+                };
                 return Report { searched: Some(searched), time, rpcs, bytes, ops, digest, ..last };
             }
         }

@@ -3,9 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use parking_lot::Mutex;
+
 use super::plan::{Plan, Setting};
+use super::story::{self, Mark};
 use super::world::World;
+use crate::record::list;
 use crate::{Lab, Options, Report, Scenario, Solution, secs};
+
+/// A story is read from all of its events. Even an `end` that waits in vain has far fewer.
+const STORY_EVENTS: usize = 100_000;
 
 /// A solution, and the test in whose name plans are run on it.
 pub(crate) struct Stage {
@@ -38,16 +45,51 @@ impl Stage {
         (report, begun.load(Ordering::Relaxed))
     }
 
-    /// Carries `plan` out for a reader, with a note before each step.
-    pub fn tell(&self, plan: &Plan) -> Report {
-        let steps = plan.steps.clone();
-        let report = self.run(&self.options, plan.setting.clone(), move |world| {
-            for (number, step) in (1..).zip(steps) {
-                world.cluster.lab().note(format!("{number}. {step}"));
-                world.perform(step);
+    /// Carries `plan` out for a reader, with a note before each step, and tells its story.
+    pub(super) fn tell(&self, plan: &Plan) -> Report {
+        let (steps, marks) = (plan.steps.clone(), Arc::new(Mutex::new(Vec::new())));
+        let (options, noted) = (
+            Options {
+                events_kept: self.options.events_kept.max(STORY_EVENTS),
+                ..self.options.clone()
+            },
+            marks.clone(),
+        );
+        let report = self.run(&options, plan.setting.clone(), move |world| {
+            for (position, step) in steps.into_iter().enumerate() {
+                let first_event = world.cluster.lab().recorder().count();
+                noted.lock().push(Mark { first_event, has_applied: true });
+                world.cluster.lab().note(format!("{}. {step}", position + 1));
+                let has_applied = world.perform(step);
+                noted.lock()[position].has_applied = has_applied;
             }
         });
-        Report { plan: Some(plan.clone()), ..report }
+        let story =
+            (report.omitted.count == 0).then(|| story::tell(plan, &marks.lock(), &report.events));
+        Report { plan: Some(plan.clone()), story, ..report }
+    }
+
+    /// Runs a plan that was kept. An edit may have shifted the solution's random numbers and its
+    /// calls to labrt, so it is tried on other seeds too, and with its stalls a little off.
+    pub fn replay(&self, plan: &Plan) -> Report {
+        let mut report = self.tell(plan);
+        if !report.passed() {
+            return report;
+        }
+        if let Some(variant) =
+            plan.variants().find(|variant| self.rehearse(variant).0.failure().is_some())
+        {
+            return self.tell(&variant);
+        }
+        let steps = report.story.iter().flat_map(|story| (1..).zip(&story.steps));
+        let idle: Vec<_> =
+            steps.filter(|(_, step)| !step.applies).map(|(number, _)| number).collect();
+        report.remark = match idle[..] {
+            [] => None,
+            [only] => Some(format!("step {only} no longer applies")),
+            _ => Some(format!("steps {} no longer apply", list(idle))),
+        };
+        report
     }
 
     fn run(

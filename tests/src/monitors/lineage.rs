@@ -6,23 +6,39 @@
 use std::collections::BTreeMap;
 
 use labapi::rpc::AppendEntries;
-use labapi::{Slot, Term};
+use labapi::{Index, Slot, Term};
 
 use super::wire::{prev, slots};
 
 /// For each term, the entry just before its first, once an append has shown that.
 #[derive(Default)]
-pub(super) struct Lineage(BTreeMap<Term, Slot>);
+pub(crate) struct Lineage(BTreeMap<Term, Slot>);
 
 impl Lineage {
     pub fn learn(&mut self, append: &AppendEntries) {
         let mut before = prev(append);
         for slot in slots(append) {
             if before.term < slot.term {
-                self.0.entry(slot.term).or_insert(before);
+                self.branch(slot.term, before);
             }
             before = slot;
         }
+    }
+
+    /// The first entry of `term` follows `before`.
+    pub fn branch(&mut self, term: Term, before: Slot) {
+        self.0.entry(term).or_insert(before);
+    }
+
+    /// The term at `index` of the log that ends at `end`. `None` if not known.
+    pub fn term_at(&self, mut end: Slot, index: Index) -> Option<Term> {
+        while index < end.index {
+            match self.0.get(&end.term)? {
+                before if before.index < index => break,
+                before => end = *before,
+            }
+        }
+        Some(end.term)
     }
 
     /// The log that ends at `end`, without its entries of terms after `term`. `None` if not known.

@@ -25,6 +25,7 @@ use self::commits::Commits;
 use self::elections::Elections;
 use self::entries::Entries;
 use self::followers::Followers;
+pub(crate) use self::lineage::Lineage;
 use self::memberships::Memberships;
 pub(crate) use self::memberships::{is_alike, is_quorum};
 pub(crate) use self::promises::Promise;

@@ -85,7 +85,7 @@ impl Wire {
 }
 
 impl Rpc {
-    fn decode(message: &Message) -> Option<Rpc> {
+    pub fn decode(message: &Message) -> Option<Rpc> {
         (message.request().map(Rpc::Append))
             .or_else(|| message.request().map(Rpc::Vote))
             .or_else(|| message.request().map(|snapshot| Rpc::Snapshot(snapshot, None)))

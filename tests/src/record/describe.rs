@@ -173,7 +173,7 @@ fn describe_passage(message: &Message, stage: Stage, f: &mut Formatter<'_>) -> f
 }
 
 /// The paper's messages field by field, with an entry written as `index@term`. Others by size.
-pub(crate) fn contents(message: &Message) -> String {
+fn contents(message: &Message) -> String {
     let name = match message.kind() {
         MessageKind::Request => message.method.to_owned(),
         MessageKind::Reply => format!("{} reply", message.method),
@@ -212,7 +212,7 @@ fn snapshot_fields(snapshot: &InstallSnapshot) -> String {
 }
 
 /// The membership entries of an append, each with its index.
-pub(super) fn memberships_in(append: &AppendEntries) -> impl Iterator<Item = (u64, &Membership)> {
+pub(crate) fn memberships_in(append: &AppendEntries) -> impl Iterator<Item = (u64, &Membership)> {
     append.entries.iter().zip(1..).filter_map(|(entry, offset)| match &entry.payload {
         Payload::Membership(it) => Some((append.prev_log_index.0.saturating_add(offset), &**it)),
         _ => None,

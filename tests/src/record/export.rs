@@ -29,6 +29,7 @@ impl Report {
             bytes: self.bytes,
             ops: self.ops,
             digest: format!("{:016x}", self.digest),
+            remark: self.remark.clone(),
             searched: self.searched.map(|Searched { plans, steps, states }| labtrace::Searched {
                 plans,
                 steps,
@@ -66,6 +67,7 @@ impl Report {
             lead_up: *is_lead_up,
             evidence: evidence.iter().map(export).collect(),
             plan: self.plan.as_ref().map(ToString::to_string),
+            story: self.story.clone(),
             source: Some(self.source.to_string()),
         }
     }

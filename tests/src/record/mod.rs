@@ -15,7 +15,7 @@ use labapi::NodeId;
 use labrpc::{MessageKind, Stage};
 use labrt::Runtime;
 
-pub(crate) use self::describe::{Address, Quoted, Seconds, Text, list};
+pub(crate) use self::describe::{Address, Quoted, Seconds, Text, list, memberships_in};
 use self::digest::Digest;
 pub use self::event::{Event, EventKind};
 pub(crate) use self::omitted::Omitted;
@@ -131,6 +131,8 @@ impl Recorder {
             events: std::mem::take(&mut self.latest).into(),
             plan: None,
             searched: None,
+            story: None,
+            remark: None,
             omitted: std::mem::take(&mut self.omitted),
         }
     }

@@ -230,6 +230,7 @@ impl Worker {
             ops: 0,
             digest: String::new(),
             searched: None,
+            remark: None,
         })
     }
 }

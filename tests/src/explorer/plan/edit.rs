@@ -12,6 +12,22 @@ impl Plan {
         Plan { setting, steps: self.steps.clone() }
     }
 
+    /// The same on other seeds, and with one stall at a time coming sooner or later.
+    pub(in crate::explorer) fn variants(&self) -> impl Iterator<Item = Plan> {
+        let stalls = self.steps.iter().enumerate().filter_map(|(position, step)| match *step {
+            Step::Stall(node, steps) => Some((position, node, steps)),
+            _ => None,
+        });
+        let shifted = stalls.take(4).flat_map(move |(position, node, steps)| {
+            (steps.saturating_sub(8)..=steps.saturating_add(16)).map(move |steps| {
+                let mut plan = self.clone();
+                plan.steps[position] = Step::Stall(node, steps);
+                plan
+            })
+        });
+        (1..8).map(|offset| self.with_other_seed(offset)).chain(shifted)
+    }
+
     /// The plan with only these `nodes`, renumbered in this order. Voters must come first.
     pub(in crate::explorer) fn among(&self, nodes: &[NodeId]) -> Plan {
         let voters = nodes.iter().filter(|node| node.0 < self.setting.voters).count();

@@ -1,0 +1,105 @@
+//! Tells a plan's run in a sentence or two for each step: what the world did, and what came of it.
+
+mod actions;
+mod effects;
+mod picture;
+
+use labapi::NodeId;
+use labtrace::{NodeSketch, Story, StoryStep};
+
+use self::effects::Effects;
+use self::picture::{Picture, Role, Sketch};
+use super::plan::{Past, Plan, Service, Setting, Word};
+use crate::Event;
+
+/// Where a step's events begin, and whether it had anything to act on.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    pub first_event: u64,
+    pub has_applied: bool,
+}
+
+/// `events` are all of the run's, and `marks` has one for each step that was begun.
+pub(super) fn tell(plan: &Plan, marks: &[Mark], mut events: &[Event]) -> Story {
+    let mut picture = Picture::new(plan.setting.nodes);
+    let mut until = |mark: Option<&Mark>| {
+        let count =
+            events.partition_point(|event| mark.is_none_or(|it| event.number < it.first_event));
+        events.split_off(..count).unwrap_or_default()
+    };
+    until(marks.first()).iter().for_each(|event| picture.observe(event));
+    let mut steps = Vec::new();
+    for (position, (&step, mark)) in plan.steps.iter().zip(marks).enumerate() {
+        let events = until(marks.get(position + 1));
+        let effects = Effects::of(step, events, &mut picture);
+        let action = actions::describe(step, &plan.setting, events, &picture);
+        let text = match mark.has_applied {
+            true => effects.after(action),
+            false => format!("(`{step}` finds nothing to act on.)"),
+        };
+        let nodes = picture.nodes.iter().map(|node| sketch(node, &picture)).collect();
+        steps.push(StoryStep { text, event: mark.first_event, applies: mark.has_applied, nodes });
+    }
+    Story { setting: describe(&plan.setting), steps }
+}
+
+fn describe(setting: &Setting) -> String {
+    let mut clauses = vec![match setting.nodes {
+        1 => "One node".to_owned(),
+        nodes => format!("{nodes} nodes"),
+    }];
+    if setting.voters < setting.nodes {
+        clauses.push(format!("with {} as the first voters", and((0..setting.voters).map(NodeId))));
+    }
+    if !setting.features.is_empty() {
+        clauses
+            .push(format!("with {}", and(setting.features.iter().map(|feature| feature.word()))));
+    }
+    clauses.extend(match setting.service {
+        Service::Tally { snapshot_every: Some(1) } => {
+            Some("with a snapshot after each command".into())
+        }
+        Service::Tally { snapshot_every: Some(n) } => {
+            Some(format!("with a snapshot every {n} commands"))
+        }
+        Service::Kv { max_raft_state: Some(n) } => Some(format!("with a `max_raft_state` of {n}")),
+        _ => None,
+    });
+    clauses.extend(match setting.past {
+        Past::Nothing => None,
+        Past::HighTerms => Some("in a term just below 2^32".into()),
+        Past::HighIndexes => Some("with a term and a snapshot just below 2^32".into()),
+    });
+    clauses.join(", ") + "."
+}
+
+fn sketch(node: &Sketch, picture: &Picture) -> NodeSketch {
+    let role = match node.role {
+        Role::Follower => "follower",
+        Role::Candidate => "candidate",
+        Role::Leader => "leader",
+        Role::Down => "down",
+    };
+    let entries = picture.entries(node.snapshot, node.end);
+    let log = match node.snapshot.0 {
+        0 => entries,
+        index => format!("[snapshot to {index}] {entries}").trim_end().to_owned(),
+    };
+    NodeSketch {
+        role: role.into(),
+        term: node.term.0,
+        vote: node.vote.map(|it| it.0),
+        commit: node.commit.0,
+        log,
+    }
+}
+
+/// As in "n0, n1 and n2".
+fn and<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    match items.split_last() {
+        None => "nobody".into(),
+        Some((only, [])) => only.clone(),
+        Some((last, rest)) => format!("{} and {last}", rest.join(", ")),
+    }
+}
