@@ -1,6 +1,7 @@
 import { HALF_BAND } from "./lanes.js";
 import { countBefore } from "./numbers.js";
 import { claimRoom, GUTTER, strokeLine } from "./pen.js";
+import { currentBand, isEvidenceDue, movesIn } from "./story.js";
 import { flightCaption } from "./words.js";
 /** @import { Flight, Scene, Target, View } from "./types.js" */
 
@@ -20,38 +21,44 @@ const METHOD_COLOURS = new Map([
 /**
  * Draws the messages in view.
  * @param {Scene} scene
- * @returns How many it drew, and how many it left out.
+ * @returns How many it drew, how many it left out, and those to caption.
  */
 export function drawFlights(scene) {
   const { model, view, pen, colours } = scene;
   const chosen = model.flightAt[view.cursor];
-  const stressed = new Set([
-    ...model.exhibits.map(({ position }) => model.flightAt[position ?? -1]),
-    chosen,
-    chosen?.partner,
-  ]);
+  const band = currentBand(model, view);
+  const evidence = model.exhibits.flatMap(({ position }) =>
+    position !== undefined && isEvidenceDue(model, view, position)
+      ? [model.flightAt[position]]
+      : [],
+  );
+  const stressed = new Set([...evidence, chosen, chosen?.partner]);
   const { sample, leftOut } = sampleFlights(view);
   const kept = sample.filter((flight) => !stressed.has(flight));
   let drawn = 0;
-  pen.globalAlpha = kept.length > 150 ? 0.35 : 0.7;
-  for (const flight of kept)
-    drawn += drawArrow(
-      scene,
-      flight,
-      colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"],
-      1,
-    );
+  for (const flight of kept) {
+    const isInStep = band && movesIn(flight, band);
+    pen.globalAlpha = isInStep ? 1 : band || kept.length > 150 ? 0.35 : 0.7;
+    const colour = colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"];
+    drawn += drawArrow(scene, flight, colour, isInStep && flight.stage === "delivered" ? 1.6 : 1);
+  }
   pen.globalAlpha = 1;
   for (const flight of stressed) {
     if (!flight || flight.end < view.from || flight.start > view.to) continue;
     drawn += drawArrow(
       scene,
       flight,
-      flight.isEvidence ? colours.alarm : colours.ink,
+      evidence.includes(flight) ? colours.alarm : colours.ink,
       flight === chosen ? 2.8 : 2,
     );
   }
-  return { drawn, leftOut, plain: kept };
+  if (!band) return { drawn, leftOut, plain: kept };
+  // What arrives in the step has the first claim to room.
+  const arrives = (/** @type {Flight} */ { stage, end }) => stage === "delivered" && end < band.end;
+  const plain = sample
+    .filter((flight) => movesIn(flight, band) && !evidence.includes(flight))
+    .sort((a, b) => Number(arrives(b)) - Number(arrives(a)));
+  return { drawn, leftOut, plain };
 }
 
 /**
@@ -66,7 +73,7 @@ function sampleFlights({ flights, reach, from, to }) {
   const threshold = 2 ** (32 - halvings);
   const sample = [];
   let leftOut = 0;
-  for (let rank = countBefore(reach, (time) => time < from); rank < end; rank++) {
+  for (let rank = countBefore(reach, (place) => place < from); rank < end; rank++) {
     if (rank < firstSent && flights[rank].end < from) continue;
     if (Math.imul(rank, 0x9e3779b1) >>> 0 < threshold) sample.push(flights[rank]);
     else leftOut++;
@@ -144,6 +151,10 @@ function drawArrow(scene, flight, colour, weight) {
 export function captionFlights(scene, flights) {
   if (flights.length > MOST_CAPTIONED_ARROWS) return;
   const { pen, colours } = scene;
+  const isStory = scene.model.bands.length > 0;
+  if (isStory)
+    for (const { y } of scene.lanes.values())
+      scene.captions.push({ left: 0, right: scene.width, y });
   pen.lineJoin = "round";
   pen.lineWidth = 3;
   pen.strokeStyle = colours.paper;
@@ -153,14 +164,20 @@ export function captionFlights(scene, flights) {
     const words = flightCaption(flight);
     const { width } = pen.measureText(words);
     const { x1, y1, x2, y2 } = arrow;
-    const place = CAPTION_SETBACKS.map((setback) => 1 - Math.min(0.6, setback / Math.abs(y2 - y1)))
-      .map((along) => ({ left: x1 + (x2 - x1) * along + 6, y: y1 + (y2 - y1) * along }))
-      .find(
-        ({ left, y }) =>
-          left >= GUTTER && left + width <= scene.width && claimRoom(scene, left, y, width),
-      );
-    if (!place) continue;
-    const { left, y } = place;
+    const after = CAPTION_SETBACKS.map(
+      (setback) => 1 - Math.min(0.6, setback / Math.abs(y2 - y1)),
+    ).map((along) => ({ left: x1 + (x2 - x1) * along + 6, y: y1 + (y2 - y1) * along }));
+    // A story ends at the right edge, where there is room only before an arrow.
+    const before =
+      isStory && flight.stage === "delivered"
+        ? after.map(({ left, y }) => ({ left: left - width - 12, y }))
+        : [];
+    const spot = [...after, ...before].find(
+      ({ left, y }) =>
+        left >= GUTTER && left + width <= scene.width && claimRoom(scene, left, y, width),
+    );
+    if (!spot) continue;
+    const { left, y } = spot;
     pen.fillStyle = colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"];
     pen.strokeText(words, left, y);
     pen.fillText(words, left, y);

@@ -1,5 +1,6 @@
 import { clamp } from "./numbers.js";
 import { BOLD_FONT, claimRoom, GUTTER, HEADROOM, PLAIN_FONT, strokeLine } from "./pen.js";
+import { isEvidenceDue } from "./story.js";
 import { addressOf } from "./view.js";
 import { eventWords, flightCaption, operationWords, shorten } from "./words.js";
 /** @import { Model, Scene } from "./types.js" */
@@ -13,21 +14,19 @@ const CALLOUT_DISTANCES = [24, 44, 64, 84, 104, 124];
  */
 export function drawCallouts(scene) {
   const { model, view, pen, colours } = scene;
-  const numbered = model.exhibits.flatMap(({ event, position }, i) =>
-    position === undefined ? [] : [{ time: event.time, position, label: i + 1 }],
+  const numbered = model.exhibits.flatMap(({ event: { time, place }, position, label }) =>
+    position !== undefined && isEvidenceDue(model, view, position)
+      ? [{ time, place, position, label }]
+      : [],
   );
-  const inView = numbered.filter(({ time }) => time >= view.from && time <= view.to);
+  const inView = numbered.filter(({ place }) => place >= view.from && place <= view.to);
   pen.font = BOLD_FONT;
   inView.forEach(({ position, label }, i) => {
     const hasWords = inView.length - i <= MOST_WORDED_CALLOUTS || position === view.cursor;
-    drawCallout(
-      scene,
-      position,
-      hasWords ? `${label}  ${calloutWords(model, position)}` : `${label}`,
-    );
+    drawCallout(scene, position, hasWords ? `${label}  ${calloutWords(model, position)}` : label);
   });
-  const earlier = numbered.filter(({ time }) => time < view.from).at(-1);
-  const later = numbered.find(({ time }) => time > view.to);
+  const earlier = numbered.filter(({ place }) => place < view.from).at(-1);
+  const later = numbered.find(({ place }) => place > view.to);
   const y = scene.footer;
   pen.fillStyle = colours.alarm;
   if (earlier) {
@@ -62,7 +61,7 @@ function calloutWords(model, position) {
 /** @param {Scene} scene @param {number} position @param {string} words */
 function drawCallout(scene, position, words) {
   const { pen, model, colours } = scene;
-  const x = scene.x(model.events[position].time);
+  const x = scene.x(model.events[position].place);
   const y = scene.lanes.get(addressOf(model, position) ?? -1)?.y ?? HEADROOM - 11;
   const width = pen.measureText(words).width + 12;
   const lefts = [x + 8, x - 8 - width].map((left) =>
@@ -71,7 +70,7 @@ function drawCallout(scene, position, words) {
   // The side away from the event's own arrow comes first.
   const route = model.flightAt[position]?.data;
   const isAboveFree = !route || Math.min(route.from, route.to) === addressOf(model, position);
-  const place = CALLOUT_DISTANCES.flatMap((rise) => (isAboveFree ? [-rise, rise] : [rise, -rise]))
+  const spot = CALLOUT_DISTANCES.flatMap((rise) => (isAboveFree ? [-rise, rise] : [rise, -rise]))
     .flatMap((rise) => lefts.map((left) => ({ left, middle: y + rise })))
     .filter(({ middle }) => middle > HEADROOM && middle < scene.height - 10)
     .find(({ left, middle }) => claimRoom(scene, left, middle, width));
@@ -79,8 +78,8 @@ function drawCallout(scene, position, words) {
   pen.beginPath();
   pen.arc(x, y, 4, 0, 2 * Math.PI);
   pen.fill();
-  if (!place) return;
-  const { left, middle } = place;
+  if (!spot) return;
+  const { left, middle } = spot;
   strokeLine(pen, x, y, clamp(x, left + 4, left + width - 4), middle - Math.sign(middle - y) * 9);
   const isChosen = position === scene.view.cursor;
   pen.fillStyle = isChosen ? colours.alarm : colours["alarm-wash"];

@@ -77,8 +77,8 @@ export function wireTheme(redraw) {
  */
 export function wirePointer(model, view, { redraw, select, pick }) {
   const canvas = byId("timeline");
-  const secondsPerPixel = () => (view.to - view.from) / (canvas.clientWidth - GUTTER);
-  const timeAt = (/** @type {number} */ x) => view.from + (x - GUTTER) * secondsPerPixel();
+  const unitsPerPixel = () => (view.to - view.from) / (canvas.clientWidth - GUTTER);
+  const placeAt = (/** @type {number} */ x) => view.from + (x - GUTTER) * unitsPerPixel();
   const panTo = (/** @type {number} */ from) => {
     setWindow(model, view, from, view.to - view.from);
     redraw();
@@ -93,7 +93,7 @@ export function wirePointer(model, view, { redraw, select, pick }) {
   canvas.addEventListener("pointermove", (event) => {
     if (drag) {
       drag.hasMoved ||= Math.abs(event.clientX - drag.x) >= LEAST_DRAG;
-      if (drag.hasMoved) panTo(drag.from - (event.clientX - drag.x) * secondsPerPixel());
+      if (drag.hasMoved) panTo(drag.from - (event.clientX - drag.x) * unitsPerPixel());
       return;
     }
     const position = pick(event.offsetX, event.offsetY);
@@ -102,10 +102,10 @@ export function wirePointer(model, view, { redraw, select, pick }) {
   });
   canvas.addEventListener("pointerup", ({ offsetX, offsetY }) => {
     if (drag && !drag.hasMoved) {
-      const clicked = timeAt(offsetX);
+      const clicked = placeAt(offsetX);
       select(
         pick(offsetX, offsetY) ??
-          Math.max(0, countBefore(model.events, ({ time }) => time <= clicked) - 1),
+          Math.max(0, countBefore(model.events, ({ place }) => place <= clicked) - 1),
       );
     }
     drag = undefined;
@@ -119,8 +119,8 @@ export function wirePointer(model, view, { redraw, select, pick }) {
       event.preventDefault();
       const unit = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30;
       if (Math.abs(event.deltaX) > Math.abs(event.deltaY))
-        return panTo(view.from + event.deltaX * unit * secondsPerPixel());
-      zoomAbout(model, view, Math.exp(event.deltaY * unit * 0.002), timeAt(event.offsetX));
+        return panTo(view.from + event.deltaX * unit * unitsPerPixel());
+      zoomAbout(model, view, Math.exp(event.deltaY * unit * 0.002), placeAt(event.offsetX));
       redraw();
     },
     { passive: false },

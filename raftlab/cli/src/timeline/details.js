@@ -27,13 +27,13 @@ export function showDetails(model, cursor, select) {
     const fields = event.kind === "log" ? { level: event.data.level } : event.data;
     return panel.append(element("p", "", eventWords(model, cursor)), fieldList(fields));
   }
-  const { start, end, hasReturned, isUnordered, data } = operation;
+  const { position, returnTime, isUnordered, data } = operation;
   panel.append(
     element("p", "", operationWords(operation, Infinity)),
     fieldList({
       client: data.client,
-      called: `${start.toFixed(6)} s`,
-      returned: hasReturned ? `${end.toFixed(6)} s` : "never",
+      called: `${model.events[position].time.toFixed(6)} s`,
+      returned: returnTime === undefined ? "never" : `${returnTime.toFixed(6)} s`,
     }),
     isUnordered
       ? element("b", "", "No order of the marked operations explains their results.")

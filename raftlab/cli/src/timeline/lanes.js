@@ -79,11 +79,11 @@ export function drawNotes({ pen, model, view, x, colours, width, targets }) {
   pen.fillStyle = colours.ink;
   let free = -Infinity;
   // The last remark before the view still says what the test is doing.
-  const first = Math.max(0, countBefore(notes, (at) => events[at].time < view.from) - 1);
+  const first = Math.max(0, countBefore(notes, (at) => events[at].place < view.from) - 1);
   for (let i = first; i < notes.length; i++) {
-    const left = Math.max(GUTTER - 2, x(events[notes[i]].time));
+    const left = Math.max(GUTTER - 2, x(events[notes[i]].place));
     if (left > width) break;
-    const right = i + 1 < notes.length ? Math.min(width, x(events[notes[i + 1]].time)) : width;
+    const right = i + 1 < notes.length ? Math.min(width, x(events[notes[i + 1]].place)) : width;
     if (left < free && right - left < 32) continue;
     free = left + 3;
     pen.fillRect(left, 40, 1.5, 14);
@@ -126,16 +126,16 @@ export function drawMarks({ pen, model, view, x, colours, targets }, node, lane)
   pen.textAlign = "center";
   for (const [kind, [glyph, colour, drop]] of MARK_STYLES) {
     const marks = model.marks[node].get(kind) ?? [];
-    const firstFrom = (/** @type {number} */ time) =>
-      marks[countBefore(marks, (at) => events[at].time < time)];
+    const firstFrom = (/** @type {number} */ place) =>
+      marks[countBefore(marks, (at) => events[at].place < place)];
     const y = lane.y + drop;
     pen.fillStyle = colours[colour];
     let position = firstFrom(view.from);
-    while (position !== undefined && events[position].time <= view.to) {
-      const { time } = events[position];
-      pen.fillText(glyph, x(time), y);
-      targets.push({ x1: x(time), y1: y, x2: x(time), y2: y, position });
-      position = firstFrom(time + gap);
+    while (position !== undefined && events[position].place <= view.to) {
+      const { place } = events[position];
+      pen.fillText(glyph, x(place), y);
+      targets.push({ x1: x(place), y1: y, x2: x(place), y2: y, position });
+      position = firstFrom(place + gap);
     }
   }
   pen.textAlign = "left";
@@ -179,7 +179,7 @@ export function drawLaneNames({ pen, model, lanes, colours, height }) {
   pen.fillRect(0, 0, GUTTER, height);
   pen.fillStyle = colours.faint;
   pen.fillText("partition", 10, 28);
-  pen.fillText("test", 10, HEADROOM - 11);
+  pen.fillText(model.bands.length ? "plan" : "test", 10, HEADROOM - 11);
   for (const [address, lane] of lanes) {
     if (lane.height < 11) continue;
     const isAtFault = model.trace.run.failure?.node === address;

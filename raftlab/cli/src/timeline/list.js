@@ -1,5 +1,6 @@
 import { byId, element } from "./dom.js";
 import { countBefore } from "./numbers.js";
+import { currentBand } from "./story.js";
 import { addressOf, isAddressShown, isFlightShown } from "./view.js";
 import { addressName, eventWords } from "./words.js";
 /** @import { Model, View } from "./types.js" */
@@ -16,7 +17,7 @@ export class EventList {
     this.select = select;
     this.box = byId("events");
     this.search = /** @type {HTMLInputElement} */ (byId("search"));
-    this.labels = new Map(model.exhibits.map(({ position }, i) => [position, i + 1]));
+    this.labels = new Map(model.exhibits.map(({ position, label }) => [position, label]));
     /** Those that pass the filters and the search. @type {number[]} */
     this.positions = [];
     this.box.addEventListener("scroll", () => this.render());
@@ -57,6 +58,11 @@ export class EventList {
     if (position !== undefined) this.select(position);
   }
 
+  /** Scrolls an event to the top. @param {number} position */
+  scrollTo(position) {
+    this.box.scrollTop = countBefore(this.positions, (at) => at < position) * ROW_HEIGHT;
+  }
+
   followCursor() {
     const top = countBefore(this.positions, (at) => at < this.view.cursor) * ROW_HEIGHT;
     const { scrollTop, clientHeight } = this.box;
@@ -84,12 +90,14 @@ export class EventList {
       "div",
       "row",
       element("small", "", time.toFixed(3)),
-      label ? element("span", "badge", `${label}`) : "",
+      label ? element("span", "badge", label) : "",
       kind === "log" && typeof node === "number" ? element("small", "", addressName(node)) : "",
       element("span", "words", words),
     );
     if (kind === "log" || kind === "note") row.classList.add(kind);
     if (kind === "message" && data.stage !== "sent") row.classList.add("transit");
+    const band = currentBand(this.model, this.view);
+    if (band && band.first <= position && position <= band.last) row.classList.add("in-step");
     Object.assign(row, { id: `event-${position}`, title: words, role: "option" });
     row.setAttribute("aria-selected", `${position === this.view.cursor}`);
     row.style.top = `${rank * ROW_HEIGHT}px`;

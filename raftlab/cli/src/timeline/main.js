@@ -4,26 +4,39 @@ import { byId } from "./dom.js";
 import { showFigure } from "./figure.js";
 import { EventList } from "./list.js";
 import { buildModel, FIRST_CLIENT } from "./model.js";
+import { markCurrentStep, showNarrative } from "./narrative.js";
 import { drawOverview, drawScene, positionNear } from "./scene.js";
+import { isAtVerdict, stepAt } from "./story.js";
 import { markCurrentExhibit, showVerdict } from "./verdict.js";
-import { filterFlights, fitFailure, fitRun, revealTime, setWindow, zoomAbout } from "./view.js";
+import {
+  filterFlights,
+  fitBand,
+  fitFailure,
+  fitRun,
+  revealPlace,
+  setWindow,
+  zoomAbout,
+} from "./view.js";
 /** @import { Scene, View } from "./types.js" */
 
 function openTimeline() {
   const model = buildModel(JSON.parse(byId("trace").textContent ?? ""));
+  const hasStory = model.bands.length > 0;
   /** @type {View} */
   const view = {
     from: 0,
     to: 1,
     cursor: -1,
-    showsHeartbeats: false,
+    step: 0,
+    // A story has few, and may turn on one.
+    showsHeartbeats: hasStory,
     hiddenNodes: new Set(),
     hiddenMethods: new Set(),
     flights: [],
     reach: [],
   };
   // Among a dozen busy clients, the few operations that matter would be lost.
-  if (model.trace.unordered?.length) view.hiddenNodes.add(FIRST_CLIENT);
+  if (model.trace.unordered?.length && !hasStory) view.hiddenNodes.add(FIRST_CLIENT);
   const list = new EventList(model, view, select);
   /** @type {Scene | undefined} */
   let scene;
@@ -43,23 +56,49 @@ function openTimeline() {
 
   /** @param {number} position */
   function select(position) {
+    const isEvidence = model.exhibits.some((exhibit) => exhibit.position === position);
+    if (hasStory && !(isEvidence && isAtVerdict(model, view))) view.step = stepAt(model, position);
     view.cursor = position;
-    if (model.events[position]) revealTime(model, view, model.events[position].time);
-    showDetails(model, position, select);
-    showFigure(model, position);
-    markCurrentExhibit(model, position);
+    showCursor();
+  }
+
+  function showCursor() {
+    const { cursor } = view;
+    if (model.events[cursor]) revealPlace(model, view, model.events[cursor].place);
+    showDetails(model, cursor, select);
+    showFigure(model, cursor);
+    markCurrentExhibit(model, cursor);
+    markCurrentStep(model, view);
     list.followCursor();
     redraw();
   }
 
+  /** @param {number} step */
+  function goToStep(step) {
+    if (step === model.bands.length) return goToFailure();
+    const band = model.bands[step];
+    if (!band) return;
+    // On the step's last event, the logs show what came of it.
+    Object.assign(view, { step, cursor: band.last });
+    fitBand(model, view, band);
+    list.scrollTo(band.first);
+    showCursor();
+  }
+
+  /** @param {1 | -1} direction @param {KeyboardEvent} event */
+  function stepDownOrUp(direction, { target }) {
+    if (hasStory && target !== byId("events")) goToStep(view.step + direction);
+    else list.step(direction);
+  }
+
   /** @param {number} factor */
   function zoom(factor) {
-    const time = model.events[view.cursor]?.time;
+    const place = model.events[view.cursor]?.place;
     zoomAbout(
       model,
       view,
       factor,
-      time >= view.from && time <= view.to ? time : (view.from + view.to) / 2,
+      place >= view.from && place <= view.to ? place : (view.from + view.to) / 2,
     );
     redraw();
   }
@@ -87,8 +126,9 @@ function openTimeline() {
   }
 
   function goToFailure() {
+    view.step = model.bands.length;
     fitFailure(model, view);
-    select(view.cursor);
+    showCursor();
   }
 
   function showWholeRun() {
@@ -97,14 +137,15 @@ function openTimeline() {
   }
 
   showVerdict(model, select);
+  showNarrative(model, view, goToStep);
   wireTheme(redraw);
   wireFilters(model, view, applyFilters);
   wirePointer(model, view, { redraw, select, pick: (x, y) => scene && positionNear(scene, x, y) });
   wireKeys({
     ArrowLeft: (event) => stepOrPan(-1, event),
     ArrowRight: (event) => stepOrPan(1, event),
-    ArrowUp: () => list.step(-1),
-    ArrowDown: () => list.step(1),
+    ArrowUp: (event) => stepDownOrUp(-1, event),
+    ArrowDown: (event) => stepDownOrUp(1, event),
     Home: () => select(list.positions[0] ?? view.cursor),
     End: () => select(list.positions.at(-1) ?? view.cursor),
     "+": () => zoom(0.5),
@@ -128,7 +169,8 @@ function openTimeline() {
     list.render();
   });
   applyFilters();
-  goToFailure();
+  if (hasStory) goToStep(0);
+  else goToFailure();
 }
 
 openTimeline();

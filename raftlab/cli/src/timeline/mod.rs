@@ -18,6 +18,7 @@ const STYLE: &str = include_str!("style.css");
 /// `main.js` is last, as it uses the others at once.
 const MODULES: &[&str] = &[
     include_str!("arrows.js"),
+    include_str!("bands.js"),
     include_str!("callouts.js"),
     include_str!("controls.js"),
     include_str!("details.js"),
@@ -28,11 +29,13 @@ const MODULES: &[&str] = &[
     include_str!("logs.js"),
     include_str!("membership.js"),
     include_str!("model.js"),
+    include_str!("narrative.js"),
     include_str!("numbers.js"),
     include_str!("partitions.js"),
     include_str!("pen.js"),
     include_str!("roles.js"),
     include_str!("scene.js"),
+    include_str!("story.js"),
     include_str!("types.js"),
     include_str!("verdict.js"),
     include_str!("view.js"),

@@ -1,6 +1,7 @@
 import { involvesMembership } from "./membership.js";
 import { findPartitions } from "./partitions.js";
 import { traceTenures } from "./roles.js";
+import { layOutStory } from "./story.js";
 /** @import { Flight, Model, Operation, Trace, TraceEvent } from "./types.js" */
 
 export const FIRST_CLIENT = 1000;
@@ -12,10 +13,13 @@ export const FIRST_CLIENT = 1000;
  */
 export function buildModel(trace) {
   const events = [...(trace.setting ?? []), ...trace.events];
-  const start = trace.omitted ? (trace.events[0]?.time ?? 0) : 0;
+  const steps = trace.run.failure?.story?.steps ?? [];
+  for (const event of events) event.place = event.time;
+  const bands = steps.length ? layOutStory(events, steps) : [];
+  const start = trace.omitted ? (trace.events[0]?.place ?? 0) : 0;
   // A search that passes has the time of all its plans, but only the last one's events.
   const time = trace.run.searched && !trace.run.failure ? 0 : trace.run.time || 0;
-  const end = Math.max(start + 0.001, time, events.at(-1)?.time ?? 0);
+  const end = bands.at(-1)?.end ?? Math.max(start + 0.001, time, events.at(-1)?.time ?? 0);
   const { flights, flightAt } = pairFlights(events);
   const { clients, operationAt } = pairOperations(events, new Set(trace.unordered), end);
   const tenures = traceTenures(events, flightAt);
@@ -51,6 +55,7 @@ export function buildModel(trace) {
     events,
     start,
     end,
+    bands,
     flights,
     flightAt,
     clients,
@@ -88,11 +93,11 @@ function pairFlights(events) {
   const flights = [];
   /** @type {Map<number, Flight>} */
   const known = new Map();
-  const flightAt = events.map(({ kind, data, time }, position) => {
+  const flightAt = events.map(({ kind, data, time, place }, position) => {
     if (kind === "cluster") known.clear();
     if (kind !== "message") return undefined;
     if (data.stage === "sent") {
-      const flight = newFlight(data, time, position, known.get(data.answers));
+      const flight = newFlight(data, place, position, known.get(data.answers));
       known.set(data.id, flight);
       flights.push(flight);
       return flight;
@@ -100,7 +105,8 @@ function pairFlights(events) {
     const flight = known.get(data.id);
     if (!flight) return undefined;
     flight.stage = data.stage;
-    flight.end = time;
+    flight.end = place;
+    flight.seconds = time - events[flight.position].time;
     flight.reason = data.reason;
     flight.isLate ||= Boolean(data.late) || data.stage === "held";
     return flight;
@@ -108,14 +114,15 @@ function pairFlights(events) {
   return { flights, flightAt };
 }
 
-/** @param {any} data @param {number} time @param {number} position @param {Flight} [request] */
-function newFlight(data, time, position, request) {
+/** @param {any} data @param {number} place @param {number} position @param {Flight} [request] */
+function newFlight(data, place, position, request) {
   /** @type {Flight} */
   const flight = {
     position,
     data,
-    start: time,
-    end: time,
+    start: place,
+    end: place,
+    seconds: 0,
     stage: "sent",
     reason: undefined,
     isLate: Boolean(data.late),
@@ -139,19 +146,19 @@ function pairOperations(events, unordered, end) {
   const clients = new Map();
   /** @type {Map<number, Operation>} */
   const operationAt = new Map();
-  events.forEach(({ kind, data, time, number }, position) => {
+  events.forEach(({ kind, data, time, place, number }, position) => {
     if (kind !== "call" && kind !== "return") return;
     const operations = clients.get(FIRST_CLIENT + data.client) ?? [];
     clients.set(FIRST_CLIENT + data.client, operations);
     const last = operations.at(-1);
     if (kind === "call") {
-      if (last && !last.hasReturned) last.end = time;
+      if (last && !last.hasReturned) last.end = place;
       const isUnordered = unordered.has(number ?? -1);
-      const operation = { position, data, start: time, end, hasReturned: false, isUnordered };
+      const operation = { position, data, start: place, end, hasReturned: false, isUnordered };
       operations.push(operation);
       operationAt.set(position, operation);
     } else if (last && !last.hasReturned) {
-      Object.assign(last, { end: time, hasReturned: true, result: data.value });
+      Object.assign(last, { end: place, hasReturned: true, returnTime: time, result: data.value });
       operationAt.set(position, last);
     }
   });
@@ -168,5 +175,15 @@ function findExhibits(trace, events) {
   const missing = evidence.filter(
     ({ number }) => !found.some(({ event }) => event.number === number),
   );
-  return [...missing.map((event) => ({ event, position: undefined })), ...found];
+  return [...missing.map((event) => ({ event, position: undefined })), ...found].map(
+    // In a story, numbers are the steps'.
+    (exhibit, i) => ({ ...exhibit, label: trace.run.failure?.story ? letters(i) : `${i + 1}` }),
+  );
+}
+
+/** A to Z, then AA. @param {number} rank @returns {string} */
+function letters(rank) {
+  return (
+    (rank < 26 ? "" : letters(Math.floor(rank / 26) - 1)) + String.fromCharCode(65 + (rank % 26))
+  );
 }

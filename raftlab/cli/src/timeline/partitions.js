@@ -16,29 +16,29 @@ export function findPartitions(events, size, end) {
   /** @type {number[][]} */
   let circles = [];
 
-  /** @param {number} node @param {number} time */
-  const judge = (node, time) => {
+  /** @param {number} node @param {number} place */
+  const judge = (node, place) => {
     if (!open) return;
     const spell = open.cutOff.find((spell) => spell.node === node && spell.end === end);
     const isCutOff = !isQuorum(memberships[node], circles[node]);
-    if (spell && !isCutOff) spell.end = time;
-    else if (!spell && isCutOff) open.cutOff.push({ node, start: time, end });
+    if (spell && !isCutOff) spell.end = place;
+    else if (!spell && isCutOff) open.cutOff.push({ node, start: place, end });
   };
 
-  events.forEach(({ kind, data, time, node }, position) => {
+  events.forEach(({ kind, data, place, node }, position) => {
     if (node !== undefined && changes.has(position)) {
       memberships[node] = changes.get(position);
-      judge(node, time);
+      judge(node, place);
     }
     if (kind === "cluster") memberships = Array(data.size).fill(new MembershipRecord(data).first);
     else if (kind !== "links") return;
-    if (open) for (const span of [open, ...open.cutOff]) span.end = Math.min(span.end, time);
+    if (open) for (const span of [open, ...open.cutOff]) span.end = Math.min(span.end, place);
     open = undefined;
     if (!data.cut?.length) return;
     circles = circlesOf(data.cut, memberships.length);
-    open = { start: time, end, words: cutWords(data.cut, circles), cutOff: [] };
+    open = { start: place, end, words: cutWords(data.cut, circles), cutOff: [] };
     partitions.push(open);
-    circles.forEach((_, node) => judge(node, time));
+    circles.forEach((_, node) => judge(node, place));
   });
   return partitions.filter((partition) => partition.end > partition.start || partition.end === end);
 }

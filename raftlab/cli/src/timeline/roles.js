@@ -9,12 +9,12 @@ import { countBefore } from "./numbers.js";
 export function traceTenures(events, flightAt) {
   /** @type {Tenure[][]} */
   const tenures = [];
-  events.forEach(({ kind, data, node, time }, position) => {
+  events.forEach(({ kind, data, node, place }, position) => {
     /** @param {number} who @param {Role} role @param {number | null} term */
     const become = (who, role, term) => {
       const last = tenures[who].at(-1);
       if (last?.role === role && last.term === term) return;
-      tenures[who].push({ position, start: time, role, term });
+      tenures[who].push({ position, start: place, role, term });
     };
     if (kind === "cluster") {
       while (tenures.length < data.size) tenures.push([]);

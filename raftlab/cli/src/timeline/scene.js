@@ -1,4 +1,5 @@
 import { captionFlights, drawFlights } from "./arrows.js";
+import { drawBands, veilLaterBands } from "./bands.js";
 import { drawCallouts } from "./callouts.js";
 import {
   drawAxis,
@@ -11,11 +12,12 @@ import {
 } from "./lanes.js";
 import { clamp } from "./numbers.js";
 import { freshPen, GUTTER, HEADROOM, strokeLine } from "./pen.js";
+import { currentBand } from "./story.js";
 import { addressOf, isAddressShown } from "./view.js";
 /** @import { Lane, Model, Operation, Scene, View } from "./types.js" */
 
 const COLOUR_NAMES =
-  "paper panel ink faint line follower candidate leader vote append install apply alarm alarm-wash".split(
+  "paper panel ink faint line follower candidate leader vote append install apply alarm alarm-wash spotlight".split(
     " ",
   );
 const FOOTROOM = 18;
@@ -36,7 +38,7 @@ export function drawScene(canvas, model, view) {
   );
   const width = canvas.clientWidth;
   const scale = (width - GUTTER) / (view.to - view.from);
-  const x = (/** @type {number} */ time) => GUTTER + (time - view.from) * scale;
+  const x = (/** @type {number} */ place) => GUTTER + (place - view.from) * scale;
   /** @type {Scene} */
   const scene = {
     pen: freshPen(canvas),
@@ -51,7 +53,9 @@ export function drawScene(canvas, model, view) {
     targets: [],
     captions: [],
   };
-  drawAxis(scene);
+  const band = currentBand(model, view);
+  if (band) drawBands(scene, band);
+  else drawAxis(scene);
   drawPartitions(scene);
   drawNotes(scene);
   for (const [address, lane] of lanes) {
@@ -62,6 +66,7 @@ export function drawScene(canvas, model, view) {
   const { drawn, leftOut, plain } = drawFlights(scene);
   for (const [address, lane] of lanes)
     if (!model.clients.has(address)) drawMarks(scene, address, lane);
+  if (band) veilLaterBands(scene, band);
   drawCursor(scene);
   if (leftOut) {
     scene.pen.fillStyle = colours.paper;
@@ -147,12 +152,12 @@ function drawCursor({ pen, model, view, x, height, lanes, colours }) {
   if (!event) return;
   pen.strokeStyle = colours.ink;
   pen.globalAlpha = 0.5;
-  strokeLine(pen, x(event.time), 16, x(event.time), height);
+  strokeLine(pen, x(event.place), 16, x(event.place), height);
   pen.globalAlpha = 1;
   const lane = lanes.get(addressOf(model, view.cursor) ?? -1);
   if (!lane) return;
   pen.beginPath();
-  pen.arc(x(event.time), lane.y, 6, 0, 2 * Math.PI);
+  pen.arc(x(event.place), lane.y, 6, 0, 2 * Math.PI);
   pen.stroke();
 }
 
@@ -163,8 +168,8 @@ function drawCursor({ pen, model, view, x, height, lanes, colours }) {
  */
 export function drawOverview(canvas, { model, view, colours, width }) {
   const pen = freshPen(canvas);
-  const x = (/** @type {number} */ time) =>
-    GUTTER + clamp((time - model.start) / (model.end - model.start), 0, 1) * (width - GUTTER - 4);
+  const x = (/** @type {number} */ place) =>
+    GUTTER + clamp((place - model.start) / (model.end - model.start), 0, 1) * (width - GUTTER - 4);
   pen.fillStyle = colours.panel;
   pen.fillRect(GUTTER, 0, width, 22);
   pen.fillStyle = colours.faint;
@@ -178,7 +183,7 @@ export function drawOverview(canvas, { model, view, colours, width }) {
     }),
   );
   pen.fillStyle = colours.alarm;
-  for (const { event } of model.exhibits) pen.fillRect(x(event.time) - 1, 0, 2, 22);
+  for (const { event } of model.exhibits) pen.fillRect(x(event.place ?? model.start) - 1, 0, 2, 22);
   pen.strokeStyle = colours.ink;
   pen.lineWidth = 1.5;
   pen.strokeRect(x(view.from) - 2, 1, x(view.to) - x(view.from) + 4, 20);

@@ -4,6 +4,8 @@
  * @typedef {object} TraceEvent
  * @property {number} [number]
  * @property {number} time
+ * @property {number} place Where the page draws it: at its time, or in a story by its order. Every
+ * `start`, `end`, `from` and `to` below is a place.
  * @property {number} [node]
  * @property {string} [text]
  * @property {string} kind
@@ -18,7 +20,12 @@
  * @property {number | null} node
  * @property {TraceEvent[]} evidence
  * @property {boolean} lead_up
+ * @property {{setting: string, steps: StoryStep[]}} [story]
  */
+
+/** @typedef {{role: string, term: number, vote: number | null, commit: number, log: string}} NodeSketch */
+/** @typedef {{text: string, event: number, applies: boolean, nodes: NodeSketch[]}} StoryStep */
+/** @typedef {StoryStep & {first: number, last: number, start: number, end: number}} Band A step, with the positions of its events. */
 
 /**
  * @typedef {object} Trace
@@ -38,6 +45,7 @@
  * @property {any} data That of the `sent` event.
  * @property {number} start
  * @property {number} end
+ * @property {number} seconds How long it was under way.
  * @property {"sent" | "held" | "delivered" | "dropped"} stage The last that it reached.
  * @property {string} [reason]
  * @property {boolean} isLate
@@ -54,6 +62,7 @@
  * @property {number} start
  * @property {number} end
  * @property {boolean} hasReturned
+ * @property {number} [returnTime]
  * @property {boolean} isUnordered
  * @property {string} [result]
  */
@@ -63,7 +72,7 @@
 /** @typedef {{voters: number[], outgoing: number[]}} Membership Joint if any are `outgoing`. */
 /** @typedef {{node: number, start: number, end: number}} Isolation */
 /** @typedef {{start: number, end: number, words: string, cutOff: Isolation[]}} Partition */
-/** @typedef {{event: TraceEvent, position: number | undefined}} Exhibit */
+/** @typedef {{event: TraceEvent, position: number | undefined, label: string}} Exhibit */
 
 /**
  * @typedef {object} Model
@@ -71,6 +80,7 @@
  * @property {TraceEvent[]} events The setting, then the events.
  * @property {number} start
  * @property {number} end
+ * @property {Band[]} bands One for each step of the story, if there is one.
  * @property {Flight[]} flights In order of sending.
  * @property {(Flight | undefined)[]} flightAt By position.
  * @property {Map<number, Operation[]>} clients By address.
@@ -91,6 +101,7 @@
  * @property {number} from
  * @property {number} to
  * @property {number} cursor A position, or -1 in an empty trace.
+ * @property {number} step An index into `Model.bands`, or their number at the broken rule.
  * @property {boolean} showsHeartbeats
  * @property {Set<number>} hiddenNodes `FIRST_CLIENT` stands for all clients outside the evidence.
  * @property {Set<string>} hiddenMethods
@@ -111,7 +122,7 @@
  * @property {number} height
  * @property {number} footer Where hints go: the bottom of the part that is scrolled into view.
  * @property {Map<number, Lane>} lanes By address.
- * @property {(time: number) => number} x
+ * @property {(place: number) => number} x
  * @property {Record<string, string>} colours
  * @property {Target[]} targets What a click can select.
  * @property {{left: number, right: number, y: number}[]} captions The room that is taken.

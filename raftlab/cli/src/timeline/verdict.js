@@ -16,7 +16,7 @@ export function showVerdict(model, select) {
   if (omitted) {
     byId("omitted").hidden = false;
     byId("omitted").textContent =
-      `The start of this run is left out: ${omitted.toLocaleString("en")} events before ${model.start.toFixed(3)} s. The page keeps the last ${events.length.toLocaleString("en")}.`;
+      `The start of this run is left out: ${omitted.toLocaleString("en")} events before ${(events[0]?.time ?? 0).toFixed(3)} s. The page keeps the last ${events.length.toLocaleString("en")}.`;
   }
   const banner = byId("failure");
   if (run.failure) {
@@ -35,7 +35,7 @@ export function showVerdict(model, select) {
     );
   }
   byId("show-failure").hidden = byId("proof").hidden = model.exhibits.length === 0;
-  model.exhibits.forEach(({ event, position }, i) => {
+  model.exhibits.forEach(({ event, position, label }) => {
     const words =
       position === undefined
         ? `${event.text} (in the part left out)`
@@ -43,7 +43,7 @@ export function showVerdict(model, select) {
     const item = button(
       "",
       () => position !== undefined && select(position),
-      element("span", "badge", `${i + 1}`),
+      element("span", "badge", label),
       element("span", "", element("small", "", `${event.time.toFixed(3)} s `), words),
     );
     item.disabled = position === undefined;

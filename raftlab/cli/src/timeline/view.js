@@ -5,6 +5,9 @@ import { clamp } from "./numbers.js";
 const NARROWEST_SECONDS = 0.00002;
 /** Beyond this width a round trip is too narrow to follow. */
 const WIDEST_OPENING_SECONDS = 3;
+/** How much of a story's axis is in view: as a rule, and for a long step. */
+const STORY_SPAN = 36;
+const WIDEST_STORY_SPAN = 64;
 
 /** @param {Model} model @param {View} view @param {number} from @param {number} span */
 export function setWindow(model, view, from, span) {
@@ -32,6 +35,21 @@ export function fitRun(model, view) {
 }
 
 /**
+ * Frames a step, or the end of a long one. A short story is all in view, and so stands still.
+ * @param {Model} model
+ * @param {View} view
+ * @param {{start: number, end: number}} band
+ */
+export function fitBand(model, view, { start, end }) {
+  const whole = model.end - model.start;
+  const span = Math.min(whole, clamp(end - start, STORY_SPAN, WIDEST_STORY_SPAN));
+  const centred = Math.max((start + end - span) / 2, end - span);
+  const from = clamp(centred, model.start, model.end - span);
+  // The margin has room for the roles that were taken last.
+  setWindow(model, view, from - span * 0.01, span * 1.12);
+}
+
+/**
  * Frames the evidence, or its last part, and puts the cursor on the violation.
  * @param {Model} model
  * @param {View} view
@@ -41,26 +59,31 @@ export function fitFailure(model, view) {
   const unordered = positions.filter((position) => model.operationAt.get(position)?.isUnordered);
   const shown = unordered.length ? unordered : positions;
   view.cursor = shown.at(-1) ?? model.events.length - 1;
+  const lastBand = model.bands.at(-1);
+  if (lastBand) {
+    const start = Math.min(lastBand.start, (model.events[shown[0]]?.place ?? Infinity) - 1);
+    return fitBand(model, view, { start, end: lastBand.end });
+  }
   if (shown.length === 0) return fitRun(model, view);
   const extents = shown.map((position) => {
-    const { time } = model.events[position];
+    const { place } = model.events[position];
     const operation = model.operationAt.get(position);
-    if (operation) return [operation.start, operation.hasReturned ? operation.end : time];
+    if (operation) return [operation.start, operation.hasReturned ? operation.end : place];
     const flight = model.flightAt[position];
-    return [(flight?.isReply ? flight.partner : flight)?.start ?? time, time];
+    return [(flight?.isReply ? flight.partner : flight)?.start ?? place, place];
   });
   const last = Math.max(...extents.flat());
   const near = extents
     .flat()
-    .filter((time) => unordered.length || last - time <= WIDEST_OPENING_SECONDS);
+    .filter((place) => unordered.length || last - place <= WIDEST_OPENING_SECONDS);
   const span = Math.max(last - Math.min(...near), 0.02);
   setWindow(model, view, last - span * 1.2, span * 1.45);
 }
 
-/** @param {Model} model @param {View} view @param {number} time */
-export function revealTime(model, view, time) {
+/** @param {Model} model @param {View} view @param {number} place */
+export function revealPlace(model, view, place) {
   const span = view.to - view.from;
-  if (time < view.from || time > view.to) setWindow(model, view, time - span / 2, span);
+  if (place < view.from || place > view.to) setWindow(model, view, place - span / 2, span);
 }
 
 /** @param {Model} model @param {View} view @param {number} address */

@@ -43,12 +43,12 @@ export function routeWords({ data, isReply }) {
 }
 
 /** @param {Flight} flight */
-export function fateWords({ stage, reason, start, end, isLate, data }) {
+export function fateWords({ stage, reason, seconds, isLate, data }) {
   const copy = data.duplicate ? "a duplicate, " : "";
   if (stage === "dropped") return copy + (DROP_WORDS[reason ?? ""] ?? "lost");
   if (stage !== "delivered")
     return copy + (stage === "held" ? "held by the test" : "never arrived");
-  return `${copy}arrived ${isLate ? "late, " : ""}after ${((end - start) * 1000).toFixed(1)} ms`;
+  return `${copy}arrived ${isLate ? "late, " : ""}after ${(seconds * 1000).toFixed(1)} ms`;
 }
 
 /**

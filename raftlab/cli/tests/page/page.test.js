@@ -1,10 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { drawn, open } from "./support.js";
-
-const selected = (page) => page.textContent('#events .row[aria-selected="true"]');
-const trace = async (page) => JSON.parse(await page.textContent("#trace"));
+import { drawn, open, selected, trace } from "./support.js";
 
 test("a failure opens at the violation, with its rule, evidence, reply and logs", async (t) => {
   const page = await open(t, "longest_log_wins", "rejoin_2b");
@@ -29,14 +26,13 @@ test("a failure opens at the violation, with its rule, evidence, reply and logs"
   assert.ok((await selected(page)).includes(failure.evidence[0].text));
 });
 
-test("a search shows one plan, on that plan's clock", async (t) => {
-  for (const solution of ["plain", "even_vote_quorum"]) {
-    const page = await open(t, solution, "explore_2a");
-    const { events } = await trace(page);
-    assert.equal(events.filter(({ kind }) => kind === "cluster").length, 1);
-    const { to, arrows } = await drawn(page);
-    assert.ok(arrows > 0 && to < 2 * events.at(-1).time);
-  }
+test("a search that passes shows one plan, on that plan's clock", async (t) => {
+  const page = await open(t, "plain", "explore_2a");
+  const { events } = await trace(page);
+  assert.equal(events.filter(({ kind }) => kind === "cluster").length, 1);
+  const { to, arrows } = await drawn(page);
+  assert.ok(arrows > 0 && to < 2 * events.at(-1).time);
+  assert.ok(await page.isHidden("#story"));
 });
 
 test("entries that the wire has not shown are unknown", async (t) => {

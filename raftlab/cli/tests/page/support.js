@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after } from "node:test";
@@ -29,13 +29,17 @@ after(async () => {
   rmSync(folder, { recursive: true });
 });
 
-/** Opens the timeline of `name` on `solution`. A script error or a request fails test `t`. */
-export async function open(t, solution, name, options = {}) {
+/**
+ * Opens the timeline of `name` on `solution`, after `amend` has changed its data.
+ * A script error or a request fails test `t`.
+ */
+export async function open(t, solution, name, { amend, ...options } = {}) {
   const file = join(folder, `${solution}-${name}.html`);
   const words = ["replay", name, "--seed=1", "--html", file, "--program", program("commands")];
   const env = { ...process.env, COMMANDS_TEST_SOLUTION: solution };
   const { status, stderr } = spawnSync(program("labcli"), words, { env, encoding: "utf8" });
   assert.ok(status === 0 || status === 1, stderr);
+  if (amend) amendData(file, amend);
 
   const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...options });
   const troubles = [];
@@ -51,6 +55,18 @@ export async function open(t, solution, name, options = {}) {
   await page.waitForSelector("body[data-ready]");
   return page;
 }
+
+function amendData(file, amend) {
+  const page = readFileSync(file, "utf8").replace(/(?<=id="trace">)[^<]*/, (json) => {
+    const trace = JSON.parse(json);
+    amend(trace);
+    return JSON.stringify(trace).replaceAll("<", "\\u003c");
+  });
+  writeFileSync(file, page);
+}
+
+export const trace = async (page) => JSON.parse(await page.textContent("#trace"));
+export const selected = (page) => page.textContent('#events .row[aria-selected="true"]');
 
 /** What the canvas shows, once it has been drawn again. */
 export async function drawn(page) {
