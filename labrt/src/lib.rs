@@ -41,9 +41,9 @@ pub mod time;
 
 pub use self::current::{fail, without_preemption};
 pub use self::node::Node;
-pub use self::sys::Backend;
 #[cfg(loom)]
 pub use self::sys::model;
+pub use self::sys::{Access, Backend};
 #[cfg(not(loom))]
 pub use self::{
     runtime::{EnvError, Runtime},

@@ -5,7 +5,7 @@ use std::panic::Location;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::sys::{self, Identity, NodeState, Steering};
+use crate::sys::{self, Access, Identity, NodeState, Steering};
 use crate::thread::{self, JoinHandle};
 
 /// One life of a machine: the threads spawned on it, and those that they spawn in turn.
@@ -49,7 +49,7 @@ impl Node {
         body: impl FnOnce() + Send + 'static,
     ) {
         sys::spawn_after(self.identity(name), delay, Box::new(body));
-        sys::step(Location::caller());
+        sys::private_step(Location::caller());
     }
 
     /// Stops the node's threads, the caller too if it is one of them.
@@ -60,10 +60,10 @@ impl Node {
     pub fn crash(&self) {
         self.0.mark_crashed();
         sys::stop_crashed_threads();
-        sys::step(Location::caller());
+        sys::private_step(Location::caller());
     }
 
-    /// Has the node's clock run at `rate` times the run's. Like the three methods that follow, this
+    /// Has the node's clock run at `rate` times the run's. Like the four methods that follow, this
     /// does nothing outside the simulator.
     ///
     /// At 0 none of its timers run out, and its clock counts only its own threads' steps. Panics
@@ -79,13 +79,21 @@ impl Node {
         sys::steer(&self.0, Steering::Pause);
     }
 
-    /// Lets the node's threads take `steps` more calls to labrt. The one that takes the next then
-    /// stands still until [`resume`](Self::resume), while the others go on.
-    pub fn stall_after(&self, steps: u32) {
-        sys::steer(&self.0, Steering::StallAfter(steps));
+    /// Shows `watcher` each [`Access`] by the node's threads, in place of any earlier watcher. If it
+    /// returns true, that thread stands still until [`resume`](Self::resume), while the others go on.
+    ///
+    /// While any node is watched, no thread is switched at random: each runs, in turn, until it
+    /// waits. `watcher` must not call labrt.
+    pub fn watch(&self, watcher: impl FnMut(&Access) -> bool + Send + 'static) {
+        sys::steer(&self.0, Steering::Watch(Some(Box::new(watcher))));
     }
 
-    /// Undoes [`pause`](Self::pause) and [`stall_after`](Self::stall_after).
+    /// Undoes [`watch`](Self::watch), but for the threads that stand still.
+    pub fn unwatch(&self) {
+        sys::steer(&self.0, Steering::Watch(None));
+    }
+
+    /// Lets the threads that were paused or held up go on, the earliest first.
     pub fn resume(&self) {
         sys::steer(&self.0, Steering::Resume);
     }

@@ -36,7 +36,7 @@ pub fn sleep(duration: Duration) {
 /// Offers other threads a turn.
 #[track_caller]
 pub fn yield_now() {
-    sys::step(Location::caller());
+    sys::private_step(Location::caller());
     sys::yield_now();
 }
 
@@ -77,6 +77,6 @@ pub(crate) fn start_joinable<T: Send + 'static>(
     let (done, result) = channel::bounded(1);
     let at = identity.spawned_at;
     let id = sys::spawn(identity, Box::new(move || drop(done.try_send(body()))));
-    sys::step(at);
+    sys::private_step(at);
     JoinHandle { id, result }
 }

@@ -18,7 +18,7 @@ impl Instant {
     #[track_caller]
     pub fn now() -> Self {
         // A loop that only watches the clock must let it move.
-        sys::step(Location::caller());
+        sys::private_step(Location::caller());
         Self::read()
     }
 

@@ -72,17 +72,20 @@ impl Persister {
     }
 
     /// Replaces the state, and keeps the snapshot.
+    #[track_caller]
     pub fn save_state(&self, state: impl Into<Bytes>) {
         let state = Vec::from(state.into());
         self.write(WriteKind::State, state.len(), Change::State(state));
     }
 
     /// Adds to the end of the state, at a cost that depends only on the bytes added.
+    #[track_caller]
     pub fn append_state(&self, more: &[u8]) {
         self.write(WriteKind::Append, more.len(), Change::Append(more));
     }
 
     /// Replaces the state and the snapshot in one step: a crash leaves both old or both new.
+    #[track_caller]
     pub fn save_state_and_snapshot(&self, state: impl Into<Bytes>, snapshot: impl Into<Bytes>) {
         let new = Contents { state: state.into().into(), snapshot: snapshot.into() };
         let size = new.state.len() + new.snapshot.len();
@@ -90,21 +93,25 @@ impl Persister {
     }
 
     /// The state; empty if none was saved.
+    #[track_caller]
     pub fn read_state(&self) -> Bytes {
         Bytes::copy_from_slice(&self.contents.lock().state)
     }
 
     /// The snapshot; empty if none was saved.
+    #[track_caller]
     pub fn read_snapshot(&self) -> Bytes {
         self.contents.lock().snapshot.clone()
     }
 
     /// The length of the state in bytes.
+    #[track_caller]
     pub fn state_size(&self) -> usize {
         self.contents.lock().state.len()
     }
 
     /// The length of the snapshot in bytes.
+    #[track_caller]
     pub fn snapshot_size(&self) -> usize {
         self.contents.lock().snapshot.len()
     }
@@ -135,6 +142,7 @@ impl Persister {
         self.latency.store(latency.as_nanos().try_into().unwrap_or(u64::MAX), Ordering::Relaxed);
     }
 
+    #[track_caller]
     fn write(&self, kind: WriteKind, size: usize, change: Change<'_>) {
         self.report(Write { kind, size, phase: Phase::Before });
         let latency = self.latency.load(Ordering::Relaxed);

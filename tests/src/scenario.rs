@@ -5,7 +5,7 @@ use std::panic::Location;
 
 use labrt::{Backend, EnvError, Runtime};
 
-use crate::explorer::{Plan, Search, Stage, Terrain};
+use crate::explorer::{Agenda, Plan, Search, Stage, Terrain};
 use crate::record::logger;
 use crate::{Lab, Outcome, Report, Rule, Solution, secs};
 
@@ -24,6 +24,7 @@ pub struct Scenario {
 enum Body {
     Written(fn(&Lab)),
     Search(Terrain),
+    Schedules(Agenda),
     Plan(&'static Plan),
 }
 
@@ -131,6 +132,12 @@ impl Scenario {
         Self::with(name, purpose, Body::Search(terrain))
     }
 
+    /// A test that searches the schedules of one node's threads.
+    #[track_caller]
+    pub(crate) fn schedules(name: &'static str, purpose: &'static str, agenda: Agenda) -> Self {
+        Self::with(name, purpose, Body::Schedules(agenda))
+    }
+
     /// A test that carries out `plan`. Its name is `stem` and the plan's part.
     ///
     /// The name and the plan are kept for as long as the process lives.
@@ -183,6 +190,8 @@ impl Scenario {
     /// Runs the test on `solution`. Whatever the solution does, this returns a report.
     pub fn run(&self, solution: &Solution, options: &Options) -> Report {
         let runtime = options.runtime.clone().time_limit(secs(120));
+        let stage =
+            || Stage { scenario: *self, solution: solution.clone(), options: options.clone() };
         match self.body {
             Body::Written(body) => self.play(solution, options, runtime, body),
             _ if runtime.backend() != Backend::Sim => {
@@ -193,10 +202,8 @@ impl Scenario {
             Body::Search(terrain) => {
                 Search::new(*self, terrain, runtime.seed()).run(solution, options)
             }
-            Body::Plan(plan) => {
-                Stage { scenario: *self, solution: solution.clone(), options: options.clone() }
-                    .replay(plan)
-            }
+            Body::Schedules(agenda) => agenda.run(&stage()),
+            Body::Plan(plan) => stage().replay(plan),
         }
     }
 

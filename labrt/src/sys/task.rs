@@ -25,12 +25,29 @@ pub(crate) struct NodeState {
 }
 
 /// A fault that only the simulator can cause.
-#[derive(Clone, Copy)]
 pub(crate) enum Steering {
     ClockRate(f64),
     Pause,
-    StallAfter(u32),
+    Watch(Option<Watcher>),
     Resume,
+}
+
+pub(crate) type Watcher = Box<dyn FnMut(&Access) -> bool + Send>;
+
+/// A simulated thread is about to use a lock, a channel or an atomic.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Access {
+    /// A number that no other thread of the run has.
+    pub thread: u64,
+    /// The thread's name.
+    pub name: Option<&'static str>,
+    /// Where it was spawned.
+    pub spawned_at: &'static Location<'static>,
+    /// Where it is.
+    pub at: &'static Location<'static>,
+    /// How many calls to labrt it has made since it began or last waited, this one included.
+    pub steps_since_waiting: u64,
 }
 
 impl NodeState {

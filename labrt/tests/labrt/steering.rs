@@ -127,22 +127,26 @@ fn a_paused_node_does_nothing_while_its_clock_goes_on() {
 }
 
 #[test]
-fn a_stall_holds_one_thread_after_so_many_steps() {
+fn a_watcher_holds_one_thread_at_the_access_that_it_picks() {
     on_sim(|| {
-        for steps in [0, 1, 7] {
+        for skipped in [0, 1, 7] {
             let (node, done) = (Node::new("n0"), Arc::new(AtomicU32::new(0)));
-            node.stall_after(steps);
+            let mut seen = 0..;
+            node.watch(move |access| access.name == Some("worker") && seen.next() == Some(skipped));
             let theirs = done.clone();
             node.spawn("worker", move || {
+                let lock = labrt::sync::Mutex::new(());
                 for _ in 0..10 {
+                    // The clock is not shared, so a watcher does not see it read.
                     Instant::now();
+                    drop(lock.lock());
                     theirs.fetch_add(1, SeqCst);
                 }
             });
             wait_until_idle();
             let count = start_counting(&node);
             sleep(ms(105));
-            assert_eq!((done.load(SeqCst), count()), (steps, 10));
+            assert_eq!((done.load(SeqCst), count()), (skipped, 10));
             node.resume();
             wait_until_idle();
             assert_eq!(done.load(SeqCst), 10);
@@ -151,12 +155,22 @@ fn a_stall_holds_one_thread_after_so_many_steps() {
 }
 
 #[test]
-fn resuming_cancels_a_stall_that_has_not_begun() {
+fn watched_threads_take_their_turns_in_order_until_unwatched() {
     on_sim(|| {
         let node = Node::new("n0");
-        node.stall_after(0);
-        node.resume();
-        node.spawn("worker", Instant::now).join().unwrap();
+        let is_in_order = || {
+            let (sender, receiver) = channel::unbounded();
+            for number in 0..8 {
+                let sender = sender.clone();
+                node.spawn("worker", move || (0..20).for_each(|_| sender.send(number).unwrap()));
+            }
+            drop(sender);
+            receiver.iter().collect::<Vec<_>>().is_sorted()
+        };
+        node.watch(|_| false);
+        assert!(is_in_order());
+        node.unwatch();
+        assert!(!is_in_order());
     });
 }
 
@@ -164,14 +178,14 @@ fn resuming_cancels_a_stall_that_has_not_begun() {
 fn a_crash_unwinds_a_node_however_it_is_hindered() {
     on_sim(|| {
         let hindrances: [fn(&Node); 3] =
-            [Node::pause, |node| node.stall_after(0), |node| node.set_clock_rate(0.0)];
+            [Node::pause, |node| node.watch(|_| true), |node| node.set_clock_rate(0.0)];
         for hinder in hindrances {
             let (node, (done, unwound)) = (Node::new("n0"), channel::bounded(1));
             node.spawn("worker", move || {
                 let _farewell = on_drop(|| done.send(()).unwrap());
                 loop {
                     sleep(ms(10));
-                    Instant::now();
+                    drop(labrt::sync::Mutex::new(()).lock());
                 }
             });
             wait_until_idle();
@@ -218,7 +232,7 @@ fn real_threads_cannot_be_steered() {
     pass_on([Runtime::real(1).time_limit(HOUR / 6)], || {
         let node = Node::new("n0");
         node.set_clock_rate(0.0);
-        node.stall_after(0);
+        node.watch(|_| true);
         node.pause();
         node.spawn("sleeper", || sleep(ms(1))).join().unwrap();
         thread::spawn(|| {

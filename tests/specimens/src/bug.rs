@@ -2,6 +2,13 @@
 
 use labtest::{Part, Rule};
 
+impl Bug {
+    /// Whether it shows only if a thread is switched at one exact place, or two.
+    pub fn is_race(self) -> bool {
+        self.name().starts_with("race_")
+    }
+}
+
 macro_rules! bugs {
     ($($part:ident { $($bug:ident $name:literal [$($rule:ident),+] $description:literal)* })*) => {
         /// A mistake that people make.
@@ -55,6 +62,12 @@ bugs! {
             "Only requests are checked for a newer term."
         SequentialVotes "sequential_votes" [PARALLEL_RPCS]
             "A candidate waits for each peer's answer before it asks the next."
+        RaceVoteCheckedThenCast "race_vote_checked_then_cast" [ONE_VOTE, STALE_TERM]
+            "The vote handler unlocks between finding its vote free and casting it."
+        RaceStateReadTwice "race_state_read_twice" [MAJORITY_ELECTS]
+            "`state` reads the role and the term under two holds of the lock."
+        RaceCountedThenLeads "race_counted_then_leads" [MAJORITY_ELECTS]
+            "A candidate unlocks between counting its votes and taking the lead."
     }
     Replication {
         LongestLogWins "longest_log_wins" [UP_TO_DATE]
@@ -95,6 +108,14 @@ bugs! {
             "After eight unanswered appends only empty ones follow, whose success frees nothing."
         EmptyCommandIsNoop "empty_command_is_noop" [START_SLOT]
             "A command of no bytes is logged as a no-op."
+        RaceAppendCheckedThenStored "race_append_checked_then_stored" [UP_TO_DATE, STALE_TERM]
+            "The append handler unlocks between its checks and storing the entries."
+        RaceStartCheckedThenAppends "race_start_checked_then_appends" [MAJORITY_ELECTS]
+            "`start` unlocks between checking the role and appending."
+        RaceStartReadsIndexLate "race_start_reads_index_late" [START_SLOT]
+            "`start` unlocks between appending and reading the index that it returns."
+        RaceApplierSkipsAhead "race_applier_skips_ahead" [APPLY_ORDER, AGREEMENT_PROGRESS, FOLLOWER_COMMIT]
+            "After a send, the applier takes the commit index as it is by then for applied."
     }
     Persistence {
         VoteNotPersisted "vote_not_persisted" [SAVE_VOTE]
@@ -111,6 +132,12 @@ bugs! {
             "A follower decides whether to save by comparing its log's length before and after."
         LeaderCountsUnsavedCopy "leader_counts_unsaved_copy" [SAVE_LOG]
             "A leader that sends while it writes counts its own copy before the write returns."
+        RaceVoteSavedUnlocked "race_vote_saved_unlocked" [SAVE_TERM, SAVE_VOTE, SAVE_LOG]
+            "The vote handler encodes its state under the lock, and saves it after unlocking."
+        RaceStartSavedUnlocked "race_start_saved_unlocked" [SAVE_TERM, SAVE_VOTE, SAVE_LOG]
+            "`start` does the same."
+        RaceMarkClearedLate "race_mark_cleared_late" [SAVE_VOTE]
+            "A vote is marked unsaved, saved if so marked, and unmarked, in three holds of the lock. It takes two switches."
     }
     Compaction {
         SnapshotSavedSeparately "snapshot_saved_separately" [SNAPSHOT_ATOMIC]
@@ -135,6 +162,10 @@ bugs! {
             "The state that is saved along with a snapshot has no vote."
         SnapshotReplyCreditsNewest "snapshot_reply_credits_newest" [SEND_SNAPSHOT, AGREEMENT_PROGRESS]
             "A reply credits the follower with the leader's present snapshot, not the one sent."
+        RaceSnapshotCheckedThenTaken "race_snapshot_checked_then_taken" [NO_PANIC, SNAPSHOT_FORWARD]
+            "`snapshot` unlocks between finding the index new and compacting."
+        RaceSnapshotSavedUnlocked "race_snapshot_saved_unlocked" [SAVE_TERM, SAVE_VOTE, SAVE_LOG, SNAPSHOT_FORWARD]
+            "`snapshot` encodes under the lock, and saves after unlocking."
     }
     Extensions {
         PreVoteRaisesTerm "pre_vote_raises_term" [PRE_VOTE]

@@ -42,6 +42,8 @@ pub struct Design {
     pub applier_poll: Option<Duration>,
     /// How many clerks a server remembers, if not all: those that wrote last.
     pub clerks_remembered: Option<usize>,
+    /// Whether its handlers and its ticker log the time and take the lock once more, to no purpose.
+    pub fidgets: bool,
     /// The optional features that it does without.
     pub lacks: &'static [Feature],
 }
@@ -66,6 +68,7 @@ impl Design {
         fixed_tick: None,
         applier_poll: None,
         clerks_remembered: None,
+        fidgets: false,
         lacks: &[],
     };
 

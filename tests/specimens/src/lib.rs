@@ -51,6 +51,12 @@ impl Specimen {
         Self { last_part, ..self }
     }
 
+    /// The same with other choices of design.
+    #[must_use]
+    pub fn edited(self, edit: impl FnOnce(Design) -> Design) -> Self {
+        Self { design: edit(self.design), ..self }
+    }
+
     /// The constructors, for the suite to run.
     pub fn solution(self) -> Solution {
         let solution = Solution::new(move |setup| raft::Peer::new(self, setup));

@@ -4,7 +4,7 @@ use labapi::NodeId;
 use labrt::Node;
 use labrt::time::Duration;
 
-use super::Cluster;
+use super::{Cluster, Stalls};
 
 /// What is wrong with a machine. A restart mends none of it.
 #[derive(Clone, Copy, Default)]
@@ -52,10 +52,10 @@ impl Cluster {
         self.hold(node, Node::pause, meanwhile);
     }
 
-    /// The same for one thread: the one that is running once the node has taken `steps` more.
-    pub(crate) fn stall(&self, node: NodeId, steps: u32, meanwhile: impl FnOnce()) {
+    /// The same for one thread: the one that makes the next access but `skipped`.
+    pub(crate) fn stall(&self, node: NodeId, skipped: usize, meanwhile: impl FnOnce()) {
         self.lab().note(format!("one of {node}'s threads is about to stall"));
-        self.hold(node, |threads| threads.stall_after(steps), meanwhile);
+        self.hold(node, |threads| Stalls::default().set(threads, skipped), meanwhile);
     }
 
     /// Whether the test itself may be what keeps a call to `node` from returning.
@@ -72,6 +72,6 @@ impl Cluster {
         meanwhile();
         self.machine(node).handicaps.is_held = false;
         self.lab().note(format!("{node} runs freely again"));
-        threads.inspect(Node::resume);
+        threads.inspect(Node::unwatch).inspect(Node::resume);
     }
 }

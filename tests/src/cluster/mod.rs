@@ -11,6 +11,7 @@ mod machine;
 mod optional;
 mod questioning;
 mod service;
+mod stall;
 mod tap;
 
 use std::collections::BTreeSet;
@@ -28,6 +29,7 @@ pub(crate) use self::checks::describe_states;
 pub(crate) use self::machine::Controls;
 use self::machine::Machine;
 pub(crate) use self::service::{parse_snapshot, snapshot_of};
+pub(crate) use self::stall::{Stalls, Switch};
 use crate::{EventKind, KvCluster, Lab, secs};
 
 /// An address whose messages are not recorded, for a leader from before the run began.

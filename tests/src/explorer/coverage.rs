@@ -3,6 +3,7 @@
 use std::hash::{Hash, Hasher};
 
 use labapi::{NodeId, Slot, Term};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::post::Letter;
 use super::world::World;
@@ -87,6 +88,22 @@ fn arrival_shape(letter: &Letter, world: &World) -> u64 {
             .then(|| (letter.prev.index < compacted, letter.last.index.cmp(&compacted))),
     );
     shape((message, terms, log, member.is_free(), member.life.is_some()))
+}
+
+/// What was sent during the last step, in any order.
+pub(super) fn news_shape(world: &World) -> u64 {
+    let of = |it: &Letter| {
+        shape((it.from, it.to, it.kind, it.half(), it.term, it.agrees, it.prev, it.last, it.commit))
+    };
+    world.news.iter().map(of).fold(0, u64::wrapping_add)
+}
+
+/// All that can be seen of `node`.
+pub(super) fn node_shape(world: &World, node: NodeId) -> u64 {
+    let state = world.members[node.0].state.map(|state| (state.term, state.is_leader));
+    let disk = world.cluster.persister(node);
+    let saved = [disk.read_state(), disk.read_snapshot()].map(|bytes| xxh3_64(&bytes));
+    shape((state, saved[0], saved[1], world.cluster.applied(node)))
 }
 
 /// A hash that is the same on every machine.

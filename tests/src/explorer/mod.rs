@@ -11,6 +11,7 @@
 //! | [`author`] | picks the next step |
 //! | [`coverage`] | says what is new |
 //! | [`search`] | runs plan after plan, and keeps the best to build on |
+//! | [`schedules`] | another search: two inputs at once, with each switch of threads |
 //! | [`shrink`] | cuts a failing plan down |
 //! | [`story`] | tells it |
 
@@ -19,15 +20,18 @@ mod coverage;
 mod duties;
 mod plan;
 mod post;
+mod schedules;
 mod search;
 mod shrink;
 mod stage;
 mod story;
+mod tally;
 mod terrain;
 mod world;
 
 pub use self::plan::{Plan, PlanError};
+pub(crate) use self::schedules::{Agenda, Meeting};
 pub(crate) use self::search::Search;
-pub use self::search::Searched;
 pub(crate) use self::stage::Stage;
+pub use self::tally::Searched;
 pub(crate) use self::terrain::Terrain;

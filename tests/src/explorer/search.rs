@@ -9,8 +9,8 @@ use parking_lot::Mutex;
 use super::author::{Author, Mood};
 use super::coverage::Coverage;
 use super::plan::{Plan, Step};
-use super::shrink::shrink;
 use super::stage::Stage;
+use super::tally::Tally;
 use super::terrain::Terrain;
 use super::world::World;
 use crate::{Failure, Options, Outcome, Report, Rule, Scenario, Solution};
@@ -24,18 +24,6 @@ const STEPS_AFTER_BULK: usize = 15;
 const CORPUS_SIZE: usize = 2_000;
 /// The share of plans that begin like an earlier one.
 const REUSE: f64 = 0.3;
-
-/// How much a search has done.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Searched {
-    /// Plans run.
-    pub plans: u64,
-    /// Steps in them.
-    pub steps: u64,
-    /// Different shapes of the cluster's state that they have reached.
-    pub states: u64,
-}
 
 pub(crate) struct Search {
     scenario: Scenario,
@@ -88,28 +76,24 @@ impl Search {
             Ok(offered) => offered,
             Err(plan) => return stage.tell(&plan),
         };
-        let (mut searched, mut totals) = (Searched::default(), Totals::default());
+        let mut tally = Tally::default();
         loop {
             let (plan, report) = self.run_one(&stage, &offered);
-            searched.plans += 1;
-            searched.steps += plan.steps.len() as u64;
-            searched.states = self.journal.lock().coverage.states_reached;
-            totals.add(&report);
+            tally.add(&plan, &report, self.journal.lock().coverage.states_reached);
             let is_other = |it: &Failure| self.wanted.is_some_and(|rule| !it.rule.is_akin_to(rule));
             if report.failure().is_some_and(is_other) && !report.has_lost_a_thread() {
                 // It may have waited long, to no purpose.
-                searched.steps += 10 * PLAN_LENGTH as u64;
+                tally.searched.steps += 10 * PLAN_LENGTH as u64;
             } else if !report.passed() {
-                return Report { searched: Some(searched), ..retell(plan, report, &stage) };
+                return tally.failure(plan, report, &stage);
             }
-            if searched.steps >= self.terrain.budget {
-                let Totals { time, rpcs, bytes, ops, digest } = totals;
-                let last = if self.wanted.is_some() {
-                    Report { outcome: Outcome::Passed, ..report }
+            if tally.searched.steps >= self.terrain.budget {
+                let passed_over = || Report { outcome: Outcome::Passed, ..report };
+                return tally.pass(if self.wanted.is_some() {
+                    passed_over()
                 } else {
                     stage.tell(&plan)
-                };
-                return Report { searched: Some(searched), time, rpcs, bytes, ops, digest, ..last };
+                });
             }
         }
     }
@@ -175,18 +159,6 @@ impl Search {
     }
 }
 
-/// The report on the shortest plan that can be made of `plan`, which has not passed.
-fn retell(plan: Plan, found: Report, stage: &Stage) -> Report {
-    let told = match found.failure() {
-        // A thread that never came back holds a core, and another such run would hold one more.
-        _ if found.has_lost_a_thread() => None,
-        Some(failure) => Some(stage.tell(&shrink(plan.clone(), failure.rule, stage))),
-        None => Some(stage.tell(&plan)),
-    };
-    // It passes only if the solution keeps something from one run to the next.
-    told.filter(|told| !told.passed()).unwrap_or(Report { plan: Some(plan), ..found })
-}
-
 /// Carries out `opening`, and then what `author` comes up with.
 fn improvise(world: &mut World, opening: Vec<Step>, mut author: Author, journal: &Mutex<Journal>) {
     let perform = |world: &mut World, step| {
@@ -213,23 +185,4 @@ fn improvise(world: &mut World, opening: Vec<Step>, mut author: Author, journal:
     }
     let last_steps = author.last_steps(world, &mut journal.lock().coverage);
     last_steps.into_iter().for_each(|step| perform(world, step));
-}
-
-#[derive(Default)]
-struct Totals {
-    time: std::time::Duration,
-    rpcs: u64,
-    bytes: u64,
-    ops: u64,
-    digest: u64,
-}
-
-impl Totals {
-    fn add(&mut self, report: &Report) {
-        self.time += report.time;
-        self.rpcs += report.rpcs;
-        self.bytes += report.bytes;
-        self.ops += report.ops;
-        self.digest = self.digest.rotate_left(7) ^ report.digest;
-    }
 }

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use super::plan::{Plan, Setting};
 use super::story::{self, Mark};
 use super::world::World;
+use crate::cluster::Stalls;
 use crate::record::list;
 use crate::{Lab, Options, Report, Scenario, Solution, secs};
 
@@ -29,7 +30,7 @@ impl Stage {
         body: impl FnOnce(&mut World) + Send + 'static,
     ) -> Report {
         let quiet = Options { events_kept: 0, records_logs: false, ..self.options.clone() };
-        self.run(&quiet, setting, body)
+        self.run(&quiet, setting, Stalls::default(), body)
     }
 
     /// Carries `plan` out quietly, and says how many of its steps were begun.
@@ -55,17 +56,22 @@ impl Stage {
             },
             marks.clone(),
         );
-        let report = self.run(&options, plan.setting.clone(), move |world| {
+        let stalls = Stalls::default();
+        let report = self.run(&options, plan.setting.clone(), stalls.clone(), move |world| {
             for (position, step) in steps.into_iter().enumerate() {
                 let first_event = world.cluster.lab().recorder().count();
-                noted.lock().push(Mark { first_event, has_applied: true });
+                noted.lock().push(Mark {
+                    first_event,
+                    first_switch: world.stalls.switch_count(),
+                    has_applied: true,
+                });
                 world.cluster.lab().note(format!("{}. {step}", position + 1));
                 let has_applied = world.perform(step);
                 noted.lock()[position].has_applied = has_applied;
             }
         });
-        let story =
-            (report.omitted.count == 0).then(|| story::tell(plan, &marks.lock(), &report.events));
+        let story = (report.omitted.count == 0)
+            .then(|| story::tell(plan, &marks.lock(), &report.events, &stalls.switches()));
         Report { plan: Some(plan.clone()), story, ..report }
     }
 
@@ -96,12 +102,13 @@ impl Stage {
         &self,
         options: &Options,
         setting: Setting,
+        stalls: Stalls,
         body: impl FnOnce(&mut World) + Send + 'static,
     ) -> Report {
         // Steps run one clock at a time, so a plan's time adds up to far more than a test's.
         let runtime = labrt::Runtime::sim(setting.seed).time_limit(secs(100_000));
         let report = self.scenario.play(&self.solution, options, runtime, move |lab: &Lab| {
-            let mut world = World::new(lab, setting);
+            let mut world = World::new(lab, setting, stalls);
             body(&mut world);
             world.conclude();
         });

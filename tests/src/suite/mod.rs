@@ -2,6 +2,7 @@
 //!
 //! The classic tests have the structure and limits of MIT 6.824's labs 2 and 3.
 
+mod meetings;
 mod part_2a;
 mod part_2b;
 mod part_2c;
@@ -26,6 +27,7 @@ pub fn suite() -> Vec<Scenario> {
         part_3a::scenarios(),
         part_3b::scenarios(),
         part_3c::scenarios(),
+        meetings::scenarios(),
         searches::scenarios(),
     ]
     .concat();

@@ -106,3 +106,19 @@ fn a_lone_voter_may_commit_in_a_term_that_the_wire_never_shows() {
     let report = run(&lines.replace(';', "\n"));
     assert!(report.passed(), "{report}");
 }
+
+#[test]
+fn a_pass_says_which_steps_no_longer_apply() {
+    let report = run("plan 1\npart 2b\nelect n0 n1\nstart n1\nstart n0\nheal");
+    assert!(report.to_string().ends_with("(steps 2, 4 no longer apply)"), "{report}");
+    assert!(!run("plan 1\npart 2b\nelect n0 n1\nstart n0").to_string().contains("no longer"));
+}
+
+#[test]
+fn a_search_of_schedules_says_how_far_it_came() {
+    let report = lab_test("schedules_2a").run(&reference(), &Options::sim(1));
+    assert!(
+        report.to_string().contains("(complete for one pre-emption; hit its budget"),
+        "{report}"
+    );
+}

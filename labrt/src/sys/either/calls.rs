@@ -38,6 +38,8 @@ macro_rules! forward {
 forward! {
     /// A point where the simulator may switch threads, and where a crashed node's thread stops.
     fn step(at: Place);
+    /// The same before something that no other thread can be in the way of.
+    fn private_step(at: Place);
     /// Offers the processor, after a step.
     fn yield_now();
     fn without_preemption<T>(work: impl FnOnce() -> T) -> T;

@@ -27,6 +27,8 @@ pub(crate) fn backend() -> Backend {
 /// loom finds its own points at which to switch threads.
 pub(crate) fn step(_at: Place) {}
 
+pub(crate) use self::step as private_step;
+
 pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
     work()
 }

@@ -129,6 +129,8 @@ pub(crate) fn step(_at: Place) {
     stop_if_asked();
 }
 
+pub(crate) use self::step as private_step;
+
 pub(crate) fn yield_now() {
     std::thread::yield_now();
 }

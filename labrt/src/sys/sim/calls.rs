@@ -7,7 +7,7 @@ use std::time::Duration;
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::coroutine;
-use super::scheduler::{Scheduler, Turn};
+use super::scheduler::{Reach, Scheduler, Turn};
 pub(crate) use super::threads::current_id;
 use crate::sys::run::failure::{FailureKind, Panicked};
 use crate::sys::task::{self, Body, Identity, NodeState, Place, Steering, ThreadId};
@@ -52,7 +52,15 @@ pub(crate) fn spawn_after(identity: Identity, delay: Duration, body: Body) -> Th
 }
 
 pub(crate) fn step(at: Place) {
-    match with(|scheduler| scheduler.step(at)) {
+    take_step(at, Reach::Shared);
+}
+
+pub(crate) fn private_step(at: Place) {
+    take_step(at, Reach::Private);
+}
+
+fn take_step(at: Place, reach: Reach) {
+    match with(|scheduler| scheduler.step(at, reach)) {
         Turn::GoesOn => {}
         Turn::Ends => switch(),
         Turn::Stops => stop_if_asked(),

@@ -8,15 +8,16 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::threads::NEVER;
-use crate::sys::task::NodeState;
+use crate::sys::task::{NodeState, ThreadId, Watcher};
 
 pub(super) struct Host {
     node: Arc<NodeState>,
     pub rng: Xoshiro256PlusPlus,
     pub clock: Clock,
     pub is_paused: bool,
-    /// How many more steps its threads take before one of them is stalled.
-    pub stall_after: Option<u32>,
+    pub watcher: Option<Watcher>,
+    /// The threads that wait to be resumed, the earliest first.
+    pub held: Vec<ThreadId>,
 }
 
 /// A node's clock, as a function of the run's. Times are in nanoseconds.
@@ -82,7 +83,14 @@ impl Hosts {
             let rng = self.stream_for(&node.name);
             let clock = Clock { rate: 1.0, own: 0, run: 0 };
             let node = node.clone();
-            self.all.push(Host { node, rng, clock, is_paused: false, stall_after: None });
+            self.all.push(Host {
+                node,
+                rng,
+                clock,
+                is_paused: false,
+                watcher: None,
+                held: Vec::new(),
+            });
         }
         &mut self.all[node.host.load(Ordering::Relaxed)]
     }

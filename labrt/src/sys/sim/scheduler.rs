@@ -39,6 +39,8 @@ pub(super) struct Scheduler {
     hosts: Hosts,
     /// Whether any node's clock or threads have been meddled with. Until then, none is looked up.
     is_steered: bool,
+    /// How many nodes have a watcher. While any has, threads take their turns in order.
+    watched: usize,
     /// For threads with no node. Like each node's, it is apart from the scheduler's own, so that the
     /// numbers a program draws do not shift with every lock that it takes.
     user_rng: Xoshiro256PlusPlus,
@@ -57,6 +59,13 @@ pub(super) struct Scheduler {
     pub pulse: Arc<Pulse>,
 }
 
+/// Whether a step touches what other threads can.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reach {
+    Private,
+    Shared,
+}
+
 /// What a step means for the thread that took it.
 pub(super) enum Turn {
     GoesOn,
@@ -71,6 +80,7 @@ impl Scheduler {
             threads: Threads::default(),
             hosts: Hosts::new(settings.seed),
             is_steered: false,
+            watched: 0,
             user_rng: Xoshiro256PlusPlus::from_rng(&mut rng),
             rng,
             now: 0,
@@ -118,7 +128,7 @@ impl Scheduler {
     }
 
     #[inline]
-    pub fn step(&mut self, at: Place) -> Turn {
+    pub fn step(&mut self, at: Place, reach: Reach) -> Turn {
         let thread = self.current();
         if !thread.preemptible {
             return Turn::GoesOn;
@@ -130,12 +140,14 @@ impl Scheduler {
         if self.steps_without_rest > MAX_STEPS_WITHOUT_REST {
             return self.end_spin(at);
         }
-        if self.is_steered && !stopped && self.is_held_at_step() {
+        if self.is_steered && !stopped && self.is_held_at_step(reach) {
             return Turn::Ends;
         }
         let dice = self.rng.next_u64();
         if stopped && !self.current().is_unwinding() {
             Turn::Stops
+        } else if self.watched > 0 && busy_steps <= STALLABLE_STEPS {
+            Turn::GoesOn
         } else if dice.is_multiple_of(STALL_ONE_IN) && busy_steps <= STALLABLE_STEPS {
             self.stalled += 1;
             self.current().status = Status::Stalled;
@@ -195,8 +207,12 @@ impl Scheduler {
                 self.check_health()?;
             }
             if !self.runnable.is_empty() {
-                let chosen = self.choose(self.runnable.len());
-                let id = self.runnable.swap_remove(chosen);
+                let id = if self.watched > 0 {
+                    self.runnable.remove(0)
+                } else {
+                    let chosen = self.choose(self.runnable.len());
+                    self.runnable.swap_remove(chosen)
+                };
                 if self.is_steered && self.hold_if_paused(id) {
                     continue;
                 }
@@ -231,6 +247,7 @@ impl Scheduler {
             // Its destructors may need time.
             if let Some(host) = self.hosts.find(thread.identity.node.as_ref()) {
                 host.clock.set_rate(1.0, self.now);
+                self.watched -= usize::from(host.watcher.take().is_some());
             }
             self.wake(id);
         }

@@ -44,6 +44,9 @@ impl Node {
             if !service_listens {
                 return;
             }
+            if self.has(Bug::RaceApplierSkipsAhead) {
+                state.last_applied = state.commit_index;
+            }
         }
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use labapi::NodeId;
 use labapi::rpc::{RequestVote, RequestVoteReply};
 use labrt::rand::random_range;
+use labrt::sync::MutexGuard;
 use labrt::time::Instant;
 
 use super::{Node, Role, State};
@@ -78,11 +79,18 @@ impl Node {
             _ => self.peers[peer].call(&request),
         };
         let Ok(reply) = reply else { return };
-        let state = &mut *self.state.lock();
+        let state = &mut self.state.lock();
         self.note_reply_term(state, reply.term);
         let term = if role == Role::PreCandidate { state.term.next() } else { state.term };
         if state.role == role && (term == wanted_term || self.has(Bug::StaleVoteCounted)) {
             state.ballots[peer] = Some(reply.vote_granted);
+            if self.has(Bug::RaceCountedThenLeads)
+                && role == Role::Candidate
+                && self.has_enough_votes(state)
+            {
+                self.gap(Bug::RaceCountedThenLeads, state);
+                return self.become_leader(state);
+            }
             self.count_votes(state);
         }
     }
@@ -97,7 +105,7 @@ impl Node {
     }
 
     pub(super) fn on_request_vote(&self, request: RequestVote) -> RequestVoteReply {
-        let state = &mut *self.state.lock();
+        let state = &mut self.state.lock();
         if self.has(Bug::TimerResetOnRefusal) {
             self.reset_election_timer(state);
         }
@@ -108,22 +116,36 @@ impl Node {
         let vote_granted = request.term == state.term
             && state.voted_for.is_none_or(|chosen| chosen == request.candidate_id)
             && self.is_up_to_date(state, &request);
+        self.gap(Bug::RaceVoteCheckedThenCast, state);
         if vote_granted {
             self.step_down(state);
             self.reset_election_timer(state);
         }
         if vote_granted && state.voted_for.is_none() {
             state.voted_for = Some(request.candidate_id);
-            if self.has(Bug::VoteDropsUncommitted) && state.log.cut_after(state.commit_index) {
+            let committed = state.commit_index;
+            if self.has(Bug::VoteDropsUncommitted) && state.log.cut_after(committed) {
                 self.refresh_membership(state);
             }
             if self.has(Bug::VoteBeforePersist) {
                 state.save_at_next_tick = true;
+            } else if self.has(Bug::RaceMarkClearedLate) {
+                self.save_if_marked(state);
             } else {
-                self.save(state);
+                self.save_unless_racing(Bug::RaceVoteSavedUnlocked, state);
             }
         }
         RequestVoteReply { term: state.term, vote_granted }
+    }
+
+    fn save_if_marked(&self, state: &mut MutexGuard<'_, State>) {
+        state.is_vote_unsaved = true;
+        self.gap(Bug::RaceMarkClearedLate, state);
+        if state.is_vote_unsaved {
+            self.save(state);
+        }
+        self.gap(Bug::RaceMarkClearedLate, state);
+        state.is_vote_unsaved = false;
     }
 
     pub(super) fn is_up_to_date(&self, state: &State, request: &RequestVote) -> bool {

@@ -27,7 +27,7 @@ impl Node {
     }
 
     pub(super) fn on_append_entries(&self, request: AppendEntries) -> AppendEntriesReply {
-        let state = &mut *self.state.lock();
+        let state = &mut self.state.lock();
         if !self.accept_leader(state, request.term) {
             return AppendEntriesReply { term: state.term, success: false, conflict: None };
         }
@@ -51,6 +51,7 @@ impl Node {
             let conflict = self.design.conflict_hints.then(|| conflict_at(&state.log, prev));
             return AppendEntriesReply { term: state.term, success: false, conflict };
         }
+        self.gap(Bug::RaceAppendCheckedThenStored, state);
         self.store(state, prev, entries);
 
         let limit = if self.has(Bug::CommitPastMatch) { state.log.last_index() } else { verified };

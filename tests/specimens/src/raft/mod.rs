@@ -23,7 +23,7 @@ use labapi::rpc::{InstallSnapshotWithMembership, PreVote};
 use labapi::{Apply, Bytes, Feature, Index, Membership, NodeId, RaftSetup, StartError, Term};
 use labrpc::{Client, Request, Server};
 use labrt::channel::Sender;
-use labrt::sync::{Condvar, Mutex};
+use labrt::sync::{Condvar, Mutex, MutexGuard};
 use labrt::thread;
 use labrt::time::{Duration, Instant};
 use labtest::{Part, ms};
@@ -78,6 +78,7 @@ struct State {
     log: Log,
     snapshot: Bytes,
     save_at_next_tick: bool,
+    is_vote_unsaved: bool,
     /// Where the saved log ends.
     saved_index: Index,
 
@@ -117,6 +118,7 @@ impl State {
             log: Log::default(),
             snapshot: Bytes::new(),
             save_at_next_tick: false,
+            is_vote_unsaved: false,
             saved_index: Index(0),
             role: Role::Follower,
             is_dead: false,
@@ -185,6 +187,21 @@ impl Node {
         self.specimen.has(bug)
     }
 
+    /// With `race`, lets go of the lock for a moment.
+    #[track_caller]
+    fn gap(&self, race: Bug, state: &mut MutexGuard<'_, State>) {
+        if self.has(race) {
+            MutexGuard::unlocked(state, || {});
+        }
+    }
+
+    fn fidget(&self) {
+        if self.design.fidgets {
+            let term = self.state.lock().term;
+            ::log::debug!("in term {term} at {:?}", Instant::now());
+        }
+    }
+
     fn others(&self) -> impl Iterator<Item = usize> {
         (0..self.peers.len()).filter(|&peer| peer != self.me.0)
     }
@@ -217,7 +234,10 @@ impl Node {
         handler: fn(&Arc<Self>, R) -> R::Reply,
     ) {
         let node = self.clone();
-        server.register(move |request| handler(&node, request));
+        server.register(move |request| {
+            node.fidget();
+            handler(&node, request)
+        });
     }
 
     #[track_caller]
@@ -229,6 +249,7 @@ impl Node {
     fn run_ticker(self: &Arc<Self>) {
         while let Some(pause) = self.tick() {
             thread::sleep(pause);
+            self.fidget();
         }
     }
 

@@ -18,23 +18,26 @@ impl Peer {
 impl labapi::Raft for Peer {
     fn start(&self, command: Bytes) -> Result<Slot, NotLeader> {
         let node = &self.0;
-        let state = &mut *node.state.lock();
+        let state = &mut node.state.lock();
         if state.role != Role::Leader || !node.specimen.has_done(Part::Replication) {
             return Err(NotLeader);
         }
         if state.transfer.is_some() && !node.has(Bug::StartDuringTransfer) {
             return Err(NotLeader);
         }
-        state.log.push(if command.is_empty() && node.has(Bug::EmptyCommandIsNoop) {
+        node.gap(Bug::RaceStartCheckedThenAppends, state);
+        let entry = if command.is_empty() && node.has(Bug::EmptyCommandIsNoop) {
             Entry::noop(state.term)
         } else {
             Entry::command(state.term, command)
-        });
+        };
+        state.log.push(entry);
+        node.gap(Bug::RaceStartReadsIndexLate, state);
         let slot = Slot { index: state.log.last_index(), term: state.term };
         if node.has_writer() {
             node.wake_writer.notify_all();
         } else if !node.has(Bug::StartNotPersisted) {
-            node.save(state);
+            node.save_unless_racing(Bug::RaceStartSavedUnlocked, state);
         }
         if !node.has(Bug::ReplicateOnHeartbeatOnly) {
             node.send_new_entries(state);
@@ -45,8 +48,10 @@ impl labapi::Raft for Peer {
     }
 
     fn state(&self) -> labapi::State {
-        let state = self.0.state.lock();
-        labapi::State::new(state.term, state.role == Role::Leader)
+        let state = &mut self.0.state.lock();
+        let is_leader = state.role == Role::Leader;
+        self.0.gap(Bug::RaceStateReadTwice, state);
+        labapi::State::new(state.term, is_leader)
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {

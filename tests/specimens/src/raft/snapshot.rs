@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use labapi::rpc::{InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMembership};
 use labapi::{Apply, Bytes, Index, Membership, Term};
+use labrt::sync::MutexGuard;
 use labrt::thread;
 
 use super::{Log, Node, Role, State};
@@ -11,14 +12,21 @@ use crate::Bug;
 
 impl Node {
     pub(super) fn take_snapshot(self: &Arc<Self>, index: Index, data: Bytes) {
-        let state = &mut *self.state.lock();
+        let state = &mut self.state.lock();
         if index <= state.log.base {
             return;
         }
+        self.gap(Bug::RaceSnapshotCheckedThenTaken, state);
         let term = state.log.term_at(index).expect("the service snapshots only what it was given");
         state.log.compact(index, if self.has(Bug::BoundaryTermLost) { Term(0) } else { term });
         self.refresh_membership(state);
         state.snapshot = data;
+        if self.has(Bug::RaceSnapshotSavedUnlocked) {
+            let (bytes, data) = (self.encode(state, state.voted_for), state.snapshot.clone());
+            return MutexGuard::unlocked(state, || {
+                self.persister.save_state_and_snapshot(bytes, data)
+            });
+        }
         self.save_with_snapshot(state);
         // That may have saved entries ahead of the writer, which then has no cause to count them.
         if self.has_writer() && state.role == Role::Leader {

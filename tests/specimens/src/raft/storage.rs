@@ -2,6 +2,7 @@
 
 use labapi::{NodeId, StartError};
 use labrpc::codec;
+use labrt::sync::MutexGuard;
 use labtest::Part;
 
 use super::{Log, Node, State};
@@ -15,6 +16,15 @@ impl Node {
             self.persister.save_state(self.encode(state, state.voted_for));
             state.saved_index = state.log.last_index();
         }
+    }
+
+    /// Saves, but with `race` only once it has let go of the lock.
+    pub(super) fn save_unless_racing(&self, race: Bug, state: &mut MutexGuard<'_, State>) {
+        if !self.has(race) {
+            return self.save(state);
+        }
+        let bytes = self.encode(state, state.voted_for);
+        MutexGuard::unlocked(state, || self.persister.save_state(bytes));
     }
 
     pub(super) fn save_with_snapshot(&self, state: &mut State) {

@@ -202,7 +202,7 @@ impl Scene<'_> {
     /// Several things reach one node at once, or one while another is half done.
     pub(super) fn race(&mut self) -> Option<()> {
         let node = self.target()?;
-        let steps = self.rng.random_range(0..14);
+        let steps = self.rng.random_range(0..7);
         let hindrance = if self.chance(0.4) {
             Step::Hinder(node, Hindrance::Node)
         } else {

@@ -65,7 +65,7 @@ pub(crate) enum Step {
     /// The node's service takes a snapshot, so many entries behind what it has applied.
     Snapshot(NodeId, u8),
     Hinder(NodeId, Hindrance),
-    /// The thread that takes the node's next step but so many stands still.
+    /// The thread that makes the node's next access but so many stands still.
     Stall(NodeId, u8),
     FinishWrite(NodeId, Age),
     Resume(NodeId),

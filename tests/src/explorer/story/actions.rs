@@ -46,12 +46,14 @@ pub(super) fn describe(
             "{node} calls an election that reaches only {}",
             and(voters.without(node).nodes())
         ),
-        Step::Talk(group, None) => format!("Messages flow between {}", and(group.nodes())),
-        Step::Talk(group, Some(1)) => {
-            format!("What is in flight between {} arrives", and(group.nodes()))
-        }
-        Step::Talk(group, Some(rounds)) => {
-            format!("Messages flow between {} for {rounds} hops", and(group.nodes()))
+        Step::Talk(group, rounds) => {
+            let clerks = setting.is_kv().then(|| "the clerks".to_owned());
+            let talkers = and(group.nodes().map(|node| node.to_string()).chain(clerks));
+            match rounds {
+                None => format!("Messages flow between {talkers}"),
+                Some(1) => format!("What is in flight between {talkers} arrives"),
+                Some(rounds) => format!("Messages flow between {talkers} for {rounds} hops"),
+            }
         }
         Step::Post(handling, pick) => return post(handling, pick, events, picture),
         Step::Cut(from, to) => format!("From now on, what {from} sends to {to} is lost"),
@@ -94,7 +96,7 @@ pub(super) fn describe(
         Step::Hinder(node, Hindrance::Syncs) => {
             format!("{node}'s disk stalls: its writes take effect, but do not return")
         }
-        Step::Stall(node, _) => format!("One of {node}'s threads is about to be held up"),
+        Step::Stall(node, _) => format!("One of {node}'s threads will be held up"),
         Step::FinishWrite(node, Age::Oldest) => {
             return on(node, "The oldest write goes through on".into());
         }

@@ -162,7 +162,7 @@ impl Effects {
         self.0.retain(|Effect { who, topic, predicate }| {
             let has = |topics: &[Topic]| topics.iter().any(|&other| all.contains(&(*who, other)));
             match topic {
-                _ if step.is_final() => [Topic::Role, Topic::Call].contains(topic),
+                _ if step.is_final() => [Topic::Role, Topic::Commit, Topic::Call].contains(topic),
                 Topic::Term => !has(&[Topic::Campaign, Topic::Role, Topic::Vote, Topic::Log]),
                 Topic::Vote if predicate.starts_with("refuse") => !has(&[Topic::Log]),
                 Topic::Poll => !has(&[Topic::Campaign]),

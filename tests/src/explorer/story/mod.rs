@@ -11,16 +11,23 @@ use self::effects::Effects;
 use self::picture::{Picture, Role, Sketch};
 use super::plan::{Past, Plan, Service, Setting, Word};
 use crate::Event;
+use crate::cluster::Switch;
 
-/// Where a step's events begin, and whether it had anything to act on.
+/// Where a step's events and switches begin, and whether it had anything to act on.
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     pub first_event: u64,
+    pub first_switch: usize,
     pub has_applied: bool,
 }
 
 /// `events` are all of the run's, and `marks` has one for each step that was begun.
-pub(super) fn tell(plan: &Plan, marks: &[Mark], mut events: &[Event]) -> Story {
+pub(super) fn tell(
+    plan: &Plan,
+    marks: &[Mark],
+    mut events: &[Event],
+    switches: &[Switch],
+) -> Story {
     let mut picture = Picture::new(plan.setting.nodes);
     let mut until = |mark: Option<&Mark>| {
         let count =
@@ -33,10 +40,14 @@ pub(super) fn tell(plan: &Plan, marks: &[Mark], mut events: &[Event]) -> Story {
         let events = until(marks.get(position + 1));
         let effects = Effects::of(step, events, &mut picture);
         let action = actions::describe(step, &plan.setting, events, &picture);
-        let text = match mark.has_applied {
+        let mut text = match mark.has_applied {
             true => effects.after(action),
             false => format!("(`{step}` finds nothing to act on.)"),
         };
+        let last_switch = marks.get(position + 1).map_or(switches.len(), |next| next.first_switch);
+        text.extend(
+            switches[mark.first_switch..last_switch].iter().map(|switch| format!(" {switch}")),
+        );
         let nodes = picture.nodes.iter().map(|node| sketch(node, &picture)).collect();
         steps.push(StoryStep { text, event: mark.first_event, applies: mark.has_applied, nodes });
     }

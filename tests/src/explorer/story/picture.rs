@@ -69,6 +69,7 @@ impl Picture {
             EventKind::Boot { .. } => (it.role, it.commit) = (Role::Follower, it.snapshot),
             EventKind::State { state, .. } => {
                 it.enter(state.term);
+                it.vote = if state.is_leader { Some(node) } else { it.vote };
                 it.role = match it.role {
                     _ if state.is_leader => Role::Leader,
                     Role::Leader => Role::Follower,

@@ -62,10 +62,10 @@ impl World {
         true
     }
 
-    pub(super) fn stall(&mut self, node: NodeId, steps: u8) -> bool {
+    pub(super) fn stall(&mut self, node: NodeId, skipped: u8) -> bool {
         let member = &mut self.members[node.0];
         let Some(life) = &member.life else { return false };
-        life.threads.stall_after(steps.into());
+        self.stalls.set(&life.threads, skipped.into());
         member.has_stall = true;
         member.conduct.lose_track();
         true
@@ -89,10 +89,21 @@ impl World {
 
     pub(super) fn resume(&mut self, node: NodeId) -> bool {
         let was_free = self.is_free(node);
-        if !self.members[node.0].release() {
+        let was_killed = self.killed.iter().find(|(killed, _)| *killed == node);
+        let Some(threads) = self.threads(node).or(was_killed.map(|(_, threads)| threads.clone()))
+        else {
             return false;
+        };
+        let is_stalled = self.members[node.0].has_stall || was_killed.is_some();
+        if !is_stalled && self.members[node.0].hindrances.is_empty() {
+            return false;
+        } else if is_stalled {
+            self.stalls.lift(&threads);
         }
+        self.members[node.0].release();
+        threads.resume();
         self.settle();
+        threads.unwatch();
         if !was_free {
             self.members[node.0].conduct.lose_track();
         }
@@ -136,8 +147,7 @@ impl World {
     fn await_the_killed(&mut self) {
         // Or a thread that retries for a while would spin.
         self.set_latency(ms(1)..=ms(2));
-        self.members.iter_mut().for_each(|member| _ = member.release());
-        self.killed.iter().for_each(|(_, threads)| threads.resume());
+        self.cluster.nodes().for_each(|node| _ = self.resume(node));
         let network = self.cluster.network();
         for (node, threads) in self.killed.clone() {
             threads.set_clock_rate(1.0);
@@ -193,6 +203,7 @@ impl World {
         self.cluster.network().set_filter(|_| labrpc::Verdict::Hold);
         self.clerks.dismiss();
         for member in &mut self.members {
+            member.life.iter().for_each(|life| life.threads.unwatch());
             member.release();
             member.life.iter().for_each(|life| life.threads.set_clock_rate(1.0));
         }
@@ -200,15 +211,11 @@ impl World {
 }
 
 impl Member {
-    /// Lifts every hindrance, and says whether there was one.
-    pub(super) fn release(&mut self) -> bool {
-        let Some(Controls { threads, witness, .. }) = &self.life else { return false };
-        if self.hindrances.is_empty() && !self.has_stall {
-            return false;
-        }
+    /// Lifts every hindrance.
+    fn release(&mut self) {
+        let Some(Controls { threads, witness, .. }) = &self.life else { return };
         threads.resume();
         witness.gates().open();
         (self.hindrances, self.has_stall) = (Vec::new(), false);
-        true
     }
 }

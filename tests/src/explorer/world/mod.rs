@@ -25,7 +25,7 @@ pub(super) use self::messages::LONGEST_TIMEOUT;
 use super::duties::Conduct;
 use super::plan::{Content, Group, Hindrance, Kind, Service, Setting, Step};
 use super::post::{Letter, Post, is_clerk};
-use crate::cluster::{Controls, snapshot_of};
+use crate::cluster::{Controls, Stalls, snapshot_of};
 use crate::inputs::{MIB, binary, padded};
 use crate::{Cluster, Failure, Lab, Rule, ms, secs};
 
@@ -46,6 +46,7 @@ pub(super) struct World {
     pub news: Vec<Letter>,
     /// The node to which something last happened that is worth striking after.
     pub focus: Option<NodeId>,
+    pub stalls: Stalls,
     pub cuts: Vec<(NodeId, NodeId)>,
     pub jammed: Vec<Kind>,
     /// Who was healed when the plan ended.
@@ -88,7 +89,7 @@ impl Member {
 }
 
 impl World {
-    pub fn new(lab: &Lab, setting: Setting) -> Self {
+    pub fn new(lab: &Lab, setting: Setting, stalls: Stalls) -> Self {
         let mut builder = lab.build_cluster(setting.nodes);
         if setting.has(Feature::MembershipChange) {
             builder = builder.voters(setting.voters);
@@ -108,6 +109,7 @@ impl World {
             clerks: Clerks::new(kv),
             news: Vec::new(),
             focus: None,
+            stalls,
             cuts: Vec::new(),
             jammed: Vec::new(),
             healed: None,

@@ -147,8 +147,8 @@ fn strike(cluster: &Cluster, trouble: Strike, pass: impl Fn(Duration)) {
         }
         Pause => cluster.pause(often_a_leader(), || pass(ms(random_range(50..1500)))),
         Stalls => (0..6).for_each(|_| {
-            let (node, steps) = (often_a_leader(), random_range(0..50));
-            cluster.stall(node, steps, || pass(ms(random_range(15..250))));
+            let (node, skipped) = (often_a_leader(), random_range(0..10));
+            cluster.stall(node, skipped, || pass(ms(random_range(15..250))));
         }),
         Crash if random_bool(0.5) => cluster.restart(nodes[0]),
         Crash => cluster.crash(nodes[0]),

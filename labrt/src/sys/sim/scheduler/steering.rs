@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use rand::rngs::Xoshiro256PlusPlus;
 
-use super::{STEP_COST, Scheduler};
+use super::{Reach, STEP_COST, Scheduler};
 use crate::sys::sim::hosts::{Clock, Host};
 use crate::sys::sim::threads::{NEVER, Status, Thread, current_id};
-use crate::sys::task::{NodeState, Steering, ThreadId};
+use crate::sys::task::{Access, NodeState, Steering, ThreadId, Watcher};
 
 impl Scheduler {
     /// The time by the current thread's clock.
@@ -35,13 +35,19 @@ impl Scheduler {
         };
         match steering {
             Steering::Pause => host.is_paused = true,
-            Steering::StallAfter(steps) => host.stall_after = Some(steps),
+            Steering::Watch(watcher) => {
+                self.watched += usize::from(watcher.is_some());
+                self.watched -=
+                    usize::from(std::mem::replace(&mut host.watcher, watcher).is_some());
+            }
             Steering::Resume => {
-                (host.is_paused, host.stall_after) = (false, None);
-                for thread in self.threads.iter_mut().filter(is_there) {
-                    if matches!(thread.status, Status::Held) {
+                host.is_paused = false;
+                for id in host.held.drain(..) {
+                    let thread =
+                        self.threads.get(id).filter(|it| matches!(it.status, Status::Held));
+                    if let Some(thread) = thread {
                         thread.status = Status::Runnable;
-                        self.runnable.push(thread.id);
+                        self.runnable.push(id);
                     }
                 }
             }
@@ -73,13 +79,26 @@ impl Scheduler {
     }
 
     /// Counts a step against the current thread's node, and says whether the thread must stand still.
-    pub(super) fn is_held_at_step(&mut self) -> bool {
-        let Some(host) = self.host_of(current_id()) else { return false };
+    pub(super) fn is_held_at_step(&mut self, reach: Reach) -> bool {
+        let thread = self.threads.get(current_id()).expect("only a simulated thread can ask");
+        let Some(host) = self.hosts.find(thread.identity.node.as_ref()) else { return false };
         host.clock.spend(STEP_COST);
-        let is_held = host.is_paused || host.stall_after == Some(0);
-        host.stall_after = host.stall_after.and_then(|steps| steps.checked_sub(1));
+        let Thread { id, identity, last_step, busy_steps, .. } = &*thread;
+        let is_picked = |watcher: &mut Watcher| {
+            let (name, spawned_at) = (identity.name, identity.spawned_at);
+            watcher(&Access {
+                thread: *id,
+                name,
+                spawned_at,
+                at: last_step,
+                steps_since_waiting: *busy_steps,
+            })
+        };
+        let is_held = host.is_paused
+            || (reach == Reach::Shared && host.watcher.as_mut().is_some_and(is_picked));
         if is_held {
-            self.current().status = Status::Held;
+            host.held.push(thread.id);
+            thread.status = Status::Held;
         }
         is_held
     }
@@ -88,12 +107,14 @@ impl Scheduler {
         let Some(thread) = self.threads.get(id).filter(|thread| !thread.stopped) else {
             return false;
         };
-        let host = self.hosts.find(thread.identity.node.as_ref());
-        let is_paused = host.is_some_and(|host| host.is_paused);
-        if is_paused {
-            thread.status = Status::Held;
-        }
-        is_paused
+        let Some(host) =
+            self.hosts.find(thread.identity.node.as_ref()).filter(|host| host.is_paused)
+        else {
+            return false;
+        };
+        host.held.push(id);
+        thread.status = Status::Held;
+        true
     }
 
     #[inline]

@@ -1,14 +1,21 @@
 //! The suite catches every bug for the right reason, and passes every correct design.
 
+mod searches;
+
 use std::fmt::Write;
 use std::process::ExitCode;
 use std::sync::OnceLock;
 use std::{env, fs};
 
 use labrt::Runtime;
-use labtest::{Options, Outcome, Part, Report, Rule, Scenario, suite};
+use labtest::{Options, Outcome, Part, Rule, suite};
 use libtest_mimic::{Arguments, Failed, Trial};
 use specimens::{Bug, Design, Specimen};
+
+use self::searches::{
+    figure_8_plays_out, schedules_catch, searches_catch_most, stories_are_short,
+    stories_outlive_edits,
+};
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/staff/bugs.md");
 /// The page is generated from this line on.
@@ -55,6 +62,15 @@ fn main() -> ExitCode {
         }));
     }
     trials.push(Trial::test("searches::catch_most_bugs_alone", move || searches_catch_most(seed)));
+    trials.push(Trial::test("searches::stories_are_short", move || stories_are_short(seed)));
+    trials
+        .push(Trial::test("searches::stories_outlive_edits", move || stories_outlive_edits(seed)));
+    for &bug in Bug::ALL.iter().filter(|bug| bug.is_race()) {
+        trials.push(Trial::test(format!("schedules::{}", bug.name()), move || {
+            schedules_catch(bug, seed)
+        }));
+    }
+    trials.push(Trial::test("docs::figure_8_plays_out", figure_8_plays_out));
     trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }
@@ -88,23 +104,6 @@ fn run_until_caught(bug: Bug, seed: u64) -> Catch {
         .expect("a string takes any text");
     }
     Err(story)
-}
-
-/// With every hand-written test off, four bugs in five must still fail in their own part.
-fn searches_catch_most(seed: u64) -> Result<(), Failed> {
-    let is_missed = |&&bug: &&Bug| search(bug, seed).is_none();
-    let missed: Vec<_> = Bug::ALL.iter().filter(is_missed).map(|bug| bug.name()).collect();
-    let complaint = format!("with seed {seed}, the searches miss {missed:?}");
-    if 5 * missed.len() <= Bug::ALL.len() { Ok(()) } else { Err(complaint.into()) }
-}
-
-/// The first search of `bug`'s part that fails it.
-fn search(bug: Bug, seed: u64) -> Option<Report> {
-    let solution = Specimen::with_bug(bug).solution();
-    let is_own = |test: &Scenario| test.name().starts_with("explore_") && test.part() == bug.part();
-    let mut reports =
-        suite().into_iter().filter(is_own).map(|test| test.run(&solution, &Options::sim(seed)));
-    reports.find(|report| report.failure().is_some())
 }
 
 /// An optional test may be "not attempted", but only for a feature that the specimen lacks.

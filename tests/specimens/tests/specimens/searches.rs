@@ -1,0 +1,128 @@
+//! What the searches find with every hand-written test off, and what their stories are worth.
+//!
+//! Each prints its figures, for `--nocapture`.
+
+use std::sync::OnceLock;
+
+use labtest::{Options, Plan, Report, Rule, Scenario, ms, suite};
+use libtest_mimic::Failed;
+use specimens::{Bug, Design, Specimen};
+
+/// These are broken by what fails to happen in time. All others are about safety.
+const LIVENESS: [Rule; 13] = [
+    Rule::ELECTION_PROGRESS,
+    Rule::ELECTION_TIMER,
+    Rule::RANDOM_TIMEOUTS,
+    Rule::PARALLEL_RPCS,
+    Rule::FAST_BACKOFF,
+    Rule::PROMPT_REPLICATION,
+    Rule::AGREEMENT_PROGRESS,
+    Rule::RPC_BUDGET,
+    Rule::CALLS_RETURN,
+    Rule::CHECK_QUORUM,
+    Rule::LEADERSHIP_TRANSFER,
+    Rule::KV_PROGRESS,
+    Rule::CHEAP_READS,
+];
+
+/// The first failure among the tests of `bug`'s part whose names begin with `prefix`.
+fn first_failure(bug: Bug, prefix: &str, seed: u64) -> Option<Report> {
+    let solution = Specimen::with_bug(bug).solution();
+    let tests = suite()
+        .into_iter()
+        .filter(|test| test.part() == bug.part() && test.name().starts_with(prefix));
+    tests
+        .map(|test| test.run(&solution, &Options::sim(seed)))
+        .find(|report| report.failure().is_some())
+}
+
+/// Each bug that the explorer catches, with its shrunk plan. A process has only one seed.
+fn stories(seed: u64) -> &'static [(Bug, Plan)] {
+    static STORIES: OnceLock<Vec<(Bug, Plan)>> = OnceLock::new();
+    let story = |&bug: &Bug| Some((bug, first_failure(bug, "explore_", seed)?.plan?));
+    STORIES.get_or_init(|| Bug::ALL.iter().filter_map(story).collect())
+}
+
+fn judge(is_met: bool, figures: String) -> Result<(), Failed> {
+    println!("{figures}");
+    if is_met { Ok(()) } else { Err(figures.into()) }
+}
+
+pub fn searches_catch_most(seed: u64) -> Result<(), Failed> {
+    let (caught, all) = (stories(seed).len(), Bug::ALL.len());
+    let is_missed = |bug: &&Bug| stories(seed).iter().all(|(other, _)| other != *bug);
+    let missed: Vec<_> = Bug::ALL.iter().filter(is_missed).map(|bug| bug.name()).collect();
+    judge(
+        5 * caught >= 4 * all,
+        format!("the explorer catches {caught} of {all}, and misses {missed:?}"),
+    )
+}
+
+pub fn stories_are_short(seed: u64) -> Result<(), Failed> {
+    let steps =
+        |plan: &Plan| plan.to_string().lines().skip_while(|line| !line.is_empty()).count() - 1;
+    let of_safety = stories(seed).iter().filter(|(bug, _)| !LIVENESS.contains(&bug.rules()[0]));
+    let mut lengths: Vec<_> = of_safety.map(|(_, plan)| steps(plan)).collect();
+    lengths.sort_unstable();
+    let (count, longest) = (lengths.len(), lengths[lengths.len() - 1]);
+    let (median, most) = (lengths[count / 2], lengths[count * 9 / 10]);
+    let figures = format!(
+        "of {count} stories, half have at most {median} steps, nine in ten {most}, and all {longest}"
+    );
+    judge(median <= 12 && most <= 25, figures)
+}
+
+pub fn stories_outlive_edits(seed: u64) -> Result<(), Failed> {
+    let edit = |design| Design {
+        heartbeat: ms(70),
+        min_timeout: ms(420),
+        max_timeout: ms(880),
+        fidgets: true,
+        ..design
+    };
+    let is_lost = |(bug, plan): &&(Bug, Plan)| {
+        let solution = Specimen::with_bug(*bug).edited(edit).solution();
+        Scenario::of_plan("kept", plan.clone()).run(&solution, &Options::sim(seed)).passed()
+    };
+    let lost: Vec<_> = stories(seed).iter().filter(is_lost).map(|(bug, _)| bug.name()).collect();
+    let count = stories(seed).len();
+    judge(
+        10 * lost.len() <= count,
+        format!("after an edit, of {count} stories these pass: {lost:?}"),
+    )
+}
+
+/// On several seeds, as the search owes nothing to luck.
+pub fn schedules_catch(bug: Bug, seed: u64) -> Result<(), Failed> {
+    for seed in (0..8).map(|offset| seed.wrapping_add(offset)) {
+        let report =
+            first_failure(bug, "schedules_", seed).ok_or(format!("seed {seed} misses it"))?;
+        let text = report.to_string();
+        let is_named = report.failure().is_some_and(|failure| bug.rules().contains(&failure.rule));
+        if !is_named || !text.contains("is held up between") || !text.contains("gets ahead") {
+            return Err(text.into());
+        }
+    }
+    Ok(())
+}
+
+/// The lab text's account of the plan holds.
+pub fn figure_8_plays_out() -> Result<(), Failed> {
+    let plan = Plan::parse(include_str!("../../../../docs/lab/figure-8.plan"))?;
+    let run = |specimen: Specimen| {
+        Scenario::of_plan("figure_8", plan.clone()).run(&specimen.solution(), &Options::sim(1))
+    };
+    let wrong = run(Specimen::with_bug(Bug::CommitOldTerm));
+    let rule = wrong.failure().map(|failure| failure.rule);
+    judge(rule == Some(Rule::COMMIT_OWN_TERM), wrong.to_string())?;
+    for (design, is_overwritten) in [(Design::PLAIN, true), (Design::EAGER, false)] {
+        let report = run(Specimen::correct(design));
+        let has_survived =
+            report.events.iter().any(|event| event.to_string().contains("applies \"cmd-0001\""));
+        judge(
+            report.passed() && has_survived != is_overwritten,
+            format!("{}: {report}", design.name),
+        )?;
+    }
+    Ok(())
+}
