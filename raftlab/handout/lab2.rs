@@ -7,5 +7,5 @@ use labtest::{Part, Solution};
 fn main() -> ExitCode {
     let mut suite = labtest::suite();
     suite.retain(|test| test.part() < Part::Kv);
-    labtest::main(&Solution::new(raft::Peer::new), &suite)
+    labtest::main_with_regressions(&Solution::new(raft::Peer::new), &suite)
 }

@@ -8,41 +8,45 @@ use std::process::ExitCode;
 use std::sync::mpsc::{self, Receiver};
 
 use labrt::Runtime;
-use labtrace::{Answer, Greeting, Order, Refusal, Task, TestInfo, Verdict, to_line};
+use labtrace::plan_file::VALID_PLAN;
+use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Task, TestInfo, Verdict, to_line};
 
 use crate::explorer::Search;
+use crate::regressions::Test;
 use crate::{Options, Plan, Rule, Scenario, Solution};
 
-pub(crate) fn serve(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
-    if let Err(error) = converse(solution, scenarios) {
+pub(crate) fn serve(solution: &Solution, tests: &[Test]) -> ExitCode {
+    if let Err(error) = converse(solution, tests) {
         eprintln!("error: {} is for the raftlab command alone: {error}", labtrace::WORKER_VARIABLE);
     }
     ExitCode::from(2)
 }
 
-fn converse(solution: &Solution, scenarios: &[Scenario]) -> io::Result<()> {
+fn converse(solution: &Solution, tests: &[Test]) -> io::Result<()> {
     let mut socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
-    let mut by_part = scenarios.to_vec();
-    // Hidden tests come after the lab's own.
-    by_part.sort_by_key(Scenario::part);
-    let tests = by_part.iter().map(|scenario| TestInfo {
-        name: scenario.name().into(),
-        part: scenario.part().to_string(),
-        purpose: scenario.purpose().into(),
-    });
-    let sources = scenarios.iter().map(|test| (test.name().into(), test.source().to_string()));
-    let (tests, sources) = (tests.collect(), sources.collect());
-    let greeting = Greeting { version: labtrace::VERSION, tests, sources, has_explorer: true };
-    socket.write_all(&to_line(&greeting))?;
+    socket.write_all(&to_line(&greeting(tests)))?;
     let mut searches = BTreeMap::new();
     for line in listen(socket.try_clone()?) {
         let order: Order = serde_json::from_str(&line)?;
-        socket.write_all(&match carry_out(&order, scenarios, solution, &mut searches) {
+        socket.write_all(&match carry_out(&order, tests, solution, &mut searches) {
             Ok(answer) => to_line(&answer),
             Err(refusal) => to_line(&Refusal { ticket: order.ticket, refusal }),
         })?;
     }
     Ok(())
+}
+
+fn greeting(tests: &[Test]) -> Greeting {
+    let sources = tests.iter().map(|test| (test.name.clone(), test.source.clone())).collect();
+    let mut by_part: Vec<_> = tests.iter().collect();
+    // Hidden tests and kept plans come after the lab's own.
+    by_part.sort_by_key(|test| test.part);
+    let tests = by_part.into_iter().map(|test| TestInfo {
+        name: test.name.clone(),
+        part: test.part.to_string(),
+        purpose: test.scenario.as_ref().map_or("", Scenario::purpose).into(),
+    });
+    Greeting { version: labtrace::VERSION, tests: tests.collect(), sources, has_explorer: true }
 }
 
 /// Reads on a thread of its own, so that even a worker that hangs ends when its parent does.
@@ -57,7 +61,7 @@ fn listen(socket: UnixStream) -> Receiver<String> {
 
 fn carry_out(
     order: &Order,
-    scenarios: &[Scenario],
+    tests: &[Test],
     solution: &Solution,
     searches: &mut BTreeMap<String, Option<Search>>,
 ) -> Result<Answer, String> {
@@ -68,7 +72,14 @@ fn carry_out(
     if let Some(events) = order.trace {
         (options.events_kept, options.records_logs) = (events, true);
     }
-    let named = scenarios.iter().find(|scenario| scenario.name() == order.test);
+    let test = tests.iter().find(|test| test.name == order.test);
+    if let Some(Test { scenario: Err(problem), source, .. }) = test {
+        let rule = (VALID_PLAN, "A .plan file is written as docs/lab/plans.md describes.");
+        let failure = Failure::outside_a_run(rule, problem.clone(), Some(source.clone()));
+        let run = Run::of_failure(&order.test, order.seed, order.runtime, failure);
+        return Ok(Answer { ticket: order.ticket, run, trace: None, is_spent: false });
+    }
+    let named = test.and_then(|test| test.scenario.as_ref().ok());
     let named = named.ok_or_else(|| format!("there is no test named `{}`", order.test));
     let report = match &order.task {
         Task::Test => named?.run(solution, &options),
@@ -95,8 +106,10 @@ fn carry_out(
         }
     };
     let trace = order.trace.map(|_| report.to_trace());
-    let mut run = report.to_run();
-    if let (Task::Plan(_), Verdict::Failed { failure }) = (&order.task, &mut run.verdict) {
+    let mut run = test.map_or_else(|| report.to_run(), |test| test.run_of(&report));
+    if let (Task::Plan(_) | Task::Shrink(_), Verdict::Failed { failure }) =
+        (&order.task, &mut run.verdict)
+    {
         // No test declares it.
         failure.source = None;
     }

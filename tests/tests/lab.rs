@@ -6,5 +6,5 @@ use labtest::Solution;
 
 fn main() -> ExitCode {
     let solution = Solution::new(raft::Peer::new).with_kv(kvraft::Server::new, kvraft::Clerk::new);
-    labtest::main(&solution, &labtest::suite())
+    labtest::main_with_regressions(&solution, &labtest::suite())
 }

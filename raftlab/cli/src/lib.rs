@@ -1,4 +1,4 @@
-//! The students' commands of `raftlab`: `test`, `stress`, `explore` and `replay`.
+//! The students' commands of `raftlab`: `test`, `stress`, `explore`, `replay`, `shrink` and `keep`.
 //!
 //! This crate never links a solution. It has cargo build the `lab` test target, and runs that as
 //! [worker processes](process). So it works when the solution does not compile, and outlives one
@@ -10,11 +10,10 @@ compile_error!("`cargo lab` needs Linux, macOS or WSL. `cargo test 2a` works wit
 pub mod cargo;
 mod causes;
 mod commands;
-mod plans;
+pub mod plans;
 pub mod process;
 pub mod selection;
 pub mod terminal;
-pub mod text;
 pub mod timeline;
 pub mod values;
 
@@ -35,6 +34,10 @@ pub enum Command {
     Explore(commands::Explore),
     /// Show one run event by event, with the solution's log lines in place
     Replay(commands::Replay),
+    /// Look for a short plan that breaks the same rule as a failing test, and tell its story
+    Shrink(commands::Shrink),
+    /// Keep a failure's plan in regressions/, where it runs with the tests
+    Keep(commands::Keep),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(raftlab completions bash)")]
     Completions {
@@ -51,6 +54,8 @@ impl Command {
             Command::Stress(stress) => stress.run(),
             Command::Explore(explore) => explore.run(),
             Command::Replay(replay) => replay.run(),
+            Command::Shrink(shrink) => shrink.run(),
+            Command::Keep(keep) => keep.run(),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "raftlab", &mut script);

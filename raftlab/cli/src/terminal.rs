@@ -52,6 +52,11 @@ pub(crate) fn progress_bar_under_text(length: u64) -> ProgressBar {
     bar_like("{msg}\n[{bar:30}] {percent:>3}% {elapsed}", length)
 }
 
+/// Only `message` and the time so far.
+pub(crate) fn progress_bar_of_unknown_length(message: String) -> ProgressBar {
+    bar_like("{elapsed} {wide_msg}", 0).with_message(message)
+}
+
 fn bar_like(template: &str, length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template(template);
     let style = style.expect("the template is valid").progress_chars("=> ");

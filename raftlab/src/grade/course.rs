@@ -20,7 +20,7 @@ pub struct Course {
     /// Points, seeds and visibility, in TOML [default: 100 points a lab, 3 seeds a test]
     #[arg(long, value_name = "FILE")]
     pub rubric: Option<PathBuf>,
-    /// A folder of the course's own tests, each file with a `pub fn scenarios()`
+    /// A folder of the course's own tests: .plan files, and .rs files with a `pub fn scenarios()`
     #[arg(long, value_name = "DIR")]
     pub hidden: Option<PathBuf>,
     /// A large random number, from which secret seeds are made [default: seeds 1, 2, 3 and so on]
@@ -62,8 +62,9 @@ impl Course {
                 files.insert(name.to_string_lossy().into(), bytes);
             }
         }
-        let has_tests = workshop::test_modules(&files).next().is_some();
-        ensure!(has_tests, "{} has no .rs file at its top level", folder.display());
+        let has_tests =
+            workshop::test_modules(&files).next().is_some() || !workshop::plans(&files)?.is_empty();
+        ensure!(has_tests, "{} has no .rs or .plan file at its top level", folder.display());
         Ok(files)
     }
 

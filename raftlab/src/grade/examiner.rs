@@ -6,9 +6,10 @@ use std::num::NonZero;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use labcli::plans::blame;
 use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
-use labtrace::TestInfo;
+use labtrace::{Task, TestInfo};
 
 use super::compiler::Compiler;
 use super::framework::Framework;
@@ -17,7 +18,7 @@ use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::store::Draft;
 use super::submission::{self, Submission};
-use super::workshop::{Build, SOLUTIONS_MAY_USE, Workshop};
+use super::workshop::{self, Build, SOLUTIONS_MAY_USE, Workshop};
 use super::{Course, fingerprint};
 use crate::handout::{self, Files, Lab};
 
@@ -40,7 +41,7 @@ impl Examiner {
         let (hidden, reference) = (course.hidden_files()?, course.reference_files()?);
         let compiler = Compiler { framework: Framework::prepare()?, sandbox };
         let workshop = Workshop::new(compiler, &hidden, reference.as_ref())?;
-        let (tests, hidden_names) = list_tests(&workshop)?;
+        let (tests, hidden_names) = list_tests(&workshop, &hidden, course)?;
         let lab = course.lab.map(|lab| if lab == Lab::Raft { '2' } else { '3' });
         let items = rubric.plan(&tests, &hidden_names, lab)?;
 
@@ -149,14 +150,25 @@ fn needs_kv(item: &Item) -> bool {
 }
 
 /// All tests, and the names of the hidden ones. Building the skeleton also tries the tools out.
-fn list_tests(workshop: &Workshop) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
+fn list_tests(
+    workshop: &Workshop,
+    hidden: &Files,
+    course: &Course,
+) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
     let in_src = |(path, bytes): (String, _)| Some((path.strip_prefix("raft/src/")?.into(), bytes));
     let skeleton: Files = handout::files(Lab::Raft)?.into_iter().filter_map(in_src).collect();
     let build = workshop.build(&Submission::from([("raft".into(), Ok(skeleton))]))?;
     let (public, whole) = build.public.zip(build.whole).with_context(|| {
         format!("cannot build a test program; try `--sandbox never`. {}", build.problems.concat())
     })?;
-    let (public, all) = (workshop.confine(&public).tests()?, workshop.confine(&whole).tests()?);
+    let public = workshop.confine(&public);
+    // First, as a program with a mistyped plan in it does not start.
+    for plan in workshop::plans(hidden)? {
+        let job = Job { task: &Task::Plan(plan.text), ..Job::new("plan", 1) };
+        let file = course.hidden.clone().unwrap_or_default().join(plan.file);
+        Runner::new(&public, 1).run(job).map_err(|error| blame(&file, error))?;
+    }
+    let (public, all) = (public.tests()?, workshop.confine(&whole).tests()?);
 
     let mut names = BTreeSet::new();
     for TestInfo { name, .. } in &all {

@@ -4,8 +4,9 @@ use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Error, Result, anyhow};
 use labcli::process::Program;
+use labtrace::plan_file;
 
 use super::compiler::{Built, Compiler, Crate};
 use super::framework::write_files;
@@ -40,6 +41,25 @@ pub struct Build {
 /// The hidden files that list scenarios.
 pub fn test_modules(files: &Files) -> impl Iterator<Item = &String> {
     files.keys().filter(|path| path.ends_with(".rs") && !path.contains('/'))
+}
+
+/// A hidden test that is a plan.
+pub struct HiddenPlan<'a> {
+    pub file: &'a str,
+    /// The test's name, which may lack its part.
+    stem: String,
+    pub text: String,
+}
+
+/// The hidden files that are plans. Whether their text makes sense is for a test program to say.
+pub fn plans(files: &Files) -> Result<Vec<HiddenPlan<'_>>> {
+    let mut plans = Vec::new();
+    for (file, bytes) in files.iter().filter(|(path, _)| !path.contains('/')) {
+        let Some(stem) = plan_file::stem(file) else { continue };
+        let text = plan_file::decode(bytes, file).map_err(Error::msg)?;
+        plans.push(HiddenPlan { file, stem: plan_file::words(stem), text });
+    }
+    Ok(plans)
 }
 
 impl Workshop {
@@ -115,6 +135,14 @@ impl Workshop {
             writeln!(source, "#[path = {:?}]\nmod file_{number};", format!("hidden/{file}"))?;
             write!(lists, "file_{number}::scenarios(), ")?;
             writeln!(source, "const _: fn() -> List = file_{number}::scenarios; // in {file:?}")?;
+        }
+        for HiddenPlan { file, stem, text } in plans(files)? {
+            // A scenario's source is the file that makes it, so that has the plan's name.
+            let path = format!("plans/{file}");
+            let plan = format!("labtest::Plan::parse({text:?}).unwrap()");
+            let scenario = format!("labtest::Scenario::of_plan({stem:?}, {plan})");
+            write!(lists, "vec![include!({path:?})], ")?;
+            write_files(folder, &Files::from([(path, scenario.into())]))?;
         }
         writeln!(source, "type List = Vec<labtest::Scenario>;")?;
         writeln!(source, "pub fn scenarios() -> List {{ [{lists}].concat() }}")?;

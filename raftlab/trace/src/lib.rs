@@ -4,8 +4,10 @@
 //! its Rust types are not. A later version may add fields and kinds, so readers skip unknown ones.
 
 mod conversation;
+pub mod plan_file;
 mod run;
 mod story;
+mod text;
 mod trace;
 
 pub use conversation::{
@@ -13,6 +15,7 @@ pub use conversation::{
 };
 pub use run::{Failure, Run, Runtime, Searched, Verdict};
 pub use story::{NodeSketch, Story, StoryStep};
+pub use text::normalise;
 pub use trace::{Event, Trace};
 
 /// The version of every format here.

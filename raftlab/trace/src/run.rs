@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Event, Story};
+use crate::{Event, Story, plan_file};
 
 /// Where a run's threads run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -95,7 +95,7 @@ pub struct Failure {
     pub evidence: Vec<Event>,
     /// Whether they are only the last few.
     pub lead_up: bool,
-    /// The file and line at which the test is declared.
+    /// The file and line at which the test is declared, or the file that holds its plan.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
     /// The text of the plan that failed, if it was one.
@@ -106,7 +106,57 @@ pub struct Failure {
     pub story: Option<Story>,
 }
 
+impl Failure {
+    /// A breach of the rule with this id and text, which no events show.
+    pub fn outside_a_run(
+        (id, text): (&str, &str),
+        message: String,
+        source: Option<String>,
+    ) -> Self {
+        Self {
+            rule: id.into(),
+            rule_text: text.into(),
+            message,
+            node: None,
+            evidence: Vec::new(),
+            lead_up: false,
+            source,
+            plan: None,
+            story: None,
+        }
+    }
+}
+
 impl Run {
+    /// A run of which nothing is known but its `failure`.
+    pub fn of_failure(test: &str, seed: u64, runtime: Runtime, failure: Failure) -> Self {
+        Self {
+            test: test.into(),
+            seed,
+            runtime,
+            verdict: Verdict::Failed { failure },
+            time: 0.0,
+            rpcs: 0,
+            bytes: 0,
+            ops: 0,
+            digest: String::new(),
+            searched: None,
+            remark: None,
+        }
+    }
+
+    /// Whether its test is a plan in the workspace's folder of them.
+    pub fn is_regression(&self) -> bool {
+        self.test.starts_with(plan_file::TEST_PREFIX)
+    }
+
+    /// A pass's remark in a line, for where passes are not listed. A search of schedules always
+    /// has a remark, so that is no news.
+    pub fn caveat(&self) -> Option<String> {
+        let is_news = self.passed() && !self.test.starts_with("schedules_");
+        self.remark.as_ref().filter(|_| is_news).map(|it| format!("{} passes, but {it}", self.test))
+    }
+
     /// Whether the test applied, and no rule was broken.
     pub fn passed(&self) -> bool {
         matches!(self.verdict, Verdict::Passed)

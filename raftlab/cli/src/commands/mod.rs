@@ -2,7 +2,9 @@
 
 mod divergence;
 mod explore;
+mod keep;
 mod replay;
+mod shrink;
 mod stress;
 mod test;
 
@@ -15,7 +17,9 @@ use anyhow::{Context, Result, bail};
 use labtrace::Runtime;
 
 pub use self::explore::Explore;
+pub use self::keep::Keep;
 pub use self::replay::Replay;
+pub use self::shrink::Shrink;
 pub use self::stress::Stress;
 pub use self::test::Test;
 use crate::cargo;
@@ -44,6 +48,10 @@ impl Build {
         // Cargo's test programs are in TARGET/PROFILE/deps.
         let target = program.path.ancestors().nth(3).filter(|_| self.program.is_none());
         target.unwrap_or("target".as_ref()).to_owned()
+    }
+
+    fn plans_folder(&self, program: &Program) -> PathBuf {
+        self.target_folder(program).join("plans")
     }
 }
 

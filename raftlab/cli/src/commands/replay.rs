@@ -6,14 +6,14 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 use labtrace::{Event, Task, TestInfo, Trace};
 
 use super::{Build, divergence, exit_status, seed_or_default};
-use crate::causes::show_failure;
-use crate::process::{Job, Outcome, Refused, Worker};
+use crate::causes::{show_failure, show_next_steps};
+use crate::process::{Job, Outcome, Worker};
 use crate::selection::select_one;
-use crate::terminal::{BAD, NOTICE, QUOTED, grouped, harmless, show};
+use crate::terminal::{BAD, NOTICE, QUOTED, grouped, harmless, show, warn};
 use crate::timeline::{MAX_EVENTS, Timeline};
 use crate::{plans, values};
 
@@ -76,15 +76,22 @@ impl Replay {
 
         let job = Job { trace: Some(MAX_EVENTS), task: &task, ..Job::new(&test.name, seed) };
         let mut outcome = worker.run(job).map_err(|error| match &self.plan {
-            // The reason begins with the line's number.
-            Some(file) if error.is::<Refused>() => anyhow!("{}:{error}", file.display()),
-            _ => error,
+            Some(file) => plans::blame(file, error),
+            None => error,
         })?;
-        outcome.repeated_by = self.plan.as_deref().map(plans::replay_arguments);
+        if let Some(file) = &self.plan {
+            outcome.repeated_by = Some(plans::arguments("replay", file));
+            outcome.plan_file = outcome.run.failure().map(|_| file.clone());
+        } else if let Err(error) = plans::save(&mut outcome, &self.build.plans_folder(&program)) {
+            warn(&error);
+        }
         if let (Some(trace), None, None) = (&outcome.trace, &self.html, &self.json) {
             self.show_events(&outcome, trace);
         }
         show_failure(&outcome);
+        if outcome.plan_file.is_some() {
+            show_next_steps(&outcome, "");
+        }
         let timeline = Timeline::of(&test, &outcome);
         if let Some(path) = &self.html {
             timeline.write_page(path)?;

@@ -96,6 +96,7 @@ impl Stress {
             },
         )?;
         bar.finish_and_clear();
+        found.causes.save_plans(&self.build.plans_folder(&program));
 
         let seeds = (found.runs > 0).then(|| [first + self.shard.index as u64, found.last_seed]);
         if self.running.json {

@@ -11,11 +11,12 @@ use labtrace::{Run, Runtime, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::json;
 
-use super::{Build, Running, exit_status, seed_or_default};
-use crate::causes::Causes;
-use crate::process::{self, Job, Outcome, Program, Runner};
+use super::{Build, Running, exit_status, seed_or_default, shrink};
+use crate::causes::{Cause, Causes};
+use crate::plans;
+use crate::process::{self, Interrupted, Job, Outcome, Program, Runner, Worker};
 use crate::selection::select;
-use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, progress_bar, show, warn};
+use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, harmless, progress_bar, show, warn};
 use crate::timeline::{self, MAX_EVENTS, Timeline};
 
 #[derive(Debug, clap::Args)]
@@ -63,7 +64,9 @@ impl Test {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let (seed, runtime) = (seed_or_default(self.seed)?, self.running.runtime()?);
         let program = self.build.program()?;
-        let all = program.tests()?;
+        let mut worker = Worker::start(&program)?;
+        let (all, has_explorer) = (worker.tests()?, worker.has_explorer()?);
+        drop(worker);
         let tests = select(&all, &self.filters)?;
 
         process::catch_interrupts()?;
@@ -71,13 +74,14 @@ impl Test {
         let mut outcomes: Vec<Option<Outcome>> = vec![None; tests.len()];
         let folder =
             self.timelines.unwrap_or_else(|| self.build.target_folder(&program).join("timelines"));
+        let plans = self.build.plans_folder(&program);
         process::in_parallel(
             self.running.threads(runtime),
             tests.iter().enumerate(),
             || {
                 |(at, test): (usize, &&TestInfo)| {
                     let job = Job { runtime, ..Job::new(&test.name, seed) };
-                    Ok((at, run_and_draw(&program, test, job, &folder)?))
+                    Ok((at, run_and_draw(&program, test, job, &folder, &plans)?))
                 }
             },
             |(at, outcome)| {
@@ -90,6 +94,9 @@ impl Test {
 
         let mut causes = Causes::default();
         outcomes.iter().flatten().for_each(|outcome| causes.add(outcome));
+        if let Some(cause) = causes.first().filter(|_| has_explorer && runtime == Runtime::Sim) {
+            add_story(cause, &tests, &program, &plans)?;
+        }
         let (parts, total) = tally(&tests, &outcomes);
         let runs: Vec<&Run> = outcomes.iter().flatten().map(|outcome| &outcome.run).collect();
         if self.running.json {
@@ -107,6 +114,9 @@ impl Test {
             runs.iter().filter(|_| self.verbose).for_each(show);
             show_table(&parts, &total, runtime);
             show_reasons(&runs);
+            for caveat in runs.iter().filter(|_| !self.verbose).filter_map(|run| run.caveat()) {
+                show(format_args!("\n{NOTICE}note:{NOTICE:#} {}", harmless(&caveat)));
+            }
             causes.show();
             show(format_args!("\n{total} on seed {seed} in {:.1?}", began.elapsed()));
         }
@@ -114,12 +124,13 @@ impl Test {
     }
 }
 
-/// Makes a run in a process of its own, and writes its timeline if it fails.
+/// Makes a run in a process of its own, and writes its timeline and any plan if it fails.
 fn run_and_draw(
     program: &Program,
     test: &TestInfo,
     job: Job<'_>,
     folder: &Path,
+    plans: &Path,
 ) -> Result<Outcome> {
     // A simulated run can be traced afterwards, so one that passes pays nothing for it.
     let trace = (job.runtime == Runtime::Real).then_some(MAX_EVENTS);
@@ -129,6 +140,7 @@ fn run_and_draw(
     // An earlier run's page would mislead.
     let _ = fs::remove_file(&page);
     if outcome.run.failure().is_some() {
+        plans::save(&mut outcome, plans).unwrap_or_else(|error| warn(&error));
         timeline::add_trace(&mut outcome, program, job.task, MAX_EVENTS)?;
         match Timeline::of(test, &outcome).write_page(&page) {
             Ok(()) => outcome.timeline = Some(page),
@@ -136,6 +148,24 @@ fn run_and_draw(
         }
     }
     Ok(Outcome { trace: None, ..outcome })
+}
+
+/// Looks once for a short plan, if `cause` has only long failures.
+fn add_story(
+    cause: &mut Cause,
+    tests: &[&TestInfo],
+    program: &Program,
+    plans: &Path,
+) -> Result<()> {
+    cause.shrunk = match shrink::find_plan(program, &cause.shortest) {
+        Err(error) if error.is::<Interrupted>() => None,
+        found => found?,
+    };
+    let test = tests.iter().find(|test| test.name == cause.shortest.run.test);
+    if let Some((shrunk, test)) = cause.shrunk.as_mut().zip(test) {
+        plans::save_and_draw(shrunk, test, program, plans);
+    }
+    Ok(())
 }
 
 fn tally(tests: &[&TestInfo], outcomes: &[Option<Outcome>]) -> (Vec<Score>, Score) {

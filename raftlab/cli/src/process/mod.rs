@@ -20,6 +20,7 @@ use self::output::Tail;
 pub use self::pool::in_parallel;
 pub use self::runner::Runner;
 pub use self::worker::Worker;
+use crate::plans;
 use crate::terminal::own_name;
 
 /// How to start a worker: a test program whose `main` is `labtest::main`.
@@ -85,6 +86,8 @@ pub struct Outcome {
     pub is_spent: bool,
     /// Where its timeline is, if one was written.
     pub timeline: Option<PathBuf>,
+    /// Where its plan is, if that was written.
+    pub plan_file: Option<PathBuf>,
     /// The arguments that repeat it, if its test and seed do not.
     pub repeated_by: Option<String>,
 }
@@ -98,7 +101,12 @@ impl Outcome {
         }
     }
 
-    /// That command in a sentence.
+    /// The command that makes a test of its plan.
+    pub(crate) fn keep_command(&self) -> Option<String> {
+        Some(format!("{} {}", own_name(), plans::arguments("keep", self.plan_file.as_ref()?)))
+    }
+
+    /// The command that runs it again, in a sentence.
     pub(crate) fn advice(&self) -> String {
         match self.repeated_by {
             Some(_) => format!("Replay: {}", self.command()),

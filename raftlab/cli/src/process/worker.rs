@@ -9,7 +9,7 @@ use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Runtime, TestInfo, Verdict};
+use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Runtime, TestInfo};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, kill_process_group};
 
@@ -77,10 +77,15 @@ impl Worker {
         Ok(self.greeting()?.tests)
     }
 
+    /// Whether it knows of plans.
+    pub(crate) fn has_explorer(&mut self) -> Result<bool> {
+        Ok(self.greeting()?.has_explorer)
+    }
+
     /// Fails if the program is too old for `command`, which gives it a task other than a test.
     pub(crate) fn require_explorer(&mut self, command: &str) -> Result<()> {
         ensure!(
-            self.greeting()?.has_explorer,
+            self.has_explorer()?,
             "`{command}` needs a newer handout: this one's tests have no explorer"
         );
         Ok(())
@@ -119,6 +124,7 @@ impl Worker {
             output: self.output.take(),
             is_spent: self.is_spent,
             timeline: None,
+            plan_file: None,
             repeated_by: None,
         })
     }
@@ -206,32 +212,17 @@ impl Worker {
 
         self.is_spent = true;
         let status = self.end().map_or("unknown".into(), |status| status.to_string());
-        let ((rule, rule_text), message) = match silence {
+        let (rule, message) = match silence {
             Silence::Interrupted => bail!(Interrupted),
             Silence::Refused(reason) => bail!(Refused(harmless(&reason))),
             Silence::Ended => (SURVIVES, format!("The test process ended in mid-run ({status}).")),
             Silence::Garbled => (SURVIVES, "Something wrote to the channel for results.".into()),
             Silence::Breach(breach) => (LIMITS, format!("The test process {breach}.")),
         };
-        let (rule, rule_text) = (rule.into(), rule_text.into());
         let greeting = self.greeting.as_deref().and_then(|line| serde_json::from_slice(line).ok());
         let source = greeting.and_then(|mut greeting: Greeting| greeting.sources.remove(job.test));
-        let (node, evidence, plan) = (None, Vec::new(), None);
-        let failure =
-            Failure { rule, rule_text, message, node, evidence, lead_up: false, source, plan };
-        Ok(Run {
-            test: job.test.into(),
-            seed: job.seed,
-            runtime: job.runtime,
-            verdict: Verdict::Failed { failure },
-            time: 0.0,
-            rpcs: 0,
-            bytes: 0,
-            ops: 0,
-            digest: String::new(),
-            searched: None,
-            remark: None,
-        })
+        let failure = Failure::outside_a_run(rule, message, source);
+        Ok(Run::of_failure(job.test, job.seed, job.runtime, failure))
     }
 }
 

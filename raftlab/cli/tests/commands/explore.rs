@@ -125,9 +125,11 @@ fn only_searches_can_be_chosen() {
 fn stress_and_replay_show_the_failing_plan_alone() {
     let stress = run(BUG, "stress explore_2a --seeds 3 --json").expect(1, &[]).json();
     let cause = &stress["causes"][0];
-    let replay = cause["replay"].as_str().unwrap().strip_prefix("raftlab ").unwrap();
+    assert!(cause["replay"].as_str().unwrap().starts_with("raftlab replay --plan "), "{cause}");
+    let replay = &format!("replay explore_2a --seed {}", cause["shortest"]["seed"]);
     let digest = cause["shortest"]["digest"].as_str().unwrap();
-    let shown = run(BUG, replay).expect(1, &["of the search", digest]);
+    let shown =
+        run(BUG, replay).expect(1, &["of the search", digest, "Keep: raftlab keep --plan "]);
     assert!(!shown.out.contains("does not repeat"), "{}", shown.out);
 
     let (events, _) = shown.out.split_once("\nFAILED").unwrap();

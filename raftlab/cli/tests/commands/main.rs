@@ -2,8 +2,10 @@
 
 mod explore;
 mod plans;
+mod regressions;
 mod replay;
 mod solutions;
+mod stories;
 mod stress;
 mod support;
 mod test;
@@ -38,6 +40,8 @@ fn main() -> ExitCode {
         explore::TESTS,
         replay::TESTS,
         plans::TESTS,
+        stories::TESTS,
+        regressions::TESTS,
         timeline::TESTS,
         worker::TESTS,
     ]

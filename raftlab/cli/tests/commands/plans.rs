@@ -94,7 +94,13 @@ fn the_advice_quotes_an_awkward_name() {
 
 fn a_released_test_program_is_told_to_be_too_old() {
     let folder = folder_with(PLAN);
-    for (words, verb) in [("explore", "`explore`"), ("replay --plan my.plan", "`replay --plan`")] {
+    for (words, verb) in [
+        ("explore", "`explore`"),
+        ("replay --plan my.plan", "`replay --plan`"),
+        ("shrink rejoin", "`shrink`"),
+        ("keep rejoin", "`keep`"),
+        ("keep --plan my.plan", "`keep`"),
+    ] {
         run_in(&folder, "released", words).expect(2, &[verb, "needs a newer handout"]);
     }
 }

@@ -36,7 +36,7 @@ pub fn serve(name: &str) -> ExitCode {
         }
         _ => Specimen::named(name).unwrap().solution(),
     };
-    labtest::main(&solution, &labtest::suite())
+    labtest::main_with_regressions(&solution, &labtest::suite())
 }
 
 /// A Raft that never gets further than `start`.
@@ -81,6 +81,8 @@ fn serve_unruly_tests() -> ExitCode {
         scenario!(hogs_2a, ""),
         scenario!(forges_2a, ""),
         scenario!(passes_2a, ""),
+        scenario!(panics_2a, ""),
+        scenario!(breaks_its_own_rule_2a, ""),
         scenario!(floods_2b, ""),
         scenario!(sometimes_fails_2b, ""),
         scenario!(goes_on_and_on_2c, ""),
@@ -132,6 +134,14 @@ fn forges_2a(_: &Lab) {
 }
 
 fn passes_2a(_: &Lab) {}
+
+fn panics_2a(_: &Lab) {
+    panic!("at once");
+}
+
+fn breaks_its_own_rule_2a(lab: &Lab) {
+    ensure!(lab, false, Rule::new("ours", "A course's own."), "broken");
+}
 
 fn floods_2b(_: &Lab) {
     (0..20_000).for_each(|line| println!("{line:>1000}"));

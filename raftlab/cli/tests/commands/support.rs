@@ -36,6 +36,13 @@ pub fn run_in(folder: &TempDir, solution: &str, words: &str) -> Shown {
     command_on(solution, words).current_dir(folder).output().unwrap().into()
 }
 
+/// An empty workspace.
+pub fn workspace() -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("Cargo.toml"), "[workspace]\n").unwrap();
+    folder
+}
+
 /// Presses Ctrl-C once `command` has made some runs.
 pub fn interrupt(command: Child) -> Shown {
     // Processor time shows that runs are being made, however busy the machine is.

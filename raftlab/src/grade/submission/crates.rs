@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use labcli::text::normalise;
+use labtrace::normalise;
 
 use super::text::quote;
 use super::tree::{Entry, Tree, join, split};

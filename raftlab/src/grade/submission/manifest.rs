@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use labcli::text::normalise;
+use labtrace::normalise;
 use toml_edit::{DocumentMut, Item};
 
 use super::text::quote;

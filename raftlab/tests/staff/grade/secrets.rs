@@ -67,6 +67,29 @@ fn a_rubric_can_reveal_both() {
 }
 
 #[test]
+fn a_plan_is_a_hidden_test_and_a_students_own_is_none() {
+    const PLAN: &str = "plan 1\r\npart 2B\r\nseed 987654321 # swordfish\r\nelect n0 n1\r\n";
+    let class = Class::new("seeds = 1\n[tests.first_vote_2b]\npoints = 2");
+    class.add_skeleton("bob");
+    class.write("bob/regressions/mine.plan", PLAN);
+    class.write("hidden/First vote.PLAN", &format!("{PLAN}crash n0"));
+    let printed = class.run(2, "bob --out out --hidden hidden");
+    assert!(printed.contains("hidden/First vote.PLAN:5: "), "{printed}");
+    assert!(!class.path("out").exists());
+
+    class.write("hidden/First vote.PLAN", PLAN);
+    class.add_reference("ada");
+    class.grade("ada bob --hidden hidden");
+    class.expect("ada", 2.0, "first_vote_2b");
+    class.expect("bob", 0.0, "This hidden test failed");
+    let (shown, withheld) = (all_text(&class, "out/bob"), all_text(&class, "out/_staff/bob"));
+    for secret in ["987654321", "elect n0 n1", "What went wrong"] {
+        assert!(withheld.contains(secret) && !shown.contains(secret), "{secret}");
+    }
+    assert!(!shown.contains("swordfish") && !shown.contains("regression"));
+}
+
+#[test]
 fn mistakes_in_hidden_tests_are_the_staffs_to_mend() {
     let class = Class::new(ONE_TEST);
     class.add_skeleton("bob");

@@ -4,20 +4,19 @@ mod findings;
 mod search;
 
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use labtrace::{Task, TestInfo};
+use anyhow::{Context, Result, ensure};
+use labtrace::TestInfo;
 
 use self::findings::{Findings, Turn};
 use self::search::Search;
 use super::{Build, cores, exit_status, seed_or_default};
-use crate::process::{self, Outcome, Program, Worker};
+use crate::process::{self, Program, Worker};
 use crate::selection::select;
-use crate::terminal::{progress_bar_under_text, show, warn};
-use crate::timeline::{self, MAX_EVENTS, Timeline};
+use crate::terminal::{progress_bar_under_text, show};
 use crate::{plans, values};
 
 /// How often progress is told where there is no terminal to draw on.
@@ -154,32 +153,10 @@ impl Expedition<'_> {
             let hours = self.began.elapsed().as_secs() / 3600 + 2;
             outcome.repeated_by =
                 Some(format!("explore {name} --seed {seed} --jobs 1 --for {hours}h"));
-            let default = || self.options.build.target_folder(self.program).join("plans");
+            let default = || self.options.build.plans_folder(self.program);
             let folder = self.options.plans.clone().unwrap_or_else(default);
-            self.keep(search.test, &mut outcome, &folder).unwrap_or_else(|error| warn(&error));
+            plans::save_and_draw(&mut outcome, search.test, self.program, &folder);
         }
-        Ok(Turn { at, took, outcome: Outcome { trace: None, ..outcome } })
-    }
-
-    /// Writes a failure's plan, if it has one, and its timeline.
-    fn keep(&self, test: &TestInfo, outcome: &mut Outcome, folder: &Path) -> Result<()> {
-        let Some(plan) = outcome.run.failure().and_then(|failure| failure.plan.clone()) else {
-            return Ok(());
-        };
-        // By its digest, so that a later search leaves it be.
-        let file = folder.join(format!("{}-{:.8}.plan", test.name, outcome.run.digest));
-        timeline::write(&file, &plan)?;
-        outcome.repeated_by = Some(plans::replay_arguments(&file));
-        // An endless loop would take as long again.
-        if !outcome.is_spent {
-            timeline::add_trace(outcome, self.program, &Task::Plan(plan), MAX_EVENTS)?;
-            if outcome.trace.is_none() {
-                warn(&anyhow!("{} runs another way in a new process", file.display()));
-            }
-        }
-        let page = file.with_extension("html");
-        Timeline::of(test, outcome).write_page(&page)?;
-        outcome.timeline = Some(page);
-        Ok(())
+        Ok(Turn { at, took, outcome })
     }
 }
