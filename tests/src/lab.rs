@@ -121,7 +121,7 @@ impl Lab {
         if let Some(node) = suspect.filter(|_| self.part() >= Part::Persistence)
             && let Some(cluster) = self.cluster_under_test()
         {
-            cluster.question(node);
+            cluster.question(node, None);
         }
         match objection {
             Ok(()) => {}

@@ -19,19 +19,26 @@ const PATIENCE: Duration = secs(1);
 
 impl Cluster {
     /// Takes the copy now, and questions it on a thread and a network of its own.
-    pub(crate) fn question(&self, node: NodeId) {
+    ///
+    /// `unspent` is a term in which the node is known to have cast no vote.
+    pub(crate) fn question(&self, node: NodeId, unspent: Option<Term>) {
         let Some(promise) = self.lab().recorder().monitors.promise_of(node) else { return };
         labrt::without_preemption(|| {
             let (cluster, disk) = (self.clone(), self.persister(promise.node).reopen());
             let threads = Node::new(format!("a copy of {}", promise.node));
             threads.clone().spawn_after(Duration::ZERO, "questioning", move || {
-                let _copy = cluster.question_copy(&promise, disk);
+                let _copy = cluster.question_copy(&promise, unspent, disk);
                 threads.crash();
             });
         });
     }
 
-    fn question_copy(&self, promise: &Promise, disk: Persister) -> (Arc<dyn Raft>, Network) {
+    fn question_copy(
+        &self,
+        promise: &Promise,
+        unspent: Option<Term>,
+        disk: Persister,
+    ) -> (Arc<dyn Raft>, Network) {
         let node = promise.node;
         let fail = |rule, deed: &str, made: &Event, finding: String| -> ! {
             let write = promise.last_write.as_ref().filter(|write| write.number > made.number);
@@ -73,6 +80,15 @@ impl Cluster {
         {
             let finding = format!("it votes for {rival} in the same term");
             fail(Rule::SAVE_VOTE, &vote.deed, &vote.made, finding);
+        }
+        // A node that has just started may ignore every candidate, and has then shown nothing.
+        if let Some(rival) = others().last().filter(|_| unspent == Some(term))
+            && !would_vote(&network.client(rival, node), rival, term)
+            && would_vote(&network.client(rival, node), rival, term.next())
+        {
+            let finding =
+                format!("it refuses {rival} its vote in that term, though it has cast none");
+            fail(Rule::SAVE_VOTE, &said.deed, &said.made, finding);
         }
         if let (Some(entry), Some(leader)) = (entry, others().next())
             && let Some(has_it) = holds(&network.client(leader, node), leader, entry.value, term)

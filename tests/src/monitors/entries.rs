@@ -129,6 +129,13 @@ impl Entries {
             };
             return object(rule, leader, message, [event]);
         }
+        if slot.term > term {
+            let message = format!(
+                "{leader} speaks as the leader of term {term}, and sends {}. Was the request made in one hold of the lock?",
+                At(slot)
+            );
+            return object(Rule::LOG_MATCHING, leader, message, [event]);
+        }
         if let Some((committed, applied)) = applies.term_at(slot.index)
             && committed != slot.term
             && term >= self.latest_commit_term

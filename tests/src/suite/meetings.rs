@@ -52,7 +52,8 @@ const CANDIDATE: Meeting = Meeting {
 
 /// n0 leads, and news of n1's later term is on its way in a request and in a reply.
 const DEPOSED: Meeting = Meeting {
-    opening: "elect n0 n1; talk n0 n1 n2; timeout n0; elect n1 n2; lose all vote; deliver all from n0 to n2",
+    opening: "elect n0 n1; talk n0 n1 n2; timeout n0; elect n1 n2; lose all vote; \
+              deliver all from n0 to n2",
     inputs: &[
         "deliver oldest request from n1 to n0",
         "deliver oldest reply from n2 to n0",
@@ -73,31 +74,34 @@ const APPENDING: Meeting = Meeting {
 };
 
 const TWO_LEADERS: Meeting = Meeting {
-    opening: "elect n1 n2; talk n0 n1 n2; start n1; talk n0 n1 n2; elect n2 n1; lose all vote; start n1; start n2",
+    opening: "elect n1 n2; talk n0 n1 n2; start n1; talk n0 n1 n2; elect n2 n1; lose all vote; \
+              start n1; start n2",
     inputs: &["deliver all request from n1 to n0", "deliver all request from n2 to n0"],
 };
 
 /// n0 leads, with an acknowledgement and a later leader's entry on their way.
 const LEADER: Meeting = Meeting {
-    opening: "elect n0 n1; talk n0 n1 n2; start n0; talk n0 n1 rounds 1; elect n1 n2; lose all vote",
+    opening: "elect n0 n1; talk n0 n1 n2; start n0; talk n0 n1 rounds 1; elect n1 n2; \
+              lose all vote; start n1",
     inputs: &[
         "start n0",
         "start n0",
         "deliver oldest reply from n1 to n0",
-        "deliver oldest request from n1 to n0",
+        "deliver all request from n1 to n0",
     ],
 };
 
 /// One follower's answers commit the first entry, and the other's the second.
 const COMMITTING: Meeting = Meeting {
-    opening: "elect n0 n1; talk n0 n1 n2; start n0; deliver all from n0 to n1; start n0; deliver all from n0 to n2",
+    opening: "elect n0 n1; talk n0 n1 n2; start n0; deliver all from n0 to n1; start n0; \
+              deliver all from n0 to n2",
     inputs: &["deliver all reply from n1 to n0", "deliver all reply from n2 to n0", "kill n0"],
 };
 
 /// n0 has applied one entry. An append and a later snapshot are on their way.
 const INSTALLING: Meeting = Meeting {
-    opening: "elect n1 n2; talk n0 n1 n2; start n1; talk n0 n1 n2; timeout n1; talk n0 n1 n2; start n1; \
-              talk n1 n2; start n1; talk n1 n2; snapshot n1; timeout n1",
+    opening: "elect n1 n2; talk n0 n1 n2; start n1; talk n0 n1 n2; timeout n1; talk n0 n1 n2; \
+              start n1; talk n1 n2; start n1; talk n1 n2; snapshot n1; timeout n1",
     inputs: &[
         "snapshot n0",
         "deliver oldest snapshot request to n0",
@@ -115,7 +119,8 @@ const COMPACTING: Meeting = Meeting {
 
 /// n2 would vote for n0, which is about to hear from its leader again.
 const POLLING: Meeting = Meeting {
-    opening: "with pre-vote; elect n1 n2; talk n0 n1 n2; timeout n1; timeout n2; timeout n0; deliver all from n0 to n2",
+    opening: "with pre-vote; elect n1 n2; talk n0 n1 n2; timeout n1; timeout n2; timeout n0; \
+              deliver all from n0 to n2",
     inputs: &[
         "deliver oldest pre-vote reply to n0",
         "deliver oldest request from n1 to n0",
@@ -124,7 +129,8 @@ const POLLING: Meeting = Meeting {
 };
 
 const HANDING_OVER: Meeting = Meeting {
-    opening: "with leadership-transfer; elect n0 n1; talk n0 n1 n2; start n0; talk n0 n1 rounds 1; timeout n2",
+    opening: "with leadership-transfer; elect n0 n1; talk n0 n1 n2; start n0; \
+              talk n0 n1 rounds 1; timeout n2",
     inputs: &[
         "transfer n0 n1",
         "deliver all reply from n1 to n0",
@@ -139,7 +145,8 @@ const CHANGING: Meeting = Meeting {
 
 /// c0's append waits for n1's answer, and two more clerks are about to call.
 const SERVING: Meeting = Meeting {
-    opening: "elect n0 n1; talk n0 n1 n2; append c0 a; reach c0 n0; talk n0 n1 rounds 1; append c1 a; get c2 a; timeout n2",
+    opening: "elect n0 n1; talk n0 n1 n2; append c0 a; reach c0 n0; talk n0 n1 rounds 1; \
+              append c1 a; get c2 a; timeout n2",
     inputs: &[
         "reach c1 n0",
         "reach c2 n0",
@@ -149,14 +156,16 @@ const SERVING: Meeting = Meeting {
 };
 
 const SERVING_AND_COMPACTING: Meeting = Meeting {
-    opening: "service kv 1; elect n0 n1; talk n0 n1 n2; append c0 a; reach c0 n0; deliver all from n0 to n1; \
-              append c1 a; reach c1 n0; deliver all from n0 to n2; append c2 a",
+    opening: "service kv 1; elect n0 n1; talk n0 n1 n2; append c0 a; reach c0 n0; \
+              deliver all from n0 to n1; append c1 a; reach c1 n0; deliver all from n0 to n2; \
+              append c2 a",
     inputs: &["reach c2 n0", "deliver all reply from n1 to n0", "deliver all reply from n2 to n0"],
 };
 
 const RESTORING: Meeting = Meeting {
-    opening: "service kv 1; elect n1 n2; talk n0 n1 n2; append c0 a; reach c0 n1; talk n0 n1 n2; append c0 a; \
-              reach c0 n1; talk n1 n2; append c0 a; reach c0 n1; talk n1 n2; timeout n1",
+    opening: "service kv 1; elect n1 n2; talk n0 n1 n2; append c0 a; reach c0 n1; \
+              talk n0 n1 n2; append c0 a; reach c0 n1; talk n1 n2; append c0 a; reach c0 n1; \
+              talk n1 n2; timeout n1",
     inputs: &["deliver oldest snapshot request to n0", "deliver all append request to n0"],
 };
 

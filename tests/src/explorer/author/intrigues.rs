@@ -151,6 +151,53 @@ impl Scene<'_> {
         Some(())
     }
 
+    /// A node's timer is about to run out when a message comes, and is then put to the test.
+    pub(super) fn tease(&mut self) -> Option<()> {
+        let world = self.world;
+        let letter = self.rare_letter(|it| {
+            it.is_request() && world.is_up(it.to) && !world.members[it.to.0].leads()
+        })?;
+        self.push(Step::Wait(letter.to, 280));
+        self.push(Step::Post(Handling::Repeat, world.post.name(&letter)));
+        self.push(Step::Timeout(letter.to));
+        Some(())
+    }
+
+    /// Two stand in one term, and the loser hears from the winner late.
+    pub(super) fn contest(&mut self) -> Option<()> {
+        let world = self.world;
+        let follows = |node: NodeId| world.is_up(node) && !world.members[node.0].leads();
+        let loser = self.node_where(follows)?;
+        let winner = self.node_where(|node| node != loser && follows(node))?;
+        self.push(Step::Timeout(loser));
+        self.push(Step::Elect(winner, world.setting.everyone().without(loser).without(winner)));
+        let millis = self.one_of(&[0, 280, 280]);
+        self.push(Step::Wait(loser, millis));
+        self.push(Step::Post(Handling::Deliver, between(winner, loser)));
+        let next = self.one_of(&[Step::Timeout(loser), Step::Timeout(loser), Step::Audit(loser)]);
+        self.push(next);
+        Some(())
+    }
+
+    /// A follower gets ahead of what its leader knows of it.
+    pub(super) fn go_unheard(&mut self) -> Option<()> {
+        let (leader, everyone) = (self.leader()?, self.world.setting.everyone());
+        let follower = self.node_where(|node| node != leader)?;
+        self.push(Step::Cut(follower, leader));
+        self.work_a_few(leader, &[1, 2, 3]);
+        for step in [Step::Talk(everyone, None), Step::Timeout(leader), Step::Talk(everyone, None)]
+        {
+            self.push(step);
+        }
+        let compactor = self.one_of(&[follower, follower, leader]);
+        self.push(Step::Snapshot(compactor, 0));
+        self.push(Step::Heal);
+        if self.chance(0.25) {
+            self.push(Step::End(everyone));
+        }
+        Some(())
+    }
+
     /// Commands keep coming for longer than an election timeout, with one link cut or none.
     pub(super) fn load(&mut self) -> Option<()> {
         let leader = self.leader().filter(|_| self.chance(0.4))?;

@@ -1,17 +1,23 @@
 //! When a node must give its vote, may not give a pre-vote, and has won (§5.2, §5.4.1).
 
-use labapi::{Feature, NodeId, Slot, State};
+use labapi::{Feature, NodeId, Slot, State, Term};
 use labrt::time::Duration;
 
 use super::{Before, JUST_NOW, Restart};
-use crate::Rule;
 use crate::explorer::plan::Group;
 use crate::explorer::post::Letter;
 use crate::explorer::world::{MOMENT, World};
 use crate::monitors::{At, is_behind};
 use crate::record::list;
+use crate::{Part, Rule};
 
 impl World {
+    /// The term in which `node` is sure to have its vote still to give, if there is one.
+    pub(in crate::explorer) fn term_of_free_vote(&self, node: NodeId) -> Option<Term> {
+        let (term, chosen) = self.members[node.0].conduct.recent.vote?;
+        (chosen.is_none() && !self.has_own_rpcs).then_some(term)
+    }
+
     pub(super) fn judge_vote(&mut self, answer: Letter, old: State, before: &Before) {
         let (node, now, term) = (answer.from, self.clock(answer.from), answer.asked_in);
         let (is_news, is_stable) = (
@@ -47,6 +53,10 @@ impl World {
             let rule =
                 if end.index.0 == 0 || !is_news { Rule::GRANT_VOTE } else { Rule::UP_TO_DATE };
             self.fail(node, rule, message);
+        }
+        // A term that is taken with no vote is saved on a path of its own.
+        if is_news && answer.term == term && self.setting.part == Part::Persistence {
+            self.audit(node);
         }
     }
 

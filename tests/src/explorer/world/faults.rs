@@ -185,10 +185,10 @@ impl World {
         self.settle();
     }
 
-    pub(super) fn audit(&mut self, node: NodeId) -> bool {
+    pub fn audit(&mut self, node: NodeId) -> bool {
         let is_due = self.setting.part >= Part::Persistence && self.speaks_paper;
         if is_due {
-            self.cluster.question(node);
+            self.cluster.question(node, self.term_of_free_vote(node));
             self.settle();
         }
         is_due

@@ -15,6 +15,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "A granted pre-vote neither raises the term nor frees the vote."
         ),
         scenario!(pre_vote_leaves_timer_2e, [PRE_VOTE], "A node that only polls delays nobody."),
+        scenario!(
+            any_contact_refuses_polls_2e,
+            [PRE_VOTE],
+            "Rejected appends and snapshots are word from a leader too."
+        ),
     ]
 }
 
@@ -80,6 +85,28 @@ fn pre_vote_leaves_timer_2e(lab: &Lab) {
             Rule::PRE_VOTE,
             "n0, in term {term}, got a pre-vote every 50 ms, and nothing else. Expected its \
              election timer to run out, but it sent no PreVote of its own in 5 s."
+        );
+    }
+}
+
+fn any_contact_refuses_polls_2e(lab: &Lab) {
+    let script = &lab.build_cluster(3).with(Feature::PreVote).start_script();
+    let leader = script.lead(N1, 100, &[100; 3]);
+    let contacts: [(&str, &dyn Fn()); 3] = [
+        ("appends that it must reject", &|| _ = leader.append(2, 3, 0)),
+        ("a snapshot", &|| _ = leader.install(1)),
+        ("appends", &|| _ = leader.append(1, 2, 1)),
+    ];
+    for (what, contact) in contacts {
+        repeat(PAST_TIMEOUT, || {
+            contact();
+            false
+        });
+        ensure!(
+            script,
+            !answer(script.pre_vote(N2, 200, &[100; 3])).vote_granted,
+            Rule::PRE_VOTE,
+            "n0's leader has been sending it {what} every 50 ms, and yet n0 granted n2 a pre-vote."
         );
     }
 }

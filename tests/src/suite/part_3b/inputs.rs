@@ -1,7 +1,12 @@
-//! Odd keys and values, clerks by the thousand, and gets alone, with snapshots.
+//! Odd keys and values, clerks by the thousand, and unusual loads, with snapshots.
+
+use labrpc::Faults;
+use labrt::thread::sleep;
+use labrt::time::Instant;
 
 use crate::suite::steps::inputs::{Contents, retry_amid_a_crowd};
-use crate::{Lab, Scenario, scenario};
+use crate::suite::steps::service::warm_client;
+use crate::{Failure, Lab, Rule, Scenario, Task, ms, scenario, secs};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     vec![
@@ -16,6 +21,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "A snapshot remembers an old clerk among 3,000 newer ones."
         ),
         scenario!(only_gets_3b, [KV_SNAPSHOTS], "A log that only gets fill is compacted too."),
+        scenario!(
+            unbroken_load_3b,
+            [KV_SNAPSHOTS],
+            "Snapshots do not wait for the clerks to rest."
+        ),
     ]
 }
 
@@ -55,4 +65,35 @@ fn only_gets_3b(lab: &Lab) {
     client.put(&key, "value");
     (0..300).for_each(|_| client.expect(&key, "value"));
     cluster.expect_snapshots_as_asked();
+}
+
+fn unbroken_load_3b(lab: &Lab) {
+    let mut faults = Faults::reliable();
+    faults.latency = ms(5)..=ms(20);
+    let cluster = lab.build_cluster(3).faults(faults).max_raft_state(1000).start_kv();
+    warm_client(&cluster);
+    let end = Instant::now() + secs(3);
+    let work = |number| {
+        let mut client = cluster.client();
+        lab.spawn(move || {
+            while Instant::now() < end {
+                client.put(&format!("key {number}"), "a value of thirty bytes, or so");
+            }
+        })
+    };
+    let clerks: Vec<_> = (0..20).map(work).collect();
+    sleep(ms(1500));
+    // A service may look at the size only now and then.
+    let mut crowded: Vec<_> = cluster.nodes().collect();
+    while Instant::now() < end {
+        crowded.retain(|&node| cluster.persister(node).state_size() > 8000);
+        sleep(ms(5));
+    }
+    if let Some(node) = crowded.first() {
+        let message = format!(
+            "under steady load, {node}'s saved Raft state has been above 8 times `max_raft_state` for 1.5 s."
+        );
+        lab.fail(Failure::new(Rule::KV_SNAPSHOTS, message).on(*node));
+    }
+    clerks.into_iter().for_each(Task::join);
 }
