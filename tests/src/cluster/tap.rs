@@ -98,7 +98,10 @@ impl Witness {
     }
 
     pub fn record(&self, kind: EventKind) {
-        self.0.lab.record_unless(&self.0.is_silent, kind);
+        // Without the messages that caused it, an apply would look unearned.
+        if !self.0.is_retired.load(Ordering::SeqCst) {
+            self.0.lab.record_unless(&self.0.is_silent, kind);
+        }
     }
 
     pub fn record_apply(&self, apply: &Apply) {

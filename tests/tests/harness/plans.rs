@@ -45,6 +45,7 @@ fn the_way_of_typing_makes_no_difference() {
         text.replace('\n', "\r"),
         text.replace('\n', "  # a remark\n\n\t"),
         text.replace(' ', " \u{a0}\t"),
+        text.replace("250ms", "0.25s"),
         text.to_uppercase(),
         text.trim_end().to_owned(),
     ];
@@ -63,6 +64,11 @@ fn a_mistake_gets_its_line_and_what_was_expected() {
         ("plan 1\npart 2b\nstart n3", "3: expected a node from n0 to n2, but found \"n3\""),
         ("plan 1\npart 2b\nheal n0", "3: expected the end of the line, but found \"n0\""),
         ("plan 1\npart 2b\ncrash n0", "3: this step needs part 2C or later"),
+        ("plan 1\npart 2b\nnodes 3\nnodes 5", "4: `nodes` is set twice"),
+        (
+            "plan 1\npart 2b\nwait n0 31s",
+            "3: expected a time such as 250ms or 1.5s, up to 30s, but found \"31s\"",
+        ),
         ("plan 1\npart 2b\nend n0", "3: this step needs a majority"),
         ("plan 1\npart 2b\nheal\nnodes 5", "4: `nodes` belongs before the first step"),
         ("plan 1\npart 2b\nend n0 n1\nheal", "4: only `check` may follow `end`"),

@@ -11,7 +11,7 @@ mod service;
 mod timers;
 mod voting;
 
-use labapi::{Membership, NodeId, Slot, State, Term};
+use labapi::{NodeId, Slot, State, Term};
 use labrt::time::Duration;
 
 pub(super) use self::arrivals::Before;
@@ -94,14 +94,6 @@ impl World {
         match &self.members[node.0].membership {
             Some(membership) => is_quorum(membership, agrees),
             None => 2 * self.cluster.nodes().filter(|&it| agrees(it)).count() > self.setting.nodes,
-        }
-    }
-
-    pub(super) fn note_membership(&mut self, node: NodeId, membership: Option<Membership>) {
-        if self.members[node.0].membership != membership {
-            self.members[node.0].membership = membership;
-            let now = self.clock(node);
-            self.recent(node).reign.iter_mut().for_each(|reign| reign.begin_afresh(now));
         }
     }
 

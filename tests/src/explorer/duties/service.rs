@@ -1,6 +1,6 @@
 //! What a node owes its service: committed entries, saved snapshots, and a true membership.
 
-use labapi::{Feature, Index, NodeId};
+use labapi::{Feature, Index, Membership, NodeId, State};
 
 use super::Before;
 use crate::Rule;
@@ -54,6 +54,32 @@ impl World {
             self.fail(node, Rule::LOG_COMPACTION, message);
         }
         self.observe(node);
+    }
+
+    /// `node` has just said that it goes by `membership`, and is in `state`.
+    pub(in crate::explorer) fn note_membership(
+        &mut self,
+        node: NodeId,
+        membership: Option<Membership>,
+        state: State,
+    ) {
+        let old = std::mem::replace(&mut self.members[node.0].membership, membership.clone());
+        let Some(new) = membership.filter(|new| old.as_ref() != Some(new)) else { return };
+        if !self.wanted_voters.contains(&new.voters.iter().copied().collect()) {
+            let message = format!(
+                "{node} goes by the membership {new}, though no leader has accepted a change to those voters."
+            );
+            self.fail(node, Rule::ONE_CHANGE, message);
+        }
+        let (now, recent) = (self.clock(node), self.recent(node));
+        recent.reign.iter_mut().for_each(|reign| reign.begin_afresh(now));
+        let has_resigned = !state.is_leader && recent.state == Some(State::new(state.term, true));
+        if has_resigned && !new.contains(node) && self.speaks_paper {
+            let message = format!(
+                "{node} stepped down as it appended the membership {new}, before anyone could acknowledge that."
+            );
+            self.fail(node, Rule::REMOVED_LEADER, message);
+        }
     }
 
     pub(in crate::explorer) fn judge_membership(&mut self, node: NodeId) {

@@ -33,7 +33,7 @@ pub struct PlanError {
 
 impl Plan {
     /// The most bytes that a plan's text may have.
-    pub const MAX_BYTES: usize = 256 * 1024;
+    pub const MAX_BYTES: usize = labtrace::plan_file::MAX_BYTES;
 
     /// Reads a plan. An error shows as its line, a colon, and what was expected there.
     pub fn parse(text: &str) -> Result<Plan, PlanError> {
@@ -53,9 +53,14 @@ impl Plan {
         let is_setting = |(_, line): &(usize, &str)| {
             line.split_whitespace().next().is_some_and(|word| SETTINGS.contains(&word))
         };
-        let mut voters = None;
+        let (mut voters, mut named) = (None, Vec::new());
         while let Some((number, line)) = lines.next_if(is_setting) {
             last = number;
+            let name = line.split_whitespace().next().unwrap_or_default();
+            if name != "with" && named.contains(&name) {
+                return Err(at(number)(format!("`{name}` is set twice")));
+            }
+            named.push(name);
             let read = |words: &mut Words| words.setting(&mut setting, &mut voters);
             Words::of(line).whole(read).map_err(at(number))?;
         }
@@ -270,12 +275,17 @@ impl<'a> Words<'a> {
     }
 
     fn millis(&mut self) -> Read<u32> {
-        let read =
-            |word: &str| word.trim_end_matches("ms").parse::<u64>().ok().filter(|&n| n <= MAX_WAIT);
-        let Some(millis) = self.attempt(read) else {
-            return self.expected(&format!("a time from 0ms to {MAX_WAIT}ms"));
+        let read = |word: &str| {
+            let millis = match word.strip_suffix("ms") {
+                Some(millis) => millis.parse().ok()?,
+                None => 1000.0 * word.strip_suffix('s')?.parse::<f64>().ok()?,
+            };
+            (0.0..=MAX_WAIT as f64).contains(&millis).then_some(millis.round())
         };
-        self.skip("ms");
+        let Some(millis) = self.attempt(read) else {
+            return self
+                .expected(&format!("a time such as 250ms or 1.5s, up to {}s", MAX_WAIT / 1000));
+        };
         Ok(millis as u32)
     }
 

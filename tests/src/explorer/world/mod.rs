@@ -46,6 +46,8 @@ pub(super) struct World {
     pub news: Vec<Letter>,
     /// The node to which something last happened that is worth striking after.
     pub focus: Option<NodeId>,
+    /// The first voters, and those of each change that may have been accepted.
+    pub wanted_voters: Vec<Group>,
     pub stalls: Stalls,
     pub cuts: Vec<(NodeId, NodeId)>,
     pub jammed: Vec<Kind>,
@@ -109,6 +111,7 @@ impl World {
             clerks: Clerks::new(kv),
             news: Vec::new(),
             focus: None,
+            wanted_voters: vec![(0..setting.voters).map(NodeId).collect()],
             stalls,
             cuts: Vec::new(),
             jammed: Vec::new(),
@@ -150,8 +153,10 @@ impl World {
                 let change =
                     move |raft: &dyn Raft| raft.change_membership(voters.nodes().collect());
                 let answer = self.ask(node, "change_membership", change);
+                let is_taken = answer.is_none_or(|answer| answer.is_ok()) && self.is_up(node);
+                self.wanted_voters.extend(is_taken.then_some(voters));
                 self.observe(node);
-                answer.is_none_or(|answer| answer.is_ok()) && self.is_up(node)
+                is_taken
             }
             Step::Transfer(node, to) => self.transfer(node, to),
             Step::Look(node) => self.begin(node, "state", |raft| raft.state()).is_some(),
@@ -285,7 +290,7 @@ impl World {
         if self.is_free(node)
             && let Some((state, membership)) = self.ask(node, "state", look)
         {
-            self.note_membership(node, membership.flatten());
+            self.note_membership(node, membership.flatten(), state);
             let old = self.members[node.0].state.replace(state);
             if old != Some(state) {
                 self.focus = Some(node);

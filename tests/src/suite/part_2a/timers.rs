@@ -2,6 +2,7 @@
 
 use labapi::Term;
 use labapi::rpc::{AppendEntries, RequestVote};
+use labrpc::Verdict;
 use labrt::thread::sleep;
 use labrt::time::Duration;
 
@@ -31,7 +32,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         scenario!(
             heartbeats_are_regular_2a,
             [STABLE_LEADER],
-            "In a second leadership as in the first."
+            "In each leadership, and to a follower that never answers."
         ),
         scenario!(silent_peer_delays_nothing_2a, [PARALLEL_RPCS], "One peer never answers."),
         scenario!(
@@ -116,22 +117,28 @@ fn timeouts_are_drawn_afresh_2a(lab: &Lab) {
 
 fn heartbeats_are_regular_2a(lab: &Lab) {
     let script = &lab.script(3);
-    for _leadership in 0..3 {
+    for trouble in [Verdict::Pass, Verdict::Pass, Verdict::Drop, Verdict::Hold] {
         let term = script.elect(&[N1, N2]);
-        sleep(secs(2));
+        script.intercept(move |sent| if sent.to == N2 { trouble } else { Verdict::Pass });
+        sleep(secs(4));
         for peer in [N1, N2] {
             let mut heartbeats = script.sent::<AppendEntries>();
             heartbeats.retain(|sent| (sent.to, sent.request.term) == (peer, Term(term)));
-            // Designs send a few more than that as they begin.
             let (count, (_, longest)) = (heartbeats.len(), range_of_gaps(&heartbeats));
+            // A design may wait a while for an answer, or try again soon after a failure.
+            let is_regular = match peer == N2 && trouble != Verdict::Pass {
+                true => count >= 6 && longest <= ms(700),
+                false => (20..=120).contains(&count) && longest <= ms(200),
+            };
             ensure!(
                 script,
-                (10..=60).contains(&count) && longest <= ms(200),
+                is_regular,
                 Rule::STABLE_LEADER,
-                "in its first 2 s as the leader of term {term}, n0 sent {peer} {count} heartbeats, \
-                 up to {longest:.0?} apart. They must be 50 to 150 ms apart."
+                "in 4 s as the leader of term {term}, n0 sent {peer} {count} heartbeats, up to \
+                 {longest:.0?} apart. They must be 50 to 150 ms apart, answered or not."
             );
         }
+        pass_everything(script);
         depose(script, term + 100);
     }
 }

@@ -18,7 +18,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         scenario!(
             any_contact_refuses_polls_2e,
             [PRE_VOTE],
-            "Rejected appends and snapshots are word from a leader too."
+            "Rejected appends and snapshots are word from a leader, and an old leader's heartbeats are not."
         ),
     ]
 }
@@ -109,4 +109,14 @@ fn any_contact_refuses_polls_2e(lab: &Lab) {
             "n0's leader has been sending it {what} every 50 ms, and yet n0 granted n2 a pre-vote."
         );
     }
+
+    let stale = script.lead(N2, 50, &[]);
+    repeat(PAST_TIMEOUT, || stale.heartbeat().is_none());
+    ensure!(
+        script,
+        answer(script.pre_vote(N2, 200, &[100; 3])).vote_granted,
+        Rule::PRE_VOTE,
+        "for {PAST_TIMEOUT:?}, n0 has heard only from an earlier term's leader, and yet it refused \
+         n2 a pre-vote."
+    );
 }
