@@ -236,9 +236,9 @@ bugs! {
             "A handler reports success when its index is applied, without looking at what was."
         WaiterNeverWoken "waiter_never_woken" [KV_PROGRESS]
             "Neither the handler nor the clerk puts a time limit on its wait."
-        ClerkIdOf16Bits "clerk_id_of_16_bits" [WRITES_SURVIVE, EXACTLY_ONCE]
+        ClerkIdOf16Bits "clerk_id_of_16_bits" [LINEARIZABLE, WRITES_SURVIVE, EXACTLY_ONCE]
             "A clerk's id has 16 random bits, so one clerk's write passes for another's repeat."
-        SameAppendDeduplicated "same_append_deduplicated" [WRITES_SURVIVE, EXACTLY_ONCE]
+        SameAppendDeduplicated "same_append_deduplicated" [LINEARIZABLE, WRITES_SURVIVE, EXACTLY_ONCE]
             "An append is taken for a repeat if the value already ends with its text."
     }
     KvSnapshots {

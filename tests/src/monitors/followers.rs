@@ -253,7 +253,9 @@ impl Follower {
     fn rules_for_loss(&self, held: &Held, index: Index) -> [Rule; 2] {
         if self.compacted == held.last.index && index == self.compacted {
             [Rule::SNAPSHOT_BOUNDARY; 2]
-        } else if self.last_snapshot_sent > Some(held.event.number) {
+        } else if self.last_snapshot_sent > Some(held.event.number)
+            || (self.last_snapshot_sent.is_some() && self.compacted >= held.last.index)
+        {
             [Rule::SNAPSHOT_SUFFIX; 2]
         } else if self.doubtful_match == Some(held.event.number) {
             [Rule::CONSISTENCY_CHECK, self.rule_after_crash(held.last)]

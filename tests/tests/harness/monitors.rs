@@ -25,7 +25,10 @@ impl Puppet {
     }
 
     fn win(&self, voter: usize, term: u64) {
-        let (last_log_index, last_log_term) = (Index(0), Term(0));
+        self.win_with(voter, term, (Index(0), Term(0)));
+    }
+
+    fn win_with(&self, voter: usize, term: u64, (last_log_index, last_log_term): (Index, Term)) {
         let request = RequestVote {
             term: Term(term),
             candidate_id: self.0.id,
@@ -101,11 +104,20 @@ fn two_entries_with_one_index_and_term_are_caught() {
 
 #[test]
 fn a_leader_that_lacks_a_committed_entry_is_caught() {
-    let usurp = |candidate: &Puppet| {
-        candidate.win(0, 2);
-        candidate.append(1, 2, &[]);
+    let commit_everywhere = |leader: &Puppet| {
+        leader.commit_one_entry();
+        leader.append(2, 1, &[(1, "x")]);
     };
-    assert_eq!(verdict(Puppet::commit_one_entry, usurp), Some(Rule::LEADER_COMPLETENESS));
+    let forget = |candidate: &Puppet| {
+        candidate.win_with(0, 2, (Index(1), Term(1)));
+        candidate.append(1, 2, &[(2, "y")]);
+    };
+    assert_eq!(verdict(commit_everywhere, forget), Some(Rule::LEADER_COMPLETENESS));
+}
+
+#[test]
+fn a_leader_that_has_counted_its_own_copy_may_not_vote_for_one_without_it() {
+    assert_eq!(verdict(Puppet::commit_one_entry, |n2| n2.win(0, 2)), Some(Rule::UP_TO_DATE));
 }
 
 #[test]

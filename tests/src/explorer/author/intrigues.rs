@@ -4,7 +4,7 @@ use labapi::NodeId;
 use labrt::rand::RngExt;
 
 use super::Scene;
-use crate::explorer::plan::{Group, Half, Handling, Hindrance, Kind, Pick, Step};
+use crate::explorer::plan::{Content, Group, Half, Handling, Hindrance, Kind, Pick, Step};
 
 fn between(from: NodeId, to: NodeId) -> Pick {
     Pick { from: Some(from), to: Some(to), ..Pick::default() }
@@ -122,6 +122,7 @@ impl Scene<'_> {
     pub(super) fn interrupt_change(&mut self) -> Option<()> {
         let (leader, everyone) = (self.leader()?, self.world.setting.everyone());
         let heir = self.node_where(|node| node != leader)?;
+        self.push(Step::Start(leader, Content::New));
         self.push(Step::Talk(everyone, None));
         self.ask_for_change(leader);
         let company = self.one_of(&[everyone, everyone.without(heir)]);
@@ -129,8 +130,10 @@ impl Scene<'_> {
             self.push(Step::Talk(company, None));
             self.push(Step::Timeout(leader));
         }
-        let rounds = self.rng.random_range(1..=5);
-        self.push(Step::Talk(company, Some(rounds)));
+        let rounds = self.one_of(&[0, 0, 1, 2, 2, 3, 4, 5]);
+        if rounds > 0 {
+            self.push(Step::Talk(company, Some(rounds)));
+        }
         self.lose_or_hold(sent_by(leader));
         if self.chance(0.5) {
             // Only what is in a snapshot gets any further.
@@ -140,10 +143,19 @@ impl Scene<'_> {
             self.push(Step::Heal);
             self.push(Step::Post(Handling::Lose, sent_by(leader)));
         }
-        if self.chance(0.4) {
-            self.push(Step::Restart(heir));
+        if self.chance(0.5) {
+            let node = self.one_of(&[heir, leader]);
+            self.push(Step::Restart(node));
         }
         self.push(Step::Elect(heir, everyone.without(heir).without(leader)));
+        self.push(Step::Start(heir, Content::New));
+        if self.chance(0.5) {
+            // The old leader hears of it all by a snapshot.
+            self.push(Step::Talk(everyone.without(leader), None));
+            self.push(Step::Post(Handling::Lose, between(heir, leader)));
+            self.push(Step::Snapshot(heir, 0));
+            self.push(Step::Timeout(heir));
+        }
         self.converse(heir);
         if self.chance(0.3) {
             self.push(Step::End(everyone));

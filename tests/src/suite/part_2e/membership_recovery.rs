@@ -3,6 +3,7 @@
 use labapi::{Membership, NodeId};
 use labrt::thread::sleep;
 
+use crate::cluster::snapshot_of;
 use crate::suite::steps::membership::{
     SPARES, Step, change, expect_membership, found, founders, joint, keep_only, split_at, stable,
 };
@@ -13,7 +14,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         scenario!(
             overwritten_membership_2e,
             [LATEST_MEMBERSHIP],
-            "A leader and a follower go back to the old voters."
+            "A leader and a follower go back to the old voters, by an append or a snapshot."
         ),
         scenario!(
             membership_survives_restarts_2e,
@@ -40,6 +41,18 @@ fn expect_remembered(cluster: &Cluster, nodes: &[NodeId], expected: &Membership)
 }
 
 fn overwritten_membership_2e(lab: &Lab) {
+    overwrite_membership(lab, |_, _| {});
+    overwrite_membership(lab, |cluster, majority| {
+        for &node in majority {
+            let index = cluster.applied(node);
+            cluster.ask(node, "snapshot", move |raft| raft.snapshot(index, snapshot_of(index, 0)));
+        }
+    });
+}
+
+/// A joint membership reaches a minority. The majority goes on, does what `before_healing` says,
+/// and then brings the others back to the old voters, with no new command to help.
+fn overwrite_membership(lab: &Lab, before_healing: fn(&Cluster, &[NodeId])) {
     let (cluster, old @ [leader, a, b, c, d]) = found(lab, 7);
     let new = [leader, NodeId(5), NodeId(6)];
     split_at(&cluster, Step::Joint, &new, &[leader, a]);
@@ -47,9 +60,10 @@ fn overwritten_membership_2e(lab: &Lab) {
     keep_only(&cluster, &old);
     cluster.leader_among(&[b, c, d]);
     cluster.agree(3);
+    before_healing(&cluster, &[b, c, d]);
     cluster.heal();
-    cluster.agree(5);
     expect_membership(&cluster, &[leader, a], &stable(&old));
+    cluster.agree(5);
 
     expect_remembered(&cluster, &[leader, a], &stable(&old));
     [leader, b].into_iter().for_each(|node| cluster.restart(node));
