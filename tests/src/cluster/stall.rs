@@ -131,7 +131,10 @@ impl fmt::Display for Switch {
             )?,
             None => write!(f, "{node}'s {thread} is held up before {}", Line(before))?,
         }
-        overtaker.iter().try_for_each(|other| write!(f, ", and its {other} gets ahead"))?;
+        if let Some(other) = overtaker {
+            let which = if other == thread { "another" } else { "its" };
+            write!(f, ", and {which} {other} gets ahead")?;
+        }
         f.write_str(".")
     }
 }
