@@ -43,7 +43,8 @@ test("a story opens at its first step, and each step shows its events and nodes"
 });
 
 test("keys and clicks move through a story, and stop at its ends", async (t) => {
-  const page = await open(t, "longest_log_wins", "explore_2b");
+  // Whichever story is found, two votes prove it.
+  const page = await open(t, "same_term_clears_vote", "explore_2a");
   const { story, evidence } = (await trace(page)).run.failure;
   const after = async (...keys) => {
     for (const key of keys) await page.keyboard.press(key);
