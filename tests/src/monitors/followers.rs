@@ -54,8 +54,8 @@ impl Followers {
         self.nodes[node.0].log.least_end()
     }
 
-    /// The most up-to-date end that `node`'s log can have.
-    pub fn greatest_end(&self, node: NodeId) -> Slot {
+    /// The most up-to-date end that `node`'s log can have, unless it has been the only voter.
+    pub(super) fn greatest_end(&self, node: NodeId) -> Slot {
         let Follower { log, stood_in, .. } = &self.nodes[node.0];
         let unseen = stood_in.iter().map(|&term| Slot { index: Index(u64::MAX), term });
         unseen

@@ -18,7 +18,7 @@ mod wire;
 
 use std::collections::BTreeSet;
 
-use labapi::{Bytes, Membership, NodeId, Slot};
+use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
 
 use self::applies::Applies;
 use self::commits::Commits;
@@ -129,6 +129,15 @@ impl Monitors {
     /// Whether any membership in a log that ends at `end` may include `node`.
     pub fn may_have_voted(&self, node: NodeId, end: Slot) -> bool {
         self.roster.memberships.any_up_to(end).iter().any(|it| it.membership.contains(node))
+    }
+
+    /// The most up-to-date end that `node`'s log can have. A lone voter can lead unseen.
+    pub fn greatest_end(&self, node: NodeId) -> Slot {
+        let memberships = self.roster.memberships.any();
+        match memberships.iter().any(|it| is_quorum(&it.membership, |voter| voter == node)) {
+            true => Slot { index: Index(u64::MAX), term: Term(u64::MAX) },
+            false => self.followers.greatest_end(node),
+        }
     }
 
     /// Whether a quorum may have answered requests that `node` sent from event `number` on.

@@ -106,11 +106,17 @@ fn a_search_does_not_apply_on_real_threads() {
 
 #[test]
 fn a_lone_voter_may_commit_in_a_term_that_the_wire_never_shows() {
-    let lines = "plan 1; part 2E; nodes 2; voters 1; with membership-change; seed 9481; elect n0; \
-                 change n0 n1; talk n0 n1; start n0; start n0; talk n0 n1; restart n0; restart n1; \
-                 elect n0 n1; timeout n1; timeout n0";
-    let report = run(&lines.replace(';', "\n"));
-    assert!(report.passed(), "{report}");
+    let plans = [
+        "nodes 2; voters 1; seed 9481; elect n0; change n0 n1; talk n0 n1; start n0; start n0; \
+         talk n0 n1; restart n0; restart n1; elect n0 n1; timeout n1; timeout n0",
+        "nodes 4; voters 3; past high-indexes; seed 179; pause n3 service; elect n0 n2; \
+         change n0 n3; talk n0 n3; timeout n0; talk n0 n1 n3; elect n3; restart n3; elect n1 n2 n3",
+    ];
+    for lines in plans {
+        let text = format!("plan 1; part 2E; with membership-change; {lines}");
+        let report = run(&text.replace(';', "\n"));
+        assert!(report.passed(), "{report}");
+    }
 }
 
 #[test]

@@ -47,11 +47,12 @@ impl World {
             self.note_reply(*letter, self.is_awaited(letter, before.state));
         }
         if letter.is_request() && letter.kind != Kind::Call {
-            let followers = &self.cluster.lab().recorder().monitors.followers;
+            let monitors = &self.cluster.lab().recorder().monitors;
+            let followers = &monitors.followers;
             (before.least_end, before.compacted) =
                 (followers.least_end(node), followers.compacted(node));
             if letter.kind == Kind::Vote {
-                before.greatest_end = followers.greatest_end(node);
+                before.greatest_end = monitors.greatest_end(node);
             }
             before.lacks_last =
                 letter.kind == Kind::Snapshot && followers.holds(node, letter.last) == Some(false);
