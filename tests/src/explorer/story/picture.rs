@@ -78,7 +78,10 @@ impl Picture {
             }
             EventKind::Start { slot, .. } => {
                 if it.end.term < slot.term {
-                    self.lineage.branch(slot.term, it.end);
+                    // A wrong node may have lost entries that it was seen to hold.
+                    let index = it.end.index.min(Index(slot.index.0.saturating_sub(1)));
+                    let term = self.lineage.term_at(it.end, index).unwrap_or_default();
+                    self.lineage.branch(slot.term, Slot { index, term });
                 }
                 it.end = *slot;
             }
