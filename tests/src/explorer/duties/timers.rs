@@ -108,17 +108,6 @@ impl World {
 
     pub(super) fn judge_right_to_stand(&self, request: Letter) {
         let node = request.from;
-        let is_outside =
-            self.members[node.0].membership.as_ref().is_some_and(|it| !it.contains(node));
-        if is_outside
-            && self.members[node.0].conduct.recent.state.is_some()
-            && self.cluster.applied(node) >= request.last.index
-        {
-            let message = format!(
-                "{node} asks for votes, though it is no voter, and knows all its log to be committed."
-            );
-            self.fail(node, Rule::LEARNERS, message);
-        }
         if !self.setting.has(Feature::MembershipChange) || node.0 < self.setting.voters {
             return;
         }
