@@ -9,6 +9,7 @@ mod handicaps;
 mod links;
 mod machine;
 mod optional;
+mod past;
 mod questioning;
 mod service;
 mod stall;

@@ -134,7 +134,13 @@ impl Memberships {
             .collect()
     }
 
-    pub fn observe(&mut self, sighting: &Sighting, event: &Event, votes: &Elections) -> Checked {
+    pub fn observe(
+        &mut self,
+        sighting: &Sighting,
+        event: &Event,
+        votes: &Elections,
+        judges: impl Fn(NodeId) -> bool,
+    ) -> Checked {
         let &Sighting::Sent { from, ref rpc } = sighting else { return Ok(()) };
         if !rpc.is_a_leaders() {
             return Ok(());
@@ -149,15 +155,25 @@ impl Memberships {
                     if let Payload::Membership(next) = &entry.payload
                         && !self.entries.contains_key(&(slot.term, slot.index))
                     {
-                        self.check_step(from, slot, next, event)?;
+                        if judges(from) {
+                            self.check_step(from, slot, next, event)?;
+                        }
                         let entry = ((**next).clone(), event.clone());
                         self.entries.insert((slot.term, slot.index), entry);
                     }
                 }
                 Ok(())
             }
-            Rpc::Snapshot(_, carried) => self.check_snapshot(from, rpc.last(), carried, event),
-            Rpc::Vote(_) => Ok(()),
+            Rpc::Snapshot(_, carried) if judges(from) => {
+                self.check_snapshot(from, rpc.last(), carried, event)
+            }
+            // A played leader need not have sent the entry. It may be as late as the snapshot's end.
+            Rpc::Snapshot(_, Some(carried)) => {
+                let Slot { index, term } = rpc.last();
+                self.entries.entry((term, index)).or_insert((carried.clone(), event.clone()));
+                Ok(())
+            }
+            _ => Ok(()),
         }
     }
 

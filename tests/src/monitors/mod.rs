@@ -98,7 +98,8 @@ impl Monitors {
         // Causes come before effects here, so that the first objection is the most telling.
         self.terms.observe(&sighting, event, roster)?;
         self.elections.observe(&sighting, event, roster)?;
-        self.roster.memberships.observe(&sighting, event, &self.elections)?;
+        let judges = roster.judging();
+        self.roster.memberships.observe(&sighting, event, &self.elections, judges)?;
         let roster = &self.roster;
         self.followers.observe(&sighting, event, roster)?;
         self.applies.observe(&sighting, event)?;
@@ -163,7 +164,12 @@ impl Roster {
 
     /// Whether `node` runs the solution. The monitors learn from played peers, but trust them.
     fn judges(&self, node: NodeId) -> bool {
-        !self.scripted || node.0 == 0
+        self.judging()(node)
+    }
+
+    fn judging(&self) -> impl Fn(NodeId) -> bool + use<> {
+        let scripted = self.scripted;
+        move |node| !scripted || node.0 == 0
     }
 
     fn crash_since(&self, node: NodeId, earlier: &Event) -> Option<&Event> {

@@ -2,8 +2,11 @@
 
 use std::cell::Cell;
 
-use labapi::rpc::{AppendEntries, AppendEntriesReply, InstallSnapshot, InstallSnapshotReply};
-use labapi::{Index, NodeId, Term};
+use labapi::rpc::{
+    AppendEntries, AppendEntriesReply, InstallSnapshot, InstallSnapshotReply,
+    InstallSnapshotWithMembership, Payload,
+};
+use labapi::{Index, Membership, NodeId, Term};
 
 use super::Script;
 use super::peer::term_at;
@@ -80,16 +83,31 @@ impl<'a> PlayedLeader<'a> {
         let data = snapshot_of(Index(index), index);
         let taken = EventKind::Snapshot { node: self.id, index: Index(index), data: data.clone() };
         self.script.cluster.lab().record(taken);
-        let request = InstallSnapshot {
+        let snapshot = InstallSnapshot {
             term: Term(self.term),
             leader_id: self.id,
             last_included_index: Index(index),
             last_included_term: Term(term_at(&self.log, index)),
             data,
         };
-        let reply = self.script.call(self.id, &request)?;
-        self.advance(if reply.term == request.term { index } else { 0 }, index);
+        let reply = match self.membership_at(index) {
+            None => self.script.call(self.id, &snapshot)?,
+            Some(membership) => self
+                .script
+                .call(self.id, &InstallSnapshotWithMembership { snapshot, membership })?,
+        };
+        self.advance(if reply.term.0 == self.term { index } else { 0 }, index);
         Some(reply)
+    }
+
+    /// The latest membership in its log, up to `last`.
+    pub(crate) fn membership_at(&self, last: u64) -> Option<Membership> {
+        (1..=last.min(self.log.len() as u64)).rev().find_map(|index| {
+            match self.script.entry(index, term_at(&self.log, index)).payload {
+                Payload::Membership(membership) => Some(*membership),
+                _ => None,
+            }
+        })
     }
 
     fn advance(&self, matched: u64, committed: u64) {

@@ -13,7 +13,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use labapi::rpc::{Entry, PreVote, RequestVote, RequestVoteReply};
-use labapi::{Index, NodeId, State, Term, WireFormat};
+use labapi::{Index, Membership, NodeId, State, Term, WireFormat};
 use labrpc::{Error, Faults, Message, Request, Verdict};
 use labrt::Backend;
 use labrt::time::Duration;
@@ -170,6 +170,11 @@ impl Script {
     pub fn lead(&self, peer: NodeId, term: u64, log: &[u64]) -> PlayedLeader<'_> {
         self.peer(peer).stand(term, log);
         PlayedLeader::new(self, peer, term, log)
+    }
+
+    /// Makes a played leader's entry with this index and term a membership, and not a command.
+    pub(crate) fn plant_membership(&self, index: u64, term: u64, membership: Membership) {
+        self.traffic.lock().plant(index, Entry::membership(Term(term), membership));
     }
 
     /// Waits up to 5 s until n0 asks for votes in a new term, and returns its request.

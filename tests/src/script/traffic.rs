@@ -24,7 +24,7 @@ pub struct Sent<R> {
 #[derive(Default)]
 pub(super) struct Traffic {
     requests: Vec<(Duration, Message)>,
-    /// The entries in those requests, by index and term.
+    /// The entries in those requests, and any that were planted, by index and term.
     entries: BTreeMap<(u64, u64), Entry>,
 }
 
@@ -46,6 +46,10 @@ impl Traffic {
             Some(Sent { time: *time, to: message.to, request: message.request()? })
         };
         self.requests.iter().filter_map(decode).collect()
+    }
+
+    pub fn plant(&mut self, index: u64, entry: Entry) {
+        self.entries.insert((index, entry.term.0), entry);
     }
 
     /// The one entry with this index and term (§5.3): n0's if it made one, or else a played one.

@@ -7,7 +7,9 @@ use labrt::rand::{IndexedRandom, RngExt};
 
 use super::Scene;
 use crate::Part;
-use crate::explorer::plan::{Group, Half, Handling, Hindrance, Operation, Pick, Setting, Step};
+use crate::explorer::plan::{
+    Group, Half, Handling, Hindrance, MAX_CLERKS, Operation, Pick, Setting, Step,
+};
 use crate::explorer::post::{Letter, is_clerk};
 use crate::kv::FIRST_CLERK_ADDRESS;
 use crate::monitors::is_behind;
@@ -51,6 +53,7 @@ pub(super) const TACTICS: &[Tactic] = &[
     spice(1, |it| it.load()).when(|it| it.part > Part::Election && !it.is_kv()),
     spice(2, |it| it.usurp()).when(|it| it.part > Part::Election && it.nodes > 2),
     staple(8, |it| it.usurp()).when(|it| it.part >= Part::Kv && it.nodes > 2),
+    staple(4, |it| it.comeback()).when(|it| it.is_kv() && it.nodes > 2),
     spice(2, |it| it.tease()),
     spice(2, |it| it.contest()).when(|it| it.nodes > 2),
     staple(6, |it| it.tease()).when(|it| it.part == Part::Election),
@@ -145,7 +148,7 @@ impl Scene<'_> {
 
     fn any_clerk(&mut self) -> NodeId {
         // Mostly in turn, as the last one's call may well be waiting still.
-        self.mood.clerk = (self.mood.clerk + self.one_of(&[0, 1, 1, 1])) % 3;
+        self.mood.clerk = (self.mood.clerk + self.one_of(&[0, 1, 1, 1])) % MAX_CLERKS;
         NodeId(FIRST_CLERK_ADDRESS + self.mood.clerk)
     }
 

@@ -1,9 +1,7 @@
 //! Odd snapshots, and logs that begin close to index 2^32.
 
-use labapi::rpc::InstallSnapshot;
 use labapi::{Index, Slot, Term, WireFormat};
 
-use crate::cluster::{OUTSIDER, snapshot_of};
 use crate::inputs::{MIB, ODD_TEXT, binary, every_byte, padded};
 use crate::suite::steps::cluster::outlive_a_restart;
 use crate::suite::steps::inputs::{HIGH, agree_on_odd_commands};
@@ -86,20 +84,12 @@ fn inherit(cluster: &Cluster, last: Slot) {
     if cluster.ask(N0, "wire_format", |raft| raft.wire_format()) != Some(WireFormat::Paper) {
         lab.not_applicable("the solution does not use the paper's messages");
     }
-    let data = snapshot_of(index, index.0);
-    lab.recorder().monitors.inherit(last, &data);
+    let data = cluster.bequeath(last);
     lab.note(format!("every node is sent a snapshot up to index {index}, of term {term}"));
     let [a, b, c] = cluster.from(N0);
     cluster.partition(&[&[a], &[b], &[c]]);
-    for (node, leader_id) in [(a, b), (b, a), (c, a)] {
-        let request = InstallSnapshot {
-            term,
-            leader_id,
-            last_included_index: index,
-            last_included_term: term,
-            data: data.clone(),
-        };
-        cluster.network().client(OUTSIDER, node).call_async(&request, drop);
+    for node in [a, b, c] {
+        cluster.send_old_snapshot(node, last, data.clone());
         ensure!(
             lab,
             cluster.wait_until(PATIENCE, || cluster.applied(node) == index),

@@ -3,6 +3,7 @@
 mod check_quorum;
 mod membership_changes;
 mod membership_churn;
+mod membership_histories;
 mod membership_phases;
 mod membership_recovery;
 mod polls;
@@ -20,6 +21,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         membership_changes::scenarios(),
         membership_phases::scenarios(),
         membership_recovery::scenarios(),
+        membership_histories::scenarios(),
         membership_churn::scenarios(),
     ]
     .concat()
