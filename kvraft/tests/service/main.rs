@@ -5,7 +5,7 @@ mod fixture;
 use std::sync::Arc;
 
 use fixture::{Fixture, MOMENT};
-use labapi::{Apply, Bytes, Clerk, Index, KvError, KvServer, NodeId, State, Term};
+use labapi::{Apply, Bytes, Clerk, Feature, Index, KvError, KvServer, NodeId, State, Term};
 use labrt::thread::sleep;
 use labrt::time::Duration;
 use labrt::{Node, Runtime, channel};
@@ -253,4 +253,13 @@ fn a_server_of_another_protocol_is_an_error() {
 #[should_panic(expected = "a clerk needs at least one server")]
 fn a_clerk_needs_a_server() {
     kvraft::Clerk::new(Vec::new());
+}
+
+/// The lab's tests would only say "not attempted".
+#[test]
+fn its_one_feature_is_read_index() {
+    simulate(|| {
+        let server = Fixture::new().server;
+        assert!(server.supports(Feature::ReadIndex) && !server.supports(Feature::PreVote));
+    });
 }

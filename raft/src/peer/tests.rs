@@ -134,3 +134,15 @@ fn an_id_outside_the_cluster_is_an_error() {
         assert_eq!(error.to_string(), "n1 is not among the 1 peers, which count from n0");
     });
 }
+
+/// The lab's tests would only say "not attempted".
+#[test]
+fn it_has_every_feature() {
+    use Feature::*;
+    simulate(|| {
+        let member = boot(&Network::new(), 0, Persister::new());
+        for feature in [PreVote, CheckQuorum, LeadershipTransfer, MembershipChange, ReadIndex] {
+            assert!(member.peer.supports(feature), "{feature}");
+        }
+    });
+}
