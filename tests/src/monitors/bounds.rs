@@ -90,6 +90,8 @@ impl Bounds {
                 self.may_return.clear();
             }
             Proof::Installed => {
+                // It may have shown its old log while the snapshot waited for its service.
+                self.shown.take_if(|shown| lineage.holds(shown.last, news.last) != Some(true));
                 self.may_return.extend(self.may_hold.clone());
                 self.rule_out_rivals(&news, lineage);
             }

@@ -13,8 +13,8 @@ use libtest_mimic::{Arguments, Failed, Trial};
 use specimens::{Bug, Design, Specimen};
 
 use self::searches::{
-    figure_8_plays_out, schedules_catch, searches_catch_most, stories_are_short,
-    stories_outlive_edits,
+    a_late_switch_to_a_snapshot_is_allowed, figure_8_plays_out, schedules_catch,
+    searches_catch_most, stories_are_short, stories_outlive_edits,
 };
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/staff/bugs.md");
@@ -70,6 +70,7 @@ fn main() -> ExitCode {
             schedules_catch(bug, seed)
         }));
     }
+    trials.push(Trial::test("design::late_switch", a_late_switch_to_a_snapshot_is_allowed));
     trials.push(Trial::test("docs::figure_8_plays_out", figure_8_plays_out));
     trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()

@@ -126,3 +126,9 @@ pub fn figure_8_plays_out() -> Result<(), Failed> {
     }
     Ok(())
 }
+
+pub fn a_late_switch_to_a_snapshot_is_allowed() -> Result<(), Failed> {
+    let test = Scenario::of_plan("late_switch", Plan::parse(include_str!("late-switch.plan"))?);
+    let report = test.run(&Specimen::correct(Design::PATIENT).solution(), &Options::sim(1));
+    judge(report.passed(), report.to_string())
+}
