@@ -36,6 +36,8 @@ pub struct Design {
     pub rejects_below_snapshot: bool,
     /// Whether new entries wait for the call before them to be answered, or for a heartbeat.
     pub one_call_at_a_time: bool,
+    /// Whether each save encodes every entry anew.
+    pub encodes_afresh: bool,
     /// How long the ticker sleeps, if it pays no heed to what is due next.
     pub fixed_tick: Option<Duration>,
     /// How long an idle applier sleeps, if it polls instead of being woken.
@@ -65,6 +67,7 @@ impl Design {
         trusts_match_index: false,
         rejects_below_snapshot: false,
         one_call_at_a_time: false,
+        encodes_afresh: false,
         fixed_tick: None,
         applier_poll: None,
         clerks_remembered: None,
@@ -136,6 +139,9 @@ impl Design {
         ..Self::PLAIN
     };
 
+    /// The plain design, saving as the lab text teaches. It shows how long a student's pass takes.
+    pub const TEXTBOOK: Design = Design { name: "textbook", encodes_afresh: true, ..Self::PLAIN };
+
     /// Every named design.
     pub const ALL: &[Design] = &[
         Self::PLAIN,
@@ -145,5 +151,6 @@ impl Design {
         Self::CLASSIC,
         Self::OVERLAPPED,
         Self::FRUGAL,
+        Self::TEXTBOOK,
     ];
 }

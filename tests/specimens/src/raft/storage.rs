@@ -1,6 +1,6 @@
 //! Saving and restoring.
 
-use labapi::{NodeId, StartError};
+use labapi::{Bytes, NodeId, StartError};
 use labrpc::codec;
 use labrt::sync::MutexGuard;
 use labtest::Part;
@@ -59,14 +59,19 @@ impl Node {
         Ok(())
     }
 
-    pub(super) fn encode(&self, state: &State, vote: Option<NodeId>) -> Vec<u8> {
+    pub(super) fn encode(&self, state: &State, vote: Option<NodeId>) -> Bytes {
+        let (term, log) = (state.term, &state.log);
         let voted_for = vote.filter(|_| !self.has(Bug::VoteNotPersisted));
-        let mut buffer = Vec::new();
-        codec::encode_into(&mut buffer, &(state.term, voted_for));
-        state.log.encode_into(&mut buffer);
         let is_forgotten = self.has(Bug::SnapshotMembershipNotSaved);
-        let membership = state.log.base_membership.as_ref().filter(|_| !is_forgotten);
+        let membership = log.base_membership.as_ref().filter(|_| !is_forgotten);
+        if self.design.encodes_afresh {
+            let entries = log.after(log.base);
+            return codec::encode(&(term, voted_for, log.base, log.base_term, entries, membership));
+        }
+        let mut buffer = Vec::new();
+        codec::encode_into(&mut buffer, &(term, voted_for));
+        log.encode_into(&mut buffer);
         codec::encode_into(&mut buffer, &membership);
-        buffer
+        buffer.into()
     }
 }
