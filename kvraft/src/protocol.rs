@@ -3,7 +3,7 @@
 use labapi::Index;
 use labrpc::Request;
 use labrt::time::Duration;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// How long a handler waits for a commit. A leader that is cut off may never learn that it is.
 pub const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
@@ -27,6 +27,7 @@ pub struct Read {
     /// Which request this is.
     pub id: RequestId,
     /// The key to get. Without one, the clerk only wants to learn [`Answer::applied`].
+    #[serde(deserialize_with = "optional_text")]
     pub key: Option<String>,
 }
 
@@ -38,6 +39,7 @@ pub struct Write {
     /// An index that was applied before the clerk first sent this, so every copy lies after it.
     pub since: Index,
     /// The key to change.
+    #[serde(deserialize_with = "text")]
     pub key: String,
     /// How to change it.
     pub change: Change,
@@ -47,9 +49,9 @@ pub struct Write {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Change {
     /// Replaces it.
-    Put(String),
+    Put(#[serde(deserialize_with = "text")] String),
     /// Adds to its end.
-    Append(String),
+    Append(#[serde(deserialize_with = "text")] String),
 }
 
 impl Request for Read {
@@ -84,7 +86,7 @@ pub enum Outcome {
     /// The write has taken effect, now or earlier; or the read named no key.
     Done,
     /// The value that was read.
-    Value(String),
+    Value(#[serde(deserialize_with = "text")] String),
     /// The write was refused, because the store can no longer tell if it is a duplicate.
     SessionExpired,
 }
@@ -109,6 +111,15 @@ impl Command {
             Command::Write(write) => write.id,
         }
     }
+}
+
+/// Copies straight from the input. `String` itself asks for a buffer, which the codec first zeroes.
+fn text<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    <&str>::deserialize(input).map(String::from)
+}
+
+fn optional_text<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, D::Error> {
+    Ok(Option::<&str>::deserialize(input)?.map(String::from))
 }
 
 #[cfg(test)]

@@ -34,12 +34,8 @@ pub enum Error {
 
 /// The snapshot of `store`. Equal stores give equal bytes.
 pub fn encode(store: &Store) -> Bytes {
-    let mut bytes = [MAGIC, &[VERSION], &[0; CHECKSUM_LEN]].concat();
-    let header_len = bytes.len();
-    codec::encode_into(&mut bytes, store);
-    let (header, body) = bytes.split_at_mut(header_len);
-    header[header_len - CHECKSUM_LEN..].copy_from_slice(&checksum(body));
-    bytes.into()
+    let body = codec::encode(store);
+    [MAGIC, &[VERSION], &checksum(&body), &body].concat().into()
 }
 
 /// The store that `bytes` are a snapshot of.

@@ -3,13 +3,15 @@
 //! The tests decode these to check rules on the wire. A solution may add RPCs of its own by
 //! implementing [`labrpc::Request`].
 
+mod encoding;
+
 use labrpc::{Bytes, NodeId, Request};
 use serde::{Deserialize, Serialize};
 
 use crate::{Apply, Index, Membership, Term};
 
 /// One entry of the log. Its index follows from its position.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct Entry {
     /// The term of the leader that created it.
     pub term: Term,
@@ -24,7 +26,7 @@ pub enum Payload {
     /// Nothing. A new leader may append this to commit the entries of earlier terms (§8).
     Noop,
     /// The bytes given to [`Raft::start`](crate::Raft::start).
-    Command(Bytes),
+    Command(#[serde(deserialize_with = "encoding::bytes")] Bytes),
     /// The membership from this entry on (2E, §6). It is boxed to keep every other entry small.
     Membership(Box<Membership>),
 }

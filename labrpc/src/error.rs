@@ -52,7 +52,7 @@ impl Error {
 
 /// Encodes a request or a reply, within the size limit.
 pub(crate) fn encode<T: serde::Serialize>(method: &str, value: &T) -> Result<crate::Bytes, Error> {
-    match crate::codec::encode(value) {
+    match crate::codec::encode_message(value) {
         body if body.len() <= MAX_MESSAGE_SIZE => Ok(body),
         body => Err(Error::TooLarge { method: method.into(), size: body.len() }),
     }

@@ -157,7 +157,7 @@ impl Storage {
         if index > Index(0) {
             format::write(&mut journal, &Record::Snapshot { index, term, crc: self.snapshot_crc });
         }
-        journal.extend(mem::take(&mut self.records));
+        journal.append(&mut self.records);
         journal
     }
 }

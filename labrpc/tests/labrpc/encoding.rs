@@ -83,3 +83,16 @@ fn a_damaged_length_prefix_is_an_error() {
         assert!(codec::decode::<Vec<u64>>(&bytes).is_err());
     }
 }
+
+#[test]
+fn encodings_that_share_memory_keep_their_own_bytes() {
+    on_both(|| {
+        let sizes = (0..3_000).map(|n| n % 300).chain([2 << 20, 5]);
+        let values = sizes.enumerate().map(|(n, size)| (n % 7..).take(size).map(|at| at as u8));
+        let values = values.map(Bytes::from_iter);
+        let encoded: Vec<_> = values.map(|value| (codec::encode(&value), value)).collect();
+        for (bytes, value) in encoded {
+            assert_eq!(codec::decode(&bytes), Ok(value));
+        }
+    });
+}

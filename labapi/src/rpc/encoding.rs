@@ -1,0 +1,71 @@
+//! An entry's encoding: the bytes that serde would derive, at less cost.
+//!
+//! A solution that saves its whole log at each change spends most of its time here.
+
+use std::fmt;
+
+use labrpc::{Bytes, codec};
+use serde::de::{DeserializeOwned, Visitor};
+use serde::ser::SerializeStruct;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::{AppendEntries, AppendEntriesReply, Entry};
+
+type Codec<T> = (fn(&mut Vec<u8>, &T), fn(&[u8]) -> Result<T, codec::Error>);
+
+/// Has the busiest instances of the codec compiled in this crate, which is fully optimised. Since
+/// they are never inlined, a solution links to them rather than compile its own.
+#[used]
+static INSTANCES: (Codec<AppendEntries>, Codec<AppendEntriesReply>, Codec<Vec<Entry>>) =
+    (instances(), instances(), instances());
+
+const fn instances<T: Serialize + DeserializeOwned>() -> Codec<T> {
+    (codec::encode_into, codec::decode)
+}
+
+impl Serialize for Entry {
+    #[inline(never)]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Entry { term, payload } = self;
+        let mut fields = serializer.serialize_struct("Entry", 2)?;
+        fields.serialize_field("term", term)?;
+        fields.serialize_field("payload", payload)?;
+        fields.end()
+    }
+}
+
+/// Copies straight from the input. `Bytes` itself asks for a buffer, which bincode first zeroes.
+pub(super) fn bytes<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Bytes, D::Error> {
+    match deserializer.is_human_readable() {
+        true => Bytes::deserialize(deserializer),
+        false => deserializer.deserialize_bytes(Copier),
+    }
+}
+
+struct Copier;
+
+impl Visitor<'_> for Copier {
+    type Value = Bytes;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("bytes")
+    }
+
+    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Bytes, E> {
+        Ok(codec::shared_copy(bytes))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Term;
+
+    #[test]
+    fn entries_keep_their_stored_form() {
+        let log = vec![Entry::noop(Term(1)), Entry::command(Term(300), "ab".into())];
+        let stored = b"\x02\x01\x00\xfb\x2c\x01\x01\x02ab";
+        assert_eq!(codec::encode(&log), stored[..]);
+        assert_eq!(codec::decode(stored), Ok(log));
+    }
+}
