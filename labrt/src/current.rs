@@ -4,6 +4,7 @@ use crate::sys::{self, Backend};
 
 impl Backend {
     /// The back end of the calling thread.
+    #[inline]
     pub fn current() -> Backend {
         sys::backend()
     }

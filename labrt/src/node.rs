@@ -99,6 +99,7 @@ impl Node {
     }
 
     /// Whether [`crash`](Self::crash) was called.
+    #[inline]
     pub fn has_crashed(&self) -> bool {
         self.0.has_crashed()
     }

@@ -32,11 +32,13 @@ impl Condvar {
     }
 
     /// Wakes one waiting thread, if any waits.
+    #[inline]
     pub fn notify_one(&self) {
         self.0.notify_one();
     }
 
     /// Wakes every waiting thread.
+    #[inline]
     pub fn notify_all(&self) {
         self.0.notify_all();
     }

@@ -59,6 +59,7 @@ impl NodeState {
         self.crashed.store(true, Ordering::SeqCst);
     }
 
+    #[inline]
     pub fn has_crashed(&self) -> bool {
         self.crashed.load(Ordering::SeqCst)
     }

@@ -1,6 +1,7 @@
 //! What a simulated thread calls.
 
 use std::cell::RefCell;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,14 +18,16 @@ use crate::sys::wait::{Reason, Wait};
 const SHORTEST_SLEEP: Duration = Duration::from_micros(50);
 
 thread_local! {
-    pub(super) static SCHEDULER: RefCell<Option<Scheduler>> = const { RefCell::new(None) };
+    /// The executor drops it. With a destructor, each use would have to ask whether that has run.
+    pub(super) static SCHEDULER: RefCell<Option<ManuallyDrop<Scheduler>>> =
+        const { RefCell::new(None) };
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn with<T>(work: impl FnOnce(&mut Scheduler) -> T) -> T {
-    SCHEDULER.with_borrow_mut(|scheduler| {
-        work(scheduler.as_mut().expect("a simulated channel was used outside its simulated run"))
-    })
+    // Unlike `LocalKey::with`, this is inlined.
+    let done = SCHEDULER.try_with(|cell| cell.borrow_mut().as_deref_mut().map(work));
+    done.ok().flatten().expect("a simulated channel was used outside its simulated run")
 }
 
 pub(crate) fn now() -> Duration {
@@ -59,6 +62,7 @@ pub(crate) fn private_step(at: Place) {
     take_step(at, Reach::Private);
 }
 
+#[inline(always)]
 fn take_step(at: Place, reach: Reach) {
     match with(|scheduler| scheduler.step(at, reach)) {
         Turn::GoesOn => {}
@@ -92,11 +96,13 @@ pub(crate) fn abandon() -> ! {
 }
 
 /// Hands over to the executor, and comes back when the scheduler picks this thread again.
+#[inline(always)]
 pub(super) fn switch() {
     coroutine::suspend();
     stop_if_asked();
 }
 
+#[inline(always)]
 pub(super) fn stop_if_asked() {
     if with(|scheduler| scheduler.current().begin_unwinding_if_stopped()) {
         task::unwind();

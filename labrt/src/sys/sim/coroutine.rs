@@ -32,6 +32,10 @@ impl StackPool {
         let used = self.0.pop().or_else(|| SPARE_STACKS.lock().pop());
         used.map_or_else(|| DefaultStack::new(STACK_SIZE), Ok)
     }
+
+    pub fn reclaim(&mut self, ended: Coroutine) {
+        self.0.push(ended.0.into_stack());
+    }
 }
 
 impl Drop for StackPool {
@@ -50,17 +54,12 @@ impl Coroutine {
         }))
     }
 
-    /// Runs until the coroutine suspends, and returns it; or until it ends, and pools its stack.
-    pub fn resume(mut self, pool: &mut StackPool) -> Option<Self> {
+    /// Runs until the coroutine suspends or ends, and says whether it has ended.
+    #[inline]
+    pub fn resume(&mut self) -> bool {
         let result = self.0.resume(());
         YIELDER.set(ptr::null());
-        match result {
-            CoroutineResult::Yield(()) => Some(self),
-            CoroutineResult::Return(()) => {
-                pool.0.push(self.0.into_stack());
-                None
-            }
-        }
+        result == CoroutineResult::Return(())
     }
 
     /// Gives up on a coroutine that is stuck in a destructor: unwinding it again would abort.
@@ -70,6 +69,7 @@ impl Coroutine {
 }
 
 /// Returns to the executor from anywhere inside a coroutine.
+#[inline(always)]
 pub(super) fn suspend() {
     let yielder = YIELDER.get();
     assert!(!yielder.is_null(), "only a simulated thread can be suspended");

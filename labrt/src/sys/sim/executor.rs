@@ -1,5 +1,6 @@
 //! The loop that runs whichever thread the scheduler picks.
 
+use std::mem::{self, ManuallyDrop};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use super::calls::{self, SCHEDULER, with};
 use super::coroutine::{Coroutine, StackPool};
 use super::pulse::Pulse;
 use super::scheduler::Scheduler;
-use super::threads::{CURRENT, Code};
+use super::threads::{CURRENT, slot};
 use crate::sys::run::settings::Settings;
 use crate::sys::task::{self, Body, Identity, NOBODY};
 
@@ -15,47 +16,45 @@ use crate::sys::task::{self, Body, Identity, NOBODY};
 pub(super) fn execute(settings: &Settings, pulse: &Arc<Pulse>, identity: Identity, main: Body) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     super::linux::prepare_thread(settings, pulse.clone());
-    SCHEDULER.set(Some(Scheduler::new(settings, pulse.clone())));
+    SCHEDULER.set(Some(ManuallyDrop::new(Scheduler::new(settings, pulse.clone()))));
     let main = calls::spawn_after(identity, Duration::ZERO, main);
     let mut stacks = StackPool::default();
+    // By slot. They are kept out of the scheduler, so that they can run without being moved.
+    let mut coroutines: Vec<Option<Coroutine>> = Vec::new();
 
-    while let Some((id, code)) = with(|scheduler| {
-        let thread = scheduler.next()?;
-        Some((thread.id, thread.code.take().expect("a runnable thread is not running")))
-    }) {
-        let coroutine = match code {
-            Code::Suspended(coroutine) => coroutine,
-            Code::Unstarted(body) => match stacks.take() {
-                Ok(stack) => Coroutine::new(stack, || begin(body)),
-                Err(_) => {
-                    with(Scheduler::fail_for_thread_count);
-                    // With no stack to run them on, its destructors cannot run.
-                    std::mem::forget(body);
-                    continue;
-                }
-            },
-        };
+    while let Some((id, body)) =
+        with(|scheduler| scheduler.next().map(|it| (it.id, it.body.take())))
+    {
+        if coroutines.len() <= slot(id) {
+            coroutines.resize_with(slot(id) + 1, || None);
+        }
+        let place = &mut coroutines[slot(id)];
+        if let Some(body) = body {
+            let Ok(stack) = stacks.take() else {
+                with(Scheduler::fail_for_thread_count);
+                // With no stack to run them on, its destructors cannot run.
+                mem::forget(body);
+                continue;
+            };
+            *place = Some(Coroutine::new(stack, || begin(body)));
+        }
         CURRENT.set(id);
-        let suspended = coroutine.resume(&mut stacks);
+        let ended = place.take_if(Coroutine::resume);
         CURRENT.set(NOBODY);
-        with(|scheduler| match (suspended, scheduler.threads.get(id)) {
-            (Some(coroutine), Some(thread)) => thread.code = Some(Code::Suspended(coroutine)),
-            _ => {
+        if let Some(coroutine) = ended {
+            stacks.reclaim(coroutine);
+            with(|scheduler| {
                 scheduler.threads.remove(id);
                 if id == main {
                     scheduler.end_run();
                 }
-            }
-        });
-    }
-
-    let scheduler = SCHEDULER.take().expect("set above");
-    for code in scheduler.threads.into_code() {
-        match code {
-            Code::Suspended(coroutine) => coroutine.leak(),
-            Code::Unstarted(body) => std::mem::forget(body),
+            });
         }
     }
+
+    coroutines.into_iter().flatten().for_each(Coroutine::leak);
+    let mut scheduler = ManuallyDrop::into_inner(SCHEDULER.take().expect("set above"));
+    scheduler.threads.iter_mut().for_each(|thread| mem::forget(thread.body.take()));
 }
 
 fn begin(body: Body) {

@@ -50,13 +50,27 @@ pub(super) struct Scheduler {
     next_deadlock_check: u64,
     runnable: Vec<ThreadId>,
     /// An entry counts only while its time is that thread's `alarm`.
-    timers: BinaryHeap<Reverse<(u64, ThreadId)>>,
+    timers: BinaryHeap<Reverse<Timer>>,
     stalled: usize,
     awaiting_idle: Vec<ThreadId>,
     /// Steps since every thread was last blocked.
     steps_without_rest: u64,
     over: bool,
     pub pulse: Arc<Pulse>,
+}
+
+/// A time above a thread's id. As one number, it compares without a branch.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Timer(u128);
+
+impl Timer {
+    fn new(alarm: u64, id: ThreadId) -> Self {
+        Self(u128::from(alarm) << 64 | u128::from(id))
+    }
+
+    fn parts(self) -> (u64, ThreadId) {
+        ((self.0 >> 64) as u64, self.0 as u64)
+    }
 }
 
 /// Whether a step touches what other threads can.
@@ -127,7 +141,7 @@ impl Scheduler {
         id
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self, at: Place, reach: Reach) -> Turn {
         let thread = self.current();
         if !thread.preemptible {
@@ -149,11 +163,9 @@ impl Scheduler {
         } else if self.watched > 0 && busy_steps <= STALLABLE_STEPS {
             Turn::GoesOn
         } else if dice.is_multiple_of(STALL_ONE_IN) && busy_steps <= STALLABLE_STEPS {
-            self.stalled += 1;
-            self.current().status = Status::Stalled;
-            self.set_timer(self.now + (dice >> 32) % LONGEST_STALL, id);
-            Turn::Ends
-        } else if (dice >> 16).is_multiple_of(PREEMPT_ONE_IN) && self.others_can_run() {
+            self.stall(id, (dice >> 32) % LONGEST_STALL)
+        } else if (dice >> 16).is_multiple_of(PREEMPT_ONE_IN) & self.others_can_run() {
+            // `&` spares a branch on the dice alone, which no processor can predict.
             self.runnable.push(id);
             Turn::Ends
         } else {
@@ -161,7 +173,16 @@ impl Scheduler {
         }
     }
 
+    #[cold]
+    fn stall(&mut self, id: ThreadId, length: u64) -> Turn {
+        self.stalled += 1;
+        self.current().status = Status::Stalled;
+        self.set_timer(self.now + length, id);
+        Turn::Ends
+    }
+
     /// Marks the current thread as waiting. The caller then suspends it.
+    #[inline(always)]
     pub fn block(&mut self, wait: Wait, deadline: Option<Deadline>) {
         self.current().last_step = wait.at;
         self.spend_step(wait.at);
@@ -185,6 +206,7 @@ impl Scheduler {
     }
 
     /// Makes a thread runnable, and says whether it was paused.
+    #[inline]
     pub fn wake(&mut self, id: ThreadId) -> bool {
         let Some(thread) = self.threads.get(id) else { return false };
         match std::mem::replace(&mut thread.status, Status::Runnable) {
@@ -291,27 +313,28 @@ impl Scheduler {
         self.pulse.beat(self.now, at);
     }
 
+    #[inline]
     fn set_timer(&mut self, deadline: u64, id: ThreadId) {
         let thread = self.threads.get(id).expect("only a live thread has a deadline");
         thread.deadline = deadline;
         if deadline < thread.alarm {
             thread.alarm = deadline;
-            self.timers.push(Reverse((deadline, id)));
+            self.timers.push(Reverse(Timer::new(deadline, id)));
         }
     }
 
     fn others_can_run(&self) -> bool {
-        !self.runnable.is_empty() || self.next_alarm().is_some_and(|alarm| alarm <= self.now)
+        !self.runnable.is_empty() | self.next_alarm().is_some_and(|alarm| alarm <= self.now)
     }
 
     fn next_alarm(&self) -> Option<u64> {
-        self.timers.peek().map(|Reverse((alarm, _))| *alarm)
+        self.timers.peek().map(|Reverse(timer)| timer.parts().0)
     }
 
     /// The earliest time at which a timer wakes a thread.
     fn next_deadline(&mut self) -> Option<u64> {
         loop {
-            let &Reverse((alarm, id)) = self.timers.peek()?;
+            let (alarm, id) = self.timers.peek()?.0.parts();
             if self.threads.get(id).is_some_and(|thread| thread.deadline == alarm) {
                 return Some(alarm);
             }
@@ -327,7 +350,7 @@ impl Scheduler {
 
     /// Takes the earliest timer. Its thread wakes, or else the timer moves on to the true deadline.
     fn ring(&mut self) {
-        let Some(Reverse((alarm, id))) = self.timers.pop() else { return };
+        let Some((alarm, id)) = self.timers.pop().map(|timer| timer.0.parts()) else { return };
         let Some(thread) = self.threads.get(id).filter(|t| t.alarm == alarm) else { return };
         thread.alarm = NEVER;
         let deadline = thread.deadline;

@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 
-use super::coroutine::Coroutine;
 use crate::sys::task::{Body, Identity, NOBODY, Place, ThreadId};
 use crate::sys::wait::Wait;
 
@@ -30,8 +29,8 @@ pub(crate) fn is_active() -> bool {
 pub(super) struct Thread {
     pub id: ThreadId,
     pub identity: Identity,
-    /// `None` while the thread runs.
-    pub code: Option<Code>,
+    /// `None` once it has started. Until then it takes no stack.
+    pub body: Option<Body>,
     pub status: Status,
     /// Where it last called labrt, or else where it was spawned.
     pub last_step: Place,
@@ -51,12 +50,6 @@ pub(super) struct Thread {
     /// Its node has crashed, or the run is over.
     pub stopped: bool,
     pub unwinding: bool,
-}
-
-pub(super) enum Code {
-    /// Takes no stack until it first runs.
-    Unstarted(Body),
-    Suspended(Coroutine),
 }
 
 #[derive(Clone, Copy)]
@@ -82,9 +75,12 @@ impl Thread {
     }
 
     /// Whether the caller must now unwind. To do so from within a destructor would abort.
+    #[inline]
     pub fn begin_unwinding_if_stopped(&mut self) -> bool {
         let begins = self.stopped && !self.is_unwinding();
-        self.unwinding |= begins;
+        if begins {
+            self.unwinding = true;
+        }
         begins
     }
 }
@@ -113,7 +109,7 @@ impl Threads {
             stopped: identity.node_has_crashed(),
             last_step: identity.spawned_at,
             identity,
-            code: Some(Code::Unstarted(body)),
+            body: Some(body),
             status: Status::Delayed,
             pauses: 0,
             deadline: NEVER,
@@ -147,9 +143,5 @@ impl Threads {
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Thread> {
         self.slots.iter_mut().flatten()
-    }
-
-    pub fn into_code(self) -> impl Iterator<Item = Code> {
-        self.slots.into_iter().flatten().filter_map(|thread| thread.code)
     }
 }

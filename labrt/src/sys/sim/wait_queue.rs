@@ -43,17 +43,22 @@ impl WaitQueue {
     }
 
     /// Wakes a waiter of the seed's choosing.
+    #[inline]
     pub fn wake_one(&self) {
         if self.in_use.load(Ordering::Relaxed) {
-            let mut waiters = self.waiters.lock();
-            while !waiters.is_empty() {
-                let chosen = calls::choose(waiters.len());
-                if wake(waiters.swap_remove(chosen)) {
-                    break;
-                }
-            }
-            self.in_use.store(!waiters.is_empty(), Ordering::Relaxed);
+            self.wake_one_waiting();
         }
+    }
+
+    fn wake_one_waiting(&self) {
+        let mut waiters = self.waiters.lock();
+        while !waiters.is_empty() {
+            let chosen = calls::choose(waiters.len());
+            if wake(waiters.swap_remove(chosen)) {
+                break;
+            }
+        }
+        self.in_use.store(!waiters.is_empty(), Ordering::Relaxed);
     }
 
     #[inline]
