@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 
 use labapi::rpc::{AppendEntries, Payload};
 use labapi::{Apply, Index, NodeId, Slot, Term};
-use labrt::collections::HashMap;
 
 use super::applies::Applies;
 use super::wire::{At, Rpc, Sighting, prev, slots};
@@ -13,9 +12,12 @@ use super::{Checked, Roster, object};
 use crate::record::Quoted;
 use crate::{Event, EventKind, Rule};
 
+const PAGE: usize = 16;
+
 #[derive(Default)]
 pub(super) struct Entries {
-    known: HashMap<Slot, Entry>,
+    /// By term, in pages of neighbouring indexes, so that those in use stay in the cache.
+    known: BTreeMap<(Term, u64), Box<[Option<Entry>; PAGE]>>,
     /// For each leader's term, the runs of entries that its log is known to have.
     logs: BTreeMap<Term, Vec<Run>>,
     /// The highest term in which something may have been committed.
@@ -182,7 +184,9 @@ impl Entries {
         event: &Event,
     ) -> Checked {
         let new = || Entry { payload: payload.clone(), follows, first_seen: event.clone() };
-        let entry = self.known.entry(slot).or_insert_with(new);
+        let (page, line) = (slot.index.0 / PAGE as u64, slot.index.0 % PAGE as u64);
+        let page = self.known.entry((slot.term, page)).or_default();
+        let entry = page[line as usize].get_or_insert_with(new);
         entry.follows = entry.follows.or(follows);
         let message = match (entry.follows, follows) {
             _ if !is_same(&entry.payload, payload) => {

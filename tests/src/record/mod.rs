@@ -94,17 +94,18 @@ impl Recorder {
         }
     }
 
+    #[inline(always)]
     fn keep(&mut self, event: Event) {
         if self.capacity == 0 {
             self.omitted.count += 1;
             return;
         }
-        self.latest.push_back(event);
-        if self.latest.len() > self.capacity
+        if self.latest.len() == self.capacity
             && let Some(oldest) = self.latest.pop_front()
         {
             self.omitted.add(oldest);
         }
+        self.latest.push_back(event);
     }
 
     /// Settles the verdict, unless it is settled. Nothing more is recorded.

@@ -10,6 +10,7 @@ pub(crate) struct Omitted {
 }
 
 impl Omitted {
+    #[inline(always)]
     pub(super) fn add(&mut self, event: Event) {
         use EventKind::{Boot, Cluster, Crash, Links, State};
 
