@@ -143,7 +143,7 @@ impl<'a, 'h> Search<'a, 'h> {
 
     /// Keeps the worlds in which the first open operation, now returning, can be over.
     fn finish(&mut self, position: usize) -> Result<(), OutOfSteps> {
-        debug_assert_eq!(self.open[0].call.position, position);
+        assert_eq!(self.open[0].call.position, position);
         self.steps_left = MAX_STEPS.min(self.steps_left + STEPS_PER_RETURN);
 
         let mut unfinished = mem::take(&mut self.worlds);
