@@ -6,6 +6,12 @@ unset LAB_SEED LAB_RUNTIME
 # Nearly everything is built once and never profiled, so these would only cost time.
 export CARGO_INCREMENTAL=0 CARGO_PROFILE_RELEASE_DEBUG=false
 
+# A handout would otherwise pick the Rust that marks, and share no build with the checkout.
+if command -v rustup >/dev/null; then
+  RUSTUP_TOOLCHAIN=$(rustup show active-toolchain | cut -d ' ' -f 1)
+  export RUSTUP_TOOLCHAIN
+fi
+
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 # Where programs that Debian lacks are installed.
 tools=$target/tools
@@ -38,6 +44,15 @@ skip() {
 }
 
 have() { command -v "$1" >/dev/null; }
+
+# Installs the Debian packages $2... unless the command $1 is there.
+need() {
+  have "$1" && return
+  local as_root=()
+  ((EUID == 0)) || as_root=(sudo)
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${@:2}" >/dev/null
+}
 
 # Sets `chosen` to the arguments, or with none to all of the caller's `steps`.
 choose_steps() {

@@ -30,7 +30,7 @@ jobs:
           sudo apt-get update -qq && sudo apt-get install -y -qq bubblewrap
           # Ubuntu 24.04 otherwise denies bubblewrap its namespaces.
           sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
-          rustup default 1.95
+          rustup default 1.95.0
           cargo install --locked --debug --path raftlab/raftlab
       - run: |
           # shellcheck disable=SC2086 # COURSE holds several arguments.

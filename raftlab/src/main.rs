@@ -1,6 +1,8 @@
 //! The `raftlab` command: the students' commands, and the staff's.
 
+#[cfg(unix)]
 mod grade;
+#[cfg(unix)]
 mod gradescope;
 mod handout;
 
@@ -21,15 +23,28 @@ enum Command {
     #[command(flatten)]
     Student(labcli::Command),
     Handout(handout::Command),
+    #[cfg(unix)]
     Grade(grade::Command),
+    #[cfg(unix)]
     Gradescope(gradescope::Command),
+    /// Marking needs Linux, macOS or WSL
+    #[cfg(not(unix))]
+    #[command(alias = "gradescope")]
+    Grade {
+        #[arg(allow_hyphen_values = true, hide = true)]
+        arguments: Vec<std::ffi::OsString>,
+    },
 }
 
 fn main() -> ExitCode {
     labcli::conclude(match Cli::parse().command {
         Command::Student(command) => command.run::<Cli>(),
         Command::Handout(command) => command.run(),
+        #[cfg(unix)]
         Command::Grade(command) => command.run(),
+        #[cfg(unix)]
         Command::Gradescope(command) => command.run(),
+        #[cfg(not(unix))]
+        Command::Grade { .. } => Err(anyhow::anyhow!("marking needs Linux, macOS or WSL")),
     })
 }

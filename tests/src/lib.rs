@@ -34,8 +34,8 @@ mod runner;
 mod scenario;
 mod script;
 mod solution;
+mod sources;
 mod suite;
-#[cfg(unix)]
 mod worker;
 
 pub use cluster::{Cluster, ClusterBuilder};

@@ -2,13 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, BufRead, BufReader, Write};
-use std::os::fd::AsFd;
-use std::os::unix::net::UnixStream;
 use std::process::ExitCode;
 use std::sync::mpsc::{self, Receiver};
 
 use labrt::Runtime;
 use labtrace::plan_file::VALID_PLAN;
+use labtrace::socket::{self, Socket};
 use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Task, TestInfo, Verdict, to_line};
 
 use crate::explorer::Search;
@@ -23,7 +22,7 @@ pub(crate) fn serve(solution: &Solution, tests: &[Test]) -> ExitCode {
 }
 
 fn converse(solution: &Solution, tests: &[Test]) -> io::Result<()> {
-    let mut socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
+    let mut socket = socket::connect()?;
     socket.write_all(&to_line(&greeting(tests)))?;
     let mut searches = BTreeMap::new();
     for line in listen(socket.try_clone()?) {
@@ -50,7 +49,7 @@ fn greeting(tests: &[Test]) -> Greeting {
 }
 
 /// Reads on a thread of its own, so that even a worker that hangs ends when its parent does.
-fn listen(socket: UnixStream) -> Receiver<String> {
+fn listen(socket: Socket) -> Receiver<String> {
     let (lines, orders) = mpsc::channel();
     std::thread::spawn(move || {
         BufReader::new(socket).lines().map_while(Result::ok).for_each(|line| _ = lines.send(line));

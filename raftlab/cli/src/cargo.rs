@@ -1,13 +1,41 @@
 //! Has cargo build the test program.
 
-use std::env;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::{env, fmt};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Deserialize;
 
+use crate::marking::RUST;
+use crate::terminal::warn;
+
 const NO_CARGO: &str = "cannot run cargo; install Rust from https://rustup.rs";
+
+/// Something that cargo has built.
+#[derive(Deserialize)]
+pub struct Artifact {
+    target: Target,
+    filenames: Vec<PathBuf>,
+    executable: Option<PathBuf>,
+}
+
+#[derive(Deserialize)]
+struct Target {
+    name: String,
+}
+
+/// The error of a build that the student can mend.
+#[derive(Debug)]
+pub(crate) struct NotBuilt;
+
+impl fmt::Display for NotBuilt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the tests did not build; cargo's message is above")
+    }
+}
+
+impl std::error::Error for NotBuilt {}
 
 /// The cargo that started this process, or else the one on the path.
 pub fn command() -> Command {
@@ -23,11 +51,13 @@ pub(crate) fn workspace_root() -> Result<PathBuf> {
         bail!("run this inside the lab's folder. Cargo says:\n{}", reason.trim_end());
     }
     let manifest = String::from_utf8(found.stdout).context("the lab's path is not UTF-8")?;
-    Ok(Path::new(manifest.trim_end_matches('\n')).with_file_name(""))
+    Ok(Path::new(manifest.trim_end_matches(['\r', '\n'])).with_file_name(""))
 }
 
 /// Builds the `lab` test target as `cargo test` would, with cargo's messages on standard error.
-pub(crate) fn build_tests(root: &Path, release: bool) -> Result<PathBuf> {
+/// Returns its program, and all that was built for it.
+pub(crate) fn build_tests(root: &Path, release: bool) -> Result<(PathBuf, Vec<Artifact>)> {
+    warn_of_another_rust(root);
     let built = command()
         .args(["test", "--no-run", "--test", "lab", "--message-format=json-render-diagnostics"])
         .args(release.then_some("--release"))
@@ -35,24 +65,51 @@ pub(crate) fn build_tests(root: &Path, release: bool) -> Result<PathBuf> {
         .stderr(Stdio::inherit())
         .output()
         .context(NO_CARGO)?;
-    if !built.status.success() {
-        bail!("the tests did not build; cargo's message is above");
-    }
-    executable("lab", &built.stdout).context("cargo built no test target named `lab`")
+    ensure!(built.status.success(), NotBuilt);
+    let artifacts = artifacts(&built.stdout);
+    let named = artifacts.iter().filter(|artifact| artifact.target.name == "lab");
+    let program = named.into_iter().find_map(|artifact| artifact.executable.clone());
+    Ok((program.context("cargo built no test target named `lab`")?, artifacts))
 }
 
-/// Finds the program of the target `name` among cargo's JSON messages.
-pub fn executable(name: &str, messages: &[u8]) -> Option<PathBuf> {
-    #[derive(Deserialize)]
-    struct Artifact {
-        target: Target,
-        executable: PathBuf,
-    }
-    #[derive(Deserialize)]
-    struct Target {
-        name: String,
-    }
+/// Those among cargo's JSON messages.
+pub fn artifacts(messages: &[u8]) -> Vec<Artifact> {
     let lines = messages.split(|&byte| byte == b'\n');
-    let mut artifacts = lines.filter_map(|line| serde_json::from_slice::<Artifact>(line).ok());
-    artifacts.find(|artifact| artifact.target.name == name).map(|artifact| artifact.executable)
+    lines.filter_map(|line| serde_json::from_slice(line).ok()).collect()
+}
+
+impl Artifact {
+    /// Its crate's name and its file, if it is a library.
+    pub fn library(&self) -> Option<(&str, &Path)> {
+        let is_library = |file: &&PathBuf| {
+            let extension = file.extension().unwrap_or_default();
+            extension == "rlib" || extension == env::consts::DLL_EXTENSION
+        };
+        Some((&self.target.name, self.filenames.iter().find(is_library)?))
+    }
+}
+
+/// Where the compiler is that cargo uses in `workspace`.
+pub fn sysroot(workspace: &Path) -> Result<PathBuf> {
+    Ok(ask_rustc(workspace, "--print=sysroot")?.into())
+}
+
+/// Warns if cargo would not use the Rust that marks, in `workspace`.
+pub fn warn_of_another_rust(workspace: &Path) {
+    let version = ask_rustc(workspace, "--version").unwrap_or_default();
+    if let Some(ours) = version.split(' ').nth(1).filter(|it| !it.starts_with(&format!("{RUST}.")))
+    {
+        warn(&anyhow!(
+            "this is Rust {ours}, but the lab is marked with Rust {RUST}, and what builds with one \
+             may not with the other. With rustup, a handout's rust-toolchain.toml picks the right one."
+        ));
+    }
+}
+
+fn ask_rustc(workspace: &Path, question: &str) -> Result<String> {
+    let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()));
+    let asked = rustc.arg(question).current_dir(workspace).output();
+    let asked = asked.context("cannot run rustc; install Rust from https://rustup.rs")?;
+    ensure!(asked.status.success(), "rustc fails: {}", String::from_utf8_lossy(&asked.stderr));
+    Ok(String::from_utf8(asked.stdout)?.trim_end_matches(['\r', '\n']).into())
 }

@@ -1,15 +1,15 @@
-//! The students' commands of `raftlab`: `test`, `stress`, `explore`, `replay`, `shrink` and `keep`.
+//! The students' commands of `raftlab`: `test`, `stress`, `explore`, `replay`, `shrink`, `keep` and
+//! `submit`.
 //!
 //! This crate never links a solution. It has cargo build the `lab` test target, and runs that as
 //! [worker processes](process). So it works when the solution does not compile, and outlives one
 //! that aborts or hangs. It is internal to the lab: only the command line is stable.
 
-#[cfg(not(unix))]
-compile_error!("`cargo lab` needs Linux, macOS or WSL. `cargo test 2a` works without it.");
-
+pub mod archive;
 pub mod cargo;
 mod causes;
 mod commands;
+pub mod marking;
 pub mod plans;
 pub mod process;
 pub mod selection;
@@ -38,6 +38,8 @@ pub enum Command {
     Shrink(commands::Shrink),
     /// Keep a failure's plan in regressions/, where it runs with the tests
     Keep(commands::Keep),
+    /// Check your work as marking will, show the expected score, and write the archive to hand in
+    Submit(commands::Submit),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(raftlab completions bash)")]
     Completions {
@@ -56,6 +58,7 @@ impl Command {
             Command::Replay(replay) => replay.run(),
             Command::Shrink(shrink) => shrink.run(),
             Command::Keep(keep) => keep.run(),
+            Command::Submit(submit) => submit.run(),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "raftlab", &mut script);

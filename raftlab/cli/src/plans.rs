@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Error, Result, anyhow};
 use labtrace::{Failure, Task, TestInfo, plan_file};
 
-use crate::process::{Outcome, Program, Refused};
+use crate::process::{Outcome, Program, Refused, platform};
 use crate::terminal::{harmless, warn};
 use crate::timeline::{self, MAX_EVENTS, Timeline};
 
@@ -111,10 +111,5 @@ pub(crate) fn nearby(file: &Path) -> &Path {
 
 /// The arguments that give `file` to `verb`, as a shell takes them in the current folder.
 pub(crate) fn arguments(verb: &str, file: &Path) -> String {
-    let path = nearby(file).to_string_lossy();
-    if path.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c)) {
-        format!("{verb} --plan {path}")
-    } else {
-        format!("{verb} --plan '{}'", path.replace('\'', r"'\''"))
-    }
+    format!("{verb} --plan {}", platform::quoted(&nearby(file).to_string_lossy()))
 }

@@ -1,17 +1,15 @@
 //! Runs rustc itself, not cargo, so that no manifest or build script of a submission has a say.
 
-use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::Read;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use labcli::process::{Interrupted, Limits, Watch, is_interrupted};
+use labcli::marking::{RUSTC_FLAGS, cargo_variables, joined, outside_source};
+use labcli::process::{Interrupted, Limits, Watch, is_interrupted, platform};
 use labtrace::Runtime;
-use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::framework::Framework;
 use super::sandbox::{Sandbox, View};
@@ -22,16 +20,6 @@ const LIMITS: Limits =
 const LOOK_INTERVAL: Duration = Duration::from_millis(20);
 const MESSAGES_KEPT: u64 = 8_000;
 const MESSAGES_ALLOWED: u64 = 64 << 20;
-
-/// The handout's dev profile, so that a run here is the run that the student can replay.
-const PROFILE: [&str; 6] = [
-    "--edition=2024",
-    "-Copt-level=1",
-    "-Cdebug-assertions=on",
-    "-Cembed-bitcode=no",
-    "-Cstrip=debuginfo",
-    "-Awarnings",
-];
 
 /// What came of the student's code. The grader's own troubles are errors around it.
 pub type Built<T> = Result<T, String>;
@@ -63,11 +51,12 @@ impl Compiler {
         let mut command = self.rustc(unit)?;
         command.arg(joined("--emit=link=", output)).arg(joined("--emit=dep-info=", &sources));
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(File::create(&log)?);
-        let ending = supervise(command.process_group(0).spawn().context("cannot run rustc")?, &log);
+        let ending =
+            supervise(platform::detach(&mut command).spawn().context("cannot run rustc")?, &log);
 
         // Checked first, as the compiler's messages may quote such a file.
-        if let Some(file) = outside_source(&sources, unit.folder) {
-            return Ok(Err(format!("It includes {file}, which is outside its own `src`.")));
+        if let Some(complaint) = outside_source(&sources, unit.folder) {
+            return Ok(Err(complaint));
         }
         let mut messages = Vec::new();
         File::open(&log)?.take(MESSAGES_KEPT).read_to_end(&mut messages)?;
@@ -91,10 +80,8 @@ impl Compiler {
         let mut command = Command::new(program.path);
         command.args(program.arguments).current_dir(unit.folder).env_clear();
         command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
-        command.env("TMPDIR", unit.folder).env("CARGO_MANIFEST_DIR", unit.folder.join(unit.name));
-        command.env("CARGO_PKG_NAME", unit.name).env("CARGO_CRATE_NAME", unit.name);
-        command.env("CARGO_PKG_VERSION", env!("CARGO_PKG_VERSION"));
-        command.args([unit.root, "--crate-name", unit.name, "--forbid=unsafe_code"]).args(PROFILE);
+        command.env("TMPDIR", unit.folder).envs(cargo_variables(unit.folder, unit.name));
+        command.args([unit.root, "--crate-name", unit.name]).args(RUSTC_FLAGS);
         command.arg(if unit.is_program { "--crate-type=bin" } else { "--crate-type=rlib" });
         command.arg(joined("-Ldependency=", &libraries));
         for name in unit.uses {
@@ -122,26 +109,12 @@ fn supervise(mut rustc: Child, log: &Path) -> Result<Built<ExitStatus>> {
             break None;
         }
     };
-    let _ = kill_process_group(Pid::from_child(&rustc), Signal::KILL);
+    platform::kill(&mut rustc);
     rustc.wait()?;
     let Some(complaint) = complaint else { bail!(Interrupted) };
     Ok(Err(complaint))
 }
 
-/// A file outside `folder` that rustc lists as read, whatever macro or attribute led it there.
-fn outside_source(sources: &Path, folder: &Path) -> Option<String> {
-    let listing = fs::read(sources).ok()?;
-    let listing = String::from_utf8_lossy(&listing);
-    // After the rules for make, each file has a line of its own.
-    let files = listing.lines().filter(|line| !line.starts_with("# "));
-    let mut files = files.filter_map(|line| Some(line.strip_suffix(':')?.replace("\\ ", " ")));
-    files.find(|file| !folder.join(file).canonicalize().is_ok_and(|file| file.starts_with(folder)))
-}
-
 fn has_room(folder: &Path) -> bool {
     rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_bavail * disk.f_frsize > 256 << 20)
-}
-
-fn joined(option: &str, path: &Path) -> OsString {
-    [option.as_ref(), path.as_os_str()].into_iter().collect()
 }

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use labcli::marking::SOLUTIONS_MAY_USE;
 use walkdir::{DirEntry, WalkDir};
 
 use super::examiner::Examiner;
@@ -72,7 +73,7 @@ impl Course {
     pub fn reference_files(&self) -> Result<Option<Files>> {
         let Some(path) = &self.reference_raft else { return Ok(None) };
         ensure!(self.lab == Some(Lab::Kv), "--reference-raft needs --lab 3");
-        let found = submission::read(path, &["raft"], workshop::SOLUTIONS_MAY_USE)?.remove("raft");
+        let found = submission::read(path, &["raft"], SOLUTIONS_MAY_USE)?.remove("raft");
         let files = found.transpose().map_err(|why| anyhow!("{}: {why}", path.display()))?;
         Ok(files)
     }

@@ -6,6 +6,7 @@ use std::num::NonZero;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use labcli::marking::SOLUTIONS_MAY_USE;
 use labcli::plans::blame;
 use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
@@ -18,7 +19,7 @@ use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::store::Draft;
 use super::submission::{self, Submission};
-use super::workshop::{self, Build, SOLUTIONS_MAY_USE, Workshop};
+use super::workshop::{self, Build, Workshop};
 use super::{Course, fingerprint};
 use crate::handout::{self, Files, Lab};
 

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::{env, io};
 
 use anyhow::{Context, Result, ensure};
-use serde::Deserialize;
+use labcli::cargo;
+use labcli::marking::write_files;
 use tempfile::TempDir;
 use walkdir::WalkDir;
 
@@ -24,17 +25,6 @@ pub struct Framework {
     scratch: TempDir,
     /// Tells other processes that the scratch folder is in use.
     _in_use: File,
-}
-
-#[derive(Deserialize)]
-struct Artifact {
-    target: Target,
-    filenames: Vec<PathBuf>,
-}
-
-#[derive(Deserialize)]
-struct Target {
-    name: String,
 }
 
 impl Framework {
@@ -54,7 +44,8 @@ impl Framework {
         let (files, workspace) = (handout::files(Lab::Kv)?, cache.join("workspace"));
         write_files(&workspace, &files)?;
         remove_other_sources(&workspace, &files)?;
-        let sysroot = sysroot(&workspace)?;
+        let sysroot = cargo::sysroot(&workspace)?;
+        cargo::warn_of_another_rust(&workspace);
         let folder = scratch.path().join("libraries");
         fs::create_dir(&folder)?;
         let mut libraries = BTreeMap::new();
@@ -104,19 +95,6 @@ fn remove_abandoned(cache: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Leaves alone a file that is already right, so that cargo sees no change.
-pub fn write_files(folder: &Path, files: &Files) -> Result<()> {
-    for (name, bytes) in files {
-        let path = folder.join(name);
-        if fs::read(&path).ok().as_ref() != Some(bytes) {
-            let parent = path.parent().map_or(Ok(()), fs::create_dir_all);
-            let written = parent.and_then(|()| fs::write(&path, bytes));
-            written.with_context(|| format!("cannot write {}", path.display()))?;
-        }
-    }
-    Ok(())
-}
-
 /// What another version of this command left could clash, as `a.rs` does with `a/mod.rs`.
 fn remove_other_sources(workspace: &Path, files: &Files) -> Result<()> {
     let target = workspace.join("target");
@@ -130,19 +108,12 @@ fn remove_other_sources(workspace: &Path, files: &Files) -> Result<()> {
     Ok(())
 }
 
-fn sysroot(workspace: &Path) -> Result<PathBuf> {
-    let asked = Command::new("rustc").arg("--print=sysroot").current_dir(workspace).output();
-    let asked = asked.context("cannot run rustc; install Rust from https://rustup.rs")?;
-    ensure!(asked.status.success(), "rustc fails: {}", String::from_utf8_lossy(&asked.stderr));
-    Ok(String::from_utf8(asked.stdout)?.trim_end_matches('\n').into())
-}
-
 /// Builds as a student's `cargo test` would, and returns each library but the skeletons'.
 fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
     if !workspace.join("target").exists() {
         eprintln!("Compiling the framework. This takes a minute or two, and is done only once.");
     }
-    let mut cargo = labcli::cargo::command();
+    let mut cargo = cargo::command();
     // Marks must not depend on how the grader's shell is set up.
     let changes_the_build =
         |name: &str| name.starts_with("CARGO_PROFILE_") || name.starts_with("CARGO_BUILD_TARGET");
@@ -161,18 +132,10 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
         .context("cannot run cargo")?;
     ensure!(built.status.success(), "the framework did not build; cargo's message is above");
 
-    let is_library = |file: &PathBuf| {
-        let extension = file.extension().unwrap_or_default();
-        extension == "rlib" || extension == env::consts::DLL_EXTENSION
-    };
-    let lines = built.stdout.split(|&byte| byte == b'\n');
-    Ok(lines
-        .filter_map(|line| serde_json::from_slice::<Artifact>(line).ok())
-        .filter(|artifact| !Lab::Kv.student_crates().contains(&artifact.target.name.as_str()))
-        .filter_map(|built| {
-            Some((built.target.name, built.filenames.into_iter().find(is_library)?))
-        })
-        .collect())
+    let artifacts = cargo::artifacts(&built.stdout);
+    let libraries = artifacts.iter().filter_map(cargo::Artifact::library);
+    let is_ours = |(name, _): &(&str, _)| !Lab::Kv.student_crates().contains(name);
+    Ok(libraries.filter(is_ours).map(|(name, file)| (name.into(), file.into())).collect())
 }
 
 #[cfg(test)]

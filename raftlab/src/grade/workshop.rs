@@ -5,18 +5,15 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Error, Result, anyhow};
+use labcli::marking::{SOLUTIONS_MAY_USE, write_files};
 use labcli::process::Program;
 use labtrace::plan_file;
 
 use super::compiler::{Built, Compiler, Crate};
-use super::framework::write_files;
 use super::sandbox::View;
 use super::submission::Submission;
 use crate::handout::Files;
 
-/// The dependencies in the handout's manifests for `raft` and `kvraft`.
-pub const SOLUTIONS_MAY_USE: &[&str] =
-    &["crc32fast", "labapi", "labrpc", "labrt", "log", "persister", "serde", "thiserror"];
 const TESTS_MAY_USE: &[&str] =
     &["labapi", "labrpc", "labrt", "labtest", "log", "persister", "serde"];
 

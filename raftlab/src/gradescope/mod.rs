@@ -1,6 +1,5 @@
 //! `raftlab gradescope`: an autograder to upload.
 
-mod archive;
 mod contents;
 
 use std::io::{self, Write};
@@ -8,9 +7,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use labcli::archive::Destination;
 
 use crate::grade::Course;
 
+const SIGNATURE: &str = "An autograder written by raftlab";
 const EXAMPLES: &str = "\
 Examples:
   raftlab gradescope lab2.zip --lab 2
@@ -35,9 +36,10 @@ impl Command {
     /// Checks the course, writes the zip, and says what to do with it.
     pub fn run(self) -> Result<ExitCode> {
         // First, as checking the course can take a whole build.
-        let destination = archive::Destination::claim(&self.file)?;
+        let destination = Destination::claim(&self.file, SIGNATURE, "an autograder")?;
         self.course.check()?;
-        destination.write(&contents::assemble(&self.course)?)?;
+        destination
+            .write(&contents::assemble(&self.course)?, &contents::SCRIPTS.map(|(name, _)| name))?;
         // The work is done, so a closed pipe is no failure.
         let _ = writeln!(
             io::stdout(),

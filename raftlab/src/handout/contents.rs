@@ -24,6 +24,7 @@ pub fn files(lab: Lab) -> Result<Files> {
         files.insert(".cargo/config.toml".into(), config.to_string().into());
         pages::leave_out_lab_3(&mut files)?;
     }
+    files.insert("rust-toolchain.toml".into(), toolchain().into());
     pages::follow_the_framework(&mut files)?;
     files.extend(manifest_files(members(lab)?, lab, layout)?);
     Ok(files)
@@ -32,6 +33,7 @@ pub fn files(lab: Lab) -> Result<Files> {
 /// A locked workspace that builds this command, with skeletons in place of the reference.
 ///
 /// It holds every embedded file at its own path, so the command built there embeds them again.
+#[cfg_attr(not(unix), expect(dead_code))]
 pub fn own_source() -> Result<Files> {
     let mut files = skeletons(Lab::Kv);
     files.extend(FILES.iter().map(|&(path, bytes)| (path.into(), bytes.to_vec())));
@@ -39,6 +41,13 @@ pub fn own_source() -> Result<Files> {
     members.push(("raftlab", manifests::without_tests(toml("raftlab/Cargo.toml")?)));
     files.extend(manifest_files(members, Lab::Kv, Layout::Repository)?);
     Ok(files)
+}
+
+fn toolchain() -> String {
+    let rust = labcli::marking::RUST;
+    format!(
+        "# The lab is marked with this Rust, so rustup uses it here too.\n[toolchain]\nchannel = \"{rust}.0\"\n"
+    )
 }
 
 /// The `src` of each crate that the student writes.

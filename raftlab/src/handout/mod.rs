@@ -8,13 +8,15 @@ mod lockfile;
 mod manifests;
 mod pages;
 
-use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-pub use contents::{files, own_source};
+pub use contents::files;
+#[cfg(unix)]
+pub use contents::own_source;
+pub use labcli::marking::Files;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -57,9 +59,6 @@ impl Lab {
         self == Lab::Kv || folder != "kvnode"
     }
 }
-
-/// The contents of a workspace, by path from its root, with `/` between the parts.
-pub type Files = BTreeMap<String, Vec<u8>>;
 
 impl Command {
     /// Writes the handout, and says where to go from there.

@@ -8,6 +8,7 @@ pub fn repository() -> &'static Path {
 }
 
 /// The variables that give all tests one framework, built on this checkout's third-party crates.
+#[cfg(unix)]
 pub fn build_folders() -> [(&'static str, &'static Path); 2] {
     let cache = Path::new(concat!(env!("CARGO_TARGET_TMPDIR"), "/cache"));
     let checkouts = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();

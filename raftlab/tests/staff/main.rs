@@ -1,6 +1,8 @@
 //! The staff's verbs. They are one program, so that a verb's waiting overlaps another's compiling.
 
 mod common;
+#[cfg(unix)]
 mod grade;
+#[cfg(unix)]
 mod gradescope;
 mod handout;

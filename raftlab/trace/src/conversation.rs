@@ -1,6 +1,6 @@
 //! A worker is a test process that runs what it is told to.
 //!
-//! Its standard input is a socket, which carries one JSON value a line in both directions. So
+//! A [socket](crate::socket) carries one JSON value a line in both directions. So
 //! nothing that a solution prints can pass for a result. The worker sends a [`Greeting`], and then
 //! an [`Answer`] or a [`Refusal`] to each [`Order`]. It exits when the socket closes.
 

@@ -6,6 +6,7 @@
 mod conversation;
 pub mod plan_file;
 mod run;
+pub mod socket;
 mod story;
 mod text;
 mod trace;
@@ -20,3 +21,5 @@ pub use trace::{Event, Trace};
 
 /// The version of every format here.
 pub const VERSION: u32 = 1;
+/// How the names of the tests begin that report on a workspace's sources. Marking has none.
+pub const SOURCE_TEST_PREFIX: &str = "uses_std";

@@ -15,8 +15,13 @@ pub const TEST_PREFIX: &str = "regression_";
 /// The rule that such a test breaks if its file is no plan.
 pub const VALID_PLAN: &str = "valid-plan";
 
-/// The [`FOLDER`] of the workspace around the current folder, or else of the current folder.
+/// The [`FOLDER`] of the [`workspace`].
 pub fn regressions() -> PathBuf {
+    workspace().join(FOLDER)
+}
+
+/// The root of the workspace around the current folder, or else the current folder.
+pub fn workspace() -> PathBuf {
     let here = std::env::current_dir().unwrap_or_default();
     let is_root = |folder: &&Path| {
         let manifest = fs::read_to_string(folder.join("Cargo.toml")).unwrap_or_default();
@@ -24,7 +29,7 @@ pub fn regressions() -> PathBuf {
             .lines()
             .any(|line| line.trim_start_matches(['\u{feff}', ' ']).starts_with("[workspace"))
     };
-    here.ancestors().find(is_root).unwrap_or(&here).join(FOLDER)
+    here.ancestors().find(is_root).unwrap_or(&here).into()
 }
 
 /// A file's name without `.plan`, if it is a plan's. Editors' hidden copies are not.

@@ -38,7 +38,6 @@ impl Report {
         }
     }
 
-    #[cfg_attr(not(unix), expect(dead_code))]
     pub(crate) fn to_trace(&self) -> Trace {
         let unordered = self.failure().into_iter().flat_map(|failure| &failure.unordered);
         Trace {

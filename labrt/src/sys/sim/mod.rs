@@ -4,6 +4,11 @@
 //! [`watchdog`] looks on from the OS thread that started the run.
 
 pub(super) mod calls;
+#[cfg(all(windows, target_arch = "aarch64"))]
+compile_error!(
+    "the simulator cannot switch threads on ARM64 Windows. Use WSL, or build for x86-64, which \
+     Windows emulates: run `rustup set default-host x86_64-pc-windows-msvc`, and open the lab afresh."
+);
 mod coroutine;
 mod executor;
 mod hosts;

@@ -6,7 +6,9 @@ mod keep;
 mod replay;
 mod shrink;
 mod stress;
+mod submit;
 mod test;
+mod watch;
 
 use std::env;
 use std::num::NonZero;
@@ -14,13 +16,14 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
-use labtrace::Runtime;
+use labtrace::{Runtime, plan_file};
 
 pub use self::explore::Explore;
 pub use self::keep::Keep;
 pub use self::replay::Replay;
 pub use self::shrink::Shrink;
 pub use self::stress::Stress;
+pub use self::submit::Submit;
 pub use self::test::Test;
 use crate::cargo;
 use crate::process::{self, Program};
@@ -39,8 +42,17 @@ impl Build {
     fn program(&self) -> Result<Program> {
         Ok(Program::new(match &self.program {
             Some(path) => std::path::absolute(path)?,
-            None => cargo::build_tests(&cargo::workspace_root()?, self.release)?,
+            None => cargo::build_tests(&cargo::workspace_root()?, self.release)?.0,
         }))
+    }
+
+    /// The files and folders in which a change calls for another run.
+    fn inputs(&self) -> Result<Vec<PathBuf>> {
+        if let Some(program) = &self.program {
+            return Ok(vec![program.clone(), plan_file::regressions()]);
+        }
+        let root = cargo::workspace_root()?;
+        Ok(["raft", "kvraft", plan_file::FOLDER].map(|folder| root.join(folder)).into())
     }
 
     /// Where failures' files go unless the user says: among the other things that the build made.

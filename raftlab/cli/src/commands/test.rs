@@ -11,7 +11,7 @@ use labtrace::{Run, Runtime, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::json;
 
-use super::{Build, Running, exit_status, seed_or_default, shrink};
+use super::{Build, Running, exit_status, seed_or_default, shrink, watch};
 use crate::causes::{Cause, Causes};
 use crate::plans;
 use crate::process::{self, Interrupted, Job, Outcome, Program, Runner, Worker};
@@ -26,6 +26,7 @@ Examples:
   raftlab test 2a 2b            two parts
   raftlab test figure8          every test with that in its name
   raftlab test lab2 --seed 7    lab 2 on another schedule
+  raftlab test 2b --watch       again after each save
   raftlab test 2a --real        on OS threads")]
 pub struct Test {
     /// A lab, a part or a piece of a test's name, in any case and punctuation
@@ -37,6 +38,9 @@ pub struct Test {
     /// Show a line for each test as well
     #[arg(long, short)]
     verbose: bool,
+    /// Run again whenever you save a file, until Ctrl-C
+    #[arg(long, conflicts_with = "json")]
+    watch: bool,
     /// Where to write a timeline of each failure [default: target/timelines]
     #[arg(long, value_name = "DIR")]
     timelines: Option<PathBuf>,
@@ -62,6 +66,14 @@ struct Score {
 
 impl Test {
     pub(crate) fn run(self) -> Result<ExitCode> {
+        if self.watch {
+            watch::repeat(&self.build.inputs()?, || self.run_once())
+        } else {
+            self.run_once()
+        }
+    }
+
+    fn run_once(&self) -> Result<ExitCode> {
         let (seed, runtime) = (seed_or_default(self.seed)?, self.running.runtime()?);
         let program = self.build.program()?;
         let mut worker = Worker::start(&program)?;
@@ -72,8 +84,10 @@ impl Test {
         process::catch_interrupts()?;
         let (began, bar) = (Instant::now(), progress_bar(tests.len() as u64));
         let mut outcomes: Vec<Option<Outcome>> = vec![None; tests.len()];
-        let folder =
-            self.timelines.unwrap_or_else(|| self.build.target_folder(&program).join("timelines"));
+        let folder = self
+            .timelines
+            .clone()
+            .unwrap_or_else(|| self.build.target_folder(&program).join("timelines"));
         let plans = self.build.plans_folder(&program);
         process::in_parallel(
             self.running.threads(runtime),

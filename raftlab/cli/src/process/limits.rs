@@ -43,9 +43,10 @@ impl Usage {
         let after_name: Vec<&str> = stat.rsplit_once(')')?.1.split_whitespace().collect();
         let field = |number: usize| after_name.get(number - 3)?.parse::<u64>().ok();
         let ticks = (14..=17).map(field).sum::<Option<u64>>()?;
+        let (ticks_per_second, page_size) = super::platform::units()?;
         let mut usage = Usage {
-            cpu: Duration::from_millis(ticks * 1000 / rustix::param::clock_ticks_per_second()),
-            memory: field(24)? * rustix::param::page_size() as u64,
+            cpu: Duration::from_millis(ticks * 1000 / ticks_per_second),
+            memory: field(24)? * page_size,
         };
         for child in children(process).into_iter().filter_map(Usage::of) {
             usage.cpu += child.cpu;

@@ -2,6 +2,7 @@
 
 mod limits;
 mod output;
+pub mod platform;
 mod pool;
 mod runner;
 mod worker;
@@ -16,7 +17,6 @@ use labtrace::{Run, Runtime, Task, TestInfo, Trace};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 pub use self::limits::{Breach, Limits, Usage, Watch, children};
-use self::output::Tail;
 pub use self::pool::in_parallel;
 pub use self::runner::Runner;
 pub use self::worker::Worker;
@@ -143,6 +143,10 @@ static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// From now on Ctrl-C ends the workers, and lets this process report what it has.
 pub fn catch_interrupts() -> Result<()> {
+    static IS_CAUGHT: AtomicBool = AtomicBool::new(false);
+    if IS_CAUGHT.swap(true, Ordering::Relaxed) {
+        return Ok(());
+    }
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register(signal, INTERRUPTED.clone())?;
     }

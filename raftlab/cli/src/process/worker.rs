@@ -1,33 +1,28 @@
 //! One worker process, from its start to its end.
 
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, PipeReader, Read, Write};
-use std::os::fd::OwnedFd;
-use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
+use std::io::{ErrorKind, Write};
 use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use labtrace::socket::{self, Offer, Socket};
 use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Runtime, TestInfo};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::limits::{Breach, Watch};
-use super::{Interrupted, Job, Limits, Outcome, Program, Refused, Tail, Usage, is_interrupted};
+use super::output::Output;
+use super::{Interrupted, Job, Limits, Outcome, Program, Refused, Usage, is_interrupted, platform};
 use crate::terminal::harmless;
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
 /// A line holds at most a trace, and those are bounded.
 const MAX_LINE: usize = 1 << 30;
 
-/// A running test program. Dropping it kills the process and any that it has started.
+/// A running test program. Dropping it kills the process, and on Unix any that it has started.
 pub struct Worker {
     process: Child,
-    socket: UnixStream,
-    /// Its standard output and error, until it closes them.
-    printed: Option<PipeReader>,
-    output: Tail,
+    socket: Socket,
+    output: Output,
     limits: Limits,
     greeting: Option<Vec<u8>>,
     status: Option<ExitStatus>,
@@ -46,26 +41,26 @@ enum Silence {
 impl Worker {
     /// Starts `program`.
     pub fn start(program: &Program) -> Result<Worker> {
-        let (socket, theirs) = UnixStream::pair()?;
-        let (printed, print) = io::pipe()?;
-        rustix::io::ioctl_fionbio(&printed, true)?;
         let mut command = Command::new(&program.path);
         if !program.inherits_environment {
             command.env_clear();
         }
-        command.args(&program.arguments).env(labtrace::WORKER_VARIABLE, "1");
-        command.stdin(OwnedFd::from(theirs)).stdout(print.try_clone()?).stderr(print);
-        // A group of its own keeps Ctrl-C from passing for a failure, and can be killed whole.
-        command.process_group(0);
+        platform::detach(command.args(&program.arguments));
         if let Some(folder) = &program.folder {
             command.current_dir(folder);
         }
+        let (offer, output) = (Offer::make(&mut command)?, Output::of(&mut command)?);
+        let mut process =
+            command.spawn().with_context(|| format!("cannot run {:?}", program.path))?;
+        let socket = offer.conclude(&mut process)?;
+        // This fails on macOS if the worker has already gone, but then no read waits.
+        let _ = socket.set_read_timeout(Some(LOOK_INTERVAL));
+        let limits = program.limits;
         Ok(Worker {
-            process: command.spawn().with_context(|| format!("cannot run {:?}", program.path))?,
+            process,
             socket,
-            printed: Some(printed),
-            output: Tail::default(),
-            limits: program.limits,
+            output,
+            limits,
             greeting: None,
             status: None,
             is_spent: false,
@@ -156,14 +151,12 @@ impl Worker {
         let mut watch = Watch::new(self.process.id(), self.limits, runtime);
         let (mut line, mut chunk, mut last_look) = (Vec::new(), [0; 1 << 16], Instant::now());
         while line.last() != Some(&b'\n') {
-            if self.wait_for_socket() {
-                match self.socket.read(&mut chunk) {
-                    Ok(0) | Err(_) => return Err(Silence::Ended),
-                    Ok(_) if line.len() > MAX_LINE => return Err(Silence::Garbled),
-                    Ok(length) => line.extend_from_slice(&chunk[..length]),
-                }
+            match socket::receive(&self.socket, &mut chunk).map_err(|error| error.kind()) {
+                Err(ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted) => {}
+                Ok(0) | Err(_) => return Err(Silence::Ended),
+                Ok(_) if line.len() > MAX_LINE => return Err(Silence::Garbled),
+                Ok(length) => line.extend_from_slice(&chunk[..length]),
             }
-            self.gather_output();
             if is_interrupted() {
                 return Err(Silence::Interrupted);
             }
@@ -175,32 +168,12 @@ impl Worker {
         Ok(line)
     }
 
-    /// Waits until there is something to read or it is time to look, and says if the socket has it.
-    fn wait_for_socket(&self) -> bool {
-        let mut sources = vec![PollFd::new(&self.socket, PollFlags::IN)];
-        sources.extend(self.printed.iter().map(|pipe| PollFd::new(pipe, PollFlags::IN)));
-        let timeout = Timespec::try_from(LOOK_INTERVAL).expect("the interval is short");
-        poll(&mut sources, Some(&timeout)).is_ok() && !sources[0].revents().is_empty()
-    }
-
-    /// Reads one pipeful at most, so that a flood cannot keep the limits from being checked.
-    fn gather_output(&mut self) {
-        let mut chunk = [0; 1 << 16];
-        match self.printed.as_mut().map(|pipe| pipe.read(&mut chunk)) {
-            Some(Ok(0)) => self.printed = None,
-            Some(Ok(length)) => self.output.push(&chunk[..length]),
-            Some(Err(_)) | None => {}
-        }
-    }
-
-    /// Kills it, and gathers its last words: the socket may close before they have been read.
     fn end(&mut self) -> Option<ExitStatus> {
         // Once the process is reaped, its id may be another's.
         if self.status.is_none() {
-            let _ = kill_process_group(Pid::from_child(&self.process), Signal::KILL);
+            platform::kill(&mut self.process);
             self.status = self.process.wait().ok();
         }
-        self.gather_output();
         self.status
     }
 

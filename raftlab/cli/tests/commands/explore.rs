@@ -1,9 +1,8 @@
 use std::fs;
-use std::process::Stdio;
 
 use serde_json::{Value, json};
 
-use crate::support::{Shown, command_on, interrupt, run, run_in};
+use crate::support::{Shown, run, run_in};
 
 crate::tests![
     a_search_goes_on_from_where_its_worker_left_it,
@@ -13,6 +12,7 @@ crate::tests![
     the_other_tests_can_go_on_after_a_failure,
     a_failure_with_no_file_is_repeated_by_its_seed,
     a_worker_that_has_grown_is_replaced,
+    #[cfg(unix)]
     an_interrupt_shows_the_summary,
     only_searches_can_be_chosen,
     stress_and_replay_show_the_failing_plan_alone,
@@ -110,10 +110,11 @@ fn a_worker_that_has_grown_is_replaced() {
     assert_eq!(last_seed > 1, cfg!(target_os = "linux"));
 }
 
+#[cfg(unix)]
 fn an_interrupt_shows_the_summary() {
-    let explore = command_on("plain", "explore 2a --jobs 1").stdout(Stdio::piped()).spawn();
     let phrases = ["plans/s", "explore_2a", "Interrupted after", "a second", "none failed"];
-    interrupt(explore.unwrap()).expect(130, &phrases);
+    let mut explore = crate::support::command_on("plain", "explore 2a --jobs 1");
+    crate::support::interrupt(&mut explore).expect(130, &phrases);
 }
 
 fn only_searches_can_be_chosen() {

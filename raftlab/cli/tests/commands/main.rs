@@ -1,10 +1,12 @@
 //! The commands as a student runs them, on solutions that are right, wrong and unruly.
 
 mod explore;
+mod habits;
 mod plans;
 mod regressions;
 mod replay;
 mod solutions;
+mod sources;
 mod stories;
 mod stress;
 mod support;
@@ -19,8 +21,8 @@ use libtest_mimic::{Arguments, Trial};
 /// Lists a module's tests, which Rust's own harness would find by their attributes.
 #[macro_export]
 macro_rules! tests {
-    ($($test:ident),+ $(,)?) => {
-        pub const TESTS: &[(&str, fn())] = &[$((concat!(module_path!(), "::", stringify!($test)), $test)),+];
+    ($($(#[$only:meta])? $test:ident),+ $(,)?) => {
+        pub const TESTS: &[(&str, fn())] = &[$($(#[$only])? (concat!(module_path!(), "::", stringify!($test)), $test)),+];
     };
 }
 
@@ -44,6 +46,8 @@ fn main() -> ExitCode {
         regressions::TESTS,
         timeline::TESTS,
         worker::TESTS,
+        sources::TESTS,
+        habits::TESTS,
     ]
     .into_iter()
     .flatten()

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::hint::black_box;
 use std::io::Write;
-use std::os::fd::AsFd;
 use std::process::{self, ExitCode};
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -12,7 +11,6 @@ use labrt::sync::Mutex;
 use labrt::thread::sleep;
 use labrt::{Node, rand};
 use labtest::{Lab, Rule, Solution, ensure, ms, scenario};
-use rustix::process::{Signal, getpid, kill_process};
 use specimens::Specimen;
 
 /// Names a specimen, or one of the programs in [`serve`].
@@ -67,8 +65,7 @@ fn greet_as_the_first_release() -> ExitCode {
 
 /// Writes a line to the channel for results.
 fn send(line: &str) {
-    let channel = std::io::stdin().as_fd().try_clone_to_owned().unwrap();
-    std::fs::File::from(channel).write_all(format!("{line}\n").as_bytes()).unwrap();
+    labtrace::socket::connect().unwrap().write_all(format!("{line}\n").as_bytes()).unwrap();
 }
 
 fn serve_unruly_tests() -> ExitCode {
@@ -76,6 +73,7 @@ fn serve_unruly_tests() -> ExitCode {
         scenario!(aborts_2a, ""),
         scenario!(exits_2a, ""),
         scenario!(overflows_2a, ""),
+        #[cfg(unix)]
         scenario!(hangs_2a, ""),
         scenario!(loops_2a, ""),
         scenario!(hogs_2a, ""),
@@ -111,7 +109,9 @@ fn overflows_2a(_: &Lab) {
     descend(0);
 }
 
+#[cfg(unix)]
 fn hangs_2a(_: &Lab) {
+    use rustix::process::{Signal, getpid, kill_process};
     kill_process(getpid(), Signal::STOP).unwrap();
 }
 

@@ -1,14 +1,14 @@
-use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::support::{command_on, interrupt, run};
+use crate::support::run;
 
 crate::tests![
     failures_are_grouped_by_cause_with_the_shortest_run,
     a_worker_that_dies_or_hangs_costs_one_run,
     shards_split_the_seeds_between_them,
+    #[cfg(unix)]
     an_interrupt_shows_what_was_found,
     a_time_budget_ends_the_run,
     bad_values_are_refused,
@@ -35,14 +35,18 @@ fn failures_are_grouped_by_cause_with_the_shortest_run() {
 fn a_worker_that_dies_or_hangs_costs_one_run() {
     let on_linux =
         [("hogs", "process-limits", "MiB of memory"), ("hangs", "process-limits", "hung")];
-    let anywhere = [
+    let on_unix = [
         ("aborts", "process-survives", "SIGABRT"),
-        ("exits", "process-survives", "exit status: 0"),
         ("overflows", "process-survives", "overflow"),
         ("forges", "process-survives", "the channel for results"),
+    ];
+    let anywhere = [
+        ("aborts", "process-survives", "ended in mid-run"),
+        ("exits", "process-survives", ": 0)"),
         ("loops", "no-spinning", "endless loop"),
     ];
-    let cases = anywhere.iter().chain(on_linux.iter().filter(|_| cfg!(target_os = "linux")));
+    let cases = (anywhere.iter().chain(on_unix.iter().filter(|_| cfg!(unix))))
+        .chain(on_linux.iter().filter(|_| cfg!(target_os = "linux")));
     std::thread::scope(|scope| {
         for (test, rule, words) in cases {
             scope.spawn(move || {
@@ -66,11 +70,13 @@ fn shards_split_the_seeds_between_them() {
     assert_eq!(failed, count("1/1", "failed"));
 }
 
+#[cfg(unix)]
 fn an_interrupt_shows_what_was_found() {
-    let mut command = command_on("unruly", "stress sometimes --for 10m");
-    let stress = command.stdout(Stdio::piped()).spawn().unwrap();
-    let shown =
-        interrupt(stress).expect(1, &["Interrupted after", "rolled a zero", "rolled a one"]);
+    let shown = crate::support::interrupt(&mut crate::support::command_on(
+        "unruly",
+        "stress sometimes --for 10m",
+    ))
+    .expect(1, &["Interrupted after", "rolled a zero", "rolled a one"]);
     assert!(!shown.out.contains("process-survives"), "{}", shown.out);
 }
 

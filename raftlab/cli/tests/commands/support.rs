@@ -1,10 +1,7 @@
 //! Runs the command.
 
-use std::process::{Child, Command, Output};
-use std::time::Duration;
+use std::process::{Command, Output};
 
-use labcli::process::Usage;
-use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -44,7 +41,15 @@ pub fn workspace() -> TempDir {
 }
 
 /// Presses Ctrl-C once `command` has made some runs.
-pub fn interrupt(command: Child) -> Shown {
+#[cfg(unix)]
+pub fn interrupt(command: &mut Command) -> Shown {
+    use std::process::Stdio;
+    use std::time::Duration;
+
+    use labcli::process::Usage;
+    use rustix::process::{Pid, Signal, kill_process};
+
+    let command = command.stdout(Stdio::piped()).spawn().unwrap();
     // Processor time shows that runs are being made, however busy the machine is.
     let has_worked = || Usage::of(command.id()).is_none_or(|used| used.cpu.as_millis() > 500);
     while {

@@ -9,8 +9,9 @@ crate::tests![a_listing_that_fails_shows_the_output, a_run_that_never_begins_sho
 
 /// On a busy machine, a worker may be gone before anybody listens to it.
 fn ended_worker() -> Worker {
-    let mut program = Program::new("sh".into());
-    program.arguments = vec!["-c".into(), "echo last words >&2".into()];
+    let (shell, option) = if cfg!(windows) { ("cmd", "/c") } else { ("sh", "-c") };
+    let mut program = Program::new(shell.into());
+    program.arguments = vec![option.into(), "echo last words>&2".into()];
     let worker = Worker::start(&program).unwrap();
     sleep(Duration::from_millis(200));
     worker
@@ -23,5 +24,5 @@ fn a_listing_that_fails_shows_the_output() {
 
 fn a_run_that_never_begins_shows_the_output() {
     let job = Job::new("any_2a", 1);
-    assert_eq!(ended_worker().run(job).unwrap().output, "last words\n");
+    assert_eq!(ended_worker().run(job).unwrap().output.trim_end(), "last words");
 }

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use anyhow::Result;
+use labcli::marking;
 use labcli::process::Limits;
 use toml_edit::{Document, Item, TableLike, TomlError};
 
@@ -11,7 +12,6 @@ use super::{Rules, Section, Settings, Source, unknown};
 use crate::grade::marks::Visibility;
 
 const VERSION: i64 = 1;
-const DEFAULT_CPU: Duration = Duration::from_secs(30);
 const DEFAULT_MEMORY: u64 = 2048 << 20;
 /// Keeps sums finite, and exact to the four decimals that marks have.
 const MOST_POINTS: f64 = 1e9;
@@ -44,7 +44,7 @@ impl Source {
             hidden: Settings::default(),
             parts: Vec::new(),
             tests: Vec::new(),
-            limits: Limits { cpu: DEFAULT_CPU, memory: DEFAULT_MEMORY, ..Limits::default() },
+            limits: Limits { cpu: marking::CPU, memory: DEFAULT_MEMORY, ..Limits::default() },
         };
         for entry in entries {
             match entry.key {

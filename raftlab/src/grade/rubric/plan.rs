@@ -3,12 +3,11 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
+use labcli::marking;
 use labtrace::TestInfo;
 
 use super::{Rubric, Section, Settings, unknown};
 use crate::grade::marks::{Item, Visibility};
-
-const DEFAULT_SEEDS: u32 = 3;
 
 impl Rubric {
     /// The tests that earn points, in the order of `tests`.
@@ -114,7 +113,7 @@ impl Rubric {
             test: test.clone(),
             is_hidden,
             points,
-            seeds: settings.seeds.unwrap_or(DEFAULT_SEEDS),
+            seeds: settings.seeds.unwrap_or(marking::SEEDS),
             visibility: settings.visibility.unwrap_or(Visibility::Visible),
             reveal_seeds: settings.reveal_seeds.unwrap_or(false),
             reveal_hidden: settings.reveal_hidden.unwrap_or(false),

@@ -80,3 +80,11 @@ fn files_from_windows_read_as_clean_ones() {
         assert_eq!((rubric.limits().cpu.as_secs(), rubric.limits().memory), (7, 2 << 30));
     }
 }
+
+#[test]
+fn submit_foresees_the_default() {
+    use labcli::marking::{CPU, POINTS, SEEDS};
+    let rules = Rubric::load(None).unwrap().rules;
+    let points: Vec<_> = rules.parts.iter().map(|it| (&*it.name, it.points.unwrap())).collect();
+    assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&POINTS[..], Some(SEEDS), CPU));
+}

@@ -29,7 +29,7 @@ impl Limits {
         unpacked_bytes: 8192 * MIB,
         entries: 200_000,
         listed_entries: 20_000,
-        file_bytes: 4 * MIB,
+        file_bytes: labcli::marking::FILE_BYTES,
         kept_bytes: 64 * MIB,
     };
 }

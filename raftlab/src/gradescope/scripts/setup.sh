@@ -4,7 +4,7 @@ set -euo pipefail
 root=${AUTOGRADER_ROOT:-/autograder}
 home=$root/raftlab/home
 workspace=$root/source/workspace
-rust_version=$(sed -n 's/^rust-version = "\([0-9.]*\)".*/\1/p' "$workspace/Cargo.toml")
+rust_version=$(sed -n 's/^rust-version = "\([0-9.]*\)".*/\1/p' "$workspace/Cargo.toml").0
 
 as_grader() { "$root/source/as_grader" "$@"; }
 
@@ -22,10 +22,9 @@ create_grader() {
   chmod -R a+rX,go-w "$root/source"
 }
 
-has_new_enough_cargo() {
-  local found
-  found=$(as_grader cargo --version 2>/dev/null | cut -d ' ' -f 2) &&
-    printf '%s\n' "$rust_version" "$found" | sort --version-sort --check=quiet
+# The one that the handout's rust-toolchain.toml gives students.
+has_the_right_rust() {
+  [[ $(as_grader cargo --version 2>/dev/null) == "cargo $rust_version "* ]]
 }
 
 install_rust() {
@@ -57,6 +56,6 @@ warm_cache() {
 cd "$workspace"
 install_packages
 create_grader
-has_new_enough_cargo || install_rust
+has_the_right_rust || install_rust
 build_raftlab
 warm_cache

@@ -144,3 +144,10 @@ fn the_lock_file_is_a_part_of_the_repositorys() {
         assert!(!pruned.contains(&format!("\"{unneeded}\"")), "{unneeded} is locked");
     }
 }
+
+#[test]
+fn it_pins_the_rust_that_marks() {
+    let pin: DocumentMut = handout("2")["rust-toolchain.toml"].parse().unwrap();
+    let marks = concat!(env!("CARGO_PKG_RUST_VERSION"), ".0");
+    assert_eq!(pin["toolchain"]["channel"].as_str(), Some(marks));
+}
