@@ -127,7 +127,7 @@ fn a_whole_handout_reads_alike_with_its_framework_in_one_folder_or_at_the_top() 
     for files in [flat.collect(), gathered] {
         let zipped = folder(&[("lab.zip", &zip(&files))]);
         for path in [folder(&files).path(), &zipped.path().join("lab.zip")] {
-            let found = read(path, &names, crate::grade::workshop::SOLUTIONS_MAY_USE).unwrap();
+            let found = read(path, &names, labcli::marking::SOLUTIONS_MAY_USE).unwrap();
             assert!(found == expected, "{path:?}");
         }
     }
