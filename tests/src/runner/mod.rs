@@ -4,10 +4,11 @@ mod arguments;
 mod junit;
 
 use std::collections::BTreeSet;
-use std::env;
+use std::hash::{BuildHasher, RandomState};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+use std::{env, fs};
 
 use labrt::rand::{SeedableRng, SliceRandom, Xoshiro256PlusPlus};
 use labtrace::{Run, plan_file};
@@ -101,13 +102,16 @@ impl Sitting {
             eprintln!("note: the shuffle seed is {seed}");
             trials.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
         }
-        if *wants_junit && !mimic.list {
-            mimic.logfile = Some(if cfg!(windows) { "NUL" } else { "/dev/null" }.into());
-        }
+        // The mimic cannot be silent, so its account goes to a file that nobody reads.
+        let aside = (*wants_junit && !mimic.list).then(|| {
+            env::temp_dir().join(format!("lab-{:x}.log", RandomState::new().hash_one(())))
+        });
+        mimic.logfile = aside.as_ref().map(|it| it.to_string_lossy().into()).or(mimic.logfile);
         let conclusion = libtest_mimic::run(&mimic, trials);
 
         let finished = self.finished.lock();
-        if *wants_junit && !mimic.list {
+        if let Some(aside) = aside {
+            let _ = fs::remove_file(aside);
             println!("{}", junit::document(&finished));
         }
         for Finished { name, time, ending } in &*finished {

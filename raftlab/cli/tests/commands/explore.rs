@@ -80,7 +80,7 @@ fn a_failure_ends_the_search_and_leaves_a_plan_that_replays() {
     run_in(&folder, "plain", advice(&found)).expect(0, &["ok plan_2a"]);
 
     let page = fs::read_to_string(folder.path().join(file).with_extension("html")).unwrap();
-    assert!(page.contains(advice(&found)) && page.contains("-- 1. "));
+    assert!(page.contains(&advice(&found).replace('\\', r"\\")) && page.contains("-- 1. "));
 }
 
 fn the_other_tests_can_go_on_after_a_failure() {
@@ -95,11 +95,13 @@ fn the_other_tests_can_go_on_after_a_failure() {
 }
 
 fn a_failure_with_no_file_is_repeated_by_its_seed() {
-    let cases = [("aborting", "", "process-survives"), (BUG, "--plans /dev/null", "Rule broken")];
+    let folder = crate::support::workspace();
+    let cases = [("aborting", "", "process-survives"), (BUG, "--plans Cargo.toml", "Rule broken")];
     for (solution, options, phrase) in cases {
         let words = format!("explore 2a --seed 7 --jobs 1 {options}");
-        let found = run(solution, &words).expect(1, &[phrase, "explore explore_2a --seed 7"]);
-        assert_eq!(found.err.contains("cannot write /dev/null/"), solution == BUG, "{found:?}");
+        let found =
+            run_in(&folder, solution, &words).expect(1, &[phrase, "explore explore_2a --seed 7"]);
+        assert_eq!(found.err.contains("cannot write Cargo.toml"), solution == BUG, "{found:?}");
         let line = found.out.lines().find(|line| line.starts_with("FAILED")).unwrap();
         run(solution, advice(&found)).expect(1, &[line]);
     }

@@ -88,7 +88,8 @@ fn a_plan_is_not_written_over() {
 
 fn the_advice_quotes_an_awkward_name() {
     let folder = tempfile::tempdir().unwrap();
-    let advice = r"replay --plan 'ada'\''s/explore_2a-";
+    let advice =
+        if cfg!(windows) { r#"--plan "ada's/explore"# } else { r"--plan 'ada'\''s/explore" };
     run_in(&folder, "unwritten", "explore 2a --plans ada's").expect(1, &[advice]);
 }
 

@@ -82,7 +82,10 @@ impl Shown {
         assert_eq!(self.status, Some(status), "{out}\n{err}");
         for phrase in phrases {
             let text = if status == 2 { err } else { out };
-            assert!(text.contains(phrase), "no {phrase:?} in:\n{text}");
+            // Phrases have `/` in their paths.
+            let has_it = text.contains(phrase)
+                || text.replace(std::path::MAIN_SEPARATOR, "/").contains(phrase);
+            assert!(has_it, "no {phrase:?} in:\n{text}");
         }
         self
     }

@@ -14,7 +14,7 @@ fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
         let files = handout(lab);
         let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
         let expected = format!(
-            "{crates} docs framework Cargo.lock Cargo.toml README.md \
+            "{crates} docs framework Cargo.lock Cargo.toml README.md rust-toolchain.toml \
              .cargo .clippy.toml .gitignore .rustfmt.toml"
         );
         assert_eq!(top, expected.split(' ').collect());
