@@ -22,6 +22,7 @@ const OTHER_PATHS: &[&str] = &[
     "docs/formats.md",
     "docs/lab",
     "docs/tests.md",
+    "labrt/build.rs",
     "raftlab/handout",
     // An autograder builds this command again. Students get none of it.
     "raftlab/Cargo.toml",

@@ -4,12 +4,6 @@
 //! [`watchdog`] looks on from the OS thread that started the run.
 
 pub(super) mod calls;
-#[cfg(all(windows, target_arch = "aarch64"))]
-compile_error!(
-    "the simulator cannot switch threads on ARM64 Windows. Use WSL, or build for x86-64, which \
-     Windows emulates: run `rustup target add x86_64-pc-windows-msvc`, and set the variable \
-     CARGO_BUILD_TARGET to that name."
-);
 mod coroutine;
 mod executor;
 mod hosts;
