@@ -5,10 +5,13 @@ use std::process::Command;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::thread;
+use std::time::Duration;
 
 const KEPT: usize = 4_000;
 /// A byte that no text in UTF-8 has.
 const BOOKMARK: u8 = 0xFF;
+/// A process that reads its own output could take the bookmark.
+const BOOKMARK_LIMIT: Duration = Duration::from_secs(5);
 
 /// The last few thousand bytes of a process's standard output and error.
 pub struct Output {
@@ -39,7 +42,7 @@ impl Output {
         // Once a byte of our own has come through the pipe, so has all that was in it.
         let _ = self.bookmarks.try_recv();
         if self.pipe.write_all(&[BOOKMARK]).is_ok() {
-            let _ = self.bookmarks.recv();
+            let _ = self.bookmarks.recv_timeout(BOOKMARK_LIMIT);
         }
         let Tail { bytes, dropped } = std::mem::take(&mut *self.tail.lock().expect("no panics"));
         let text = String::from_utf8_lossy(&bytes);
