@@ -28,6 +28,7 @@ fn only_the_expected_paths_go_in() {
             [_] | [".cargo", "config.toml"] | ["docs", _] | ["docs", "lab", ..] => true,
             ["framework", "LICENSE-APACHE" | "LICENSE-MIT"] => true,
             ["framework", "tests", "tests", "lab.rs"] => true,
+            ["framework", "labrt", "build.rs"] => true,
             ["raft" | "kvraft", ref rest @ ..]
             | ["framework", "raftlab", "cli" | "trace", ref rest @ ..]
             | [
