@@ -67,8 +67,8 @@ pub(crate) fn build_tests(root: &Path, release: bool) -> Result<(PathBuf, Vec<Ar
         .context(NO_CARGO)?;
     ensure!(built.status.success(), NotBuilt);
     let artifacts = artifacts(&built.stdout);
-    let named = artifacts.iter().filter(|artifact| artifact.target.name == "lab");
-    let program = named.into_iter().find_map(|artifact| artifact.executable.clone());
+    let mut named = artifacts.iter().filter(|artifact| artifact.target.name == "lab");
+    let program = named.find_map(|artifact| artifact.executable.clone());
     Ok((program.context("cargo built no test target named `lab`")?, artifacts))
 }
 

@@ -12,11 +12,12 @@ mod watch;
 
 use std::env;
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 use labtrace::{Runtime, plan_file};
+use walkdir::{DirEntry, WalkDir};
 
 pub use self::explore::Explore;
 pub use self::keep::Keep;
@@ -95,6 +96,22 @@ impl Running {
         let per_core = if runtime == Runtime::Real { 8 } else { 1 };
         self.jobs.or(NonZero::new(cores().get() * per_core)).unwrap_or_else(cores)
     }
+}
+
+/// The files at or under `place`, by name, without those that editors leave there.
+fn own_files(place: &Path) -> impl Iterator<Item = walkdir::Result<DirEntry>> + use<> {
+    let is_litter = |path: &Path| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        name.starts_with(['.', '#']) || name.ends_with('~')
+    };
+    let walk = WalkDir::new(place).follow_links(true).sort_by_file_name().into_iter();
+    walk.filter_entry(move |entry| entry.depth() == 0 || !is_litter(entry.path())).filter(
+        move |found| match found {
+            Ok(entry) => entry.file_type().is_file(),
+            // An editor's lock may be a link that leads nowhere.
+            Err(error) => !error.path().is_some_and(is_litter),
+        },
+    )
 }
 
 fn cores() -> NonZero<usize> {

@@ -6,8 +6,9 @@ use std::thread::sleep;
 use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
-use walkdir::{DirEntry, WalkDir};
+use walkdir::DirEntry;
 
+use super::own_files;
 use crate::cargo::NotBuilt;
 use crate::process::{self, Interrupted};
 use crate::terminal::{NOTICE, show};
@@ -36,16 +37,11 @@ pub(super) fn repeat(places: &[PathBuf], work: impl Fn() -> Result<ExitCode>) ->
     Ok(ExitCode::from(130))
 }
 
-/// Each file's time and length. Editors' own files are left out.
+/// Each file's time and length.
 fn survey(places: &[PathBuf]) -> Vec<(PathBuf, SystemTime, u64)> {
-    let counts = |entry: &DirEntry| {
-        let name = entry.file_name().to_string_lossy();
-        entry.depth() == 0 || !(name.starts_with(['.', '#']) || name.ends_with('~'))
-    };
-    let walk = |place| WalkDir::new(place).sort_by_file_name().into_iter().filter_entry(counts);
     let describe = |entry: DirEntry| {
-        let file = entry.path().metadata().ok().filter(|found| found.is_file())?;
+        let file = entry.metadata().ok()?;
         Some((entry.into_path(), file.modified().ok()?, file.len()))
     };
-    places.iter().flat_map(walk).flatten().filter_map(describe).collect()
+    places.iter().flat_map(|place| own_files(place)).flatten().filter_map(describe).collect()
 }

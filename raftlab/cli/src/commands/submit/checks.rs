@@ -8,9 +8,9 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use labtrace::normalise;
 use serde::Deserialize;
-use walkdir::WalkDir;
 
 use crate::cargo::{self, Artifact};
+use crate::commands::own_files;
 use crate::marking::{self, Files, RUSTC_FLAGS, SOLUTIONS_MAY_USE, joined};
 
 pub(super) struct Checker<'a> {
@@ -35,15 +35,13 @@ struct Dependency {
 /// What is handed in of the crate `name`: its manifest and its `src`.
 pub(super) fn files_of(root: &Path, name: &str) -> Result<Files> {
     let mut files = Files::new();
-    let walk = |part| WalkDir::new(root.join(name).join(part)).follow_links(true);
+    let walk = |part| own_files(&root.join(name).join(part));
     for entry in ["Cargo.toml", "src"].into_iter().flat_map(walk) {
         let entry = entry?;
-        if entry.file_type().is_file() {
-            let path = entry.path().strip_prefix(root)?.to_string_lossy().replace('\\', "/");
-            let bytes = fs::read(entry.path()).with_context(|| format!("cannot read {path}"))?;
-            let bytes = if path.ends_with(".rs") { normalise(&bytes) } else { bytes };
-            files.insert(path, bytes);
-        }
+        let path = entry.path().strip_prefix(root)?.to_string_lossy().replace('\\', "/");
+        let bytes = fs::read(entry.path()).with_context(|| format!("cannot read {path}"))?;
+        let bytes = if path.ends_with(".rs") { normalise(&bytes) } else { bytes };
+        files.insert(path, bytes);
     }
     Ok(files)
 }
