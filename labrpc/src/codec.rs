@@ -3,8 +3,8 @@
 //! The format is bincode 2's standard one: little-endian, with integers of variable length. Put
 //! payloads in [`Bytes`] rather than `Vec<u8>`, which serde walks one byte at a time.
 
-mod appender;
 mod buffers;
+mod encoder;
 
 use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};
 use bincode::error::DecodeError;
@@ -12,10 +12,10 @@ use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use self::appender::Appender;
 use self::buffers::Scratch;
 #[doc(hidden)]
 pub use self::buffers::shared_copy;
+use self::encoder::Encoder;
 
 /// The most memory that a decoded value may claim, so that a damaged length cannot exhaust it.
 pub const DECODE_LIMIT: usize = 1 << 30;
@@ -54,7 +54,7 @@ fn encode_with<T: Serialize + ?Sized>(value: &T, copy: fn(&[u8]) -> Bytes) -> By
 #[track_caller]
 #[inline(never)] // So that a solution links to the instances that labapi has optimised.
 pub fn encode_into<T: Serialize + ?Sized>(buffer: &mut Vec<u8>, value: &T) {
-    if let Err(error) = bincode::serde::encode_into_writer(value, Appender(buffer), FORMAT) {
+    if let Err(error) = value.serialize(Encoder(buffer)) {
         panic!("cannot encode a `{}`: {error}", std::any::type_name::<T>());
     }
 }

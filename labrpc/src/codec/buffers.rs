@@ -4,6 +4,7 @@
 //! by side, and the nodes' logs share one copy of each command.
 
 use std::cell::{Cell, RefCell};
+use std::mem;
 
 use bytes::{Bytes, BytesMut};
 use labrt::Backend;
@@ -20,7 +21,7 @@ thread_local! {
     static POOL: RefCell<Pool> = RefCell::default();
 }
 
-/// A buffer to encode into. Copying a value out costs less than growing a new buffer to its size.
+/// A buffer to encode into, which is likely to have room: growing one costs more than filling it.
 pub(super) struct Scratch(pub Vec<u8>);
 
 impl Scratch {
@@ -30,10 +31,15 @@ impl Scratch {
     }
 
     pub fn finish(mut self, copy: fn(&[u8]) -> Bytes) -> Bytes {
-        if self.0.capacity() > MAX_SCRATCH {
+        let (size, room) = (self.0.len(), self.0.capacity());
+        if room > MAX_SCRATCH {
             return self.0.into();
         }
-        let bytes = copy(&self.0);
+        // A large value, such as a whole log, takes the buffer with it. The next will be much alike.
+        let bytes = match size > SLAB_SIZE && size > room / 2 {
+            true => mem::replace(&mut self.0, Vec::with_capacity(size + size / 2)).into(),
+            false => copy(&self.0),
+        };
         self.0.clear();
         // This fails only as the thread ends.
         _ = SCRATCH.try_with(|scratch| scratch.set(self.0));
