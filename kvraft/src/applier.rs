@@ -26,8 +26,8 @@ pub struct Applier {
     waiters: Arc<Waiters>,
     persister: Persister,
     max_raft_state: Option<usize>,
-    /// The term of the last entry applied since the server started.
-    term: Term,
+    /// The last entry applied. Its term is 0 until one is applied after the start.
+    last: Slot,
     /// About how many bytes of Raft's state a snapshot would free.
     compactable: usize,
 }
@@ -42,8 +42,9 @@ impl Applier {
     ) -> Result<Self, snapshot::Error> {
         let saved = persister.read_snapshot();
         let store = if saved.is_empty() { Store::default() } else { snapshot::decode(&saved)? };
+        let last = Slot { index: store.applied(), term: Term(0) };
         let shared = Arc::new(SharedStore::new(store));
-        Ok(Self { shared, raft, waiters, persister, max_raft_state, term: Term(0), compactable: 0 })
+        Ok(Self { shared, raft, waiters, persister, max_raft_state, last, compactable: 0 })
     }
 
     /// Applies what Raft sends, until the server is killed or Raft hangs up.
@@ -72,23 +73,25 @@ impl Applier {
 
     fn apply(&mut self, message: Apply) {
         let Slot { index, term } = message.slot();
-        let is_news = index > self.shared.store.lock().applied();
+        let is_news = index > self.last.index;
         match message {
             Apply::Snapshot { data, .. } if is_news => self.install_snapshot(index, term, &data),
             Apply::Command { command, .. } if is_news => {
                 self.execute(index, &command);
+                self.last.index = index;
                 self.compactable += ENTRY_OVERHEAD + command.len();
             }
             Apply::Noop { .. } if is_news => {
                 self.shared.store.lock().advance(index);
+                self.last.index = index;
                 self.compactable += ENTRY_OVERHEAD;
             }
             _ if is_news => panic!("Raft sent an unknown kind of message for index {index}"),
             // Some Rafts begin by repeating the snapshot that the store was restored from.
             _ => return,
         }
-        if term > self.term {
-            self.term = term;
+        if term > self.last.term {
+            self.last.term = term;
             self.waiters.release_before(term);
         }
     }
@@ -124,6 +127,7 @@ impl Applier {
 
         if self.raft.cond_install_snapshot(index, term, data) {
             *self.shared.store.lock() = store;
+            self.last.index = index;
             self.compactable = 0;
             // Their commands may lie within the snapshot, and then will never be applied here.
             self.waiters.release_all();

@@ -24,7 +24,6 @@ use labapi::{
 };
 use labrpc::{Client, Request, Server};
 use labrt::channel::{SendTimeoutError, Sender};
-use labrt::sync::atomic::{AtomicBool, Ordering};
 use labrt::sync::{Condvar, Mutex, MutexGuard};
 use labrt::time::Duration;
 use labrt::{rand, thread};
@@ -47,8 +46,6 @@ struct Shared {
     core: Mutex<Core>,
     outlet: Mutex<Outlet>,
     peers: Vec<Client>,
-    /// Set with `core` locked, so that no thread can check it and then sleep through the wake-up.
-    killed: AtomicBool,
     wake_timer: Condvar,
     wake_sender: Condvar,
     wake_applier: Condvar,
@@ -87,7 +84,6 @@ impl Peer {
             core: Mutex::new(Core::new(id, size, rand::random(), saved).with_options(options)),
             outlet: Mutex::new(Outlet { storage, messages: Vec::new() }),
             peers,
-            killed: AtomicBool::new(false),
             wake_timer: Condvar::new(),
             wake_sender: Condvar::new(),
             wake_applier: Condvar::new(),
@@ -116,8 +112,7 @@ impl Raft for Peer {
     }
 
     fn state(&self) -> State {
-        let state = self.shared.core.lock().state();
-        State::new(state.term, state.is_leader && !self.shared.is_killed())
+        self.shared.core.lock().state()
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {
@@ -127,12 +122,8 @@ impl Raft for Peer {
 
     fn kill(&self) {
         let shared = &self.shared;
-        {
-            let _core = shared.core.lock();
-            if shared.killed.swap(true, Ordering::Relaxed) {
-                return;
-            }
-        }
+        // Under the lock, so that no thread can check for it and then sleep through the wake-up.
+        let Ok(()) = shared.lock_core().map(|mut core| core.kill()) else { return };
         shared.wake_timer.notify_one();
         shared.wake_sender.notify_one();
         shared.wake_applier.notify_one();
@@ -177,13 +168,9 @@ impl fmt::Debug for Peer {
 
 // Input to the core, and its output.
 impl Shared {
-    fn is_killed(&self) -> bool {
-        self.killed.load(Ordering::Relaxed)
-    }
-
     fn lock_core(&self) -> Result<MutexGuard<'_, Core>, Killed> {
         let core = self.core.lock();
-        if self.is_killed() { Err(Killed) } else { Ok(core) }
+        if core.is_killed() { Err(Killed) } else { Ok(core) }
     }
 
     /// Gives the core an input, and leaves what follows from it to the threads.
@@ -293,8 +280,8 @@ impl Shared {
 impl Shared {
     fn run_timer(&self) {
         let mut core = self.core.lock();
-        while !self.is_killed() {
-            if self.wake_timer.wait_for(&mut core, TICK).timed_out() && !self.is_killed() {
+        while !core.is_killed() {
+            if self.wake_timer.wait_for(&mut core, TICK).timed_out() && !core.is_killed() {
                 core.tick();
                 self.wake_threads(&mut core);
             }
@@ -322,7 +309,7 @@ impl Shared {
 
     /// Whether the service received `message`, before it went away or the peer was killed.
     fn deliver(&self, service: &Sender<Apply>, mut message: Apply) -> bool {
-        while !self.is_killed() {
+        while self.lock_core().is_ok() {
             match service.send_timeout(message, APPLY_PATIENCE) {
                 Ok(()) => return true,
                 Err(SendTimeoutError::Timeout(unsent)) => message = unsent,
@@ -338,7 +325,7 @@ impl Shared {
         is_ready: fn(&Core) -> bool,
     ) -> Result<MutexGuard<'_, Core>, Killed> {
         let mut core = self.core.lock();
-        while !self.is_killed() {
+        while !core.is_killed() {
             if is_ready(&core) {
                 return Ok(core);
             }

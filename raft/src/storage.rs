@@ -53,6 +53,7 @@ impl Storage {
         let (mut snapshot_crc, mut membership) = (None, None);
 
         for frame in format::read(&state)? {
+            let frame = frame?;
             usage.add(&frame.record, frame.size);
             match frame.record {
                 Record::Vote { term, voted_for } => saved.vote = Vote { term, voted_for },

@@ -36,7 +36,7 @@ impl Shared {
             if let Some(result) = core.finish_read(read) {
                 return result;
             }
-            if self.wake_readers.wait_until(&mut core, deadline).timed_out() || self.is_killed() {
+            if self.wake_readers.wait_until(&mut core, deadline).timed_out() || core.is_killed() {
                 return Err(Refusal::NotLeader);
             }
         }

@@ -76,6 +76,7 @@ pub struct Core {
     applied: Index,
     /// Kept outside the role, because stepping down must not restart it.
     election_timer: ElectionTimer,
+    is_killed: bool,
 
     // The rest is for `extensions`.
     options: Options,
@@ -124,6 +125,7 @@ impl Core {
             commit: restored,
             applied: restored,
             election_timer: ElectionTimer::new(seed),
+            is_killed: false,
             options: Options { pre_vote: false, check_quorum: false, founders },
             polls: 0,
             last_read_status: None,
@@ -132,7 +134,17 @@ impl Core {
 
     /// The current term, and whether this peer leads it.
     pub fn state(&self) -> State {
-        State::new(self.vote.term, matches!(self.role, Role::Leader(_)))
+        State::new(self.vote.term, matches!(self.role, Role::Leader(_)) && !self.is_killed)
+    }
+
+    /// Ends this peer's life. Whoever drives the core must give it no more input.
+    pub fn kill(&mut self) {
+        self.is_killed = true;
+    }
+
+    /// Whether [`kill`](Self::kill) was called.
+    pub fn is_killed(&self) -> bool {
+        self.is_killed
     }
 
     /// Lets one [`TICK`] pass.

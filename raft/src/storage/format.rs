@@ -75,29 +75,43 @@ pub fn write(journal: &mut Vec<u8>, record: &Record<'_>) -> usize {
     journal.len() - start
 }
 
-/// All the frames of `journal`. One that was never written has none.
-pub fn read(journal: &[u8]) -> Result<Vec<Frame>, OpenError> {
-    let mut rest = match journal.strip_prefix(MAGIC) {
-        Some([VERSION, frames @ ..]) => frames,
-        Some([version, ..]) => return Err(OpenError::UnknownVersion(*version)),
-        _ if journal.is_empty() => journal,
-        _ => return Err(OpenError::NotRaftState),
-    };
-    let mut frames = Vec::new();
-    while !rest.is_empty() {
-        let offset = journal.len() - rest.len();
-        let damaged = |fault| OpenError::Damaged { offset, fault };
+/// The frames of a journal, in order. After an error there are no more.
+pub struct Frames<'a> {
+    journal: &'a [u8],
+    offset: usize,
+}
 
-        let (crc, body) = split_frame(rest).ok_or(damaged("runs past the end"))?;
-        if crc32fast::hash(body) != crc {
-            return Err(damaged("fails its checksum"));
+/// The frames of `journal`. One that was never written has none.
+pub fn read(journal: &[u8]) -> Result<Frames<'_>, OpenError> {
+    match journal.strip_prefix(MAGIC) {
+        Some([VERSION, frames @ ..]) => {
+            Ok(Frames { journal, offset: journal.len() - frames.len() })
         }
-        let record = codec::decode(body).map_err(|_| damaged("is of no known kind"))?;
-        let size = FRAME_HEADER + body.len();
-        frames.push(Frame { record, offset, size });
-        rest = &rest[size..];
+        Some([version, ..]) => Err(OpenError::UnknownVersion(*version)),
+        _ if journal.is_empty() => Ok(Frames { journal, offset: 0 }),
+        _ => Err(OpenError::NotRaftState),
     }
-    Ok(frames)
+}
+
+impl Iterator for Frames<'_> {
+    type Item = Result<Frame, OpenError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let frame =
+            (self.offset < self.journal.len()).then(|| frame_at(self.journal, self.offset))?;
+        self.offset = frame.as_ref().map_or(self.journal.len(), |it| it.offset + it.size);
+        Some(frame)
+    }
+}
+
+fn frame_at(journal: &[u8], offset: usize) -> Result<Frame, OpenError> {
+    let damaged = |fault| OpenError::Damaged { offset, fault };
+    let (crc, body) = split_frame(&journal[offset..]).ok_or(damaged("runs past the end"))?;
+    if crc32fast::hash(body) != crc {
+        return Err(damaged("fails its checksum"));
+    }
+    let record = codec::decode(body).map_err(|_| damaged("is of no known kind"))?;
+    Ok(Frame { record, offset, size: FRAME_HEADER + body.len() })
 }
 
 /// The checksum and the record's bytes of the first frame, if it is whole.
