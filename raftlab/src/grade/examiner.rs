@@ -80,7 +80,8 @@ impl Examiner {
         advance: impl Fn(),
     ) -> Result<Marks> {
         let build = self.workshop.build(submission)?;
-        let unmarked = |item: &Item| Mark { item: item.clone(), finding: Finding::NotRun };
+        let unmarked =
+            |item: &Item| Mark { item: item.clone(), finding: Finding::NotRun, time: 0.0 };
         let mut tests: Vec<Mark> = self.items.iter().map(unmarked).collect();
         let ran = process::in_parallel(
             jobs,
@@ -102,7 +103,15 @@ impl Examiner {
         }
         let mut problems = build.problems;
         problems.dedup();
-        Ok(Marks { name: name.into(), has_secret_seeds: self.secret.is_some(), problems, tests })
+        Ok(Marks {
+            name: name.into(),
+            students: Vec::new(),
+            is_unread: false,
+            guesses: Vec::new(),
+            has_secret_seeds: self.secret.is_some(),
+            problems,
+            tests,
+        })
     }
 
     fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Finding> {

@@ -33,16 +33,48 @@ pub enum Visibility {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Marks {
     pub name: String,
+    /// Who handed it in, if it came from a course site.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub students: Vec<Student>,
+    /// Whether nothing in it could be read as a crate, so that its score says nothing of the work.
+    #[serde(default)]
+    pub is_unread: bool,
+    /// What the marker guessed, for the student and the staff to check.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub guesses: Vec<String>,
     pub has_secret_seeds: bool,
     /// Why the submission, or one crate of it, could not be tested. For the student to read.
     pub problems: Vec<String>,
     pub tests: Vec<Mark>,
 }
 
+/// A student or a group, as a course site's download names them.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Student {
+    pub site: Site,
+    /// Canvas gives only the letters of "family name, given name", in lower case.
+    pub name: String,
+    /// Canvas's user id, Moodle's number for the participant or group, or Gradescope's SID.
+    pub id: Option<String>,
+    pub email: Option<String>,
+    pub is_late: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Site {
+    Canvas,
+    Moodle,
+    Gradescope,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mark {
     pub item: Item,
     pub finding: Finding,
+    /// Seconds of its runs by their own clocks, which are the same on every machine.
+    #[serde(default)]
+    pub time: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,6 +86,8 @@ pub enum Finding {
     Lost { run: Box<Run>, output: String },
     /// One of [`Marks::problems`] kept it from running.
     NotRun,
+    /// The deadline for marking came first.
+    NotReached,
 }
 
 impl Mark {
@@ -75,6 +109,11 @@ impl Item {
 }
 
 impl Marks {
+    /// Whether the deadline left any test unrun.
+    pub fn is_cut_short(&self) -> bool {
+        self.tests.iter().any(|mark| matches!(mark.finding, Finding::NotReached))
+    }
+
     pub fn score(&self) -> f64 {
         total(self.tests.iter().map(Mark::score))
     }

@@ -23,6 +23,7 @@ pub fn feedback(marks: &Marks, mark: &Mark) -> String {
     let outcome = match &mark.finding {
         Finding::Passed => "Passed.".to_owned(),
         Finding::NotRun => "Not run, because of a problem with the submission.".to_owned(),
+        Finding::NotReached => "Not reached: the time for marking ran out first.".to_owned(),
         Finding::Lost { run, .. } if !item.shows_details() => rule_only(run),
         Finding::Lost { run, .. } if !marks.shows_seeds(item) => without_seed(item, run),
         Finding::Lost { run, output } => in_full(item, run, output),

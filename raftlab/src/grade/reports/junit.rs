@@ -31,6 +31,7 @@ fn test_case(marks: &Marks, mark: &Mark) -> String {
         Finding::Passed => return opening + "/>\n",
         Finding::Lost { .. } => ("failure", "failed", String::new()),
         Finding::NotRun => ("error", "not run", problems(marks)),
+        Finding::NotReached => ("error", "not reached", String::new()),
     };
     // Unlike Gradescope, this file cannot hold anything back until a date.
     let details = match mark.item.visibility {

@@ -24,6 +24,7 @@ fn loss(mark: &Mark) -> String {
     match finding {
         Finding::Passed => String::new(),
         Finding::NotRun => format!("{heading}, not run"),
+        Finding::NotReached => format!("{heading}, not reached before the deadline"),
         Finding::Lost { run, output } => paragraphs([
             format!("{heading}, on seed {}\n{}", run.seed, item.test.purpose),
             run.to_string(),
