@@ -1,6 +1,6 @@
 # Marks a class on four machines. Put it in .github/workflows/ of a private staff repository with:
 #   raftlab/       a copy of this project
-#   submissions/   a folder or an archive for each student
+#   submissions/   a course site's download, or a folder or an archive for each student
 #   hidden/ and rubric.toml
 # and set the secret COURSE_SEED to a number. The artifacts hold the course's secrets too.
 name: grade
@@ -36,15 +36,14 @@ jobs:
           # shellcheck disable=SC2086 # COURSE holds several arguments.
           raftlab grade submissions/* --out marks $COURSE --sandbox always \
             --shard ${{ matrix.shard }}/${{ strategy.job-total }}
-      # Each shard has a grades.csv of its own, which the last job writes again.
+      # An artifact would lose the run bit of the staff's replay programs, and a tar keeps it.
+      - run: tar -czf shard-${{ matrix.shard }}.tar.gz marks
+        if: ${{ !cancelled() }}
       - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
           name: shard-${{ matrix.shard }}
-          path: |
-            marks
-            !marks/grades.csv
-          include-hidden-files: true
+          path: shard-${{ matrix.shard }}.tar.gz
 
   merge:
     needs: shard
@@ -60,12 +59,13 @@ jobs:
         with:
           pattern: shard-*
           merge-multiple: true
-          path: marks
+          path: shards
       - run: |
+          find . -path './shards/*.tar.gz' -exec tar -xzf {} ';'
           # shellcheck disable=SC2086 # COURSE holds several arguments.
           raftlab grade submissions/* --out marks $COURSE --sandbox always
+          tar -czf marks.tar.gz marks
       - uses: actions/upload-artifact@v7
         with:
           name: marks
-          path: marks
-          include-hidden-files: true
+          path: marks.tar.gz

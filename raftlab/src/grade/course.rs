@@ -1,6 +1,7 @@
 //! What a course chooses: the lab, the rubric, and its secrets.
 
 use std::fs;
+use std::num::NonZero;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -10,7 +11,8 @@ use walkdir::{DirEntry, WalkDir};
 use super::examiner::Examiner;
 use super::rubric::Rubric;
 use super::sandbox::Sandbox;
-use super::{submission, workshop};
+use super::submission::{self, Source};
+use super::workshop;
 use crate::handout::{Files, Lab};
 
 #[derive(Debug, clap::Args)]
@@ -39,7 +41,7 @@ fn lab(text: &str) -> Result<Lab, String> {
 impl Course {
     /// Builds the hidden tests, and checks the rubric against all tests.
     pub fn check(&self) -> Result<()> {
-        Examiner::new(self, Sandbox::NONE).map(drop)
+        Examiner::new(self, Sandbox::NONE, NonZero::<usize>::MIN).map(drop)
     }
 
     pub fn rubric_text(&self) -> Result<String> {
@@ -73,8 +75,12 @@ impl Course {
     pub fn reference_files(&self) -> Result<Option<Files>> {
         let Some(path) = &self.reference_raft else { return Ok(None) };
         ensure!(self.lab == Some(Lab::Kv), "--reference-raft needs --lab 3");
-        let found = submission::read(path, &["raft"], SOLUTIONS_MAY_USE)?.remove("raft");
-        let files = found.transpose().map_err(|why| anyhow!("{}: {why}", path.display()))?;
+        let found = submission::read(&Source::Whole(path.clone()), &["raft"], SOLUTIONS_MAY_USE)?;
+        ensure!(found.guesses.is_empty(), "{} holds more than one crate", path.display());
+        let files = { found.crates }
+            .remove("raft")
+            .transpose()
+            .map_err(|why| anyhow!("{}: {why}", path.display()))?;
         Ok(files)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::num::NonZero;
-use std::path::Path;
+use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use labcli::marking::SOLUTIONS_MAY_USE;
@@ -12,16 +12,18 @@ use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
 use labtrace::{Task, TestInfo};
 
+use super::class::Entrant;
 use super::compiler::Compiler;
+use super::container::Room;
 use super::framework::Framework;
 use super::marks::{Finding, Item, Mark, Marks};
 use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::store::Draft;
-use super::submission::{self, Submission};
+use super::submission::{self, Reading, Source, Submission};
 use super::workshop::{self, Build, Workshop};
 use super::{Course, fingerprint};
-use crate::handout::{self, Files, Lab};
+use crate::handout::{Files, Lab};
 
 /// Keeps a page to a few megabytes, as a class may have thousands. A replay has all the events.
 const TIMELINE_EVENTS: usize = 20_000;
@@ -31,13 +33,14 @@ pub struct Examiner {
     items: Vec<Item>,
     /// The crates that a student must hand in.
     crates: Vec<&'static str>,
+    jobs: NonZero<usize>,
     limits: Limits,
     secret: Option<u64>,
     settings: String,
 }
 
 impl Examiner {
-    pub fn new(course: &Course, sandbox: Sandbox) -> Result<Self> {
+    pub fn new(course: &Course, sandbox: Sandbox, jobs: NonZero<usize>) -> Result<Self> {
         let rubric = Rubric::load(course.rubric.as_deref())?;
         let (hidden, reference) = (course.hidden_files()?, course.reference_files()?);
         let compiler = Compiler { framework: Framework::prepare()?, sandbox };
@@ -51,7 +54,8 @@ impl Examiner {
         let (limits, secret) = (rubric.limits(), course.seed);
         let code = (&workshop.compiler.framework.fingerprint, hidden, reference);
         let settings = fingerprint::of(&(code, &items, limits.cpu, limits.memory, secret));
-        Ok(Self { workshop, items, crates, limits, secret, settings })
+        let limits = Limits { memory: Room::here().share(jobs, limits.memory), ..limits };
+        Ok(Self { workshop, items, crates, jobs, limits, secret, settings })
     }
 
     /// A fingerprint of all that a mark depends on, besides the submission.
@@ -59,73 +63,83 @@ impl Examiner {
         &self.settings
     }
 
-    pub fn test_count(&self) -> u64 {
-        self.items.len() as u64
-    }
-
-    pub fn read(&self, path: &Path) -> Submission {
-        submission::read(path, &self.crates, SOLUTIONS_MAY_USE).unwrap_or_else(|error| {
+    pub fn read(&self, source: &Source) -> Reading {
+        submission::read(source, &self.crates, SOLUTIONS_MAY_USE).unwrap_or_else(|error| {
             let why = format!("The grader could not read the submission: {error:#}");
-            self.crates.iter().map(|&name| (name.into(), Err(why.clone()))).collect()
+            Reading::failed(&self.crates, &why)
         })
     }
 
-    /// Calls `advance` after each test, and leaves timelines in `draft`.
+    /// The marks of a submission before any test has run.
+    pub fn blank_marks(&self, entrant: &Entrant, reading: &Reading) -> Marks {
+        let blank =
+            |item: &Item| Mark { item: item.clone(), finding: Finding::NotReached, time: 0.0 };
+        let lacks = |name: &str| reading.unread.contains(name);
+        Marks {
+            name: entrant.name.clone(),
+            students: entrant.students.clone(),
+            is_unread: lacks("raft") || lacks("kvraft") && self.items.iter().all(needs_kv),
+            guesses: [&entrant.guesses[..], &reading.guesses].concat(),
+            has_secret_seeds: self.secret.is_some(),
+            problems: Vec::new(),
+            tests: self.items.iter().map(blank).collect(),
+        }
+    }
+
+    /// Fills `marks` in, calls `advance` after each test, and leaves timelines in `draft`.
     pub fn examine(
         &self,
-        name: &str,
+        mut marks: Marks,
         submission: &Submission,
         draft: &Draft,
-        jobs: NonZero<usize>,
-        advance: impl Fn(),
+        deadline: Option<Instant>,
+        mut advance: impl FnMut(&Marks),
     ) -> Result<Marks> {
-        let build = self.workshop.build(submission)?;
-        let unmarked =
-            |item: &Item| Mark { item: item.clone(), finding: Finding::NotRun, time: 0.0 };
-        let mut tests: Vec<Mark> = self.items.iter().map(unmarked).collect();
-        let ran = process::in_parallel(
-            jobs,
-            // The later parts take longest, and should not be left for last.
-            self.items.iter().enumerate().rev(),
-            || |(at, item)| Ok((at, self.run(item, &build, draft)?)),
-            |(at, finding): (usize, Finding)| {
-                tests[at].finding = finding;
-                advance();
-            },
-        );
+        let mut order: Vec<_> = self.items.iter().enumerate().collect();
+        // The later parts take longest, so they come first unless some tests may be left out.
+        if deadline.is_none() {
+            order.reverse();
+        }
+        let mut build = Build::default();
+        let ran = process::until(deadline, || {
+            build = self.workshop.build(submission)?;
+            marks.problems.clone_from(&build.problems);
+            marks.problems.dedup();
+            process::in_parallel(
+                self.jobs,
+                order.into_iter(),
+                || |(at, item)| Ok((at, self.run(item, &build, draft)?)),
+                |(at, mark): (usize, Mark)| {
+                    marks.tests[at] = mark;
+                    advance(&marks);
+                },
+            )
+        });
         self.workshop.compiler.sandbox.end_strays();
-        ran?;
+        ran.or_else(|error| if error.is::<Interrupted>() { Ok(()) } else { Err(error) })?;
         ensure!(!process::is_interrupted(), Interrupted);
 
-        let has_lost = tests.iter().any(|mark| matches!(mark.finding, Finding::Lost { .. }));
+        let has_lost = marks.tests.iter().any(|mark| matches!(mark.finding, Finding::Lost { .. }));
         if let Some(program) = build.whole.as_ref().filter(|_| has_lost) {
             fs::copy(program, draft.program())?;
         }
-        let mut problems = build.problems;
-        problems.dedup();
-        Ok(Marks {
-            name: name.into(),
-            students: Vec::new(),
-            is_unread: false,
-            guesses: Vec::new(),
-            has_secret_seeds: self.secret.is_some(),
-            problems,
-            tests,
-        })
+        Ok(marks)
     }
 
-    fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Finding> {
+    fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Mark> {
+        let mark = |finding, time| Ok(Mark { item: item.clone(), finding, time });
         let program = if item.is_hidden { &build.whole } else { &build.public };
         let Some(program) = program.as_ref().filter(|_| build.has_kv || !needs_kv(item)) else {
-            return Ok(Finding::NotRun);
+            return mark(Finding::NotRun, 0.0);
         };
         let program = Program { limits: self.limits, ..self.workshop.confine(program) };
-        let (mut runner, test) = (Runner::new(&program, 1), &item.test.name);
+        let (mut runner, test, mut time) = (Runner::new(&program, 1), &item.test.name, 0.0);
         for nth in 0..item.seeds {
             let secret_seed = |secret| fingerprint::secret_seed(secret, test, nth);
             let seed = self.secret.map_or(u64::from(nth) + 1, secret_seed);
             let job = Job::new(test, seed);
             let mut outcome = runner.run(job)?;
+            time += outcome.run.time;
             if outcome.run.failure().is_some() {
                 // An endless loop would take as long again.
                 if !outcome.is_spent {
@@ -134,10 +148,13 @@ impl Examiner {
                 self.draw(item, &outcome, draft)?;
             }
             if !outcome.run.passed() {
-                return Ok(Finding::Lost { run: outcome.run.into(), output: outcome.output });
+                return mark(
+                    Finding::Lost { run: outcome.run.into(), output: outcome.output },
+                    time,
+                );
             }
         }
-        Ok(Finding::Passed)
+        mark(Finding::Passed, time)
     }
 
     /// The student gets what the rubric allows. If that is less than all, staff get the whole.
@@ -165,8 +182,7 @@ fn list_tests(
     hidden: &Files,
     course: &Course,
 ) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
-    let in_src = |(path, bytes): (String, _)| Some((path.strip_prefix("raft/src/")?.into(), bytes));
-    let skeleton: Files = handout::files(Lab::Raft)?.into_iter().filter_map(in_src).collect();
+    let skeleton = submission::skeleton("raft")?;
     let build = workshop.build(&Submission::from([("raft".into(), Ok(skeleton))]))?;
     let (public, whole) = build.public.zip(build.whole).with_context(|| {
         format!("cannot build a test program; try `--sandbox never`. {}", build.problems.concat())

@@ -60,7 +60,7 @@ pub struct Student {
     pub is_late: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Site {
     Canvas,
@@ -90,6 +90,13 @@ pub enum Finding {
     NotReached,
 }
 
+impl Student {
+    /// The same for all that one student hands in. On Gradescope only the email need be unique.
+    pub fn key(&self) -> (Site, String) {
+        (self.site, self.email.as_ref().or(self.id.as_ref()).unwrap_or(&self.name).clone())
+    }
+}
+
 impl Mark {
     pub fn score(&self) -> f64 {
         if matches!(self.finding, Finding::Passed) { self.item.points } else { 0.0 }
@@ -109,6 +116,10 @@ impl Item {
 }
 
 impl Marks {
+    pub fn first_problem(&self) -> Option<&str> {
+        self.problems.first()?.lines().next()
+    }
+
     /// Whether the deadline left any test unrun.
     pub fn is_cut_short(&self) -> bool {
         self.tests.iter().any(|mark| matches!(mark.finding, Finding::NotReached))

@@ -1,10 +1,12 @@
 //! `raftlab grade`: marks for a class.
 //!
-//! A [`submission`] is read into memory, built by the [`workshop`] against a [`framework`] that is
-//! compiled once, and run by the [`examiner`] as the [`rubric`] says. The [`store`] keeps the
-//! [`marks`], and the [`reports`] made from them.
+//! The [`class`] is found in what the staff hold. Each [`submission`] is read into memory, built by
+//! the [`workshop`] against a [`framework`] that is compiled once, and run by the [`examiner`] as
+//! the [`rubric`] says. The [`store`] keeps the [`marks`], and the [`reports`] made from them.
 
+mod class;
 mod compiler;
+mod container;
 mod course;
 mod examiner;
 mod fingerprint;
@@ -17,18 +19,21 @@ mod store;
 mod submission;
 mod workshop;
 
-use std::collections::BTreeMap;
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 use labcli::process::{self, Interrupted};
 use labcli::terminal::{NOTICE, counted, harmless, progress_bar, show};
-use labcli::values::Shard;
+use labcli::values::{self, Shard};
 
+use self::class::{Class, Entrant};
+use self::container::Room;
 pub use self::course::Course;
 use self::examiner::Examiner;
+use self::marks::Marks;
 use self::sandbox::{Sandbox, Wish};
 use self::store::Store;
 
@@ -36,7 +41,7 @@ const EXAMPLES: &str = "\
 Run the same command again to resume: it marks only what is new or changed.
 
 Examples:
-  raftlab grade submissions/* --out marks --lab 2
+  raftlab grade submissions.zip --out marks --lab 2 --gradebook exported.csv
   raftlab grade submissions/* --out marks --rubric rubric.toml --hidden hidden --seed 8151623426
   raftlab grade submissions/* --out marks --lab 3 --reference-raft raftlab/raft";
 
@@ -44,9 +49,13 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Command {
-    /// A folder, .zip or .tar.gz for each student
+    /// A download from Canvas, Moodle or Gradescope; a folder of git clones; or a folder, .zip or
+    /// .tar.gz for each student
     #[arg(value_name = "SUBMISSION", required = true)]
     submissions: Vec<PathBuf>,
+    /// Take each SUBMISSION for one student's, even if it looks like a download
+    #[arg(long)]
+    as_is: bool,
     /// Where the results go: a new or empty folder, or one from an earlier run
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -55,9 +64,12 @@ pub struct Command {
     /// Mark every Nth submission in order of name, starting with the Ith
     #[arg(long, value_name = "I/N", default_value = "1/1")]
     shard: Shard,
-    /// How many tests to run at once [default: one for each core]
+    /// How many tests to run at once [default: one for each core, as far as memory allows]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZero<usize>>,
+    /// Stop marking a submission after this long, such as 9m. The tests not reached earn nothing
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    deadline: Option<Duration>,
     /// Whether to build and run submissions inside bubblewrap
     #[arg(long, value_enum, value_name = "WHEN", default_value = "auto")]
     sandbox: Wish,
@@ -66,20 +78,35 @@ pub struct Command {
 impl Command {
     /// Marks the class. Low marks are no failure of the command.
     pub fn run(self) -> Result<ExitCode> {
-        let class: Vec<_> = self.shard.of(by_name(&self.submissions)?.into_iter()).collect();
+        // The first submission's time includes all that comes before it.
+        let mut began = Instant::now();
+        let find = if self.as_is { Class::as_is } else { Class::find };
+        let Class { entrants, notes } = find(&self.submissions)?;
+        let entrants: Vec<_> = self.shard.of(entrants.into_iter()).collect();
         Store::check(&self.out)?;
-        let examiner = Examiner::new(&self.course, Sandbox::choose(self.sandbox)?)?;
-        let store = Store::open(&self.out, examiner.settings())?;
-        let jobs = self.jobs.map_or_else(std::thread::available_parallelism, Ok)?;
+        notes.iter().for_each(|note| show(harmless(note)));
+        let cores = std::thread::available_parallelism()?;
+        let jobs = self.jobs.unwrap_or_else(|| Room::here().jobs(cores));
+        let examiner = Examiner::new(&self.course, Sandbox::choose(self.sandbox)?, jobs)?;
+        let mut store = Store::open(&self.out, examiner.settings())?;
 
         process::catch_interrupts()?;
-        let marking = class.iter().enumerate().try_for_each(|(done, (name, path))| {
-            let verdict = mark(&examiner, &store, (name, path), jobs)?;
-            show(format_args!("[{}/{}] {name}: {}", done + 1, class.len(), harmless(&verdict)));
+        let mut doubts = Doubts::default();
+        let marking = entrants.iter().enumerate().try_for_each(|(done, entrant)| {
+            let deadline = self.deadline.and_then(|time| began.checked_add(time));
+            let (marks, remark) = mark(&examiner, &mut store, entrant, deadline)?;
+            let line = format!("{}: {}", marks.name, verdict(&marks, remark));
+            show(format_args!("[{}/{}] {}", done + 1, entrants.len(), harmless(&line)));
+            doubts.note(&marks);
+            began = Instant::now();
             anyhow::Ok(())
         });
+        for name in store.remove_replaced()? {
+            show(format_args!("Removed {}, which a resubmission replaces.", harmless(&name)));
+        }
         let (table, rows) = store.write_grades()?;
         show(format_args!("Wrote {}, with {}.", table.display(), counted(rows, "submission")));
+        doubts.show();
         match marking {
             Err(error) if error.is::<Interrupted>() => {
                 show(format_args!("{NOTICE}Interrupted.{NOTICE:#} Run this again to resume."));
@@ -90,46 +117,69 @@ impl Command {
     }
 }
 
-/// Marks one submission unless that is done, and says how it went.
+/// Marks one submission, or else says that this was done before.
 fn mark(
     examiner: &Examiner,
-    store: &Store,
-    (name, path): (&str, &Path),
-    jobs: NonZero<usize>,
-) -> Result<String> {
-    let submission = examiner.read(path);
-    let print = fingerprint::of(&submission);
-    let (marks, remark) = match store.finished(name, &print)? {
-        Some(marks) => (marks, " (already marked)"),
-        None => {
-            let (draft, bar) = (store.draft(name)?, progress_bar(examiner.test_count()));
-            bar.set_message(name.to_owned());
-            let marks = examiner.examine(name, &submission, &draft, jobs, || bar.inc(1));
-            bar.finish_and_clear();
-            let marks = marks?;
-            store.keep(draft, &print, &marks)?;
-            (marks, "")
+    store: &mut Store,
+    entrant: &Entrant,
+    deadline: Option<Instant>,
+) -> Result<(Marks, &'static str)> {
+    let reading = examiner.read(&entrant.source);
+    let print = fingerprint::of(&reading.crates);
+    let blank = examiner.blank_marks(entrant, &reading);
+    if let Some(Marks { problems, tests, .. }) = store.finished(&entrant.name, &print)? {
+        // The same work may have come again, and late.
+        let marks = Marks { problems, tests, ..blank };
+        store.record(&print, &marks)?;
+        return Ok((marks, " (already marked)"));
+    }
+    let (draft, bar) = (store.draft(&entrant.name)?, progress_bar(blank.tests.len() as u64));
+    bar.set_message(entrant.name.clone());
+    let marks = examiner.examine(blank, &reading.crates, &draft, deadline, |so_far| {
+        bar.inc(1);
+        if deadline.is_some() {
+            draft.show_results(so_far);
         }
-    };
-    let problem = marks.problems.first().and_then(|problem| problem.lines().next());
-    let problem = problem.map(|line| format!(". {line}")).unwrap_or_default();
-    Ok(format!("{} of {}{remark}{problem}", marks.score(), marks.max_score()))
+    });
+    bar.finish_and_clear();
+    let marks = marks?;
+    store.keep(draft, &print, &marks)?;
+    Ok((marks, ""))
 }
 
-/// The submissions by the names of their results. No student may overwrite another's.
-fn by_name(paths: &[PathBuf]) -> Result<BTreeMap<String, &Path>> {
-    let mut taken: BTreeMap<String, (String, &Path)> = BTreeMap::new();
-    for path in paths {
-        let real =
-            path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
-        let name = Store::free_name(submission::name_of(path));
-        // Some file systems ignore case.
-        if let Some((_, other)) = taken.insert(name.to_lowercase(), (name.clone(), path))
-            && other.canonicalize()? != real
-        {
-            let (one, other) = (other.display(), path.display());
-            bail!("{one} and {other} would both be marked as `{name}`; name each for its student");
+fn verdict(marks: &Marks, remark: &str) -> String {
+    let score = match marks.is_unread {
+        true => "could not be read".into(),
+        false => format!("{} of {}", marks.score(), marks.max_score()),
+    };
+    let problem = marks.first_problem().map(|line| format!(". {line}")).unwrap_or_default();
+    format!("{score}{remark}{problem}")
+}
+
+/// The submissions that the staff should look at before they give the marks out.
+#[derive(Default)]
+struct Doubts {
+    guessed: Vec<String>,
+    cut_short: Vec<String>,
+    unread: Vec<String>,
+}
+
+impl Doubts {
+    fn note(&mut self, marks: &Marks) {
+        let line = |text: &str| format!("  {}: {text}", marks.name);
+        self.guessed.extend(marks.guesses.iter().map(|guess| line(guess)));
+        self.cut_short.extend(reports::not_reached(marks.tests.iter()).as_deref().map(line));
+        self.unread.extend(marks.first_problem().filter(|_| marks.is_unread).map(line));
+    }
+
+    fn show(&self) {
+        let lists = [
+            ("Marked on a guess", &self.guessed),
+            ("Cut short by the deadline", &self.cut_short),
+            ("Could not be read, and so not marked", &self.unread),
+        ];
+        for (heading, lines) in lists.into_iter().filter(|(_, lines)| !lines.is_empty()) {
+            show(format_args!("\n{NOTICE}{heading}:{NOTICE:#}\n{}", harmless(&lines.join("\n"))));
         }
     }
-    Ok(taken.into_values().collect())
 }

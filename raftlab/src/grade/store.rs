@@ -3,6 +3,7 @@
 //! `NAME/` holds only what that student may see, and `_staff/NAME/` the rest. A submission is
 //! finished once its `marks.json` is there, which is written last.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -11,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
-use super::marks::Marks;
+use super::marks::{Marks, Site, Student};
 use super::reports::{self, Row};
 
 const STAFF: &str = "_staff";
@@ -22,6 +23,8 @@ const VERSION: u32 = 1;
 pub struct Store {
     out: PathBuf,
     settings: String,
+    /// The submissions of this run, and their students.
+    fresh: BTreeMap<String, Vec<Student>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -36,6 +39,12 @@ struct Record {
 pub struct Draft(PathBuf);
 
 impl Draft {
+    /// Keeps a `results.json` of the marks so far, for whoever may have to stop this process.
+    pub fn show_results(&self, so_far: &Marks) {
+        // If the disk is at fault, keeping the final marks will say so.
+        let _ = replace(&self.0.join("results.json"), &reports::results_json(so_far));
+    }
+
     pub fn student_timeline(&self, test: &str) -> PathBuf {
         self.0.join(format!("student/timelines/{test}.html"))
     }
@@ -74,7 +83,7 @@ impl Store {
 
     pub fn open(out: &Path, settings: &str) -> Result<Store> {
         fs::create_dir_all(out.join(STAFF)).with_context(|| format!("cannot create {out:?}"))?;
-        Ok(Store { out: out.into(), settings: settings.into() })
+        Ok(Store { out: out.into(), settings: settings.into(), fresh: BTreeMap::new() })
     }
 
     /// The marks of this very submission under these very settings, if it has them.
@@ -82,9 +91,7 @@ impl Store {
         let record = read_record(&self.staff_folder(name))?;
         let record =
             record.filter(|it| it.settings == self.settings && it.submission == submission);
-        let marks = record.map(|record| record.marks);
-        marks.iter().try_for_each(|marks| self.write_reports(marks))?;
-        Ok(marks)
+        Ok(record.map(|record| record.marks).filter(|marks| !marks.is_cut_short()))
     }
 
     pub fn draft(&self, name: &str) -> Result<Draft> {
@@ -94,10 +101,10 @@ impl Store {
         Ok(Draft(folder))
     }
 
-    pub fn keep(&self, draft: Draft, submission: &str, marks: &Marks) -> Result<()> {
+    pub fn keep(&mut self, draft: Draft, submission: &str, marks: &Marks) -> Result<()> {
         let (student, staff) = (self.out.join(&marks.name), self.staff_folder(&marks.name));
         remove(&staff.join(RECORD))?;
-        self.write_reports(marks)?;
+        fs::create_dir_all(&student).with_context(|| format!("cannot create {student:?}"))?;
         let moves = [
             ("student/timelines", student.join("timelines")),
             ("timelines", staff.join("timelines")),
@@ -109,16 +116,42 @@ impl Store {
                 fs::rename(draft.0.join(new), place)?;
             }
         }
+        self.record(submission, marks)
+    }
+
+    pub fn record(&mut self, submission: &str, marks: &Marks) -> Result<()> {
+        self.write_reports(marks)?;
+        self.fresh.insert(marks.name.clone(), marks.students.clone());
         let (settings, submission) = (self.settings.clone(), submission.into());
         let record = Record { version: VERSION, settings, submission, marks: marks.clone() };
-        replace(&staff.join(RECORD), &serde_json::to_string(&record)?)
+        replace(&self.staff_folder(&marks.name).join(RECORD), &serde_json::to_string(&record)?)
+    }
+
+    /// Removes earlier submissions of the students whose new ones this run has marked.
+    pub fn remove_replaced(&self) -> Result<Vec<String>> {
+        let marked: BTreeSet<(Site, String)> =
+            self.fresh.values().flatten().map(Student::key).collect();
+        let mut replaced = Vec::new();
+        for (name, folder) in self.staff_folders()? {
+            if !marked.is_empty()
+                && !self.fresh.contains_key(&name)
+                && let Some(Record { marks: Marks { students, .. }, .. }) = read_record(&folder)?
+                && !students.is_empty()
+                && students.iter().all(|student| marked.contains(&student.key()))
+            {
+                remove(&self.out.join(&name))?;
+                remove(&folder)?;
+                replaced.push(name);
+            }
+        }
+        Ok(replaced)
     }
 
     /// Lists every finished submission in the folder, from whichever run or shard.
     pub fn write_grades(&self) -> Result<(PathBuf, u64)> {
         let mut rows = Vec::new();
-        for entry in fs::read_dir(self.out.join(STAFF))? {
-            if let Some(Record { settings, marks, .. }) = read_record(&entry?.path())? {
+        for folder in self.staff_folders()?.values() {
+            if let Some(Record { settings, marks, .. }) = read_record(folder)? {
                 let mut row = Row::of(&marks);
                 row.is_outdated = settings != self.settings;
                 rows.push(row);
@@ -135,6 +168,12 @@ impl Store {
         replace(&student.join("results.json"), &reports::results_json(marks))?;
         replace(&student.join("junit.xml"), &reports::junit_xml(marks))?;
         replace(&self.staff_folder(&marks.name).join("report.txt"), &reports::staff_report(marks))
+    }
+
+    fn staff_folders(&self) -> Result<BTreeMap<String, PathBuf>> {
+        let named =
+            |entry: fs::DirEntry| (entry.file_name().to_string_lossy().into(), entry.path());
+        fs::read_dir(self.out.join(STAFF))?.map(|entry| Ok(named(entry?))).collect()
     }
 
     fn staff_folder(&self, name: &str) -> PathBuf {

@@ -14,21 +14,21 @@ pub const SCRIPTS: [(&str, &str); 3] = [
 ];
 
 /// The scripts, the `course`, and the source of this command, whose binary may be for another OS.
-pub fn assemble(course: &Course) -> Result<Files> {
+pub fn assemble(course: &Course, minutes: u32) -> Result<Files> {
     let mut files = Files::new();
     for (name, script) in SCRIPTS {
         // A checkout on Windows may have changed the line ends, which bash does not take.
         files.insert(name.into(), script.replace("\r\n", "\n").into());
     }
-    files.extend(under("course", course_files(course)?));
+    files.extend(under("course", course_files(course, minutes)?));
     files.extend(under("workspace", handout::own_source()?));
     Ok(files)
 }
 
 /// The course's files, and `options`: the arguments for `raftlab grade`, one a line.
-fn course_files(course: &Course) -> Result<Files> {
+fn course_files(course: &Course, minutes: u32) -> Result<Files> {
     let mut files = Files::from([("rubric.toml".into(), course.rubric_text()?.into())]);
-    let mut options = String::from("--rubric=rubric.toml\n");
+    let mut options = format!("--as-is\n--deadline={minutes}m\n--rubric=rubric.toml\n");
     if let Some(lab) = course.lab.and_then(|lab| lab.to_possible_value()) {
         options += &format!("--lab={}\n", lab.get_name());
     }

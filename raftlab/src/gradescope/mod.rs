@@ -30,6 +30,10 @@ pub struct Command {
     file: PathBuf,
     #[command(flatten)]
     course: Course,
+    /// The assignment's "Autograder Timeout". Marking stops a minute before it
+    #[arg(long, value_name = "MINUTES", default_value = "10")]
+    #[arg(value_parser = clap::value_parser!(u32).range(2..=40))]
+    timeout: u32,
 }
 
 impl Command {
@@ -38,8 +42,8 @@ impl Command {
         // First, as checking the course can take a whole build.
         let destination = Destination::claim(&self.file, SIGNATURE, "an autograder")?;
         self.course.check()?;
-        destination
-            .write(&contents::assemble(&self.course)?, &contents::SCRIPTS.map(|(name, _)| name))?;
+        let files = contents::assemble(&self.course, self.timeout - 1)?;
+        destination.write(&files, &contents::SCRIPTS.map(|(name, _)| name))?;
         // The work is done, so a closed pipe is no failure.
         let _ = writeln!(
             io::stdout(),

@@ -10,7 +10,8 @@ mod worker;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::Instant;
 
 use anyhow::Result;
 use labtrace::{Run, Runtime, Task, TestInfo, Trace};
@@ -127,7 +128,7 @@ impl std::fmt::Display for Refused {
 
 impl std::error::Error for Refused {}
 
-/// The error of work that Ctrl-C cut short.
+/// The error of work that Ctrl-C or a deadline cut short.
 #[derive(Debug)]
 pub struct Interrupted;
 
@@ -140,6 +141,7 @@ impl std::fmt::Display for Interrupted {
 impl std::error::Error for Interrupted {}
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static DEADLINE: Mutex<Option<Instant>> = Mutex::new(None);
 
 /// From now on Ctrl-C ends the workers, and lets this process report what it has.
 pub fn catch_interrupts() -> Result<()> {
@@ -153,7 +155,17 @@ pub fn catch_interrupts() -> Result<()> {
     Ok(())
 }
 
-/// Whether Ctrl-C was pressed since [`catch_interrupts`].
+/// Whether Ctrl-C was pressed since [`catch_interrupts`], or the time of [`until`] has come.
 pub fn is_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
+    let deadline = *DEADLINE.lock().expect("nothing panics with it");
+    INTERRUPTED.load(Ordering::Relaxed) || deadline.is_some_and(|at| Instant::now() >= at)
+}
+
+/// Does `work`, which `deadline` interrupts as Ctrl-C would.
+pub fn until<T>(deadline: Option<Instant>, work: impl FnOnce() -> T) -> T {
+    let set = |deadline| *DEADLINE.lock().expect("nothing panics with it") = deadline;
+    set(deadline);
+    let done = work();
+    set(None);
+    done
 }

@@ -10,10 +10,13 @@ const LONGEST: usize = 8000;
 /// A shorter seed could be any term or index, so masking it everywhere would give it away.
 const DISTINCTIVE_SEED: u64 = 100_000;
 
+const UNREAD: &str = "The submission could not be read, so it has not been marked.";
+
 /// Why the submission could not be tested, if it could not.
 pub fn problems(marks: &Marks) -> String {
     let each = LONGEST / marks.problems.len().max(1);
-    paragraphs(marks.problems.iter().map(|problem| bounded(problem, each)))
+    let problems = marks.problems.iter().map(|problem| bounded(problem, each));
+    paragraphs(marks.is_unread.then(|| UNREAD.into()).into_iter().chain(problems))
 }
 
 /// As much about `mark` as the rubric lets students read.

@@ -19,17 +19,26 @@ pub fn junit_xml(marks: &Marks) -> String {
 
 fn attributes(name: &str, marks: &[&Mark]) -> String {
     let failures = marks.iter().filter(|mark| matches!(mark.finding, Finding::Lost { .. })).count();
-    let errors = marks.iter().filter(|mark| matches!(mark.finding, Finding::NotRun)).count();
-    let (name, tests) = (escaped(name), marks.len());
-    format!(r#"name="{name}" tests="{tests}" failures="{failures}" errors="{errors}""#)
+    let passes = marks.iter().filter(|mark| matches!(mark.finding, Finding::Passed)).count();
+    let (name, tests, errors) = (escaped(name), marks.len(), marks.len() - passes - failures);
+    let time = marks.iter().fold(0.0, |sum, mark| sum + shown_time(mark));
+    let counts = format!(r#"tests="{tests}" failures="{failures}" errors="{errors}""#);
+    format!(r#"name="{name}" {counts} time="{time:.3}""#)
+}
+
+/// A solution could spell a hidden test's secrets in the time that it takes to fail.
+fn shown_time(mark: &Mark) -> f64 {
+    if mark.item.shows_timeline() { mark.time } else { 0.0 }
 }
 
 fn test_case(marks: &Marks, mark: &Mark) -> String {
     let (name, part) = (escaped(&mark.item.test.name), escaped(&mark.item.test.part));
-    let opening = format!(r#"    <testcase name="{name}" classname="{part}""#);
+    let time = shown_time(mark);
+    let opening = format!(r#"    <testcase name="{name}" classname="{part}" time="{time:.3}""#);
     let (element, message, cause) = match mark.finding {
         Finding::Passed => return opening + "/>\n",
         Finding::Lost { .. } => ("failure", "failed", String::new()),
+        Finding::NotRun if marks.is_unread => ("error", "could not be read", problems(marks)),
         Finding::NotRun => ("error", "not run", problems(marks)),
         Finding::NotReached => ("error", "not reached", String::new()),
     };

@@ -15,7 +15,7 @@ pub use gradescope::results_json;
 pub use junit::junit_xml;
 pub use staff::staff_report;
 
-use super::marks::{Mark, total};
+use super::marks::{Finding, Mark, total};
 
 fn by_part<'a>(marks: impl Iterator<Item = &'a Mark>) -> BTreeMap<&'a str, Vec<&'a Mark>> {
     let mut parts: BTreeMap<&str, Vec<&Mark>> = BTreeMap::new();
@@ -40,6 +40,14 @@ fn summary<'a>(marks: impl Iterator<Item = &'a Mark>) -> String {
         format!("Part {part}: {} of {most} points", score(&marks))
     };
     by_part(marks).into_iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// How many of `marks` the deadline has left out, if any.
+pub fn not_reached<'a>(marks: impl Iterator<Item = &'a Mark>) -> Option<String> {
+    let left_out = by_part(marks.filter(|mark| matches!(mark.finding, Finding::NotReached)));
+    let counts = left_out.iter().map(|(part, marks)| format!("{} of {part}", marks.len()));
+    let counts = counts.collect::<Vec<_>>().join(", ");
+    (!left_out.is_empty()).then(|| format!("Tests not reached in the time for marking: {counts}."))
 }
 
 /// Those of `texts` that are not empty, with a blank line between each two.

@@ -62,6 +62,47 @@ fn tests_shown_later_stay_out_of_the_summary_and_junit_details() {
 }
 
 #[test]
+fn the_tests_points_add_up_to_their_parts() {
+    let mut marks = failed();
+    let mark = Mark { finding: Finding::Passed, ..marks.tests.remove(0) };
+    for (part, points, count) in [("2A", 15.0, 31), ("2B", 35.0, 53), ("2A", 50.0, 1)] {
+        let mut mark = mark.clone();
+        (mark.item.test.part, mark.item.points) = (part.into(), points / f64::from(count));
+        marks.tests.extend((0..count).map(|_| mark.clone()));
+    }
+    let results: Value = serde_json::from_str(&results_json(&marks)).unwrap();
+    let tests = results["tests"].as_array().unwrap();
+    for key in ["score", "max_score"] {
+        assert_eq!(total(tests.iter().map(|test| test[key].as_f64().unwrap())), 100.0);
+    }
+    assert_eq!(tests[84]["max_score"], 50.0);
+}
+
+#[test]
+fn junit_gives_the_time_of_each_test_whose_run_students_may_see() {
+    let mut marks = failed();
+    marks.tests[0].time = 1.5;
+    marks.tests.extend([marks.tests[0].clone(), marks.tests[0].clone()]);
+    marks.tests[2].item.is_hidden = true;
+    let xml = junit_xml(&marks);
+    let times: Vec<_> = xml.split(r#" time=""#).skip(1).map(|rest| &rest[..5]).collect();
+    assert_eq!(times, ["3.000", "3.000", "1.500", "1.500", "0.000"]);
+}
+
+#[test]
+fn every_report_tells_an_unread_submission_from_one_that_earned_nothing() {
+    let mut marks = Marks { problems: vec!["A problem.".into()], ..failed() };
+    marks.tests[0].finding = Finding::NotRun;
+    for is_unread in [false, true] {
+        marks.is_unread = is_unread;
+        let grades = grades_csv(&[Row::of(&marks)]);
+        for report in [results_json(&marks), junit_xml(&marks), staff_report(&marks), grades] {
+            assert_eq!(report.contains("could not be read"), is_unread, "{report}");
+        }
+    }
+}
+
+#[test]
 fn a_flood_of_control_characters_is_bounded_and_escaped() {
     let mut marks = Marks { problems: vec!["<é\0\x1b\u{ffff}&".repeat(20_000)], ..failed() };
     marks.tests[0].finding = Finding::NotRun;

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use labtrace::normalise;
 
+use super::name::{archive_stem, is_unsupported_archive};
 use super::text::quote;
 use super::tree::{Entry, Tree, join, split};
-use super::{Submission, manifest};
+use super::{Reading, choice, manifest};
 use crate::handout::{Files, Lab};
 
 /// A folder that may hold a crate.
@@ -22,32 +23,59 @@ enum Identity {
     Unnamed,
 }
 
-/// `root_name` stands for the name of the submission's top folder.
-pub fn extract(tree: &Tree, root_name: &str, names: &[&str], allowed: &[&str]) -> Submission {
+/// Whether there is a candidate for each of `names`.
+pub fn has_all(tree: &Tree, root_name: &str, names: &[&str]) -> bool {
     let candidates = candidates(tree, root_name);
-    let with = |identity: Identity| -> Vec<&str> {
-        candidates.iter().filter(|it| it.identity == identity).map(|it| it.folder).collect()
-    };
-    let named = |name: &str| {
-        let packages = with(Identity::Package(name.into()));
-        if packages.is_empty() { with(Identity::FolderName(name.into())) } else { packages }
-    };
-    let extract_one = |name: &str| {
-        let mut folders = named(name);
-        let others_absent = names.iter().all(|name| named(name).is_empty());
-        if name == "raft" && others_absent {
-            folders = with(Identity::Unnamed);
-        }
-        match folders[..] {
-            [] => Err(not_found(tree, name)),
-            [folder] => {
-                manifest::check_dependencies(tree, folder, allowed)?;
-                sources(tree, folder)
+    names.iter().all(|name| !named(&candidates, name).is_empty())
+        || names.len() == 1 && candidates.iter().any(|it| it.identity == Identity::Unnamed)
+}
+
+/// `root_name` stands for the name of the submission's top folder.
+pub fn extract(tree: &Tree, root_name: &str, names: &[&str], allowed: &[&str]) -> Reading {
+    let candidates = candidates(tree, root_name);
+    let none_is_named = names.iter().all(|name| named(&candidates, name).is_empty());
+    let mut reading = Reading::default();
+    for &name in names {
+        let takes_any = none_is_named && name == names[0];
+        let folders =
+            if takes_any { with(&candidates, Identity::Unnamed) } else { named(&candidates, name) };
+        let copies: Vec<_> = folders.into_iter().map(|it| (it, sources(tree, it))).collect();
+        let chosen = match copies[..] {
+            [] if takes_any && let Some(path) = lone_source(tree) => {
+                let root = tree.contents(path).map(|text| [("lib.rs".into(), normalise(text))]);
+                let guess = format!("Guessed that {} is the whole `{name}` crate.", quote(path));
+                Ok(((split(path).0, root.map(Files::from)), Some(guess)))
             }
-            _ => Err(ambiguous(name, &folders)),
-        }
-    };
-    names.iter().map(|name| (name.to_string(), extract_one(name))).collect()
+            [] => Err(not_found(tree, name)),
+            _ => choice::choose(name, copies),
+        };
+        let found = chosen.and_then(|((folder, sources), guess)| {
+            reading.guesses.extend(guess);
+            Ok((folder, sources?))
+        });
+        reading.unread.extend(found.is_err().then(|| name.into()));
+        let checked = found.and_then(|(folder, sources)| {
+            manifest::check_dependencies(tree, folder, allowed).map(|()| sources)
+        });
+        reading.crates.insert(name.into(), checked);
+    }
+    reading
+}
+
+fn with<'a>(candidates: &[Candidate<'a>], identity: Identity) -> Vec<&'a str> {
+    candidates.iter().filter(|it| it.identity == identity).map(|it| it.folder).collect()
+}
+
+fn named<'a>(candidates: &[Candidate<'a>], name: &str) -> Vec<&'a str> {
+    let packages = with(candidates, Identity::Package(name.into()));
+    if packages.is_empty() { with(candidates, Identity::FolderName(name.into())) } else { packages }
+}
+
+/// The one `.rs` file, if there is no other and no manifest.
+fn lone_source(tree: &Tree) -> Option<&str> {
+    let mut paths =
+        tree.entries.keys().filter(|path| path.ends_with(".rs") || path.ends_with("Cargo.toml"));
+    paths.next().filter(|path| path.ends_with(".rs") && paths.next().is_none()).map(String::as_str)
 }
 
 fn candidates<'a>(tree: &'a Tree, root_name: &str) -> Vec<Candidate<'a>> {
@@ -63,6 +91,7 @@ fn candidates<'a>(tree: &'a Tree, root_name: &str) -> Vec<Candidate<'a>> {
             .iter()
             .any(|library| tree.entries.contains_key(&join(folder, library)));
         let name = if folder.is_empty() { root_name } else { split(folder).1 };
+        let name = archive_stem(name).unwrap_or(name);
         let is_named = Lab::Kv.student_crates().contains(&name);
         match manifest::parse(tree, folder) {
             Some(Ok(ref manifest)) if let Some(package) = manifest::package_name(manifest) => {
@@ -127,21 +156,20 @@ fn not_found(tree: &Tree, name: &str) -> String {
         (_, last) if *entry == Entry::Link && [name, "src"].contains(&last) => {
             tree.contents(path).err()
         }
+        _ if let Entry::Unopened(why) = entry => {
+            Some(format!("{} was not opened. {why}", quote(path)))
+        }
+        _ if matches!(entry, Entry::Archive(_)) => {
+            Some(format!("{} lies too deep within other archives.", quote(path)))
+        }
+        _ if is_unsupported_archive(path) => {
+            Some(format!("{} was not opened: hand in a .zip or a .tar.gz.", quote(path)))
+        }
         _ => None,
     });
     format!(
         "The submission has no `{name}` crate: no Cargo.toml with that package name, \
          and no `{name}/src/lib.rs` without one.{}",
         hint.map(|hint| format!(" {hint}")).unwrap_or_default()
-    )
-}
-
-fn ambiguous(name: &str, folders: &[&str]) -> String {
-    let shown: Vec<_> =
-        folders.iter().take(10).map(|it| quote(if it.is_empty() { "." } else { it })).collect();
-    format!(
-        "The submission has {} candidates for the `{name}` crate: {}. Hand in only one.",
-        folders.len(),
-        shown.join(", ")
     )
 }

@@ -1,25 +1,36 @@
 //! Submissions that are folders.
 
-use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use walkdir::WalkDir;
 
-use super::limits::Limits;
+use super::name::is_archive;
+use super::text::decode_path;
 use super::tree::{Entry, Tree, is_worth_reading};
-use super::{Trouble, archive, file, name};
+use super::{Place, Trouble, file};
 
-pub fn load(root: &Path, limits: Limits) -> Result<Tree, Trouble> {
-    let mut tree = Tree::new(limits);
+pub fn children(folder: &Path) -> io::Result<Vec<(String, Place)>> {
+    let child = |entry: fs::DirEntry| {
+        (decode_path(entry.file_name().as_bytes()), Place::Disk(entry.path()))
+    };
+    let mut children =
+        fs::read_dir(folder)?.map(|it| it.map(child)).collect::<io::Result<Vec<_>>>()?;
+    children.sort_by(|(one, _), (other, _)| one.cmp(other));
+    Ok(children)
+}
+
+/// Adds the folder or file `root` under the name `within`. Gives its file, if it has just one.
+pub fn load(tree: &mut Tree, root: &Path, within: &str) -> Result<Option<PathBuf>, Trouble> {
     let mut files = Vec::new();
-    let mut walk = WalkDir::new(root).min_depth(1).sort_by_file_name().into_iter();
+    let mut walk = WalkDir::new(root).follow_root_links(false).sort_by_file_name().into_iter();
     while let Some(found) = walk.next() {
         let found = found.map_err(io::Error::from)?;
         let kind = found.file_type();
         let relative = found.path().strip_prefix(root).map_err(io::Error::other)?;
-        let Some(path) = tree.admit(relative.as_os_str().as_bytes())? else {
-            if kind.is_dir() {
+        let Some(path) = tree.admit(within, relative.as_os_str().as_bytes())? else {
+            if kind.is_dir() && found.depth() > 0 {
                 walk.skip_current_dir();
             }
             continue;
@@ -32,6 +43,8 @@ pub fn load(root: &Path, limits: Limits) -> Result<Tree, Trouble> {
             Entry::Special
         } else if is_worth_reading(&path) {
             tree.read_file(file::open(found.path())?)?
+        } else if is_archive(&path) {
+            Entry::Archive(found.path().into())
         } else {
             Entry::Unread
         };
@@ -40,10 +53,5 @@ pub fn load(root: &Path, limits: Limits) -> Result<Tree, Trouble> {
             files.push(found.into_path());
         }
     }
-    if let [only] = &files[..]
-        && (name::archive_stem(&only.to_string_lossy()).is_some() || archive::is_archive(only)?)
-    {
-        return archive::load(only, limits);
-    }
-    Ok(tree)
+    Ok(files.pop().filter(|_| files.is_empty()))
 }

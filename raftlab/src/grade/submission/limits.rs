@@ -10,9 +10,16 @@ pub const NAME_BYTES: usize = 255;
 pub const TAR_HEADER_BYTES: u64 = MIB;
 /// What may be read to open a zip, whose index the zip crate holds in memory.
 pub const ZIP_INDEX_BYTES: u64 = 64 * MIB;
+/// The same for a download, which holds a whole class.
+pub const DOWNLOAD_INDEX_BYTES: u64 = 512 * MIB;
+pub const DOWNLOAD_ENTRIES: usize = 2_000_000;
+/// How many archives deep a crate may lie within a submission.
+pub const NESTING: usize = 3;
 
+/// Each is for a whole submission, with any archives within it.
 #[derive(Clone, Copy)]
 pub struct Limits {
+    /// For one archive, and for all those within archives together.
     pub archive_bytes: u64,
     /// A tar cannot be skipped through, so this counts `target` too.
     pub unpacked_bytes: u64,

@@ -17,10 +17,10 @@ const SMALL: Limits = Limits {
     ..Limits::DEFAULT
 };
 
-fn zip(files: Listing) -> Vec<u8> {
-    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
+pub fn zip(files: Listing) -> Vec<u8> {
+    let mut zip = ::zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (path, bytes) in files {
-        zip.start_file(path, zip::write::SimpleFileOptions::default()).unwrap();
+        zip.start_file(path, ::zip::write::SimpleFileOptions::default()).unwrap();
         zip.write_all(bytes).unwrap();
     }
     zip.finish().unwrap().into_inner()
@@ -42,7 +42,15 @@ fn tar_with(files: Listing, extra: &[(&[u8], EntryType)]) -> Vec<u8> {
 }
 
 fn raft_at(path: &Path) -> Result<Files, String> {
-    read_within(path, &["raft"], &["log"], SMALL).unwrap().remove("raft").unwrap()
+    reading_of(path, SMALL).crates.remove("raft").unwrap()
+}
+
+fn reading_of(path: &Path, limits: Limits) -> Reading {
+    read_within(&Source::Whole(path.into()), &["raft"], &["log"], limits).unwrap()
+}
+
+fn read(path: &Path, names: &[&str], allowed: &[&str]) -> Result<Submission> {
+    Ok(super::read(&Source::Whole(path.into()), names, allowed)?.crates)
 }
 
 fn unpack(archive: &[u8]) -> Result<Files, String> {
@@ -53,7 +61,7 @@ fn unpack(archive: &[u8]) -> Result<Files, String> {
     result
 }
 
-fn folder(files: Listing) -> tempfile::TempDir {
+pub fn folder(files: Listing) -> tempfile::TempDir {
     let dir = tempdir().unwrap();
     for (path, bytes) in files {
         let path = dir.path().join(path);
@@ -147,13 +155,83 @@ fn clutter_is_skipped_but_odd_modules_are_kept() {
 
 #[test]
 fn crates_are_told_apart() {
-    assert_refused(every_form(&[LIB, ("old/raft/src/lib.rs", b"")]), "`old/raft`, `raft`");
     let dir = folder(&[("src/lib.rs", b"a\n"), ("kvraft/src/lib.rs", b"a\n")]);
     let mut both = read(dir.path(), &["raft", "kvraft"], &[]).unwrap();
     assert_eq!(both["kvraft"], clean());
     assert_refused(both.remove("raft").unwrap(), "no `raft` crate");
     assert_eq!(raft_at(dir.path()), clean());
     assert!(read(&dir.path().join("absent"), &["raft"], &[]).is_err());
+}
+
+#[test]
+fn a_guess_between_crates_is_told() {
+    let unwritten = skeleton("raft").unwrap();
+    let unwritten: Vec<_> =
+        unwritten.iter().map(|it| (format!("a/raft/src/{}", it.0), it.1)).collect();
+    let unwritten = unwritten.iter().map(|(path, bytes)| (&path[..], &bytes[..]));
+    let (earlier, later) =
+        (zip(&[("raft/src/lib.rs", b"b")]), zip(&[("x/raft/src/lib.rs", LIB.1)]));
+    let cases: [(Listing, &str); 5] = [
+        (&[LIB, ("lab1/raft/src/lib.rs", b"")], "is `raft`, and not `lab1/raft`."),
+        (&[("Old/raft/src/lib.rs", b""), ("x/y/raft/src/lib.rs", LIB.1)], "is `x/y/raft`"),
+        (&unwritten.chain([("b/raft/src/lib.rs", LIB.1)]).collect::<Vec<_>>(), "is `b/raft`"),
+        (&[("v9.zip", &earlier), ("v10.zip", &later)], "is `v10.zip/x/raft`"),
+        (&[("my raft.rs", LIB.1), ("report.pdf", b"")], "`my raft.rs` is the whole `raft` crate"),
+    ];
+    for (files, guess) in cases {
+        let reading = reading_of(folder(files).path(), Limits::DEFAULT);
+        assert_eq!(reading.crates["raft"], clean());
+        assert!(reading.guesses.concat().contains(guess), "{:?}", reading.guesses);
+    }
+    let alike = folder(&[LIB, ("old/raft/src/lib.rs", LIB.1)]);
+    assert_eq!(reading_of(alike.path(), SMALL).guesses, [""; 0]);
+    let class = ["a/lib.rs", "b/lib.rs", "c/lib.rs", "d/lib.rs", "e/lib.rs"];
+    assert_refused(every_form(&class.map(|path| (path, path.as_bytes()))), "5 candidates");
+}
+
+#[test]
+fn a_crate_is_found_in_an_archive_beside_other_files() {
+    let (report, work) = (("report.pdf", &b"%PDF"[..]), zip(&[LIB]));
+    assert_eq!(every_form(&[report, ("lab.zip", &work)]), clean());
+    assert_eq!(every_form(&[report, ("a/lab.tar-1.gz", &tar_with(&[LIB], &[]))]), clean());
+    assert_eq!(every_form(&[("figures.zip", b"PK\x03\x04"), ("lab.zip", &work)]), clean());
+    assert_eq!(every_form(&[LIB, ("submission.zip", &zip(&[(LIB.0, b"stale")]))]), clean());
+    assert_refused(
+        every_form(&[report, ("lab.zip", &work[..40])]),
+        "`lab.zip` was not opened. The",
+    );
+    assert_refused(every_form(&[report, ("lab.rar", b"Rar!")]), "hand in a .zip");
+
+    let halves = ["raft.zip", "kvraft.zip"].map(|name| (name, zip(&[("src/lib.rs", LIB.1)])));
+    let halves = folder(&halves.each_ref().map(|(name, bytes)| (*name, &bytes[..])));
+    let both = read(halves.path(), &["raft", "kvraft"], &[]).unwrap();
+    assert_eq!((&both["raft"], &both["kvraft"]), (&clean(), &clean()));
+}
+
+#[test]
+fn nested_archives_share_the_limits() {
+    let twice = |inner: &[u8]| zip(&[("a.zip", inner), ("b.zip", inner)]);
+    let nested = |depth| (0..depth).fold(zip(&[LIB]), |inner, _| zip(&[("a.zip", &inner)]));
+    assert_eq!(unpack(&nested(NESTING)), clean());
+    assert_refused(unpack(&nested(NESTING + 1)), "too deep");
+
+    let clutter: Vec<_> = (0..9).map(|number| format!("target/{number}")).collect();
+    let clutter: Vec<_> = clutter.iter().map(|path| (&path[..], &b""[..])).collect();
+    assert_refused(unpack(&twice(&zip(&clutter))), "too many");
+    assert_refused(unpack(&twice(&zip(&["a.rs", "b.rs"].map(|it| (it, &[0; 200][..]))))), "in all");
+    assert_refused(unpack(&twice(&tar_with(&[("target/x", &[0; 1 << 15])], &[]))), "unpacked");
+    let bomb = folder(&[("upload", &twice(&[0; 3000]))]);
+    let reading = reading_of(&bomb.path().join("upload"), Limits { archive_bytes: 2000, ..SMALL });
+    assert_refused(reading.crates["raft"].clone(), "archives are too large");
+}
+
+#[test]
+fn a_crate_that_breaks_a_rule_has_been_read() {
+    let manifest = [RAFT, b"[dependencies]\ntokio = '1'"].concat();
+    let unread = |files: Listing| reading_of(folder(files).path(), SMALL).unread.len();
+    assert_eq!(unread(&[LIB, ("raft/Cargo.toml", &manifest)]), 0);
+    assert_eq!(unread(&[("notes.txt", b""), ("report.pdf", b"")]), 1);
+    assert_eq!(unread(&[("lab.zip", b"")]), 1);
 }
 
 #[test]
@@ -234,10 +312,7 @@ fn sizes_are_bounded() {
 #[test]
 fn an_archive_and_its_listing_are_bounded() {
     let dir = folder(&[("upload", &zip(&[LIB, ("raft/src/more.rs", b"")]))]);
-    let within = |limits| {
-        let crates = read_within(&dir.path().join("upload"), &["raft"], &[], limits);
-        crates.unwrap().remove("raft").unwrap()
-    };
+    let within = |limits| reading_of(&dir.path().join("upload"), limits).crates["raft"].clone();
     assert!(within(Limits { listed_entries: 2, ..SMALL }).is_ok());
     assert_refused(within(Limits { listed_entries: 1, ..SMALL }), "too many");
     assert_refused(within(Limits { archive_bytes: 99, ..SMALL }), "over 99 bytes");
@@ -271,8 +346,8 @@ fn a_huge_tar_header_is_not_held_in_memory() {
 
 #[test]
 fn zip_links_and_exact_duplicates_are_refused() {
-    let mut linked = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    linked.add_symlink(LIB.0, "x", zip::write::SimpleFileOptions::default()).unwrap();
+    let mut linked = ::zip::ZipWriter::new(Cursor::new(Vec::new()));
+    linked.add_symlink(LIB.0, "x", ::zip::write::SimpleFileOptions::default()).unwrap();
     assert_refused(unpack(&linked.finish().unwrap().into_inner()), "link");
     let mut twice = zip(&[("lib.rs", b""), ("lib.rx", b"")]);
     while let Some(at) = twice.windows(6).position(|bytes| bytes == b"lib.rx") {

@@ -2,37 +2,50 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
+use std::path::PathBuf;
+
+use tempfile::{NamedTempFile, TempPath};
 
 use super::Trouble;
 use super::limits::{Limits, NAME_BYTES, PATH_BYTES, size};
+use super::name::is_archive;
 use super::text::{decode_path, quote};
 
 #[derive(PartialEq)]
 pub enum Entry {
     Folder,
-    /// A file that cannot be source or a manifest, or is still to be read.
+    /// A file that cannot be source or a manifest.
     Unread,
     File(Vec<u8>),
+    /// An archive that has not been opened, and where it is on the disk.
+    Archive(PathBuf),
+    /// An archive that could not be opened, and why.
+    Unopened(String),
     Oversized,
     Link,
     Special,
 }
 
 pub struct Tree {
-    /// By path from the root, with `/` between the parts.
+    /// By path from the root, with `/` between the parts. An opened archive is a folder.
     pub entries: BTreeMap<String, Entry>,
-    limits: Limits,
-    seen: usize,
+    pub limits: Limits,
+    pub seen: usize,
+    pub unpacked_bytes: u64,
     kept_bytes: u64,
+    copied_bytes: u64,
+    /// The archives that were within archives. They are deleted with the tree.
+    copies: Vec<TempPath>,
 }
 
 impl Tree {
     pub fn new(limits: Limits) -> Self {
-        Self { entries: BTreeMap::new(), limits, seen: 0, kept_bytes: 0 }
+        let (entries, seen, unpacked_bytes, kept_bytes, copied_bytes, copies) = Default::default();
+        Self { entries, limits, seen, unpacked_bytes, kept_bytes, copied_bytes, copies }
     }
 
-    /// Counts an entry, and gives its clean path unless it is to be skipped.
-    pub fn admit(&mut self, raw_path: &[u8]) -> Result<Option<String>, Trouble> {
+    /// Counts an entry of `folder`, and gives its clean path unless it is to be skipped.
+    pub fn admit(&mut self, folder: &str, raw_path: &[u8]) -> Result<Option<String>, Trouble> {
         self.seen += 1;
         if self.seen > self.limits.entries {
             return Err(too_many(self.limits.entries));
@@ -43,6 +56,7 @@ impl Tree {
         if path.starts_with('/') || has_drive || parts.contains(&"..") {
             return Err(bad_path(&path, "is absolute or has `..` in it"));
         }
+        let parts: Vec<_> = folder.split_terminator('/').chain(parts).collect();
         if parts.is_empty() || is_skipped(&parts) {
             return Ok(None);
         }
@@ -53,6 +67,32 @@ impl Tree {
             return Err(bad_path(&path, "has a NUL character in it"));
         }
         Ok(Some(parts.join("/")))
+    }
+
+    /// Takes as much as may be needed of the file `path` in an archive, opening it only if so.
+    pub fn unpack<R: Read>(
+        &mut self,
+        path: &str,
+        open: impl FnOnce() -> Result<R, Trouble>,
+    ) -> Result<io::Result<Entry>, Trouble> {
+        if is_worth_reading(path) {
+            return Ok(self.read_file(open()?));
+        } else if !is_archive(path) {
+            return Ok(Ok(Entry::Unread));
+        }
+        let room = self.limits.archive_bytes.saturating_sub(self.copied_bytes);
+        let mut copy = NamedTempFile::new()?;
+        let length = match io::copy(&mut open()?.take(room + 1), &mut copy) {
+            Err(error) if error.raw_os_error().is_some() => return Err(error.into()),
+            Err(damage) => return Ok(Err(damage)),
+            Ok(length) => length,
+        };
+        self.copied_bytes += length;
+        if length > room {
+            let limit = size(self.limits.archive_bytes);
+            return Ok(Ok(Entry::Unopened(format!("The archives are too large: over {limit}."))));
+        }
+        Ok(Ok(Entry::Archive(self.copies.push_mut(copy.into_temp_path()).to_path_buf())))
     }
 
     /// Reads a file up to the limit, whatever size its header claims.
@@ -135,7 +175,6 @@ pub fn split(path: &str) -> (&str, &str) {
 fn is_skipped(parts: &[&str]) -> bool {
     let first_src = parts.iter().position(|part| *part == "src").unwrap_or(parts.len());
     parts.iter().enumerate().any(|(at, part)| match *part {
-        ".git" | "__MACOSX" | "node_modules" | ".DS_Store" | "Thumbs.db" | "desktop.ini" => true,
         // Below a `src` it is a module, unless that `src` only wraps a workspace.
         "target" => {
             at < first_src
@@ -144,8 +183,14 @@ fn is_skipped(parts: &[&str]) -> bool {
                     ["debug" | "release", "deps" | "build" | "incremental" | ".fingerprint", ..]
                 )
         }
-        name => name.starts_with("._"),
+        name => is_clutter(name),
     })
+}
+
+pub fn is_clutter(name: &str) -> bool {
+    name.starts_with("._")
+        || [".git", "__MACOSX", "node_modules", ".DS_Store", "Thumbs.db", "desktop.ini"]
+            .contains(&name)
 }
 
 fn bad_path(path: &str, fault: &str) -> Trouble {

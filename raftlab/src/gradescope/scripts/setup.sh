@@ -33,6 +33,16 @@ install_rust() {
       sh -s -- -y --no-modify-path --profile minimal --default-toolchain "$rust_version"
 }
 
+# Cargo starts a compiler for each core of the host, however little memory the container has.
+fit_the_build() {
+  local bytes
+  bytes=$(cat /sys/fs/cgroup/memory.max /sys/fs/cgroup/memory/memory.limit_in_bytes 2>/dev/null | head -n 1) || true
+  [[ $bytes =~ ^[0-9]+$ ]] && ((bytes >> 30 < $(nproc))) || return 0
+  as_grader mkdir -p "$home/.cargo"
+  printf '[build]\njobs = %d\n' $((bytes >> 30 ? bytes >> 30 : 1)) |
+    as_grader tee "$home/.cargo/config.toml" >/dev/null
+}
+
 build_raftlab() {
   as_grader cargo fetch --locked
   as_grader cargo build --locked --package raftlab --target-dir "$home/target"
@@ -40,13 +50,15 @@ build_raftlab() {
   rm -r "$home/target"
 }
 
-# Marking the skeleton compiles the framework and the hidden tests, once for all submissions.
+# Compiles the framework, once for all submissions, and then tries marking out on the skeleton.
 warm_cache() {
   local trial=$root/raftlab/trial
+  # Apart from the trial, whose deadline the first build might outlast.
+  as_grader "$root/raftlab/bin/raftlab" gradescope "$home/unused.zip" >/dev/null
+  rm "$home/unused.zip"
   "$root/raftlab/bin/raftlab" handout "$trial/submission" >/dev/null
-  "$root/source/run_autograder" "$trial/submission" "$trial/results"
-  cat "$root/raftlab/grade.log"
-  if grep -q raftlab_unfinished "$trial/results/results.json"; then
+  "$root/source/run_autograder" "$trial/submission" "$trial/results" | sed -n 1,20p
+  if grep -qE 'raftlab_unfinished|"raftlab_cut_short": true' "$trial/results/results.json"; then
     echo "error: raftlab cannot mark a submission in this image" >&2
     exit 1
   fi
@@ -57,5 +69,6 @@ cd "$workspace"
 install_packages
 create_grader
 has_the_right_rust || install_rust
+fit_the_build
 build_raftlab
 warm_cache

@@ -1,5 +1,7 @@
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
+use std::time::Duration;
+use std::{fs, thread};
 
 use rustix::process::{Pid, Signal, kill_process};
 
@@ -41,6 +43,34 @@ fn changes_are_marked_again(class: &Class) {
     assert_eq!(already_marked(&class.grade("ada")), [""; 0]);
     let grades = class.read("out/grades.csv");
     assert!(grades.contains("ada,20,20") && grades.contains("other settings"), "{grades}");
+}
+
+#[test]
+fn a_deadline_keeps_what_was_earned_and_names_what_was_not_reached() {
+    let rubric = "seeds = 1\nlimits.cpu_seconds = 600\ntests.initial_election_2a.points = 1\n\
+                  tests.basic_agree_2b.points = 2\ntests.persist1_2c.points = 4";
+    let class = Class::new(rubric);
+    class.add_reference("ada");
+    let stall = "loop { (0..99_999_999).for_each(|n| _ = std::hint::black_box(n)); thread::sleep(TICK / 100); }";
+    let start = "self.shared.step(|core| core.propose(command))";
+    class.edit("ada/raft/src/peer.rs", start, &format!("{stall}; {start}"));
+    class.grade("ada --deadline 0s");
+    class.expect("ada", 0.0, "not reached in the time for marking: 1 of 2A, 1 of 2B, 1 of 2C.");
+
+    // What was cut short is marked again, and its results are current while a test stalls.
+    let mut grade = class.command("ada --out out --rubric rubric.toml --deadline 1h --jobs 1");
+    let mut grade = grade.stdout(Stdio::null()).spawn().unwrap();
+    let so_far = loop {
+        match fs::read_to_string(class.path("out/_staff/ada/draft/results.json")) {
+            Ok(so_far) => break so_far,
+            Err(_) => assert!(grade.try_wait().unwrap().is_none()),
+        }
+        thread::sleep(Duration::from_millis(20));
+    };
+    kill_process(Pid::from_child(&grade), Signal::INT).unwrap();
+    grade.wait().unwrap();
+    assert_eq!(serde_json::from_str::<serde_json::Value>(&so_far).unwrap()["score"], 1.0);
+    assert!(so_far.contains("marking: 1 of 2B, 1 of 2C."), "{so_far}");
 }
 
 #[test]

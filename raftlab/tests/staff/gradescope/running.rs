@@ -1,7 +1,6 @@
 //! The unpacked `run_autograder` always leaves results.
 
-use std::fs::{self, Permissions};
-use std::os::unix::fs::PermissionsExt;
+use std::fs;
 
 use super::support::{Autograder, RUBRIC, SEED};
 
@@ -34,6 +33,21 @@ fn a_submission_that_does_not_compile_is_told_why() {
 }
 
 #[test]
+fn the_marks_so_far_outlive_the_marker_and_staff_are_told_what_it_said() {
+    let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
+    autograder.submit("raft");
+    let results = autograder.path("results/results.json");
+    autograder.replace_marker(&format!(
+        r#"mkdir -p "$4/_staff/submission/draft"; echo '{{"score": 2}}' >"$4/_staff/submission/draft/results.json"
+        for _ in $(seq 300); do grep -q '"score": 2' {results:?} && break; sleep 0.1; done
+        echo 'last words'; kill -KILL $$"#
+    ));
+    let (results, shown) = autograder.run_for_staff();
+    assert_eq!(results["score"], 2);
+    assert!(shown.contains("last words") && shown.contains("--deadline=9m"), "{shown}");
+}
+
+#[test]
 fn marking_that_does_not_finish_earns_nothing_and_says_so() {
     let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
     autograder.submit("raft");
@@ -45,11 +59,7 @@ fn marking_that_does_not_finish_earns_nothing_and_says_so() {
         format!("{half_done}; kill -KILL $PPID"),
         "exit 0".into(),
     ] {
-        // A link to the real command at first, which must not be written through.
-        fs::remove_file(autograder.path("raftlab/bin/raftlab")).unwrap();
-        let script = format!("#!/bin/sh\necho \"$@\"; echo \"$@\" >&2\n{ending}\n");
-        let stand_in = autograder.write("raftlab/bin/raftlab", script);
-        fs::set_permissions(stand_in, Permissions::from_mode(0o755)).unwrap();
+        autograder.replace_marker(&ending);
         let _ = fs::remove_dir_all(autograder.path("results"));
 
         let results = autograder.run();

@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
-use std::fs::{self, File};
-use std::os::unix::fs::symlink;
+use std::fs::{self, File, Permissions};
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -74,8 +74,21 @@ impl Autograder {
         }
     }
 
-    /// Runs `run_autograder`, and returns its results, which must be all that it gives away.
+    /// Puts a script in the place of `raftlab`, which prints its arguments and goes on with `rest`.
+    pub fn replace_marker(&self, rest: &str) {
+        // A link to the real command at first, which must not be written through.
+        fs::remove_file(self.path("raftlab/bin/raftlab")).unwrap();
+        let script = format!("#!/bin/sh\necho \"$@\"; echo \"$@\" >&2\n{rest}\n");
+        let stand_in = self.write("raftlab/bin/raftlab", script);
+        fs::set_permissions(stand_in, Permissions::from_mode(0o755)).unwrap();
+    }
+
     pub fn run(&self) -> Value {
+        self.run_for_staff().0
+    }
+
+    /// Runs `run_autograder`, and returns its results and its output, neither with the secret.
+    pub fn run_for_staff(&self) -> (Value, String) {
         // Through bash, as another test's child may still hold the fresh copy open for writing.
         let mut command = Command::new("bash");
         command.arg(self.path("run_autograder")).current_dir(self.0.path());
@@ -85,6 +98,6 @@ impl Autograder {
         let results = fs::read_to_string(self.path("results/results.json")).unwrap();
         let shown = format!("{output:?} {results}");
         assert!(!shown.contains(SEED), "{shown}");
-        serde_json::from_str(&results).unwrap()
+        (serde_json::from_str(&results).unwrap(), String::from_utf8(output.stdout).unwrap())
     }
 }

@@ -1,0 +1,271 @@
+//! Finds out who has handed in what, from the paths on the command line.
+//!
+//! A path is one student's work, or else a download that holds everyone's. What is in a download is
+//! never taken for a download in turn, so no student can hand in work under another's name.
+
+mod canvas;
+mod gradescope;
+mod moodle;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use labcli::terminal::counted;
+
+use super::marks::{Site, Student};
+use super::store::Store;
+use super::submission::{Members, Place, Source, is_archive, name_of, safe_name};
+
+/// A folder that holds any of these is somebody's work.
+const WORK: [&str; 6] = ["Cargo.toml", "kvraft", "lib.rs", "raft", "src", ".git"];
+
+/// One submission to mark.
+pub struct Entrant {
+    /// The name of its folder of results.
+    pub name: String,
+    pub students: Vec<Student>,
+    pub source: Source,
+    pub guesses: Vec<String>,
+}
+
+#[derive(Default)]
+pub struct Class {
+    /// In order of name.
+    pub entrants: Vec<Entrant>,
+    /// For the staff: how the paths were read.
+    pub notes: Vec<String>,
+}
+
+/// A file or a folder, with its name.
+type Item = (String, Place);
+
+/// Whose a file or folder of a download is.
+struct Claim {
+    students: Vec<Student>,
+    /// Its name within their submission.
+    path: String,
+    /// Of two with one `path`, the higher number is the later.
+    upload: u64,
+}
+
+/// Items that follow one site's scheme of names, with a claim for each that does.
+struct Download {
+    site: Site,
+    items: Vec<(Item, Option<Claim>)>,
+}
+
+impl Class {
+    /// Takes each path for one submission.
+    pub fn as_is(paths: &[PathBuf]) -> Result<Class> {
+        Class::default().with(paths.iter().map(|path| Entrant::at(path)).collect())
+    }
+
+    pub fn find(paths: &[PathBuf]) -> Result<Class> {
+        let mut downloads = Vec::new();
+        for path in paths {
+            downloads
+                .push(Download::within(path).with_context(|| format!("cannot read {path:?}"))?);
+        }
+        let mut class = Class::default();
+        let entrants = match downloads.iter().position(Option::is_some) {
+            Some(one) if let Some(other) = downloads.iter().position(Option::is_none) => bail!(
+                "{} looks like a whole class's download, and {} does not. Mark them one after the \
+                 other with the same --out, or add --as-is if each is one student's",
+                paths[one].display(),
+                paths[other].display()
+            ),
+            Some(_) => class.unpack(paths.iter().zip(downloads.into_iter().flatten())),
+            None if let Some(download) = Download::of(paths.iter().map(item).collect())? => {
+                download.into_entrants()
+            }
+            None if let [folder] = paths
+                && let Some(clones) = clones(folder) =>
+            {
+                let count = counted(clones.len() as u64, "submission");
+                class.notes.push(format!("Read {} as git clones: {count}.", folder.display()));
+                clones.iter().map(|path| Entrant::at(path)).collect()
+            }
+            None => return Class::as_is(paths),
+        };
+        class.with(entrants)
+    }
+
+    /// A student's work in a later download takes the place of that in an earlier one.
+    fn unpack<'a>(&mut self, all: impl Iterator<Item = (&'a PathBuf, Download)>) -> Vec<Entrant> {
+        let mut entrants = BTreeMap::new();
+        for (path, mut download) in all {
+            let (path, site) = (path.display(), download.site);
+            let is_nobodys = |((name, place), claim): &mut (Item, Option<Claim>)| {
+                claim.is_none() && !place.is_folder() && !is_archive(name)
+            };
+            let strays: Vec<_> = download.items.extract_if(.., is_nobodys).collect();
+            let found = download.into_entrants();
+            let count = counted(found.len() as u64, "submission");
+            self.notes.push(format!("Read {path} as a download from {site:?}: {count}."));
+            let ignored = |((name, _), _)| format!("Ignored {name}, which is nobody's work.");
+            self.notes.extend(strays.into_iter().map(ignored));
+            for mut entrant in found {
+                if !entrant.students.is_empty() {
+                    entrant.name = name_for(&entrant.students);
+                }
+                let keys: Vec<_> = entrant.students.iter().map(Student::key).collect();
+                let nobodys_name = keys.is_empty().then(|| entrant.name.clone());
+                entrants.insert((keys, nobodys_name), entrant);
+            }
+        }
+        entrants.into_values().collect()
+    }
+
+    /// No student may overwrite another's results.
+    fn with(mut self, entrants: Vec<Entrant>) -> Result<Class> {
+        let mut taken: BTreeMap<String, Entrant> = BTreeMap::new();
+        for mut entrant in entrants {
+            if let Source::Whole(path) = &entrant.source {
+                path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
+            }
+            entrant.name = Store::free_name(entrant.name);
+            // Some file systems ignore case.
+            while let Some(other) = taken.get(&entrant.name.to_lowercase()) {
+                match (&entrant.source, &other.source) {
+                    (Source::Whole(one), Source::Whole(other)) => {
+                        if one.canonicalize()? == other.canonicalize()? {
+                            break;
+                        }
+                        let (one, other, name) = (one.display(), other.display(), &entrant.name);
+                        bail!(
+                            "{one} and {other} would both be marked as `{name}`; name each for \
+                             its student"
+                        );
+                    }
+                    _ => entrant.name.push('_'),
+                }
+            }
+            taken.insert(entrant.name.to_lowercase(), entrant);
+        }
+        self.entrants = taken.into_values().collect();
+        self.entrants.sort_by(|one, other| one.name.cmp(&other.name));
+        Ok(self)
+    }
+}
+
+impl Entrant {
+    fn at(path: &Path) -> Self {
+        Self::new(name_of(path), Source::Whole(path.into()))
+    }
+
+    fn new(name: String, source: Source) -> Self {
+        Self { name, students: Vec::new(), source, guesses: Vec::new() }
+    }
+}
+
+impl Download {
+    /// The download that `path` is, zipped or not, and perhaps in a folder of its own.
+    fn within(path: &Path) -> Result<Option<Download>> {
+        let top = Members::of_download(path).map_or_else(|| Place::Disk(path.into()), Place::Zip);
+        // If it cannot be listed, then reading it as a submission will say so.
+        let items = top.children().unwrap_or_default();
+        let wrapped = match &items[..] {
+            [(_, only)] => only.children().unwrap_or_default(),
+            _ => Vec::new(),
+        };
+        // The name of such a path already says whose it is.
+        let (name, _) = item(path);
+        if canvas::claim(&name).or_else(|| moodle::claim(&name)).is_some() {
+            return Ok(None);
+        }
+        Self::of(items)?.map_or_else(|| Self::of(wrapped), |download| Ok(Some(download)))
+    }
+
+    /// `None` unless Gradescope's list is among `items`, or most have a site's names.
+    fn of(mut items: Vec<Item>) -> Result<Option<Download>> {
+        if items.iter().any(|(name, _)| name != ".git" && WORK.contains(&name.as_str())) {
+            return Ok(None);
+        }
+        if let Some(at) = items.iter().position(|(name, _)| name == gradescope::LIST) {
+            let (_, list) = items.remove(at);
+            let items = gradescope::claims(&list, items).context(gradescope::LIST)?;
+            return Ok(Some(Download { site: Site::Gradescope, items }));
+        }
+        let schemes: [(_, fn(&str) -> _); 2] =
+            [(Site::Moodle, moodle::claim), (Site::Canvas, canvas::claim)];
+        Ok(schemes.into_iter().find_map(|(site, claim)| {
+            let claims: Vec<_> = items.iter().map(|(name, _)| claim(name)).collect();
+            (2 * claims.iter().flatten().count() > items.len())
+                .then(|| Download { site, items: items.iter().cloned().zip(claims).collect() })
+        }))
+    }
+
+    /// Each is named as its chief file would be by itself.
+    fn into_entrants(self) -> Vec<Entrant> {
+        let (mut entrants, mut owned) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+        for ((name, place), claim) in self.items {
+            match (claim, place) {
+                (Some(claim), place) => {
+                    let owners: Vec<_> = claim.students.iter().map(Student::key).collect();
+                    owned.entry(owners).or_default().push((claim, name, place));
+                }
+                (None, Place::Disk(path)) => entrants.push(Entrant::at(&path)),
+                (None, place) => {
+                    let own_name = name_of(name.as_ref());
+                    entrants.push(Entrant::new(own_name, Source::Parts([(name, place)].into())));
+                }
+            }
+        }
+        entrants.extend(owned.into_values().map(gather));
+        entrants
+    }
+}
+
+/// One submission, from all the files of one student or group.
+fn gather(mut files: Vec<(Claim, String, Place)>) -> Entrant {
+    files.sort_by_key(|(claim, ..)| claim.upload);
+    let chief =
+        files.iter().max_by_key(|(claim, name, _)| claim.path.is_empty() || is_archive(name));
+    let name = chief.map(|(_, name, _)| name_of(name.as_ref())).unwrap_or_default();
+    let (mut parts, mut students, mut guesses) = (BTreeMap::new(), Vec::new(), Vec::new());
+    for (claim, name, place) in files {
+        if parts.insert(claim.path.clone(), place).is_some() {
+            let path = if claim.path.is_empty() { "submission" } else { &claim.path };
+            guesses.push(format!("Guessed that `{name}` replaces an earlier {path}."));
+        }
+        students = claim.students;
+    }
+    Entrant { name, students, source: Source::Parts(parts), guesses }
+}
+
+/// A name that tells namesakes apart, and that a resubmission keeps.
+fn name_for(students: &[Student]) -> String {
+    let names = students.iter().map(|student| {
+        let name = &student.name[..student.name.floor_char_boundary(80)];
+        let id = student.id.as_ref().or(student.email.as_ref());
+        id.map_or(name.into(), |id| format!("{name}_{id}"))
+    });
+    safe_name(&names.collect::<Vec<_>>().join(" + "))
+}
+
+fn item(path: impl AsRef<Path>) -> Item {
+    let path = path.as_ref();
+    let name = path.file_name().unwrap_or_default().to_string_lossy().into();
+    // The grader chose this path, so it may be a link.
+    (
+        name,
+        Place::Disk(if path.is_symlink() {
+            path.canonicalize().unwrap_or(path.into())
+        } else {
+            path.into()
+        }),
+    )
+}
+
+/// The folders in `folder`, if most of them, and at least two, are git clones.
+fn clones(folder: &Path) -> Option<Vec<PathBuf>> {
+    let entries = folder.read_dir().ok()?.flatten();
+    let entries = entries.filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
+    let folders: Vec<_> = entries.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
+    let count = folders.iter().filter(|path| path.join(".git").exists()).count();
+    let is_work = WORK.iter().any(|name| folder.join(name).exists());
+    (!is_work && count >= 2 && 2 * count > folders.len()).then_some(folders)
+}
