@@ -31,7 +31,7 @@ impl Specimen {
     fn has(&self, _: Bug) -> bool { false }
     fn has_done(&self, _: Part) -> bool { true }
 }
-enum Part { Elections, Replication, Persistence, Snapshots }
+enum Part { Replication, Persistence, Compaction }
 const fn ms(count: u64) -> std::time::Duration { std::time::Duration::from_millis(count) }
 ";
 

@@ -30,7 +30,7 @@ pub fn framework_crate(mut manifest: DocumentMut, lab: Lab) -> DocumentMut {
 
 /// A crate without its tests and what only they need.
 pub fn without_tests(mut manifest: DocumentMut) -> DocumentMut {
-    manifest.retain(|key, _| !matches!(key, "dev-dependencies" | "test"));
+    manifest.retain(|key, _| !matches!(key, "dev-dependencies" | "test" | "bench"));
     manifest
 }
 
