@@ -41,6 +41,21 @@ export async function open(t, solution, name, { amend, ...options } = {}) {
   assert.ok(status === 0 || status === 1, stderr);
   if (amend) amendData(file, amend);
 
+  const page = await visit(t, file, options);
+  await page.waitForSelector("body[data-ready]");
+  return page;
+}
+
+/** Opens the page of a sample class. A unit test writes it, since marking a real one is slow. */
+export async function openClass(t, options = {}) {
+  const file = join(folder, "class.html");
+  const units = artifacts.find(({ target, profile }) => target.name === "raftlab" && profile.test);
+  const env = { ...process.env, CLASS_PAGE: file };
+  execFileSync(units.executable, ["overview::tests::the_page_is_the_same_in_any_order"], { env });
+  return visit(t, file, options);
+}
+
+async function visit(t, file, options) {
   const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...options });
   const troubles = [];
   page.on("pageerror", (error) => troubles.push(error.message));
@@ -52,7 +67,6 @@ export async function open(t, solution, name, { amend, ...options } = {}) {
     assert.deepEqual(troubles, []);
   });
   await page.goto(pathToFileURL(file).href);
-  await page.waitForSelector("body[data-ready]");
   return page;
 }
 

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{by_part, printable, score};
-use crate::grade::marks::Marks;
+use crate::grade::gradebook::is_formula;
+use crate::grade::marks::{Marks, Site, Student};
 
 /// Without it, Excel reads the file in the local code page.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -15,11 +16,14 @@ const LONGEST_NOTE: usize = 300;
 #[derive(Clone, Debug)]
 pub struct Row {
     pub name: String,
+    pub students: Vec<Student>,
     pub score: f64,
     pub max_score: f64,
     pub parts: BTreeMap<String, f64>,
-    /// The first line of each problem.
-    pub problems: String,
+    /// The first line of each problem, and of each guess.
+    pub remarks: Vec<String>,
+    pub is_unread: bool,
+    pub is_cut_short: bool,
     /// Whether it was marked under other settings than the present ones.
     pub is_outdated: bool,
 }
@@ -27,24 +31,53 @@ pub struct Row {
 impl Row {
     pub fn of(marks: &Marks) -> Row {
         let parts = by_part(marks.tests.iter()).into_iter();
-        let first_lines = marks.problems.iter().filter_map(|problem| problem.trim().lines().next());
-        let notes: Vec<String> =
-            first_lines.map(|line| line.chars().take(LONGEST_NOTE).collect()).collect();
+        let remarks = marks.problems.iter().chain(&marks.guesses);
+        let first_lines = remarks.filter_map(|remark| remark.trim().lines().next());
         Row {
             name: marks.name.clone(),
+            students: marks.students.clone(),
             score: marks.score(),
             max_score: marks.max_score(),
             parts: parts.map(|(part, members)| (part.to_owned(), score(&members))).collect(),
-            problems: notes.join("; "),
+            remarks: first_lines.map(|line| line.chars().take(LONGEST_NOTE).collect()).collect(),
+            is_unread: marks.is_unread,
+            is_cut_short: marks.is_cut_short(),
             is_outdated: false,
         }
     }
 
-    fn notes(&self) -> String {
-        let outdated = if self.is_outdated { "marked under other settings" } else { "" };
-        let notes = [self.problems.as_str(), outdated].into_iter().filter(|note| !note.is_empty());
-        notes.collect::<Vec<_>>().join("; ")
+    pub fn is_late(&self) -> bool {
+        self.students.iter().any(|student| student.is_late)
     }
+
+    /// Why its score is not the student's mark, if it is not.
+    pub fn doubt(&self) -> Option<&'static str> {
+        self.doubts().next()
+    }
+
+    fn doubts(&self) -> impl Iterator<Item = &'static str> {
+        let doubts = [
+            (self.is_unread, "could not be read"),
+            (self.is_cut_short, "cut short"),
+            (self.is_outdated, "marked under other settings"),
+        ];
+        doubts.into_iter().filter_map(|(holds, words)| holds.then_some(words))
+    }
+
+    fn notes(&self) -> String {
+        let states = self.doubts().chain(self.is_late().then_some("late")).map(String::from);
+        let ids = self.students.iter().filter_map(site_id);
+        self.remarks.iter().cloned().chain(states).chain(ids).collect::<Vec<_>>().join("; ")
+    }
+}
+
+fn site_id(student: &Student) -> Option<String> {
+    let site = match student.site {
+        Site::Canvas => "Canvas",
+        Site::Moodle => "Moodle",
+        Site::Gradescope => "Gradescope",
+    };
+    Some(format!("{site} id {}", student.id.as_ref().or(student.email.as_ref())?))
 }
 
 /// A line for each submission, in the order of their names.
@@ -74,10 +107,8 @@ pub fn grades_csv(class: &[Row]) -> String {
 /// `text`, after an apostrophe if a spreadsheet would evaluate it or lose digits of it.
 fn as_text(text: &str) -> String {
     let bare = text.trim();
-    let is_formula = text.starts_with(['\t', '\r'])
-        || bare.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
     let loses_digits = bare.bytes().all(|byte| byte.is_ascii_digit())
         && (bare.len() > EXACT_DIGITS || (bare.len() > 1 && bare.starts_with('0')));
-    let guard = if is_formula || loses_digits { "'" } else { "" };
+    let guard = if is_formula(text) || loses_digits { "'" } else { "" };
     format!("{guard}{}", printable(text))
 }

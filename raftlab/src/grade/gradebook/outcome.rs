@@ -1,0 +1,90 @@
+//! What staff are told about a filled gradebook.
+
+use std::collections::BTreeMap;
+
+use labcli::terminal::{counted, harmless};
+
+use super::layout::{Kind, Layout};
+use super::sheet::Sheet;
+
+/// Those that need the most attention come last, where a terminal leaves them in sight.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Topic {
+    Late,
+    ByName,
+    Replaced,
+    NoSubmission,
+    Withheld,
+    SeveralSubmissions,
+    Unclear,
+    NoStudent,
+}
+
+impl Topic {
+    fn heading(self) -> &'static str {
+        match self {
+            Topic::Late => "Late, with nothing taken off",
+            Topic::ByName => "Matched by name alone",
+            Topic::Replaced => "Marks that were replaced",
+            Topic::NoSubmission => "Students with no submission, left as they were",
+            Topic::Withheld => "Students whose submission gets no number, left as they were",
+            Topic::SeveralSubmissions => "Students with several submissions, left as they were",
+            Topic::Unclear => "Submissions whose student is unclear",
+            Topic::NoStudent => "Submissions with no student",
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    filled: usize,
+    rubric_maximum: Option<f64>,
+    lists: BTreeMap<Topic, Vec<String>>,
+}
+
+impl Outcome {
+    /// Counts a cell that was filled with a score out of `rubric_maximum`.
+    pub fn count(&mut self, rubric_maximum: f64) {
+        self.filled += 1;
+        self.rubric_maximum = Some(rubric_maximum);
+    }
+
+    pub fn list(&mut self, topic: Topic, entry: String) {
+        self.lists.entry(topic).or_default().push(entry);
+    }
+
+    pub fn lines(mut self, sheet: &Sheet, layout: &Layout) -> Vec<String> {
+        let students = layout.people.iter().filter(|person| !person.is_test_student).count();
+        let mut lines = vec![format!(
+            "Filled {} in `{}` of {}, which has {}.",
+            counted(self.filled as u64, "cell"),
+            sheet.heading(layout.column),
+            layout.kind.title(),
+            counted(students as u64, "student"),
+        )];
+        lines.extend(self.scaling(layout.out_of));
+        if layout.kind == Kind::MoodleGradebook && sheet.separator() != ',' {
+            lines.push(format!("Import it with {:?} as the separator.", sheet.separator()));
+        }
+        for (topic, entries) in &mut self.lists {
+            entries.sort_by_cached_key(|entry| (entry.to_lowercase(), entry.clone()));
+            lines.push(format!("{} ({}):", topic.heading(), entries.len()));
+            lines.extend(entries.iter().map(|entry| format!("  {entry}")));
+        }
+        lines.iter().map(|line| harmless(&line.replace('\n', " "))).collect()
+    }
+
+    fn scaling(&self, out_of: Option<f64>) -> Option<String> {
+        let rubric = self.rubric_maximum?;
+        match out_of {
+            Some(out_of) if out_of == rubric => None,
+            Some(out_of) => {
+                Some(format!("Marks are scaled from the rubric's {rubric} points to {out_of}."))
+            }
+            None => Some(format!(
+                "The file gives no maximum, so marks are out of the rubric's {rubric}. \
+                 --out-of scales them."
+            )),
+        }
+    }
+}
