@@ -22,7 +22,7 @@ mod submission;
 mod workshop;
 
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
@@ -35,7 +35,10 @@ use self::class::{Class, Entrant};
 use self::container::Room;
 pub use self::course::Course;
 use self::examiner::Examiner;
+use self::gradebook::{Filled, Gradebook};
 use self::marks::Marks;
+use self::overview::Overview;
+use self::reports::Row;
 use self::sandbox::{Sandbox, Wish};
 use self::store::Store;
 
@@ -63,6 +66,8 @@ pub struct Command {
     out: PathBuf,
     #[command(flatten)]
     course: Course,
+    #[command(flatten)]
+    gradebook: gradebook::Options,
     /// Mark every Nth submission in order of name, starting with the Ith
     #[arg(long, value_name = "I/N", default_value = "1/1")]
     shard: Shard,
@@ -86,6 +91,7 @@ impl Command {
         let Class { entrants, notes } = find(&self.submissions)?;
         let entrants: Vec<_> = self.shard.of(entrants.into_iter()).collect();
         Store::check(&self.out)?;
+        let gradebook = self.gradebook.read(&self.out)?;
         notes.iter().for_each(|note| show(harmless(note)));
         let cores = std::thread::available_parallelism()?;
         let jobs = self.jobs.unwrap_or_else(|| Room::here().jobs(cores));
@@ -103,11 +109,7 @@ impl Command {
             began = Instant::now();
             anyhow::Ok(())
         });
-        for name in store.remove_replaced()? {
-            show(format_args!("Removed {}, which a resubmission replaces.", harmless(&name)));
-        }
-        let (table, rows) = store.write_grades()?;
-        show(format_args!("Wrote {}, with {}.", table.display(), counted(rows, "submission")));
+        sum_up(&store, gradebook.as_ref())?;
         doubts.show();
         match marking {
             Err(error) if error.is::<Interrupted>() => {
@@ -147,6 +149,33 @@ fn mark(
     let marks = marks?;
     store.keep(draft, &print, &marks)?;
     Ok((marks, ""))
+}
+
+/// Writes what covers the whole class.
+fn sum_up(store: &Store, gradebook: Option<&Gradebook>) -> Result<()> {
+    for name in store.remove_replaced()? {
+        show(format_args!("Removed {}, which a resubmission replaces.", harmless(&name)));
+    }
+    let (mut rows, mut overview) = (Vec::new(), Overview::default());
+    store.for_each(|marks, is_outdated| {
+        rows.push(Row { is_outdated, ..Row::of(marks) });
+        if !is_outdated {
+            overview.add(marks);
+        }
+    })?;
+    let table = store.write(store::GRADES, &reports::grades_csv(&rows))?;
+    show(format_args!(
+        "Wrote {}, with {}.",
+        table.display(),
+        counted(rows.len() as u64, "submission")
+    ));
+    let page = store.write(Path::new(store::STAFF).join(overview::FILE), &overview.html())?;
+    show(format_args!("Wrote {}, the class at a glance.", page.display()));
+    if let Some(Filled { csv, lines }) = gradebook.map(|gradebook| gradebook.fill(&rows)) {
+        show(format_args!("Wrote {}, to import.", store.write(gradebook::FILE, &csv)?.display()));
+        lines.iter().for_each(show);
+    }
+    Ok(())
 }
 
 fn verdict(marks: &Marks, remark: &str) -> String {

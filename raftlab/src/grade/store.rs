@@ -13,10 +13,10 @@ use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
 use super::marks::{Marks, Site, Student};
-use super::reports::{self, Row};
+use super::{gradebook, overview, reports};
 
-const STAFF: &str = "_staff";
-const GRADES: &str = "grades.csv";
+pub const STAFF: &str = "_staff";
+pub const GRADES: &str = "grades.csv";
 const RECORD: &str = "marks.json";
 const VERSION: u32 = 1;
 
@@ -77,7 +77,9 @@ impl Store {
 
     /// `name`, unless the store needs that for itself.
     pub fn free_name(name: String) -> String {
-        let is_ours = [STAFF, GRADES].iter().any(|ours| name.eq_ignore_ascii_case(ours));
+        let is_ours = [STAFF, GRADES, gradebook::FILE, overview::FILE]
+            .iter()
+            .any(|ours| name.eq_ignore_ascii_case(ours));
         if is_ours { name + "_" } else { name }
     }
 
@@ -147,19 +149,21 @@ impl Store {
         Ok(replaced)
     }
 
-    /// Lists every finished submission in the folder, from whichever run or shard.
-    pub fn write_grades(&self) -> Result<(PathBuf, u64)> {
-        let mut rows = Vec::new();
+    /// Shows `see` every finished submission in the folder, from whichever run or shard, and
+    /// whether it was marked under other settings.
+    pub fn for_each(&self, mut see: impl FnMut(&Marks, bool)) -> Result<()> {
         for folder in self.staff_folders()?.values() {
             if let Some(Record { settings, marks, .. }) = read_record(folder)? {
-                let mut row = Row::of(&marks);
-                row.is_outdated = settings != self.settings;
-                rows.push(row);
+                see(&marks, settings != self.settings);
             }
         }
-        let path = self.out.join(GRADES);
-        replace(&path, &reports::grades_csv(&rows))?;
-        Ok((path, rows.len() as u64))
+        Ok(())
+    }
+
+    /// Writes a file about the whole class, and says where.
+    pub fn write(&self, file: impl AsRef<Path>, contents: &str) -> Result<PathBuf> {
+        let path = self.out.join(file);
+        replace(&path, contents).map(|()| path)
     }
 
     fn write_reports(&self, marks: &Marks) -> Result<()> {

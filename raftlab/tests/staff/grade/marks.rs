@@ -146,6 +146,8 @@ fn wrong_usage_is_refused_before_any_marking() {
     let cases = [
         ("a nobody --out out", "cannot find nobody"),
         ("a/work b/Work --out out", "would both be marked as"),
+        ("a --out out --gradebook rubric.toml", "as a gradebook"),
+        ("a --out out --deadline soon", "write a time"),
         ("a --out b", "b is in use"),
         ("a --out out --hidden nowhere", "nowhere is not a folder"),
         ("a --out out --reference-raft b", "needs --lab 3"),

@@ -1,6 +1,7 @@
 //! `raftlab grade` as staff run it, on submissions that are good, wrong and hostile.
 
 mod bad_submissions;
+mod course_site;
 mod marks;
 mod resuming;
 mod secrets;
