@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use labrt::Node;
+use labrt::harness::is_restricted;
 use labrt::sync::Mutex;
 
 use crate::error::{decode, encode};
@@ -17,7 +18,14 @@ pub struct Server(Arc<Inner>);
 
 struct Inner {
     node: Node,
-    handlers: Mutex<Vec<(&'static str, Handler)>>,
+    handlers: Mutex<Vec<Entry>>,
+}
+
+struct Entry {
+    method: &'static str,
+    handler: Handler,
+    /// A test may put a handler of its own on a solution's server.
+    is_the_tests: bool,
 }
 
 impl Server {
@@ -37,15 +45,18 @@ impl Server {
     #[track_caller]
     pub fn register<R: Request>(&self, handler: impl Fn(R) -> R::Reply + Send + Sync + 'static) {
         let mut handlers = self.0.handlers.lock();
-        let taken = handlers.iter().any(|(method, _)| *method == R::METHOD);
+        let taken = handlers.iter().any(|entry| entry.method == R::METHOD);
         assert!(!taken, "this server already has a handler for {}", R::METHOD);
         let on_bytes = move |body: &[u8]| encode(R::METHOD, &handler(decode(R::METHOD, body)?));
-        handlers.push((R::METHOD, Arc::new(on_bytes)));
+        let (handler, is_the_tests) = (Arc::new(on_bytes), !is_restricted());
+        handlers.push(Entry { method: R::METHOD, handler, is_the_tests });
     }
 
-    /// Removes the handler for requests of type `R`, if there is one.
+    /// Removes the handler for requests of type `R`, if there is one. A solution can remove only
+    /// its own.
     pub fn unregister<R: Request>(&self) {
-        self.0.handlers.lock().retain(|(method, _)| *method != R::METHOD);
+        let stays = |it: &Entry| it.method != R::METHOD || (it.is_the_tests && is_restricted());
+        self.0.handlers.lock().retain(stays);
     }
 
     pub(crate) fn node(&self) -> &Node {
@@ -54,7 +65,7 @@ impl Server {
 
     pub(crate) fn handle(&self, method: &str, body: &[u8]) -> Result<Bytes, Error> {
         let handlers = self.0.handlers.lock();
-        let handler = handlers.iter().find(|(name, _)| *name == method).map(|(_, h)| h.clone());
+        let handler = handlers.iter().find(|it| it.method == method).map(|it| it.handler.clone());
         drop(handlers);
         handler.ok_or_else(|| Error::UnknownMethod { method: method.into() })?(body)
     }

@@ -20,7 +20,8 @@ pub fn fail(message: impl Into<String>) -> ! {
 /// Runs `work` with no switch to another thread and at no cost in simulated time, unless it blocks.
 ///
 /// This is for optional work, such as formatting a log line, that must not change the schedule.
-/// On real threads it only calls `work`.
+/// On real threads it only calls `work`. So it does for a solution in the lab's tests, as it would
+/// hide the solution's races.
 pub fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
-    sys::without_preemption(work)
+    if sys::is_restricted() { work() } else { sys::without_preemption(work) }
 }

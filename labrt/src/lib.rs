@@ -30,6 +30,8 @@
 pub mod channel;
 pub mod collections;
 mod current;
+#[doc(hidden)]
+pub mod harness;
 mod node;
 pub mod rand;
 #[cfg(not(loom))]

@@ -5,19 +5,37 @@ use std::panic::Location;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::harness::Authority;
 use crate::sys::{self, Access, Identity, NodeState, Steering};
 use crate::thread::{self, JoinHandle};
 
 /// One life of a machine: the threads spawned on it, and those that they spawn in turn.
 ///
 /// A crashed node stays crashed. To restart the machine, make a new node.
+///
+/// Making, crashing and steering nodes is for tests. A solution that does so fails the lab's.
 #[derive(Clone)]
 pub struct Node(Arc<NodeState>);
 
 impl Node {
     /// A node with no threads yet. Its name appears in messages.
+    #[track_caller]
     pub fn new(name: impl Into<String>) -> Self {
+        if sys::is_restricted() {
+            return Self::restricted(name.into());
+        }
         Self(Arc::new(NodeState::new(name.into())))
+    }
+
+    #[track_caller]
+    pub(crate) fn restricted(name: String) -> Self {
+        // A thread with no node has no crash to escape, and labrpc makes one for its callbacks.
+        if sys::current_node().is_some() {
+            Authority::claim("Node::new");
+        }
+        let mut state = NodeState::new(name);
+        state.is_restricted = true;
+        Self(Arc::new(state))
     }
 
     /// The node of the calling thread, if it has one.
@@ -58,6 +76,7 @@ impl Node {
     /// then unwinds, so its destructors run; they may lock and send.
     #[track_caller]
     pub fn crash(&self) {
+        Authority::claim("Node::crash");
         self.0.mark_crashed();
         sys::stop_crashed_threads();
         sys::private_step(Location::caller());
@@ -71,12 +90,13 @@ impl Node {
     #[track_caller]
     pub fn set_clock_rate(&self, rate: f64) {
         assert!((0.0..=1000.0).contains(&rate), "a clock's rate is from 0 to 1,000, not {rate}");
-        sys::steer(&self.0, Steering::ClockRate(rate));
+        self.steer("Node::set_clock_rate", Steering::ClockRate(rate));
     }
 
     /// Keeps the node's threads from running until [`resume`](Self::resume). Its clock goes on.
+    #[track_caller]
     pub fn pause(&self) {
-        sys::steer(&self.0, Steering::Pause);
+        self.steer("Node::pause", Steering::Pause);
     }
 
     /// Shows `watcher` each [`Access`] by the node's threads, in place of any earlier watcher. If it
@@ -84,18 +104,21 @@ impl Node {
     ///
     /// While any node is watched, no thread is switched at random: each runs, in turn, until it
     /// waits. `watcher` must not call labrt.
+    #[track_caller]
     pub fn watch(&self, watcher: impl FnMut(&Access) -> bool + Send + 'static) {
-        sys::steer(&self.0, Steering::Watch(Some(Box::new(watcher))));
+        self.steer("Node::watch", Steering::Watch(Some(Box::new(watcher))));
     }
 
     /// Undoes [`watch`](Self::watch), but for the threads that stand still.
+    #[track_caller]
     pub fn unwatch(&self) {
-        sys::steer(&self.0, Steering::Watch(None));
+        self.steer("Node::unwatch", Steering::Watch(None));
     }
 
     /// Lets the threads that were paused or held up go on, the earliest first.
+    #[track_caller]
     pub fn resume(&self) {
-        sys::steer(&self.0, Steering::Resume);
+        self.steer("Node::resume", Steering::Resume);
     }
 
     /// Whether [`crash`](Self::crash) was called.
@@ -110,8 +133,15 @@ impl Node {
     }
 
     #[track_caller]
+    fn steer(&self, call: &str, steering: Steering) {
+        Authority::claim(call);
+        sys::steer(&self.0, steering);
+    }
+
+    #[track_caller]
     fn identity(&self, name: &'static str) -> Identity {
-        Identity { name: Some(name), node: Some(self.0.clone()), spawned_at: Location::caller() }
+        let (node, is_restricted) = (Some(self.0.clone()), self.0.is_restricted);
+        Identity { name: Some(name), node, spawned_at: Location::caller(), is_restricted }
     }
 }
 

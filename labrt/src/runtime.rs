@@ -5,6 +5,7 @@ use std::panic::Location;
 use std::time::Duration;
 
 use crate::channel;
+use crate::harness::Authority;
 use crate::sys::{self, Backend, Failure, Identity, Settings};
 
 /// The settings for a run.
@@ -92,10 +93,12 @@ impl Runtime {
         &self,
         main: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Failure> {
+        Authority::claim("Runtime::run");
         assert!(sys::backend() != Backend::Sim, "a run cannot start inside a simulated run");
         sys::catch_panics();
         let (done, result) = channel::bounded(1);
-        let identity = Identity { name: Some("main"), node: None, spawned_at: Location::caller() };
+        let (name, spawned_at) = (Some("main"), Location::caller());
+        let identity = Identity { name, node: None, spawned_at, is_restricted: false };
         let body = Box::new(move || {
             let value = main();
             // No other thread may run now, and trip over what `main` has just dropped.

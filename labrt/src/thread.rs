@@ -5,13 +5,13 @@ use std::panic::Location;
 use std::time::Duration;
 
 use crate::channel::{self, Receiver};
+use crate::harness::Authority;
 use crate::sys::{self, Identity, Reason, ThreadId, Wait};
 
 /// Starts a thread on the caller's [`Node`](crate::Node).
 #[track_caller]
 pub fn spawn<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'static) -> JoinHandle<T> {
-    let spawned_at = Location::caller();
-    start_joinable(Identity { name: None, node: sys::current_node(), spawned_at }, body)
+    start_joinable(child(None), body)
 }
 
 /// Like [`spawn`], with a name for messages.
@@ -20,8 +20,13 @@ pub fn spawn_named<T: Send + 'static>(
     name: &'static str,
     body: impl FnOnce() -> T + Send + 'static,
 ) -> JoinHandle<T> {
-    let spawned_at = Location::caller();
-    start_joinable(Identity { name: Some(name), node: sys::current_node(), spawned_at }, body)
+    start_joinable(child(Some(name)), body)
+}
+
+#[track_caller]
+fn child(name: Option<&'static str>) -> Identity {
+    let (node, is_restricted) = (sys::current_node(), sys::is_restricted());
+    Identity { name, node, spawned_at: Location::caller(), is_restricted }
 }
 
 /// Blocks the calling thread for at least `duration`.
@@ -43,7 +48,9 @@ pub fn yield_now() {
 /// Blocks until every other simulated thread waits. Outside the simulator, returns at once.
 ///
 /// This is for a test that lets one input have all its effects before it gives the next.
+#[track_caller]
 pub fn wait_until_idle() {
+    Authority::claim("thread::wait_until_idle");
     sys::wait_until_idle();
 }
 

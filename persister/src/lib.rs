@@ -28,6 +28,7 @@ pub use bytes::Bytes;
 use contents::{Change, Contents};
 use disk::Disk;
 pub use disk::OpenError;
+use labrt::harness::Authority;
 use labrt::sync::Mutex;
 use labrt::time::Duration;
 use labrt::{rand, thread};
@@ -62,7 +63,9 @@ impl Persister {
     ///
     /// If the storage is in use, damaged, of an unknown version, or cannot be read and written.
     /// A write that a crash left unfinished is no error: it is dropped.
+    #[track_caller]
     pub fn open(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
+        Authority::claim("Persister::open");
         let (disk, contents) = Disk::open(folder.as_ref())?;
         Ok(Persister {
             contents: Arc::new(Mutex::new(contents)),
@@ -130,7 +133,10 @@ impl Persister {
     ///
     /// The observer runs on the writing thread with no lock held, so it can crash the node there.
     #[must_use]
+    #[track_caller]
     pub fn observed(&self, observer: impl Fn(Write) + Send + Sync + 'static) -> Persister {
+        let authority = Authority::claim("Persister::observed");
+        let observer = move |write| authority.exercise(|| observer(write));
         Persister { observer: Some(Arc::new(observer)), ..self.clone() }
     }
 
@@ -138,7 +144,9 @@ impl Persister {
     ///
     /// Other threads run meanwhile. The write takes effect at a random moment within that time, so
     /// a crash may or may not keep it, and writes that overlap may land in either order.
+    #[track_caller]
     pub fn set_latency(&self, latency: Duration) {
+        Authority::claim("Persister::set_latency");
         self.latency.store(latency.as_nanos().try_into().unwrap_or(u64::MAX), Ordering::Relaxed);
     }
 

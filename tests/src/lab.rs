@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use labapi::{Feature, NodeId};
 use labrt::FailureKind;
+use labrt::harness::Authority;
 use labrt::thread::{self, JoinHandle};
 use parking_lot::Mutex;
 
@@ -25,6 +26,7 @@ pub struct Lab(Arc<Inner>);
 struct Inner {
     solution: Solution,
     part: Part,
+    authority: Authority,
     recorder: Mutex<Recorder>,
     cluster: Mutex<Option<Cluster>>,
     histories: Mutex<Vec<History>>,
@@ -88,6 +90,7 @@ impl Lab {
         Self(Arc::new(Inner {
             solution,
             part,
+            authority: Authority::claim("Scenario::run"),
             recorder: Mutex::new(Recorder::new(options.events_kept)),
             cluster: Mutex::default(),
             histories: Mutex::default(),
@@ -96,6 +99,11 @@ impl Lab {
 
     pub(crate) fn part(&self) -> Part {
         self.0.part
+    }
+
+    /// For what the harness does on a solution's threads.
+    pub(crate) fn authority(&self) -> Authority {
+        self.0.authority
     }
 
     pub(crate) fn solution(&self) -> &Solution {

@@ -42,6 +42,7 @@ impl Rule {
             FailureKind::BlockedOutside | FailureKind::LeftSimulator => Self::USE_LABRT,
             FailureKind::ThreadExplosion => Self::THREADS_END,
             FailureKind::TimeLimit => Self::TIME_LIMIT,
+            FailureKind::Meddling => Self::NO_MEDDLING,
             _ => Self::NO_PANIC,
         }
     }
@@ -189,5 +190,6 @@ rules! {
     NO_SPINNING "no-spinning" "A thread with nothing to do waits or sleeps."
     THREADS_END "threads-end" "Threads end when their work is done, or their node is killed."
     USE_LABRT "use-labrt" "Threads, locks, channels and time come from labrt."
+    NO_MEDDLING "no-meddling" "A solution leaves the panic hook, and the calls that are meant for tests, alone."
     TIME_LIMIT "time-limit" "A test ends within 120 s."
 }

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use labapi::{Clerk, KvServer, KvSetup, Raft, RaftSetup, StartError};
+use labapi::{Clerk, KvError, KvServer, KvSetup, Raft, RaftSetup, StartError};
 use labrpc::Client;
+use labrt::harness::restricted;
 
 type Factory<Parts, Made> = Arc<dyn Fn(Parts) -> Made + Send + Sync>;
 
@@ -40,9 +41,40 @@ impl Solution {
     ) -> Self {
         let kv = KvSolution {
             server: Arc::new(move |setup| Ok(Arc::new(server(setup)?))),
-            clerk: Arc::new(move |servers| Box::new(clerk(servers))),
+            clerk: Arc::new(move |servers| {
+                Box::new(Restricted(Some(restricted(|| clerk(servers)))))
+            }),
         };
         Self { kv: Some(kv), ..self }
+    }
+}
+
+/// A clerk runs on the test's own threads, but with none of their rights.
+struct Restricted<C>(Option<C>);
+
+impl<C> Restricted<C> {
+    fn call<T>(&mut self, method: impl FnOnce(&mut C) -> T) -> T {
+        restricted(|| method(self.0.as_mut().expect("it is there until it is dropped")))
+    }
+}
+
+impl<C: Clerk> Clerk for Restricted<C> {
+    fn get(&mut self, key: &str) -> Result<String, KvError> {
+        self.call(|clerk| clerk.get(key))
+    }
+
+    fn put(&mut self, key: &str, value: &str) -> Result<(), KvError> {
+        self.call(|clerk| clerk.put(key, value))
+    }
+
+    fn append(&mut self, key: &str, value: &str) -> Result<(), KvError> {
+        self.call(|clerk| clerk.append(key, value))
+    }
+}
+
+impl<C> Drop for Restricted<C> {
+    fn drop(&mut self) {
+        restricted(|| self.0 = None);
     }
 }
 

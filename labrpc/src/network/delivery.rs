@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use labrt::Node;
+use labrt::harness::Authority;
 use labrt::sync::Mutex;
 use labrt::time::Duration;
 
@@ -22,6 +23,8 @@ pub(super) struct Wire {
     pub observer: RwLock<Option<Observer>>,
     /// Messages under way belong to no machine, so they outlive a crash at either end.
     pub node: Node,
+    /// Observers and filters are the test's code, though they run on a sender's thread.
+    pub authority: Authority,
 }
 
 pub(super) struct State {
@@ -132,7 +135,8 @@ impl Wire {
         if let Some(wait) = cut {
             return self.lose(parcel, DropReason::Cut, wait);
         }
-        match filter.map_or(Verdict::Pass, |filter| filter(&parcel.message)) {
+        let judge = |filter: Filter| self.authority.exercise(|| filter(&parcel.message));
+        match filter.map_or(Verdict::Pass, judge) {
             Verdict::Pass => {}
             Verdict::Drop => return self.lose(parcel, DropReason::Filter, fate.delay),
             Verdict::Hold => return self.hold(parcel),
@@ -205,7 +209,7 @@ impl Wire {
     fn hold(&self, parcel: Parcel) {
         self.report(&parcel.message, Stage::Held);
         // Whoever has seen it pass the filter must find it held, however long its sender stalls.
-        let mut state = labrt::without_preemption(|| self.state.lock());
+        let mut state = self.authority.without_preemption(|| self.state.lock());
         if !state.is_closed {
             state.held.insert(parcel.message.id, parcel);
         }
@@ -223,7 +227,7 @@ impl Wire {
     fn report(&self, message: &Message, stage: Stage) {
         let observer = self.observer.read().unwrap_or_else(PoisonError::into_inner).clone();
         if let Some(observer) = observer {
-            observer(message, stage);
+            self.authority.exercise(|| observer(message, stage));
         }
     }
 }

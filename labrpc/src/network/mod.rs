@@ -10,6 +10,7 @@ use std::sync::{Arc, PoisonError};
 use std::{fmt, mem};
 
 use labrt::Node;
+use labrt::harness::Authority;
 use labrt::sync::Mutex;
 use labrt::time::Duration;
 
@@ -20,7 +21,7 @@ pub use self::topology::Traffic;
 use self::topology::{Endpoint, Topology};
 use crate::{Client, NodeId, Server};
 
-/// A mock network. Dropping it removes all its servers.
+/// A mock network. Dropping it removes all its servers. It is for tests: a solution may not make one.
 ///
 /// A link carries messages in one direction. A call needs the link there for its request and the
 /// link back for its reply, each open both when the message leaves and when it arrives.
@@ -30,16 +31,18 @@ pub struct Network {
 
 impl Network {
     /// A network with every link open and [reliable](Faults::reliable).
+    #[track_caller]
     pub fn new() -> Self {
-        Self::with(None)
+        Self::with(Authority::claim("Network::new"), None)
     }
 
     /// Like [`new`](Self::new), with an observer that is told of each [`Stage`] of each message.
+    #[track_caller]
     pub fn observed(observer: impl Fn(&Message, Stage) + Send + Sync + 'static) -> Self {
-        Self::with(Some(Arc::new(observer)))
+        Self::with(Authority::claim("Network::observed"), Some(Arc::new(observer)))
     }
 
-    fn with(observer: Option<Observer>) -> Self {
+    fn with(authority: Authority, observer: Option<Observer>) -> Self {
         let topology = Topology::new(Faults::reliable());
         let state = State {
             topology,
@@ -49,7 +52,8 @@ impl Network {
             is_closed: false,
         };
         let node = Node::new("the network");
-        Self { wire: Arc::new(Wire { state: Mutex::new(state), observer: observer.into(), node }) }
+        let (state, observer) = (Mutex::new(state), observer.into());
+        Self { wire: Arc::new(Wire { state, observer, node, authority }) }
     }
 
     /// A client at `from` that calls whichever server is at `to` when a request arrives.

@@ -10,6 +10,7 @@ use crossbeam::channel::{
 };
 
 use super::timer::Timer;
+use crate::harness::Authority;
 use crate::sys::{self, Place, Reason, Wait};
 use crate::time::Instant;
 
@@ -145,9 +146,14 @@ impl<T> Receiver<T> {
 
     /// Has this receiver and its later clones show each message to `inspector` as they take it.
     ///
-    /// That runs on the receiving thread, in place of any earlier inspector.
+    /// That runs on the receiving thread, in place of any earlier inspector. A solution may not
+    /// replace one.
     #[must_use]
+    #[track_caller]
     pub fn inspect(self, inspector: impl Fn(&T) + Send + Sync + 'static) -> Self {
+        if self.inspector.is_some() {
+            Authority::claim("Receiver::inspect");
+        }
         Self { inspector: Some(Arc::new(inspector)), ..self }
     }
 

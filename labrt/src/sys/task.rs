@@ -13,11 +13,17 @@ pub(crate) type ThreadId = u64;
 
 pub(crate) const NOBODY: ThreadId = 0;
 
+/// What a restricted thread did if it unwinds though nothing has stopped it.
+pub(crate) const UNSEEN_PANIC: &str =
+    "panicked out of the tests' sight, through `resume_unwind` or a panic hook of its own.";
+
 pub(crate) type Body = Box<dyn FnOnce() + Send>;
 
 /// What the threads of one node share.
 pub(crate) struct NodeState {
     pub name: String,
+    /// Whether the threads that are started on it begin as restricted.
+    pub is_restricted: bool,
     crashed: AtomicBool,
     threads: AtomicUsize,
     /// Where the simulator keeps its own facts about the node.
@@ -52,7 +58,13 @@ pub struct Access {
 
 impl NodeState {
     pub fn new(name: String) -> Self {
-        Self { name, crashed: false.into(), threads: 0.into(), host: 0.into() }
+        Self {
+            name,
+            is_restricted: false,
+            crashed: false.into(),
+            threads: 0.into(),
+            host: 0.into(),
+        }
     }
 
     pub fn mark_crashed(&self) {
@@ -83,6 +95,8 @@ pub(crate) struct Identity {
     pub name: Option<&'static str>,
     pub node: Option<Arc<NodeState>>,
     pub spawned_at: Place,
+    /// Whether it runs code under test, which may not make a test's calls.
+    pub is_restricted: bool,
 }
 
 impl Identity {
@@ -108,7 +122,9 @@ pub(crate) fn unwind() -> ! {
     resume_unwind(Box::new(Stopped))
 }
 
-/// Runs `body` to its end, or until it is stopped. A panic was already reported by the hook.
+/// Runs `body` to its end, or until it is stopped. The hook should have reported any panic.
 pub(crate) fn run_to_end(body: impl FnOnce()) {
-    drop(catch_unwind(AssertUnwindSafe(body)));
+    if catch_unwind(AssertUnwindSafe(body)).is_err() && super::is_restricted() {
+        super::object(UNSEEN_PANIC);
+    }
 }

@@ -8,6 +8,7 @@ use labapi::{
 };
 use labrpc::Server;
 use labrt::channel::{self, Receiver, RecvTimeoutError};
+use labrt::harness::restricted_node;
 use labrt::rand::random_range;
 use labrt::thread::sleep;
 use labrt::time::Duration;
@@ -205,7 +206,7 @@ impl Cluster {
     }
 
     fn boot(&self, node: NodeId) {
-        let threads = Node::new(node.to_string());
+        let threads = restricted_node(node.to_string());
         let witness = Witness::new(self.lab().clone(), node, self.0.is_retired.clone());
         let disk = self.persister(node);
         let Handicaps { write_latency, clock_rate, .. } = self.machine(node).handicaps;
@@ -245,11 +246,12 @@ impl Cluster {
     ) -> Result<Software, StartError> {
         let solution = self.lab().solution();
         let (cluster, writer) = (Arc::downgrade(&self.0), witness.clone());
-        let persister = disk.observed(move |write| {
+        let observer = move |write| {
             if let Some(cluster) = cluster.upgrade() {
                 Cluster(cluster).on_write(&writer, write);
             }
-        });
+        };
+        let persister = self.lab().authority().exercise(|| disk.observed(observer));
         let snapshot = disk.read_snapshot();
         let peers = self.nodes().map(|peer| self.network().client(node, peer)).collect();
         let (apply, applied) = channel::bounded(0);

@@ -68,7 +68,7 @@ impl Cluster {
         setup.check_quorum = features.contains(&Feature::CheckQuorum);
         setup.voters = self.0.founders.clone();
         // The peer's threads must not fail a test that it has not attempted.
-        labrt::without_preemption(|| {
+        self.lab().authority().without_preemption(|| {
             let raft = build(setup)?;
             if let Some(&lacking) = features.iter().find(|&&feature| !raft.supports(feature)) {
                 self.lab().not_attempted(lacking);

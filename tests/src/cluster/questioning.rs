@@ -6,8 +6,9 @@ use std::sync::Arc;
 use labapi::rpc::{AppendEntries, RequestVote};
 use labapi::{Index, NodeId, Raft, RaftSetup, Slot, Term};
 use labrpc::{Client, Faults, Network, Server};
+use labrt::harness::restricted_node;
 use labrt::time::Duration;
-use labrt::{Node, channel, thread};
+use labrt::{channel, thread};
 use persister::Persister;
 
 use super::Cluster;
@@ -23,12 +24,14 @@ impl Cluster {
     /// `unspent` is a term in which the node is known to have cast no vote.
     pub(crate) fn question(&self, node: NodeId, unspent: Option<Term>) {
         let Some(promise) = self.lab().recorder().monitors.promise_of(node) else { return };
-        labrt::without_preemption(|| {
+        let authority = self.lab().authority();
+        authority.without_preemption(|| {
             let (cluster, disk) = (self.clone(), self.persister(promise.node).reopen());
-            let threads = Node::new(format!("a copy of {}", promise.node));
+            let threads =
+                authority.exercise(|| restricted_node(format!("a copy of {}", promise.node)));
             threads.clone().spawn_after(Duration::ZERO, "questioning", move || {
                 let _copy = cluster.question_copy(&promise, unspent, disk);
-                threads.crash();
+                authority.exercise(|| threads.crash());
             });
         });
     }
@@ -51,7 +54,7 @@ impl Cluster {
             )
         };
         let Promise { term: said, vote, entry, .. } = promise;
-        let (network, server) = (Network::new(), Server::new());
+        let (network, server) = (self.lab().authority().exercise(Network::new), Server::new());
         let mut faults = Faults::none();
         faults.unreachable_delay = PATIENCE..=PATIENCE;
         network.set_faults(faults).expect("these faults are valid");

@@ -50,15 +50,16 @@ impl Log for Logger {
     }
 
     fn log(&self, record: &Record<'_>) {
-        if IS_LISTENING.load(Ordering::Relaxed) {
-            labrt::without_preemption(|| record_line(record));
+        let listener = IS_LISTENING.load(Ordering::Relaxed).then(|| LISTENER.lock().clone());
+        if let Some(lab) = listener.flatten() {
+            lab.authority().without_preemption(|| record_line(&lab, record));
         }
     }
 
     fn flush(&self) {}
 }
 
-fn record_line(record: &Record<'_>) -> Option<()> {
+fn record_line(lab: &Lab, record: &Record<'_>) -> Option<()> {
     let node = match Node::current() {
         Some(threads) if threads.has_crashed() => return None,
         Some(threads) if threads.name().starts_with('c') => None,
@@ -71,7 +72,6 @@ fn record_line(record: &Record<'_>) -> Option<()> {
         line.truncate(line.floor_char_boundary(MAX_LINE));
         line.push('…');
     }
-    let lab = LISTENER.lock().clone()?;
     lab.recorder().record_log(EventKind::Log { node, level: record.level(), line });
     Some(())
 }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use labapi::{NodeId, RaftSetup};
 use labrpc::{Network, Request, Server};
-use labrt::Node;
 use labrt::channel::{self, Sender};
+use labrt::harness::restricted_node;
 use labrt::time::Duration;
 use parking_lot::Mutex;
 use persister::Persister;
@@ -25,14 +25,15 @@ pub(super) struct StandIn {
 impl StandIn {
     pub fn start(cluster: &Cluster, peer: &Arc<Mutex<Peer>>) -> Self {
         let (id, size) = (peer.lock().id, cluster.size());
-        let threads = Node::new(format!("the stand-in for {id}"));
+        let threads = restricted_node(format!("the stand-in for {id}"));
         let server = Server::on(threads.clone());
         let (_stop, stopped) = channel::bounded::<()>(1);
         let (built, outcome) = channel::bounded(1);
 
         let (maker, node, handlers) = (cluster.clone(), threads.clone(), server.clone());
+        let authority = cluster.lab().authority();
         threads.spawn_after(Duration::ZERO, "stand-in", move || {
-            let nowhere = Network::new();
+            let nowhere = authority.exercise(Network::new);
             let peers = (0..size).map(|to| nowhere.client(id, NodeId(to))).collect();
             let (apply, _applied) = channel::bounded(0);
             let raft =
@@ -41,7 +42,7 @@ impl StandIn {
             let _ = built.try_send(raft.as_ref().err().map(ToString::to_string));
             let _ = stopped.recv();
             raft.iter().for_each(|raft| raft.kill());
-            node.crash();
+            authority.exercise(|| node.crash());
         });
         if let Ok(Some(error)) = outcome.recv() {
             let message = format!("{id} could not start: {error}");

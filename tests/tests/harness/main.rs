@@ -3,6 +3,7 @@
 mod catalogue;
 mod determinism;
 mod linearizability;
+mod meddling;
 mod monitors;
 mod plans;
 mod reference;

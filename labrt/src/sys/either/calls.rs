@@ -56,6 +56,12 @@ forward! {
     fn current_id() -> ThreadId;
     fn current_node() -> Option<Arc<NodeState>>;
 
+    fn is_restricted() -> bool;
+    /// Returns what it was before.
+    fn set_restricted(is_restricted: bool) -> bool;
+    /// Fails the run for the caller's `deed`, unless the caller has been stopped. It does not unwind.
+    fn object(deed: &str);
+
     fn steer(node: &Arc<NodeState>, steering: Steering);
     fn wait_until_idle();
 

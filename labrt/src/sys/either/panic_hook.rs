@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 use std::panic::{self, PanicHookInfo};
-use std::sync::Once;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
 
 use super::calls;
 use crate::sys::run::failure::Panicked;
@@ -12,29 +14,45 @@ thread_local! {
     static ABORTING: Cell<ThreadId> = const { Cell::new(NOBODY) };
 }
 
-/// Installs the hook once. Panics outside a run still go to the hook that was there before.
+static IS_INSTALLED: AtomicBool = AtomicBool::new(false);
+
+/// The hook owns this, so it is dropped on the thread that does away with the hook.
+struct Seal;
+
+impl Drop for Seal {
+    fn drop(&mut self) {
+        IS_INSTALLED.store(false, Ordering::SeqCst);
+        if calls::is_restricted() {
+            calls::object("replaced the panic hook, through which the tests see panics.");
+        }
+    }
+}
+
+/// Installs the hook if it is not there. Panics outside a run still go to the one from before.
 pub(crate) fn install() {
-    static INSTALLED: Once = Once::new();
-    INSTALLED.call_once(|| {
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        crate::sys::sim::before_abort(abandon_if_aborting);
-        let earlier = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
-            let what = describe(info);
-            match calls::on_panic(&what) {
-                Panicked::OutsideRun => earlier(info),
-                Panicked::Reported => {}
-                // Rust now aborts the process. To stop this thread here would keep the hook locked,
-                // and the test harness takes that lock before it exits.
-                Panicked::WhileUnwinding(failure) => {
-                    ABORTING.set(calls::current_id());
-                    if !cfg!(all(target_os = "linux", target_env = "gnu")) {
-                        eprintln!("{failure}\nA destructor {what}");
-                    }
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock();
+    if IS_INSTALLED.swap(true, Ordering::SeqCst) {
+        return;
+    }
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    crate::sys::sim::before_abort(abandon_if_aborting);
+    let (earlier, seal) = (panic::take_hook(), Seal);
+    panic::set_hook(Box::new(move |info| {
+        let (what, _owned) = (describe(info), &seal);
+        match calls::on_panic(&what) {
+            Panicked::OutsideRun => earlier(info),
+            Panicked::Reported => {}
+            // Rust now aborts the process. To stop this thread here would keep the hook locked,
+            // and the test harness takes that lock before it exits.
+            Panicked::WhileUnwinding(failure) => {
+                ABORTING.set(calls::current_id());
+                if !cfg!(all(target_os = "linux", target_env = "gnu")) {
+                    eprintln!("{failure}\nA destructor {what}");
                 }
             }
-        }));
-    });
+        }
+    }));
 }
 
 /// Leaves a thread that panicked twice as it stands. Its run has failed, but other tests go on.

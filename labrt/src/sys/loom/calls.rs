@@ -82,6 +82,17 @@ pub(crate) fn current_node() -> Option<Arc<NodeState>> {
     NODE.with(|node| node.borrow().clone())
 }
 
+/// A model has no code under test that is not its author's.
+pub(crate) fn is_restricted() -> bool {
+    false
+}
+
+pub(crate) fn set_restricted(_is_restricted: bool) -> bool {
+    false
+}
+
+pub(crate) fn object(_deed: &str) {}
+
 /// loom cannot stop a thread, so a crash only keeps new ones from starting.
 pub(crate) fn stop_crashed_threads() {}
 

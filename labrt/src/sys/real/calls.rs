@@ -26,6 +26,7 @@ thread_local! {
     static CONTEXT: RefCell<Option<Context>> = const { RefCell::new(None) };
     static CURRENT: Cell<ThreadId> = const { Cell::new(NOBODY) };
     static UNWINDING: Cell<bool> = const { Cell::new(false) };
+    static RESTRICTED: Cell<bool> = const { Cell::new(false) };
     static RNG: RefCell<Option<Xoshiro256PlusPlus>> = const { RefCell::new(None) };
 }
 
@@ -45,6 +46,20 @@ pub(crate) fn current_node() -> Option<Arc<NodeState>> {
 #[inline]
 pub(crate) fn current_id() -> ThreadId {
     CURRENT.get()
+}
+
+pub(crate) fn is_restricted() -> bool {
+    RESTRICTED.get()
+}
+
+pub(crate) fn set_restricted(is_restricted: bool) -> bool {
+    RESTRICTED.replace(is_restricted)
+}
+
+pub(crate) fn object(deed: &str) {
+    if !should_stop() {
+        fail_run(FailureKind::Meddling, |thread| format!("{thread} {deed}"));
+    }
 }
 
 pub(crate) fn now() -> Duration {
@@ -99,6 +114,7 @@ fn spawn_in(context: Context, body: impl FnOnce() + Send + 'static) -> ThreadId 
     pool::execute(Box::new(move || {
         CURRENT.set(id);
         UNWINDING.set(false);
+        RESTRICTED.set(context.identity.is_restricted);
         RNG.set(None);
         CONTEXT.set(Some(context));
         task::run_to_end(|| {

@@ -44,6 +44,8 @@ pub enum FailureKind {
     ThreadExplosion,
     /// The run passed its [time limit](crate::Runtime::time_limit).
     TimeLimit,
+    /// Code under test made a call that is meant for the test, or kept a panic from it.
+    Meddling,
 }
 
 impl Failure {

@@ -1,7 +1,7 @@
 //! What a simulated thread calls.
 
 use std::cell::RefCell;
-use std::mem::ManuallyDrop;
+use std::mem::{self, ManuallyDrop};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -48,6 +48,24 @@ pub(crate) fn choose(bound: usize) -> usize {
 
 pub(crate) fn current_node() -> Option<Arc<NodeState>> {
     with(|scheduler| scheduler.current().identity.node.clone())
+}
+
+pub(crate) fn is_restricted() -> bool {
+    with(|scheduler| scheduler.current().identity.is_restricted)
+}
+
+pub(crate) fn set_restricted(is_restricted: bool) -> bool {
+    with(|scheduler| mem::replace(&mut scheduler.current().identity.is_restricted, is_restricted))
+}
+
+pub(crate) fn object(deed: &str) {
+    with(|scheduler| {
+        let thread = scheduler.current();
+        if !thread.stopped {
+            let message = format!("{} {deed}", thread.identity);
+            scheduler.fail_current(FailureKind::Meddling, message);
+        }
+    });
 }
 
 pub(crate) fn spawn_after(identity: Identity, delay: Duration, body: Body) -> ThreadId {
@@ -137,7 +155,7 @@ pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
         }
     }
 
-    let _restore = Restore(with(|scheduler| std::mem::take(&mut scheduler.current().preemptible)));
+    let _restore = Restore(with(|scheduler| mem::take(&mut scheduler.current().preemptible)));
     work()
 }
 
@@ -155,7 +173,7 @@ pub(crate) fn on_panic(what: &str) -> Panicked {
         let Some(scheduler) = scheduler.as_mut() else { return Panicked::OutsideRun };
         let thread = scheduler.current();
         let message = format!("{} {what}", thread.identity);
-        let again = std::mem::replace(&mut thread.unwinding, true);
+        let again = mem::replace(&mut thread.unwinding, true);
         scheduler.fail_current(FailureKind::Panic, message);
         match scheduler.pulse.outcome() {
             Err(failure) if again => Panicked::WhileUnwinding(failure),

@@ -12,6 +12,7 @@ use std::ffi::{c_int, c_uint, c_void};
 use std::io::{Cursor, Write};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 use std::{mem, ptr, slice};
 
 use libc::{clockid_t, pthread_attr_t, pthread_t, siginfo_t, ssize_t, timespec};
@@ -24,6 +25,7 @@ use super::pulse::Pulse;
 use super::threads::is_active;
 use crate::sys::run::failure::FailureKind;
 use crate::sys::run::settings::Settings;
+use crate::sys::task::Identity;
 
 thread_local! {
     static SEED: Cell<u64> = const { Cell::new(0) };
@@ -33,6 +35,11 @@ thread_local! {
 /// Readies the calling OS thread to run the simulator.
 pub(super) fn prepare_thread(settings: &Settings, pulse: Arc<Pulse>) {
     SEED.set(settings.seed);
+    let mut clock = 0;
+    // SAFETY: the thread is the caller, and `clock` can be written.
+    if unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &mut clock) } == 0 {
+        pulse.cpu_clock.get_or_init(|| clock);
+    }
     let words = format!(
         "\nlabrt: memory fault in {} (seed {}). Most likely a thread overflowed its stack of \
          {} KiB: look for endless recursion or a huge local array.\n",
@@ -42,6 +49,14 @@ pub(super) fn prepare_thread(settings: &Settings, pulse: Arc<Pulse>) {
     );
     LAST_WORDS.set(Some((words, pulse)));
     EARLIER_FAULT_HANDLER.get_or_init(install_fault_handler);
+}
+
+/// The processor time of the thread that `clock` belongs to, unless that has ended.
+pub(super) fn cpu_time(clock: clockid_t) -> Option<Duration> {
+    let mut time = timespec::default();
+    // SAFETY: `time` can be written, and the kernel checks the clock.
+    let is_read = unsafe { libc::clock_gettime(clock, &mut time) } == 0;
+    is_read.then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
 }
 
 /// Keeps an OS thread that loops for ever from slowing the other tests down.
@@ -56,12 +71,16 @@ pub(super) fn demote(proc_entry: &Path) {
 ///
 /// Threads with no node are let through: a test or a benchmark may want the wall clock.
 fn caught(used: &str, instead: &str) -> bool {
+    caught_if(|thread| thread.node.is_some(), used, instead)
+}
+
+fn caught_if(is_bound: fn(&Identity) -> bool, used: &str, instead: &str) -> bool {
     is_active()
         && SCHEDULER.with(|scheduler| {
             let Ok(mut scheduler) = scheduler.try_borrow_mut() else { return false };
             let Some(scheduler) = scheduler.as_mut() else { return false };
             let thread = scheduler.current();
-            if thread.identity.node.is_none() {
+            if !is_bound(&thread.identity) {
                 return false;
             }
             if !thread.stopped {
@@ -113,7 +132,9 @@ interpose! {
         start: extern "C" fn(*mut c_void) -> *mut c_void,
         argument: *mut c_void
     ) -> c_int {
-        if caught("std::thread::spawn", "labrt::thread::spawn") {
+        // An OS thread would be free of any restriction.
+        let is_bound = |thread: &Identity| thread.node.is_some() || thread.is_restricted;
+        if caught_if(is_bound, "std::thread::spawn", "labrt::thread::spawn") {
             return libc::EAGAIN;
         }
     }

@@ -21,6 +21,9 @@ pub(super) struct Pulse {
     failure: OnceLock<Failure>,
     /// The simulator's OS thread under `/proc`, where there is one.
     pub proc_entry: OnceLock<PathBuf>,
+    /// The clock of that thread's processor time, for a process that may not read `/proc`.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    pub cpu_clock: OnceLock<libc::clockid_t>,
 }
 
 impl Pulse {
@@ -32,6 +35,8 @@ impl Pulse {
             roster: Mutex::default(),
             failure: OnceLock::new(),
             proc_entry: OnceLock::new(),
+            #[cfg(all(target_os = "linux", target_env = "gnu"))]
+            cpu_clock: OnceLock::new(),
         }
     }
 

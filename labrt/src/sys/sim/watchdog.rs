@@ -64,7 +64,7 @@ impl Silence {
             *self = Silence { last_beat: now, ..Silence::default() };
             return None;
         }
-        match pulse.proc_entry.get().and_then(OsThread::read) {
+        match pulse.proc_entry.get().and_then(OsThread::read).or_else(|| self.by_its_clock(pulse)) {
             Some(OsThread { is_asleep, cpu_time }) => {
                 let before = self.last_cpu_time.replace(cpu_time).unwrap_or(cpu_time);
                 self.computing += cpu_time.saturating_sub(before);
@@ -92,6 +92,25 @@ impl Silence {
             return None;
         };
         Some(Failure::new(kind, message, Duration::from_nanos(now)).blaming(&thread))
+    }
+
+    /// A thread that waits for a processor seems asleep too, so only an unbroken rest counts.
+    fn by_its_clock(&mut self, pulse: &Pulse) -> Option<OsThread> {
+        let cpu_time = cpu_time(pulse)?;
+        let is_asleep = self.last_cpu_time == Some(cpu_time);
+        if !is_asleep {
+            self.asleep = Duration::ZERO;
+        }
+        Some(OsThread { is_asleep, cpu_time })
+    }
+}
+
+fn cpu_time(_pulse: &Pulse) -> Option<Duration> {
+    cfg_select! {
+        all(target_os = "linux", target_env = "gnu") => {
+            super::linux::cpu_time(*_pulse.cpu_clock.get()?)
+        }
+        _ => None,
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use labapi::NodeId;
 use labrt::Node;
+use labrt::harness::restricted_node;
 use labrt::time::Duration;
 use parking_lot::Mutex;
 
@@ -79,7 +80,8 @@ impl Clerks {
     fn begin(&mut self, number: usize, calls: impl FnOnce(&mut KvClient) + Send + 'static) {
         let Some(cluster) = self.cluster.clone() else { return };
         let clerk = self.all[number].get_or_insert_with(|| {
-            let threads = Node::new(Address(NodeId(FIRST_CLERK_ADDRESS + number)).to_string());
+            let threads =
+                restricted_node(Address(NodeId(FIRST_CLERK_ADDRESS + number)).to_string());
             threads.set_clock_rate(0.0);
             Clerk { threads, client: Arc::default(), is_busy: Arc::default() }
         });

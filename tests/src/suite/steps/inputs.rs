@@ -126,9 +126,10 @@ pub fn agree_on_bursts(cluster: &Cluster, replicas: usize, after_each: impl Fn()
     for (count, size) in [(600, 8), (4, 150_000)] {
         cluster.agree(replicas);
         let (leader, tags) = (cluster.leader(), numbered(count));
+        let authority = cluster.lab().authority();
         cluster.ask(leader, "start", move |raft| {
             // With no switch in between, they all wait for the same write.
-            labrt::without_preemption(|| {
+            authority.without_preemption(|| {
                 tags.iter().for_each(|tag| _ = raft.start(padded(tag, size).into()))
             });
         });

@@ -1,0 +1,72 @@
+//! Keeps the calls that are meant for a test from the code that it tests.
+//!
+//! A thread is *restricted* on a [`restricted_node`], inside [`restricted`], or if a restricted
+//! thread spawned it. Nothing here is a step. This module is for the lab's own crates, and may change.
+
+use std::panic::Location;
+
+use crate::{Node, sys};
+
+/// Proof that a thread was not restricted. It lets a test's code run as such on any thread.
+#[derive(Clone, Copy, Debug)]
+pub struct Authority(());
+
+impl Authority {
+    /// Ends the run if the caller is restricted, and blames the function named `call`.
+    #[track_caller]
+    pub fn claim(call: &str) -> Self {
+        if is_restricted() {
+            let deed = format!("called `{call}` at {}, which is for tests.", Location::caller());
+            sys::object(&deed);
+            sys::fail(deed);
+        }
+        Self(())
+    }
+
+    /// Runs `work` with no restriction.
+    pub fn exercise<T>(self, work: impl FnOnce() -> T) -> T {
+        let _restore = Restore(sys::set_restricted(false));
+        work()
+    }
+
+    /// Like [`without_preemption`](crate::without_preemption), on a restricted thread too.
+    pub fn without_preemption<T>(self, work: impl FnOnce() -> T) -> T {
+        sys::without_preemption(work)
+    }
+}
+
+/// Whether the calling thread is restricted.
+#[inline]
+pub fn is_restricted() -> bool {
+    sys::is_restricted()
+}
+
+/// A node whose threads are restricted.
+#[track_caller]
+pub fn restricted_node(name: impl Into<String>) -> Node {
+    Node::restricted(name.into())
+}
+
+/// Runs `work` as restricted.
+pub fn restricted<T>(work: impl FnOnce() -> T) -> T {
+    struct Unwinding;
+
+    impl Drop for Unwinding {
+        fn drop(&mut self) {
+            sys::object(sys::UNSEEN_PANIC);
+        }
+    }
+
+    let (_restore, unwinding) = (Restore(sys::set_restricted(true)), Unwinding);
+    let result = work();
+    std::mem::forget(unwinding);
+    result
+}
+
+struct Restore(bool);
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        sys::set_restricted(self.0);
+    }
+}
