@@ -12,7 +12,8 @@ use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, Value};
 use super::manifests::{self, Member};
 
 /// A direct dependency, a package whose features it adds to, and what those bring in.
-const SWITCHED_ON: [(&str, &str, &[&str]); 1] = [("flate2", "zip", &["flate2"])];
+const SWITCHED_ON: [(&str, &str, &[&str]); 2] =
+    [("flate2", "zip", &["flate2"]), ("yaml-rust2", "hashbrown", &["foldhash"])];
 
 /// Keeps the packages that `members` need, at the versions that `lock` gives.
 pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
