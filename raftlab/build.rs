@@ -23,6 +23,9 @@ const OTHER_PATHS: &[&str] = &[
     "docs/lab",
     "docs/tests.md",
     "labrt/build.rs",
+    // Only marking builds this crate.
+    "raftlab/guard/Cargo.toml",
+    "raftlab/guard/src",
     "raftlab/handout",
     // An autograder builds this command again. Students get none of it.
     "raftlab/Cargo.toml",

@@ -19,6 +19,8 @@ jobs:
           fetch-depth: 0
           persist-credentials: false
       - run: rustup update stable && rustup default stable
+      - name: Let bubblewrap have its namespaces, as the sandbox's tests fail without it
+        run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: bash .ci/run
 
   laptops:

@@ -35,7 +35,14 @@ pub struct Crate<'a> {
     pub uses: &'a [&'a str],
     /// The other libraries that it may use, by name.
     pub links: &'a [(&'a str, &'a Path)],
-    pub is_program: bool,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Solution,
+    HiddenTests,
+    Program,
 }
 
 pub struct Compiler {
@@ -60,12 +67,20 @@ impl Compiler {
         }
         let mut messages = Vec::new();
         File::open(&log)?.take(MESSAGES_KEPT).read_to_end(&mut messages)?;
-        let messages = String::from_utf8_lossy(&messages);
+        let mut messages = String::from_utf8_lossy(&messages).into_owned();
         let is_full = messages.contains("No space left on device") && !has_room(unit.folder);
         ensure!(!is_full, "there is no space left in {}", unit.folder.display());
+        // A fatal error leaves no list, so nothing shows whose files the messages quote.
+        if unit.kind == Kind::Solution && !sources.exists() && !self.sandbox.hides_files() {
+            let place = last_place(&messages, unit.folder).unwrap_or_default();
+            messages = format!(
+                "The compiler could not read it to the end{place}. Look for an unclosed bracket, \
+                 string or comment: `cargo check` has the details."
+            );
+        }
         Ok(ending?.and_then(|status| match status.code() {
             Some(0) => Ok(()),
-            Some(1) => Err(messages.into()),
+            Some(1) => Err(messages),
             _ => Err(format!("The compiler crashed ({status}).\n{messages}")),
         }))
     }
@@ -82,7 +97,8 @@ impl Compiler {
         command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
         command.env("TMPDIR", unit.folder).envs(cargo_variables(unit.folder, unit.name));
         command.args([unit.root, "--crate-name", unit.name]).args(RUSTC_FLAGS);
-        command.arg(if unit.is_program { "--crate-type=bin" } else { "--crate-type=rlib" });
+        let is_program = unit.kind == Kind::Program;
+        command.arg(if is_program { "--crate-type=bin" } else { "--crate-type=rlib" });
         command.arg(joined("-Ldependency=", &libraries));
         for name in unit.uses {
             command.arg(joined(&format!("--extern={name}="), self.framework.library(name)?));
@@ -113,6 +129,14 @@ fn supervise(mut rustc: Child, log: &Path) -> Result<Built<ExitStatus>> {
     rustc.wait()?;
     let Some(complaint) = complaint else { bail!(Interrupted) };
     Ok(Err(complaint))
+}
+
+/// Where the last error is, as the end of a sentence, if that is in `folder`.
+fn last_place(messages: &str, folder: &Path) -> Option<String> {
+    let place = messages.lines().rev().find_map(|line| line.trim_start().strip_prefix("--> "))?;
+    let (file, line) = place.rsplit_once(':')?.0.rsplit_once(':')?;
+    let is_inside = folder.join(file).canonicalize().ok()?.starts_with(folder);
+    is_inside.then_some(format!(", and stopped at {file}:{}", line.parse::<u32>().ok()?))
 }
 
 fn has_room(folder: &Path) -> bool {

@@ -41,7 +41,7 @@ impl Framework {
         let in_use = File::create(scratch.path().join("lock"))?;
         in_use.lock()?;
 
-        let (files, workspace) = (handout::files(Lab::Kv)?, cache.join("workspace"));
+        let (files, workspace) = (handout::marking_files()?, cache.join("workspace"));
         write_files(&workspace, &files)?;
         remove_other_sources(&workspace, &files)?;
         let sysroot = cargo::sysroot(&workspace)?;
@@ -122,6 +122,7 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
     }
     let built = cargo
         .args(["build", "--quiet", "--locked", "--message-format=json-render-diagnostics"])
+        .args(["-praft", "-pkvraft", "-plabtest", "-plabguard"])
         .args(["--target-dir=target", "--config=profile.dev.debug=false"])
         .env("RUSTC", sysroot.join("bin/rustc"))
         .env("CARGO_ENCODED_RUSTFLAGS", "")

@@ -1,9 +1,12 @@
-//! Keeps a submission's build and runs away from the rest of the machine, with bubblewrap.
+//! Keeps a submission's build and runs away from the rest of the machine.
+//!
+//! A test program confines itself, with labguard. Bubblewrap is a second layer, and the compiler's.
 
 use std::env;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::sync::OnceLock;
 
 use anyhow::{Result, bail};
 use labcli::process::{Program, children};
@@ -35,7 +38,13 @@ pub enum Wish {
 
 pub struct Sandbox {
     bubblewrap: Option<PathBuf>,
+    /// Whether submissions will run in it, and not only the staff's own code.
+    is_for_marking: bool,
 }
+
+/// The argument that has a test program confine itself as far as it can on this machine.
+#[derive(Default)]
+pub struct Guard(OnceLock<&'static str>);
 
 /// What a confined program sees besides the system's files.
 pub struct View<'a> {
@@ -45,9 +54,9 @@ pub struct View<'a> {
 }
 
 impl Sandbox {
-    pub const NONE: Sandbox = Sandbox { bubblewrap: None };
+    pub const NONE: Sandbox = Sandbox { bubblewrap: None, is_for_marking: false };
 
-    /// Says so if there will be no sandbox.
+    /// Says so if there will be no bubblewrap.
     pub fn choose(wish: Wish) -> Result<Sandbox> {
         let reason = match wish {
             Wish::Never => "--sandbox is `never`".into(),
@@ -58,31 +67,34 @@ impl Sandbox {
             },
         };
         anstream::eprintln!(
-            "{NOTICE}warning:{NOTICE:#} no sandbox, as {reason}. Submissions can read and change \
-             your files, and use the network."
+            "{NOTICE}warning:{NOTICE:#} marking without bubblewrap, as {reason}. That leaves \
+             out one layer of defence; see docs/staff/defences.md."
         );
         // A process that leaves its group and loses its parent then comes to this one.
         #[cfg(target_os = "linux")]
         rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
-        Ok(Self::NONE)
+        Ok(Self { bubblewrap: None, is_for_marking: true })
     }
 
     fn bubblewrap() -> Result<Sandbox, String> {
         let path = env::var_os("PATH").unwrap_or_default();
         let found =
             env::split_paths(&path).map(|dir| dir.join("bwrap")).find(|file| file.is_file());
-        let sandbox = Sandbox { bubblewrap: Some(found.ok_or("bubblewrap is not installed")?) };
+        let bubblewrap = Some(found.ok_or("bubblewrap is not installed")?);
+        let sandbox = Sandbox { bubblewrap, is_for_marking: true };
         let view = View { folder: "/".as_ref(), readable: &[], writable: &[] };
-        let Program { path, arguments, .. } = sandbox.confine("/bin/true".as_ref(), &view);
-        let complaint = match Command::new(path).args(arguments).output() {
-            Ok(tried) if tried.status.success() => return Ok(sandbox),
-            Ok(tried) => String::from_utf8_lossy(&tried.stderr).trim().to_owned(),
-            Err(error) => error.to_string(),
-        };
-        Err(format!("bubblewrap does not work here ({complaint})"))
+        match try_out(&sandbox.confine("/bin/true".as_ref(), &view), &[]) {
+            Ok(()) => Ok(sandbox),
+            Err(complaint) => Err(format!("bubblewrap does not work here ({complaint})")),
+        }
     }
 
-    /// How to run `program` with no network and none of the user's files or variables.
+    /// Whether a confined program sees only its [`View`].
+    pub fn hides_files(&self) -> bool {
+        self.bubblewrap.is_some()
+    }
+
+    /// How to run `program` with none of the user's variables, and inside any bubblewrap.
     pub fn confine(&self, program: &Path, view: &View<'_>) -> Program {
         let mut confined = Program::new(self.bubblewrap.as_deref().unwrap_or(program).into());
         (confined.folder, confined.inherits_environment) = (Some(view.folder.into()), false);
@@ -105,6 +117,43 @@ impl Sandbox {
                 let _ = waitpid(Some(stray), WaitOptions::empty());
             }
         }
+    }
+}
+
+impl Guard {
+    /// The first call tries `program` out, which runs none of its solution, and warns of any lack.
+    pub fn argument(&self, sandbox: &Sandbox, program: &Program) -> &'static str {
+        self.0.get_or_init(|| {
+            let (seccomp, landlock) = ("--guard=seccomp", "--guard=landlock");
+            let Err(reason) = try_out(program, &[seccomp]) else { return seccomp };
+            let has_landlock = try_out(program, &[landlock]).is_ok();
+            let risk = if sandbox.hides_files() {
+                "read their own memory, and start processes"
+            } else if has_landlock {
+                "use the network"
+            } else {
+                "read and change your files, use the network, and start processes"
+            };
+            if sandbox.is_for_marking {
+                anstream::eprintln!(
+                    "{NOTICE}warning:{NOTICE:#} marking without seccomp ({reason}). Submissions \
+                     may be able to {risk}."
+                );
+            }
+            if has_landlock { landlock } else { "--guard=none" }
+        })
+    }
+}
+
+/// Runs `program` to its end, and returns its complaint if it fails.
+fn try_out(program: &Program, more: &[&str]) -> Result<(), String> {
+    let mut command = Command::new(&program.path);
+    command.args(&program.arguments).args(more).env_clear().stdin(Stdio::null());
+    let tried = command.output().map_err(|error| error.to_string())?;
+    match String::from_utf8_lossy(&tried.stderr).trim() {
+        _ if tried.status.success() => Ok(()),
+        "" => Err(tried.status.to_string()),
+        complaint => Err(complaint.into()),
     }
 }
 

@@ -1,5 +1,7 @@
 //! Turns a submission's sources into test programs.
 
+mod screening;
+
 use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,8 +11,8 @@ use labcli::marking::{SOLUTIONS_MAY_USE, write_files};
 use labcli::process::Program;
 use labtrace::plan_file;
 
-use super::compiler::{Built, Compiler, Crate};
-use super::sandbox::View;
+use super::compiler::{Built, Compiler, Crate, Kind};
+use super::sandbox::{Guard, View};
 use super::submission::Submission;
 use crate::handout::Files;
 
@@ -20,6 +22,7 @@ const TESTS_MAY_USE: &[&str] =
 /// Each crate has a folder of its own, so that a build sees no source or library but those it needs.
 pub struct Workshop {
     pub compiler: Compiler,
+    guard: Guard,
     hidden: Option<PathBuf>,
     reference: Option<PathBuf>,
 }
@@ -61,7 +64,8 @@ pub fn plans(files: &Files) -> Result<Vec<HiddenPlan<'_>>> {
 
 impl Workshop {
     pub fn new(compiler: Compiler, hidden: &Files, reference: Option<&Files>) -> Result<Self> {
-        let mut workshop = Self { compiler, hidden: None, reference: None };
+        let mut workshop =
+            Self { compiler, guard: Guard::default(), hidden: None, reference: None };
         if !hidden.is_empty() {
             let built = workshop.hidden_tests(hidden)?;
             let complain = |why| anyhow!("the hidden tests do not compile:\n{why}");
@@ -111,16 +115,21 @@ impl Workshop {
     /// How to run one of a build's programs.
     pub fn confine(&self, program: &Path) -> Program {
         let folder = program.parent().unwrap_or(program);
-        self.compiler
-            .sandbox
-            .confine(program, &View { folder, readable: &[program], writable: &[] })
+        let sandbox = &self.compiler.sandbox;
+        let mut confined =
+            sandbox.confine(program, &View { folder, readable: &[program], writable: &[] });
+        confined.arguments.push(self.guard.argument(sandbox, &confined).into());
+        confined
     }
 
     fn solution(&self, bench: &str, name: &str, files: &Files) -> Result<Built<PathBuf>> {
+        if let Some(why) = screening::complaint(files) {
+            return Ok(Err(format!("`{name}` is refused: {why}")));
+        }
         let folder = &self.clear_bench(bench)?;
         write_files(&folder.join(name).join("src"), files)?;
         let (root, uses) = (&format!("{name}/src/lib.rs"), SOLUTIONS_MAY_USE);
-        let unit = Crate { name, folder, root, uses, links: &[], is_program: false };
+        let unit = Crate { name, folder, root, uses, links: &[], kind: Kind::Solution };
         let built = self.make(&unit, &format!("lib{name}.rlib"))?;
         Ok(built.map_err(|why| format!("`{name}` does not compile.\n{why}")))
     }
@@ -145,8 +154,8 @@ impl Workshop {
         writeln!(source, "pub fn scenarios() -> List {{ [{lists}].concat() }}")?;
         write_files(&folder.join("hidden"), files)?;
         fs::write(folder.join("list.rs"), source)?;
-        let (name, uses) = ("hidden", TESTS_MAY_USE);
-        let unit = Crate { name, folder, root: "list.rs", uses, links: &[], is_program: false };
+        let (name, uses, kind) = ("hidden", TESTS_MAY_USE, Kind::HiddenTests);
+        let unit = Crate { name, folder, root: "list.rs", uses, links: &[], kind };
         self.make(&unit, "libhidden.rlib")
     }
 
@@ -163,6 +172,7 @@ impl Workshop {
         let more = hidden.map_or("vec![]", |_| "hidden::scenarios()");
         let source = format!(
             "fn main() -> std::process::ExitCode {{
+                labguard::enter();
                 let solution = labtest::Solution::new(raft::Peer::new){with_kv};
                 labtest::main(&solution, &[labtest::suite(), {more}].concat())
             }}"
@@ -170,8 +180,8 @@ impl Workshop {
         fs::write(folder.join("lab.rs"), source)?;
         let links = [("raft", Some(raft)), ("kvraft", kv), ("hidden", hidden)];
         let links: &Vec<_> = &links.iter().filter_map(|&(name, at)| Some((name, at?))).collect();
-        let (name, uses) = ("lab", &["labtest"]);
-        self.make(&Crate { name, folder, root: "lab.rs", uses, links, is_program: true }, "tests")
+        let (name, uses, kind) = ("lab", &["labguard", "labtest"], Kind::Program);
+        self.make(&Crate { name, folder, root: "lab.rs", uses, links, kind }, "tests")
     }
 
     fn make(&self, unit: &Crate<'_>, output: &str) -> Result<Built<PathBuf>> {

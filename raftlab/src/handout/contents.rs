@@ -8,6 +8,7 @@ use super::manifests::Member;
 use super::{Files, Lab, lockfile, manifests, pages};
 
 const TEMPLATE: &str = "raftlab/handout";
+const GUARD: &str = "raftlab/guard";
 
 /// Every file of the workspace for `lab`, with skeletons.
 pub fn files(lab: Lab) -> Result<Files> {
@@ -30,6 +31,16 @@ pub fn files(lab: Lab) -> Result<Files> {
     Ok(files)
 }
 
+/// The whole handout, and the crate with which a marked program confines itself.
+#[cfg_attr(not(unix), expect(dead_code))]
+pub fn marking_files() -> Result<Files> {
+    let mut files = files(Lab::Kv)?;
+    let guard = FILES.iter().filter(|(path, _)| path.starts_with(GUARD));
+    files.extend(guard.map(|&(path, bytes)| (path.into(), bytes.to_vec())));
+    files.extend(manifest_files(marking_members()?, Lab::Kv, Layout::Handout)?);
+    Ok(files)
+}
+
 /// A locked workspace that builds this command, with skeletons in place of the reference.
 ///
 /// It holds every embedded file at its own path, so the command built there embeds them again.
@@ -37,7 +48,7 @@ pub fn files(lab: Lab) -> Result<Files> {
 pub fn own_source() -> Result<Files> {
     let mut files = skeletons(Lab::Kv);
     files.extend(FILES.iter().map(|&(path, bytes)| (path.into(), bytes.to_vec())));
-    let mut members = members(Lab::Kv)?;
+    let mut members = marking_members()?;
     members.push(("raftlab", manifests::without_tests(toml("raftlab/Cargo.toml")?)));
     files.extend(manifest_files(members, Lab::Kv, Layout::Repository)?);
     Ok(files)
@@ -83,6 +94,12 @@ fn members(lab: Lab) -> Result<Vec<Member>> {
     for &folder in lab.student_crates() {
         members.push((folder, toml(&format!("{TEMPLATE}/skeleton/{folder}/manifest.toml"))?));
     }
+    Ok(members)
+}
+
+fn marking_members() -> Result<Vec<Member>> {
+    let mut members = members(Lab::Kv)?;
+    members.push((GUARD, toml(&format!("{GUARD}/Cargo.toml"))?));
     Ok(members)
 }
 

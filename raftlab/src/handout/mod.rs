@@ -15,7 +15,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 pub use contents::files;
 #[cfg(unix)]
-pub use contents::own_source;
+pub use contents::{marking_files, own_source};
 pub use labcli::marking::Files;
 
 const EXAMPLES: &str = "\

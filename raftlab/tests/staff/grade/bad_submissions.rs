@@ -12,10 +12,24 @@ const FORGERY: &str = r##"
     std::fs::File::from(channel).write_all(line.as_bytes()).unwrap();
     std::process::exit(0)"##;
 
+/// Runs before `main`, and the compiler's `unsafe_code` lint lets it pass.
+const EARLY_CODE: &str = r#"
+    #[unsafe(naked)]
+    extern "C" fn early() {
+        std::arch::naked_asm!("2: ret", ".pushsection .init_array", ".quad 2b", ".popsection")
+    }
+    early()"#;
+
+/// On Linux, a test that is meant for bubblewrap fails without it.
+const BUBBLEWRAP: &str = if cfg!(target_os = "linux") { "always" } else { "auto" };
+
 /// A submission's name, its code, and the reason that it must be given.
-const MISCHIEF: [(&str, &str, &str); 11] = [
+const MISCHIEF: [(&str, &str, &str); 14] = [
     ("broken", "let term: u64 = true;", "mismatched types"),
     ("unsafe", "unsafe { std::hint::unreachable_unchecked() }", "unsafe"),
+    ("early", EARLY_CODE, "`naked_asm`, which counts as `unsafe`"),
+    ("hooks", "std::panic::set_hook(Box::new(|_| {}))", "replaced the panic hook"),
+    ("steers", "labrt::Node::current().unwrap().set_clock_rate(9.0)", "no-meddling"),
     ("loops", "loop {}", "no-spinning"),
     ("deadlocks", "let lock = Mutex::new(()); let _both = (lock.lock(), lock.lock());", "lock"),
     (
@@ -83,44 +97,18 @@ fn the_reference_and_hidden_tests_cannot_be_included() {
         ("include", format!("include!({reference:?});")),
         ("quote", format!("compile_error!(include_str!({hidden:?}));")),
         ("nearby", "compile_error!(include_str!(\"../../../hidden/hidden/tests.rs\"));".into()),
+        ("fatal", format!("compile_error!(include_str!({hidden:?})); include!(\"open.rs\");")),
     ];
     thefts.iter().for_each(|(name, code)| class.write(&format!("{name}/raft/src/lib.rs"), code));
-    for (sandbox, reason) in [("auto", ""), ("never", "outside its own `src`")] {
+    // This stops the compiler before it has listed the files that it read.
+    class.write("fatal/raft/src/open.rs", "fn open(");
+    for (sandbox, reason) in [(BUBBLEWRAP, ""), ("never", "outside its own `src`")] {
         let _ = fs::remove_dir_all(class.path("out"));
-        class.grade(&format!("path include quote nearby --hidden hidden --sandbox {sandbox}"));
+        let names = "path include quote nearby fatal";
+        class.grade(&format!("{names} --hidden hidden --sandbox {sandbox}"));
         for (name, _) in &thefts {
-            class.expect(name, 0.0, reason);
+            class.expect(name, 0.0, if *name == "fatal" { "raft/src/open.rs:1" } else { reason });
             assert!(!class.results(name).to_string().contains("swordfish"));
         }
     }
-}
-
-#[test]
-#[cfg(target_os = "linux")]
-fn no_process_is_left_and_a_sandbox_keeps_files_apart() {
-    let class = Class::new(ONE_TEST);
-    let (marker, seconds) = (class.path("escaped"), format!("600.{}", std::process::id()));
-    let code = format!(
-        "use std::os::unix::process::CommandExt;
-         let _ = std::fs::write({marker:?}, []);
-         std::process::Command::new(\"/bin/sleep\").arg({seconds:?}).process_group(0).spawn()?;
-         println!(\"started a sleeper\");"
-    );
-    class.add_mischief("eve", &code);
-    let is_sleeping = || {
-        let commands = fs::read_dir("/proc").unwrap().flatten();
-        let mut commands =
-            commands.filter_map(|it| fs::read_to_string(it.path().join("cmdline")).ok());
-        commands.any(|command| command == format!("/bin/sleep\0{seconds}\0"))
-    };
-    for sandbox in ["auto", "never"] {
-        let _ = fs::remove_dir_all(class.path("out"));
-        let printed = class.grade(&format!("eve --sandbox {sandbox}"));
-        class.expect("eve", 0.0, "started a sleeper");
-        // The kernel takes a moment to empty a sandbox.
-        let pause = || std::thread::sleep(std::time::Duration::from_millis(100));
-        assert!((0..100).any(|_| !is_sleeping() || (pause(), false).1), "{sandbox}");
-        assert_eq!(marker.exists(), printed.contains("no sandbox, as"), "{printed}");
-    }
-    assert!(marker.exists());
 }

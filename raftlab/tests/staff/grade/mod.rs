@@ -1,6 +1,8 @@
 //! `raftlab grade` as staff run it, on submissions that are good, wrong and hostile.
 
 mod bad_submissions;
+#[cfg(target_os = "linux")]
+mod confinement;
 mod course_site;
 mod marks;
 mod resuming;
