@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::Read;
+use std::num::NonZero;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::Duration;
@@ -11,6 +12,7 @@ use labcli::marking::{RUSTC_FLAGS, cargo_variables, joined, outside_source};
 use labcli::process::{Interrupted, Limits, Watch, is_interrupted, platform};
 use labtrace::Runtime;
 
+use super::container::Room;
 use super::framework::Framework;
 use super::sandbox::{Sandbox, View};
 
@@ -111,7 +113,8 @@ impl Compiler {
 }
 
 fn supervise(mut rustc: Child, log: &Path) -> Result<Built<ExitStatus>> {
-    let mut watch = Watch::new(rustc.id(), LIMITS, Runtime::Sim);
+    let memory = Room::here().share(NonZero::<usize>::MIN, LIMITS.memory);
+    let mut watch = Watch::new(rustc.id(), Limits { memory, ..LIMITS }, Runtime::Sim);
     let complaint = loop {
         if let Some(status) = rustc.try_wait()? {
             return Ok(Ok(status));

@@ -1,13 +1,11 @@
 //! Turns a submission's sources into test programs.
 
-mod screening;
-
 use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Error, Result, anyhow};
-use labcli::marking::{SOLUTIONS_MAY_USE, write_files};
+use labcli::marking::{SOLUTIONS_MAY_USE, screen, write_files};
 use labcli::process::Program;
 use labtrace::plan_file;
 
@@ -123,7 +121,7 @@ impl Workshop {
     }
 
     fn solution(&self, bench: &str, name: &str, files: &Files) -> Result<Built<PathBuf>> {
-        if let Some(why) = screening::complaint(files) {
+        if let Some(why) = screen(files) {
             return Ok(Err(format!("`{name}` is refused: {why}")));
         }
         let folder = &self.clear_bench(bench)?;

@@ -77,6 +77,7 @@ impl<'a> Checker<'a> {
             Some((path, _)) => {
                 Ok(Some(format!("{path} is over {} MiB.", marking::FILE_BYTES >> 20)))
             }
+            None if let Some(why) = marking::screen(files) => Ok(Some(why)),
             None => self.compile_alone(name, files),
         }
     }

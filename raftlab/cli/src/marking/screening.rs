@@ -1,6 +1,6 @@
 //! Refuses sources that would get round the checks on a build.
 
-use crate::handout::Files;
+use super::Files;
 
 /// Each of these can run code before `main`, and so before the program has confined itself. All are
 /// unsafe, but the compiler's `unsafe_code` lint misses the first, and the others in some places.
@@ -8,14 +8,14 @@ const UNSAFE_WORDS: [&str; 4] = ["naked_asm", "link_section", "no_mangle", "expo
 const DEEPEST_STRING: usize = 16;
 
 /// Why `files` must not be compiled, if there is a reason.
-pub fn complaint(files: &Files) -> Option<String> {
+pub fn screen(files: &Files) -> Option<String> {
     files.iter().find_map(|(path, bytes)| {
         // The compiler's list of the files that it has read has one on each line.
         if path.contains('\n') {
             return Some(format!("the name {path:?} has a line break."));
         }
         let found = find_unsafe(String::from_utf8_lossy(bytes).into())?;
-        Some(format!("src/{path} has {found}, which counts as `unsafe`, even in a comment."))
+        Some(format!("{path} has {found}, which counts as `unsafe`, even in a comment."))
     })
 }
 
@@ -71,7 +71,7 @@ mod tests {
     use super::*;
 
     fn complaint_of(path: &str, text: &str) -> Option<String> {
-        complaint(&Files::from([(path.into(), text.into())]))
+        screen(&Files::from([(path.into(), text.into())]))
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! What marking demands and gives by default, for `grade` to apply and `submit` to foresee.
 
+mod screening;
+
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
@@ -7,6 +9,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+
+pub use self::screening::screen;
 
 /// The contents of files, by their paths, with `/` between the parts.
 pub type Files = BTreeMap<String, Vec<u8>>;
