@@ -1,5 +1,7 @@
 //! What is stored, and the ways it changes.
 
+use std::mem;
+
 use bytes::Bytes;
 
 #[derive(Clone, Default)]
@@ -15,11 +17,14 @@ pub enum Change<'a> {
 }
 
 impl Contents {
-    pub fn apply(&mut self, change: Change<'_>) {
+    /// Returns what the change has replaced.
+    pub fn apply(&mut self, change: Change<'_>) -> Contents {
+        let mut old = Contents::default();
         match change {
-            Change::State(state) => self.state = state,
+            Change::State(state) => old.state = mem::replace(&mut self.state, state),
             Change::Append(more) => self.state.extend_from_slice(more),
-            Change::Both(new) => *self = new,
+            Change::Both(new) => old = mem::replace(self, new),
         }
+        old
     }
 }

@@ -1,5 +1,6 @@
 //! Makes writes durable: each adds a record to the data file, or replaces the file.
 
+mod draft;
 mod error;
 mod folder;
 mod format;
@@ -10,8 +11,11 @@ mod tests;
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::process;
+use std::sync::Arc;
+use std::{mem, process, thread};
 
+pub use self::draft::Prepared;
+use self::draft::{Draft, SyncFile};
 pub use self::error::OpenError;
 use self::error::{Context, FileError};
 use self::folder::Folder;
@@ -25,6 +29,9 @@ const SLACK: usize = 1 << 20;
 /// The file grows in steps of zeros, so that most syncs have no new length to record.
 const GROWTH: usize = 64 << 10;
 
+/// Below this size, writing or freeing something is too quick to be worth doing on the side.
+pub const LARGE: usize = 1 << 20;
+
 pub struct Disk {
     file: File,
     /// Where the next record goes, and where the zeros after it end.
@@ -32,8 +39,8 @@ pub struct Disk {
     file_size: usize,
     /// For the next file, when only the state is given.
     snapshot: Bytes,
-    /// [`File::sync_data`], unless a test makes it fail or wait.
-    sync: fn(&File) -> io::Result<()>,
+    sync: SyncFile,
+    pub prepared: Arc<Prepared>,
     folder: Folder,
 }
 
@@ -46,12 +53,13 @@ impl Disk {
         };
         // A new file drops a torn write. It also makes durable all that was read, which after a
         // kill or a failed sync may have been in the system's cache alone.
-        let sync = File::sync_data;
-        let bytes = format::new_file(&contents.state, &contents.snapshot);
-        let file = folder.replace_data(&bytes, sync)?;
+        let (sync, prepared) = (File::sync_data, Prepared::at(folder.prepared_path()).into());
+        let mut draft = Draft::begin(&folder.next_path(), &contents.snapshot, sync)?;
+        draft.finish(&contents.state)?;
+        folder.replace_data(&draft.path)?;
         folder.mark_as_used()?;
-        let (end, snapshot) = (bytes.len(), contents.snapshot.clone());
-        Ok((Self { file, end, file_size: end, snapshot, sync, folder }, contents))
+        let (Draft { file, size: end, .. }, snapshot) = (draft, contents.snapshot.clone());
+        Ok((Self { file, end, file_size: end, snapshot, sync, prepared, folder }, contents))
     }
 
     /// Never retries: after a failed sync, the next may succeed though the bytes are gone. Nor
@@ -96,8 +104,8 @@ impl Disk {
     }
 
     fn add_record(&mut self, kind: Kind, payload: &[u8]) -> Result<(), FileError> {
-        let mut bytes = Vec::new();
-        format::push_record(&mut bytes, self.end, kind, payload);
+        let (header, padding) = format::wrapping(self.end, kind, payload);
+        let mut bytes = [&header, payload, padding].concat();
         let end = self.end + bytes.len();
         if end > self.file_size {
             self.file_size = end.next_multiple_of(GROWTH);
@@ -112,9 +120,22 @@ impl Disk {
     }
 
     fn replace_file(&mut self, state: &[u8]) -> Result<(), FileError> {
-        let bytes = format::new_file(state, &self.snapshot);
-        self.file = self.folder.replace_data(&bytes, self.sync)?;
-        (self.end, self.file_size) = (bytes.len(), bytes.len());
+        let draft = self.prepared.with(&self.snapshot, |prepared| {
+            let begin = || Draft::begin(&self.folder.next_path(), &self.snapshot, self.sync);
+            let mut draft = prepared.map_or_else(begin, Ok)?;
+            draft.finish(state)?;
+            self.folder.replace_data(&draft.path).map(|()| draft)
+        })?;
+        discard(self.file_size, mem::replace(&mut self.file, draft.file));
+        (self.end, self.file_size) = (draft.size, draft.size);
         Ok(())
+    }
+}
+
+/// Drops `old`, without waiting for the system to take back its `size` bytes if they are many.
+pub fn discard(size: usize, old: impl Send + 'static) {
+    if size >= LARGE {
+        // If there is no thread to be had, it is dropped here.
+        let _ = thread::Builder::new().spawn(|| drop(old));
     }
 }

@@ -26,8 +26,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 pub use bytes::Bytes;
 use contents::{Change, Contents};
-use disk::Disk;
 pub use disk::OpenError;
+use disk::{Disk, Prepared};
 use labrt::harness::Authority;
 use labrt::sync::Mutex;
 use labrt::time::Duration;
@@ -42,6 +42,7 @@ pub struct Persister {
     contents: Arc<Mutex<Contents>>,
     /// Locked apart from the contents, so that a read never waits for the disk.
     disk: Option<Arc<Mutex<Disk>>>,
+    prepared: Option<Arc<Prepared>>,
     observer: Option<Observer>,
     /// In nanoseconds. Not a labrt atomic, so that looking at it is no step in the schedule.
     latency: Arc<AtomicU64>,
@@ -69,6 +70,7 @@ impl Persister {
         let (disk, contents) = Disk::open(folder.as_ref())?;
         Ok(Persister {
             contents: Arc::new(Mutex::new(contents)),
+            prepared: Some(disk.prepared.clone()),
             disk: Some(Arc::new(Mutex::new(disk))),
             ..Persister::default()
         })
@@ -93,6 +95,16 @@ impl Persister {
         let new = Contents { state: state.into().into(), snapshot: snapshot.into() };
         let size = new.state.len() + new.snapshot.len();
         self.write(WriteKind::StateAndSnapshot, size, Change::Both(new));
+    }
+
+    /// Makes a later save of `snapshot`, or of a clone of it, quick. It saves nothing by itself.
+    ///
+    /// On disk it writes a large snapshot out, while other writes go on. So call it with no lock
+    /// held. In memory it does nothing.
+    pub fn prepare_snapshot(&self, snapshot: &Bytes) {
+        if let Some(prepared) = self.prepared.as_ref().filter(|_| snapshot.len() >= disk::LARGE) {
+            prepared.prepare(snapshot);
+        }
     }
 
     /// The state; empty if none was saved.
@@ -161,8 +173,10 @@ impl Persister {
         if let Some(disk) = &mut disk {
             disk.save_or_exit(&change);
         }
-        self.contents.lock().apply(change);
-        drop(disk);
+        let old = self.contents.lock().apply(change);
+        if disk.take().is_some() {
+            disk::discard(old.state.len() + old.snapshot.len(), old);
+        }
         self.report(Write { kind, size, phase: Phase::After });
         lands_after
             .into_iter()

@@ -27,9 +27,10 @@ use labrt::channel::{SendTimeoutError, Sender};
 use labrt::sync::{Condvar, Mutex, MutexGuard};
 use labrt::time::Duration;
 use labrt::{rand, thread};
+use persister::Persister;
 
 use crate::protocol::{Core, Message, Options, TICK};
-use crate::storage::Storage;
+use crate::storage::{Prepared, Storage};
 
 /// How often an applier that is waiting for the service checks whether the peer was killed.
 const APPLY_PATIENCE: Duration = Duration::from_millis(50);
@@ -37,6 +38,7 @@ const APPLY_PATIENCE: Duration = Duration::from_millis(50);
 /// One member of a Raft cluster. It runs until it is killed or dropped.
 pub struct Peer {
     id: NodeId,
+    persister: Persister,
     shared: Arc<Shared>,
 }
 
@@ -79,7 +81,7 @@ impl Peer {
             );
         }
         let options = Options { pre_vote, check_quorum, founders: Membership::of(voters) };
-        let (storage, saved) = Storage::open(persister)?;
+        let (storage, saved) = Storage::open(persister.clone())?;
         let shared = Arc::new(Shared {
             core: Mutex::new(Core::new(id, size, rand::random(), saved).with_options(options)),
             outlet: Mutex::new(Outlet { storage, messages: Vec::new() }),
@@ -102,7 +104,7 @@ impl Peer {
         thread::spawn_named("timer", move || timer.run_timer());
         thread::spawn_named("sender", move || sender.run_sender());
         thread::spawn_named("applier", move || applier.run_applier(&apply));
-        Ok(Peer { id, shared })
+        Ok(Peer { id, persister, shared })
     }
 }
 
@@ -116,6 +118,9 @@ impl Raft for Peer {
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {
+        // With no lock held, as a large one would keep heartbeats back for seconds.
+        let prepared = Prepared::new(&self.persister, data.clone());
+        self.shared.outlet.lock().storage.expect(prepared);
         // A killed peer has no log to trim.
         let _ = self.shared.step_and_save(|core| core.compact(index, data));
     }

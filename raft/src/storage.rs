@@ -9,7 +9,7 @@ mod format;
 mod tests;
 
 use std::borrow::Cow;
-use std::mem;
+use std::{mem, ptr};
 
 use labapi::{Bytes, Index, Membership, Slot};
 use persister::Persister;
@@ -30,6 +30,7 @@ pub struct Storage {
     snapshot_last: Slot,
     snapshot_crc: u32,
     snapshot_membership: Option<Membership>,
+    prepared: Option<Prepared>,
     usage: Usage,
     /// The records that are staged.
     records: Vec<u8>,
@@ -42,6 +43,20 @@ pub enum Staged {
     Append,
     Rewrite,
     RewriteWithSnapshot(Bytes),
+}
+
+/// A snapshot for which the slow part of saving is done: all that depends on its size.
+#[derive(Debug)]
+pub struct Prepared {
+    data: Bytes,
+    crc: u32,
+}
+
+impl Prepared {
+    pub fn new(persister: &Persister, data: Bytes) -> Self {
+        persister.prepare_snapshot(&data);
+        Self { crc: crc32fast::hash(&data), data }
+    }
 }
 
 impl Storage {
@@ -87,10 +102,16 @@ impl Storage {
             snapshot_last: saved.log.snapshot().last,
             snapshot_crc: crc,
             snapshot_membership: saved.log.snapshot().membership.clone(),
+            prepared: None,
             usage,
             records: Vec::new(),
         };
         Ok((storage, saved))
+    }
+
+    /// Takes a snapshot that is likely to be staged next.
+    pub fn expect(&mut self, snapshot: Prepared) {
+        self.prepared = Some(snapshot);
     }
 
     /// Encodes the changes, ready for [`Self::write`].
@@ -136,7 +157,8 @@ impl Storage {
                 self.persister.save_state(journal);
             }
             Staged::RewriteWithSnapshot(data) => {
-                self.snapshot_crc = crc32fast::hash(&data);
+                let prepared = self.prepared.take().filter(|it| ptr::eq(&*it.data, &*data));
+                self.snapshot_crc = prepared.map_or_else(|| crc32fast::hash(&data), |it| it.crc);
                 let journal = self.new_journal();
                 self.persister.save_state_and_snapshot(journal, data);
             }

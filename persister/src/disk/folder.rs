@@ -9,6 +9,8 @@ use super::error::{Context, FileError, OpenError};
 const DATA: &str = "persister.data";
 /// The next data file, until it is complete. It is never read.
 const NEXT_DATA: &str = "persister.new";
+/// The same, if it is begun ahead of its save.
+const PREPARED_DATA: &str = "persister.ahead";
 /// Empty until the first data file is durable, which tells a new folder from one that lost it.
 const LOCK: &str = "persister.lock";
 const USED_MARK: &[u8] = b"This folder has held persister.data.\n";
@@ -54,19 +56,18 @@ impl Folder {
         }
     }
 
-    /// A crash leaves the old data file or the new one, which is returned open for writing.
-    pub fn replace_data(
-        &self,
-        bytes: &[u8],
-        sync: fn(&File) -> io::Result<()>,
-    ) -> Result<File, FileError> {
-        let next = self.path.join(NEXT_DATA);
-        let mut file = File::create(&next).context("create", &next)?;
-        file.write_all(bytes).context("write", &next)?;
-        sync(&file).context("sync", &next)?;
-        fs::rename(&next, &self.data_path).context("replace", &self.data_path)?;
-        sync_folder(&self.path).context("sync", &self.path)?;
-        Ok(file)
+    pub fn next_path(&self) -> PathBuf {
+        self.path.join(NEXT_DATA)
+    }
+
+    pub fn prepared_path(&self) -> PathBuf {
+        self.path.join(PREPARED_DATA)
+    }
+
+    /// A crash leaves the old data file or `next`, which must be durable.
+    pub fn replace_data(&self, next: &Path) -> Result<(), FileError> {
+        fs::rename(next, &self.data_path).context("replace", &self.data_path)?;
+        sync_folder(&self.path).context("sync", &self.path)
     }
 
     /// Ends the first creation, once the data file is in place.

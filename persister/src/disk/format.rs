@@ -37,13 +37,9 @@ impl Kind {
     }
 }
 
-pub fn new_file(state: &[u8], snapshot: &[u8]) -> Vec<u8> {
+pub fn file_header() -> Vec<u8> {
     let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes()].concat();
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-    for (kind, payload) in [(Kind::Snapshot, snapshot), (Kind::State, state)] {
-        let offset = bytes.len();
-        push_record(&mut bytes, offset, kind, payload);
-    }
     bytes
 }
 
@@ -68,22 +64,30 @@ pub fn check_file_header(file: &[u8]) -> Result<(), Unreadable> {
     Err(Unreadable::Damaged { offset: 0, fault })
 }
 
-/// Adds to `bytes` a record that is to lie at `offset` in the file.
-pub fn push_record(bytes: &mut Vec<u8>, offset: usize, kind: Kind, payload: &[u8]) {
-    let start = bytes.len();
-    let size = RECORD_HEADER_SIZE + (payload.len() + MIN_PADDING).next_multiple_of(ALIGNMENT);
-    bytes.reserve(size);
-    bytes.resize(start + RECORD_HEADER_SIZE, 0);
-    bytes.extend_from_slice(payload);
-    bytes.resize(start + size, 0xFF);
+/// What goes before and after `payload`, in a record that is to lie at `offset` in the file.
+pub fn wrapping(
+    offset: usize,
+    kind: Kind,
+    payload: &[u8],
+) -> ([u8; RECORD_HEADER_SIZE], &'static [u8]) {
+    let body_size = (payload.len() + MIN_PADDING).next_multiple_of(ALIGNMENT);
+    let padding = &[0xFF; MIN_PADDING + ALIGNMENT][..body_size - payload.len()];
+    let mut checksum = crc32fast::Hasher::new();
+    checksum.update(payload);
+    checksum.update(padding);
+    // The sector in which the padding begins is not blank.
+    let start = offset + RECORD_HEADER_SIZE;
+    let unpadded = payload.len().saturating_sub((start + payload.len()) % SECTOR);
+    let blank = if unpadded == 0 { 0 } else { blank_sectors(&payload[..unpadded], start) };
 
-    let (header, body) = bytes[start..].split_at_mut(RECORD_HEADER_SIZE);
+    let mut header = [0; RECORD_HEADER_SIZE];
     header[..4].copy_from_slice(kind.tag());
     header[4..12].copy_from_slice(&(payload.len() as u64).to_le_bytes());
-    header[12..16].copy_from_slice(&blank_sectors(body, offset + RECORD_HEADER_SIZE).to_le_bytes());
-    header[16..20].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
-    let checksum = header_checksum(header, offset);
+    header[12..16].copy_from_slice(&blank.to_le_bytes());
+    header[16..20].copy_from_slice(&checksum.finalize().to_le_bytes());
+    let checksum = header_checksum(&header, offset);
     header[20..].copy_from_slice(&checksum.to_le_bytes());
+    (header, padding)
 }
 
 /// A record's header that passed its checksum.
@@ -138,4 +142,20 @@ fn header_checksum(header: &[u8], offset: usize) -> u32 {
 
 fn u32_at(bytes: &[u8], at: usize) -> u32 {
     u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_header_counts_the_blank_sectors_of_the_whole_body() {
+        for offset in (0..SECTOR).step_by(ALIGNMENT) {
+            for size in 0..3 * SECTOR {
+                let (header, padding) = wrapping(offset, Kind::State, &vec![0; size]);
+                let body = [&vec![0; size], padding].concat();
+                assert_eq!(u32_at(&header, 12), blank_sectors(&body, offset + RECORD_HEADER_SIZE));
+            }
+        }
+    }
 }

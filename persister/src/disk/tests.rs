@@ -6,7 +6,7 @@ use std::process::{Command, Output};
 use std::sync::Barrier;
 use std::{env, io, thread};
 
-use crate::Persister;
+use crate::{Bytes, Persister};
 
 const CHILD_FOLDER: &str = "PERSISTER_TEST_FOLDER";
 
@@ -101,4 +101,35 @@ fn a_read_during_a_sync_does_not_wait_and_sees_the_old_state() {
     });
     assert_eq!(during, (0, "".into()));
     assert_eq!(persister.read_state(), "new");
+}
+
+#[test]
+fn a_prepared_snapshot_is_not_written_again_and_saves_nothing_by_itself() {
+    let folder = tempfile::tempdir().unwrap();
+    let is_prepared = || folder.path().join("persister.ahead").exists();
+    let [first, second] = [1, 2].map(|byte| Bytes::from(vec![byte; 5 << 20]));
+    let persister = Persister::open(folder.path()).unwrap();
+    persister.prepare_snapshot(&first);
+    persister.save_state_and_snapshot("a", second.clone());
+    assert!(is_prepared());
+    // A prepared file keeps the `sync` that it was begun with.
+    let persister = with_sync(persister, |_| panic!("the snapshot is written again"));
+    persister.save_state_and_snapshot("b", first.clone());
+    assert!(!is_prepared());
+    let persister = with_sync(persister, File::sync_data);
+    persister.prepare_snapshot(&second);
+    persister.append_state(b"c");
+    drop(persister);
+
+    let persister = Persister::open(folder.path()).unwrap();
+    assert!(persister.read_state() == "bc" && persister.read_snapshot() == first && !is_prepared());
+}
+
+#[test]
+fn a_snapshot_is_prepared_during_another_write() {
+    let folder = tempfile::tempdir().unwrap();
+    let persister = Persister::open(folder.path()).unwrap();
+    let _writing = persister.disk.as_ref().unwrap().lock();
+    persister.prepare_snapshot(&vec![1; 1 << 20].into());
+    assert!(folder.path().join("persister.ahead").metadata().unwrap().len() > 1 << 20);
 }
