@@ -19,13 +19,25 @@ const IDLE_INTERVAL: Duration = Duration::from_millis(100);
 /// A guess at what an entry adds to Raft's state, besides its command.
 const ENTRY_OVERHEAD: usize = 8;
 
+/// Spaced snapshots wait until the log is this share of the last one. Each byte of the log then pays
+/// for a fixed number of bytes of snapshot, and the log adds little to the memory in use.
+const SNAPSHOT_TO_LOG: usize = 4;
+
+/// When to take a snapshot; see [`labapi::KvSetup`].
+#[derive(Clone, Copy)]
+pub struct Schedule {
+    pub max_raft_state: usize,
+    pub is_spaced: bool,
+}
+
 /// Feeds committed entries to the store, answers the waiters, and takes snapshots.
 pub struct Applier {
     pub shared: Arc<SharedStore>,
     raft: Arc<dyn Raft>,
     waiters: Arc<Waiters>,
     persister: Persister,
-    max_raft_state: Option<usize>,
+    schedule: Option<Schedule>,
+    snapshot_size: usize,
     /// The last entry applied. Its term is 0 until one is applied after the start.
     last: Slot,
     /// About how many bytes of Raft's state a snapshot would free.
@@ -38,13 +50,22 @@ impl Applier {
         raft: Arc<dyn Raft>,
         waiters: Arc<Waiters>,
         persister: Persister,
-        max_raft_state: Option<usize>,
+        schedule: Option<Schedule>,
     ) -> Result<Self, snapshot::Error> {
         let saved = persister.read_snapshot();
         let store = if saved.is_empty() { Store::default() } else { snapshot::decode(&saved)? };
         let last = Slot { index: store.applied(), term: Term(0) };
         let shared = Arc::new(SharedStore::new(store));
-        Ok(Self { shared, raft, waiters, persister, max_raft_state, last, compactable: 0 })
+        Ok(Self {
+            shared,
+            raft,
+            waiters,
+            persister,
+            schedule,
+            snapshot_size: saved.len(),
+            last,
+            compactable: 0,
+        })
     }
 
     /// Applies what Raft sends, until the server is killed or Raft hangs up.
@@ -61,7 +82,7 @@ impl Applier {
                     self.shared.advanced.notify_all();
                     // Raft's state may be large because of entries that are yet to be applied.
                     // A snapshot after each of them would cost much and free little.
-                    if self.max_raft_state.is_some_and(|max| self.compactable >= max / 4) {
+                    if self.threshold().is_some_and(|max| self.compactable >= max / 4) {
                         self.snapshot_if_due();
                     }
                 }
@@ -128,20 +149,26 @@ impl Applier {
         if self.raft.cond_install_snapshot(index, term, data) {
             *self.shared.store.lock() = store;
             self.last.index = index;
-            self.compactable = 0;
+            (self.compactable, self.snapshot_size) = (0, data.len());
             // Their commands may lie within the snapshot, and then will never be applied here.
             self.waiters.release_all();
         }
     }
 
+    /// The size of Raft's state at which a snapshot is due.
+    fn threshold(&self) -> Option<usize> {
+        let Schedule { max_raft_state, is_spaced } = self.schedule?;
+        Some(max_raft_state.max(if is_spaced { self.snapshot_size / SNAPSHOT_TO_LOG } else { 0 }))
+    }
+
     fn snapshot_if_due(&mut self) {
-        let Some(max) = self.max_raft_state else { return };
+        let Some(max) = self.threshold() else { return };
         if self.compactable > 0 && self.persister.state_size() >= max {
             let store = self.shared.store.lock();
             let (index, data) = (store.applied(), snapshot::encode(&store));
             drop(store);
+            (self.compactable, self.snapshot_size) = (0, data.len());
             self.raft.snapshot(index, data);
-            self.compactable = 0;
         }
     }
 }

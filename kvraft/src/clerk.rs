@@ -80,6 +80,7 @@ impl Clerk {
                             Outcome::Done => Ok(String::new()),
                             Outcome::Value(value) => Ok(value),
                             Outcome::SessionExpired => Err(KvError::SessionExpired),
+                            Outcome::StoreFull(limit) => Err(KvError::StoreFull(limit)),
                         };
                     }
                     Err(error) if !error.is_transient() => return Err(error.into()),

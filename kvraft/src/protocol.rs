@@ -89,6 +89,8 @@ pub enum Outcome {
     Value(#[serde(deserialize_with = "text")] String),
     /// The write was refused, because the store can no longer tell if it is a duplicate.
     SessionExpired,
+    /// The write was refused, because it would take the store past this many bytes.
+    StoreFull(u64),
 }
 
 /// An entry of the log.

@@ -1,16 +1,18 @@
 //! The handlers: they give each request to Raft, and wait for the apply thread's answer.
 
 use std::fmt;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use labapi::{Feature, KvServer, KvSetup, Raft, StartError};
 use labrpc::codec;
 use labrt::channel::RecvTimeoutError;
-use labrt::thread;
 use labrt::time::{Duration, Instant};
+use labrt::{rand, thread};
 
-use crate::applier::Applier;
-use crate::protocol::{COMMIT_TIMEOUT, Command, Read, Reply, TryElsewhere, Write};
+use crate::applier::{Applier, Schedule};
+use crate::protocol::{
+    Answer, COMMIT_TIMEOUT, ClientId, Command, Outcome, Read, Reply, RequestId, TryElsewhere, Write,
+};
 use crate::reads::SharedStore;
 use crate::waiters::Waiters;
 
@@ -26,8 +28,10 @@ pub struct Server {
 struct Service {
     raft: Arc<dyn Raft>,
     waiters: Arc<Waiters>,
-    /// Where gets are answered from, if they skip the log.
-    reads: Option<Arc<SharedStore>>,
+    shared: Arc<SharedStore>,
+    /// Whether gets are answered straight from the store.
+    skips_log: bool,
+    max_store: Option<u64>,
 }
 
 impl Server {
@@ -37,51 +41,73 @@ impl Server {
     ///
     /// If the snapshot is damaged or in an unknown format. To start empty would lose data silently.
     pub fn new(setup: KvSetup) -> Result<Server, StartError> {
-        let KvSetup { id, raft, applied, server, persister, max_raft_state, read_index, .. } =
-            setup;
+        let KvSetup { id, raft, applied, server, persister, read_index, max_store, .. } = setup;
+        let is_spaced = setup.spaces_snapshots;
+        let schedule =
+            setup.max_raft_state.map(|max_raft_state| Schedule { max_raft_state, is_spaced });
         let waiters = Arc::new(Waiters::default());
-        let applier = Applier::restore(raft.clone(), waiters.clone(), persister, max_raft_state)
+        let applier = Applier::restore(raft.clone(), waiters.clone(), persister, schedule)
             .map_err(|error| format!("KV server {} cannot start: {error}", id.0))?;
         let skips_log = read_index && raft.supports(Feature::ReadIndex);
-        let reads = skips_log.then(|| applier.shared.clone());
+        let shared = applier.shared.clone();
         thread::spawn_named("kv-apply", move || applier.run(&applied));
 
         // The RPC server owns the handlers, and Raft may own the RPC server. If the handlers owned
         // Raft in turn, none of them would ever be freed.
-        let service = Arc::new(Service { raft, waiters, reads });
+        let service = Arc::new(Service { raft, waiters, shared, skips_log, max_store });
         let weak = Arc::downgrade(&service);
-        server.register(move |read: Read| handle(&weak, &Command::Read(read)));
+        server.register(move |read: Read| weak.upgrade().ok_or(TryElsewhere)?.read(read));
         let weak = Arc::downgrade(&service);
-        server.register(move |write: Write| handle(&weak, &Command::Write(write)));
+        server.register(move |write: Write| weak.upgrade().ok_or(TryElsewhere)?.write(write));
         Ok(Server { service })
     }
 }
 
-/// Has `command` committed and applied, or gives up as soon as that looks unlikely.
-///
-/// Giving up is always safe: the clerk sends the request again, and the store drops duplicates.
-fn handle(service: &Weak<Service>, command: &Command) -> Reply {
-    let service = service.upgrade().ok_or(TryElsewhere)?;
-    let Service { raft, waiters, reads } = &*service;
-    if let (Command::Read(read), Some(store)) = (command, reads) {
-        return store.read(&**raft, read);
-    }
-    let leading = raft.state();
-    if !leading.is_leader {
-        return Err(TryElsewhere);
+impl Service {
+    fn read(&self, read: Read) -> Reply {
+        match self.skips_log {
+            true => self.shared.read(&*self.raft, &read),
+            false => self.commit(&Command::Read(read)),
+        }
     }
 
-    // Register first, as the command may be applied before `start` has even returned.
-    let ticket = waiters.register(command.id(), leading.term).ok_or(TryElsewhere)?;
-    raft.start(codec::encode(command)).map_err(|_| TryElsewhere)?;
+    /// The limit is no rule of the state machine, so servers need not agree on it. Writes that are
+    /// under way together may take the store a little past it.
+    fn write(&self, write: Write) -> Reply {
+        let lacks_room = |limit| !self.shared.store.lock().has_room_for(&write, limit);
+        if let Some(limit) = self.max_store.filter(|&limit| lacks_room(limit)) {
+            // This store may be behind, or an earlier copy of the write may be in the log.
+            let id = RequestId { client: ClientId(rand::random()), sequence: 0 };
+            let Answer { applied, .. } = self.commit(&Command::Read(Read { id, key: None }))?;
+            if lacks_room(limit) {
+                return Ok(Answer { applied, outcome: Outcome::StoreFull(limit) });
+            }
+        }
+        self.commit(&Command::Write(write))
+    }
 
-    let deadline = Instant::now() + COMMIT_TIMEOUT;
-    loop {
-        match ticket.wait(LEADERSHIP_CHECK_INTERVAL) {
-            Ok(answer) => return Ok(answer),
-            Err(RecvTimeoutError::Timeout)
-                if Instant::now() < deadline && raft.state() == leading => {}
-            Err(_) => return Err(TryElsewhere),
+    /// Has `command` committed and applied, or gives up as soon as that looks unlikely.
+    ///
+    /// Giving up is always safe: the clerk sends the request again, and the store drops duplicates.
+    fn commit(&self, command: &Command) -> Reply {
+        let Self { raft, waiters, .. } = self;
+        let leading = raft.state();
+        if !leading.is_leader {
+            return Err(TryElsewhere);
+        }
+
+        // Register first, as the command may be applied before `start` has even returned.
+        let ticket = waiters.register(command.id(), leading.term).ok_or(TryElsewhere)?;
+        raft.start(codec::encode(command)).map_err(|_| TryElsewhere)?;
+
+        let deadline = Instant::now() + COMMIT_TIMEOUT;
+        loop {
+            match ticket.wait(LEADERSHIP_CHECK_INTERVAL) {
+                Ok(answer) => return Ok(answer),
+                Err(RecvTimeoutError::Timeout)
+                    if Instant::now() < deadline && raft.state() == leading => {}
+                Err(_) => return Err(TryElsewhere),
+            }
         }
     }
 }

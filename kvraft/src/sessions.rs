@@ -49,6 +49,12 @@ struct Table {
 }
 
 impl Sessions {
+    /// Whether the write `id` is known to be a duplicate.
+    pub fn has_seen(&self, id: RequestId) -> bool {
+        let latest = self.last_used.get(&id.client).map(|at| self.table.by_last_use[at]);
+        latest.is_some_and(|latest| id.sequence <= latest.sequence)
+    }
+
     /// Judges the write `id`, found in the log at `index`, and remembers it.
     pub fn admit(&mut self, id: RequestId, since: Index, index: Index) -> Admission {
         let table = &mut self.table;

@@ -34,8 +34,14 @@ pub enum Error {
 
 /// The snapshot of `store`. Equal stores give equal bytes.
 pub fn encode(store: &Store) -> Bytes {
-    let body = codec::encode(store);
-    [MAGIC, &[VERSION], &checksum(&body), &body].concat().into()
+    // In one buffer, as it may be most of the process's memory.
+    let mut bytes = Vec::with_capacity(store.size() + 1024);
+    bytes.extend([MAGIC, &[VERSION], &[0; CHECKSUM_LEN]].concat());
+    let body_start = bytes.len();
+    codec::encode_into(&mut bytes, store);
+    let (header, body) = bytes.split_at_mut(body_start);
+    header[body_start - CHECKSUM_LEN..].copy_from_slice(&checksum(body));
+    bytes.into()
 }
 
 /// The store that `bytes` are a snapshot of.
@@ -49,7 +55,7 @@ pub fn decode(bytes: &[u8]) -> Result<Store, Error> {
     if checksum(body) != *expected {
         return Err(Error::Damaged);
     }
-    Ok(codec::decode(body)?)
+    Ok(codec::decode::<Store>(body)?.measured())
 }
 
 fn checksum(body: &[u8]) -> [u8; CHECKSUM_LEN] {

@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::protocol::{Change, Outcome, Read, Write};
 use crate::sessions::{Admission, Sessions};
 
+/// What a key counts for besides its bytes and its value's. A snapshot spends no more on it.
+const KEY_OVERHEAD: usize = 16;
+
 /// All that a snapshot holds. Changing these fields changes the snapshot's format.
 #[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Store {
@@ -15,12 +18,41 @@ pub struct Store {
     values: BTreeMap<String, String>,
     sessions: Sessions,
     applied: Index,
+    #[serde(skip)]
+    size: usize,
 }
 
 impl Store {
     /// The last entry of the log that the store reflects.
     pub fn applied(&self) -> Index {
         self.applied
+    }
+
+    /// About how many bytes the keys and values take.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Works the size out, after decoding.
+    pub fn measured(self) -> Self {
+        let sizes = self.values.iter().map(|(key, value)| KEY_OVERHEAD + key.len() + value.len());
+        Self { size: sizes.sum(), ..self }
+    }
+
+    /// Whether `write` leaves the store within `limit`, or at least no larger.
+    pub fn has_room_for(&self, write: &Write, limit: u64) -> bool {
+        self.sessions.has_seen(write.id)
+            || self.size_after(write) as u64 <= limit.max(self.size as u64)
+    }
+
+    fn size_after(&self, Write { key, change, .. }: &Write) -> usize {
+        match (self.values.get(key), change) {
+            (None, Change::Put(text) | Change::Append(text)) => {
+                self.size + KEY_OVERHEAD + key.len() + text.len()
+            }
+            (Some(old), Change::Put(text)) => self.size - old.len() + text.len(),
+            (Some(_), Change::Append(text)) => self.size + text.len(),
+        }
     }
 
     /// Passes over the entry at `index`, which changes nothing.
@@ -44,6 +76,7 @@ impl Store {
             Admission::Duplicate => return Outcome::Done,
             Admission::Expired => return Outcome::SessionExpired,
         }
+        self.size = self.size_after(&write);
         let value = self.values.entry(write.key).or_default();
         match write.change {
             Change::Put(text) => *value = text,
@@ -77,6 +110,25 @@ mod tests {
         assert_eq!(get(&store), Outcome::Value("ab".into()));
         write(&mut store, 1, 2, Change::Put("c".into()));
         assert_eq!(get(&store), Outcome::Value("c".into()));
+    }
+
+    #[test]
+    fn a_full_store_has_room_only_for_what_does_not_grow_it() {
+        let mut store = Store::default();
+        write(&mut store, 1, 1, Change::Put("abcdef".into()));
+        write(&mut store, 1, 2, Change::Put("ab".into()));
+        write(&mut store, 1, 3, Change::Append("cd".into()));
+        let size = KEY_OVERHEAD as u64 + 5;
+        let fits = |sequence, key: &str, change, limit| {
+            let id = RequestId { client: ClientId(1), sequence };
+            store.has_room_for(&Write { id, since: Index(0), key: key.into(), change }, limit)
+        };
+        assert!(fits(4, "k", Change::Append("e".into()), size + 1));
+        assert!(!fits(4, "k", Change::Append("e".into()), size));
+        assert!(!fits(4, "new", Change::Put("".into()), size + 1));
+        assert!(fits(4, "k", Change::Put("wxyz".into()), 0));
+        assert!(fits(3, "k", Change::Append("cd".into()), 0), "a duplicate changes nothing");
+        assert_eq!(store.measured().size() as u64, size);
     }
 
     #[test]

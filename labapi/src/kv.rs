@@ -37,6 +37,12 @@ pub struct KvSetup {
     pub max_raft_state: Option<usize>,
     /// Whether to serve gets by [`Raft::read_index`], with no entry in the log (3C).
     pub read_index: bool,
+    /// Whether `max_raft_state` is only a floor, above which snapshots should be spaced in
+    /// proportion to their size. Only `kvnode` sets this, and a solution may ignore it.
+    pub spaces_snapshots: bool,
+    /// Refuse a write that would take the keys and values past about this many bytes. Only `kvnode`
+    /// sets this, and a solution may ignore it.
+    pub max_store: Option<u64>,
 }
 
 impl KvSetup {
@@ -48,7 +54,17 @@ impl KvSetup {
         server: Server,
         persister: Persister,
     ) -> Self {
-        Self { id, raft, applied, server, persister, max_raft_state: None, read_index: false }
+        Self {
+            id,
+            raft,
+            applied,
+            server,
+            persister,
+            max_raft_state: None,
+            read_index: false,
+            spaces_snapshots: false,
+            max_store: None,
+        }
     }
 }
 
@@ -76,7 +92,7 @@ pub trait Clerk: Send {
     fn append(&mut self, key: &str, value: &str) -> Result<(), KvError>;
 }
 
-/// Why a clerk gave up. Neither case arises in the lab's tests.
+/// Why a clerk gave up. None of these arises in the lab's tests.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum KvError {
@@ -86,4 +102,7 @@ pub enum KvError {
     /// The call can never succeed: it is too large, say, or the server speaks another protocol.
     #[error(transparent)]
     Rpc(#[from] labrpc::Error),
+    /// The write was refused, as it would take the store past [`KvSetup::max_store`].
+    #[error("the store is full: its limit is {0} bytes. Put shorter values to make room")]
+    StoreFull(u64),
 }

@@ -66,6 +66,13 @@ impl Fixture {
     }
 
     pub fn start(persister: Persister, max_raft_state: Option<usize>) -> Result<Self, StartError> {
+        Self::start_with(persister, |setup| setup.max_raft_state = max_raft_state)
+    }
+
+    pub fn start_with(
+        persister: Persister,
+        edit: impl FnOnce(&mut KvSetup),
+    ) -> Result<Self, StartError> {
         let (start, started) = channel::unbounded();
         let (apply, applied) = channel::bounded(0);
         let script = Script {
@@ -79,7 +86,7 @@ impl Fixture {
         let rpc = labrpc::Server::new();
         let mut setup =
             KvSetup::new(NodeId(0), raft.clone(), applied, rpc.clone(), persister.clone());
-        setup.max_raft_state = max_raft_state;
+        edit(&mut setup);
         let server = kvraft::Server::new(setup)?;
         let network = Network::new();
         network.add_server(NodeId(0), rpc);

@@ -201,6 +201,56 @@ fn snapshots_wait_for_the_limit_and_for_progress() {
 }
 
 #[test]
+fn spaced_snapshots_wait_for_a_log_in_proportion_to_the_last() {
+    simulate(|| {
+        let kv = Fixture::start_with(Persister::new(), |setup| {
+            (setup.max_raft_state, setup.spaces_snapshots) = (Some(100), true);
+        });
+        let kv = kv.unwrap();
+        let snapshots_with_state_of = |size| {
+            kv.persister.save_state(vec![0; size]);
+            kv.commit_noop();
+            sleep(Duration::from_secs(1));
+            kv.raft.script.lock().snapshots.len()
+        };
+        kv.run(|clerk| clerk.put("k", &"v".repeat(4000))).unwrap();
+        assert_eq!([99, 100, 990, 1020].map(snapshots_with_state_of), [0, 1, 1, 2]);
+    });
+}
+
+#[test]
+fn a_full_store_refuses_only_what_would_grow_it() {
+    simulate(|| {
+        let kv = Fixture::start_with(Persister::new(), |setup| setup.max_store = Some(120));
+        kv.unwrap().run(|clerk| {
+            let (long, full) = ("v".repeat(100), Err(KvError::StoreFull(120)));
+            clerk.put("a", &long).unwrap();
+            assert_eq!([clerk.put("b", &long), clerk.append("a", &long)], [full.clone(), full]);
+            assert_eq!([clerk.get("a"), clerk.get("b")], [Ok(long.clone()), Ok("".into())]);
+            assert_eq!([clerk.put("a", ""), clerk.put("b", &long[20..])], [Ok(()), Ok(())]);
+        });
+    });
+}
+
+#[test]
+fn a_write_that_has_filled_the_store_is_not_refused_when_it_comes_again() {
+    simulate(|| {
+        let kv = Fixture::start_with(Persister::new(), |setup| setup.max_store = Some(120));
+        let kv = kv.unwrap();
+        let done = kv.spawn(|clerk| clerk.append("k", &"v".repeat(100)));
+        kv.commit(kv.next_command());
+        let append = kv.next_command();
+        // The clerk is sent away, and comes back once the write has been applied.
+        kv.raft.script.lock().state = State::new(Term(2), false);
+        sleep(10 * MOMENT);
+        kv.commit(append);
+        kv.raft.script.lock().state = State::new(Term(3), true);
+        assert_eq!(kv.serve(&done), Ok(()));
+        assert_eq!(kv.run(|clerk| clerk.get("k")).unwrap().len(), 100);
+    });
+}
+
+#[test]
 fn a_damaged_snapshot_prevents_a_start() {
     simulate(|| {
         let (data, ..) = example_snapshot();
