@@ -10,4 +10,4 @@ mod status;
 
 pub use local::LocalCluster;
 pub use peers::{DEFAULT_CLUSTER, Peers, PeersError, Reach};
-pub use status::{GetStatus, Status};
+pub use status::{GetProgress, GetStatus, Progress, Status};

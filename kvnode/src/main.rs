@@ -18,6 +18,7 @@ Examples:
   kvnode serve --id 0 --peers $PEERS --data data/n0    # and 1 and 2, in other terminals
   kvnode put colour green --peers $PEERS
   kvnode get colour --peers $PEERS --timeout 2s
+  kvnode put notes --file notes.txt --peers $PEERS
   kvnode status --peers $PEERS
 
 Exit status: 0 on success, 1 on failure, 2 on wrong usage, 101 after a panic.";
@@ -40,17 +41,12 @@ enum Command {
                             --peers localhost:7000,localhost:7001,localhost:7002")]
     Serve(serve::Options),
     /// Print a key's value, which is empty if it was never written
-    Get {
-        /// The key to read
-        key: String,
-        #[command(flatten)]
-        options: ClientOptions,
-    },
+    Get(client::Get),
     /// Replace a key's value
     Put(client::Write),
     /// Add to the end of a key's value
     Append(client::Write),
-    /// Show each node's role, term and sizes; fails unless a majority answers and one leads
+    /// Show each node's role, term, sizes and health; fails unless a majority answers and one leads
     Status(ClientOptions),
     /// Start three nodes, kill the leader and then all, and show that the data survives
     Demo,
@@ -65,7 +61,7 @@ fn main() -> ExitCode {
     }
     let outcome = match command {
         Command::Serve(options) => serve::run(&options),
-        Command::Get { key, options } => client::get(key, &options),
+        Command::Get(get) => get.run(),
         Command::Put(write) => write.run(|clerk, key, value| clerk.put(key, value)),
         Command::Append(write) => write.run(|clerk, key, value| clerk.append(key, value)),
         Command::Status(options) => status::run(&options),

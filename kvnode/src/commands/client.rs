@@ -2,14 +2,15 @@
 
 use std::io::{self, ErrorKind, Write as _};
 use std::sync::mpsc;
-use std::thread;
 use std::time::Duration;
+use std::{fmt, thread};
 
 use anyhow::{Context, Result, anyhow};
 use kvnode::Peers;
 use labapi::{Clerk, KvError};
 
 use super::options::{self, ClusterOptions};
+use super::value::Source;
 
 #[derive(Debug, clap::Args)]
 pub struct ClientOptions {
@@ -24,38 +25,57 @@ pub struct ClientOptions {
 pub struct Write {
     /// The key to change
     key: String,
-    /// The text to write
-    #[arg(allow_negative_numbers = true)]
-    value: String,
+    #[command(flatten)]
+    source: Source,
     #[command(flatten)]
     options: ClientOptions,
 }
 
 impl Write {
     pub fn run(self, write: fn(&mut dyn Clerk, &str, &str) -> Result<(), KvError>) -> Result<()> {
-        let Write { key, value, options } = self;
+        let Write { key, source, options } = self;
         let peers = options.cluster.peers()?;
+        let value = source.read(&key)?;
         // Whatever the error, an earlier attempt may have reached a leader.
         call(&peers, options.timeout, move |clerk| write(clerk, &key, &value))
             .context("the outcome is unknown, as the write may have taken effect or may yet")
     }
 }
 
-pub fn get(key: String, options: &ClientOptions) -> Result<()> {
-    let value = call(&options.cluster.peers()?, options.timeout, move |clerk| clerk.get(&key))?;
-    print_line(&value)
+#[derive(Debug, clap::Args)]
+pub struct Get {
+    /// The key to read
+    key: String,
+    /// Print the value alone, with no newline after it
+    #[arg(long)]
+    raw: bool,
+    #[command(flatten)]
+    options: ClientOptions,
+}
+
+impl Get {
+    pub fn run(self) -> Result<()> {
+        let Get { key, raw, options } = self;
+        let value = call(&options.cluster.peers()?, options.timeout, move |clerk| clerk.get(&key))?;
+        if raw { print(format_args!("{value}")) } else { print_line(&value) }
+    }
+}
+
+pub fn print_line(line: &str) -> Result<()> {
+    print(format_args!("{line}\n"))
 }
 
 /// A reader that has stopped listening, like `head`, is no failure.
-pub fn print_line(line: &str) -> Result<()> {
-    match writeln!(io::stdout(), "{line}") {
+fn print(text: fmt::Arguments<'_>) -> Result<()> {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_fmt(text).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write to stdout"),
     }
 }
 
 /// A clerk never gives up, so it runs on a thread that the process can leave behind.
-fn call<T: Send + 'static>(
+pub fn call<T: Send + 'static>(
     peers: &Peers,
     timeout: Duration,
     operation: impl FnOnce(&mut dyn Clerk) -> Result<T, KvError> + Send + 'static,

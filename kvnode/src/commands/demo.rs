@@ -81,7 +81,7 @@ impl Demo {
     fn show_leader(&mut self) -> Result<usize> {
         let leader = self.wait_for("leader", LocalCluster::leader)?;
         let peers = self.cluster.peers();
-        print_line(&status::table(peers, &peers.statuses(STATUS_TIMEOUT)))?;
+        print_line(&status::table(peers, &status::watch(peers, STATUS_TIMEOUT)))?;
         Ok(leader)
     }
 

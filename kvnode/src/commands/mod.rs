@@ -2,8 +2,10 @@
 
 pub mod client;
 pub mod demo;
+mod health;
 mod identity;
 pub mod logger;
 pub mod options;
 pub mod serve;
 pub mod status;
+mod value;

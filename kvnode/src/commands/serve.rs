@@ -2,19 +2,23 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::{io, process, thread};
 
 use anyhow::{Context, Result, anyhow};
-use kvnode::{GetStatus, Peers, Status};
-use labapi::{Feature, KvSetup, NodeId, Raft, RaftSetup, StartError};
+use kvnode::{GetProgress, GetStatus, Peers, Progress, Status};
+use labapi::{Apply, Feature, Index, KvSetup, NodeId, Raft, RaftSetup, StartError};
 use labrpc::Server;
 use labrpc::tcp::Listener;
-use labrt::channel;
+use labrt::channel::{self, Receiver};
 use persister::Persister;
 
 use super::client::print_line;
 use super::identity::Identity;
 use super::options::{ClusterOptions, UsageError};
+
+/// The largest message over TCP.
+const MAX_MESSAGE_SIZE: u64 = 4 << 30;
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
@@ -70,6 +74,7 @@ fn start_service(
 ) -> Result<kvraft::Server, StartError> {
     let id = NodeId(options.id);
     let (apply, applied) = channel::bounded(0);
+    let applied = report_progress(applied, server, &persister);
     let mut setup = RaftSetup::new(id, peers.clients(), server.clone(), persister.clone(), apply);
     // A solution without these features ignores them.
     (setup.pre_vote, setup.check_quorum) = (true, true);
@@ -84,4 +89,23 @@ fn start_service(
         Status { term, is_leader, state_bytes, snapshot_bytes }
     });
     kvraft::Server::new(setup)
+}
+
+/// Answers [`GetProgress`] from what the service takes out of `applied`.
+fn report_progress(
+    applied: Receiver<Apply>,
+    server: &Server,
+    persister: &Persister,
+) -> Receiver<Apply> {
+    let starts_empty = persister.snapshot_size() == 0;
+    let last = Arc::new(AtomicU64::new(0));
+    let seen = last.clone();
+    server.register(move |GetProgress| {
+        let index = seen.load(Ordering::Relaxed);
+        let applied = (starts_empty || index > 0).then_some(Index(index));
+        Progress { applied, max_message_bytes: MAX_MESSAGE_SIZE }
+    });
+    applied.inspect(move |message| {
+        last.fetch_max(message.slot().index.0, Ordering::Relaxed);
+    })
 }

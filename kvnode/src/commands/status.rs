@@ -1,36 +1,91 @@
 //! `kvnode status`: a row for each node.
 
-use anyhow::{Result, ensure};
-use kvnode::{Peers, Status};
+use std::thread;
+use std::time::{Duration, Instant};
 
-use super::client::{ClientOptions, print_line};
+use anyhow::{Result, ensure};
+use kvnode::{GetProgress, Peers, Status};
+use labrpc::Client;
+
+use super::client::{self, ClientOptions, print_line};
+use super::health::{Node, Report, Watch};
+
+/// How long a node has to apply what another had applied, before it counts as behind.
+const GRACE: Duration = Duration::from_secs(2);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 pub fn run(options: &ClientOptions) -> Result<()> {
     let peers = options.cluster.peers()?;
-    let statuses = peers.statuses(options.timeout);
-    print_line(&table(&peers, &statuses))?;
-    let (answered, size) = (statuses.iter().flatten().count(), statuses.len());
+    let watch = watch(&peers, options.timeout);
+    print_line(&table(&peers, &watch))?;
+    let answers: Vec<_> = watch.nodes.iter().flat_map(|node| &node.status).collect();
+    let (answered, size) = (answers.len(), watch.nodes.len());
     ensure!(answered > size / 2, "no quorum: {answered} of {size} nodes answered");
-    ensure!(statuses.iter().flatten().any(|status| status.is_leader), "no node leads");
+    ensure!(answers.iter().any(|status| status.is_leader), "no node leads");
     Ok(())
 }
 
-pub fn table(peers: &Peers, statuses: &[Result<Status, labrpc::Error>]) -> String {
+/// Asks every node, and then those that are behind until they no longer are, or their time is up.
+pub fn watch(peers: &Peers, timeout: Duration) -> Watch {
+    let (statuses, clients) = (peers.statuses(timeout), peers.clients());
+    let node = |(status, client): (Result<_, _>, _)| {
+        let first = if status.is_ok() { report(client, timeout) } else { Report::Silent };
+        Node { status, first, latest: first }
+    };
+    let nodes = statuses.into_iter().zip(&clients).map(node).collect();
+    let mut watch = Watch { nodes, has_written: false };
+    if watch.needs_write() {
+        // This changes no value. A get would not do, as it may skip the log.
+        watch.has_written = client::call(peers, GRACE, |clerk| clerk.append("", "")).is_ok();
+    }
+    let began = Instant::now();
+    loop {
+        // Taken before the questions, so that the last of them follow the whole of the grace.
+        let is_last_round = began.elapsed() >= GRACE;
+        let is_behind = |watch: &Watch, id: usize| watch.judge(id).pace.is_behind();
+        for (id, client) in clients.iter().enumerate() {
+            if is_behind(&watch, id) {
+                watch.nodes[id].latest = report(client, timeout);
+            }
+        }
+        if is_last_round || !(0..clients.len()).any(|id| is_behind(&watch, id)) {
+            return watch;
+        }
+        thread::sleep(POLL_INTERVAL);
+    }
+}
+
+fn report(client: &Client, timeout: Duration) -> Report {
+    match client.call_timeout(&GetProgress, timeout) {
+        Ok(progress) => Report::Progress(progress),
+        Err(labrpc::Error::UnknownMethod { .. }) => Report::OldRelease,
+        Err(_) => Report::Silent,
+    }
+}
+
+pub fn table(peers: &Peers, watch: &Watch) -> String {
     let addresses: Vec<_> = peers.addresses().iter().map(ToString::to_string).collect();
     let width = addresses.iter().map(String::len).max().unwrap_or_default();
-    let mut table =
-        format!("node  {:width$}  role      term  state bytes  snapshot bytes", "address");
-    for (id, (address, status)) in addresses.iter().zip(statuses).enumerate() {
-        table += &format!("\nn{id:<3}  {address:width$}  {}", describe(status));
+    let mut table = format!(
+        "node  {:width$}  role      term  state bytes  snapshot bytes    applied  health",
+        "address"
+    );
+    for (id, address) in addresses.iter().enumerate() {
+        table += &format!("\nn{id:<3}  {address:width$}  {}", describe(watch, id));
     }
     table
 }
 
-fn describe(status: &Result<Status, labrpc::Error>) -> String {
+fn describe(watch: &Watch, id: usize) -> String {
+    let Node { status, latest, .. } = &watch.nodes[id];
     match status {
         Ok(Status { term, is_leader, state_bytes, snapshot_bytes }) => {
             let role = if *is_leader { "leader" } else { "follower" };
-            format!("{role:8}  {term:>4}  {state_bytes:>11}  {snapshot_bytes:>14}")
+            let applied = latest.applied().map_or("-".into(), |index| index.to_string());
+            let health = watch.judge(id);
+            format!(
+                "{role:8}  {term:>4}  {state_bytes:>11}  {snapshot_bytes:>14}  {applied:>9}  {health}"
+            )
         }
         Err(labrpc::Error::Lost) => "unreachable: down or cut off".into(),
         Err(error) => format!("unreachable: {error}"),

@@ -5,4 +5,6 @@ mod crashes;
 #[cfg(unix)]
 mod demo;
 mod folders;
+mod status;
 mod support;
+mod values;

@@ -99,6 +99,13 @@ pub fn ask(peers: &Peers, arguments: &[&str]) -> String {
     ended.stdout
 }
 
+/// The last column of `status`, if that succeeds.
+pub fn healths(peers: &Peers) -> Option<Vec<String>> {
+    let ended = run_on(peers, &["status"]);
+    let health = |row: &str| row.rsplit("  ").next().unwrap().to_owned();
+    (ended.code == Some(0)).then(|| ended.stdout.lines().skip(1).map(health).collect())
+}
+
 pub fn copy_folder(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
