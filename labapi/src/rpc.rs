@@ -129,7 +129,7 @@ impl Request for AppendEntries {
 
 /// A leader sends its snapshot to a follower that needs entries it no longer has (§7).
 ///
-/// The snapshot goes in one piece, so Figure 13's `offset` and `done` are left out.
+/// The snapshot goes in one message, so Figure 13's `offset` and `done` are left out.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct InstallSnapshot {
     /// The term that the sender leads.
@@ -141,6 +141,7 @@ pub struct InstallSnapshot {
     /// The term of that entry.
     pub last_included_term: Term,
     /// The bytes given to [`Raft::snapshot`](crate::Raft::snapshot).
+    #[serde(with = "labrpc::codec::uncopied")]
     pub data: Bytes,
 }
 

@@ -7,7 +7,8 @@ use labrt::Node;
 use labrt::channel::{self, Receiver, RecvTimeoutError};
 use labrt::time::Duration;
 
-use crate::error::{decode, encode};
+use crate::codec::{self, Parts, Write};
+use crate::error::decode;
 use crate::{Bytes, Error, NodeId, Request};
 
 /// Takes the outcome of a call, on whichever thread has it. It never blocks.
@@ -15,11 +16,11 @@ pub(crate) type Completion = Box<dyn FnOnce(Result<Bytes, Error>) + Send>;
 
 /// Carries calls to one server.
 pub(crate) trait Transport: Send + Sync {
-    /// Starts a call without blocking, and sees to it that `done` is called.
-    fn send(&self, method: &'static str, body: Bytes, done: Completion);
+    /// Encodes a request as `send` takes it, within the transport's size limit.
+    fn encode(&self, method: &str, write: Write<'_>) -> Result<Parts, Error>;
 
-    /// Hears of a request that could not be encoded, and so never reaches `send`.
-    fn note_unsent(&self, _error: &Error) {}
+    /// Starts a call without blocking, and sees to it that `done` is called.
+    fn send(&self, method: &'static str, body: Parts, done: Completion);
 }
 
 /// Calls one server. Cheap to clone, and any number of calls may be under way at once.
@@ -81,8 +82,8 @@ impl Client {
         }
     }
 
-    fn encode<R: Request>(&self, request: &R) -> Result<Bytes, Error> {
-        encode(R::METHOD, request).inspect_err(|error| self.transport.note_unsent(error))
+    fn encode<R: Request>(&self, request: &R) -> Result<Parts, Error> {
+        self.transport.encode(R::METHOD, &|buffer| codec::encode_into(buffer, request))
     }
 
     fn begin<R: Request>(&self, request: &R) -> Result<Receiver<Result<Bytes, Error>>, Error> {

@@ -5,9 +5,14 @@
 
 mod buffers;
 mod encoder;
+#[cfg_attr(loom, allow(dead_code, reason = "most of it serves TCP"))]
+mod parts;
+pub mod uncopied;
 
 use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};
+use bincode::de::{BorrowDecode, BorrowDecoder};
 use bincode::error::DecodeError;
+use bincode::serde::BorrowCompat;
 use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -16,12 +21,17 @@ use self::buffers::Scratch;
 #[doc(hidden)]
 pub use self::buffers::shared_copy;
 use self::encoder::Encoder;
+pub(crate) use self::parts::Parts;
 
 /// The most memory that a decoded value may claim, so that a damaged length cannot exhaust it.
+/// An input of over an eighth of this may claim eight times its size.
 pub const DECODE_LIMIT: usize = 1 << 30;
 
-const FORMAT: Configuration<LittleEndian, Varint, Limit<DECODE_LIMIT>> =
+const FORMAT: Configuration<LittleEndian, Varint, Limit<{ usize::MAX }>> =
     config::standard().with_limit();
+
+/// Appends some value's encoding to a buffer.
+pub(crate) type Write<'a> = &'a dyn Fn(&mut Vec<u8>);
 
 /// The bytes do not hold a value of the expected type.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -34,20 +44,16 @@ pub struct Error {
 /// Encodes `value`. Panics only if its `Serialize` fails, which a derived one does not.
 #[track_caller]
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Bytes {
-    encode_with(value, shared_copy)
+    let mut scratch = Scratch::take();
+    encode_into(&mut scratch.0, value);
+    scratch.finish(shared_copy)
 }
 
 /// Like [`encode`], for bytes that are soon dropped.
-#[track_caller]
-pub(crate) fn encode_message<T: Serialize>(value: &T) -> Bytes {
-    encode_with(value, buffers::passing_copy)
-}
-
-#[track_caller]
-fn encode_with<T: Serialize + ?Sized>(value: &T, copy: fn(&[u8]) -> Bytes) -> Bytes {
+pub(crate) fn encode_message(write: Write<'_>) -> Bytes {
     let mut scratch = Scratch::take();
-    encode_into(&mut scratch.0, value);
-    scratch.finish(copy)
+    write(&mut scratch.0);
+    scratch.finish(buffers::passing_copy)
 }
 
 /// Like [`encode`], onto the end of `buffer`.
@@ -62,18 +68,41 @@ pub fn encode_into<T: Serialize + ?Sized>(buffer: &mut Vec<u8>, value: &T) {
 /// Decodes a value that takes up all of `bytes`.
 #[inline(never)] // As for `encode_into`.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
-    let problem = match bincode::serde::borrow_decode_from_slice(bytes, FORMAT) {
-        Ok((value, used)) if used == bytes.len() => return Ok(value),
+    let limit = limit_for(bytes.len());
+    let problem = match bincode::borrow_decode_from_slice_with_context(bytes, FORMAT, limit) {
+        Ok((Limited(value), used)) if used == bytes.len() => return Ok(value),
         Ok((_, used)) => format!("{} bytes are left over", bytes.len() - used),
-        Err(error) => explain(&error),
+        Err(error) => explain(&error, limit),
     };
     Err(Error { expected: std::any::type_name::<T>(), problem })
 }
 
-fn explain(error: &DecodeError) -> String {
+/// A number of one byte claims the eight that it takes in memory.
+#[inline]
+fn limit_for(input_size: usize) -> usize {
+    DECODE_LIMIT.max(input_size.saturating_mul(8))
+}
+
+/// Decodes within the limit that is the context. bincode's own limit is part of a type, and a
+/// second one would have every decoder compiled twice.
+struct Limited<T>(T);
+
+impl<'de, T: DeserializeOwned> BorrowDecode<'de, usize> for Limited<T> {
+    #[inline]
+    fn borrow_decode<D>(decoder: &mut D) -> Result<Self, DecodeError>
+    where
+        D: BorrowDecoder<'de, Context = usize>,
+    {
+        let beyond_limit = usize::MAX - *decoder.context();
+        decoder.claim_bytes_read(beyond_limit)?;
+        BorrowCompat::borrow_decode(decoder).map(|BorrowCompat(value)| Self(value))
+    }
+}
+
+fn explain(error: &DecodeError, limit: usize) -> String {
     match error {
         DecodeError::UnexpectedEnd { .. } => "they end too soon".into(),
-        DecodeError::LimitExceeded => format!("they claim more than {DECODE_LIMIT} bytes"),
+        DecodeError::LimitExceeded => format!("they claim more than {limit} bytes"),
         DecodeError::OtherString(problem) => problem.clone(),
         other => other.to_string(),
     }

@@ -1,6 +1,6 @@
 //! Why a call failed.
 
-use crate::MAX_MESSAGE_SIZE;
+use crate::{Bytes, MAX_MESSAGE_SIZE, MAX_TCP_MESSAGE_SIZE, codec};
 
 /// Why a call failed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -27,8 +27,9 @@ pub enum Error {
         /// What the codec found.
         problem: String,
     },
-    /// The request or the reply is larger than [`MAX_MESSAGE_SIZE`].
-    #[error("a {method} message has {size} bytes, and the limit is {MAX_MESSAGE_SIZE}")]
+    /// The request or the reply is larger than [`MAX_MESSAGE_SIZE`], or over TCP than
+    /// `tcp::MAX_MESSAGE_SIZE`.
+    #[error("a {method} message has {size} bytes, and the limit is {}", limit_below(*.size))]
     TooLarge {
         /// The request's [`METHOD`](crate::Request::METHOD).
         method: String,
@@ -50,19 +51,21 @@ impl Error {
     }
 }
 
-/// Encodes a request or a reply, within the size limit.
-pub(crate) fn encode<T: serde::Serialize>(method: &str, value: &T) -> Result<crate::Bytes, Error> {
-    match crate::codec::encode_message(value) {
-        body if body.len() <= MAX_MESSAGE_SIZE => Ok(body),
-        body => Err(Error::TooLarge { method: method.into(), size: body.len() }),
-    }
+/// The higher of the two limits that a message of `size` breaks.
+fn limit_below(size: usize) -> u64 {
+    if size as u64 > MAX_TCP_MESSAGE_SIZE { MAX_TCP_MESSAGE_SIZE } else { MAX_MESSAGE_SIZE as u64 }
+}
+
+pub(crate) fn check_size(method: &str, size: usize, limit: u64) -> Result<(), Error> {
+    if size as u64 > limit { Err(Error::TooLarge { method: method.into(), size }) } else { Ok(()) }
 }
 
 /// Decodes a request or a reply.
 pub(crate) fn decode<T: serde::de::DeserializeOwned>(
     method: &str,
-    body: &[u8],
+    body: &Bytes,
 ) -> Result<T, Error> {
-    crate::codec::decode(body)
+    let _sharing = codec::uncopied::sharing(body);
+    codec::decode(body)
         .map_err(|error| Error::Undecodable { method: method.into(), problem: error.to_string() })
 }

@@ -51,8 +51,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 pub use server::Server;
 
-/// The most bytes that an encoded request or reply may have.
+/// The most bytes that an encoded request or reply may have on a [`Network`]. TCP has a limit of
+/// its own, `tcp::MAX_MESSAGE_SIZE`.
 pub const MAX_MESSAGE_SIZE: usize = 64 << 20;
+
+const MAX_TCP_MESSAGE_SIZE: u64 = 4 << 30;
 
 /// A value that can be sent to a [`Server`].
 pub trait Request: Serialize + DeserializeOwned + 'static {

@@ -7,10 +7,10 @@ use labrt::Node;
 use labrt::harness::is_restricted;
 use labrt::sync::Mutex;
 
-use crate::error::{decode, encode};
-use crate::{Bytes, Error, Request};
+use crate::error::{check_size, decode};
+use crate::{Bytes, Error, Request, codec};
 
-type Handler = Arc<dyn Fn(&[u8]) -> Result<Bytes, Error> + Send + Sync>;
+type Handler = Arc<dyn Fn(&Bytes) -> Result<Bytes, Error> + Send + Sync>;
 
 /// A table of handlers, one for each type of request. Clones share the table.
 #[derive(Clone)]
@@ -47,7 +47,10 @@ impl Server {
         let mut handlers = self.0.handlers.lock();
         let taken = handlers.iter().any(|entry| entry.method == R::METHOD);
         assert!(!taken, "this server already has a handler for {}", R::METHOD);
-        let on_bytes = move |body: &[u8]| encode(R::METHOD, &handler(decode(R::METHOD, body)?));
+        let on_bytes = move |body: &Bytes| {
+            let reply = handler(decode(R::METHOD, body)?);
+            Ok(codec::encode_message(&|buffer| codec::encode_into(buffer, &reply)))
+        };
         let (handler, is_the_tests) = (Arc::new(on_bytes), !is_restricted());
         handlers.push(Entry { method: R::METHOD, handler, is_the_tests });
     }
@@ -63,11 +66,13 @@ impl Server {
         &self.0.node
     }
 
-    pub(crate) fn handle(&self, method: &str, body: &[u8]) -> Result<Bytes, Error> {
+    /// Returns the reply, if it has at most `limit` bytes.
+    pub(crate) fn handle(&self, method: &str, body: &Bytes, limit: u64) -> Result<Bytes, Error> {
         let handlers = self.0.handlers.lock();
         let handler = handlers.iter().find(|it| it.method == method).map(|it| it.handler.clone());
         drop(handlers);
-        handler.ok_or_else(|| Error::UnknownMethod { method: method.into() })?(body)
+        let reply = handler.ok_or_else(|| Error::UnknownMethod { method: method.into() })?(body)?;
+        check_size(method, reply.len(), limit).map(|()| reply)
     }
 
     /// Drops the handlers, which breaks any cycle of references that runs through them.

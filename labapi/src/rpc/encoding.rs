@@ -59,7 +59,8 @@ impl Visitor<'_> for Copier {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Term;
+    use crate::rpc::InstallSnapshot;
+    use crate::{Index, Term};
 
     #[test]
     fn entries_keep_their_stored_form() {
@@ -67,5 +68,19 @@ mod tests {
         let stored = b"\x02\x01\x00\xfb\x2c\x01\x01\x02ab";
         assert_eq!(codec::encode(&log), stored[..]);
         assert_eq!(codec::decode(stored), Ok(log));
+    }
+
+    #[test]
+    fn a_snapshot_keeps_its_form_on_the_wire() {
+        let request = InstallSnapshot {
+            term: Term(4),
+            leader_id: labrpc::NodeId(1),
+            last_included_index: Index(9),
+            last_included_term: Term(3),
+            data: "ab".into(),
+        };
+        let sent = b"\x04\x01\x09\x03\x02ab";
+        assert_eq!(codec::encode(&request), sent[..]);
+        assert_eq!(codec::decode(sent), Ok(request));
     }
 }

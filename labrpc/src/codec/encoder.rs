@@ -4,6 +4,8 @@
 use bincode::error::EncodeError;
 use serde::ser::{self, Serialize};
 
+use super::uncopied;
+
 const WORD: usize = 8;
 const SHORT: usize = 4 * WORD;
 /// A number below this is one byte. Any other is this plus 0 to 3, and then 2, 4, 8 or 16 bytes.
@@ -79,7 +81,10 @@ fn push_bytes(buffer: &mut Vec<u8>, bytes: &[u8]) {
 
 #[inline(never)]
 fn push_any_bytes(buffer: &mut Vec<u8>, bytes: &[u8]) {
-    Encoder(buffer).number(bytes.len() as u64).0.extend_from_slice(bytes);
+    Encoder(buffer).number(bytes.len() as u64);
+    if bytes.len() <= uncopied::MAX_COPIED || !uncopied::borrow(buffer, bytes) {
+        buffer.extend_from_slice(bytes);
+    }
 }
 
 /// Maps small negative numbers to small positive ones.

@@ -11,6 +11,8 @@ use labrt::time::Duration;
 use super::topology::Topology;
 use super::{DropReason, Message, MessageKind, Stage, Verdict};
 use crate::client::{Completion, Transport};
+use crate::codec::{self, Parts, Write};
+use crate::error::check_size;
 use crate::{Bytes, Error, NodeId};
 
 pub(super) type Observer = Arc<dyn Fn(&Message, Stage) + Send + Sync>;
@@ -73,8 +75,16 @@ impl Drop for Caller {
     }
 }
 
+const SIZE_LIMIT: u64 = crate::MAX_MESSAGE_SIZE as u64;
+
 impl Transport for Link {
-    fn send(&self, method: &'static str, body: Bytes, done: Completion) {
+    fn encode(&self, method: &str, write: Write<'_>) -> Result<Parts, Error> {
+        let body = codec::encode_message(write);
+        check_size(method, body.len(), SIZE_LIMIT).map(|()| body.into())
+    }
+
+    fn send(&self, method: &'static str, body: Parts, done: Completion) {
+        let body = body.joined();
         let Link { from, to, life, .. } = *self;
         let (id, answers, is_duplicate, is_late) = (0, None, false, false);
         let message = Message { id, answers, from, to, method, body, is_duplicate, is_late };
@@ -180,7 +190,7 @@ impl Wire {
                 self.report(&parcel.message, Stage::Delivered);
                 let Message { method, .. } = parcel.message;
                 return server.node().clone().spawn_after(Duration::ZERO, method, move || {
-                    let outcome = server.handle(method, &parcel.message.body);
+                    let outcome = server.handle(method, &parcel.message.body, SIZE_LIMIT);
                     wire.depart(parcel.into_reply(outcome), life);
                 });
             }

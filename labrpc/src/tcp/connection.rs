@@ -1,18 +1,20 @@
 //! One connection of a server. Its thread reads requests, and handlers write their own replies.
 
 use std::io::{self, Read};
-use std::mem;
 use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
 
-use super::budget::{Budget, MAX_BYTES, Share};
-use super::frame::{self, Frame, Kind};
+use super::MAX_MESSAGE_SIZE;
+use super::budget::{self, Amount, Budget, Share};
+use super::frame::{self, Frame, Kind, Outgoing};
 use super::handshake::Greeting;
+use super::inbox::{Arrival, Inbox};
+use super::outbox::{Outbox, Refusal};
 use super::settings::Settings;
 use super::system::{configure, explain, invalid, lock};
-use super::warnings::Warning;
+use super::warnings::{UPGRADE, Warning};
 use crate::{Bytes, Error, Server};
 
 /// Twice as often as a client pings, so that hardly a ping goes unanswered.
@@ -35,20 +37,20 @@ pub(super) struct Connection {
     service: Arc<Service>,
     greeted: AtomicBool,
     closed: AtomicBool,
-    outbox: Mutex<Outbox>,
+    sending: Mutex<Sending>,
 }
 
 #[derive(Default)]
-struct Outbox {
-    frames: Vec<Frame>,
-    /// Counts the frames being written too. While it is not zero, some thread is writing.
-    bytes: usize,
+struct Sending {
+    outbox: Outbox,
+    /// The weight of the frames that some thread is writing, if one is.
+    writing: Option<Amount>,
 }
 
 impl Connection {
     pub fn new(stream: TcpStream, peer: SocketAddr, service: Arc<Service>) -> Self {
         let (greeted, closed) = (false.into(), false.into());
-        Self { stream, peer, service, greeted, closed, outbox: Mutex::default() }
+        Self { stream, peer, service, greeted, closed, sending: Mutex::default() }
     }
 
     pub fn is_greeted(&self) -> bool {
@@ -96,49 +98,88 @@ impl Connection {
     }
 
     fn read_requests(self: &Arc<Self>) -> io::Result<()> {
-        let budget = Budget::for_connections(1);
+        let budget = Budget::new(budget::CONNECTION, Some(self.service.budget.clone()));
+        let mut inbox = Inbox::new(Kind::Request, budget.clone());
         let mut reader = frame::buffered(Pinging { connection: self, pinged_at: Instant::now() });
-        while let Some(frame) = Frame::read(&mut reader)?
+        let mut next = Frame::read(&mut reader)?;
+        next.iter().for_each(|first| self.meet(first));
+        while let Some(frame) = next
             && !self.is_closed()
         {
             match frame.kind {
-                Kind::Request => self.dispatch(frame, &budget),
+                Kind::Request if frame.is_probe() => {}
+                Kind::Request => self.dispatch(match budget.take(frame.weight()) {
+                    Some(share) => Arrival::Whole(frame, share),
+                    None => Arrival::Refused(frame.call),
+                }),
+                Kind::Beginning => self.dispatch(inbox.begin(frame)?),
+                Kind::Piece => {
+                    self.send(Outbox::owe_receipt);
+                    self.dispatch(inbox.add(&frame)?);
+                }
+                Kind::Cancel => inbox.cancel(frame.call),
+                Kind::Receipt => self.send(|outbox| outbox.accept_receipt(&frame))?,
                 Kind::Ping => {}
                 Kind::Reply | Kind::Failure => return Err(invalid("the client sent a reply")),
             }
+            next = Frame::read(&mut reader)?;
         }
         Ok(())
     }
 
-    fn dispatch(self: &Arc<Self>, request: Frame, budget: &Arc<Budget>) {
-        let size = request.weight();
-        let shares = budget.take(size).and_then(|own| Some([own, self.service.budget.take(size)?]));
-        let Some(shares) = shares else {
-            // Ceasing to read would hold up the pings too, and look like a dead server.
-            self.warn_full("calls are in progress");
-            return self.answer(request.call, Err(Error::Lost));
+    fn meet(&self, first: &Frame) {
+        // No reply waits yet, so none is refused.
+        lock(&self.sending).outbox.meet(first);
+        if first.offers_pieces() {
+            self.send(Outbox::ping);
+        }
+    }
+
+    fn dispatch(self: &Arc<Self>, arrival: Arrival) {
+        let (request, share) = match arrival {
+            Arrival::Pending => return,
+            Arrival::Whole(request, share) => (request, Some(share)),
+            Arrival::Refused(call) => {
+                // Ceasing to read would hold up the pings too, and look like a dead server.
+                self.warn_full("calls or bytes are in progress");
+                return self.fail(call, Error::Lost);
+            }
         };
         let connection = Arc::downgrade(self);
-        let answer = Answer { connection, call: request.call, outcome: None, shares: Some(shares) };
+        let answer = Answer { connection, call: request.call, outcome: None, share };
         let server = self.service.server.clone();
         self.service.server.node().spawn_after(Duration::ZERO, "handler", move || {
-            let outcome = server.handle(&request.method, &request.body);
-            drop(request);
+            let Frame { method, body, .. } = request;
+            let outcome = server.handle(&method, &body, MAX_MESSAGE_SIZE);
+            drop(body);
             if !server.node().has_crashed() {
-                answer.give(outcome);
+                answer.give(method.into(), outcome);
             }
         });
     }
 
-    fn answer(&self, call: u64, outcome: Result<Bytes, Error>) {
+    fn answer(&self, call: u64, method: String, outcome: Result<Bytes, Error>) {
+        let (peer, too_large) = (self.peer, &self.service.too_large);
         if let Err(error @ Error::TooLarge { .. }) = &outcome {
-            self.service.too_large.log(format_args!("cannot reply to {}: {error}", self.peer));
+            too_large.log(format_args!("cannot reply to {peer}: {error}"));
         }
-        if !self.send(Frame::answer(call, outcome)) {
-            self.warn_full("replies are unread");
-            if !self.send(Frame::answer(call, Err(Error::Lost))) {
-                self.drop_because("the peer does not read its replies");
+        match self.send_message(Frame::answer(call, outcome)) {
+            Ok(()) => {}
+            Err(Refusal::Full) => {
+                self.warn_full("replies are unread");
+                self.fail(call, Error::Lost);
             }
+            Err(Refusal::OldPeer(size)) => {
+                let error = Error::TooLarge { method, size };
+                too_large.log(format_args!("cannot reply to {peer}: {error}; {UPGRADE}"));
+                self.fail(call, error);
+            }
+        }
+    }
+
+    fn fail(&self, call: u64, error: Error) {
+        if self.send_message(Frame::answer(call, Err(error))).is_err() {
+            self.drop_because("the peer does not read its replies");
         }
     }
 
@@ -146,27 +187,35 @@ impl Connection {
         self.service.full.log(format_args!("dropped a call from {}: too many {what}", self.peer));
     }
 
-    /// Returns false if there is no room. A thread that finds nobody writing does so itself, and
-    /// takes along what others queue meanwhile.
-    fn send(&self, frame: Frame) -> bool {
-        let mut outbox = lock(&self.outbox);
-        if outbox.bytes + frame.weight() > MAX_BYTES {
-            return false;
-        }
-        let someone_writes = outbox.bytes > 0;
-        outbox.bytes += frame.weight();
-        outbox.frames.push(frame);
-        while !someone_writes && outbox.bytes > 0 {
-            let batch = mem::take(&mut outbox.frames);
-            drop(outbox);
+    fn send_message(&self, message: Outgoing) -> Result<(), Refusal> {
+        let mut sending = lock(&self.sending);
+        let writing = sending.writing.unwrap_or_default();
+        sending.outbox.push(message, writing).map(|()| self.flush(sending))
+    }
+
+    /// Sends whatever `change` makes ready.
+    fn send<T>(&self, change: impl FnOnce(&mut Outbox) -> T) -> T {
+        let mut sending = lock(&self.sending);
+        let result = change(&mut sending.outbox);
+        self.flush(sending);
+        result
+    }
+
+    /// A thread that finds nobody writing does so itself, and takes along what others queue
+    /// meanwhile.
+    fn flush<'a>(&'a self, mut sending: MutexGuard<'a, Sending>) {
+        let mut batch = Vec::new();
+        while sending.writing.is_none() && sending.outbox.is_ready() {
+            sending.outbox.take(&mut batch);
+            sending.writing = batch.iter().map(Outgoing::weight).reduce(Amount::plus);
+            drop(sending);
             if let Err(error) = frame::write_batch(&self.stream, &batch) {
                 self.drop_because(&explain(&error));
             }
-            let written: usize = batch.into_iter().map(|frame| frame.weight()).sum();
-            outbox = lock(&self.outbox);
-            outbox.bytes -= written;
+            batch.clear();
+            sending = lock(&self.sending);
+            sending.writing = None;
         }
-        true
     }
 }
 
@@ -175,22 +224,25 @@ struct Answer {
     /// Weak, so that a handler that never returns does not keep the socket.
     connection: Weak<Connection>,
     call: u64,
-    outcome: Option<Result<Bytes, Error>>,
-    shares: Option<[Share; 2]>,
+    /// The call's method, and what its handler made of it.
+    outcome: Option<(String, Result<Bytes, Error>)>,
+    share: Option<Share>,
 }
 
 impl Answer {
-    fn give(mut self, outcome: Result<Bytes, Error>) {
-        self.outcome = Some(outcome);
+    fn give(mut self, method: String, outcome: Result<Bytes, Error>) {
+        self.outcome = Some((method, outcome));
     }
 }
 
 impl Drop for Answer {
     fn drop(&mut self) {
         // First, so that a client that has its reply finds room for another call.
-        self.shares = None;
-        if let Some(connection) = self.connection.upgrade() {
-            connection.answer(self.call, self.outcome.take().unwrap_or(Err(Error::Lost)));
+        self.share = None;
+        let Some(connection) = self.connection.upgrade() else { return };
+        match self.outcome.take() {
+            Some((method, outcome)) => connection.answer(self.call, method, outcome),
+            None => connection.fail(self.call, Error::Lost),
         }
     }
 }
@@ -207,7 +259,7 @@ impl Read for Pinging<'_> {
         let interval = self.connection.service.settings.stall_timeout / PINGS_PER_STALL_TIMEOUT;
         if count > 0 && self.pinged_at.elapsed() >= interval {
             self.pinged_at = Instant::now();
-            self.connection.send(Frame::ping());
+            self.connection.send(Outbox::ping);
         }
         Ok(count)
     }

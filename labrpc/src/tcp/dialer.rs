@@ -7,14 +7,20 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use super::MAX_MESSAGE_SIZE;
+use super::budget::{self, Budget};
 use super::calls::{Call, Calls};
 use super::frame::{self, Frame, Kind};
 use super::handshake::Greeting;
+use super::inbox::{Arrival, Inbox};
+use super::outbox::Refusal;
 use super::settings::Settings;
 use super::system::{configure, explain, invalid, lock, spawn};
-use super::warnings::Warning;
+use super::warnings::{UPGRADE, Warning};
 use crate::client::{Completion, Transport};
-use crate::{Bytes, Error, NodeId};
+use crate::codec::{Parts, Write};
+use crate::error::check_size;
+use crate::{Error, NodeId};
 
 /// The least time between two attempts to connect.
 const REDIAL_INTERVAL: Duration = Duration::from_millis(20);
@@ -45,7 +51,6 @@ struct State {
     /// The current connection. Whoever takes it out also fails its calls.
     stream: Option<Arc<TcpStream>>,
     connecting: bool,
-    ping_due: bool,
     writer_asleep: bool,
     closed: bool,
 }
@@ -72,23 +77,24 @@ impl Dialer {
 }
 
 impl Transport for Dialer {
-    fn send(&self, method: &'static str, body: Bytes, done: Completion) {
-        let Shared { id, state, wake_writer, full, .. } = &*self.shared;
-        let mut state = lock(state);
-        let added = state.calls.add(method, body, done);
-        let asleep = mem::take(&mut state.writer_asleep);
-        drop(state);
-        if asleep {
-            wake_writer.notify_one();
-        }
-        if let Err(done) = added {
-            full.log(format_args!("dropped a {method} call: too much is waiting for {id}"));
-            done(Err(Error::Lost));
-        }
+    fn encode(&self, method: &str, write: Write<'_>) -> Result<Parts, Error> {
+        let body = Parts::encode(write);
+        let checked = check_size(method, body.len(), MAX_MESSAGE_SIZE);
+        checked.inspect_err(|error| self.shared.warn_too_large(error)).map(|()| body)
     }
 
-    fn note_unsent(&self, error: &Error) {
-        self.shared.warn_too_large(error);
+    fn send(&self, method: &'static str, body: Parts, done: Completion) {
+        let call = Call::new(method, &body, self.shared.settings.call_timeout, done);
+        let mut state = lock(&self.shared.state);
+        if state.calls.excludes(&call) {
+            drop(state);
+            return (call.done)(Err(Error::Lost));
+        }
+        let added = state.calls.add(call, body);
+        self.shared.hand_to_writer(state);
+        if let Err((call, refusal)) = added {
+            self.shared.refuse(call, refusal);
+        }
     }
 }
 
@@ -112,7 +118,7 @@ impl Drop for Dialer {
 impl Shared {
     fn dial(self: Arc<Self>) {
         loop {
-            let mut state = self.wait_for_work(|state| state.closed || state.calls.has_unsent());
+            let mut state = self.wait_for_work(|state| state.closed || !state.calls.is_empty());
             if state.closed {
                 return;
             }
@@ -165,7 +171,9 @@ impl Shared {
         let expected = expected.map_err(|error| wrong(error.to_string()))?;
         expected.write(stream)?;
         match Greeting::read(stream, self.settings.stall_timeout)? {
-            found if found == expected => Ok(()),
+            found if found == expected => {
+                frame::write_batch(stream, &[Frame::ping(), Frame::probe()])
+            }
             found => Err(wrong(format!("expected {expected} at {}, found {found}", self.address))),
         }
     }
@@ -174,8 +182,7 @@ impl Shared {
         let mut batch = Vec::new();
         let mut used_at = Instant::now();
         loop {
-            let mut state =
-                self.wait_for_work(|s| s.stream.is_none() || s.ping_due || s.calls.has_unsent());
+            let mut state = self.wait_for_work(|s| s.stream.is_none() || s.calls.outbox.is_ready());
             if state.stream.is_none() {
                 return Ok(());
             }
@@ -186,7 +193,6 @@ impl Shared {
                 self.hang_up(state, &Error::Lost);
                 return Ok(());
             }
-            batch.extend(mem::take(&mut state.ping_due).then(Frame::ping));
             state.calls.take_unsent(&mut batch);
             drop(state);
             frame::write_batch(stream, &batch)?;
@@ -196,17 +202,93 @@ impl Shared {
 
     fn read_replies(&self, stream: &TcpStream) -> io::Result<()> {
         let mut reader = frame::buffered(stream);
+        let mut inbox = Inbox::new(Kind::Reply, Budget::new(budget::CONNECTION, None));
+        let mut frame = Frame::read(&mut reader)?.ok_or(ErrorKind::UnexpectedEof)?;
+        self.meet(&frame)?;
         loop {
-            let frame = Frame::read(&mut reader)?.ok_or(ErrorKind::UnexpectedEof)?;
-            let call = match frame.kind {
-                Kind::Reply | Kind::Failure => lock(&self.state).calls.take(frame.call),
-                Kind::Ping => None,
+            match frame.kind {
+                Kind::Reply | Kind::Failure => self.complete(frame),
+                Kind::Beginning => self.receive(inbox.begin(frame)?),
+                Kind::Piece => {
+                    let is_wanted = self.update(|calls| {
+                        calls.outbox.owe_receipt();
+                        calls.note_progress(frame.call)
+                    })?;
+                    if !is_wanted {
+                        inbox.cancel(frame.call);
+                    }
+                    self.receive(inbox.add(&frame)?);
+                }
+                Kind::Cancel => inbox.cancel(frame.call),
+                Kind::Receipt => self.update(|calls| calls.outbox.accept_receipt(&frame))??,
+                Kind::Ping => {}
                 Kind::Request => return Err(invalid("the server sent a request")),
-            };
-            if let Some(call) = call {
-                let outcome = frame.into_outcome(call.method);
-                (call.done)(outcome.inspect_err(|error| self.warn_too_large(error)));
             }
+            frame = Frame::read(&mut reader)?.ok_or(ErrorKind::UnexpectedEof)?;
+        }
+    }
+
+    fn meet(&self, first: &Frame) -> io::Result<()> {
+        let refused: Vec<_> = self.update(|calls| {
+            let refused = calls.outbox.meet(first).into_iter();
+            refused.filter_map(|(id, refusal)| Some((calls.take(id)?, refusal))).collect()
+        })?;
+        refused.into_iter().for_each(|(call, refusal)| self.refuse(call, refusal));
+        Ok(())
+    }
+
+    fn receive(&self, arrival: Arrival) {
+        match arrival {
+            Arrival::Pending => {}
+            Arrival::Whole(reply, _) => self.complete(reply),
+            Arrival::Refused(call) => {
+                self.full.log(format_args!("dropped a reply from {}: out of memory", self.id));
+                let call = lock(&self.state).calls.take(call);
+                fail_all(call, &Error::Lost);
+            }
+        }
+    }
+
+    fn complete(&self, answer: Frame) {
+        let call = match answer.kind {
+            Kind::Failure => self.update(|calls| calls.take_failed(answer.call)).unwrap_or(None),
+            _ => lock(&self.state).calls.take(answer.call),
+        };
+        if let Some(call) = call {
+            let outcome = answer.into_outcome(call.method);
+            (call.done)(outcome.inspect_err(|error| self.warn_too_large(error)));
+        }
+    }
+
+    fn refuse(&self, Call { method, done, .. }: Call, refusal: Refusal) {
+        let Self { id, full, too_large, .. } = self;
+        done(Err(match refusal {
+            Refusal::Full => {
+                full.log(format_args!("dropped a {method} call: too much is waiting for {id}"));
+                Error::Lost
+            }
+            Refusal::OldPeer(size) => {
+                let error = Error::TooLarge { method: method.into(), size };
+                too_large.log(format_args!("a call to {id} failed: {error}; {UPGRADE}"));
+                error
+            }
+        }));
+    }
+
+    /// Fails once the connection has ended: the calls and their outbox are then the next one's.
+    fn update<T>(&self, change: impl FnOnce(&mut Calls) -> T) -> io::Result<T> {
+        let mut state = lock(&self.state);
+        state.stream.as_ref().ok_or(ErrorKind::NotConnected)?;
+        let result = change(&mut state.calls);
+        self.hand_to_writer(state);
+        Ok(result)
+    }
+
+    fn hand_to_writer(&self, mut state: MutexGuard<'_, State>) {
+        let asleep = mem::take(&mut state.writer_asleep);
+        drop(state);
+        if asleep {
+            self.wake_writer.notify_one();
         }
     }
 
@@ -226,11 +308,12 @@ impl Shared {
             }
             if pinged_at.elapsed() >= ping_interval {
                 pinged_at = Instant::now();
-                state.ping_due = state.stream.is_some();
-                self.wake_writer.notify_one();
+                if state.stream.is_some() {
+                    state.calls.outbox.ping();
+                }
             }
-            let expired = state.calls.take_expired(call_timeout);
-            drop(state);
+            let expired = state.calls.take_expired();
+            self.hand_to_writer(state);
             fail_all(expired, &Error::Timeout);
         }
     }
@@ -276,6 +359,6 @@ impl Shared {
     }
 }
 
-fn fail_all(calls: Vec<Call>, error: &Error) {
+fn fail_all(calls: impl IntoIterator<Item = Call>, error: &Error) {
     calls.into_iter().for_each(|call| (call.done)(Err(error.clone())));
 }

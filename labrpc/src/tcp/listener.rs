@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use labrt::Backend;
 
-use super::budget::Budget;
+use super::budget::{self, Budget};
 use super::connection::{Connection, Service};
 use super::handshake::Greeting;
 use super::settings::Settings;
@@ -17,8 +17,6 @@ use super::system::{NOT_SIMULATED, spawn};
 use super::warnings::Warning;
 use crate::{NodeId, Server};
 
-/// How many connections at their limits a server has room for. One alone cannot starve the rest.
-const BUSY_CONNECTIONS: usize = 4;
 const RETRY_INTERVAL: Duration = Duration::from_millis(20);
 
 /// A bound address that is not yet served. Clients that connect meanwhile wait.
@@ -69,7 +67,7 @@ impl Listener {
             server,
             greeting,
             settings,
-            budget: Budget::for_connections(BUSY_CONNECTIONS),
+            budget: Budget::new(budget::SERVER, None),
             dropped: Warning::default(),
             too_large: Warning::default(),
             full: Warning::default(),

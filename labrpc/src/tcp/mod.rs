@@ -32,7 +32,9 @@ mod connection;
 mod dialer;
 mod frame;
 mod handshake;
+mod inbox;
 mod listener;
+mod outbox;
 mod settings;
 mod system;
 mod warnings;
@@ -46,10 +48,17 @@ pub use self::settings::Settings;
 use self::system::NOT_SIMULATED;
 use crate::{Client, NodeId};
 
+/// The most bytes that an encoded request or reply may have over TCP. With a peer of release 1.0,
+/// the limit is the mock network's [`MAX_MESSAGE_SIZE`](crate::MAX_MESSAGE_SIZE).
+pub const MAX_MESSAGE_SIZE: u64 = crate::MAX_TCP_MESSAGE_SIZE;
+
 /// A client of node `id` at `address`. It connects on first use, and again after a loss.
 ///
 /// [`Client::call_async`] never waits for the network. Dropping the last clone closes the
 /// connection, and calls still under way fail with [`Error::Lost`](crate::Error::Lost).
+///
+/// A request is very large if it has over 64 MiB, or an [`uncopied`](crate::codec::uncopied) field
+/// of over 1 MiB. While one is under way, another of its method fails at once with `Lost`.
 ///
 /// Panics in the simulator.
 #[track_caller]

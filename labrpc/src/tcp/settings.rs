@@ -10,7 +10,8 @@ pub struct Settings {
     pub cluster: String,
     /// The most connections that a listener keeps open. The default is 256.
     pub max_connections: usize,
-    /// When a call fails with [`Error::Timeout`](crate::Error::Timeout). The default is 10 s.
+    /// When a call fails with [`Error::Timeout`](crate::Error::Timeout). Each piece of a large
+    /// message starts this anew. The default is 10 s.
     pub call_timeout: Duration,
     /// How long a peer may send nothing, or read nothing, before its connection is dropped. A
     /// slow handler does not count. The default is 5 s.

@@ -1,10 +1,13 @@
-//! The system's sockets, threads and locks, as both sides use them.
+//! The system's sockets, threads, locks and memory, as both sides use them.
 
 use std::io::{self, ErrorKind};
+use std::mem;
 use std::net::TcpStream;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
+
+use crate::Bytes;
 
 pub const NOT_SIMULATED: &str = "the simulator cannot run sockets; use labrpc::Network";
 
@@ -29,6 +32,32 @@ pub fn invalid(problem: impl Into<String>) -> io::Error {
 
 pub fn spawn(name: &str, body: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
     thread::Builder::new().name(name.into()).spawn(body)
+}
+
+/// A buffer that is freed on a thread of its own if it is large. Freeing a gigabyte is slow, and
+/// whoever drops it last may hold a lock, or be the thread that carries heartbeats.
+pub struct FreedAside<T: AsRef<[u8]> + Default + Send + 'static>(pub T);
+
+impl FreedAside<Bytes> {
+    pub fn wrap(bytes: Bytes) -> Bytes {
+        Bytes::from_owner(Self(bytes))
+    }
+}
+
+impl<T: AsRef<[u8]> + Default + Send> AsRef<[u8]> for FreedAside<T> {
+    fn as_ref(&self) -> &[u8] {
+        self.0.as_ref()
+    }
+}
+
+impl<T: AsRef<[u8]> + Default + Send> Drop for FreedAside<T> {
+    fn drop(&mut self) {
+        if self.as_ref().len() > 16 << 20 {
+            let buffer = mem::take(&mut self.0);
+            // If no thread can be had, it is freed here.
+            drop(spawn("rpc memory", move || drop(buffer)));
+        }
+    }
 }
 
 /// Destructors take these locks too, and must not panic a second time.

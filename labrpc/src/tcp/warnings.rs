@@ -8,6 +8,9 @@ use super::system::lock;
 
 const INTERVAL: Duration = Duration::from_secs(5);
 
+/// What to do about a message that a peer cannot take.
+pub(super) const UPGRADE: &str = "upgrade it, as its release cannot take a message in pieces";
+
 /// One kind of warning. Each kind has its own, so that a common one cannot hide a rare one.
 #[derive(Default)]
 pub(super) struct Warning(Mutex<History>);

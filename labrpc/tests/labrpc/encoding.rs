@@ -85,6 +85,25 @@ fn a_damaged_length_prefix_is_an_error() {
 }
 
 #[test]
+fn the_limit_on_what_an_input_may_claim_grows_with_it() {
+    #[derive(Deserialize)]
+    struct Skipped(#[serde(deserialize_with = "size_of_bytes")] usize);
+
+    fn size_of_bytes<'de, D: serde::Deserializer<'de>>(from: D) -> Result<usize, D::Error> {
+        <&[u8]>::deserialize(from).map(<[u8]>::len)
+    }
+
+    // Only the first page is ever touched.
+    let size = codec::DECODE_LIMIT + 1;
+    let length = codec::encode(&size);
+    let mut bytes = vec![0; length.len() + size];
+    bytes[..length.len()].copy_from_slice(&length);
+    assert_eq!(codec::decode(&bytes).map(|Skipped(size)| size), Ok(size));
+    let error = codec::decode::<Bytes>(&bytes[..100]).unwrap_err().to_string();
+    assert!(error.ends_with(&format!("claim more than {} bytes", codec::DECODE_LIMIT)), "{error}");
+}
+
+#[test]
 fn encodings_that_share_memory_keep_their_own_bytes() {
     on_both(|| {
         let sizes = (0..3_000).map(|n| n % 300).chain([2 << 20, 5]);

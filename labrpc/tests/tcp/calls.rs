@@ -55,10 +55,10 @@ fn the_wrong_cluster_id_or_version_is_a_lasting_error() {
 fn a_lost_request_is_not_resent_on_the_next_connection() {
     let (client, listener) = scripted(&settings());
     let first = start(&client, &Echo(8));
-    expect(&mut accept(&listener, &greeting(1)), &frame(1, 1, "Echo", &[8]));
+    expect(&mut accept_greeted(&listener), &frame(1, 1, "Echo", &[8]));
     assert_eq!(next(&first), Err(Error::Lost));
     let second = start(&client, &Echo(9));
-    let mut stream = accept(&listener, &greeting(1));
+    let mut stream = accept_greeted(&listener);
     expect(&mut stream, &frame(1, 2, "Echo", &[9]));
     stream.write_all(&frame(2, 2, "", &[9])).unwrap();
     assert_eq!(next(&second), Ok(9));
@@ -81,7 +81,7 @@ fn a_call_that_times_out_unsent_is_never_sent() {
     stream.write_all(&greeting(1)).unwrap();
     stream.set_nonblocking(true).unwrap();
     let mut sent = Vec::new();
-    let first_request_end = greeting(1).len() + frame(1, 0, "Echo", &[2]).len();
+    let first_request_end = [&greeting(1), OFFER, PROBE, &frame(1, 0, "Echo", &[2])].concat().len();
     eventually(|| {
         assert_eq!(client.call(&Echo(2)), Err(Error::Timeout));
         stream.read_to_end(&mut sent).ok();

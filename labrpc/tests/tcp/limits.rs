@@ -3,25 +3,9 @@
 use std::io::{ErrorKind, Write};
 
 use labrpc::tcp::{self, Listener, Settings};
-use labrpc::{Bytes, Error, MAX_MESSAGE_SIZE, codec};
+use labrpc::{Bytes, Error, codec};
 
 use crate::support::*;
-
-/// With its five bytes of length, it makes the largest message.
-const LARGEST: usize = MAX_MESSAGE_SIZE - 5;
-
-#[test]
-fn the_largest_message_passes_and_a_larger_one_is_logged() {
-    record_warnings();
-    let fixture = Fixture::new(&settings());
-    let client = fixture.client();
-    let too_large =
-        |method: &str| Error::TooLarge { method: method.into(), size: MAX_MESSAGE_SIZE + 1 };
-    assert_eq!(client.call(&Hold(vec![0; LARGEST + 1].into())), Err(too_large("Hold")));
-    assert_eq!(client.call(&Fetch(LARGEST + 1)), Err(too_large("Fetch")));
-    assert!(warnings_with("a Hold message has") > 0 && warnings_with("a Fetch message has") > 0);
-    assert_eq!(client.call(&Fetch(LARGEST)).map(|reply| reply.len()), Ok(LARGEST));
-}
 
 #[test]
 fn a_client_bounds_its_calls_and_bytes_without_blocking() {
@@ -43,6 +27,19 @@ fn a_server_bounds_the_calls_of_a_connection_and_serves_others() {
     stream.write_all(&requests).unwrap();
     expect(&mut stream, &frame(3, 1025, "", &[0]));
     fixture.assert_serves();
+}
+
+#[test]
+fn a_server_bounds_the_bytes_of_a_connection_and_gives_them_back() {
+    let fixture = Fixture::new(&settings());
+    let (client, request) = (fixture.client(), Hold(vec![0; 44 << 20].into()));
+    let held = [(); 2].map(|()| start(&client, &request));
+    held.iter().for_each(|_| next(&fixture.held));
+    assert_eq!(client.call(&request), Err(Error::Lost));
+    assert_eq!(client.call(&Echo(1)), Ok(1));
+    (0..3).for_each(|_| fixture.release.send(()).unwrap());
+    held.iter().for_each(|call| assert_eq!(next(call), Ok(())));
+    assert_eq!(client.call(&request), Ok(()));
 }
 
 #[test]

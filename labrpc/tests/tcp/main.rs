@@ -5,4 +5,5 @@
 mod calls;
 mod limits;
 mod peers;
+mod pieces;
 mod support;

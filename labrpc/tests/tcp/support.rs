@@ -12,11 +12,16 @@ use serde::{Deserialize, Serialize};
 
 pub const PATIENCE: Duration = Duration::from_secs(60);
 pub const ID: NodeId = NodeId(1);
+/// With its five bytes of length, it fills a frame.
+pub const LARGEST: usize = labrpc::MAX_MESSAGE_SIZE - 5;
+/// A ping that offers to take pieces.
+pub const OFFER: &[u8] = b"\x04\x01\0\0\0\0\0\0\0\0\0\0\0\0\0";
+pub const PROBE: &[u8] = b"\x01\0\0\0\0\0\0\0\0\0\0\0\0\0\0";
 
 macro_rules! request {
-    ($name:ident($field:ty) -> $reply:ty) => {
+    ($name:ident($(#[$attribute:meta])? $field:ty) -> $reply:ty) => {
         #[derive(Serialize, Deserialize)]
-        pub struct $name(pub $field);
+        pub struct $name($(#[$attribute])? pub $field);
 
         impl Request for $name {
             type Reply = $reply;
@@ -27,7 +32,10 @@ macro_rules! request {
 
 request!(Echo(u32) -> u32);
 request!(Hold(Bytes) -> ());
+request!(Install(#[serde(with = "labrpc::codec::uncopied")] Bytes) -> ());
 request!(Fetch(usize) -> Bytes);
+request!(Mirror(#[serde(with = "labrpc::codec::uncopied")] Bytes) -> Bytes);
+request!(Mirrors(Vec<Mirror>) -> ());
 
 pub fn settings() -> Settings {
     let mut settings = Settings::new("test");
@@ -50,9 +58,9 @@ pub struct Fixture {
     pub address: SocketAddr,
     pub server: Server,
     pub serving: Serving,
-    /// Gets a message as each `Hold` begins.
+    /// Gets a message as each `Hold` or `Install` begins.
     pub held: Receiver<()>,
-    /// Each message lets one `Hold` return.
+    /// Each message lets one of them return.
     pub release: Sender<()>,
 }
 
@@ -62,7 +70,10 @@ impl Fixture {
         let server = Server::new();
         server.register(|Echo(number)| number);
         server.register(|Fetch(size)| vec![7; size].into());
-        server.register(move |Hold(_)| began.send(()).ok().and(released.recv().ok()).unwrap_or(()));
+        let hold = move || began.send(()).ok().and(released.recv().ok()).unwrap_or(());
+        let hold_too = hold.clone();
+        server.register(move |Hold(_)| hold());
+        server.register(move |Install(_)| hold_too());
         let listener = Listener::bind(ID, any_port(), settings).unwrap();
         let address = listener.local_addr();
         Self { address, serving: listener.serve(server.clone()), server, held, release }
@@ -101,6 +112,13 @@ pub fn accept(listener: &TcpListener, answer: &[u8]) -> TcpStream {
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
     expect(&mut stream, &greeting(1));
     stream.write_all(answer).unwrap();
+    stream
+}
+
+/// Also reads the frames with which a client opens.
+pub fn accept_greeted(listener: &TcpListener) -> TcpStream {
+    let mut stream = accept(listener, &greeting(1));
+    expect(&mut stream, &[OFFER, PROBE].concat());
     stream
 }
 

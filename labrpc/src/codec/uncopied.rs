@@ -1,0 +1,117 @@
+//! For a [`Bytes`] field that may be too large to copy: `#[serde(with = "codec::uncopied")]`.
+//!
+//! The encoding stays the same. If the field has over 1 MiB, a request over TCP is sent straight
+//! from its memory, and a message that arrives shares its buffer with the field. A client has only
+//! one such request of each method under way: another fails with [`Lost`](crate::Error::Lost).
+
+// serde passes on only `&[u8]`, so the `Bytes` that own them go round it, through the thread.
+
+use std::cell::RefCell;
+use std::{fmt, ptr};
+
+use bytes::Bytes;
+use serde::de::Visitor;
+use serde::{Deserialize, Deserializer, Serializer};
+
+/// A field of up to this size is copied like any other.
+pub(super) const MAX_COPIED: usize = 1 << 20;
+
+thread_local! {
+    static LOANS: RefCell<Option<Loans>> = const { RefCell::new(None) };
+    static SOURCE: RefCell<Option<Bytes>> = const { RefCell::new(None) };
+}
+
+struct Loans {
+    /// Only compared. A `Serialize` may encode into a buffer of its own, which must miss nothing.
+    borrower: *const Vec<u8>,
+    offered: Option<Bytes>,
+    taken: Vec<(usize, Bytes)>,
+}
+
+/// Serializes `bytes` as they would serialize themselves.
+pub fn serialize<S: Serializer>(bytes: &Bytes, serializer: S) -> Result<S::Ok, S::Error> {
+    if bytes.len() > MAX_COPIED {
+        offer(bytes);
+    }
+    serializer.serialize_bytes(bytes)
+}
+
+/// Deserializes what [`serialize`] wrote.
+pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Bytes, D::Error> {
+    match deserializer.is_human_readable() {
+        true => Bytes::deserialize(deserializer),
+        false => deserializer.deserialize_bytes(Sharer),
+    }
+}
+
+fn offer(bytes: &Bytes) {
+    with_loans(|loans| loans.offered = Some(bytes.clone()));
+}
+
+/// Returns whether `bytes` are now on loan, and so need not be appended to `buffer`.
+#[cold]
+pub(super) fn borrow(buffer: &Vec<u8>, bytes: &[u8]) -> bool {
+    let borrowed = with_loans(|loans| {
+        let offered = loans.offered.take()?;
+        let is_ours = ptr::eq(loans.borrower, buffer) && ptr::eq(&*offered, bytes);
+        is_ours.then(|| loans.taken.push((buffer.len(), offered)))
+    });
+    borrowed.flatten().is_some()
+}
+
+fn with_loans<T>(work: impl FnOnce(&mut Loans) -> T) -> Option<T> {
+    LOANS.try_with(|loans| loans.borrow_mut().as_mut().map(work)).ok()?
+}
+
+/// Has `write` fill `buffer`. Returns the fields that it left out, each with its offset.
+pub(super) fn leaving_out(buffer: &mut Vec<u8>, write: super::Write<'_>) -> Vec<(usize, Bytes)> {
+    let loans = Loans { borrower: buffer, offered: None, taken: Vec::new() };
+    let _scope = Scope::enter(&LOANS, loans);
+    write(buffer);
+    with_loans(|loans| std::mem::take(&mut loans.taken)).unwrap_or_default()
+}
+
+/// Until the result is dropped, the fields that are decoded from `message` may share it.
+pub(crate) fn sharing(message: &Bytes) -> Option<Scope<Bytes>> {
+    (message.len() > MAX_COPIED).then(|| Scope::enter(&SOURCE, message.clone()))
+}
+
+type Slot<T> = std::thread::LocalKey<RefCell<Option<T>>>;
+
+/// Keeps a value in a slot of the thread, and puts the earlier one back, even after a panic.
+pub(crate) struct Scope<T: 'static>(&'static Slot<T>, Option<T>);
+
+impl<T> Scope<T> {
+    fn enter(slot: &'static Slot<T>, value: T) -> Self {
+        Self(slot, slot.try_with(|slot| slot.replace(Some(value))).unwrap_or_default())
+    }
+}
+
+impl<T> Drop for Scope<T> {
+    fn drop(&mut self) {
+        // This fails only as the thread ends.
+        _ = self.0.try_with(|slot| slot.replace(self.1.take()));
+    }
+}
+
+struct Sharer;
+
+impl Visitor<'_> for Sharer {
+    type Value = Bytes;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("bytes")
+    }
+
+    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Bytes, E> {
+        Ok(share(bytes).unwrap_or_else(|| Bytes::copy_from_slice(bytes)))
+    }
+}
+
+fn share(field: &[u8]) -> Option<Bytes> {
+    if field.len() <= MAX_COPIED {
+        return None;
+    }
+    let source = SOURCE.try_with(|source| source.borrow().clone()).ok()??;
+    source.as_ptr_range().contains(&field.as_ptr()).then(|| source.slice_ref(field))
+}
