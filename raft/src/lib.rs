@@ -62,7 +62,7 @@
 //! - A failed call is not retried as such. The next heartbeat finds out what is missing.
 //! - One write saves all that changed since the last, while the peer goes on working. So a peer
 //!   counts its own vote and its own entries only once they are saved.
-//! - A snapshot travels in one message. Like a command, it must fit labrpc's limit of 64 MiB.
+//! - A snapshot travels in one message, and not in Figure 13's chunks. Over TCP, labrpc cuts it up.
 //! - While it hears a leader, a peer ignores `RequestVote` only from non-members. §6 ignores all.
 
 mod peer;

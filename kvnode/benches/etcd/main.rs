@@ -1,106 +1,81 @@
-//! Durable writes on three kvnodes and on three etcds: `cargo bench -p kvnode --bench etcd`.
+//! Durable writes on three kvnodes and on three etcds: `cargo bench -p kvnode --bench etcd [CASE]`.
 //!
 //! Both run on loopback with their data in the temporary folder, and take turns. Each client is a
 //! thread with a connection of its own to the leader, and has one put under way at a time.
 
+mod catch_up;
 mod client;
+mod load;
 mod members;
 
-use std::sync::Barrier;
-use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use kvnode::LocalCluster;
+use anyhow::{Result, ensure};
 
-use crate::client::EtcdClient;
-use crate::members::Etcd;
+use crate::load::{Cluster, LARGE_VALUE, Round};
 
-const KVNODE: &str = env!("CARGO_BIN_EXE_kvnode");
 const ROUNDS: usize = 5;
 const ROUND: Duration = Duration::from_secs(2);
 const KEYS_PER_CLIENT: usize = 100;
 const VALUE: &str = "a value of sixty-four bytes, which is about what a setting takes";
 
-type Put = Box<dyn FnMut(&str) -> Result<()> + Send>;
-
-/// One round's latencies, in order.
-struct Round(Vec<Duration>);
-
 fn main() -> Result<()> {
+    let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
+    let cases: [(_, fn() -> _); 3] =
+        [("small", small), ("growth", growth), ("catch-up", catch_up::run)];
+    let mut chosen = cases.iter().filter(|(name, _)| name.contains(&filter)).peekable();
+    ensure!(chosen.peek().is_some(), "the cases are small, growth and catch-up");
+    chosen.try_for_each(|(_, run)| run())
+}
+
+fn small() -> Result<()> {
     for clients in [1, 64] {
+        let measure = |cluster: Cluster| {
+            let mut puts = cluster.connect(clients)?;
+            Round::of(&mut puts, VALUE, || 0..10)?;
+            Round::of(&mut puts, VALUE, || {
+                let began = Instant::now();
+                (0..KEYS_PER_CLIENT).cycle().take_while(move |_| began.elapsed() < ROUND)
+            })
+        };
         let (mut ours, mut theirs) = (Vec::new(), Vec::new());
         // A cluster is gone before the other starts, so neither pays for the other's idling.
         for _ in 0..ROUNDS {
-            ours.push(on_kvnode(clients)?);
-            theirs.push(on_etcd(clients)?);
+            ours.push(measure(Cluster::of_kvnodes()?)?);
+            theirs.push(measure(Cluster::of_etcds()?)?);
         }
         let (ours, theirs) = (median(ours), median(theirs));
-        let ratio = ours.0.len() as f64 / theirs.0.len() as f64;
+        let ratio = ours.rate() / theirs.rate();
         println!("clients={clients} kvnode: {ours}  etcd: {theirs}  ratio={ratio:.2}");
     }
     Ok(())
 }
 
-fn on_kvnode(clients: usize) -> Result<Round> {
-    let mut cluster = LocalCluster::new(KVNODE, 3, &[])?;
-    cluster.start_all()?;
-    cluster.wait_for_leader(Duration::from_secs(30))?;
-    let connect = |_| -> Put {
-        let mut clerk = cluster.peers().clerk();
-        Box::new(move |key| Ok(clerk.put(key, VALUE)?))
-    };
-    measure((0..clients).map(connect).collect())
-}
-
-fn on_etcd(clients: usize) -> Result<Round> {
-    // Never started: it only lends a folder, and a free port for each member's peers and clients.
-    let room = LocalCluster::new(KVNODE, 6, &[])?;
-    let etcd = Etcd::start(room.folder(), room.peers().addresses())?;
-    let leader = etcd.wait_for_leader()?;
-    let connect = |_| -> Result<Put> {
-        let mut client = EtcdClient::connect(leader)?;
-        Ok(Box::new(move |key| client.put(key, VALUE)))
-    };
-    measure((0..clients).map(connect).collect::<Result<_>>()?)
-}
-
-fn measure(clients: Vec<Put>) -> Result<Round> {
-    let ready = &Barrier::new(clients.len());
-    let write = move |number: usize, mut put: Put| -> Result<Vec<Duration>> {
-        let keys: Vec<_> = (0..KEYS_PER_CLIENT).map(|key| format!("key-{number}-{key}")).collect();
-        let warmed_up = keys.iter().take(10).try_for_each(|key| put(key));
-        ready.wait();
-        warmed_up?;
-        let (began, mut latencies) = (Instant::now(), Vec::new());
-        for key in keys.iter().cycle().take_while(|_| began.elapsed() < ROUND) {
-            let called = Instant::now();
-            put(key)?;
-            latencies.push(called.elapsed());
+/// Fills a new cluster, and then puts every value again.
+fn growth() -> Result<()> {
+    const CLIENTS: usize = 4;
+    let value = "v".repeat(LARGE_VALUE);
+    let starts: [(_, fn() -> _); 2] =
+        [("kvnode", Cluster::of_kvnodes), ("etcd", Cluster::of_etcds)];
+    for megabytes in [50, 500] {
+        for (name, start) in starts {
+            let (mut fills, mut refills, mut peak) = (Vec::new(), Vec::new(), 0);
+            for _ in 0..3 {
+                let cluster = start()?;
+                let mut puts = cluster.connect(CLIENTS)?;
+                let keys = || 0..megabytes * 1_000_000 / LARGE_VALUE / CLIENTS;
+                fills.push(Round::of(&mut puts, &value, keys)?);
+                refills.push(Round::of(&mut puts, &value, keys)?);
+                peak = peak.max(cluster.peak_megabytes()?);
+            }
+            let (fill, refill) = (median(fills), median(refills));
+            println!("{megabytes} MB {name}: filling {fill}  again {refill}  peak={peak} MB");
         }
-        Ok(latencies)
-    };
-    let mut latencies = Vec::new();
-    thread::scope(|scope| {
-        let spawn = |(number, put)| scope.spawn(move || write(number, put));
-        for client in clients.into_iter().enumerate().map(spawn).collect::<Vec<_>>() {
-            latencies.extend(client.join().expect("a client does not panic")?);
-        }
-        anyhow::Ok(())
-    })?;
-    latencies.sort();
-    Ok(Round(latencies))
+    }
+    Ok(())
 }
 
 fn median(mut rounds: Vec<Round>) -> Round {
-    rounds.sort_by_key(|round| round.0.len());
+    rounds.sort_by(|one, other| one.rate().total_cmp(&other.rate()));
     rounds.swap_remove(rounds.len() / 2)
-}
-
-impl std::fmt::Display for Round {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let percentile = |percent: usize| self.0[self.0.len() * percent / 100];
-        let rate = self.0.len() as f64 / ROUND.as_secs_f64();
-        write!(f, "{rate:.0} writes/s p50={:.2?} p99={:.2?}", percentile(50), percentile(99))
-    }
 }

@@ -35,6 +35,10 @@ impl Etcd {
         Ok(etcd)
     }
 
+    pub fn pids(&self) -> Vec<u32> {
+        self.members.iter().map(Child::id).collect()
+    }
+
     /// Where clients reach the leader. Any other member would have to forward their writes.
     pub fn wait_for_leader(&self) -> Result<SocketAddr> {
         let leads = |address: &&SocketAddr| {

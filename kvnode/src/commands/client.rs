@@ -36,9 +36,12 @@ impl Write {
         let Write { key, source, options } = self;
         let peers = options.cluster.peers()?;
         let value = source.read(&key)?;
-        // Whatever the error, an earlier attempt may have reached a leader.
-        call(&peers, options.timeout, move |clerk| write(clerk, &key, &value))
-            .context("the outcome is unknown, as the write may have taken effect or may yet")
+        match call(&peers, options.timeout, move |clerk| write(clerk, &key, &value)) {
+            Err(full) if matches!(full.downcast_ref(), Some(KvError::StoreFull(_))) => Err(full),
+            // After any other error, an earlier attempt may have reached a leader.
+            other => other
+                .context("the outcome is unknown, as the write may have taken effect or may yet"),
+        }
     }
 }
 

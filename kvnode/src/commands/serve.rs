@@ -9,7 +9,7 @@ use anyhow::{Context, Result, anyhow};
 use kvnode::{GetProgress, GetStatus, Peers, Progress, Status};
 use labapi::{Apply, Feature, Index, KvSetup, NodeId, Raft, RaftSetup, StartError};
 use labrpc::Server;
-use labrpc::tcp::Listener;
+use labrpc::tcp::{Listener, MAX_MESSAGE_SIZE};
 use labrt::channel::{self, Receiver};
 use persister::Persister;
 
@@ -17,8 +17,9 @@ use super::client::print_line;
 use super::identity::Identity;
 use super::options::{ClusterOptions, UsageError};
 
-/// The largest message over TCP.
-const MAX_MESSAGE_SIZE: u64 = 4 << 30;
+const LEAST_RAFT_STATE: usize = 4 << 20;
+/// Leaves room in a message for the sessions, and for writes that were admitted together.
+const MAX_STORE: u64 = MAX_MESSAGE_SIZE / 4 * 3;
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
@@ -30,9 +31,14 @@ pub struct Options {
     /// This node's own folder, which is created if need be
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
-    /// Take a snapshot when Raft's state reaches this size; 0 for never
-    #[arg(long, value_name = "BYTES", default_value_t = 4 << 20)]
-    max_raft_state: usize,
+    /// Take a snapshot when Raft's state reaches this size; 0 for never [default: a quarter of the
+    /// last snapshot's size, and at least 4 MiB]
+    #[arg(long, value_name = "BYTES")]
+    max_raft_state: Option<usize>,
+    /// Refuse a write that would take the keys and values past this size. The default is the most
+    #[arg(long, value_name = "BYTES", default_value_t = MAX_STORE)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=MAX_STORE))]
+    max_store: u64,
     /// Exit when stdin closes, so as not to outlive a parent that holds its other end
     #[arg(long, hide = true)]
     exit_with_stdin: bool,
@@ -81,7 +87,10 @@ fn start_service(
     let raft: Arc<dyn Raft> = Arc::new(raft::Peer::new(setup)?);
 
     let mut setup = KvSetup::new(id, raft.clone(), applied, server.clone(), persister.clone());
-    setup.max_raft_state = Some(options.max_raft_state).filter(|&bytes| bytes > 0);
+    setup.max_raft_state =
+        options.max_raft_state.or(Some(LEAST_RAFT_STATE)).filter(|&bytes| bytes > 0);
+    setup.spaces_snapshots = options.max_raft_state.is_none();
+    setup.max_store = Some(options.max_store);
     setup.read_index = raft.supports(Feature::ReadIndex);
     server.register(move |GetStatus| {
         let labapi::State { term, is_leader, .. } = raft.state();

@@ -33,6 +33,22 @@ fn a_value_comes_back_exactly_as_it_went_in() {
 }
 
 #[test]
+fn a_full_store_says_so_and_still_reads_and_shrinks() {
+    let cluster = started(1, &["--max-store", "1000"]);
+    let (peers, value) = (cluster.peers(), "v".repeat(600));
+    ask(peers, &["put", "a", &value]);
+    let refused = run_on(peers, &["put", "b", &value]);
+    assert_eq!(refused.code, Some(1));
+    assert!(refused.stderr.starts_with("error: the store is full: its limit is 1000 bytes"));
+    assert_eq!(
+        [ask(peers, &["get", "a"]), ask(peers, &["get", "b"])],
+        [value.clone() + "\n", "\n".into()]
+    );
+    ask(peers, &["put", "a", ""]);
+    ask(peers, &["put", "b", &value]);
+}
+
+#[test]
 fn bad_input_is_wrong_usage() {
     let cluster = LocalCluster::new(KVNODE, 1, &[]).unwrap();
     let path = |name: &str| cluster.folder().join(name).to_str().unwrap().to_owned();
