@@ -25,6 +25,9 @@ pub fn run() -> Result<()> {
         Round::of(&mut puts, &value, || keys.clone())?;
     }
 
+    let term = status(&cluster.nodes, leader)?.term;
+    println!("elections while loading: {}", term.0 - first_term.0);
+
     let (began, is_done) = (Instant::now(), AtomicBool::new(false));
     let new_keys = || (keys.end..).take_while(|_| !is_done.load(Ordering::Relaxed));
     let (writes, missed) = thread::scope(|scope| {
@@ -34,7 +37,7 @@ pub fn run() -> Result<()> {
         anyhow::Ok((writer.join().expect("a client does not panic")?, missed?))
     })?;
     let (time, peak) = (began.elapsed(), cluster.peak_megabytes()?);
-    let elections = status(&cluster.nodes, leader)?.term.0 - first_term.0;
+    let elections = status(&cluster.nodes, leader)?.term.0 - term.0;
     println!(
         "caught up on {missed} MB in {time:.1?}, writes {writes} peak={peak} MB elections={elections}"
     );
