@@ -42,6 +42,11 @@ impl LocalCluster {
         })
     }
 
+    /// Has the nodes that start from now on run `binary`, as in an upgrade.
+    pub fn use_binary(&mut self, binary: impl AsRef<Path>) {
+        self.binary = binary.as_ref().into();
+    }
+
     /// Where the nodes are.
     pub fn peers(&self) -> &Peers {
         &self.peers

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::support::{KVNODE, Running, wait_until};
+use crate::support::{KVNODE, Running, signal, wait_until};
 
 fn start_demo(temporary: &Path) -> Running {
     Running::start(Command::new(KVNODE).arg("demo").env("TMPDIR", temporary))
@@ -14,11 +14,6 @@ fn start_demo(temporary: &Path) -> Running {
 
 fn entries(folder: &Path) -> Vec<PathBuf> {
     fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
-}
-
-fn signal(demo: &Running, name: &str) {
-    let kill = format!("kill -{name} {}", demo.child.id());
-    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
 }
 
 /// A demo that SIGSTOP holds in its first scene, so that it cannot end before a test acts.
@@ -48,7 +43,7 @@ impl Held {
             demo.has_ended() || entries(temporary.path()).iter().any(is_up)
         });
         if !demo.has_ended() {
-            signal(&demo, "STOP");
+            signal(demo.child.id(), "STOP");
             if !demo.printed().contains("kill -9") {
                 let folder = &entries(temporary.path())[0];
                 let lock = |id| File::open(folder.join(format!("n{id}/persister.lock"))).unwrap();
@@ -56,7 +51,7 @@ impl Held {
                 assert!(locks.iter().all(|lock| lock.try_lock().is_err()), "a node is not running");
                 return Some(Held { demo, locks, temporary });
             }
-            signal(&demo, "CONT");
+            signal(demo.child.id(), "CONT");
         }
         let ended = demo.finish();
         assert_eq!(ended.code, Some(0), "{ended:?}");
@@ -78,8 +73,8 @@ fn the_demo_shows_a_failover_and_cleans_up() {
 #[test]
 fn an_interrupted_demo_cleans_up() {
     let Held { demo, locks, temporary } = Held::start();
-    signal(&demo, "INT");
-    signal(&demo, "CONT");
+    signal(demo.child.id(), "INT");
+    signal(demo.child.id(), "CONT");
     demo.finish().assert_failed(1, "interrupted");
     assert!(entries(temporary.path()).is_empty());
     assert!(locks.iter().all(|lock| lock.try_lock().is_ok()), "a node is still running");

@@ -5,6 +5,10 @@ mod crashes;
 #[cfg(unix)]
 mod demo;
 mod folders;
+#[cfg(target_os = "linux")]
+mod soak;
 mod status;
 mod support;
+mod upgrade;
 mod values;
+mod workload;

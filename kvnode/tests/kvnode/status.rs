@@ -5,7 +5,7 @@ use labapi::{Index, NodeId, Term};
 use labrpc::Server;
 use labrpc::tcp::Listener;
 
-use crate::support::{KVNODE, PATIENCE, ask, healths, started, wait_until};
+use crate::support::{KVNODE, PATIENCE, ask, healths, started, wait_until, wait_until_up_to_date};
 
 #[test]
 fn a_node_that_applies_nothing_is_behind_and_an_old_one_is_unknown() {
@@ -40,7 +40,6 @@ fn a_node_that_applies_nothing_is_behind_and_an_old_one_is_unknown() {
 fn a_node_that_restarts_in_an_idle_cluster_is_up_to_date() {
     let mut cluster = started(3, &["--max-raft-state", "1"]);
     let peers = &cluster.peers().clone();
-    let all_up_to_date = || healths(peers).is_some_and(|all| all == ["up to date"; 3]);
     ask(peers, &["put", "", &"v".repeat(1000)]);
     wait_until("every snapshot has the value", || {
         peers
@@ -51,6 +50,6 @@ fn a_node_that_restarts_in_an_idle_cluster_is_up_to_date() {
     let follower = (cluster.wait_for_leader(PATIENCE).unwrap() + 1) % 3;
     cluster.kill(follower);
     cluster.start(follower).unwrap();
-    wait_until("all are up to date", all_up_to_date);
+    wait_until_up_to_date(&mut cluster);
     assert_eq!(ask(peers, &["get", "", "--raw"]), "v".repeat(1000));
 }

@@ -106,6 +106,19 @@ pub fn healths(peers: &Peers) -> Option<Vec<String>> {
     (ended.code == Some(0)).then(|| ended.stdout.lines().skip(1).map(health).collect())
 }
 
+pub fn wait_until_up_to_date(cluster: &mut LocalCluster) {
+    wait_until("every node is up to date", || {
+        cluster.check_running().unwrap();
+        healths(cluster.peers()).is_some_and(|all| all.iter().all(|health| health == "up to date"))
+    });
+}
+
+#[cfg(unix)]
+pub fn signal(pid: u32, name: &str) {
+    let kill = format!("kill -{name} {pid}");
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+}
+
 pub fn copy_folder(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
