@@ -126,16 +126,17 @@ impl Disk {
             draft.finish(state)?;
             self.folder.replace_data(&draft.path).map(|()| draft)
         })?;
-        discard(self.file_size, mem::replace(&mut self.file, draft.file));
+        let old = mem::replace(&mut self.file, draft.file);
+        release(self.file_size, move || drop(draft::free(&old)));
         (self.end, self.file_size) = (draft.size, draft.size);
         Ok(())
     }
 }
 
-/// Drops `old`, without waiting for the system to take back its `size` bytes if they are many.
-pub fn discard(size: usize, old: impl Send + 'static) {
+/// Has `free` give `size` bytes back to the system, and does not wait if they are many.
+pub fn release(size: usize, free: impl FnOnce() + Send + 'static) {
     if size >= LARGE {
-        // If there is no thread to be had, it is dropped here.
-        let _ = thread::Builder::new().spawn(|| drop(old));
+        // If it is not run, what it owns is dropped here.
+        let _ = thread::Builder::new().spawn(free);
     }
 }

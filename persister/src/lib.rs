@@ -175,7 +175,7 @@ impl Persister {
         }
         let old = self.contents.lock().apply(change);
         if disk.take().is_some() {
-            disk::discard(old.state.len() + old.snapshot.len(), old);
+            disk::release(old.state.len() + old.snapshot.len(), move || drop(old));
         }
         self.report(Write { kind, size, phase: Phase::After });
         lands_after

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use super::error::{Context, FileError};
-use super::format::{self, Kind};
+use super::format::{self, FILE_HEADER_SIZE, Kind};
 use crate::Bytes;
 
-/// A large payload is synced in steps. A sync of another file may have to wait for all that is unsynced.
+/// A large file is written and freed in steps, as a sync of another may have to wait for all of one.
 const SYNC_STEP: usize = 4 << 20;
+const FREE_STEP: u64 = 16 << 20;
 
 /// [`File::sync_data`], unless a test makes it fail or wait.
 pub type SyncFile = fn(&File) -> io::Result<()>;
@@ -27,26 +28,21 @@ impl Draft {
     pub fn begin(path: &Path, snapshot: &[u8], sync: SyncFile) -> Result<Self, FileError> {
         let file = File::create(path).context("create", path)?;
         let mut draft = Self { file, path: path.into(), size: 0, sync };
-        draft.write(&format::file_header())?;
-        draft.add_record(Kind::Snapshot, snapshot)?;
-        Ok(draft)
+        let (header, padding) = format::wrapping(FILE_HEADER_SIZE, Kind::Snapshot, snapshot);
+        draft.write(&[&format::file_header(), &header[..]].concat())?;
+        for step in snapshot.chunks(SYNC_STEP) {
+            draft.write(step)?;
+            if step.len() == SYNC_STEP {
+                draft.sync()?;
+            }
+        }
+        draft.write(padding).map(|()| draft)
     }
 
     pub fn finish(&mut self, state: &[u8]) -> Result<(), FileError> {
-        self.add_record(Kind::State, state)?;
+        let (header, padding) = format::wrapping(self.size, Kind::State, state);
+        [&header, state, padding].into_iter().try_for_each(|bytes| self.write(bytes))?;
         self.sync()
-    }
-
-    fn add_record(&mut self, kind: Kind, payload: &[u8]) -> Result<(), FileError> {
-        let (header, padding) = format::wrapping(self.size, kind, payload);
-        self.write(&header)?;
-        for step in payload.chunks(SYNC_STEP) {
-            self.write(step)?;
-            if step.len() == SYNC_STEP {
-                self.sync()?;
-            }
-        }
-        self.write(padding)
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<(), FileError> {
@@ -57,6 +53,23 @@ impl Draft {
     fn sync(&self) -> Result<(), FileError> {
         (self.sync)(&self.file).context("sync", &self.path)
     }
+}
+
+/// Gives back the space of a file that has lost its name. An error leaves the rest to its closing.
+pub fn free(file: &File) -> io::Result<()> {
+    let metadata = file.metadata()?;
+    // Somebody's backup may be a link to it.
+    let has_name = cfg_select! {
+        unix => std::os::unix::fs::MetadataExt::nlink(&metadata) > 0,
+        _ => true,
+    };
+    let mut size = metadata.len();
+    while !has_name && size > FREE_STEP {
+        size -= FREE_STEP;
+        file.set_len(size)?;
+        file.sync_data()?;
+    }
+    Ok(())
 }
 
 /// A draft that is begun ahead of its save, while other writes go on.

@@ -133,3 +133,15 @@ fn a_snapshot_is_prepared_during_another_write() {
     persister.prepare_snapshot(&vec![1; 1 << 20].into());
     assert!(folder.path().join("persister.ahead").metadata().unwrap().len() > 1 << 20);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_replaced_file_is_cut_down_only_if_it_has_no_other_name() {
+    let named = tempfile::NamedTempFile::new().unwrap();
+    let sizes = [named.as_file(), &tempfile::tempfile().unwrap()].map(|file| {
+        file.set_len(40 << 20).unwrap();
+        super::draft::free(file).unwrap();
+        file.metadata().unwrap().len() >> 20
+    });
+    assert_eq!(sizes, [40, 8]);
+}
