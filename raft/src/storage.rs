@@ -172,16 +172,16 @@ impl Storage {
 
     /// A whole journal: the header, the snapshot's records, and the staged records.
     fn new_journal(&mut self) -> Vec<u8> {
-        let mut journal = format::header();
+        let mut head = format::header();
         let Slot { index, term } = self.snapshot_last;
         if let Some(membership) = self.snapshot_membership.clone() {
-            format::write(&mut journal, &Record::Membership(membership));
+            format::write(&mut head, &Record::Membership(membership));
         }
         if index > Index(0) {
-            format::write(&mut journal, &Record::Snapshot { index, term, crc: self.snapshot_crc });
+            format::write(&mut head, &Record::Snapshot { index, term, crc: self.snapshot_crc });
         }
-        journal.append(&mut self.records);
-        journal
+        self.records.splice(..0, head);
+        mem::take(&mut self.records)
     }
 }
 
