@@ -53,7 +53,8 @@ impl Applier {
         schedule: Option<Schedule>,
     ) -> Result<Self, snapshot::Error> {
         let saved = persister.read_snapshot();
-        let store = if saved.is_empty() { Store::default() } else { snapshot::decode(&saved)? };
+        let mut store = if saved.is_empty() { Store::default() } else { snapshot::decode(&saved)? };
+        snapshot::share(&mut store, &saved);
         let last = Slot { index: store.applied(), term: Term(0) };
         let shared = Arc::new(SharedStore::new(store));
         Ok(Self {
@@ -137,7 +138,7 @@ impl Applier {
 
     fn install_snapshot(&mut self, index: Index, term: Term, data: &Bytes) {
         // Decode first, so that Raft is not told to trade its log for bytes that are of no use.
-        let store = snapshot::decode(data).unwrap_or_else(|error| {
+        let mut store = snapshot::decode(data).unwrap_or_else(|error| {
             panic!("cannot install the snapshot at index {index}: {error}")
         });
         let covers = store.applied();
@@ -147,6 +148,7 @@ impl Applier {
         );
 
         if self.raft.cond_install_snapshot(index, term, data) {
+            snapshot::share(&mut store, data);
             *self.shared.store.lock() = store;
             self.last.index = index;
             (self.compactable, self.snapshot_size) = (0, data.len());
@@ -164,8 +166,9 @@ impl Applier {
     fn snapshot_if_due(&mut self) {
         let Some(max) = self.threshold() else { return };
         if self.compactable > 0 && self.persister.state_size() >= max {
-            let store = self.shared.store.lock();
+            let mut store = self.shared.store.lock();
             let (index, data) = (store.applied(), snapshot::encode(&store));
+            snapshot::share(&mut store, &data);
             drop(store);
             (self.compactable, self.snapshot_size) = (0, data.len());
             self.raft.snapshot(index, data);

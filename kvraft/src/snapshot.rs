@@ -14,6 +14,9 @@ use crate::store::Store;
 const MAGIC: &[u8] = b"KVSN";
 const VERSION: u8 = 1;
 const CHECKSUM_LEN: usize = 4;
+const HEADER_LEN: usize = MAGIC.len() + 1 + CHECKSUM_LEN;
+/// From this size on, a store keeps its values in its snapshot.
+const LARGE: usize = 1 << 20;
 
 /// Why some bytes are not a snapshot that can be used.
 #[derive(Debug, thiserror::Error)]
@@ -37,10 +40,9 @@ pub fn encode(store: &Store) -> Bytes {
     // In one buffer, as it may be most of the process's memory.
     let mut bytes = Vec::with_capacity(store.size() + 1024);
     bytes.extend([MAGIC, &[VERSION], &[0; CHECKSUM_LEN]].concat());
-    let body_start = bytes.len();
     codec::encode_into(&mut bytes, store);
-    let (header, body) = bytes.split_at_mut(body_start);
-    header[body_start - CHECKSUM_LEN..].copy_from_slice(&checksum(body));
+    let (header, body) = bytes.split_at_mut(HEADER_LEN);
+    header[HEADER_LEN - CHECKSUM_LEN..].copy_from_slice(&checksum(body));
     bytes.into()
 }
 
@@ -56,6 +58,13 @@ pub fn decode(bytes: &[u8]) -> Result<Store, Error> {
         return Err(Error::Damaged);
     }
     Ok(codec::decode::<Store>(body)?.measured())
+}
+
+/// Raft keeps `snapshot` in memory, so `store`, whose snapshot it is, needs no second copy.
+pub fn share(store: &mut Store, snapshot: &Bytes) {
+    if snapshot.len() >= LARGE {
+        store.share(&snapshot.slice(HEADER_LEN..));
+    }
 }
 
 fn checksum(body: &[u8]) -> [u8; CHECKSUM_LEN] {
@@ -83,6 +92,30 @@ mod tests {
     fn version_1_keeps_its_stored_form() {
         assert_eq!(encode(&example()), VERSION_1);
         assert_eq!(decode(VERSION_1).unwrap(), example());
+    }
+
+    #[test]
+    fn a_store_that_shares_its_snapshot_stays_the_same_and_can_be_written() {
+        let write = |store: &mut Store, key: String, change| {
+            let id = RequestId { client: ClientId(7), sequence: store.applied().0 + 1 };
+            store.write(store.applied() + 1, Write { id, since: Index(0), key, change });
+        };
+        let mut store = Store::default();
+        for size in (0..300).chain([65_535, 65_536, LARGE]) {
+            write(
+                &mut store,
+                "k".repeat(size),
+                Change::Put("é".repeat(size / 2) + &"v"[..size % 2]),
+            );
+        }
+        let snapshot = encode(&store);
+        let mut sharing = decode(&snapshot).unwrap();
+        share(&mut sharing, &snapshot);
+        assert!(sharing == store && !snapshot.is_unique());
+        for store in [&mut store, &mut sharing] {
+            write(store, "kkk".into(), Change::Append("more".into()));
+        }
+        assert!(sharing == store);
     }
 
     #[test]

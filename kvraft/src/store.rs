@@ -1,8 +1,10 @@
 //! The replicated state machine. Its state depends on the log and on nothing else.
 
 use std::collections::BTreeMap;
+use std::mem;
 
-use labapi::Index;
+use labapi::{Bytes, Index};
+use labrpc::codec;
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Change, Outcome, Read, Write};
@@ -14,8 +16,8 @@ const KEY_OVERHEAD: usize = 16;
 /// All that a snapshot holds. Changing these fields changes the snapshot's format.
 #[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Store {
-    /// Sorted, so that equal stores make equal snapshots.
-    values: BTreeMap<String, String>,
+    /// Sorted, so that equal stores make equal snapshots. Each value is text.
+    values: BTreeMap<String, Bytes>,
     sessions: Sessions,
     applied: Index,
     #[serde(skip)]
@@ -37,6 +39,16 @@ impl Store {
     pub fn measured(self) -> Self {
         let sizes = self.values.iter().map(|(key, value)| KEY_OVERHEAD + key.len() + value.len());
         Self { size: sizes.sum(), ..self }
+    }
+
+    /// Frees the values' own memory, and uses their copies in `encoded`, this store's encoding.
+    pub fn share(&mut self, encoded: &Bytes) {
+        let with_length = |size: usize| codec::encode(&size).len() + size;
+        let mut end = codec::encode(&self.values.len()).len();
+        for (key, value) in &mut self.values {
+            end += with_length(key.len()) + with_length(value.len());
+            *value = encoded.slice(end - value.len()..end);
+        }
     }
 
     /// Whether `write` leaves the store within `limit`, or at least no larger.
@@ -62,10 +74,9 @@ impl Store {
 
     /// Answers `read` from the present state.
     pub fn read(&self, read: &Read) -> Outcome {
-        match &read.key {
-            Some(key) => Outcome::Value(self.values.get(key).cloned().unwrap_or_default()),
-            None => Outcome::Done,
-        }
+        let Some(key) = &read.key else { return Outcome::Done };
+        let value = self.values.get(key).map_or(Vec::new(), |value| value.to_vec());
+        Outcome::Value(String::from_utf8(value).expect("only text is written"))
     }
 
     /// Applies `write`, the entry at `index`, unless it may have been applied before.
@@ -78,10 +89,14 @@ impl Store {
         }
         self.size = self.size_after(&write);
         let value = self.values.entry(write.key).or_default();
-        match write.change {
-            Change::Put(text) => *value = text,
-            Change::Append(text) => value.push_str(&text),
-        }
+        *value = match write.change {
+            Change::Put(text) => text.into(),
+            Change::Append(text) => {
+                let mut longer = Vec::from(mem::take(value));
+                longer.extend_from_slice(text.as_bytes());
+                longer.into()
+            }
+        };
         Outcome::Done
     }
 }
