@@ -69,8 +69,12 @@ impl Slab {
     }
 }
 
-/// A copy of `bytes`, which may share its memory with an equal one. For labapi's use.
+/// A copy of `bytes`, which may share its memory with an equal one, or with the message that it
+/// came in. For labapi's use.
 pub fn shared_copy(bytes: &[u8]) -> Bytes {
+    if let Some(shared) = super::uncopied::share(bytes) {
+        return shared;
+    }
     copy_with(bytes, |pool| {
         if pool.recent.is_empty() {
             pool.recent.resize_with(RECENT, Bytes::new);

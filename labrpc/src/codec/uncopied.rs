@@ -1,8 +1,8 @@
 //! For a [`Bytes`] field that may be too large to copy: `#[serde(with = "codec::uncopied")]`.
 //!
 //! The encoding stays the same. If the field has over 1 MiB, a request over TCP is sent straight
-//! from its memory, and a message that arrives shares its buffer with the field. A client has only
-//! one such request of each method under way: another fails with [`Lost`](crate::Error::Lost).
+//! from its memory. A client has only one such request of each method under way: another fails with
+//! [`Lost`](crate::Error::Lost). A message that arrives shares its buffer with a large field.
 
 // serde passes on only `&[u8]`, so the `Bytes` that own them go round it, through the thread.
 
@@ -13,8 +13,10 @@ use bytes::Bytes;
 use serde::de::Visitor;
 use serde::{Deserialize, Deserializer, Serializer};
 
-/// A field of up to this size is copied like any other.
+/// A field of up to this size is encoded like any other.
 pub(super) const MAX_COPIED: usize = 1 << 20;
+/// A smaller field is not worth keeping its whole message in memory for.
+const MIN_SHARED: usize = 16 << 10;
 
 thread_local! {
     static LOANS: RefCell<Option<Loans>> = const { RefCell::new(None) };
@@ -73,7 +75,7 @@ pub(super) fn leaving_out(buffer: &mut Vec<u8>, write: super::Write<'_>) -> Vec<
 
 /// Until the result is dropped, the fields that are decoded from `message` may share it.
 pub(crate) fn sharing(message: &Bytes) -> Option<Scope<Bytes>> {
-    (message.len() > MAX_COPIED).then(|| Scope::enter(&SOURCE, message.clone()))
+    (message.len() >= MIN_SHARED).then(|| Scope::enter(&SOURCE, message.clone()))
 }
 
 type Slot<T> = std::thread::LocalKey<RefCell<Option<T>>>;
@@ -108,8 +110,9 @@ impl Visitor<'_> for Sharer {
     }
 }
 
-fn share(field: &[u8]) -> Option<Bytes> {
-    if field.len() <= MAX_COPIED {
+#[inline]
+pub(super) fn share(field: &[u8]) -> Option<Bytes> {
+    if field.len() < MIN_SHARED {
         return None;
     }
     let source = SOURCE.try_with(|source| source.borrow().clone()).ok()??;
