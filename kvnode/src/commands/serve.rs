@@ -57,6 +57,7 @@ pub fn run(options: &Options) -> Result<()> {
         });
     }
 
+    give_large_buffers_back();
     // First, so that a mistyped address leaves no folder behind.
     let listener = Listener::bind(id, address, &peers.settings())
         .with_context(|| format!("cannot listen on {address}"))?;
@@ -69,6 +70,16 @@ pub fn run(options: &Options) -> Result<()> {
     // Every write is durable before it is acknowledged, so any signal is a clean way to stop.
     loop {
         thread::park();
+    }
+}
+
+/// Once it has freed a snapshot or a journal, glibc would keep up to 64 MiB for each thread.
+fn give_large_buffers_back() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[expect(unsafe_code)]
+    // SAFETY: it takes no pointer, and changes only how later requests are served.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
     }
 }
 
