@@ -40,9 +40,10 @@ impl Room {
         NonZero::new(fit).unwrap_or(NonZero::<usize>::MIN).min(cores)
     }
 
-    /// What each of `jobs` may take, if it is less than `limit`.
+    /// What each of `jobs` may take, if it is less than `limit`. Asking for many jobs must not
+    /// leave correct code short.
     pub fn share(self, jobs: NonZero<usize>, limit: u64) -> u64 {
-        self.0.map_or(limit, |room| limit.min(room / jobs.get() as u64))
+        self.0.map_or(limit, |room| limit.min((room / jobs.get() as u64).max(room.min(AMPLE))))
     }
 }
 
@@ -68,6 +69,13 @@ mod tests {
         let version_1 = [("memory/memory.limit_in_bytes", "600\n")];
         assert_eq!(room("1:cpu:/\n4:memory:/docker/x\n0::/\n", &version_1), Room(Some(400)));
         assert_eq!(room("0::/\n", &[("memory.max", "max\n")]), Room(None));
+    }
+
+    #[test]
+    fn more_jobs_than_fit_do_not_lower_the_limit_further() {
+        let jobs = NonZero::new(16).unwrap();
+        assert_eq!(Room(Some(512 * MIB)).share(jobs, 2048 * MIB), 512 * MIB);
+        assert_eq!(Room(Some(256 * MIB)).share(jobs, 2048 * MIB), 256 * MIB);
     }
 
     #[test]
