@@ -9,11 +9,11 @@ use serde::{Deserialize, Deserializer, Serialize};
 pub const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Names a clerk. It is drawn at random, so clerks need no one to hand out names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ClientId(pub u64);
 
 /// Names a request, and stays the same however often the request is sent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RequestId {
     /// Who asks.
     pub client: ClientId,

@@ -10,6 +10,7 @@
 //! session was last used at or before `since`, no copy has run. Otherwise the write is refused.
 
 use std::collections::BTreeMap;
+use std::mem;
 
 use labapi::Index;
 use labrt::collections::HashMap;
@@ -58,14 +59,16 @@ impl Sessions {
     /// Judges the write `id`, found in the log at `index`, and remembers it.
     pub fn admit(&mut self, id: RequestId, since: Index, index: Index) -> Admission {
         let table = &mut self.table;
-        let last_used = self.last_used.get(&id.client);
-        let (admission, latest) = match last_used.and_then(|at| table.by_last_use.remove(at)) {
+        let last_used = self.last_used.get_mut(&id.client).map(|at| mem::replace(at, index));
+        let (admission, latest) = match last_used.and_then(|at| table.by_last_use.remove(&at)) {
             Some(latest) if id.sequence <= latest.sequence => (Admission::Duplicate, latest),
             None if since < table.evicted_through => return Admission::Expired,
             _ => (Admission::New, id),
         };
         table.by_last_use.insert(index, latest);
-        self.last_used.insert(id.client, index);
+        if last_used.is_none() {
+            self.last_used.insert(id.client, index);
+        }
 
         if table.by_last_use.len() > MAX_SESSIONS
             && let Some((last_used, evicted)) = table.by_last_use.pop_first()

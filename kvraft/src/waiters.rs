@@ -3,9 +3,10 @@
 //! Each waiter has a channel of its own, so an answer wakes no one else. To tell a waiter that no
 //! answer is coming, it is enough to drop the sending end.
 
+use std::collections::BTreeMap;
+
 use labapi::Term;
 use labrt::channel::{self, Receiver, RecvTimeoutError, Sender};
-use labrt::collections::HashMap;
 use labrt::sync::Mutex;
 use labrt::time::Duration;
 
@@ -18,7 +19,7 @@ pub struct Waiters(Mutex<Registry>);
 #[derive(Default)]
 struct Registry {
     /// A clerk's retry can arrive while its first attempt still waits, hence the list.
-    by_request: HashMap<RequestId, Vec<Waiter>>,
+    by_request: BTreeMap<RequestId, Vec<Waiter>>,
     next_ticket: u64,
     /// The latest term of any applied entry.
     applied_term: Term,

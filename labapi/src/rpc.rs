@@ -26,7 +26,7 @@ pub enum Payload {
     /// Nothing. A new leader may append this to commit the entries of earlier terms (§8).
     Noop,
     /// The bytes given to [`Raft::start`](crate::Raft::start).
-    Command(#[serde(deserialize_with = "encoding::bytes")] Bytes),
+    Command(#[serde(deserialize_with = "labrpc::codec::uncopied::deserialize")] Bytes),
     /// The membership from this entry on (2E, §6). It is boxed to keep every other entry small.
     Membership(Box<Membership>),
 }

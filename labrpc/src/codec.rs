@@ -17,9 +17,7 @@ use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use self::buffers::Scratch;
-#[doc(hidden)]
-pub use self::buffers::shared_copy;
+use self::buffers::{Scratch, shared_copy};
 use self::encoder::Encoder;
 pub(crate) use self::parts::Parts;
 
@@ -60,7 +58,7 @@ pub(crate) fn encode_message(write: Write<'_>) -> Bytes {
 #[track_caller]
 #[inline(never)] // So that a solution links to the instances that labapi has optimised.
 pub fn encode_into<T: Serialize + ?Sized>(buffer: &mut Vec<u8>, value: &T) {
-    if let Err(error) = value.serialize(Encoder(buffer)) {
+    if let Err(error) = value.serialize(Encoder::<false>(buffer)) {
         panic!("cannot encode a `{}`: {error}", std::any::type_name::<T>());
     }
 }

@@ -2,12 +2,10 @@
 //!
 //! A solution that saves its whole log at each change spends most of its time here.
 
-use std::fmt;
-
-use labrpc::{Bytes, codec};
-use serde::de::{DeserializeOwned, Visitor};
+use labrpc::codec;
+use serde::de::DeserializeOwned;
 use serde::ser::SerializeStruct;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Serialize, Serializer};
 
 use super::{AppendEntries, AppendEntriesReply, Entry};
 
@@ -24,35 +22,13 @@ const fn instances<T: Serialize + DeserializeOwned>() -> Codec<T> {
 }
 
 impl Serialize for Entry {
-    #[inline(never)]
+    #[inline(always)]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Entry { term, payload } = self;
         let mut fields = serializer.serialize_struct("Entry", 2)?;
         fields.serialize_field("term", term)?;
         fields.serialize_field("payload", payload)?;
         fields.end()
-    }
-}
-
-/// Copies straight from the input. `Bytes` itself asks for a buffer, which bincode first zeroes.
-pub(super) fn bytes<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Bytes, D::Error> {
-    match deserializer.is_human_readable() {
-        true => Bytes::deserialize(deserializer),
-        false => deserializer.deserialize_bytes(Copier),
-    }
-}
-
-struct Copier;
-
-impl Visitor<'_> for Copier {
-    type Value = Bytes;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("bytes")
-    }
-
-    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Bytes, E> {
-        Ok(codec::shared_copy(bytes))
     }
 }
 

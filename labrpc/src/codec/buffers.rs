@@ -70,8 +70,8 @@ impl Slab {
 }
 
 /// A copy of `bytes`, which may share its memory with an equal one, or with the message that it
-/// came in. For labapi's use.
-pub fn shared_copy(bytes: &[u8]) -> Bytes {
+/// came in.
+pub(super) fn shared_copy(bytes: &[u8]) -> Bytes {
     if let Some(shared) = super::uncopied::share(bytes) {
         return shared;
     }

@@ -1,6 +1,8 @@
 //! Writes bincode's format. Its own encoder makes a call for each number, and along a log of short
 //! commands that is most of the work. The tests hold the two to the same bytes.
 
+use std::mem::{self, ManuallyDrop};
+
 use bincode::error::EncodeError;
 use serde::ser::{self, Serialize};
 
@@ -24,15 +26,47 @@ impl ser::Error for Error {
 
 type Encoded = Result<(), Error>;
 
-pub(super) struct Encoder<'a>(pub &'a mut Vec<u8>);
+/// `IS_LOCAL` if the buffer is a variable of the function that all this is inlined into. While its
+/// address is never passed on, it can stay in registers.
+pub(super) struct Encoder<'a, const IS_LOCAL: bool>(pub &'a mut Vec<u8>);
 
-impl Encoder<'_> {
+impl<const IS_LOCAL: bool> Encoder<'_, IS_LOCAL> {
     #[inline(always)]
     fn number(self, number: u64) -> Self {
-        if number < u64::from(WIDE) && self.0.len() < self.0.capacity() {
-            self.0.push(number as u8);
+        if number >= u64::from(WIDE) || self.0.len() >= self.0.capacity() {
+            return self.out_of_line(|buffer| push_any_number(buffer, number.into()));
+        }
+        self.0.push(number as u8);
+        self
+    }
+
+    /// Copies a short piece as four overlapping words. `memcpy` would branch on its length, which
+    /// along a log of commands is as good as random.
+    #[inline(always)]
+    fn bytes(self, bytes: &[u8]) -> Self {
+        let (start, capacity) = (self.0.len(), self.0.capacity());
+        if !(WORD..=SHORT).contains(&bytes.len()) || capacity.wrapping_sub(start) <= SHORT {
+            return self.out_of_line(|buffer| push_any_bytes(buffer, bytes));
+        }
+        self.0.extend_from_slice(&[0; 1 + SHORT]);
+        let room = &mut self.0[start..][..=SHORT];
+        room[0] = bytes.len() as u8;
+        for offset in [0, WORD, 2 * WORD, 3 * WORD] {
+            let offset = offset.min(bytes.len() - WORD);
+            room[1 + offset..][..WORD].copy_from_slice(&bytes[offset..][..WORD]);
+        }
+        self.0.truncate(start + 1 + bytes.len());
+        self
+    }
+
+    #[inline(always)]
+    fn out_of_line(self, push: impl FnOnce(&mut Vec<u8>)) -> Self {
+        if IS_LOCAL {
+            let mut moved = mem::take(self.0);
+            push(&mut moved);
+            mem::forget(mem::replace(self.0, moved));
         } else {
-            push_any_number(self.0, number.into());
+            push(self.0);
         }
         self
     }
@@ -45,7 +79,7 @@ impl Encoder<'_> {
 
     #[inline(always)]
     fn value<T: Serialize + ?Sized>(&mut self, value: &T) -> Encoded {
-        value.serialize(Encoder(self.0))
+        value.serialize(Encoder::<IS_LOCAL>(self.0))
     }
 }
 
@@ -61,30 +95,25 @@ fn push_any_number(buffer: &mut Vec<u8>, number: u128) {
     buffer.truncate(buffer.len() - (bytes.len() - size));
 }
 
-/// Copies a short piece as four overlapping words. `memcpy` would branch on its length, which along
-/// a log of commands is as good as random.
-#[inline(always)]
-fn push_bytes(buffer: &mut Vec<u8>, bytes: &[u8]) {
-    let start = buffer.len();
-    if !(WORD..=SHORT).contains(&bytes.len()) || buffer.capacity() - start <= SHORT {
-        return push_any_bytes(buffer, bytes);
-    }
-    buffer.extend_from_slice(&[0; 1 + SHORT]);
-    let room = &mut buffer[start..][..=SHORT];
-    room[0] = bytes.len() as u8;
-    for offset in [0, WORD, 2 * WORD, 3 * WORD] {
-        let offset = offset.min(bytes.len() - WORD);
-        room[1 + offset..][..WORD].copy_from_slice(&bytes[offset..][..WORD]);
-    }
-    buffer.truncate(start + 1 + bytes.len());
-}
-
 #[inline(never)]
 fn push_any_bytes(buffer: &mut Vec<u8>, bytes: &[u8]) {
-    Encoder(buffer).number(bytes.len() as u64);
+    Encoder::<false>(buffer).number(bytes.len() as u64);
     if bytes.len() <= uncopied::MAX_COPIED || !uncopied::borrow(buffer, bytes) {
         buffer.extend_from_slice(bytes);
     }
+}
+
+#[inline(never)] // So that a solution links to the instance that labapi has optimised.
+fn push_all(home: &mut Vec<u8>, items: impl Iterator<Item: Serialize>) -> Encoded {
+    let (least, most) = items.size_hint();
+    Encoder::<false>(home).length(most.filter(|&most| most == least))?;
+    // Even a destructor would be given its address.
+    let mut buffer = ManuallyDrop::new(mem::take(home));
+    for item in items {
+        item.serialize(Encoder::<true>(&mut buffer))?;
+    }
+    *home = ManuallyDrop::into_inner(buffer);
+    Ok(())
 }
 
 /// Maps small negative numbers to small positive ones.
@@ -117,7 +146,7 @@ macro_rules! openings {
 
 type Name = &'static str;
 
-impl ser::Serializer for Encoder<'_> {
+impl<const IS_LOCAL: bool> ser::Serializer for Encoder<'_, IS_LOCAL> {
     type Ok = ();
     type Error = Error;
     type SerializeSeq = Self;
@@ -143,8 +172,8 @@ impl ser::Serializer for Encoder<'_> {
         serialize_f32(value: f32) => |to| to.0.extend(value.to_le_bytes());
         serialize_f64(value: f64) => |to| to.0.extend(value.to_le_bytes());
         serialize_char(value: char) => |to| to.0.extend(value.encode_utf8(&mut [0; 4]).bytes());
-        serialize_str(value: &str) => |to| push_bytes(to.0, value.as_bytes());
-        serialize_bytes(value: &[u8]) => |to| push_bytes(to.0, value);
+        serialize_str(value: &str) => |to| to.bytes(value.as_bytes());
+        serialize_bytes(value: &[u8]) => |to| to.bytes(value);
         serialize_none() => |to| to.number(0);
         serialize_unit() => |_| ();
         serialize_unit_struct(_: Name) => |_| ();
@@ -159,6 +188,13 @@ impl ser::Serializer for Encoder<'_> {
         serialize_struct(_: Name, _: usize) => |to| Ok(to);
         serialize_tuple_variant(_: Name, tag: u32, _: Name, _: usize) => |to| Ok(to.number(tag.into()));
         serialize_struct_variant(_: Name, tag: u32, _: Name, _: usize) => |to| Ok(to.number(tag.into()));
+    }
+
+    #[inline(always)]
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Encoded {
+        let mut result = Ok(());
+        self.out_of_line(|buffer| result = push_all(buffer, items.into_iter()));
+        result
     }
 
     #[inline(always)]
@@ -188,7 +224,7 @@ impl ser::Serializer for Encoder<'_> {
 /// The parts of a value follow each other, with nothing between or after them.
 macro_rules! parts {
     ($($trait:ident { $($method:ident($($name:ty)?)),* })*) => {$(
-        impl ser::$trait for Encoder<'_> {
+        impl<const IS_LOCAL: bool> ser::$trait for Encoder<'_, IS_LOCAL> {
             type Ok = ();
             type Error = Error;
 

@@ -1,6 +1,6 @@
 //! For a [`Bytes`] field that may be too large to copy: `#[serde(with = "codec::uncopied")]`.
 //!
-//! The encoding stays the same. If the field has over 1 MiB, a request over TCP is sent straight
+//! The encoding stays the same. If the field has over 1 MiB and is in no list, a request over TCP is sent straight
 //! from its memory. A client has only one such request of each method under way: another fails with
 //! [`Lost`](crate::Error::Lost). A message that arrives shares its buffer with a large field.
 
@@ -106,7 +106,7 @@ impl Visitor<'_> for Sharer {
     }
 
     fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Bytes, E> {
-        Ok(share(bytes).unwrap_or_else(|| Bytes::copy_from_slice(bytes)))
+        Ok(super::buffers::shared_copy(bytes))
     }
 }
 

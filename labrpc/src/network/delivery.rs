@@ -230,7 +230,9 @@ impl Wire {
             work(self);
         } else {
             let wire = self.clone();
-            self.node.spawn_after(delay, "message in transit", move || work(&wire));
+            // To switch away from it would only add to the delay.
+            let carry = move || wire.authority.without_preemption(|| work(&wire));
+            self.node.spawn_after(delay, "message in transit", carry);
         }
     }
 

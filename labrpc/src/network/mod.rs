@@ -190,7 +190,7 @@ impl Network {
     /// All calls made so far.
     pub fn traffic(&self) -> Traffic {
         self.topology(|topology| {
-            topology.endpoints.values().fold(Traffic::default(), |total, endpoint| Traffic {
+            topology.endpoints().fold(Traffic::default(), |total, endpoint| Traffic {
                 rpcs: total.rpcs + endpoint.traffic.rpcs,
                 bytes: total.bytes + endpoint.traffic.bytes,
             })
@@ -214,7 +214,7 @@ impl Drop for Network {
         let _observer = self.wire.observer.write().unwrap_or_else(PoisonError::into_inner).take();
         let mut state = self.wire.state.lock();
         state.is_closed = true;
-        let endpoints = state.topology.endpoints.values_mut();
+        let endpoints = state.topology.endpoints();
         let servers: Vec<Server> = endpoints.filter_map(Endpoint::remove_server).collect();
         let _dropped_without_the_lock = (state.filter.take(), mem::take(&mut state.held));
         drop(state);

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use labrt::rand::{self, SeedableRng, Xoshiro256PlusPlus};
+use rustc_hash::FxHashMap;
 
 use super::Faults;
 use crate::{NodeId, Server};
@@ -18,13 +19,13 @@ pub struct Traffic {
 }
 
 pub(super) struct Topology {
-    pub endpoints: BTreeMap<NodeId, Endpoint>,
+    endpoints: FxHashMap<NodeId, Endpoint>,
     pub isolated: BTreeSet<NodeId>,
     pub cut_links: BTreeSet<(NodeId, NodeId)>,
     pub faults: Faults,
     pub link_faults: BTreeMap<(NodeId, NodeId), Faults>,
     /// Each link has its own, so that one more message on one leaves the fates on the others alone.
-    dice: BTreeMap<(NodeId, NodeId), Xoshiro256PlusPlus>,
+    dice: FxHashMap<(NodeId, NodeId), Xoshiro256PlusPlus>,
     seed: u64,
 }
 
@@ -59,18 +60,23 @@ impl Endpoint {
 impl Topology {
     pub fn new(faults: Faults) -> Self {
         Self {
-            endpoints: BTreeMap::new(),
+            endpoints: FxHashMap::default(),
             isolated: BTreeSet::new(),
             cut_links: BTreeSet::new(),
             faults,
             link_faults: BTreeMap::new(),
-            dice: BTreeMap::new(),
+            dice: FxHashMap::default(),
             seed: rand::random(),
         }
     }
 
     pub fn endpoint(&mut self, id: NodeId) -> &mut Endpoint {
         self.endpoints.entry(id).or_default()
+    }
+
+    /// In the order of their addresses, which is the same on every machine.
+    pub fn endpoints(&mut self) -> impl Iterator<Item = &mut Endpoint> {
+        self.endpoints.iter_mut().collect::<BTreeMap<_, _>>().into_values()
     }
 
     pub fn life(&self, id: NodeId) -> u64 {

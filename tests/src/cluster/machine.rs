@@ -245,10 +245,10 @@ impl Cluster {
         disk: &Persister,
     ) -> Result<Software, StartError> {
         let solution = self.lab().solution();
-        let (cluster, writer) = (Arc::downgrade(&self.0), witness.clone());
+        let (cluster, writer, saved) = (Arc::downgrade(&self.0), witness.clone(), disk.clone());
         let observer = move |write| {
             if let Some(cluster) = cluster.upgrade() {
-                Cluster(cluster).on_write(&writer, write);
+                Cluster(cluster).on_write(&writer, &saved, write);
             }
         };
         let persister = self.lab().authority().exercise(|| disk.observed(observer));
@@ -298,16 +298,14 @@ impl Cluster {
     }
 
     /// Runs on the writing thread.
-    fn on_write(&self, writer: &Witness, Write { kind, size, phase, .. }: Write) {
+    fn on_write(&self, writer: &Witness, disk: &Persister, Write { kind, size, phase, .. }: Write) {
         let node = writer.node();
         if phase == Phase::After {
-            writer.note_state_size(labrt::without_preemption(|| self.persister(node).state_size()));
+            writer.note_state_size(labrt::without_preemption(|| disk.state_size()));
             writer.record(EventKind::Save { node, kind, size });
         }
         if (phase, kind) == (Phase::After, WriteKind::StateAndSnapshot) {
-            writer.check_saved_snapshot(&labrt::without_preemption(|| {
-                self.persister(node).read_snapshot()
-            }));
+            writer.check_saved_snapshot(&labrt::without_preemption(|| disk.read_snapshot()));
         }
         writer.gates().write(phase).pass();
         let mut machine = self.machine(node);

@@ -31,7 +31,11 @@ impl Cluster {
                 authority.exercise(|| restricted_node(format!("a copy of {}", promise.node)));
             threads.clone().spawn_after(Duration::ZERO, "questioning", move || {
                 let _copy = cluster.question_copy(&promise, unspent, disk);
-                authority.exercise(|| threads.crash());
+                authority.exercise(|| {
+                    // A thread that ends by itself costs far less than one that is unwound.
+                    thread::wait_until_idle();
+                    threads.crash();
+                });
             });
         });
     }
@@ -41,7 +45,7 @@ impl Cluster {
         promise: &Promise,
         unspent: Option<Term>,
         disk: Persister,
-    ) -> (Arc<dyn Raft>, Network) {
+    ) -> Arc<dyn Raft> {
         let node = promise.node;
         let fail = |rule, deed: &str, made: &Event, finding: String| -> ! {
             let write = promise.last_write.as_ref().filter(|write| write.number > made.number);
@@ -111,7 +115,7 @@ impl Cluster {
             }
         }
         raft.kill();
-        (raft, network)
+        raft
     }
 }
 

@@ -2,9 +2,11 @@
 //! Completeness.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use labapi::rpc::{AppendEntries, Payload};
 use labapi::{Apply, Index, NodeId, Slot, Term};
+use rustc_hash::FxHashMap;
 
 use super::applies::Applies;
 use super::wire::{At, Rpc, Sighting, prev, slots};
@@ -17,7 +19,9 @@ const PAGE: usize = 16;
 #[derive(Default)]
 pub(super) struct Entries {
     /// By term, in pages of neighbouring indexes, so that those in use stay in the cache.
-    known: BTreeMap<(Term, u64), Box<[Option<Entry>; PAGE]>>,
+    known: FxHashMap<(Term, u64), Box<[Option<Entry>; PAGE]>>,
+    /// The latest append whose entries are all among those.
+    identified: Option<Arc<Rpc>>,
     /// For each leader's term, the runs of entries that its log is known to have.
     logs: BTreeMap<Term, Vec<Run>>,
     /// The highest term in which something may have been committed.
@@ -91,18 +95,22 @@ impl Entries {
     fn check_request(
         &mut self,
         leader: NodeId,
-        rpc: &Rpc,
+        rpc: &Arc<Rpc>,
         event: &Event,
         applies: &Applies,
     ) -> Checked {
         let term = rpc.term();
-        let Rpc::Append(append) = rpc else {
+        let Rpc::Append(append) = &**rpc else {
             check_snapshot_term(leader, rpc.last(), event, applies)?;
             return self.reveal(leader, term, rpc.last(), event, applies);
         };
         self.reveal(leader, term, prev(append), event, applies)?;
         slots(append).try_for_each(|slot| self.reveal(leader, term, slot, event, applies))?;
-        self.identify_all(leader, append, event)
+        if !self.identified.as_ref().is_some_and(|latest| Arc::ptr_eq(latest, rpc)) {
+            self.identify_all(leader, append, event)?;
+            self.identified = Some(rpc.clone());
+        }
+        Ok(())
     }
 
     /// Takes in that the leader of `term` has an entry in `slot`.

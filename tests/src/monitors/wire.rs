@@ -1,12 +1,12 @@
 //! Decodes the paper's messages once, and pairs each reply with its request.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
 use labapi::rpc::{AppendEntries, InstallSnapshot, InstallSnapshotWithMembership, RequestVote};
-use labapi::{Index, Membership, NodeId, Slot, Term};
+use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
 use labrpc::{Message, MessageKind, Stage};
+use rustc_hash::FxHashMap;
 
 use super::Roster;
 use crate::{Event, EventKind};
@@ -44,7 +44,9 @@ pub(super) struct Answer {
 #[derive(Default)]
 pub(crate) struct Wire {
     /// Requests that are neither answered nor lost, each with its arrival once it has one.
-    open: BTreeMap<u64, (Arc<Rpc>, Option<Event>)>,
+    open: FxHashMap<u64, (Arc<Rpc>, Option<Event>)>,
+    /// The latest request to leave. A leader often sends the same one to each follower.
+    latest: Option<(&'static str, Bytes, Arc<Rpc>)>,
 }
 
 impl Wire {
@@ -64,7 +66,7 @@ impl Wire {
         }
         match (message.kind(), stage) {
             (MessageKind::Request, Stage::Sent) => {
-                let rpc = Arc::new(Rpc::decode(message)?);
+                let rpc = self.decode(message)?;
                 self.open.insert(id, (rpc.clone(), None));
                 (!message.is_duplicate).then_some(Sighting::Sent { from, rpc })
             }
@@ -81,6 +83,14 @@ impl Wire {
             }
             _ => None,
         }
+    }
+
+    fn decode(&mut self, request: &Message) -> Option<Arc<Rpc>> {
+        let Message { method, body, .. } = request;
+        if self.latest.as_ref().is_none_or(|latest| (&latest.1, &latest.0) != (body, method)) {
+            self.latest = Some((method, body.clone(), Arc::new(Rpc::decode(request)?)));
+        }
+        self.latest.as_ref().map(|(.., rpc)| rpc.clone())
     }
 }
 

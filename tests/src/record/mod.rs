@@ -5,10 +5,9 @@ mod digest;
 mod event;
 mod export;
 mod facts;
+mod latest;
 pub(crate) mod logger;
-mod omitted;
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use labapi::NodeId;
@@ -18,7 +17,8 @@ use labrt::Runtime;
 pub(crate) use self::describe::{Address, Quoted, Seconds, Text, list, memberships_in};
 use self::digest::Digest;
 pub use self::event::{Event, EventKind};
-pub(crate) use self::omitted::Omitted;
+use self::latest::Latest;
+pub(crate) use self::latest::Omitted;
 use crate::monitors::Monitors;
 use crate::{Failure, Outcome, Report, Scenario};
 
@@ -30,10 +30,8 @@ pub(crate) struct Recorder {
     pub ops: u64,
     rpcs: u64,
     bytes: u64,
-    latest: VecDeque<Event>,
-    capacity: usize,
+    latest: Latest,
     count: u64,
-    omitted: Omitted,
     digest: Digest,
     time: Duration,
     verdict: Option<Outcome>,
@@ -46,16 +44,15 @@ impl Recorder {
             ops: 0,
             rpcs: 0,
             bytes: 0,
-            latest: VecDeque::new(),
-            capacity,
+            latest: Latest::new(capacity),
             count: 0,
-            omitted: Omitted::default(),
             digest: Digest::default(),
             time: Duration::ZERO,
             verdict: None,
         }
     }
 
+    #[inline(always)]
     pub fn record(&mut self, kind: EventKind) -> Result<(), Box<Failure>> {
         if self.verdict.is_some() {
             return Ok(());
@@ -67,13 +64,11 @@ impl Recorder {
             self.bytes += message.body.len() as u64;
         }
         self.time = labrt::time::since_start();
-        let mut event = Event { number: self.count, time: self.time, kind, hash: 0 };
+        let event = self.latest.push(self.count, self.time, kind);
         self.count += 1;
-        self.digest.add(&event);
+        self.digest.add(event);
         event.hash = self.digest.so_far();
-        let objection = self.monitors.observe(&event);
-        self.keep(event);
-        objection
+        self.monitors.observe(event)
     }
 
     /// The number of the next event.
@@ -90,22 +85,8 @@ impl Recorder {
     fn record_log(&mut self, kind: EventKind) {
         if self.verdict.is_none() {
             let time = labrt::time::since_start();
-            self.keep(Event { number: self.count, time, kind, hash: self.digest.so_far() });
+            self.latest.push(self.count, time, kind).hash = self.digest.so_far();
         }
-    }
-
-    #[inline(always)]
-    fn keep(&mut self, event: Event) {
-        if self.capacity == 0 {
-            self.omitted.count += 1;
-            return;
-        }
-        if self.latest.len() == self.capacity
-            && let Some(oldest) = self.latest.pop_front()
-        {
-            self.omitted.add(oldest);
-        }
-        self.latest.push_back(event);
     }
 
     /// Settles the verdict, unless it is settled. Nothing more is recorded.
@@ -118,6 +99,7 @@ impl Recorder {
 
     /// The report as far as the harness knows. The runtime may know of a failure that it does not.
     pub fn report(&mut self, test: &Scenario, runtime: &Runtime) -> Report {
+        let (events, omitted) = self.latest.take();
         Report {
             test: test.name(),
             source: test.source(),
@@ -129,12 +111,12 @@ impl Recorder {
             bytes: self.bytes,
             ops: self.ops,
             digest: self.digest.finish(),
-            events: std::mem::take(&mut self.latest).into(),
+            events,
             plan: None,
             searched: None,
             story: None,
             remark: None,
-            omitted: std::mem::take(&mut self.omitted),
+            omitted,
         }
     }
 }

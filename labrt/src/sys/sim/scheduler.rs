@@ -116,7 +116,7 @@ impl Scheduler {
 
     #[inline]
     pub fn current(&mut self) -> &mut Thread {
-        self.threads.get(current_id()).expect("only a simulated thread can ask")
+        self.threads.current()
     }
 
     /// A number below `bound`, which is small.
@@ -151,10 +151,20 @@ impl Scheduler {
         thread.last_step = at;
         let (id, busy_steps, stopped) = (thread.id, thread.busy_steps, thread.stopped);
         self.spend_step(at);
+        if self.is_steered | stopped | (self.steps_without_rest > MAX_STEPS_WITHOUT_REST) {
+            return self.unusual_step(at, reach);
+        }
+        let dice = self.rng.next_u64();
+        self.leave_to_chance(dice, id, busy_steps)
+    }
+
+    #[inline(never)]
+    fn unusual_step(&mut self, at: Place, reach: Reach) -> Turn {
+        let &mut Thread { id, busy_steps, stopped, .. } = self.current();
         if self.steps_without_rest > MAX_STEPS_WITHOUT_REST {
             return self.end_spin(at);
         }
-        if self.is_steered && !stopped && self.is_held_at_step(reach) {
+        if !stopped && self.is_held_at_step(reach) {
             return Turn::Ends;
         }
         let dice = self.rng.next_u64();
@@ -162,7 +172,14 @@ impl Scheduler {
             Turn::Stops
         } else if self.watched > 0 && busy_steps <= STALLABLE_STEPS {
             Turn::GoesOn
-        } else if dice.is_multiple_of(STALL_ONE_IN) && busy_steps <= STALLABLE_STEPS {
+        } else {
+            self.leave_to_chance(dice, id, busy_steps)
+        }
+    }
+
+    #[inline(always)]
+    fn leave_to_chance(&mut self, dice: u64, id: ThreadId, busy_steps: u64) -> Turn {
+        if dice.is_multiple_of(STALL_ONE_IN) && busy_steps <= STALLABLE_STEPS {
             self.stall(id, (dice >> 32) % LONGEST_STALL)
         } else if (dice >> 16).is_multiple_of(PREEMPT_ONE_IN) & self.others_can_run() {
             // `&` spares a branch on the dice alone, which no processor can predict.
@@ -184,16 +201,19 @@ impl Scheduler {
     /// Marks the current thread as waiting. The caller then suspends it.
     #[inline(always)]
     pub fn block(&mut self, wait: Wait, deadline: Option<Deadline>) {
-        self.current().last_step = wait.at;
         self.spend_step(wait.at);
         let status = Status::Blocked { wait, since: self.now, has_deadline: deadline.is_some() };
         let (id, deadline) = (current_id(), deadline.map_or(NEVER, saturating_nanos));
         // A wait whose time is already up is no rest.
-        if deadline > self.time_on(id) {
-            self.current().busy_steps = 0;
+        let rests = deadline > self.time_on(id);
+        let thread = self.current();
+        (thread.last_step, thread.status) = (wait.at, status);
+        if rests {
+            thread.busy_steps = 0;
         }
-        self.current().status = status;
-        self.set_own_timer(deadline, id);
+        if deadline != NEVER {
+            self.set_own_timer(deadline, id);
+        }
     }
 
     /// Marks the current thread as waiting until no other can run. The caller then suspends it.
@@ -238,7 +258,7 @@ impl Scheduler {
                 if self.is_steered && self.hold_if_paused(id) {
                     continue;
                 }
-                let thread = self.threads.get(id)?;
+                let thread = self.threads.make_current(id)?;
                 self.pulse.switch_to(thread);
                 return Some(thread);
             }

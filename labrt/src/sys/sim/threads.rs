@@ -90,6 +90,7 @@ pub(super) struct Threads {
     slots: Vec<Option<Thread>>,
     free_slots: Vec<usize>,
     spawned: u64,
+    current_slot: usize,
 }
 
 pub(super) fn slot(id: ThreadId) -> usize {
@@ -131,6 +132,16 @@ impl Threads {
     #[inline]
     pub fn get(&mut self, id: ThreadId) -> Option<&mut Thread> {
         self.slots.get_mut(slot(id))?.as_mut().filter(|thread| thread.id == id)
+    }
+
+    pub fn make_current(&mut self, id: ThreadId) -> Option<&mut Thread> {
+        self.current_slot = slot(id);
+        self.get(id)
+    }
+
+    #[inline(always)]
+    pub fn current(&mut self) -> &mut Thread {
+        self.slots[self.current_slot].as_mut().expect("only a simulated thread can ask")
     }
 
     pub fn len(&self) -> usize {

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
+use smallvec::SmallVec;
 
 use super::calls::{self, with};
 use super::threads::{current_id, is_active};
@@ -15,12 +16,12 @@ pub(crate) struct WaitQueue {
     /// Spares the common wake, which finds nobody, from taking the lock.
     in_use: AtomicBool,
     /// Each thread with the number of its pause, which tells whether it still waits here.
-    waiters: Mutex<Vec<(ThreadId, u64)>>,
+    waiters: Mutex<SmallVec<[(ThreadId, u64); 1]>>,
 }
 
 impl WaitQueue {
     pub const fn new() -> Self {
-        Self { in_use: AtomicBool::new(false), waiters: Mutex::new(Vec::new()) }
+        Self { in_use: AtomicBool::new(false), waiters: Mutex::new(SmallVec::new_const()) }
     }
 
     /// Blocks the current thread. True if it was woken, false if the deadline came first.
@@ -70,9 +71,9 @@ impl WaitQueue {
 
     fn wake_all_waiting(&self) {
         self.in_use.store(false, Ordering::Relaxed);
-        for waiter in self.waiters.lock().drain(..) {
-            wake(waiter);
-        }
+        let mut waiters = self.waiters.lock();
+        waiters.iter().for_each(|&waiter| _ = wake(waiter));
+        waiters.clear();
     }
 }
 
