@@ -1,9 +1,9 @@
 //! Makes writes durable: each adds a record to the data file, or replaces the file.
 
-mod draft;
 mod error;
 mod folder;
 mod format;
+mod next;
 mod recovery;
 #[cfg(all(test, not(loom)))]
 mod tests;
@@ -14,12 +14,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{mem, process, thread};
 
-pub use self::draft::Prepared;
-use self::draft::{Draft, SyncFile};
 pub use self::error::OpenError;
 use self::error::{Context, FileError};
 use self::folder::Folder;
 use self::format::Kind;
+use self::next::SyncFile;
+pub use self::next::{Claim, NextFile, Siding};
 use crate::Bytes;
 use crate::contents::{Change, Contents};
 
@@ -29,8 +29,8 @@ const SLACK: usize = 1 << 20;
 /// The file grows in steps of zeros, so that most syncs have no new length to record.
 const GROWTH: usize = 64 << 10;
 
-/// Below this size, writing or freeing something is too quick to be worth doing on the side.
-pub const LARGE: usize = 1 << 20;
+/// Below this size, freeing something is too quick to be worth doing on the side.
+const LARGE: usize = 1 << 20;
 
 pub struct Disk {
     file: File,
@@ -40,7 +40,7 @@ pub struct Disk {
     /// For the next file, when only the state is given.
     snapshot: Bytes,
     sync: SyncFile,
-    pub prepared: Arc<Prepared>,
+    pub siding: Arc<Siding>,
     folder: Folder,
 }
 
@@ -53,19 +53,21 @@ impl Disk {
         };
         // A new file drops a torn write. It also makes durable all that was read, which after a
         // kill or a failed sync may have been in the system's cache alone.
-        let (sync, prepared) = (File::sync_data, Prepared::at(folder.prepared_path()).into());
-        let mut draft = Draft::begin(&folder.next_path(), &contents.snapshot, sync)?;
-        draft.finish(&contents.state)?;
-        folder.replace_data(&draft.path)?;
+        let (sync, siding) = (File::sync_data, Siding::at(folder.siding_path()).into());
+        let mut next = NextFile::begin(&folder.next_path(), &contents.snapshot, sync)?;
+        next.finish(&contents.state)?;
+        folder.replace_data(&next.path)?;
         folder.mark_as_used()?;
-        let (Draft { file, size: end, .. }, snapshot) = (draft, contents.snapshot.clone());
-        Ok((Self { file, end, file_size: end, snapshot, sync, prepared, folder }, contents))
+        let (NextFile { file, size: end, .. }, snapshot) = (next, contents.snapshot.clone());
+        Ok((Self { file, end, file_size: end, snapshot, sync, siding, folder }, contents))
     }
 
     /// Never retries: after a failed sync, the next may succeed though the bytes are gone. Nor
     /// does it panic, which would stop one thread and leave the others serving.
-    pub fn save_or_exit(&mut self, change: &Change<'_>) {
-        if let Err(error) = self.save(change) {
+    ///
+    /// `drafted` is a file that holds all of `change` already.
+    pub fn save_or_exit(&mut self, change: &Change<'_>, drafted: Option<NextFile>) {
+        if let Err(error) = self.save(change, drafted) {
             // Not `eprintln!`, which panics if the log is on the same full disk.
             let _ = writeln!(
                 io::stderr(),
@@ -76,8 +78,12 @@ impl Disk {
         }
     }
 
-    fn save(&mut self, change: &Change<'_>) -> Result<(), FileError> {
+    fn save(&mut self, change: &Change<'_>, drafted: Option<NextFile>) -> Result<(), FileError> {
         match change {
+            Change::Both(new) if let Some(next) = drafted => {
+                self.snapshot = new.snapshot.clone();
+                self.switch_to(next, &[])
+            }
             Change::Append([]) => Ok(()),
             Change::Append(more) => self.add_record(Kind::Append, more),
             Change::State(state) => self.save_state(state),
@@ -120,15 +126,16 @@ impl Disk {
     }
 
     fn replace_file(&mut self, state: &[u8]) -> Result<(), FileError> {
-        let draft = self.prepared.with(&self.snapshot, |prepared| {
-            let begin = || Draft::begin(&self.folder.next_path(), &self.snapshot, self.sync);
-            let mut draft = prepared.map_or_else(begin, Ok)?;
-            draft.finish(state)?;
-            self.folder.replace_data(&draft.path).map(|()| draft)
-        })?;
-        let old = mem::replace(&mut self.file, draft.file);
-        release(self.file_size, move || drop(draft::free(&old)));
-        (self.end, self.file_size) = (draft.size, draft.size);
+        let next = NextFile::begin(&self.folder.next_path(), &self.snapshot, self.sync)?;
+        self.switch_to(next, state)
+    }
+
+    fn switch_to(&mut self, mut next: NextFile, rest_of_state: &[u8]) -> Result<(), FileError> {
+        next.finish(rest_of_state)?;
+        self.folder.replace_data(&next.path)?;
+        let old = mem::replace(&mut self.file, next.file);
+        release(self.file_size, move || drop(next::free(&old)));
+        (self.end, self.file_size) = (next.size, next.size);
         Ok(())
     }
 }

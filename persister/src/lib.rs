@@ -17,6 +17,7 @@
 
 mod contents;
 mod disk;
+mod draft;
 mod write;
 
 use std::fmt;
@@ -27,7 +28,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub use bytes::Bytes;
 use contents::{Change, Contents};
 pub use disk::OpenError;
-use disk::{Disk, Prepared};
+use disk::{Disk, NextFile, Siding};
+pub use draft::Draft;
 use labrt::harness::Authority;
 use labrt::sync::Mutex;
 use labrt::time::Duration;
@@ -42,7 +44,7 @@ pub struct Persister {
     contents: Arc<Mutex<Contents>>,
     /// Locked apart from the contents, so that a read never waits for the disk.
     disk: Option<Arc<Mutex<Disk>>>,
-    prepared: Option<Arc<Prepared>>,
+    siding: Option<Arc<Siding>>,
     observer: Option<Observer>,
     /// In nanoseconds. Not a labrt atomic, so that looking at it is no step in the schedule.
     latency: Arc<AtomicU64>,
@@ -70,7 +72,7 @@ impl Persister {
         let (disk, contents) = Disk::open(folder.as_ref())?;
         Ok(Persister {
             contents: Arc::new(Mutex::new(contents)),
-            prepared: Some(disk.prepared.clone()),
+            siding: Some(disk.siding.clone()),
             disk: Some(Arc::new(Mutex::new(disk))),
             ..Persister::default()
         })
@@ -80,13 +82,13 @@ impl Persister {
     #[track_caller]
     pub fn save_state(&self, state: impl Into<Bytes>) {
         let state = Vec::from(state.into());
-        self.write(WriteKind::State, state.len(), Change::State(state));
+        self.write(WriteKind::State, state.len(), Change::State(state), None);
     }
 
     /// Adds to the end of the state, at a cost that depends only on the bytes added.
     #[track_caller]
     pub fn append_state(&self, more: &[u8]) {
-        self.write(WriteKind::Append, more.len(), Change::Append(more));
+        self.write(WriteKind::Append, more.len(), Change::Append(more), None);
     }
 
     /// Replaces the state and the snapshot in one step: a crash leaves both old or both new.
@@ -94,17 +96,7 @@ impl Persister {
     pub fn save_state_and_snapshot(&self, state: impl Into<Bytes>, snapshot: impl Into<Bytes>) {
         let new = Contents { state: state.into().into(), snapshot: snapshot.into() };
         let size = new.state.len() + new.snapshot.len();
-        self.write(WriteKind::StateAndSnapshot, size, Change::Both(new));
-    }
-
-    /// Makes a later save of `snapshot`, or of a clone of it, quick. It saves nothing by itself.
-    ///
-    /// On disk it writes a large snapshot out, while other writes go on. So call it with no lock
-    /// held. In memory it does nothing.
-    pub fn prepare_snapshot(&self, snapshot: &Bytes) {
-        if let Some(prepared) = self.prepared.as_ref().filter(|_| snapshot.len() >= disk::LARGE) {
-            prepared.prepare(snapshot);
-        }
+        self.write(WriteKind::StateAndSnapshot, size, Change::Both(new), None);
     }
 
     /// The state; empty if none was saved.
@@ -163,7 +155,7 @@ impl Persister {
     }
 
     #[track_caller]
-    fn write(&self, kind: WriteKind, size: usize, change: Change<'_>) {
+    fn write(&self, kind: WriteKind, size: usize, change: Change<'_>, drafted: Option<NextFile>) {
         self.report(Write { kind, size, phase: Phase::Before });
         let latency = self.latency.load(Ordering::Relaxed);
         let lands_after = (latency > 0).then(|| rand::random_range(0..=latency));
@@ -171,7 +163,7 @@ impl Persister {
         // Held until memory has changed too, so that both see the writes in one order.
         let mut disk = self.disk.as_ref().map(|disk| disk.lock());
         if let Some(disk) = &mut disk {
-            disk.save_or_exit(&change);
+            disk.save_or_exit(&change, drafted);
         }
         let old = self.contents.lock().apply(change);
         if disk.take().is_some() {

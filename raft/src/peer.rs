@@ -106,6 +106,18 @@ impl Peer {
         thread::spawn_named("applier", move || applier.run_applier(&apply));
         Ok(Peer { id, persister, shared })
     }
+
+    /// Does the slow part of saving a snapshot, with no lock held while it writes.
+    fn prepare_journal(&self, index: Index, data: Bytes) {
+        let core = &self.shared.core;
+        let Some(snapshot) = core.lock().snapshot_at(index, data) else { return };
+        let mut journal = Prepared::new(&self.persister, snapshot);
+        loop {
+            let Some(batch) = core.lock().committed_batch(journal.next) else { break };
+            journal.add(&batch);
+        }
+        self.shared.outlet.lock().storage.expect(journal);
+    }
 }
 
 impl Raft for Peer {
@@ -118,9 +130,7 @@ impl Raft for Peer {
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {
-        // With no lock held, as a large one would keep heartbeats back for seconds.
-        let prepared = Prepared::new(&self.persister, data.clone());
-        self.shared.outlet.lock().storage.expect(prepared);
+        self.prepare_journal(index, data.clone());
         // A killed peer has no log to trim.
         let _ = self.shared.step_and_save(|core| core.compact(index, data));
     }

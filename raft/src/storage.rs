@@ -5,17 +5,19 @@
 //! the log is. The journal is written afresh for a new snapshot, and when most of it is superseded.
 
 mod format;
+mod prepared;
 #[cfg(test)]
 mod tests;
 
 use std::borrow::Cow;
-use std::{mem, ptr};
+use std::mem;
 
 use labapi::{Bytes, Index, Membership, Slot};
-use persister::Persister;
+use persister::{Draft, Persister};
 
 pub use self::format::OpenError;
 use self::format::Record;
+pub use self::prepared::Prepared;
 use crate::protocol::{Saved, Snapshot, Unsaved, Vote};
 
 /// The superseded bytes to put up with beyond the live ones, so a tiny journal is left alone.
@@ -43,20 +45,8 @@ pub enum Staged {
     Append,
     Rewrite,
     RewriteWithSnapshot(Bytes),
-}
-
-/// A snapshot for which the slow part of saving is done: all that depends on its size.
-#[derive(Debug)]
-pub struct Prepared {
-    data: Bytes,
-    crc: u32,
-}
-
-impl Prepared {
-    pub fn new(persister: &Persister, data: Bytes) -> Self {
-        persister.prepare_snapshot(&data);
-        Self { crc: crc32fast::hash(&data), data }
-    }
+    /// They are the end of a [`Prepared`] journal.
+    Finish(Box<Draft>),
 }
 
 impl Storage {
@@ -109,15 +99,15 @@ impl Storage {
         Ok((storage, saved))
     }
 
-    /// Takes a snapshot that is likely to be staged next.
-    pub fn expect(&mut self, snapshot: Prepared) {
-        self.prepared = Some(snapshot);
+    /// Takes the journal of a snapshot that is likely to be staged next.
+    pub fn expect(&mut self, journal: Prepared) {
+        self.prepared = Some(journal).filter(|it| it.last.index > self.snapshot_last.index);
     }
 
     /// Encodes the changes, ready for [`Self::write`].
     pub fn stage(&mut self, unsaved: Unsaved<'_>) -> Staged {
         let Unsaved { vote, log, mut first_changed } = unsaved;
-        let staged = if log.snapshot().last != self.snapshot_last {
+        let mut staged = if log.snapshot().last != self.snapshot_last {
             self.snapshot_last = log.snapshot().last;
             self.snapshot_membership.clone_from(&log.snapshot().membership);
             Staged::RewriteWithSnapshot(log.snapshot().data.clone())
@@ -131,6 +121,14 @@ impl Storage {
         if is_rewrite {
             self.usage = Usage::default();
             first_changed = log.first_index();
+        }
+        if let Some(prepared) =
+            self.prepared.take_if(|it| it.last.index <= self.snapshot_last.index)
+            && prepared.last == self.snapshot_last
+        {
+            (self.usage, self.snapshot_crc) = (prepared.usage, prepared.crc);
+            first_changed = prepared.next;
+            staged = Staged::Finish(prepared.draft.into());
         }
         if is_rewrite || vote != self.vote {
             self.vote = vote;
@@ -157,10 +155,13 @@ impl Storage {
                 self.persister.save_state(journal);
             }
             Staged::RewriteWithSnapshot(data) => {
-                let prepared = self.prepared.take().filter(|it| ptr::eq(&*it.data, &*data));
-                self.snapshot_crc = prepared.map_or_else(|| crc32fast::hash(&data), |it| it.crc);
+                self.snapshot_crc = crc32fast::hash(&data);
                 let journal = self.new_journal();
                 self.persister.save_state_and_snapshot(journal, data);
+            }
+            Staged::Finish(mut draft) => {
+                draft.append_state(&mem::take(&mut self.records));
+                draft.save();
             }
         }
     }
@@ -170,19 +171,23 @@ impl Storage {
         self.usage.add(record, size);
     }
 
-    /// A whole journal: the header, the snapshot's records, and the staged records.
     fn new_journal(&mut self) -> Vec<u8> {
-        let mut head = format::header();
-        let Slot { index, term } = self.snapshot_last;
-        if let Some(membership) = self.snapshot_membership.clone() {
-            format::write(&mut head, &Record::Membership(membership));
-        }
-        if index > Index(0) {
-            format::write(&mut head, &Record::Snapshot { index, term, crc: self.snapshot_crc });
-        }
-        self.records.splice(..0, head);
+        let membership = self.snapshot_membership.clone();
+        self.records.splice(..0, journal_head(self.snapshot_last, membership, self.snapshot_crc));
         mem::take(&mut self.records)
     }
+}
+
+/// The header, and the records of the snapshot that ends at `last`.
+fn journal_head(last: Slot, membership: Option<Membership>, crc: u32) -> Vec<u8> {
+    let mut head = format::header();
+    if let Some(membership) = membership {
+        format::write(&mut head, &Record::Membership(membership));
+    }
+    if last.index > Index(0) {
+        format::write(&mut head, &Record::Snapshot { index: last.index, term: last.term, crc });
+    }
+    head
 }
 
 /// How many of the journal's bytes still matter. A peer that is cut off campaigns for ever, and

@@ -6,7 +6,7 @@ use std::process::{Command, Output};
 use std::sync::Barrier;
 use std::{env, io, thread};
 
-use crate::{Bytes, Persister};
+use crate::{Bytes, Draft, Persister};
 
 const CHILD_FOLDER: &str = "PERSISTER_TEST_FOLDER";
 
@@ -103,35 +103,58 @@ fn a_read_during_a_sync_does_not_wait_and_sees_the_old_state() {
     assert_eq!(persister.read_state(), "new");
 }
 
-#[test]
-fn a_prepared_snapshot_is_not_written_again_and_saves_nothing_by_itself() {
-    let folder = tempfile::tempdir().unwrap();
-    let is_prepared = || folder.path().join("persister.ahead").exists();
-    let [first, second] = [1, 2].map(|byte| Bytes::from(vec![byte; 5 << 20]));
-    let persister = Persister::open(folder.path()).unwrap();
-    persister.prepare_snapshot(&first);
-    persister.save_state_and_snapshot("a", second.clone());
-    assert!(is_prepared());
-    // A prepared file keeps the `sync` that it was begun with.
-    let persister = with_sync(persister, |_| panic!("the snapshot is written again"));
-    persister.save_state_and_snapshot("b", first.clone());
-    assert!(!is_prepared());
-    let persister = with_sync(persister, File::sync_data);
-    persister.prepare_snapshot(&second);
-    persister.append_state(b"c");
-    drop(persister);
-
-    let persister = Persister::open(folder.path()).unwrap();
-    assert!(persister.read_state() == "bc" && persister.read_snapshot() == first && !is_prepared());
+fn draft_of(persister: &Persister, snapshot: &Bytes, pieces: &[&str]) -> Draft {
+    let mut draft = persister.draft(snapshot.clone());
+    pieces.iter().for_each(|piece| draft.append_state(piece.as_bytes()));
+    draft
 }
 
 #[test]
-fn a_snapshot_is_prepared_during_another_write() {
+fn a_draft_is_not_written_again_and_saves_nothing_by_itself() {
+    let folder = tempfile::tempdir().unwrap();
+    let has_draft = || folder.path().join("persister.ahead").exists();
+    let [first, second] = [1, 2].map(|byte| Bytes::from(vec![byte; 5 << 20]));
+    let persister = Persister::open(folder.path()).unwrap();
+    let draft = draft_of(&persister, &first, &["b", "", "c"]);
+    persister.save_state_and_snapshot("a", second.clone());
+    assert!(has_draft());
+    // A draft keeps the `sync` that it was begun with.
+    let persister = with_sync(persister, |_| panic!("the snapshot is written again"));
+    draft.save();
+    let persister = with_sync(persister, File::sync_data);
+    let abandoned = draft_of(&persister, &second, &["x"]);
+    persister.append_state(b"d");
+    drop((persister, abandoned));
+    assert!(!has_draft());
+
+    let persister = Persister::open(folder.path()).unwrap();
+    assert!(persister.read_state() == "bcd" && persister.read_snapshot() == first);
+}
+
+#[test]
+fn drafts_that_overlap_are_each_saved_whole() {
+    for order in [[0, 1], [1, 0]] {
+        let folder = tempfile::tempdir().unwrap();
+        let persister = Persister::open(folder.path()).unwrap();
+        let contents: [(&str, &[&str]); 2] = [("first", &[]), ("second", &["a", "b"])];
+        let mut drafts =
+            contents.map(|(data, state)| Some(draft_of(&persister, &data.into(), state)));
+        order.iter().for_each(|&next| drafts[next].take().unwrap().save());
+        drop(persister);
+
+        let (found, (snapshot, state)) =
+            (Persister::open(folder.path()).unwrap(), contents[order[1]]);
+        assert_eq!([found.read_snapshot(), found.read_state()], [snapshot, &state.concat()]);
+    }
+}
+
+#[test]
+fn a_draft_is_written_during_another_write() {
     let folder = tempfile::tempdir().unwrap();
     let persister = Persister::open(folder.path()).unwrap();
     let _writing = persister.disk.as_ref().unwrap().lock();
-    persister.prepare_snapshot(&vec![1; 1 << 20].into());
-    assert!(folder.path().join("persister.ahead").metadata().unwrap().len() > 1 << 20);
+    let _draft = draft_of(&persister, &vec![1; 1 << 20].into(), &[&"s".repeat(1 << 20)]);
+    assert!(folder.path().join("persister.ahead").metadata().unwrap().len() > 2 << 20);
 }
 
 #[cfg(unix)]
@@ -140,7 +163,7 @@ fn a_replaced_file_is_cut_down_only_if_it_has_no_other_name() {
     let named = tempfile::NamedTempFile::new().unwrap();
     let sizes = [named.as_file(), &tempfile::tempfile().unwrap()].map(|file| {
         file.set_len(40 << 20).unwrap();
-        super::draft::free(file).unwrap();
+        super::next::free(file).unwrap();
         file.metadata().unwrap().len() >> 20
     });
     assert_eq!(sizes, [40, 8]);

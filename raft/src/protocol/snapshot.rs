@@ -1,6 +1,6 @@
 //! Log compaction, and catching up from a snapshot (§7).
 
-use labapi::rpc::{InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMembership};
+use labapi::rpc::{Entry, InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMembership};
 use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
 use log::{debug, warn};
 
@@ -14,12 +14,25 @@ impl Core {
     pub fn compact(&mut self, index: Index, data: Bytes) {
         if index > self.applied {
             warn!("{} ignores a snapshot at {index}, which it has not applied", self.id);
-        } else if index >= self.log.first_index()
-            && let Some(term) = self.log.term_at(index)
-        {
-            let membership = self.log.membership_at(index).map(|(_, it)| it.clone());
-            self.log.install(Snapshot { last: Slot { index, term }, data, membership });
+        } else if let Some(snapshot) = self.snapshot_at(index, data) {
+            self.log.install(snapshot);
         }
+    }
+
+    /// What [`Self::compact`] would put in place of the log up to `index`, if anything.
+    pub fn snapshot_at(&self, index: Index, data: Bytes) -> Option<Snapshot> {
+        let is_new = (self.log.first_index()..=self.applied).contains(&index);
+        let term = self.log.term_at(index).filter(|_| is_new)?;
+        let membership = self.log.membership_at(index).map(|(_, it)| it.clone());
+        Some(Snapshot { last: Slot { index, term }, data, membership })
+    }
+
+    /// The batch of entries from `first`, if it is full and all of it is committed.
+    pub fn committed_batch(&self, first: Index) -> Option<Vec<Entry>> {
+        let batch = self.log.batch_from(first);
+        let is_committed = first + batch.len() as u64 <= self.commit + 1;
+        (first >= self.log.first_index() && self.log.fills_batch(first) && is_committed)
+            .then(|| batch.to_vec())
     }
 
     /// Installs a leader's snapshot, if it has anything new (Figure 13).

@@ -182,3 +182,32 @@ fn endless_votes_and_overwrites_do_not_grow_the_journal() {
         }
     });
 }
+
+#[test]
+fn a_prepared_journal_is_finished_with_what_came_later_unless_its_snapshot_was_overtaken() {
+    simulate(|| {
+        for (prepared_at, compacted_at) in [(2, 2), (2, 3), (3, 2)] {
+            let persister = Persister::new();
+            let (mut storage, mut state) = Storage::open(persister.clone()).unwrap();
+            (0..6).for_each(|n| _ = state.log.push(Entry::command(Term(1), vec![n].into())));
+            save(&mut storage, &state, Index(1));
+            let snapshot = |index| {
+                let last = Slot { index: Index(index), term: Term(1) };
+                Snapshot { last, data: format!("{index}").into(), membership: None }
+            };
+            let mut journal = Prepared::new(&persister, snapshot(prepared_at));
+            journal.add(&state.log.entries_from(journal.next)[..2]);
+            storage.expect(journal);
+
+            state.vote.term = Term(2);
+            state.log.replace_from(Index(6), [Entry::noop(Term(2))]);
+            save(&mut storage, &state, Index(6));
+            state.log.install(snapshot(compacted_at));
+            let unsaved = Unsaved { vote: state.vote, log: &state.log, first_changed: Index(7) };
+            let staged = storage.stage(unsaved);
+            assert_eq!(matches!(staged, Staged::Finish(_)), prepared_at == compacted_at);
+            storage.write(staged);
+            assert_eq!(contents(&Storage::open(persister).unwrap().1), contents(&state));
+        }
+    });
+}

@@ -6,17 +6,14 @@
 use log::debug;
 
 use crate::protocol::election::ELECTION_TICKS;
-use crate::protocol::{Core, Follower, HEARTBEAT_TICKS, Role};
-
-/// Nearly two election timeouts, as a follower is also silent while it rewrites a long journal.
-const PATIENCE: u32 = 2 * ELECTION_TICKS.end - HEARTBEAT_TICKS;
+use crate::protocol::{Core, Follower, Role};
 
 impl Core {
     pub(super) fn check_quorum(&mut self) {
         let (Role::Leader(leader), true) = (&self.role, self.options.check_quorum) else { return };
         let is_heard = self.quorum.is_reached(|voter| {
             let progress = leader.followers[voter.0].as_ref();
-            progress.is_none_or(|progress| progress.silent_ticks < PATIENCE)
+            progress.is_none_or(|progress| progress.silent_ticks < ELECTION_TICKS.end)
         });
         if !is_heard {
             debug!("{} steps down, as it hears from no majority", self.id);

@@ -1,6 +1,7 @@
 use labapi::rpc::InstallSnapshot;
 
 use super::*;
+use crate::protocol::log::BATCH_ENTRIES;
 
 fn install(core: &mut Core, term: u64, last: Slot) {
     core.handle_snapshot(InstallSnapshot {
@@ -75,6 +76,19 @@ fn the_service_can_compact_only_forwards_and_only_what_it_was_given() {
         core.compact(Index(index), "other".into());
     }
     assert_eq!(*core.log.snapshot(), snapshot_at(slot(2, 1)));
+}
+
+#[test]
+fn only_full_batches_of_committed_entries_may_be_written_ahead() {
+    let mut core = follower(1, &[1; BATCH_ENTRIES + 2]);
+    let batch = BATCH_ENTRIES as u64;
+    core.handle_append(append(1, slot(batch + 2, 1), &[], batch + 1));
+    let sizes = [2, 3].map(|first| core.committed_batch(Index(first)).map(|it| it.len()));
+    assert_eq!(sizes, [Some(BATCH_ENTRIES), None]);
+    committed(&mut core);
+    core.compact(Index(2), "state".into());
+    core.handle_append(append(1, slot(batch + 2, 1), &[], batch + 2));
+    assert_eq!([2, 4].map(|first| core.committed_batch(Index(first))), [None, None]);
 }
 
 #[test]

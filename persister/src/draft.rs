@@ -1,0 +1,50 @@
+//! A save that is put together beforehand, while other writes go on.
+
+use std::fmt;
+
+use crate::contents::{Change, Contents};
+use crate::disk::{Claim, NextFile};
+use crate::{Bytes, Persister, WriteKind};
+
+/// A snapshot and a state that are yet to be saved. See [`Persister::draft`].
+#[must_use = "nothing is saved until `save` is called"]
+pub struct Draft {
+    /// On disk, unless that has failed. The save then writes everything itself.
+    file: Option<(NextFile, Claim)>,
+    contents: Contents,
+    /// Last, so that the folder stays locked until the file is gone.
+    persister: Persister,
+}
+
+impl Persister {
+    /// Begins a [`save_state_and_snapshot`](Self::save_state_and_snapshot) that is too large to
+    /// make other writes wait for. The labs never need it.
+    ///
+    /// On disk, this and [`Draft::append_state`] do the slow part, so call them with no lock held.
+    pub fn draft(&self, snapshot: Bytes) -> Draft {
+        let file = self.siding.as_ref().and_then(|siding| siding.begin(&snapshot));
+        Draft { file, contents: Contents { state: Vec::new(), snapshot }, persister: self.clone() }
+    }
+}
+
+impl Draft {
+    /// Adds to the draft's state, which begins empty.
+    pub fn append_state(&mut self, more: &[u8]) {
+        self.contents.state.extend_from_slice(more);
+        self.file.take_if(|(file, _)| file.add_state(more).is_err());
+    }
+
+    /// Replaces the persister's state and snapshot in one step.
+    #[track_caller]
+    pub fn save(self) {
+        let size = self.contents.state.len() + self.contents.snapshot.len();
+        let (file, _claim) = self.file.unzip();
+        self.persister.write(WriteKind::StateAndSnapshot, size, Change::Both(self.contents), file);
+    }
+}
+
+impl fmt::Debug for Draft {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Draft").finish_non_exhaustive()
+    }
+}
