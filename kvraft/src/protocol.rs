@@ -2,24 +2,8 @@
 
 use labapi::Index;
 use labrpc::Request;
-use labrt::time::Duration;
+use replica::{RequestId, TryElsewhere};
 use serde::{Deserialize, Deserializer, Serialize};
-
-/// How long a handler waits for a commit. A leader that is cut off may never learn that it is.
-pub const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
-
-/// Names a clerk. It is drawn at random, so clerks need no one to hand out names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct ClientId(pub u64);
-
-/// Names a request, and stays the same however often the request is sent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct RequestId {
-    /// Who asks.
-    pub client: ClientId,
-    /// Counts the clerk's requests. It finishes with one before it begins the next.
-    pub sequence: u64,
-}
 
 /// A request that changes nothing, and so is safe to run twice.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,10 +51,6 @@ impl Request for Write {
 /// A server's reply to either request.
 pub type Reply = Result<Answer, TryElsewhere>;
 
-/// The server does not lead, or did not see the request commit. It may still commit later.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct TryElsewhere;
-
 /// The request committed and was applied.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Answer {
@@ -105,16 +85,6 @@ pub enum Command {
     Write(Write),
 }
 
-impl Command {
-    /// The request that this command carries out.
-    pub fn id(&self) -> RequestId {
-        match self {
-            Command::Read(read) => read.id,
-            Command::Write(write) => write.id,
-        }
-    }
-}
-
 /// Copies straight from the input. `String` itself asks for a buffer, which the codec first zeroes.
 fn text<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
     <&str>::deserialize(input).map(String::from)
@@ -127,6 +97,7 @@ fn optional_text<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, 
 #[cfg(test)]
 mod tests {
     use labrpc::codec;
+    use replica::ClientId;
 
     use super::*;
 

@@ -14,9 +14,8 @@ use std::mem;
 
 use labapi::Index;
 use labrt::collections::HashMap;
+use replica::{ClientId, RequestId};
 use serde::{Deserialize, Serialize};
-
-use crate::protocol::{ClientId, RequestId};
 
 /// Part of the state machine's rules: servers that disagreed on it would drift apart.
 const MAX_SESSIONS: usize = 16_384;

@@ -1,63 +1,22 @@
-//! The store as bytes.
-//!
-//! | bytes | content |
-//! |---|---|
-//! | 4 | `KVSN` |
-//! | 1 | the format's version |
-//! | 4 | the CRC-32 of the rest, little-endian |
-//! | the rest | the [`Store`]: values, sessions, applied index |
+//! The store as bytes: its values, sessions and applied index, in an envelope.
 
-use labrpc::{Bytes, codec};
+use labrpc::Bytes;
+use replica::envelope::{Error, Format, HEADER_LEN};
 
 use crate::store::Store;
 
-const MAGIC: &[u8] = b"KVSN";
-const VERSION: u8 = 1;
-const CHECKSUM_LEN: usize = 4;
-const HEADER_LEN: usize = MAGIC.len() + 1 + CHECKSUM_LEN;
+const FORMAT: Format = Format { mark: *b"KVSN", version: 1 };
 /// From this size on, a store keeps its values in its snapshot.
 const LARGE: usize = 1 << 20;
 
-/// Why some bytes are not a snapshot that can be used.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// They are something else.
-    #[error("the bytes are not a kvraft snapshot")]
-    NotASnapshot,
-    /// Another version of the program wrote them.
-    #[error("the snapshot has format version {0}, and this program reads only version {VERSION}")]
-    UnknownVersion(u8),
-    /// They were cut short or changed.
-    #[error("the snapshot is damaged: its checksum does not match")]
-    Damaged,
-    /// They are intact, but do not hold a store.
-    #[error("the snapshot cannot be decoded: {0}")]
-    Undecodable(#[from] codec::Error),
-}
-
 /// The snapshot of `store`. Equal stores give equal bytes.
 pub fn encode(store: &Store) -> Bytes {
-    // In one buffer, as it may be most of the process's memory.
-    let mut bytes = Vec::with_capacity(store.size() + 1024);
-    bytes.extend([MAGIC, &[VERSION], &[0; CHECKSUM_LEN]].concat());
-    codec::encode_into(&mut bytes, store);
-    let (header, body) = bytes.split_at_mut(HEADER_LEN);
-    header[HEADER_LEN - CHECKSUM_LEN..].copy_from_slice(&checksum(body));
-    bytes.into()
+    FORMAT.seal(store, store.size())
 }
 
 /// The store that `bytes` are a snapshot of.
 pub fn decode(bytes: &[u8]) -> Result<Store, Error> {
-    let rest = bytes.strip_prefix(MAGIC).ok_or(Error::NotASnapshot)?;
-    let (&version, rest) = rest.split_first().ok_or(Error::Damaged)?;
-    if version != VERSION {
-        return Err(Error::UnknownVersion(version));
-    }
-    let (expected, body) = rest.split_first_chunk().ok_or(Error::Damaged)?;
-    if checksum(body) != *expected {
-        return Err(Error::Damaged);
-    }
-    Ok(codec::decode::<Store>(body)?.measured())
+    FORMAT.open(bytes).map(Store::measured)
 }
 
 /// Raft keeps `snapshot` in memory, so `store`, whose snapshot it is, needs no second copy.
@@ -67,16 +26,13 @@ pub fn share(store: &mut Store, snapshot: &Bytes) {
     }
 }
 
-fn checksum(body: &[u8]) -> [u8; CHECKSUM_LEN] {
-    crc32fast::hash(body).to_le_bytes()
-}
-
 #[cfg(test)]
 mod tests {
     use labapi::Index;
+    use replica::{ClientId, Machine, RequestId};
 
     use super::*;
-    use crate::protocol::{Change, ClientId, RequestId, Write};
+    use crate::protocol::{Change, Write};
 
     const VERSION_1: &[u8] = b"KVSN\x01\xfc\xeb\x49\x53\x01\x01k\x01v\x01\x03\x07\x02\x00\x03";
 
@@ -138,7 +94,7 @@ mod tests {
     #[test]
     fn an_unknown_version_is_named() {
         let mut bytes = VERSION_1.to_vec();
-        bytes[MAGIC.len()] = 2;
+        bytes[FORMAT.mark.len()] = 2;
         assert!(matches!(decode(&bytes), Err(Error::UnknownVersion(2))));
     }
 }

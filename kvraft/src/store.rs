@@ -5,10 +5,12 @@ use std::mem;
 
 use labapi::{Bytes, Index};
 use labrpc::codec;
+use replica::{Machine, Waiters, envelope};
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::{Change, Outcome, Read, Write};
+use crate::protocol::{Answer, Change, Command, Outcome, Read, Write};
 use crate::sessions::{Admission, Sessions};
+use crate::snapshot;
 
 /// What a key counts for besides its bytes and its value's. A snapshot spends no more on it.
 const KEY_OVERHEAD: usize = 16;
@@ -24,12 +26,44 @@ pub struct Store {
     size: usize,
 }
 
-impl Store {
-    /// The last entry of the log that the store reflects.
-    pub fn applied(&self) -> Index {
+impl Machine for Store {
+    type Command = Command;
+    type Answer = Answer;
+
+    fn applied(&self) -> Index {
         self.applied
     }
 
+    fn advance(&mut self, index: Index) {
+        self.applied = index;
+    }
+
+    fn execute(&mut self, command: Command, waiters: &Waiters<Answer>) {
+        let applied = self.applied;
+        let answer = |outcome| Answer { applied, outcome };
+        match command {
+            Command::Read(read) => waiters.answer(read.id, || answer(self.read(&read))),
+            Command::Write(write) => {
+                let (id, outcome) = (write.id, self.write(applied, write));
+                waiters.answer(id, || answer(outcome.clone()));
+            }
+        }
+    }
+
+    fn save(&mut self) -> Bytes {
+        let bytes = snapshot::encode(self);
+        snapshot::share(self, &bytes);
+        bytes
+    }
+
+    fn restore(bytes: &Bytes) -> Result<Self, envelope::Error> {
+        let mut store = snapshot::decode(bytes)?;
+        snapshot::share(&mut store, bytes);
+        Ok(store)
+    }
+}
+
+impl Store {
     /// About how many bytes the keys and values take.
     pub fn size(&self) -> usize {
         self.size
@@ -67,11 +101,6 @@ impl Store {
         }
     }
 
-    /// Passes over the entry at `index`, which changes nothing.
-    pub fn advance(&mut self, index: Index) {
-        self.applied = index;
-    }
-
     /// Answers `read` from the present state.
     pub fn read(&self, read: &Read) -> Outcome {
         let Some(key) = &read.key else { return Outcome::Done };
@@ -103,8 +132,9 @@ impl Store {
 
 #[cfg(test)]
 mod tests {
+    use replica::{ClientId, RequestId};
+
     use super::*;
-    use crate::protocol::{ClientId, RequestId};
 
     fn write(store: &mut Store, client: u64, sequence: u64, change: Change) -> Outcome {
         let id = RequestId { client: ClientId(client), sequence };

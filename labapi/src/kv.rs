@@ -14,7 +14,7 @@ pub trait KvServer: Send + Sync {
     /// Ends the server's threads, without waiting for them. Whoever built its Raft kills that.
     fn kill(&self);
 
-    /// Whether the server has an optional feature. Only [`Feature::ReadIndex`] concerns it.
+    /// Whether the server has an optional feature. Those of 3C and 4C concern it.
     fn supports(&self, _feature: Feature) -> bool {
         false
     }

@@ -3,7 +3,8 @@
 //! - Lab 2 implements [`Raft`], built from a [`RaftSetup`]. Its peers exchange the paper's RPCs,
 //!   which are in [`rpc`], and hand committed entries to the service as [`Apply`] messages.
 //! - Lab 3 implements [`KvServer`], built from a [`KvSetup`], and its client, [`Clerk`].
-//! - Parts 2E and 3C are optional: each [`Feature`] has methods with defaults, or a setting.
+//! - Lab 4 implements a controller and groups of servers, which are in [`shards`].
+//! - Parts 2E, 3C and 4C are optional: each [`Feature`] has methods with defaults, or a setting.
 //!
 //! "The paper" is Ongaro and Ousterhout, *In Search of an Understandable Consensus Algorithm
 //! (Extended Version)*, 2014.
@@ -13,6 +14,7 @@ mod numbers;
 mod optional;
 mod raft;
 pub mod rpc;
+pub mod shards;
 
 pub use kv::{Clerk, KvError, KvServer, KvSetup};
 pub use labrpc::{Bytes, NodeId};

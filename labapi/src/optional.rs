@@ -1,4 +1,4 @@
-//! The optional parts of the contract: 2E and 3C.
+//! The optional parts of the contract: 2E, 3C and 4C.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -23,6 +23,10 @@ pub enum Feature {
     /// A Raft has [`Raft::read_index`](crate::Raft::read_index). A KV server obeys
     /// [`KvSetup::read_index`](crate::KvSetup::read_index).
     ReadIndex,
+    /// A group deletes a shard that it has handed over.
+    ShardDeletion,
+    /// While some of a group's shards are on their way, it serves the others.
+    ServingWhileMoving,
 }
 
 impl fmt::Display for Feature {
@@ -33,6 +37,8 @@ impl fmt::Display for Feature {
             Feature::LeadershipTransfer => "leadership transfer",
             Feature::MembershipChange => "membership change",
             Feature::ReadIndex => "ReadIndex",
+            Feature::ShardDeletion => "shard deletion",
+            Feature::ServingWhileMoving => "serving while shards move",
         })
     }
 }

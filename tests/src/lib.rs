@@ -49,7 +49,7 @@ pub use runner::{main, main_with, main_with_regressions};
 pub use scenario::{Options, Part, Scenario};
 pub use script::{PlayedLeader, Script, Sent};
 pub use solution::Solution;
-pub use suite::suite;
+pub use suite::{sharded_suite, suite};
 
 use labrt::time::Duration;
 

@@ -48,6 +48,12 @@ pub enum Part {
     KvSnapshots,
     /// 3C, which is optional.
     KvExtensions,
+    /// 4A.
+    Controller,
+    /// 4B.
+    Shards,
+    /// 4C, which is optional.
+    ShardExtensions,
 }
 
 impl Part {
@@ -61,6 +67,9 @@ impl Part {
         Part::Kv,
         Part::KvSnapshots,
         Part::KvExtensions,
+        Part::Controller,
+        Part::Shards,
+        Part::ShardExtensions,
     ];
 
     /// How the names of the part's tests end, such as `_2a`.
@@ -74,12 +83,15 @@ impl Part {
             Part::Kv => "_3a",
             Part::KvSnapshots => "_3b",
             Part::KvExtensions => "_3c",
+            Part::Controller => "_4a",
+            Part::Shards => "_4b",
+            Part::ShardExtensions => "_4c",
         }
     }
 
     /// Whether a solution may leave the part out.
     pub fn is_optional(self) -> bool {
-        matches!(self, Part::Extensions | Part::KvExtensions)
+        matches!(self, Part::Extensions | Part::KvExtensions | Part::ShardExtensions)
     }
 }
 

@@ -3,33 +3,57 @@
 use std::fmt;
 use std::sync::Arc;
 
+use labapi::shards::{Config, ControllerClerk, Directory, GroupId, Groups, Shard, ShardSetup};
 use labapi::{Clerk, KvError, KvServer, KvSetup, Raft, RaftSetup, StartError};
 use labrpc::Client;
 use labrt::harness::restricted;
 
 type Factory<Parts, Made> = Arc<dyn Fn(Parts) -> Made + Send + Sync>;
 
-/// The constructors of a Raft and, for lab 3, of a KV server and its clerk.
+/// The constructors of a Raft and, for labs 3 and 4, of servers and their clerks.
 ///
 /// The harness holds them as trait objects, so that it need not be rebuilt when they change.
 #[derive(Clone)]
 pub struct Solution {
     pub(crate) raft: Factory<RaftSetup, Result<Arc<dyn Raft>, StartError>>,
     pub(crate) kv: Option<KvSolution>,
+    pub(crate) controller: Option<Service<KvSetup, Vec<Client>, dyn ControllerClerk>>,
+    pub(crate) shards: Option<Service<ShardSetup, Directory, dyn Clerk>>,
 }
 
-#[derive(Clone)]
-pub(crate) struct KvSolution {
-    pub server: Factory<KvSetup, Result<Arc<dyn KvServer>, StartError>>,
-    pub clerk: Factory<Vec<Client>, Box<dyn Clerk>>,
+pub(crate) type KvSolution = Service<KvSetup, Vec<Client>, dyn Clerk>;
+
+/// A server that is built from a `Setup`, and its clerk, which is built from `Contacts`.
+pub(crate) struct Service<Setup, Contacts, C: ?Sized> {
+    pub server: Factory<Setup, Result<Arc<dyn KvServer>, StartError>>,
+    pub clerk: Factory<Contacts, Box<C>>,
+}
+
+impl<Setup, Contacts, C: ?Sized> Service<Setup, Contacts, C> {
+    fn new<S: KvServer + 'static>(
+        server: impl Fn(Setup) -> Result<S, StartError> + Send + Sync + 'static,
+        clerk: impl Fn(Contacts) -> Box<C> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            server: Arc::new(move |setup| Ok(Arc::new(server(setup)?))),
+            clerk: Arc::new(move |contacts| restricted(|| clerk(contacts))),
+        }
+    }
+}
+
+impl<Setup, Contacts, C: ?Sized> Clone for Service<Setup, Contacts, C> {
+    fn clone(&self) -> Self {
+        Self { server: self.server.clone(), clerk: self.clerk.clone() }
+    }
 }
 
 impl Solution {
-    /// A solution to lab 2. Lab 3's tests do not apply to it.
+    /// A solution to lab 2. Later labs' tests do not apply to it.
     pub fn new<R: Raft + 'static>(
         raft: impl Fn(RaftSetup) -> Result<R, StartError> + Send + Sync + 'static,
     ) -> Self {
-        Self { raft: Arc::new(move |setup| Ok(Arc::new(raft(setup)?))), kv: None }
+        let (kv, controller, shards) = (None, None, None);
+        Self { raft: Arc::new(move |setup| Ok(Arc::new(raft(setup)?))), kv, controller, shards }
     }
 
     /// Adds a solution to lab 3.
@@ -39,13 +63,31 @@ impl Solution {
         server: impl Fn(KvSetup) -> Result<S, StartError> + Send + Sync + 'static,
         clerk: impl Fn(Vec<Client>) -> C + Send + Sync + 'static,
     ) -> Self {
-        let kv = KvSolution {
-            server: Arc::new(move |setup| Ok(Arc::new(server(setup)?))),
-            clerk: Arc::new(move |servers| {
-                Box::new(Restricted(Some(restricted(|| clerk(servers)))))
-            }),
-        };
-        Self { kv: Some(kv), ..self }
+        let clerk = move |servers| Box::new(Restricted(Some(clerk(servers)))) as Box<dyn Clerk>;
+        Self { kv: Some(Service::new(server, clerk)), ..self }
+    }
+
+    /// Adds a solution to part 4A.
+    #[must_use]
+    pub fn with_controller<S: KvServer + 'static, C: ControllerClerk + 'static>(
+        self,
+        server: impl Fn(KvSetup) -> Result<S, StartError> + Send + Sync + 'static,
+        clerk: impl Fn(Vec<Client>) -> C + Send + Sync + 'static,
+    ) -> Self {
+        let clerk =
+            move |servers| Box::new(Restricted(Some(clerk(servers)))) as Box<dyn ControllerClerk>;
+        Self { controller: Some(Service::new(server, clerk)), ..self }
+    }
+
+    /// Adds a solution to parts 4B and 4C, which need a [controller](Self::with_controller) too.
+    #[must_use]
+    pub fn with_shards<S: KvServer + 'static, C: Clerk + 'static>(
+        self,
+        server: impl Fn(ShardSetup) -> Result<S, StartError> + Send + Sync + 'static,
+        clerk: impl Fn(Directory) -> C + Send + Sync + 'static,
+    ) -> Self {
+        let clerk = move |directory| Box::new(Restricted(Some(clerk(directory)))) as Box<dyn Clerk>;
+        Self { shards: Some(Service::new(server, clerk)), ..self }
     }
 }
 
@@ -69,6 +111,24 @@ impl<C: Clerk> Clerk for Restricted<C> {
 
     fn append(&mut self, key: &str, value: &str) -> Result<(), KvError> {
         self.call(|clerk| clerk.append(key, value))
+    }
+}
+
+impl<C: ControllerClerk> ControllerClerk for Restricted<C> {
+    fn join(&mut self, groups: Groups) -> Result<(), KvError> {
+        self.call(|clerk| clerk.join(groups))
+    }
+
+    fn leave(&mut self, groups: &[GroupId]) -> Result<(), KvError> {
+        self.call(|clerk| clerk.leave(groups))
+    }
+
+    fn move_shard(&mut self, shard: Shard, group: GroupId) -> Result<(), KvError> {
+        self.call(|clerk| clerk.move_shard(shard, group))
+    }
+
+    fn query(&mut self, number: Option<u64>) -> Result<Config, KvError> {
+        self.call(|clerk| clerk.query(number))
     }
 }
 

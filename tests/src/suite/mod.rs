@@ -16,7 +16,7 @@ mod steps;
 
 use crate::Scenario;
 
-/// Every test of the lab, part by part. Within a part, the most pointed tests come first.
+/// Every test of labs 2 and 3, part by part. Within a part, the most pointed tests come first.
 pub fn suite() -> Vec<Scenario> {
     let mut all = [
         part_2a::scenarios(),
@@ -33,4 +33,9 @@ pub fn suite() -> Vec<Scenario> {
     .concat();
     all.sort_by_key(Scenario::part);
     all
+}
+
+/// The same for lab 4, which a course must ask for.
+pub fn sharded_suite() -> Vec<Scenario> {
+    Vec::new()
 }

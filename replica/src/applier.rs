@@ -1,18 +1,14 @@
-//! The apply thread. It alone changes the store.
+//! The apply thread. It alone changes the machine.
 
 use std::sync::Arc;
 
-use labapi::{Apply, Index, Raft, Slot, Term};
+use labapi::{Apply, Index, Slot, Term};
 use labrpc::{Bytes, codec};
 use labrt::channel::{Receiver, RecvTimeoutError};
 use labrt::time::Duration;
 use persister::Persister;
 
-use crate::protocol::{Answer, Command};
-use crate::reads::SharedStore;
-use crate::snapshot;
-use crate::store::Store;
-use crate::waiters::Waiters;
+use crate::{Machine, Replica};
 
 /// How long the thread waits for Raft before it looks up to see whether it was killed.
 const IDLE_INTERVAL: Duration = Duration::from_millis(100);
@@ -30,11 +26,9 @@ pub struct Schedule {
     pub is_spaced: bool,
 }
 
-/// Feeds committed entries to the store, answers the waiters, and takes snapshots.
-pub struct Applier {
-    pub shared: Arc<SharedStore>,
-    raft: Arc<dyn Raft>,
-    waiters: Arc<Waiters>,
+/// Feeds committed entries to the machine, and takes snapshots.
+pub struct Applier<M: Machine> {
+    replica: Arc<Replica<M>>,
     persister: Persister,
     schedule: Option<Schedule>,
     snapshot_size: usize,
@@ -44,29 +38,15 @@ pub struct Applier {
     compactable: usize,
 }
 
-impl Applier {
-    /// An applier that goes on from the snapshot in `persister`, if there is one.
-    pub fn restore(
-        raft: Arc<dyn Raft>,
-        waiters: Arc<Waiters>,
+impl<M: Machine> Applier<M> {
+    pub fn new(
+        replica: Arc<Replica<M>>,
         persister: Persister,
         schedule: Option<Schedule>,
-    ) -> Result<Self, snapshot::Error> {
-        let saved = persister.read_snapshot();
-        let mut store = if saved.is_empty() { Store::default() } else { snapshot::decode(&saved)? };
-        snapshot::share(&mut store, &saved);
-        let last = Slot { index: store.applied(), term: Term(0) };
-        let shared = Arc::new(SharedStore::new(store));
-        Ok(Self {
-            shared,
-            raft,
-            waiters,
-            persister,
-            schedule,
-            snapshot_size: saved.len(),
-            last,
-            compactable: 0,
-        })
+        snapshot_size: usize,
+    ) -> Self {
+        let last = Slot { index: replica.peek(M::applied), term: Term(0) };
+        Self { replica, persister, schedule, snapshot_size, last, compactable: 0 }
     }
 
     /// Applies what Raft sends, until the server is killed or Raft hangs up.
@@ -76,11 +56,11 @@ impl Applier {
     /// On a command or snapshot that cannot be read. A server that skipped it would differ from
     /// the others for ever after.
     pub fn run(mut self, applied: &Receiver<Apply>) {
-        while !self.waiters.is_closed() {
+        while !self.replica.waiters.is_closed() {
             match applied.recv_timeout(IDLE_INTERVAL) {
                 Ok(message) => {
                     self.apply(message);
-                    self.shared.advanced.notify_all();
+                    self.replica.advanced.notify_all();
                     // Raft's state may be large because of entries that are yet to be applied.
                     // A snapshot after each of them would cost much and free little.
                     if self.threshold().is_some_and(|max| self.compactable >= max / 4) {
@@ -104,56 +84,45 @@ impl Applier {
                 self.compactable += ENTRY_OVERHEAD + command.len();
             }
             Apply::Noop { .. } if is_news => {
-                self.shared.store.lock().advance(index);
+                self.replica.machine.lock().advance(index);
                 self.last.index = index;
                 self.compactable += ENTRY_OVERHEAD;
             }
             _ if is_news => panic!("Raft sent an unknown kind of message for index {index}"),
-            // Some Rafts begin by repeating the snapshot that the store was restored from.
+            // Some Rafts begin by repeating the snapshot that the machine was restored from.
             _ => return,
         }
         if term > self.last.term {
             self.last.term = term;
-            self.waiters.release_before(term);
+            self.replica.waiters.release_before(term);
         }
     }
 
     fn execute(&mut self, index: Index, command: &[u8]) {
         let command = codec::decode(command)
             .unwrap_or_else(|error| panic!("cannot read the command at index {index}: {error}"));
-        let answer = |outcome| Answer { applied: index, outcome };
-        let mut store = self.shared.store.lock();
-        match command {
-            Command::Read(read) => {
-                store.advance(index);
-                self.waiters.answer(read.id, || answer(store.read(&read)));
-            }
-            Command::Write(write) => {
-                let id = write.id;
-                let outcome = store.write(index, write);
-                self.waiters.answer(id, || answer(outcome.clone()));
-            }
-        }
+        let mut machine = self.replica.machine.lock();
+        machine.advance(index);
+        machine.execute(command, &self.replica.waiters);
     }
 
     fn install_snapshot(&mut self, index: Index, term: Term, data: &Bytes) {
         // Decode first, so that Raft is not told to trade its log for bytes that are of no use.
-        let mut store = snapshot::decode(data).unwrap_or_else(|error| {
+        let machine = M::restore(data).unwrap_or_else(|error| {
             panic!("cannot install the snapshot at index {index}: {error}")
         });
-        let covers = store.applied();
+        let covers = machine.applied();
         assert!(
             covers == index,
             "Raft sent the snapshot of index {covers} as that of index {index}"
         );
 
-        if self.raft.cond_install_snapshot(index, term, data) {
-            snapshot::share(&mut store, data);
-            *self.shared.store.lock() = store;
+        if self.replica.raft.cond_install_snapshot(index, term, data) {
+            *self.replica.machine.lock() = machine;
             self.last.index = index;
             (self.compactable, self.snapshot_size) = (0, data.len());
             // Their commands may lie within the snapshot, and then will never be applied here.
-            self.waiters.release_all();
+            self.replica.waiters.release_all();
         }
     }
 
@@ -166,19 +135,16 @@ impl Applier {
     fn snapshot_if_due(&mut self) {
         let Some(max) = self.threshold() else { return };
         if self.compactable > 0 && self.persister.state_size() >= max {
-            let mut store = self.shared.store.lock();
-            let (index, data) = (store.applied(), snapshot::encode(&store));
-            snapshot::share(&mut store, &data);
-            drop(store);
+            let data = self.replica.machine.lock().save();
             (self.compactable, self.snapshot_size) = (0, data.len());
-            self.raft.snapshot(index, data);
+            self.replica.raft.snapshot(self.last.index, data);
         }
     }
 }
 
 /// However the thread ends, no more answers will come.
-impl Drop for Applier {
+impl<M: Machine> Drop for Applier<M> {
     fn drop(&mut self) {
-        self.waiters.close();
+        self.replica.waiters.close();
     }
 }

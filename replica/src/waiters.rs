@@ -10,41 +10,44 @@ use labrt::channel::{self, Receiver, RecvTimeoutError, Sender};
 use labrt::sync::Mutex;
 use labrt::time::Duration;
 
-use crate::protocol::{Answer, RequestId};
+use crate::RequestId;
 
 /// The handlers of one server that are waiting for their command to be applied.
-#[derive(Default)]
-pub struct Waiters(Mutex<Registry>);
+pub struct Waiters<Answer>(Mutex<Registry<Answer>>);
 
-#[derive(Default)]
-struct Registry {
+struct Registry<Answer> {
     /// A clerk's retry can arrive while its first attempt still waits, hence the list.
-    by_request: BTreeMap<RequestId, Vec<Waiter>>,
+    by_request: BTreeMap<RequestId, Vec<Waiter<Answer>>>,
     next_ticket: u64,
     /// The latest term of any applied entry.
     applied_term: Term,
     closed: bool,
 }
 
-struct Waiter {
+struct Waiter<Answer> {
     ticket: u64,
     term: Term,
     answer: Sender<Answer>,
 }
 
 /// One handler's place among the waiters, which it gives up when this is dropped.
-pub struct Ticket<'a> {
-    waiters: &'a Waiters,
+pub(crate) struct Ticket<'a, Answer> {
+    waiters: &'a Waiters<Answer>,
     id: RequestId,
     number: u64,
     answer: Receiver<Answer>,
 }
 
-impl Waiters {
+impl<Answer> Waiters<Answer> {
+    pub(crate) fn new() -> Self {
+        let (by_request, next_ticket, applied_term, closed) = Default::default();
+        Self(Mutex::new(Registry { by_request, next_ticket, applied_term, closed }))
+    }
+
     /// Begins to wait for request `id`, which is about to be started in `term`.
     ///
     /// Gives `None` if that term is known to be over, or the server has stopped.
-    pub fn register(&self, id: RequestId, term: Term) -> Option<Ticket<'_>> {
+    pub(crate) fn register(&self, id: RequestId, term: Term) -> Option<Ticket<'_, Answer>> {
         let (sender, receiver) = channel::bounded(1);
         let mut registry = self.0.lock();
         if registry.closed || term < registry.applied_term {
@@ -68,7 +71,7 @@ impl Waiters {
     /// Releases the waiters of terms before `term`, an entry of which has been applied.
     ///
     /// Terms never fall along the log, so their commands have lost their slots.
-    pub fn release_before(&self, term: Term) {
+    pub(crate) fn release_before(&self, term: Term) {
         let mut registry = self.0.lock();
         registry.applied_term = term;
         registry.by_request.retain(|_, waiting| {
@@ -78,31 +81,31 @@ impl Waiters {
     }
 
     /// Releases every waiter.
-    pub fn release_all(&self) {
+    pub(crate) fn release_all(&self) {
         self.0.lock().by_request.clear();
     }
 
     /// Releases every waiter, and turns away all that come later.
-    pub fn close(&self) {
+    pub(crate) fn close(&self) {
         let mut registry = self.0.lock();
         registry.closed = true;
         registry.by_request.clear();
     }
 
     /// Whether [`close`](Self::close) was called.
-    pub fn is_closed(&self) -> bool {
+    pub(crate) fn is_closed(&self) -> bool {
         self.0.lock().closed
     }
 }
 
-impl Ticket<'_> {
+impl<Answer> Ticket<'_, Answer> {
     /// Waits for the answer. `Disconnected` means that the waiter was released without one.
     pub fn wait(&self, timeout: Duration) -> Result<Answer, RecvTimeoutError> {
         self.answer.recv_timeout(timeout)
     }
 }
 
-impl Drop for Ticket<'_> {
+impl<Answer> Drop for Ticket<'_, Answer> {
     fn drop(&mut self) {
         let mut registry = self.waiters.0.lock();
         if let Some(waiting) = registry.by_request.get_mut(&self.id) {
@@ -116,18 +119,17 @@ impl Drop for Ticket<'_> {
 
 #[cfg(test)]
 mod tests {
-    use labapi::Index;
     use labrt::Runtime;
 
     use super::*;
-    use crate::protocol::{ClientId, Outcome};
+    use crate::ClientId;
 
     const ID: RequestId = RequestId { client: ClientId(1), sequence: 1 };
-    const ANSWER: Answer = Answer { applied: Index(1), outcome: Outcome::Done };
+    const ANSWER: &str = "done";
     const MOMENT: Duration = Duration::from_millis(1);
 
-    fn with_waiters(test: fn(&Waiters)) {
-        Runtime::sim(1).run(move || test(&Waiters::default())).unwrap();
+    fn with_waiters(test: fn(&Waiters<&'static str>)) {
+        Runtime::sim(1).run(move || test(&Waiters::new())).unwrap();
     }
 
     #[test]

@@ -1,0 +1,119 @@
+//! The controller's state machine: every configuration that there has been.
+
+use labapi::shards::{Config, GroupId, Groups, Shard};
+use labapi::{Bytes, Index};
+use labrpc::Request;
+use replica::envelope::{self, Format};
+use replica::{Machine, RequestId, TryElsewhere, Waiters};
+use serde::{Deserialize, Serialize};
+
+use super::balance::rebalance;
+use crate::sessions::Sessions;
+
+const FORMAT: Format = Format { mark: *b"SHCT", version: 1 };
+
+/// A clerk's request, which goes into the log as it is.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Order {
+    pub id: RequestId,
+    pub action: Action,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Action {
+    Query(Option<u64>),
+    Change(Change),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Change {
+    Join(Groups),
+    Leave(Vec<GroupId>),
+    Move(Shard, GroupId),
+}
+
+impl Request for Order {
+    /// The configuration that was asked for, or else the latest.
+    type Reply = Result<Config, TryElsewhere>;
+    const METHOD: &'static str = "ControllerOrder";
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Ledger {
+    /// By number, from 0.
+    configs: Vec<Config>,
+    sessions: Sessions,
+    applied: Index,
+}
+
+impl Ledger {
+    pub fn new() -> Self {
+        Self { configs: vec![Config::default()], sessions: Sessions::default(), applied: Index(0) }
+    }
+
+    pub fn config(&self, number: u64) -> Option<&Config> {
+        self.configs.get(usize::try_from(number).ok()?)
+    }
+
+    fn latest(&self) -> &Config {
+        self.configs.last().expect("configuration 0 is always there")
+    }
+
+    fn change(&mut self, change: Change) {
+        let mut next = self.latest().clone();
+        next.number += 1;
+        match change {
+            Change::Join(groups) => {
+                next.groups.extend(groups);
+                rebalance(&mut next);
+            }
+            Change::Leave(groups) => {
+                next.groups.retain(|group, _| !groups.contains(group));
+                rebalance(&mut next);
+            }
+            Change::Move(shard, group) => {
+                // A group that has just left must not be given a shard that it would never take.
+                let owner = next.owners.get_mut(shard.0);
+                if let Some(owner) = owner.filter(|_| next.groups.contains_key(&group)) {
+                    *owner = Some(group);
+                }
+            }
+        }
+        self.configs.push(next);
+    }
+}
+
+impl Machine for Ledger {
+    type Command = Order;
+    type Answer = Config;
+
+    fn applied(&self) -> Index {
+        self.applied
+    }
+
+    fn advance(&mut self, index: Index) {
+        self.applied = index;
+    }
+
+    fn execute(&mut self, Order { id, action }: Order, waiters: &Waiters<Config>) {
+        let wanted = match action {
+            Action::Query(number) => number,
+            Action::Change(change) => {
+                if self.sessions.admit(id) {
+                    self.change(change);
+                }
+                None
+            }
+        };
+        let config = wanted.and_then(|number| self.config(number)).unwrap_or(self.latest());
+        waiters.answer(id, || config.clone());
+    }
+
+    fn save(&mut self) -> Bytes {
+        FORMAT.seal(self, 0)
+    }
+
+    fn restore(snapshot: &Bytes) -> Result<Self, envelope::Error> {
+        FORMAT.open(snapshot)
+    }
+}

@@ -1,0 +1,62 @@
+//! The handlers, for clerks and for other groups.
+
+use std::sync::Arc;
+
+use labapi::shards::ShardSetup;
+use labapi::{Feature, KvServer, StartError};
+use labrt::thread;
+use replica::{Replica, TryElsewhere};
+
+use super::holdings::Holdings;
+use super::mover;
+use super::protocol::{Chore, Command, Operation, Parcel};
+
+/// One server of a group. Dropping it kills it.
+#[derive(Debug)]
+pub struct Server(Arc<Replica<Holdings>>);
+
+impl Server {
+    /// Restores the saved snapshot, if there is one, and starts serving.
+    ///
+    /// # Errors
+    ///
+    /// If the snapshot is damaged or in an unknown format.
+    pub fn new(setup: ShardSetup) -> Result<Self, StartError> {
+        let ShardSetup { group, kv, directory, .. } = setup;
+        let server = kv.server.clone();
+        let replica = Replica::start(kv, Holdings::new(group))?;
+
+        let weak = Arc::downgrade(&replica);
+        server.register(move |operation: Operation| {
+            weak.upgrade().ok_or(TryElsewhere)?.commit(operation.id, &Command::Operate(operation))
+        });
+        let weak = Arc::downgrade(&replica);
+        server.register(move |parcel: Parcel| {
+            let replica = weak.upgrade().filter(|it| it.raft().state().is_leader);
+            let replica = replica.ok_or(TryElsewhere)?;
+            // This only spares the log a large entry. It is decided again when that is applied.
+            let dismissal = replica.peek(|holdings| holdings.dismissal(&parcel));
+            dismissal.map_or_else(|| mover::commit(&replica, Chore::Receive(parcel)), Ok)
+        });
+
+        let moved = replica.clone();
+        thread::spawn_named("mover", move || mover::run(&moved, directory));
+        Ok(Self(replica))
+    }
+}
+
+impl KvServer for Server {
+    fn kill(&self) {
+        self.0.kill();
+    }
+
+    fn supports(&self, feature: Feature) -> bool {
+        matches!(feature, Feature::ShardDeletion | Feature::ServingWhileMoving)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
