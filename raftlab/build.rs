@@ -11,8 +11,8 @@ use walkdir::{DirEntry, WalkDir};
 const FRAMEWORK: [&str; 8] =
     ["labrt", "labrpc", "persister", "labapi", "raftlab/trace", "raftlab/cli", "kvnode", "tests"];
 
-/// Everything else. Nothing in `raft` or `kvraft` belongs here: it would give the solution away,
-/// and every edit there would rebuild this command.
+/// Everything else. Nothing in `raft`, `replica`, `kvraft` or `shardkv` belongs here: it would give
+/// the solution away, and every edit there would rebuild this command.
 const OTHER_PATHS: &[&str] = &[
     ".gitignore",
     "Cargo.lock",

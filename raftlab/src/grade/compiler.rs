@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::Read;
 use std::num::NonZero;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::Duration;
 
@@ -26,6 +26,9 @@ const MESSAGES_ALLOWED: u64 = 64 << 20;
 /// What came of the student's code. The grader's own troubles are errors around it.
 pub type Built<T> = Result<T, String>;
 
+/// A compiled crate's name and file.
+pub type Library = (&'static str, PathBuf);
+
 /// One crate to compile.
 pub struct Crate<'a> {
     pub name: &'a str,
@@ -35,8 +38,8 @@ pub struct Crate<'a> {
     pub root: &'a str,
     /// The framework's crates that it may use.
     pub uses: &'a [&'a str],
-    /// The other libraries that it may use, by name.
-    pub links: &'a [(&'a str, &'a Path)],
+    /// The other libraries that it may use.
+    pub links: &'a [Library],
     pub kind: Kind,
 }
 
@@ -90,7 +93,7 @@ impl Compiler {
     fn rustc(&self, unit: &Crate<'_>) -> Result<Command> {
         let (sysroot, libraries) = (&self.framework.sysroot, self.framework.library_folder());
         let mut readable = vec![sysroot.as_path(), &libraries];
-        readable.extend(unit.links.iter().map(|(_, library)| library));
+        readable.extend(unit.links.iter().map(|(_, library)| library.as_path()));
         let view = View { folder: unit.folder, readable: &readable, writable: &[unit.folder] };
         let program = self.sandbox.confine(&sysroot.join("bin/rustc"), &view);
 
@@ -107,6 +110,8 @@ impl Compiler {
         }
         for (name, library) in unit.links {
             command.arg(joined(&format!("--extern={name}="), library));
+            // The compiler finds a link that another link uses only by searching.
+            command.args(library.parent().map(|folder| joined("-Ldependency=", folder)));
         }
         Ok(command)
     }

@@ -17,8 +17,8 @@ use crate::handout::{Files, Lab};
 
 #[derive(Debug, clap::Args)]
 pub struct Course {
-    /// Mark only this lab's parts [default: both labs]
-    #[arg(long, value_parser = lab, value_name = "2|3")]
+    /// Mark only this lab's parts [default: labs 2 and 3, or what the rubric lists]
+    #[arg(long, value_parser = lab, value_name = "2|3|4")]
     pub lab: Option<Lab>,
     /// Points, seeds and visibility, in TOML [default: 100 points a lab, 3 seeds a test]
     #[arg(long, value_name = "FILE")]
@@ -29,13 +29,13 @@ pub struct Course {
     /// A large random number, from which secret seeds are made [default: seeds 1, 2, 3 and so on]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
-    /// With --lab 3, run each KV service on this Raft crate instead of the student's
+    /// With --lab 3 or 4, run each service on this Raft crate instead of the student's
     #[arg(long, value_name = "DIR")]
     pub reference_raft: Option<PathBuf>,
 }
 
 fn lab(text: &str) -> Result<Lab, String> {
-    clap::ValueEnum::from_str(text, false).map_err(|_| "the labs are 2 and 3".into())
+    clap::ValueEnum::from_str(text, false).map_err(|_| "the labs are 2, 3 and 4".into())
 }
 
 impl Course {
@@ -45,7 +45,7 @@ impl Course {
     }
 
     pub fn rubric_text(&self) -> Result<String> {
-        Ok(Rubric::load(self.rubric.as_deref())?.text().into())
+        Ok(Rubric::load(self.rubric.as_deref(), self.lab)?.text().into())
     }
 
     /// Every file under `--hidden`.
@@ -74,7 +74,7 @@ impl Course {
     /// The `src` of `--reference-raft`.
     pub fn reference_files(&self) -> Result<Option<Files>> {
         let Some(path) = &self.reference_raft else { return Ok(None) };
-        ensure!(self.lab == Some(Lab::Kv), "--reference-raft needs --lab 3");
+        ensure!(self.lab >= Some(Lab::Kv), "--reference-raft needs --lab 3 or --lab 4");
         let found = submission::read(&Source::Whole(path.clone()), &["raft"], SOLUTIONS_MAY_USE)?;
         ensure!(found.guesses.is_empty(), "{} holds more than one crate", path.display());
         let files = { found.crates }

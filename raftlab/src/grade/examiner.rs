@@ -6,7 +6,7 @@ use std::num::NonZero;
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use labcli::marking::SOLUTIONS_MAY_USE;
+use labcli::marking::{CRATES, SOLUTIONS_MAY_USE, crate_of};
 use labcli::plans::blame;
 use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
@@ -41,16 +41,18 @@ pub struct Examiner {
 
 impl Examiner {
     pub fn new(course: &Course, sandbox: Sandbox, jobs: NonZero<usize>) -> Result<Self> {
-        let rubric = Rubric::load(course.rubric.as_deref())?;
+        let rubric = Rubric::load(course.rubric.as_deref(), course.lab)?;
         let (hidden, reference) = (course.hidden_files()?, course.reference_files()?);
         let compiler = Compiler { framework: Framework::prepare()?, sandbox };
         let workshop = Workshop::new(compiler, &hidden, reference.as_ref())?;
         let (tests, hidden_names) = list_tests(&workshop, &hidden, course)?;
-        let lab = course.lab.map(|lab| if lab == Lab::Raft { '2' } else { '3' });
-        let items = rubric.plan(&tests, &hidden_names, lab)?;
+        let items = rubric.plan(&tests, &hidden_names, course.lab.map(Lab::number))?;
 
-        let needed = [("raft", reference.is_none()), ("kvraft", items.iter().any(needs_kv))];
-        let crates = needed.into_iter().filter_map(|(name, is)| is.then_some(name)).collect();
+        let is_needed = |name: &&str| match *name {
+            "raft" => reference.is_none(),
+            name => items.iter().any(|item| subject(item) == name),
+        };
+        let crates = CRATES.into_iter().filter(is_needed).collect();
         let (limits, secret) = (rubric.limits(), course.seed);
         let code = (&workshop.compiler.framework.fingerprint, hidden, reference);
         let settings = fingerprint::of(&(code, &items, limits.cpu, limits.memory, secret));
@@ -78,7 +80,7 @@ impl Examiner {
         Marks {
             name: entrant.name.clone(),
             students: entrant.students.clone(),
-            is_unread: lacks("raft") || lacks("kvraft") && self.items.iter().all(needs_kv),
+            is_unread: lacks("raft") || self.items.iter().map(subject).all(lacks),
             guesses: [&entrant.guesses[..], &reading.guesses].concat(),
             has_secret_seeds: self.secret.is_some(),
             problems: Vec::new(),
@@ -129,7 +131,8 @@ impl Examiner {
     fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Mark> {
         let mark = |finding, time| Ok(Mark { item: item.clone(), finding, time });
         let program = if item.is_hidden { &build.whole } else { &build.public };
-        let Some(program) = program.as_ref().filter(|_| build.has_kv || !needs_kv(item)) else {
+        let Some(program) = program.as_ref().filter(|_| build.crates.contains(&subject(item)))
+        else {
             return mark(Finding::NotRun, 0.0);
         };
         let program = Program { limits: self.limits, ..self.workshop.confine(program) };
@@ -172,8 +175,9 @@ impl Examiner {
     }
 }
 
-fn needs_kv(item: &Item) -> bool {
-    item.test.part.starts_with('3')
+/// The crate that a test is about.
+fn subject(item: &Item) -> &'static str {
+    crate_of(&item.test.part)
 }
 
 /// All tests, and the names of the hidden ones. Building the skeleton also tries the tools out.
@@ -182,7 +186,7 @@ fn list_tests(
     hidden: &Files,
     course: &Course,
 ) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
-    let skeleton = submission::skeleton("raft")?;
+    let skeleton = submission::skeleton("raft");
     let build = workshop.build(&Submission::from([("raft".into(), Ok(skeleton))]))?;
     let (public, whole) = build.public.zip(build.whole).with_context(|| {
         format!("cannot build a test program; try `--sandbox never`. {}", build.problems.concat())

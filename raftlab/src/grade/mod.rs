@@ -48,7 +48,7 @@ Run the same command again to resume: it marks only what is new or changed.
 Examples:
   raftlab grade submissions.zip --out marks --lab 2 --gradebook exported.csv
   raftlab grade submissions/* --out marks --rubric rubric.toml --hidden hidden --seed 8151623426
-  raftlab grade submissions/* --out marks --lab 3 --reference-raft raftlab/raft";
+  raftlab grade submissions/* --out marks --lab 4 --reference-raft raftlab/raft";
 
 /// Mark submissions, and write each one's results and the class's grades.csv
 #[derive(Debug, clap::Args)]

@@ -5,17 +5,27 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Error, Result, anyhow};
-use labcli::marking::{SOLUTIONS_MAY_USE, screen, write_files};
+use labcli::marking::{SHARED, SOLUTIONS_MAY_USE, screen, write_files};
 use labcli::process::Program;
 use labtrace::plan_file;
 
-use super::compiler::{Built, Compiler, Crate, Kind};
+use super::compiler::{Built, Compiler, Crate, Kind, Library};
 use super::sandbox::{Guard, View};
 use super::submission::Submission;
 use crate::handout::Files;
 
 const TESTS_MAY_USE: &[&str] =
     &["labapi", "labrpc", "labrt", "labtest", "log", "persister", "serde"];
+
+/// Each service's crate, and how a test program adds it to its solution.
+const SERVICES: [(&str, &str); 2] = [
+    ("kvraft", ".with_kv(kvraft::Server::new, kvraft::Clerk::new)"),
+    (
+        "shardkv",
+        ".with_controller(shardkv::Controller::new, shardkv::ControllerClerk::new)
+        .with_shards(shardkv::Server::new, shardkv::Clerk::new)",
+    ),
+];
 
 /// Each crate has a folder of its own, so that a build sees no source or library but those it needs.
 pub struct Workshop {
@@ -29,7 +39,8 @@ pub struct Workshop {
 #[derive(Default)]
 pub struct Build {
     pub problems: Vec<String>,
-    pub has_kv: bool,
+    /// The crates that are in the programs.
+    pub crates: Vec<&'static str>,
     /// Without the hidden tests, so that it has nothing secret to print.
     pub public: Option<PathBuf>,
     /// With them.
@@ -70,44 +81,73 @@ impl Workshop {
             workshop.hidden = Some(built.map_err(complain)?);
         }
         if let Some(files) = reference {
-            let built = workshop.solution("reference", "raft", files)?;
+            let built = workshop.solution("reference", "raft", files, &[])?;
             workshop.reference = Some(built.map_err(|why| anyhow!("--reference-raft: {why}"))?);
         }
         Ok(workshop)
     }
 
-    /// The programs last until the next call. A `kvraft` that does not build costs only lab 3.
+    /// The programs last until the next call. A service that does not build costs only its own lab.
     pub fn build(&self, submission: &Submission) -> Result<Build> {
         let mut build = Build::default();
-        let mut library = |name: &str| -> Result<Option<PathBuf>> {
+        let mut library = |name: &'static str, links: &[Library]| -> Result<Option<Library>> {
             let Some(sources) = submission.get(name) else { return Ok(None) };
             let built = match sources {
-                Ok(files) => self.solution(name, name, files)?,
+                Ok(files) => self.solution(name, name, files, links)?,
                 Err(why) => Err(why.clone()),
             };
-            Ok(built.map_err(|why| build.problems.push(why)).ok())
+            Ok(built.map(|file| (name, file)).map_err(|why| build.problems.push(why)).ok())
         };
-        let (raft, mut kv) = (library("raft")?, library("kvraft")?);
-        let Some(raft) = self.reference.clone().or(raft) else { return Ok(build) };
-
-        let mut public = self.program("public", &raft, kv.as_deref(), None)?;
-        if let (Err(why), true) = (&public, kv.is_some()) {
-            let why = format!("`kvraft` does not have what the tests call.\n{why}");
-            (kv, public) = (None, self.program("public", &raft, None, None)?);
-            build.problems.extend(public.is_ok().then_some(why));
+        let (raft, shared) = (library("raft", &[])?, library(SHARED, &[])?);
+        let mut services = Vec::new();
+        for (name, _) in SERVICES {
+            services.extend(library(name, shared.as_slice())?);
         }
+        let reference = self.reference.clone().map(|file| ("raft", file));
+        let Some(raft) = reference.or(raft) else { return Ok(build) };
+
+        let base: Vec<_> = [raft].into_iter().chain(shared).collect();
+        let mut links = [&base[..], &services].concat();
+        let mut public = self.program("public", &links)?;
+        if public.is_err() && !services.is_empty() {
+            (links, public) = self.without_misfits(base, services, &mut build.problems)?;
+        }
+        build.crates = links.iter().map(|&(name, _)| name).collect();
         let whole = match (&public, &self.hidden) {
-            (Ok(_), Some(hidden)) => self.program("whole", &raft, kv.as_deref(), Some(hidden))?,
+            (Ok(_), Some(hidden)) => {
+                links.push(("hidden", hidden.clone()));
+                self.program("whole", &links)?
+            }
             _ => public.clone(),
         };
         match (public, whole) {
             (Ok(public), Ok(whole)) => (build.public, build.whole) = (Some(public), Some(whole)),
-            (Err(why), _) | (_, Err(why)) => {
-                build.problems.push(format!("`raft` does not have what the tests call.\n{why}"));
+            (Err(why), _) | (_, Err(why)) => build.problems.push(misfit("raft", &why)),
+        }
+        Ok(build)
+    }
+
+    /// The public program of `links` and of those `services` that fit the tests, and what is in it.
+    fn without_misfits(
+        &self,
+        mut links: Vec<Library>,
+        services: Vec<Library>,
+        problems: &mut Vec<String>,
+    ) -> Result<(Vec<Library>, Built<PathBuf>)> {
+        let mut complaints = Vec::new();
+        for (name, file) in services {
+            links.push((name, file));
+            if let Err(why) = self.program("public", &links)? {
+                complaints.push(misfit(name, &why));
+                links.pop();
             }
         }
-        build.has_kv = kv.is_some();
-        Ok(build)
+        let public = self.program("public", &links)?;
+        // Otherwise the fault is Raft's.
+        if public.is_ok() {
+            problems.extend(complaints);
+        }
+        Ok((links, public))
     }
 
     /// How to run one of a build's programs.
@@ -120,14 +160,20 @@ impl Workshop {
         confined
     }
 
-    fn solution(&self, bench: &str, name: &str, files: &Files) -> Result<Built<PathBuf>> {
-        if let Some(why) = screen(files) {
+    fn solution(
+        &self,
+        bench: &str,
+        name: &str,
+        files: &Files,
+        links: &[Library],
+    ) -> Result<Built<PathBuf>> {
+        if let Some(why) = screen(name, files) {
             return Ok(Err(format!("`{name}` is refused: {why}")));
         }
         let folder = &self.clear_bench(bench)?;
         write_files(&folder.join(name).join("src"), files)?;
         let (root, uses) = (&format!("{name}/src/lib.rs"), SOLUTIONS_MAY_USE);
-        let unit = Crate { name, folder, root, uses, links: &[], kind: Kind::Solution };
+        let unit = Crate { name, folder, root, uses, links, kind: Kind::Solution };
         let built = self.make(&unit, &format!("lib{name}.rlib"))?;
         Ok(built.map_err(|why| format!("`{name}` does not compile.\n{why}")))
     }
@@ -158,26 +204,20 @@ impl Workshop {
     }
 
     /// The counterpart of `tests/tests/lab.rs`.
-    fn program(
-        &self,
-        bench: &str,
-        raft: &Path,
-        kv: Option<&Path>,
-        hidden: Option<&Path>,
-    ) -> Result<Built<PathBuf>> {
+    fn program(&self, bench: &str, links: &[Library]) -> Result<Built<PathBuf>> {
         let folder = &self.clear_bench(bench)?;
-        let with_kv = kv.map_or("", |_| ".with_kv(kvraft::Server::new, kvraft::Clerk::new)");
-        let more = hidden.map_or("vec![]", |_| "hidden::scenarios()");
+        let has = |name: &str| links.iter().any(|&(linked, _)| linked == name);
+        let services =
+            SERVICES.map(|(name, binding)| if has(name) { binding } else { "" }).concat();
+        let more = if has("hidden") { "hidden::scenarios()" } else { "vec![]" };
         let source = format!(
             "fn main() -> std::process::ExitCode {{
                 labguard::enter();
-                let solution = labtest::Solution::new(raft::Peer::new){with_kv};
-                labtest::main(&solution, &[labtest::suite(), {more}].concat())
+                let solution = labtest::Solution::new(raft::Peer::new){services};
+                labtest::main(&solution, &[labtest::suite(), labtest::sharded_suite(), {more}].concat())
             }}"
         );
         fs::write(folder.join("lab.rs"), source)?;
-        let links = [("raft", Some(raft)), ("kvraft", kv), ("hidden", hidden)];
-        let links: &Vec<_> = &links.iter().filter_map(|&(name, at)| Some((name, at?))).collect();
         let (name, uses, kind) = ("lab", &["labguard", "labtest"], Kind::Program);
         self.make(&Crate { name, folder, root: "lab.rs", uses, links, kind }, "tests")
     }
@@ -195,4 +235,8 @@ impl Workshop {
         fs::create_dir(&folder)?;
         Ok(folder)
     }
+}
+
+fn misfit(name: &str, why: &str) -> String {
+    format!("`{name}` does not have what the tests call.\n{why}")
 }

@@ -1,7 +1,6 @@
 //! Which files an autograder has.
 
 use anyhow::Result;
-use clap::ValueEnum;
 
 use crate::grade::Course;
 use crate::handout::{self, Files};
@@ -29,8 +28,8 @@ pub fn assemble(course: &Course, minutes: u32) -> Result<Files> {
 fn course_files(course: &Course, minutes: u32) -> Result<Files> {
     let mut files = Files::from([("rubric.toml".into(), course.rubric_text()?.into())]);
     let mut options = format!("--as-is\n--deadline={minutes}m\n--rubric=rubric.toml\n");
-    if let Some(lab) = course.lab.and_then(|lab| lab.to_possible_value()) {
-        options += &format!("--lab={}\n", lab.get_name());
+    if let Some(lab) = course.lab {
+        options += &format!("--lab={}\n", lab.number());
     }
     if let Some(seed) = course.seed {
         options += &format!("--seed={seed}\n");

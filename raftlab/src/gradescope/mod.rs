@@ -18,8 +18,8 @@ Examples:
       Raft, with the default rubric
   raftlab gradescope lab3.zip --rubric rubric.toml --hidden hidden --seed 48151623
       with the course's own points, tests and seeds
-  raftlab gradescope lab3.zip --lab 3 --reference-raft raft
-      the key-value service, on the reference Raft";
+  raftlab gradescope lab4.zip --lab 4 --reference-raft raft
+      the sharded service, on the reference Raft";
 
 /// Write an autograder to upload to Gradescope
 #[derive(Debug, clap::Args)]

@@ -1,6 +1,7 @@
 //! Which files a handout has, and where each comes from.
 
 use anyhow::Result;
+use labcli::marking::{SHARED, is_service};
 
 use super::embedded::{FILES, FRAMEWORK, text, toml};
 use super::layout::{Layout, is_framework};
@@ -17,9 +18,12 @@ pub fn files(lab: Lab) -> Result<Files> {
     files.extend(FILES.iter().filter_map(|&(path, bytes)| {
         Some((layout.place(destination(path, lab)?), bytes.to_vec()))
     }));
-    if lab == Lab::Raft {
-        let binding = text(&format!("{TEMPLATE}/lab2.rs"))?;
+    if lab < Lab::Shards {
+        let binding = text(&format!("{TEMPLATE}/lab{}.rs", lab.number()))?;
         files.insert(layout.place("tests/tests/lab.rs"), binding.into());
+        pages::leave_out_lab_4(&mut files)?;
+    }
+    if lab < Lab::Kv {
         let config = toml(&format!("{TEMPLATE}/cargo-config.toml"))?;
         let config = manifests::without_kvnode_alias(config);
         files.insert(".cargo/config.toml".into(), config.to_string().into());
@@ -31,13 +35,14 @@ pub fn files(lab: Lab) -> Result<Files> {
     Ok(files)
 }
 
-/// The whole handout, and the crate with which a marked program confines itself.
+/// The default handout, which has the whole framework, and the crate with which a marked program
+/// confines itself.
 #[cfg_attr(not(unix), expect(dead_code))]
 pub fn marking_files() -> Result<Files> {
     let mut files = files(Lab::Kv)?;
     let guard = FILES.iter().filter(|(path, _)| path.starts_with(GUARD));
     files.extend(guard.map(|&(path, bytes)| (path.into(), bytes.to_vec())));
-    files.extend(manifest_files(marking_members()?, Lab::Kv, Layout::Handout)?);
+    files.extend(manifest_files(marking_members(Lab::Kv)?, Lab::Kv, Layout::Handout)?);
     Ok(files)
 }
 
@@ -46,11 +51,11 @@ pub fn marking_files() -> Result<Files> {
 /// It holds every embedded file at its own path, so the command built there embeds them again.
 #[cfg_attr(not(unix), expect(dead_code))]
 pub fn own_source() -> Result<Files> {
-    let mut files = skeletons(Lab::Kv);
+    let mut files = skeletons(Lab::Shards);
     files.extend(FILES.iter().map(|&(path, bytes)| (path.into(), bytes.to_vec())));
-    let mut members = marking_members()?;
+    let mut members = marking_members(Lab::Shards)?;
     members.push(("raftlab", manifests::without_tests(toml("raftlab/Cargo.toml")?)));
-    files.extend(manifest_files(members, Lab::Kv, Layout::Repository)?);
+    files.extend(manifest_files(members, Lab::Shards, Layout::Repository)?);
     Ok(files)
 }
 
@@ -62,7 +67,7 @@ fn toolchain() -> String {
 }
 
 /// The `src` of each crate that the student writes.
-fn skeletons(lab: Lab) -> Files {
+pub fn skeletons(lab: Lab) -> Files {
     let folder = format!("{TEMPLATE}/skeleton/");
     let source = |&(path, bytes): &(&str, &[u8])| {
         let path = path.strip_prefix(&folder)?;
@@ -92,13 +97,17 @@ fn members(lab: Lab) -> Result<Vec<Member>> {
         members.push((folder, manifests::framework_crate(original, lab)));
     }
     for &folder in lab.student_crates() {
-        members.push((folder, toml(&format!("{TEMPLATE}/skeleton/{folder}/manifest.toml"))?));
+        let mut manifest = toml(&format!("{TEMPLATE}/skeleton/{folder}/manifest.toml"))?;
+        if is_service(folder) && lab.student_crates().contains(&SHARED) {
+            manifests::add_sibling(&mut manifest, SHARED);
+        }
+        members.push((folder, manifest));
     }
     Ok(members)
 }
 
-fn marking_members() -> Result<Vec<Member>> {
-    let mut members = members(Lab::Kv)?;
+fn marking_members(lab: Lab) -> Result<Vec<Member>> {
+    let mut members = members(lab)?;
     members.push((GUARD, toml(&format!("{GUARD}/Cargo.toml"))?));
     Ok(members)
 }

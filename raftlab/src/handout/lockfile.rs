@@ -4,10 +4,10 @@
 //! dependency of one inside, it must be listed in [`SWITCHED_ON`], or else too much is kept and
 //! `--locked` fails. `.ci/handout` checks for that.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result};
-use toml_edit::{ArrayOfTables, DocumentMut, Item, Table, Value};
+use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value, value};
 
 use super::manifests::{self, Member};
 
@@ -19,15 +19,17 @@ const SWITCHED_ON: [(&str, &str, &[&str]); 2] =
 pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
     let packages = lock["package"].as_array_of_tables_mut().context("Cargo.lock is empty")?;
     switch_off_unused(packages, members);
+    let direct = direct_dependencies(packages);
     let mut pending = Vec::new();
     for (folder, manifest) in members {
         let name = manifest["package"]["name"].as_str();
         let name = name.with_context(|| format!("the package in {folder} has no name"))?;
         let position = find(packages, name)?;
+        // A skeleton may have dependencies that the reference does without.
         let wanted = manifests::dependencies(manifest);
-        let package = packages.get_mut(position).and_then(|entry| entry.get_mut("dependencies"));
-        if let Some(locked) = package.and_then(Item::as_array_mut) {
-            locked.retain(|entry| entry.as_str().is_some_and(|id| wanted.contains(name_in(id))));
+        let ids = wanted.into_iter().filter_map(|name| direct.get(name));
+        if let Some(package) = packages.get_mut(position) {
+            package["dependencies"] = value(one_a_line(ids));
         }
         pending.push(position);
     }
@@ -50,6 +52,21 @@ pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
 pub fn names(lock: &DocumentMut) -> BTreeSet<&str> {
     let packages = lock["package"].as_array_of_tables().into_iter().flatten();
     packages.map(|package| field(package, "name")).collect()
+}
+
+/// The id of each package that a crate of the repository depends on, by its name.
+fn direct_dependencies(packages: &ArrayOfTables) -> BTreeMap<String, String> {
+    let ours = packages.iter().filter(|package| !package.contains_key("source"));
+    ours.flat_map(dependencies).map(|id| (name_in(id).into(), id.into())).collect()
+}
+
+/// As cargo writes a list.
+fn one_a_line<'a>(ids: impl Iterator<Item = &'a String>) -> Array {
+    let mut list = Array::new();
+    ids.for_each(|id| list.push_formatted(Value::from(id).decorated("\n ", "")));
+    list.set_trailing_comma(true);
+    list.set_trailing("\n");
+    list
 }
 
 fn switch_off_unused(packages: &mut ArrayOfTables, members: &[Member]) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
-use toml_edit::{Array, DocumentMut, Item, Table, table, value};
+use toml_edit::{Array, DocumentMut, InlineTable, Item, Table, table, value};
 
 use super::Lab;
 use super::layout::Layout;
@@ -32,6 +32,12 @@ pub fn framework_crate(mut manifest: DocumentMut, lab: Lab) -> DocumentMut {
 pub fn without_tests(mut manifest: DocumentMut) -> DocumentMut {
     manifest.retain(|key, _| !matches!(key, "dev-dependencies" | "test" | "bench"));
     manifest
+}
+
+/// Makes a crate depend on the one in the folder `name` beside it.
+pub fn add_sibling(manifest: &mut DocumentMut, name: &str) {
+    let source = InlineTable::from_iter([("path", format!("../{name}"))]);
+    manifest["dependencies"][name] = value(source);
 }
 
 /// Cargo's configuration for a workspace that has no `kvnode`.

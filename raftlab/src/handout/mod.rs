@@ -15,13 +15,14 @@ use std::process::ExitCode;
 use anyhow::Result;
 pub use contents::files;
 #[cfg(unix)]
-pub use contents::{marking_files, own_source};
+pub use contents::{marking_files, own_source, skeletons};
 pub use labcli::marking::Files;
 
 const EXAMPLES: &str = "\
 Examples:
   raftlab handout raft-lab           Raft and the key-value service
-  raftlab handout raft-lab --lab 2   Raft alone";
+  raftlab handout raft-lab --lab 2   Raft alone
+  raftlab handout raft-lab --lab 4   the sharded service too";
 
 /// Write a student's workspace: the framework, the tests, the lab text and skeletons
 #[derive(Debug, clap::Args)]
@@ -35,7 +36,7 @@ pub struct Command {
 }
 
 /// How far a workspace goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Lab {
     /// Raft: parts 2A to 2D
     #[value(name = "2")]
@@ -43,20 +44,33 @@ pub enum Lab {
     /// Raft, and the key-value service on it: also parts 3A and 3B
     #[value(name = "3")]
     Kv,
+    /// Those, and the sharded service: also parts 4A and 4B
+    #[value(name = "4")]
+    Shards,
 }
 
 impl Lab {
+    /// How the names of its own parts begin.
+    pub fn number(self) -> char {
+        match self {
+            Lab::Raft => '2',
+            Lab::Kv => '3',
+            Lab::Shards => '4',
+        }
+    }
+
     /// The crates that the student writes. Each is in a folder of its own name.
     pub fn student_crates(self) -> &'static [&'static str] {
         match self {
             Lab::Raft => &["raft"],
             Lab::Kv => &["raft", "kvraft"],
+            Lab::Shards => &labcli::marking::CRATES,
         }
     }
 
     /// `kvnode` runs the key-value service, so it comes with that.
     fn has_framework_crate(self, folder: &str) -> bool {
-        self == Lab::Kv || folder != "kvnode"
+        self >= Lab::Kv || folder != "kvnode"
     }
 }
 

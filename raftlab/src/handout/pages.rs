@@ -1,5 +1,6 @@
 //! The lab text, adapted to a handout.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use anyhow::Result;
@@ -8,7 +9,10 @@ use pulldown_cmark::{Event, Options, Parser, Tag};
 use super::Files;
 use super::layout::Layout;
 
-const LAB_3_PAGES: [&str; 4] = ["3a.md", "3b.md", "3c.md", "kvnode.md"];
+/// The pages, folders and headings that belong to a lab, as they are in a link.
+const LAB_3_PLACES: &[&str] = &["3a.md", "3b.md", "3c.md", "kvnode.md", "kvraft"];
+const LAB_4_PLACES: &[&str] =
+    &["4a.md", "4b.md", "4c.md", "lab-4", "part-4a", "part-4b", "part-4c"];
 
 /// Makes each path into the framework, in a link or in the text, lead to where a handout has it.
 pub fn follow_the_framework(files: &mut Files) -> Result<()> {
@@ -27,9 +31,25 @@ fn placed(word: &str) -> String {
 
 /// Removes lab 3's pages, and the links that lead to them.
 pub fn leave_out_lab_3(files: &mut Files) -> Result<()> {
-    files.retain(|path, _| !is_of_lab_3(path));
+    leave_out(files, LAB_3_PLACES)
+}
+
+/// Does the same for lab 4, and removes what other pages say about it.
+pub fn leave_out_lab_4(files: &mut Files) -> Result<()> {
+    leave_out(files, LAB_4_PLACES)?;
     edit_pages(files, |mut text| {
-        while let Some((span, replacement)) = first_cut(&text) {
+        let mut removed = String::new();
+        while let Some(span) = first_passage_on_lab_4(&text) {
+            removed.extend(text.drain(span));
+        }
+        if removed.is_empty() { text } else { without_rules_of(&removed, text.trim_end()) }
+    })
+}
+
+fn leave_out(files: &mut Files, places: &[&str]) -> Result<()> {
+    files.retain(|path, _| !leads_to(path, places));
+    edit_pages(files, |mut text| {
+        while let Some((span, replacement)) = first_cut(&text, places) {
             text.replace_range(span, &replacement);
         }
         text
@@ -43,17 +63,17 @@ fn edit_pages(files: &mut Files, edit: impl Fn(String) -> String) -> Result<()> 
     Ok(())
 }
 
-fn is_of_lab_3(target: &str) -> bool {
-    target.split(['/', '#']).any(|part| LAB_3_PAGES.contains(&part) || part == "kvraft")
+fn leads_to(target: &str, places: &[&str]) -> bool {
+    target.split(['/', '#']).any(|part| places.contains(&part))
 }
 
-/// A table row that opens with a link to lab 3 goes. Any other such link becomes its text.
-fn first_cut(text: &str) -> Option<(Range<usize>, String)> {
+/// A table row that opens with a link to one of `places` goes. Any other such link becomes its text.
+fn first_cut(text: &str, places: &[&str]) -> Option<(Range<usize>, String)> {
     let mut row = 0..0;
     for (event, span) in Parser::new_ext(text, Options::ENABLE_TABLES).into_offset_iter() {
         match event {
             Event::Start(Tag::TableRow) => row = span,
-            Event::Start(Tag::Link { dest_url, .. }) if is_of_lab_3(&dest_url) => {
+            Event::Start(Tag::Link { dest_url, .. }) if leads_to(&dest_url, places) => {
                 if row.contains(&span.start)
                     && text[row.start..span.start].trim_matches(['|', ' ']).is_empty()
                 {
@@ -67,6 +87,48 @@ fn first_cut(text: &str) -> Option<(Range<usize>, String)> {
         }
     }
     None
+}
+
+/// A section, a paragraph or a list's item that opens with lab 4 or one of its parts.
+fn first_passage_on_lab_4(text: &str) -> Option<Range<usize>> {
+    let is_on_lab_4 = |span: &Range<usize>| {
+        let words = text[span.clone()].trim_start_matches(['#', '-', '*', ' ']).to_lowercase();
+        ["lab 4", "in lab 4", "part 4"].iter().any(|opening| words.starts_with(opening))
+    };
+    let mut events = Parser::new_ext(text, Options::ENABLE_TABLES).into_offset_iter();
+    while let Some((event, span)) = events.next() {
+        match event {
+            Event::Start(Tag::Heading { level: own, .. }) if is_on_lab_4(&span) => {
+                let next = events.find(|(event, _)| {
+                    matches!(event, Event::Start(Tag::Heading { level, .. }) if *level <= own)
+                });
+                return Some(span.start..next.map_or(text.len(), |(_, next)| next.start));
+            }
+            Event::Start(Tag::Paragraph) if is_on_lab_4(&span) => {
+                return Some(
+                    span.start..span.end + usize::from(text[span.end..].starts_with('\n')),
+                );
+            }
+            Event::Start(Tag::Item) if is_on_lab_4(&span) => {
+                // The blank line after a list counts as a part of its last item.
+                let blank = usize::from(text[span.clone()].ends_with("\n\n"));
+                return Some(span.start..span.end - blank);
+            }
+            _ => {}
+        }
+    }
+    None
+}
+
+/// Drops the row of each rule that only the `removed` tests were listed with.
+fn without_rules_of(removed: &str, text: &str) -> String {
+    fn listed(text: &str) -> BTreeSet<&str> {
+        let last_cells = text.lines().filter_map(|row| row.strip_suffix(" |")?.rsplit("| ").next());
+        last_cells.flat_map(|cell| cell.split(", ")).collect()
+    }
+    let needless = &listed(removed) - &listed(text);
+    let is_needless = |row: &str| needless.iter().any(|id| row.starts_with(&format!("| {id} |")));
+    text.lines().filter(|row| !is_needless(row)).flat_map(|row| [row, "\n"]).collect()
 }
 
 #[cfg(test)]
@@ -85,6 +147,18 @@ mod tests {
         let mut files = page("");
         follow_the_framework(&mut files).unwrap();
         assert_eq!(files, page("framework/"));
+    }
+
+    #[test]
+    fn passages_on_lab_4_go_with_the_rules_that_only_it_has() {
+        let page = "- in lab 3, a;\n- in lab 4, b,\n  c.\n\nIn lab 4, d.\n\nSee [e](#lab-4).\n\n\
+                    ## Part 3A\n\n| `a_3a` | once |\n\n## Part 4A\n\n### F\n\n| `a_4a` | even, once |\n\n\
+                    ## Rules\n\n| even | G. |\n| once | H. |\n\n## Lab 4\n\n```sh\n# I\n```\n";
+        let mut files = Files::from([("a.md".into(), page.into()), ("4a.md".into(), vec![])]);
+        leave_out_lab_4(&mut files).unwrap();
+        let expected = "- in lab 3, a;\n\nSee e.\n\n## Part 3A\n\n| `a_3a` | once |\n\n\
+                        ## Rules\n\n| once | H. |\n";
+        assert_eq!((files.len(), str::from_utf8(&files["a.md"])), (1, Ok(expected)));
     }
 
     #[test]

@@ -6,6 +6,8 @@ mod names;
 mod scan;
 mod tokens;
 
+use std::collections::BTreeMap;
+
 use labrt::Backend;
 use labtrace::{SOURCE_TEST_PREFIX, plan_file};
 
@@ -17,16 +19,25 @@ const LINES_SHOWN: usize = 20;
 /// A test that fails, for each of `parts` whose code has such a use.
 pub(crate) fn complaints(parts: impl Iterator<Item = Part>) -> Vec<Scenario> {
     let root = plan_file::workspace();
-    let first = ["raft", "kvraft"].into_iter().position(|name| !scan(&root, name).is_empty());
+    let mut scanned = BTreeMap::new();
+    let mut is_faulty =
+        |name| *scanned.entry(name).or_insert_with(|| !scan(&root, name).is_empty());
     let test = |part: Part| {
         let name = format!("{SOURCE_TEST_PREFIX}{}", part.suffix()).leak();
         Scenario::new(name, "The sources take threads, locks and the clock from labrt.", complain)
     };
-    parts.filter(|&part| first.is_some_and(|at| at < crates(part).len())).map(test).collect()
+    parts.filter(|&part| crates(part).iter().any(|&name| is_faulty(name))).map(test).collect()
 }
 
+/// A workspace need not have `replica`.
 fn crates(part: Part) -> &'static [&'static str] {
-    if part < Part::Kv { &["raft"] } else { &["raft", "kvraft"] }
+    if part < Part::Kv {
+        &["raft"]
+    } else if part < Part::Controller {
+        &["raft", "replica", "kvraft"]
+    } else {
+        &["raft", "replica", "shardkv"]
+    }
 }
 
 fn complain(lab: &Lab) {

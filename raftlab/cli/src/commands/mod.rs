@@ -53,7 +53,8 @@ impl Build {
             return Ok(vec![program.clone(), plan_file::regressions()]);
         }
         let root = cargo::workspace_root()?;
-        Ok(["raft", "kvraft", plan_file::FOLDER].map(|folder| root.join(folder)).into())
+        let folders = crate::marking::CRATES.into_iter().chain([plan_file::FOLDER]);
+        Ok(folders.map(|folder| root.join(folder)).collect())
     }
 
     /// Where failures' files go unless the user says: among the other things that the build made.

@@ -1,29 +1,33 @@
 //! Refuses sources that would get round the checks on a build.
 
-use super::Files;
+use super::{Files, SHARED};
 
 /// Each of these can run code before `main`, and so before the program has confined itself. All are
 /// unsafe, but the compiler's `unsafe_code` lint misses the first, and the others in some places.
 const UNSAFE_WORDS: [&str; 4] = ["naked_asm", "link_section", "no_mangle", "export_name"];
+/// That lint also overlooks whatever another crate's macro writes.
+const EXPORTS_A_MACRO: &str = "macro_export";
 const DEEPEST_STRING: usize = 16;
 
-/// Why `files` must not be compiled, if there is a reason.
-pub fn screen(files: &Files) -> Option<String> {
+/// Why the `files` of the crate `name` must not be compiled, if there is a reason.
+pub fn screen(name: &str, files: &Files) -> Option<String> {
+    let mut refused = UNSAFE_WORDS.to_vec();
+    refused.extend((name == SHARED).then_some(EXPORTS_A_MACRO));
     files.iter().find_map(|(path, bytes)| {
         // The compiler's list of the files that it has read has one on each line.
         if path.contains('\n') {
             return Some(format!("the name {path:?} has a line break."));
         }
-        let found = find_unsafe(String::from_utf8_lossy(bytes).into())?;
+        let found = find_word(String::from_utf8_lossy(bytes).into(), &refused)?;
         Some(format!("{path} has {found}, which counts as `unsafe`, even in a comment."))
     })
 }
 
 /// Looks in strings too, and in strings within those, as serde's attributes turn them into code.
-fn find_unsafe(mut text: String) -> Option<String> {
+fn find_word(mut text: String, refused: &[&str]) -> Option<String> {
     for _ in 0..DEEPEST_STRING {
         let mut words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-        if let Some(word) = words.find(|word| UNSAFE_WORDS.contains(word)) {
+        if let Some(word) = words.find(|word| refused.contains(word)) {
             return Some(format!("`{word}`"));
         }
         match unescaped(&text) {
@@ -71,7 +75,7 @@ mod tests {
     use super::*;
 
     fn complaint_of(path: &str, text: &str) -> Option<String> {
-        screen(&Files::from([(path.into(), text.into())]))
+        screen("raft", &Files::from([(path.into(), text.into())]))
     }
 
     #[test]
@@ -89,6 +93,13 @@ mod tests {
         }
         assert!(complaint_of("lib.rs", &format!("\\{}", "x5c".repeat(99))).is_some());
         assert!(complaint_of("a\n# /lib.rs", "").is_some());
+    }
+
+    #[test]
+    fn only_the_crate_that_others_use_may_export_no_macro() {
+        let files = Files::from([("lib.rs".into(), "#[macro_export] macro_rules! m {}".into())]);
+        assert!(screen(SHARED, &files).unwrap().contains("`macro_export`"));
+        assert_eq!(screen("kvraft", &files), None);
     }
 
     #[test]

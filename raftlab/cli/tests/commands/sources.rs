@@ -8,6 +8,7 @@ crate::tests![
     each_use_is_named_by_file_and_line,
     what_only_looks_like_a_use_is_none,
     the_service_is_no_concern_of_lab_2,
+    lab_3_answers_for_the_shared_crate_but_not_for_the_shards,
 ];
 
 fn test(files: &[(&str, &str)], words: &str) -> Shown {
@@ -80,4 +81,12 @@ fn the_service_is_no_concern_of_lab_2() {
     let files = [("kvraft/src/lib.rs", "static S: std::sync::Mutex<()> = S;")];
     let phrases = ["in uses_std_3a, uses_std_3b, uses_std_3c\n", "kvraft/src/lib.rs:1"];
     test(&files, "test uses_std").expect(1, &phrases);
+}
+
+fn lab_3_answers_for_the_shared_crate_but_not_for_the_shards() {
+    let uses_it = "static S: std::sync::Mutex<()> = S;";
+    let (shared, shards) = ([("replica/src/lib.rs", uses_it)], [("shardkv/src/lib.rs", uses_it)]);
+    test(&shared, "test uses_std_3a").expect(1, &["replica/src/lib.rs:1"]);
+    test(&shared, "test uses_std_2a").expect(2, &["no test matches"]);
+    test(&shards, "test uses_std_3a").expect(2, &["no test matches"]);
 }

@@ -20,7 +20,7 @@ use super::store::Store;
 use super::submission::{Members, Place, Source, is_archive, name_of, safe_name};
 
 /// A folder that holds any of these is somebody's work.
-const WORK: [&str; 6] = ["Cargo.toml", "kvraft", "lib.rs", "raft", "src", ".git"];
+const WORK: [&str; 7] = ["Cargo.toml", "kvraft", "lib.rs", "raft", "shardkv", "src", ".git"];
 
 /// One submission to mark.
 pub struct Entrant {

@@ -15,8 +15,11 @@ use labcli::process::Limits;
 use labcli::selection::nearest;
 
 use super::marks::Visibility;
+use crate::handout::Lab;
 
 const DEFAULT: &str = include_str!("default.toml");
+/// Apart from the rest, so that lab 4 counts only when it is asked for.
+const LAB_4: &str = include_str!("lab4.toml");
 
 /// A rubric that is well formed. [`Rubric::plan`] checks its names against the tests.
 #[derive(Debug)]
@@ -61,22 +64,25 @@ struct Settings {
 }
 
 impl Rubric {
-    /// Reads the rubric at `path`, or else the built-in one.
-    pub fn load(path: Option<&Path>) -> Result<Rubric> {
-        let Some(path) = path else { return Self::from_bytes("default.toml", DEFAULT.as_bytes()) };
+    /// Reads the rubric at `path`, or else the built-in one for `lab`.
+    pub fn load(path: Option<&Path>, lab: Option<Lab>) -> Result<Rubric> {
+        let Some(path) = path else {
+            let text = [DEFAULT, if lab == Some(Lab::Shards) { LAB_4 } else { "" }].concat();
+            return Self::from_bytes("default.toml", text.as_bytes(), lab);
+        };
         let name = path.display().to_string();
         let bytes = fs::read(path).with_context(|| format!("cannot read the rubric {name}"))?;
-        Self::from_bytes(&name, &bytes)
+        Self::from_bytes(&name, &bytes, lab)
     }
 
-    fn from_bytes(name: &str, bytes: &[u8]) -> Result<Rubric> {
+    fn from_bytes(name: &str, bytes: &[u8], lab: Option<Lab>) -> Result<Rubric> {
         let source = Source { name: name.to_owned(), text: encoding::decode(bytes) };
         if source.text.trim().is_empty() {
             return Err(source.error(None, "it is empty. For the default, leave out --rubric"));
         }
         let mut rules = source.rules()?;
         if rules.parts.is_empty() && rules.tests.iter().all(|test| test.points.is_none()) {
-            let parts = Self::load(None)?.rules.parts.into_iter();
+            let parts = Self::load(None, lab)?.rules.parts.into_iter();
             rules.parts = parts.map(|part| Section { offset: None, ..part }).collect();
         }
         Ok(Rubric { source, rules })

@@ -12,7 +12,7 @@ use crate::grade::marks::{Item, Visibility};
 impl Rubric {
     /// The tests that earn points, in the order of `tests`.
     ///
-    /// `tests` is every test there is, public and hidden. `lab` is '2' or '3', or `None` for both.
+    /// `tests` is every test there is, public and hidden. `lab` is a lab's number, or `None` for all.
     pub fn plan(
         &self,
         tests: &[TestInfo],

@@ -3,17 +3,43 @@ use labtrace::TestInfo;
 use super::*;
 use crate::grade::marks::Item;
 
-fn plan(text: &str, lab: Option<char>) -> Result<Vec<Item>> {
-    let tests =
-        [("elect", "2A"), ("agree", "2B"), ("backup", "2B"), ("secret", "2B"), ("kv", "3A")].map(
-            |(name, part)| TestInfo { name: name.into(), part: part.into(), purpose: "".into() },
-        );
-    Rubric::from_bytes("r.toml", text.as_bytes())?.plan(&tests, &["secret".into()].into(), lab)
+fn plan(text: &str, lab: Option<Lab>) -> Result<Vec<Item>> {
+    let tests = [
+        ("elect", "2A"),
+        ("agree", "2B"),
+        ("backup", "2B"),
+        ("secret", "2B"),
+        ("kv", "3A"),
+        ("join", "4A"),
+        ("hand_over", "4B"),
+        ("delete", "4C"),
+    ];
+    let tests = tests.map(|(name, part)| TestInfo {
+        name: name.into(),
+        part: part.into(),
+        purpose: "".into(),
+    });
+    let rubric = Rubric::from_bytes("r.toml", text.as_bytes(), lab)?;
+    rubric.plan(&tests, &["secret".into()].into(), lab.map(Lab::number))
+}
+
+#[test]
+fn lab_4_counts_only_when_it_is_asked_for() {
+    let points = |text: &str, lab| {
+        let items = plan(text, lab).unwrap().into_iter();
+        items.filter(|it| it.test.part.starts_with('4')).map(|it| it.points).collect::<Vec<_>>()
+    };
+    // An autograder is given the default's text as a file.
+    let lists_it = |lab| Rubric::load(None, lab).unwrap().text().contains("[parts.4A]");
+    assert_eq!([None, Some(Lab::Kv), Some(Lab::Shards)].map(lists_it), [false, false, true]);
+    assert!(points("seeds = 1", None).is_empty());
+    assert_eq!(points("seeds = 1", Some(Lab::Shards)), [30.0, 70.0]);
+    assert_eq!(points("parts.2A.points = 1\nparts.4C.points = 5", None), [5.0]);
 }
 
 #[test]
 fn settings_alone_take_the_default_parts() {
-    let items = plan("seeds = 10", Some('3')).unwrap();
+    let items = plan("seeds = 10", Some(Lab::Kv)).unwrap();
     assert_eq!((items.len(), items[0].points, items[0].seeds), (1, 60.0, 10));
 }
 
@@ -60,7 +86,7 @@ fn errors_name_the_line_and_the_fix() {
         ("parts.3A.points = 1", "no test of lab 2 has any points"),
         ("novel = 1\nversion = 2", "line 2: this rubric is of version 2"),
     ] {
-        let error = plan(text, Some('2')).unwrap_err().to_string();
+        let error = plan(text, Some(Lab::Raft)).unwrap_err().to_string();
         assert!(error.contains(expected), "{text}: {error}");
     }
 }
@@ -75,7 +101,7 @@ fn files_from_windows_read_as_clean_ones() {
         windows.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         b"# \x93\xe9\x94\r\n[limits]\r\ncpu_seconds = 7\r\n".to_vec(),
     ] {
-        let rubric = Rubric::from_bytes("r.toml", &bytes).unwrap();
+        let rubric = Rubric::from_bytes("r.toml", &bytes, None).unwrap();
         assert_eq!(rubric.text(), clean);
         assert_eq!((rubric.limits().cpu.as_secs(), rubric.limits().memory), (7, 2 << 30));
     }
@@ -84,7 +110,7 @@ fn files_from_windows_read_as_clean_ones() {
 #[test]
 fn submit_foresees_the_default() {
     use labcli::marking::{CPU, POINTS, SEEDS};
-    let rules = Rubric::load(None).unwrap().rules;
+    let rules = Rubric::load(None, Some(Lab::Shards)).unwrap().rules;
     let points: Vec<_> = rules.parts.iter().map(|it| (&*it.name, it.points.unwrap())).collect();
     assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&POINTS[..], Some(SEEDS), CPU));
 }

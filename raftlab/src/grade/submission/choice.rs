@@ -22,9 +22,9 @@ pub fn choose<'a>(
     if copies.len() == 1 {
         return Ok((copies.remove(0), None));
     }
-    let skeleton = skeleton(name).ok();
+    let skeleton = skeleton(name);
     copies.sort_by_cached_key(|&(folder, ref sources)| {
-        let is_unwritten = sources.is_err() || sources.as_ref().ok() == skeleton.as_ref();
+        let is_unwritten = sources.as_ref().ok().is_none_or(|sources| *sources == skeleton);
         let depth = folder.split_terminator('/').count();
         (is_unwritten, is_discarded(folder), Reverse(upload_numbers(folder)), depth, folder)
     });

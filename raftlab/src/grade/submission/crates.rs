@@ -2,13 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use labcli::marking::{CRATES, SHARED, is_service};
 use labtrace::normalise;
 
 use super::name::{archive_stem, is_unsupported_archive};
 use super::text::quote;
 use super::tree::{Entry, Tree, join, split};
 use super::{Reading, choice, manifest};
-use crate::handout::{Files, Lab};
+use crate::handout::Files;
 
 /// A folder that may hold a crate.
 struct Candidate<'a> {
@@ -35,7 +36,9 @@ pub fn extract(tree: &Tree, root_name: &str, names: &[&str], allowed: &[&str]) -
     let candidates = candidates(tree, root_name);
     let none_is_named = names.iter().all(|name| named(&candidates, name).is_empty());
     let mut reading = Reading::default();
-    for &name in names {
+    let has_shared =
+        names.iter().any(|name| is_service(name)) && !named(&candidates, SHARED).is_empty();
+    for name in names.iter().copied().chain(has_shared.then_some(SHARED)) {
         let takes_any = none_is_named && name == names[0];
         let folders =
             if takes_any { with(&candidates, Identity::Unnamed) } else { named(&candidates, name) };
@@ -55,7 +58,7 @@ pub fn extract(tree: &Tree, root_name: &str, names: &[&str], allowed: &[&str]) -
         });
         reading.unread.extend(found.is_err().then(|| name.into()));
         let checked = found.and_then(|(folder, sources)| {
-            manifest::check_dependencies(tree, folder, allowed).map(|()| sources)
+            manifest::check_dependencies(tree, folder, name, allowed).map(|()| sources)
         });
         reading.crates.insert(name.into(), checked);
     }
@@ -92,7 +95,7 @@ fn candidates<'a>(tree: &'a Tree, root_name: &str) -> Vec<Candidate<'a>> {
             .any(|library| tree.entries.contains_key(&join(folder, library)));
         let name = if folder.is_empty() { root_name } else { split(folder).1 };
         let name = archive_stem(name).unwrap_or(name);
-        let is_named = Lab::Kv.student_crates().contains(&name);
+        let is_named = CRATES.contains(&name);
         match manifest::parse(tree, folder) {
             Some(Ok(ref manifest)) if let Some(package) = manifest::package_name(manifest) => {
                 Some(Identity::Package(package.into()))

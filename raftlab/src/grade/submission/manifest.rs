@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use labcli::marking::{SHARED, is_service};
 use labtrace::normalise;
 use toml_edit::{DocumentMut, Item};
 
@@ -30,7 +31,13 @@ pub fn package_name(manifest: &DocumentMut) -> Option<&str> {
     manifest.get("package")?.get("name")?.as_str()
 }
 
-pub fn check_dependencies(tree: &Tree, folder: &str, allowed: &[&str]) -> Result<(), String> {
+/// For the crate `name`, which is in `folder`.
+pub fn check_dependencies(
+    tree: &Tree,
+    folder: &str,
+    name: &str,
+    allowed: &[&str],
+) -> Result<(), String> {
     let Some(manifest) = parse(tree, folder).transpose()? else { return Ok(()) };
     let workspace = nearest_workspace(tree, folder);
     let targets = entries(manifest.get("target")).map(|(_, target)| target);
@@ -39,6 +46,7 @@ pub fn check_dependencies(tree: &Tree, folder: &str, allowed: &[&str]) -> Result
         .flat_map(|table| entries(table.get("dependencies")))
         .map(|(key, dependency)| renamed_from(key, dependency, workspace.as_ref()).unwrap_or(key))
         .filter(|package| !allowed.contains(package))
+        .filter(|&package| !(package == SHARED && is_service(name)))
         .collect();
     if refused.is_empty() {
         return Ok(());

@@ -27,6 +27,7 @@ pub use self::zip::Members;
 use crate::handout::{self, Files, Lab};
 
 /// For each crate asked for: its `src` folder, or a message for the student that names the cause.
+/// With a service comes the crate that services share, if there is one.
 pub type Submission = BTreeMap<String, Result<Files, String>>;
 
 /// What came of reading a submission.
@@ -83,10 +84,10 @@ pub fn read(source: &Source, crates: &[&str], allowed_dependencies: &[&str]) -> 
 }
 
 /// The `src` of the crate `name`, as it is handed out.
-pub fn skeleton(name: &str) -> Result<Files> {
+pub fn skeleton(name: &str) -> Files {
     let src = format!("{name}/src/");
     let in_src = |(path, bytes): (String, _)| Some((path.strip_prefix(&src)?.into(), bytes));
-    Ok(handout::files(Lab::Kv)?.into_iter().filter_map(in_src).collect())
+    handout::skeletons(Lab::Shards).into_iter().filter_map(in_src).collect()
 }
 
 fn read_within(

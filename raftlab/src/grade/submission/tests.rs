@@ -154,6 +154,26 @@ fn clutter_is_skipped_but_odd_modules_are_kept() {
 }
 
 #[test]
+fn the_shared_crate_comes_with_a_service_and_only_a_service_may_use_it() {
+    let manifest = |name| format!("package.name = '{name}'\ndependencies.replica.path = '..'");
+    let (raft, shardkv) = (manifest("raft"), manifest("shardkv"));
+    let files = [
+        LIB,
+        ("raft/Cargo.toml", raft.as_bytes()),
+        ("shardkv/src/lib.rs", LIB.1),
+        ("shardkv/Cargo.toml", shardkv.as_bytes()),
+        ("replica/src/lib.rs", LIB.1),
+    ];
+    let found = |files, name| read(folder(files).path(), &[name], &[]).unwrap();
+    let all_clean = |names: &[&str]| names.iter().map(|&name| (name.into(), clean())).collect();
+    assert_eq!(found(&files, "shardkv"), all_clean(&["replica", "shardkv"]));
+    assert_eq!(found(&files[..4], "shardkv"), all_clean(&["shardkv"]));
+    let mut alone = found(&files, "raft");
+    assert_refused(alone.remove("raft").unwrap(), "depends on `replica`");
+    assert!(alone.is_empty());
+}
+
+#[test]
 fn crates_are_told_apart() {
     let dir = folder(&[("src/lib.rs", b"a\n"), ("kvraft/src/lib.rs", b"a\n")]);
     let mut both = read(dir.path(), &["raft", "kvraft"], &[]).unwrap();
@@ -165,7 +185,7 @@ fn crates_are_told_apart() {
 
 #[test]
 fn a_guess_between_crates_is_told() {
-    let unwritten = skeleton("raft").unwrap();
+    let unwritten = skeleton("raft");
     let unwritten: Vec<_> =
         unwritten.iter().map(|it| (format!("a/raft/src/{}", it.0), it.1)).collect();
     let unwritten = unwritten.iter().map(|(path, bytes)| (&path[..], &bytes[..]));

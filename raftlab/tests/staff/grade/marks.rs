@@ -44,6 +44,16 @@ fn by_default_the_reference_gets_full_marks_and_the_skeleton_none() {
 }
 
 #[test]
+fn by_default_the_reference_gets_full_marks_in_lab_4() {
+    let class = Class::new("");
+    class.add_reference("reference");
+    class.add_skeleton("skeleton");
+    class.run(0, "reference skeleton --out out --lab 4");
+    class.expect("reference", 100.0, "static_shards_4b");
+    class.expect("skeleton", 0.0, "not-written");
+}
+
+#[test]
 fn a_planted_bug_loses_the_same_points_on_a_busy_machine_and_replays() {
     let rubric = "seeds = 2\nparts.2A.points = 10\nparts.2B.points = 20\nparts.2C.points = 30\n\
                   tests.snapshot_basic_2d.points = 7\ntests.snapshot_on_empty_log_2d.points = 3";
@@ -81,21 +91,32 @@ fn a_planted_bug_loses_the_same_points_on_a_busy_machine_and_replays() {
 }
 
 #[test]
-fn a_broken_kv_service_costs_only_lab_3_and_a_broken_raft_need_not() {
-    let rubric =
-        "seeds = 1\ntests.initial_election_2a.points = 1\ntests.lost_replies_3a.points = 2";
+fn a_broken_service_costs_only_its_own_lab_and_a_broken_raft_need_not() {
+    let rubric = "seeds = 1\n[tests]\ninitial_election_2a.points = 1\nlost_replies_3a.points = 2\n\
+                  basic_4a.points = 4\nstatic_shards_4b.points = 8\ndeletion_4c.points = 16";
     let class = Class::new(rubric);
     class.add_reference("no_clerk");
     class.write("no_clerk/kvraft/src/lib.rs", "");
     class.add_reference("no_raft");
     class.write("no_raft/raft/src/lib.rs", "");
-    class.grade("no_clerk no_raft");
-    class.expect("no_clerk", 1.0, "`kvraft` does not have what the tests call");
+    class.write("no_raft/shardkv/src/lib.rs", "");
+    class.add_skeleton("no_shards");
+    class.write("no_shards/shardkv/src/lib.rs", "");
+    class.write("no_shards/replica/src/lib.rs", "#[macro_export] macro_rules! m { () => {} }");
+    class.grade("no_clerk no_raft no_shards");
+    class.expect("no_clerk", 29.0, "`kvraft` does not have what the tests call");
+    class.expect("no_shards", 0.0, "`shardkv` does not have what the tests call");
+    class.expect("no_shards", 0.0, "`replica` is refused");
+    let report = class.read("out/_staff/no_shards/report.txt");
+    let is_run = |test| report.lines().any(|line| line.contains(test) && !line.contains("not run"));
+    assert_eq!(["lost_replies_3a", "basic_4a"].map(is_run), [true, false], "{report}");
     class.expect("no_raft", 0.0, "`raft` does not have what the tests call");
 
     class.copy("raft", "staff_raft");
+    class.write("no_raft/shardkv/src/lib.rs", "not Rust");
     class.grade("no_raft --lab 3 --reference-raft staff_raft");
     class.expect("no_raft", 2.0, "lost_replies_3a");
+    assert!(!class.read("out/no_raft/results.json").contains("shardkv"));
 }
 
 #[test]
@@ -123,7 +144,8 @@ fn the_allowed_dependencies_are_the_handouts() {
     let class = Class::new(ONE_TEST);
     let mut uses = String::new();
     for name in ["raft", "kvraft"] {
-        let manifest = fs::read_to_string(checkout(&format!("{name}/Cargo.toml"))).unwrap();
+        let path = checkout(&format!("raftlab/handout/skeleton/{name}/manifest.toml"));
+        let manifest = fs::read_to_string(path).unwrap();
         let manifest: toml_edit::DocumentMut = manifest.parse().unwrap();
         let names = manifest["dependencies"].as_table().unwrap().iter();
         uses.extend(names.map(|(name, _)| format!("use {name} as _;")));

@@ -59,8 +59,9 @@ impl Class {
     }
 
     pub fn add_reference(&self, name: &str) {
-        self.copy("raft", &format!("{name}/raft"));
-        self.copy("kvraft", &format!("{name}/kvraft"));
+        for folder in labcli::marking::CRATES {
+            self.copy(folder, &format!("{name}/{folder}"));
+        }
     }
 
     pub fn add_skeleton(&self, name: &str) {

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 
+use labcli::marking::CRATES;
 use zip::ZipWriter;
 
 use super::support::{Autograder, RUBRIC, SEED, files_in, gradescope};
@@ -27,7 +28,7 @@ fn no_solution_goes_in_unasked() {
     let workspace = autograder.path("source/workspace");
     for path in files_in(&workspace) {
         assert!(!path.contains("specimen") && !path.starts_with("docs/staff"), "{path}");
-        if path.starts_with("raft/src") || path.starts_with("kvraft/src") {
+        if CRATES.iter().any(|name| path.starts_with(&format!("{name}/src"))) {
             let skeleton = repository().join("raftlab/handout/skeleton").join(&path);
             assert_eq!(fs::read(workspace.join(path)).unwrap(), fs::read(skeleton).unwrap());
         }

@@ -18,8 +18,19 @@ fn hidden_tests_and_the_reference_raft_travel_in_the_zip() {
     let options = ["--lab=3", "--hidden=examples/hidden", "--reference-raft=raft", "--seed", SEED];
     let autograder = Autograder::new(rubric, &options);
     autograder.submit("kvraft");
+    autograder.submit("replica");
     let results = autograder.run();
     assert_eq!(results["score"].as_f64(), Some(5.0), "{results}");
+}
+
+#[test]
+fn lab_4s_skeleton_is_told_what_to_write_on_the_reference_raft() {
+    let rubric = "seeds = 1\ntests.basic_4a.points = 1\ntests.static_shards_4b.points = 1\n";
+    let autograder = Autograder::new(rubric, &["--lab=4", "--reference-raft=raft"]);
+    autograder.submit("raftlab/handout/skeleton/shardkv");
+    let results = autograder.run();
+    assert_eq!(results["score"].as_f64(), Some(0.0), "{results}");
+    assert!(results.to_string().contains("4A: send a `ControllerRequest`"), "{results}");
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! A handout is complete in itself.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
+use labcli::marking::{CRATES, SHARED, SOLUTIONS_MAY_USE, is_service};
 use pulldown_cmark::{Event, Options, Parser, Tag};
 use toml_edit::DocumentMut;
 
@@ -11,7 +13,7 @@ use crate::common::{assert_is_locked_workspace, repository};
 
 #[test]
 fn every_relative_link_leads_somewhere() {
-    for lab in ["2", "3"] {
+    for lab in ["2", "3", "4"] {
         let dir = tempfile::tempdir().unwrap();
         assert!(run(dir.path(), &["--lab", lab]).status.success());
         let mut links = 0;
@@ -40,30 +42,42 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 
 #[test]
 fn every_page_that_a_file_mentions_is_there() {
-    let files = handout("3");
-    for (path, text) in &files {
-        for word in words(text).filter(|word| word.starts_with("docs/") && word.ends_with(".md")) {
-            assert!(files.contains_key(word), "{path} mentions {word}");
+    for files in ["3", "4"].map(handout) {
+        for (path, text) in &files {
+            for word in
+                words(text).filter(|word| word.starts_with("docs/") && word.ends_with(".md"))
+            {
+                assert!(files.contains_key(word), "{path} mentions {word}");
+            }
         }
     }
 }
 
 #[test]
 fn every_source_that_a_page_mentions_is_there() {
-    let files = handout("3");
-    let pages = files.iter().filter(|(path, _)| path.ends_with(".md"));
     // The student's own files are made up, in examples of failures.
-    let is_given = |word: &&str| !word.starts_with("raft/") && !word.starts_with("kvraft/");
-    let mut mentions = 0;
-    for (page, text) in pages {
-        let paths = words(text).map(|word| word.trim_start_matches("../")).filter(is_given);
-        for word in paths.filter(|word| word.contains("/src") || word.starts_with("framework/")) {
-            let is_there = files.keys().any(|path| Path::new(path).starts_with(word));
-            assert!(is_there, "{page} mentions {word}");
-            mentions += 1;
+    let is_given =
+        |word: &&str| !["raft/", "kvraft/", "shardkv/"].iter().any(|own| word.starts_with(own));
+    for files in ["3", "4"].map(handout) {
+        let mut mentions = 0;
+        for (page, text) in files.iter().filter(|(path, _)| path.ends_with(".md")) {
+            let paths = words(text).map(|word| word.trim_start_matches("../")).filter(is_given);
+            for word in paths.filter(|word| word.contains("/src") || word.starts_with("framework/"))
+            {
+                let is_there = files.keys().any(|path| Path::new(path).starts_with(word));
+                assert!(is_there, "{page} mentions {word}");
+                mentions += 1;
+            }
         }
+        assert!(mentions > 0);
     }
-    assert!(mentions > 0);
+}
+
+#[test]
+fn lab_4s_manifests_fit_its_lock_file() {
+    let dir = tempfile::tempdir().unwrap();
+    assert!(run(dir.path(), &["--lab", "4"]).status.success());
+    assert_is_locked_workspace(dir.path());
 }
 
 /// `released/` has the manifests of the first release's handout, which students have copies of.
@@ -103,10 +117,31 @@ fn lab_2_leaves_out_the_service_and_its_pages() {
 }
 
 #[test]
+fn only_lab_4_has_its_crates_its_pages_and_its_tests() {
+    let (two, three, four) = (handout("2"), handout("3"), handout("4"));
+    let mut added: Vec<_> = four.keys().filter(|path| !three.contains_key(*path)).collect();
+    added.retain(|path| !path.starts_with("shardkv/") && !path.starts_with("replica/"));
+    assert_eq!(added, ["docs/lab/4a.md", "docs/lab/4b.md", "docs/lab/4c.md"]);
+    // The framework is the same in every handout, but for what binds it to the student's crates.
+    let is_common = |path: &str| path.starts_with("framework/") && path.contains("/src/");
+    for sign in ["shardkv", "`replica`", "\"replica\"", "_4a", "_4b", "_4c", "# Part 4", "# Lab 4"]
+    {
+        let has_it = |(path, text): &(&String, &String)| !is_common(path) && text.contains(sign);
+        assert_eq!(two.iter().chain(&three).find(has_it).map(|(path, _)| path), None, "{sign}");
+    }
+    for path in ["README.md", "docs/lab/README.md", "framework/tests/tests/lab.rs"] {
+        assert!(four[path].contains("shardkv"), "{path}");
+    }
+}
+
+#[test]
 fn every_part_has_a_place_to_fill_in() {
-    let files = handout("3");
-    let in_raft = ["2A", "2B", "2C", "2D", "2E", "3C"];
-    for (folder, parts) in [("raft/", &in_raft[..]), ("kvraft/", &["3A", "3B", "3C"])] {
+    let files = handout("4");
+    for (folder, parts) in [
+        ("raft/", &["2A", "2B", "2C", "2D", "2E", "3C"][..]),
+        ("kvraft/", &["3A", "3B", "3C"]),
+        ("shardkv/", &["4A", "4B", "4C"]),
+    ] {
         for part in parts {
             let mark = format!("!(\"{part}: ");
             let is_marked =
@@ -117,17 +152,18 @@ fn every_part_has_a_place_to_fill_in() {
 }
 
 #[test]
-fn the_skeletons_have_the_dependencies_of_the_reference() {
-    let files = handout("3");
-    let dependencies =
-        |text: &str| text.parse::<DocumentMut>().unwrap()["dependencies"].to_string();
-    for path in ["raft/Cargo.toml", "kvraft/Cargo.toml"] {
-        let reference = fs::read_to_string(repository().join(path)).unwrap();
-        assert_eq!(
-            dependencies(&files[path]),
-            dependencies(&reference),
-            "see raftlab/handout/skeleton"
-        );
+fn the_skeletons_have_the_dependencies_that_marking_allows_and_the_reference_needs() {
+    let files = handout("4");
+    let dependencies = |text: &str| -> BTreeSet<String> {
+        let manifest: DocumentMut = text.parse().unwrap();
+        manifest["dependencies"].as_table().unwrap().iter().map(|(name, _)| name.into()).collect()
+    };
+    for name in CRATES {
+        let path = format!("{name}/Cargo.toml");
+        let reference = fs::read_to_string(repository().join(&path)).unwrap();
+        let allowed = SOLUTIONS_MAY_USE.iter().copied().chain(is_service(name).then_some(SHARED));
+        assert_eq!(dependencies(&files[&path]), allowed.map(Into::into).collect(), "{path}");
+        assert!(dependencies(&reference).is_subset(&dependencies(&files[&path])), "{path}");
     }
 }
 

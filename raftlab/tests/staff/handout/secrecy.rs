@@ -6,11 +6,13 @@ use std::fs;
 use super::support::{handout, read_tree};
 use crate::common::repository;
 
-const SECRET_FOLDERS: [&str; 4] = ["raft/src", "kvraft/src", "tests/specimens", "docs/staff"];
+const SECRET_FOLDERS: [&str; 6] =
+    ["raft/src", "replica/src", "kvraft/src", "shardkv/src", "tests/specimens", "docs/staff"];
 
 #[test]
 fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
-    for (lab, crates) in [("2", "raft"), ("3", "raft kvraft")] {
+    for (lab, crates) in [("2", "raft"), ("3", "raft kvraft"), ("4", "raft replica kvraft shardkv")]
+    {
         let files = handout(lab);
         let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
         let expected = format!(
@@ -23,13 +25,13 @@ fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
 
 #[test]
 fn only_the_expected_paths_go_in() {
-    for path in handout("3").keys() {
+    for path in ["3", "4"].map(handout).iter().flat_map(|files| files.keys()) {
         let is_public = match path.split('/').collect::<Vec<_>>()[..] {
             [_] | [".cargo", "config.toml"] | ["docs", _] | ["docs", "lab", ..] => true,
             ["framework", "LICENSE-APACHE" | "LICENSE-MIT"] => true,
             ["framework", "tests", "tests", "lab.rs"] => true,
             ["framework", "labrt", "build.rs"] => true,
-            ["raft" | "kvraft", ref rest @ ..]
+            ["raft" | "replica" | "kvraft" | "shardkv", ref rest @ ..]
             | ["framework", "raftlab", "cli" | "trace", ref rest @ ..]
             | [
                 "framework",
@@ -85,7 +87,7 @@ fn no_passage_of_a_solution_or_a_staff_page_goes_in() {
         assert!(secrets.len() > before, "found nothing to look for in {folder}");
     }
     let mut leaks = BTreeSet::new();
-    for (path, text) in handout("2").into_iter().chain(handout("3")) {
+    for (path, text) in ["2", "3", "4"].into_iter().flat_map(handout) {
         for passage in passages(&text) {
             if let Some(origin) = secrets.get(&passage) {
                 leaks.insert(format!("{path} has, from {origin}: {passage}"));
@@ -101,7 +103,7 @@ fn no_planted_bug_is_named() {
     let names: HashSet<_> =
         list.lines().filter_map(|line| line.split_once("\" [")?.0.split('"').nth(1)).collect();
     assert!(names.contains("even_vote_quorum"), "the list of bugs has changed its form");
-    for (path, text) in handout("3") {
+    for (path, text) in ["3", "4"].into_iter().flat_map(handout) {
         for word in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
             assert!(!names.contains(word), "{path} names the bug {word}");
             assert!(!word.starts_with("specimen"), "{path} mentions the specimens");

@@ -11,7 +11,7 @@ use serde::Deserialize;
 
 use crate::cargo::{self, Artifact};
 use crate::commands::own_files;
-use crate::marking::{self, Files, RUSTC_FLAGS, SOLUTIONS_MAY_USE, joined};
+use crate::marking::{self, Files, RUSTC_FLAGS, SHARED, SOLUTIONS_MAY_USE, is_service, joined};
 
 pub(super) struct Checker<'a> {
     sysroot: PathBuf,
@@ -61,11 +61,19 @@ impl<'a> Checker<'a> {
         Ok(Self { sysroot: cargo::sysroot(root)?, libraries, packages })
     }
 
-    /// Why the crate `name`, which has these `files`, would earn nothing.
-    pub fn objection(&self, name: &str, files: &Files) -> Result<Option<String>> {
+    /// Why the crate `name`, which has these `files`, would earn nothing. Marking has taken
+    /// the `accepted` crates before it.
+    pub fn objection(
+        &self,
+        name: &str,
+        files: &Files,
+        accepted: &[&str],
+    ) -> Result<Option<String>> {
+        let is_shared = |used: &str| used == SHARED && is_service(name);
         let packages = self.packages.iter().filter(|package| package.name == name);
         let refused: Vec<_> = (packages.flat_map(|package| &package.dependencies))
             .filter(|it| it.kind.is_none() && !SOLUTIONS_MAY_USE.contains(&it.name.as_str()))
+            .filter(|it| !is_shared(&it.name))
             .map(|it| format!("`{}`", it.name))
             .collect();
         if !refused.is_empty() {
@@ -77,13 +85,17 @@ impl<'a> Checker<'a> {
             Some((path, _)) => {
                 Ok(Some(format!("{path} is over {} MiB.", marking::FILE_BYTES >> 20)))
             }
-            None if let Some(why) = marking::screen(files) => Ok(Some(why)),
-            None => self.compile_alone(name, files),
+            None if let Some(why) = marking::screen(name, files) => Ok(Some(why)),
+            None => {
+                let shared = accepted.iter().filter(|used| is_shared(used));
+                let uses: Vec<_> = SOLUTIONS_MAY_USE.iter().chain(shared).copied().collect();
+                self.compile_alone(name, files, &uses)
+            }
         }
     }
 
     /// As marking does: a copy of `src`, with no manifest, build script or feature.
-    fn compile_alone(&self, name: &str, files: &Files) -> Result<Option<String>> {
+    fn compile_alone(&self, name: &str, files: &Files, uses: &[&str]) -> Result<Option<String>> {
         let folder = tempfile::tempdir()?;
         let (folder, sources) = (folder.path(), folder.path().join("sources.d"));
         marking::write_files(folder, files)?;
@@ -95,7 +107,7 @@ impl<'a> Checker<'a> {
         rustc.arg("--emit=metadata").arg(joined("--emit=dep-info=", &sources));
         let places: BTreeSet<_> = self.libraries.values().filter_map(|it| it.parent()).collect();
         rustc.args(places.into_iter().map(|place| joined("-Ldependency=", place)));
-        for (used, file) in self.libraries.iter().filter(|(it, _)| SOLUTIONS_MAY_USE.contains(it)) {
+        for (used, file) in self.libraries.iter().filter(|(it, _)| uses.contains(it)) {
             rustc.arg(joined(&format!("--extern={used}="), file));
         }
         let compiled = rustc.output().context("cannot run rustc")?;

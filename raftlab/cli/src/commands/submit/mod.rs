@@ -3,7 +3,7 @@
 mod checks;
 
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
@@ -14,7 +14,7 @@ use self::checks::{Checker, files_of};
 use super::cores;
 use crate::archive::Destination;
 use crate::causes::Causes;
-use crate::marking::{self, Files, POINTS, SEEDS};
+use crate::marking::{self, CRATES, Files, POINTS, SEEDS, SHARED, crate_of, is_service};
 use crate::process::{self, Job, Outcome, Program, Runner};
 use crate::terminal::{BAD, BOLD, NOTICE, harmless, progress_bar, show};
 use crate::{cargo, plans};
@@ -31,7 +31,7 @@ Examples:
   raftlab submit --out ../lab3.zip")]
 pub struct Submit {
     /// Count only this lab's parts [default: every lab that the workspace has]
-    #[arg(long, value_name = "2|3", value_parser = clap::value_parser!(u8).range(2..=3))]
+    #[arg(long, value_name = "2|3|4", value_parser = clap::value_parser!(u8).range(2..=4))]
     lab: Option<u8>,
     /// A new file, or an earlier submission to replace [default: submission.zip in the lab's folder]
     #[arg(long, value_name = "FILE.zip")]
@@ -44,35 +44,31 @@ pub struct Submit {
 impl Submit {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let root = cargo::workspace_root()?;
-        let has_kv = self.lab.map_or(root.join("kvraft").is_dir(), |lab| lab == 3);
-        let crates = &["raft", "kvraft"][..1 + usize::from(has_kv)];
-        for name in crates {
-            let library = root.join(name).join("src").join("lib.rs");
-            ensure!(library.is_file(), "there is no {} to hand in", library.display());
-        }
+        let parts: Vec<_> =
+            POINTS.into_iter().filter(|(part, _)| self.counts(part, &root)).collect();
+        let crates = crates_for(&parts, &root)?;
         let out = self.out.clone().unwrap_or_else(|| root.join("submission.zip"));
         let destination = Destination::claim(&out, SIGNATURE, "a submission")?;
 
         let (program, built) = cargo::build_tests(&root, false)?;
-        let (checker, mut files, mut refused) =
+        let (checker, mut files, mut accepted) =
             (Checker::new(&root, &built)?, Files::new(), vec![]);
-        for &name in crates {
+        for &name in &crates {
             let own = files_of(&root, name)?;
-            if let Some(why) = checker.objection(name, &own)? {
+            if let Some(why) = checker.objection(name, &own, &accepted)? {
                 show(format_args!(
                     "\n{BAD}Marking would refuse `{name}`.{BAD:#} {}",
                     harmless(&why)
                 ));
-                refused.push(name);
+            } else {
+                accepted.push(name);
             }
             files.extend(own);
         }
         // Before the tests, so that someone in a hurry can interrupt them.
         destination.write(&files, &[])?;
 
-        let is_counted = |part: &str| if part < "3" { self.lab != Some(3) } else { has_kv };
-        let parts: Vec<_> = POINTS.into_iter().filter(|(part, _)| is_counted(part)).collect();
-        let is_full = self.foresee(Program::new(program), &parts, &refused)?;
+        let is_full = self.foresee(Program::new(program), &parts, &accepted)?;
         let (out, sources) = (plans::nearby(&out).display(), crates.join("/src and "));
         show(format_args!(
             "{BOLD}Hand in {out}{BOLD:#}, which has {sources}/src. No other edit counts."
@@ -80,16 +76,25 @@ impl Submit {
         Ok(super::exit_status((!is_full && !process::is_interrupted()).into()))
     }
 
+    fn counts(&self, part: &str, root: &Path) -> bool {
+        let name = crate_of(part);
+        match self.lab {
+            Some(lab) => part.starts_with(&lab.to_string()),
+            None => !is_service(name) || root.join(name).is_dir(),
+        }
+    }
+
     /// Shows the failures and the score, and says whether that is full marks.
     fn foresee(
         &self,
         mut program: Program,
         parts: &[(&str, f64)],
-        refused: &[&str],
+        accepted: &[&str],
     ) -> Result<bool> {
         program.limits.cpu = marking::CPU;
         let mut tests = program.tests()?;
-        let is_runnable = |part: &str| refused.iter().all(|&name| name == "kvraft" && part < "3");
+        let is_runnable =
+            |part: &str| accepted.contains(&"raft") && accepted.contains(&crate_of(part));
         tests.retain(|test| {
             parts.iter().any(|&(part, _)| part == test.part && is_runnable(part))
                 && !test.name.starts_with(TEST_PREFIX)
@@ -147,6 +152,19 @@ impl Submit {
         bar.finish_and_clear();
         Ok((lost, causes))
     }
+}
+
+/// The crates to hand in for `parts`, each after those that it uses.
+fn crates_for(parts: &[(&str, f64)], root: &Path) -> Result<Vec<&'static str>> {
+    let library = |name: &str| root.join(name).join("src").join("lib.rs");
+    let mut needed: Vec<_> = parts.iter().map(|(part, _)| crate_of(part)).chain(["raft"]).collect();
+    for library in needed.iter().map(|name| library(name)) {
+        ensure!(library.is_file(), "there is no {} to hand in", library.display());
+    }
+    if needed.iter().any(|name| is_service(name)) && library(SHARED).is_file() {
+        needed.push(SHARED);
+    }
+    Ok(CRATES.into_iter().filter(|name| needed.contains(name)).collect())
 }
 
 /// To the four decimals that marks have.
