@@ -45,6 +45,10 @@ pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {
     let mut positions = 0..;
     packages.retain(|_| positions.next().is_some_and(|position| needed.contains(&position)));
     shorten_ids(packages);
+    // Cargo would rewrite a file that had an empty list.
+    for package in packages.iter_mut() {
+        package.retain(|_, item| !item.as_array().is_some_and(Array::is_empty));
+    }
     Ok(lock)
 }
 
