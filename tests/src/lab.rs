@@ -1,17 +1,19 @@
 //! One run of one scenario.
 
-use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::{fmt, mem};
 
-use labapi::{Feature, NodeId};
+use labapi::Feature;
 use labrt::FailureKind;
 use labrt::harness::Authority;
 use labrt::thread::{self, JoinHandle};
-use parking_lot::Mutex;
+use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 
 use crate::kv::History;
+use crate::monitors::Monitors;
 use crate::record::Recorder;
+use crate::sharded::{Cohort, node_named};
 use crate::{
     Cluster, ClusterBuilder, EventKind, Failure, KvCluster, Options, Outcome, Part, Report, Rule,
     Scenario, Solution,
@@ -19,7 +21,7 @@ use crate::{
 
 /// What a scenario is given: it builds clusters, and takes the verdict. Clones are the same lab.
 #[derive(Clone)]
-pub struct Lab(Arc<Inner>);
+pub struct Lab(Arc<Inner>, Option<Cohort>);
 
 // The harness guards its own state with parking_lot's locks, and never holds one across a call to
 // labrt. That keeps its bookkeeping out of the schedule.
@@ -28,7 +30,8 @@ struct Inner {
     part: Part,
     authority: Authority,
     recorder: Mutex<Recorder>,
-    cluster: Mutex<Option<Cluster>>,
+    /// One, or in lab 4 one for each cohort.
+    clusters: Mutex<Vec<Cluster>>,
     histories: Mutex<Vec<History>>,
 }
 
@@ -74,7 +77,8 @@ impl Lab {
 
     /// Ends the test as failed. See also [`ensure!`](crate::ensure!).
     pub fn fail(&self, failure: Failure) -> ! {
-        self.end_early(Outcome::Failed(Box::new(failure)))
+        let cohort = failure.cohort.or(self.cohort());
+        self.end_early(Outcome::Failed(Box::new(Failure { cohort, ..failure })))
     }
 
     /// Ends the test as one that cannot judge this solution.
@@ -87,14 +91,24 @@ impl Lab {
     }
 
     pub(crate) fn new(solution: Solution, part: Part, options: &Options) -> Self {
-        Self(Arc::new(Inner {
+        let inner = Inner {
             solution,
             part,
             authority: Authority::claim("Scenario::run"),
             recorder: Mutex::new(Recorder::new(options.events_kept)),
-            cluster: Mutex::default(),
+            clusters: Mutex::default(),
             histories: Mutex::default(),
-        }))
+        };
+        Self(Arc::new(inner), None)
+    }
+
+    /// The same lab for one of lab 4's clusters, whose events and failures it marks as that one's.
+    pub(crate) fn within(&self, cohort: Cohort) -> Self {
+        Self(self.0.clone(), Some(cohort))
+    }
+
+    pub(crate) fn cohort(&self) -> Option<Cohort> {
+        self.1
     }
 
     pub(crate) fn part(&self) -> Part {
@@ -110,8 +124,12 @@ impl Lab {
         &self.0.solution
     }
 
-    pub(crate) fn recorder(&self) -> parking_lot::MutexGuard<'_, Recorder> {
+    pub(crate) fn recorder(&self) -> MutexGuard<'_, Recorder> {
         self.0.recorder.lock()
+    }
+
+    pub(crate) fn monitors(&self) -> MappedMutexGuard<'_, Monitors> {
+        MutexGuard::map(self.recorder(), |recorder| recorder.monitors_of(self.cohort()))
     }
 
     /// Records an event, and ends the test if a monitor objects to it.
@@ -121,9 +139,12 @@ impl Lab {
 
     pub(crate) fn record_unless(&self, silenced: &AtomicBool, kind: EventKind) {
         let mut recorder = self.recorder();
-        let objection =
-            if silenced.load(Ordering::SeqCst) { Ok(()) } else { recorder.record(kind) };
-        let suspect = recorder.monitors.promises.due.take();
+        let objection = if silenced.load(Ordering::SeqCst) {
+            Ok(())
+        } else {
+            recorder.record(self.cohort(), kind)
+        };
+        let suspect = recorder.monitors_of(self.cohort()).promises.due.take();
         drop(recorder);
         // Before 2C, a solution has no duty to save anything.
         if let Some(node) = suspect.filter(|_| self.part() >= Part::Persistence)
@@ -142,16 +163,16 @@ impl Lab {
     }
 
     pub(crate) fn shut_down_cluster(&self) {
-        let cluster = self.0.cluster.lock().take();
-        cluster.iter().for_each(Cluster::shut_down);
+        let clusters = mem::take(&mut *self.0.clusters.lock());
+        clusters.iter().for_each(Cluster::shut_down);
     }
 
     fn cluster_under_test(&self) -> Option<Cluster> {
-        self.0.cluster.lock().clone()
+        self.0.clusters.lock().iter().find(|it| it.lab().cohort() == self.cohort()).cloned()
     }
 
     pub(crate) fn adopt(&self, cluster: &Cluster) {
-        *self.0.cluster.lock() = Some(cluster.clone());
+        self.0.clusters.lock().push(cluster.clone());
     }
 
     pub(crate) fn new_history(&self) -> History {
@@ -167,7 +188,7 @@ impl Lab {
 
         impl Drop for Teardown {
             fn drop(&mut self) {
-                let _cluster = self.0.0.cluster.lock().take();
+                let _clusters = mem::take(&mut *self.0.0.clusters.lock());
             }
         }
 
@@ -207,7 +228,12 @@ impl Lab {
             && ![Rule::LINEARIZABLE, Rule::NOT_WRITTEN].contains(&failure.rule)
         {
             failure.is_lead_up = true;
-            failure.evidence = crate::record::lead_up(&report.events, failure.node);
+            failure.evidence = crate::record::lead_up(&report.events, failure);
+        }
+        if let (Outcome::Failed(failure), Some(sharded)) =
+            (&mut report.outcome, &self.recorder().sharded)
+        {
+            sharded.add_context(failure);
         }
         report
     }
@@ -220,8 +246,9 @@ impl Lab {
 
 fn runtime_failure(ending: &labrt::Failure) -> Failure {
     let message = ending.message.clone() + &stuck_threads(ending);
-    let node = ending.node.as_ref().and_then(|name| name.strip_prefix('n')?.parse().ok());
-    Failure { node: node.map(NodeId), ..Failure::new(Rule::for_runtime_failure(ending), message) }
+    let (cohort, node) = ending.node.as_deref().and_then(node_named).unzip();
+    let failure = Failure::new(Rule::for_runtime_failure(ending), message);
+    Failure { node, cohort: cohort.flatten(), ..failure }
 }
 
 fn stuck_threads(ending: &labrt::Failure) -> String {

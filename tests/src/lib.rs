@@ -33,6 +33,7 @@ mod rule;
 mod runner;
 mod scenario;
 mod script;
+mod sharded;
 mod solution;
 mod sources;
 mod suite;
@@ -48,6 +49,7 @@ pub use rule::Rule;
 pub use runner::{main, main_with, main_with_regressions};
 pub use scenario::{Options, Part, Scenario};
 pub use script::{PlayedLeader, Script, Sent};
+pub use sharded::{Admin, ShardCluster};
 pub use solution::Solution;
 pub use suite::{sharded_suite, suite};
 

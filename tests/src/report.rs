@@ -8,6 +8,7 @@ use labapi::{Feature, NodeId};
 use labrt::Backend;
 
 use crate::record::Omitted;
+use crate::sharded::Cohort;
 use crate::{Event, Plan, Rule, Searched};
 
 /// How one run of one test went.
@@ -30,7 +31,7 @@ pub struct Report {
     pub rpcs: u64,
     /// Bytes in their requests and replies.
     pub bytes: u64,
-    /// Commands committed in lab 2; operations that returned in lab 3.
+    /// Commands committed in lab 2; operations that returned in labs 3 and 4.
     pub ops: u64,
     /// A hash of every event. Two simulated runs of a test with one seed have the same.
     pub digest: u64,
@@ -73,6 +74,8 @@ pub struct Failure {
     pub node: Option<NodeId>,
     /// The events that prove it, or else the last few before it.
     pub evidence: Vec<Event>,
+    /// In lab 4, the Raft cluster within which `node` is numbered.
+    pub(crate) cohort: Option<Cohort>,
     /// Whether `evidence` is only the last few events.
     pub(crate) is_lead_up: bool,
     /// The clerk and the time of each call that cannot be ordered.
@@ -86,6 +89,7 @@ impl Failure {
             rule,
             message: message.into(),
             node: None,
+            cohort: None,
             evidence: Vec::new(),
             is_lead_up: false,
             unordered: Vec::new(),

@@ -60,6 +60,7 @@ pub struct Searched {
 /// The verdict on a run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(tag = "verdict", rename_all = "snake_case")]
+#[allow(clippy::large_enum_variant, reason = "a run has only one")]
 pub enum Verdict {
     /// No rule was broken.
     Passed,
@@ -91,6 +92,9 @@ pub struct Failure {
     pub message: String,
     /// The node at fault, if one can be named.
     pub node: Option<usize>,
+    /// In lab 4, what that node is called, such as `g2.n1`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub node_name: Option<String>,
     /// The events that prove it, or else the last few before it.
     pub evidence: Vec<Event>,
     /// Whether they are only the last few.
@@ -118,6 +122,7 @@ impl Failure {
             rule_text: text.into(),
             message,
             node: None,
+            node_name: None,
             evidence: Vec::new(),
             lead_up: false,
             source,
@@ -172,8 +177,10 @@ impl Run {
 
     /// What was seen, the rule that it breaks, and what led to it, if the run failed.
     pub fn explanation(&self) -> Option<String> {
-        let Failure { rule, rule_text, message, node, evidence, story, .. } = self.failure()?;
-        let place = node.map(|node| format!(" on n{node}")).unwrap_or_default();
+        let Failure { rule, rule_text, message, node, node_name, evidence, story, .. } =
+            self.failure()?;
+        let name = node_name.clone().or_else(|| node.map(|node| format!("n{node}")));
+        let place = name.map(|name| format!(" on {name}")).unwrap_or_default();
         if let Some(story) = story {
             return Some(format!(
                 "{story}\n\nWhat went wrong: {message}\n\nRule broken ({rule}): {rule_text}"

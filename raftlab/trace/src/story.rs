@@ -22,7 +22,7 @@ pub struct StoryStep {
     pub event: u64,
     /// Whether it found anything to act on.
     pub applies: bool,
-    /// Each node afterwards, from n0 on.
+    /// Each node afterwards, from n0 on. A story of lab 4 has none.
     pub nodes: Vec<NodeSketch>,
 }
 
@@ -47,7 +47,8 @@ impl fmt::Display for Story {
         for (number, step) in (1..).zip(&self.steps) {
             write!(f, "\n{number:>3}. {}", step.text)?;
         }
-        let Some(StoryStep { nodes, .. }) = self.steps.last() else { return Ok(()) };
+        let last = self.steps.last().filter(|step| !step.nodes.is_empty());
+        let Some(StoryStep { nodes, .. }) = last else { return Ok(()) };
         let digits = nodes.iter().map(|node| node.term.max(node.commit).to_string().len()).max();
         let width = digits.unwrap_or(0).max("commit".len());
         write!(f, "\n\n     node  role       {:<width$}  vote  {:<width$}  log", "term", "commit")?;

@@ -5,7 +5,7 @@ use labrt::rand::random_range;
 use labrt::thread::sleep;
 use labrt::time::{Duration, Instant};
 
-use super::Cluster;
+use super::{Cluster, Service};
 use crate::record::{Quoted, list};
 use crate::{Failure, Rule, ensure, ms, secs};
 
@@ -133,7 +133,7 @@ impl Cluster {
 
     /// Fails the test if any node has applied `command`, which no majority can have received.
     pub fn expect_not_applied(&self, command: &Bytes) {
-        let applied = self.lab().recorder().monitors.applies.find(command).cloned();
+        let applied = self.lab().monitors().applies.find(command).cloned();
         if let Some(event) = applied {
             let message = format!("{}, though no majority can have received it.", event.kind);
             let failure = Failure::new(Rule::MAJORITY_COMMITS, message).shown_by([&event]);
@@ -151,7 +151,7 @@ impl Cluster {
 
     /// The command that was applied at `index`. `None` if none was yet, or only a no-op.
     pub fn command_at(&self, index: Index) -> Option<Bytes> {
-        self.lab().recorder().monitors.applies.command_at(index).cloned()
+        self.lab().monitors().applies.command_at(index).cloned()
     }
 
     /// How many running nodes have applied `command` at `index`.
@@ -183,6 +183,23 @@ impl Cluster {
                 self.lab().fail(Failure::new(rule, message).on(node));
             }
         }
+    }
+
+    /// See [`KvCluster::expect_snapshots_as_asked`](crate::KvCluster::expect_snapshots_as_asked).
+    pub(crate) fn check_snapshots(&self) {
+        if let Service::Kv { max_raft_state: Some(limit) } = self.0.service {
+            return self.expect_state_within(8 * limit, Rule::KV_SNAPSHOTS);
+        }
+        if let Some(node) = self.nodes().find(|&node| self.persister(node).snapshot_size() > 0) {
+            let message = format!("{node} took a snapshot, though `max_raft_state` is None.");
+            self.lab().fail(Failure::new(Rule::KV_SNAPSHOTS, message).on(node));
+        }
+    }
+
+    /// Whichever node says that it leads the latest term, right now.
+    pub(crate) fn present_leader(&self) -> Option<NodeId> {
+        let leaders = self.states(&self.connected()).into_iter().filter(|(_, it)| it.is_leader);
+        leaders.max_by_key(|(_, state)| state.term).map(|(node, _)| node)
     }
 
     fn states(&self, nodes: &[NodeId]) -> Vec<(NodeId, State)> {

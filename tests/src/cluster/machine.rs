@@ -20,6 +20,7 @@ use super::handicaps::Handicaps;
 use super::service::Tally;
 use super::tap::{Tap, Witness};
 use super::{Cluster, Service};
+use crate::sharded::name_of;
 use crate::{EventKind, Failure, Rule, ms, secs};
 
 /// How long a call to a hindered node is waited for. It then goes on with nobody waiting.
@@ -187,6 +188,7 @@ impl Cluster {
     fn unplug(&self, node: NodeId) -> Option<Life> {
         let life = self.machine(node).life.take()?;
         self.network().remove_server(node);
+        self.0.whole.iter().for_each(|whole| whole.unplug(self.lab(), node));
         life.witness.fall_silent();
         Some(life)
     }
@@ -206,7 +208,7 @@ impl Cluster {
     }
 
     fn boot(&self, node: NodeId) {
-        let threads = restricted_node(node.to_string());
+        let threads = restricted_node(name_of(self.lab().cohort(), node));
         let witness = Witness::new(self.lab().clone(), node, self.0.is_retired.clone());
         let disk = self.persister(node);
         let Handicaps { write_latency, clock_rate, .. } = self.machine(node).handicaps;
@@ -244,7 +246,6 @@ impl Cluster {
         server: Server,
         disk: &Persister,
     ) -> Result<Software, StartError> {
-        let solution = self.lab().solution();
         let (cluster, writer, saved) = (Arc::downgrade(&self.0), witness.clone(), disk.clone());
         let observer = move |write| {
             if let Some(cluster) = cluster.upgrade() {
@@ -278,21 +279,20 @@ impl Cluster {
             Arc::new(Tap::new(self.build_raft(setup)?, witness.clone(), limit));
 
         let speaks_paper = raft.wire_format() == WireFormat::Paper;
-        self.lab().recorder().monitors.roster.speaks_paper = speaks_paper;
+        self.lab().monitors().roster.speaks_paper = speaks_paper;
 
-        let kv = match (self.0.service, &solution.kv) {
-            (Service::Kv { max_raft_state }, Some(kv)) => {
+        let kv = match self.0.service {
+            Service::Kv { max_raft_state } => {
                 let mut setup = KvSetup::new(node, raft.clone(), applied, server, persister);
                 setup.max_raft_state = max_raft_state;
-                Some(self.build_kv(kv, setup)?)
+                Some(self.build_kv(setup)?)
             }
-            (Service::Tally { snapshot_every }, _) => {
+            Service::Tally { snapshot_every } => {
                 Tally::new(Arc::downgrade(&raft), witness.clone(), snapshot_every)
                     .calling_back(!delay.is_zero() || self.0.is_planned)
                     .serve(&snapshot, applied);
                 None
             }
-            (Service::Kv { .. }, None) => unreachable!("a KV cluster checks for its solution"),
         };
         Ok(Software { raft, kv })
     }

@@ -31,7 +31,8 @@ pub(crate) use self::machine::Controls;
 use self::machine::Machine;
 pub(crate) use self::service::{parse_snapshot, snapshot_of};
 pub(crate) use self::stall::{Stalls, Switch};
-use crate::{EventKind, KvCluster, Lab, secs};
+use crate::sharded::{Cohort, REPLICAS, Whole};
+use crate::{EventKind, KvCluster, Lab, ShardCluster, secs};
 
 /// An address whose messages are not recorded, for a leader from before the run began.
 pub(crate) const OUTSIDER: NodeId = NodeId(999);
@@ -48,6 +49,8 @@ struct Inner {
     is_planned: bool,
     features: Vec<Feature>,
     founders: BTreeSet<NodeId>,
+    /// In lab 4, the service that this cluster is a part of.
+    whole: Option<Whole>,
     machines: Vec<Mutex<Machine>>,
     commands_made: AtomicU64,
     /// Held while a node goes on or off the network, as it may crash itself at any write.
@@ -74,10 +77,12 @@ enum Director {
     Scenario,
     Script,
     Plan,
+    /// A plan of lab 4, which leaves each Raft to itself.
+    ShardPlan,
 }
 
 /// The settings of a cluster that is yet to start.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct ClusterBuilder {
     lab: Lab,
@@ -89,6 +94,7 @@ pub struct ClusterBuilder {
     max_raft_state: Option<usize>,
     features: Vec<Feature>,
     voters: usize,
+    whole: Option<Whole>,
 }
 
 impl ClusterBuilder {
@@ -105,6 +111,7 @@ impl ClusterBuilder {
             max_raft_state: None,
             features: Vec::new(),
             voters: size,
+            whole: None,
         }
     }
 
@@ -164,27 +171,69 @@ impl ClusterBuilder {
         cluster
     }
 
+    /// Starts lab 4's controller and so many `groups`, none of which has joined. Panics unless the
+    /// size, which is that of each, is 3.
+    ///
+    /// The settings for services and the features are the groups' alone.
+    #[track_caller]
+    pub fn start_sharded(self, groups: usize) -> ShardCluster {
+        let cluster = self.assemble_sharded(groups);
+        cluster.start_all();
+        cluster.time_operations();
+        cluster
+    }
+
+    /// The same for a plan to steer.
+    pub(crate) fn start_sharded_for_plan(
+        self,
+        groups: usize,
+        max_raft_state: Option<usize>,
+    ) -> ShardCluster {
+        let builder = Self { director: Director::ShardPlan, max_raft_state, ..self };
+        let cluster = builder.assemble_sharded(groups);
+        cluster.start_all();
+        cluster
+    }
+
+    #[track_caller]
+    fn assemble_sharded(mut self, groups: usize) -> ShardCluster {
+        assert_eq!(self.size, REPLICAS, "each of lab 4's clusters has {REPLICAS} nodes");
+        let features = std::mem::take(&mut self.features);
+        ShardCluster::assemble(&self.lab, groups, features, |cohort, whole| {
+            let (lab, whole) = (self.lab.within(cohort), Some(whole));
+            let part = Self { lab, whole, ..self.clone() };
+            match cohort {
+                Cohort::CONTROLLER => Self { service_delay: Duration::ZERO, ..part }
+                    .assemble(Service::Kv { max_raft_state: None }),
+                _ => part.assemble(Service::Kv { max_raft_state: self.max_raft_state }),
+            }
+        })
+    }
+
     fn assemble_kv(self) -> KvCluster {
         let Some(solution) = self.lab.solution().kv.clone() else {
             self.lab.not_applicable("the solution has no KV service");
         };
         let max_raft_state = self.max_raft_state;
         let cluster = self.assemble(Service::Kv { max_raft_state });
-        KvCluster::new(cluster, solution, max_raft_state)
+        KvCluster::new(cluster, solution)
     }
 
     /// A cluster whose nodes are all down.
     fn assemble(self, service: Service) -> Cluster {
-        let Self { lab, size, faults, service_delay, director, features, voters, .. } = self;
+        let Self { lab, size, faults, service_delay, director, features, voters, whole, .. } = self;
         let (scripted, is_planned) = (director == Director::Script, director == Director::Plan);
         let founders: BTreeSet<NodeId> = (0..voters).map(NodeId).collect();
-        lab.shut_down_cluster();
+        if whole.is_none() {
+            lab.shut_down_cluster();
+        }
         lab.record(EventKind::Cluster { size, scripted, voters: founders.clone() });
-        lab.recorder().monitors.promises.is_sampling = !is_planned;
+        lab.monitors().promises.is_sampling =
+            matches!(director, Director::Scenario | Director::Script);
         let is_retired = Arc::new(AtomicBool::new(false));
         let (observer, silenced) = (lab.clone(), is_retired.clone());
         let network = Network::observed(move |message, stage| {
-            // In a plan, every message is held.
+            // In a plan of labs 2 and 3, every message is held.
             let is_news = !is_planned || stage != Stage::Held;
             if is_news && message.from != OUTSIDER && message.to != OUTSIDER {
                 observer.record_unless(
@@ -202,6 +251,7 @@ impl ClusterBuilder {
             is_planned,
             features,
             founders,
+            whole,
             machines,
             commands_made: 0.into(),
             power_switch: ().into(),

@@ -8,7 +8,6 @@ use labapi::{
 };
 
 use super::{Cluster, ClusterBuilder};
-use crate::solution::KvSolution;
 
 impl ClusterBuilder {
     /// Switches `feature` on. The test is "not attempted" unless the solution has it.
@@ -53,7 +52,7 @@ impl Cluster {
 
     /// Ends the test as "not applicable" unless a filter can read the peers' messages.
     pub(crate) fn require_paper_messages(&self) {
-        if !self.lab().recorder().monitors.roster.speaks_paper {
+        if !self.lab().monitors().roster.speaks_paper {
             self.lab().not_applicable("the test must read the paper's messages");
         }
     }
@@ -77,11 +76,11 @@ impl Cluster {
         })
     }
 
-    pub(super) fn build_kv(
-        &self,
-        kv: &KvSolution,
-        mut setup: KvSetup,
-    ) -> Result<Arc<dyn KvServer>, StartError> {
+    pub(super) fn build_kv(&self, mut setup: KvSetup) -> Result<Arc<dyn KvServer>, StartError> {
+        if let Some(whole) = &self.0.whole {
+            return whole.build_server(self.lab(), setup);
+        }
+        let kv = self.lab().solution().kv.as_ref().expect("a KV cluster checks for its solution");
         let needs_read_index = self.0.features.contains(&Feature::ReadIndex);
         setup.read_index = needs_read_index;
         let server = (kv.server)(setup)?;

@@ -9,7 +9,7 @@ impl Cluster {
     /// Tells the monitors that every node will be sent a snapshot up to `last`, and returns it.
     pub(crate) fn bequeath(&self, last: Slot) -> Bytes {
         let data = snapshot_of(last.index, last.index.0);
-        self.lab().recorder().monitors.inherit(last, &data);
+        self.lab().monitors().inherit(last, &data);
         data
     }
 

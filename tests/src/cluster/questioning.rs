@@ -23,7 +23,7 @@ impl Cluster {
     ///
     /// `unspent` is a term in which the node is known to have cast no vote.
     pub(crate) fn question(&self, node: NodeId, unspent: Option<Term>) {
-        let Some(promise) = self.lab().recorder().monitors.promise_of(node) else { return };
+        let Some(promise) = self.lab().monitors().promise_of(node) else { return };
         let authority = self.lab().authority();
         authority.without_preemption(|| {
             let (cluster, disk) = (self.clone(), self.persister(promise.node).reopen());
@@ -101,15 +101,15 @@ impl Cluster {
             && let Some(has_it) = holds(&network.client(leader, node), leader, entry.value, term)
             && !self.is_retired()
         {
-            let mut recorder = self.lab().recorder();
-            let followers = &mut recorder.monitors.followers;
+            let mut monitors = self.lab().monitors();
+            let followers = &mut monitors.followers;
             // An append from within a snapshot may be rejected.
             let is_judged = entry.value.index > followers.compacted(node);
             let rule = followers.rule_after_crash(node, entry.value);
             if has_it {
                 followers.confirm_saved(node, entry.value);
             }
-            drop(recorder);
+            drop(monitors);
             if is_judged && !has_it {
                 fail(rule, &entry.deed, &entry.made, "it does not have that entry".into());
             }

@@ -124,8 +124,7 @@ impl Witness {
 
     /// The highest index that any node has applied so far, and the event that first showed it.
     fn furthest_apply(&self) -> Option<(Index, Event)> {
-        let recorder = self.0.lab.recorder();
-        let applies = &recorder.monitors.applies;
+        let applies = &self.0.lab.monitors().applies;
         let (index, event) = (self.applied().0.max(1)..)
             .map(Index)
             .map_while(|index| Some((index, applies.first_applied(index)?)))
@@ -208,11 +207,9 @@ impl Raft for Tap {
 
     fn read_index(&self) -> Result<Index, Refusal> {
         let furthest = self.witness.furthest_apply();
-        let began = {
-            let mut recorder = self.witness.0.lab.recorder();
-            recorder.monitors.rounds.switch_on();
-            recorder.count()
-        };
+        let lab = &self.witness.0.lab;
+        lab.monitors().rounds.switch_on();
+        let began = lab.recorder().count();
         let membership = self.raft.membership().ok();
         let index = self.raft.read_index()?;
         let membership = membership.filter(|it| self.raft.membership().as_ref() == Ok(it));
@@ -227,11 +224,8 @@ impl Raft for Tap {
             self.witness.object(Failure::new(Rule::READ_INDEX, message).shown_by([&event]));
         }
         let node = self.witness.node();
-        let is_unconfirmed = {
-            let recorder = self.witness.0.lab.recorder();
-            recorder.is_watching()
-                && !recorder.monitors.has_confirmed(node, began, membership.as_ref())
-        };
+        let is_confirmed = lab.monitors().has_confirmed(node, began, membership.as_ref());
+        let is_unconfirmed = !is_confirmed && lab.recorder().is_watching();
         if is_unconfirmed && !self.witness.0.is_retired.load(Ordering::SeqCst) {
             let message = format!(
                 "`read_index` on {node} returned {index}, though no majority has answered, in its \

@@ -30,7 +30,11 @@ impl Coverage {
 
     /// Notes the state of `world`, and says whether it is new.
     pub fn visit(&mut self, world: &World) -> bool {
-        let bit = state_shape(world) as usize % STATE_BITS;
+        self.visit_shape(state_shape(world))
+    }
+
+    pub fn visit_shape(&mut self, shape: u64) -> bool {
+        let bit = shape as usize % STATE_BITS;
         let (word, mask) = (&mut self.states[bit / 64], 1 << (bit % 64));
         let is_new = *word & mask == 0;
         *word |= mask;
@@ -107,7 +111,7 @@ pub(super) fn node_shape(world: &World, node: NodeId) -> u64 {
 }
 
 /// A hash that is the same on every machine.
-fn shape(features: impl Hash) -> u64 {
+pub(super) fn shape(features: impl Hash) -> u64 {
     struct Mixer(u64);
 
     impl Hasher for Mixer {

@@ -12,6 +12,7 @@
 //! | [`coverage`] | says what is new |
 //! | [`search`] | runs plan after plan, and keeps the best to build on |
 //! | [`schedules`] | another search: two inputs at once, with each switch of threads |
+//! | [`sharded`] | steps, world, author and story for lab 4 |
 //! | [`shrink`] | cuts a failing plan down |
 //! | [`story`] | tells it |
 
@@ -22,6 +23,7 @@ mod plan;
 mod post;
 mod schedules;
 mod search;
+mod sharded;
 mod shrink;
 mod stage;
 mod story;

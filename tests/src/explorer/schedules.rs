@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 
 use super::coverage::{news_shape, node_shape};
 use super::plan::{Plan, Step};
-use super::stage::Stage;
+use super::stage::{Arena, Stage};
 use super::tally::Tally;
 use super::world::World;
 use crate::{Outcome, Report};
@@ -131,7 +131,8 @@ impl Agenda {
 fn hold(stage: &Stage, pair: &Arc<Pair>, [first, second]: [u8; 2]) -> (Report, Minutes) {
     let minutes = Arc::new(Mutex::new(Minutes::default()));
     let (pair, noted) = (pair.clone(), minutes.clone());
-    let report = stage.run_quietly(pair.opening.setting.clone(), move |world| {
+    let report = stage.run_quietly(pair.opening.setting.clone(), move |arena| {
+        let Arena::Raft(world) = arena else { unreachable!("lab 4 has no search of schedules") };
         let perform = |world: &mut World, steps: &[Step]| {
             let mut news = 0_u64;
             for &step in steps {

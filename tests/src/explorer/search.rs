@@ -9,7 +9,8 @@ use parking_lot::Mutex;
 use super::author::{Author, Mood};
 use super::coverage::Coverage;
 use super::plan::{Plan, Step};
-use super::stage::Stage;
+use super::sharded::{Realm, ShardAuthor, ShardStep};
+use super::stage::{Arena, Stage};
 use super::tally::Tally;
 use super::terrain::Terrain;
 use super::world::World;
@@ -19,6 +20,9 @@ use crate::{Failure, Options, Outcome, Report, Rule, Scenario, Solution};
 const PLAN_LENGTH: usize = 100;
 /// A plan that is built on keeps no more than this, so that there is room for something new.
 const LONGEST_OPENING: usize = 70;
+/// The same two in lab 4, where far more happens in a step.
+const SHARDED_LENGTH: usize = 30;
+const SHARDED_OPENING: usize = 20;
 /// After a bulky step, all that is sent or saved may be bulky too.
 const STEPS_AFTER_BULK: usize = 15;
 const CORPUS_SIZE: usize = 2_000;
@@ -119,10 +123,15 @@ impl Search {
 
     fn run_one(&mut self, stage: &Stage, offered: &[Feature]) -> (Plan, Report) {
         let (Plan { setting, steps: opening }, mood) = self.opening(offered);
-        let author = Author::new(mood.clone(), Xoshiro256PlusPlus::from_rng(&mut self.rng));
+        let (inclination, rng) = (mood.clone(), Xoshiro256PlusPlus::from_rng(&mut self.rng));
         let (journal, known) = (self.journal.clone(), opening.len());
-        let report = stage.run_quietly(setting.clone(), move |world| {
-            improvise(world, opening, author, &journal);
+        let report = stage.run_quietly(setting.clone(), move |arena| match arena {
+            Arena::Raft(world) => {
+                improvise(world, opening, Author::new(inclination, rng), &journal)
+            }
+            Arena::Shards(realm) => {
+                improvise_sharded(realm, opening, ShardAuthor::new(rng), &journal)
+            }
         });
         let Journal { steps, discoveries, .. } = &mut *self.journal.lock();
         let plan = Plan { setting, steps: std::mem::take(steps) };
@@ -185,4 +194,28 @@ fn improvise(world: &mut World, opening: Vec<Step>, mut author: Author, journal:
     }
     let last_steps = author.last_steps(world, &mut journal.lock().coverage);
     last_steps.into_iter().for_each(|step| perform(world, step));
+}
+
+/// The same in lab 4.
+fn improvise_sharded(
+    realm: &mut Realm,
+    opening: Vec<Step>,
+    mut author: ShardAuthor,
+    journal: &Mutex<Journal>,
+) {
+    let mut opening = opening.into_iter();
+    for length in 1..=SHARDED_LENGTH {
+        let step = match opening.next() {
+            Some(Step::Shards(step)) => step,
+            _ if length == SHARDED_LENGTH => ShardStep::End,
+            _ => author.next_step(realm),
+        };
+        journal.lock().steps.push(Step::Shards(step));
+        realm.perform(step);
+        let shape = realm.shape();
+        let Journal { coverage, discoveries, .. } = &mut *journal.lock();
+        if coverage.visit_shape(shape) && length <= SHARDED_OPENING {
+            discoveries.push(length);
+        }
+    }
 }

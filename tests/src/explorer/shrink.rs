@@ -12,6 +12,8 @@ const BUDGET: usize = 150_000;
 const START_COST: usize = 10;
 /// What the step that ends a plan costs, if it waits in vain.
 const END_COST: usize = 1_000;
+/// How many times more a start and a step cost in lab 4.
+const SHARDED_COST: usize = 8;
 /// Trying every pair of steps is too dear for a plan longer than this.
 const PAIRS_UP_TO: usize = 30;
 
@@ -58,7 +60,8 @@ impl Shrinker<'_> {
             let (report, begun) = self.stage.rehearse(&plan.with_other_seed(offset));
             let has_waited = report.failure().is_some()
                 && plan.steps[..begun].last().is_some_and(|step| step.is_final());
-            let cost = START_COST + begun + if has_waited { END_COST } else { 0 };
+            let scale = if plan.setting.is_sharded() { SHARDED_COST } else { 1 };
+            let cost = scale * (START_COST + begun) + if has_waited { END_COST } else { 0 };
             self.budget =
                 if report.has_lost_a_thread() { 0 } else { self.budget.saturating_sub(cost) };
             if report.failure().is_none_or(|failure| failure.rule != self.rule) {
@@ -107,6 +110,7 @@ fn smaller_settings(plan: &Plan) -> Vec<Plan> {
             service: match setting.service {
                 Service::Tally { .. } => Service::Tally { snapshot_every: None },
                 Service::Kv { .. } => Service::Kv { max_raft_state: None },
+                Service::Shards { .. } => Service::Shards { max_raft_state: None },
             },
             ..setting.clone()
         },
@@ -165,6 +169,7 @@ fn plainer_steps(plan: &Plan) -> Vec<Plan> {
         .map(|operation| Step::Call(clerk, operation))
         .collect(),
         Step::End(_) => vec![Step::End(everyone)],
+        Step::Shards(step) => step.plainer().into_iter().map(Step::Shards).collect(),
         _ => Vec::new(),
     };
     let mut plans = Vec::new();

@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
-use super::plan::{Plan, Setting};
+use super::plan::{Plan, Setting, Step};
+use super::sharded::Realm;
 use super::story::{self, Mark};
 use super::world::World;
 use crate::cluster::Stalls;
@@ -22,12 +23,35 @@ pub(crate) struct Stage {
     pub options: Options,
 }
 
+/// What carries a plan's steps out.
+pub(super) enum Arena {
+    Raft(Box<World>),
+    Shards(Box<Realm>),
+}
+
+impl Arena {
+    fn lab(&self) -> &Lab {
+        match self {
+            Arena::Raft(world) => world.cluster.lab(),
+            Arena::Shards(realm) => realm.cluster.lab(),
+        }
+    }
+
+    pub fn perform(&mut self, step: Step) -> bool {
+        match (self, step) {
+            (Arena::Raft(world), _) => world.perform(step),
+            (Arena::Shards(realm), Step::Shards(step)) => realm.perform(step),
+            (Arena::Shards(_), _) => false,
+        }
+    }
+}
+
 impl Stage {
     /// Runs `body` and keeps no events.
     pub(super) fn run_quietly(
         &self,
         setting: Setting,
-        body: impl FnOnce(&mut World) + Send + 'static,
+        body: impl FnOnce(&mut Arena) + Send + 'static,
     ) -> Report {
         let quiet = Options { events_kept: 0, records_logs: false, ..self.options.clone() };
         self.run(&quiet, setting, Stalls::default(), body)
@@ -37,10 +61,10 @@ impl Stage {
     pub(super) fn rehearse(&self, plan: &Plan) -> (Report, usize) {
         let (steps, begun) = (plan.steps.clone(), Arc::new(AtomicUsize::new(0)));
         let count = begun.clone();
-        let report = self.run_quietly(plan.setting.clone(), move |world| {
+        let report = self.run_quietly(plan.setting.clone(), move |arena| {
             for step in steps {
                 count.fetch_add(1, Ordering::Relaxed);
-                world.perform(step);
+                arena.perform(step);
             }
         });
         (report, begun.load(Ordering::Relaxed))
@@ -57,16 +81,17 @@ impl Stage {
             marks.clone(),
         );
         let stalls = Stalls::default();
-        let report = self.run(&options, plan.setting.clone(), stalls.clone(), move |world| {
+        let switches = stalls.clone();
+        let report = self.run(&options, plan.setting.clone(), stalls.clone(), move |arena| {
             for (position, step) in steps.into_iter().enumerate() {
-                let first_event = world.cluster.lab().recorder().count();
+                let first_event = arena.lab().recorder().count();
                 noted.lock().push(Mark {
                     first_event,
-                    first_switch: world.stalls.switch_count(),
+                    first_switch: switches.switch_count(),
                     has_applied: true,
                 });
-                world.cluster.lab().note(format!("{}. {step}", position + 1));
-                let has_applied = world.perform(step);
+                arena.lab().note(format!("{}. {step}", position + 1));
+                let has_applied = arena.perform(step);
                 noted.lock()[position].has_applied = has_applied;
             }
         });
@@ -103,14 +128,19 @@ impl Stage {
         options: &Options,
         setting: Setting,
         stalls: Stalls,
-        body: impl FnOnce(&mut World) + Send + 'static,
+        body: impl FnOnce(&mut Arena) + Send + 'static,
     ) -> Report {
         // Steps run one clock at a time, so a plan's time adds up to far more than a test's.
         let runtime = labrt::Runtime::sim(setting.seed).time_limit(secs(100_000));
         let report = self.scenario.play(&self.solution, options, runtime, move |lab: &Lab| {
-            let mut world = World::new(lab, setting, stalls);
-            body(&mut world);
-            world.conclude();
+            let mut arena = match setting.is_sharded() {
+                true => Arena::Shards(Realm::new(lab, &setting).into()),
+                false => Arena::Raft(World::new(lab, setting, stalls).into()),
+            };
+            body(&mut arena);
+            if let Arena::Raft(world) = arena {
+                world.conclude();
+            }
         });
         Report { seed: options.runtime.seed(), ..report }
     }

@@ -29,6 +29,8 @@ impl Terrain {
         let plain = Setting::plain(part);
         let service = if self.is_raft_alone {
             Service::Tally { snapshot_every: None }
+        } else if self.needs.contains(&Feature::ShardDeletion) {
+            Service::Shards { max_raft_state: Some(1) }
         } else {
             plain.service
         };
@@ -50,6 +52,13 @@ impl Terrain {
         let mut setting =
             Setting { seed: rng.random_range(1..=9_999), ..self.plain(part, &features) };
         let mut pick = |choices: &[usize]| *choices.choose(rng).expect("there are choices");
+        if part == Part::Shards {
+            let max_raft_state = Some(pick(&[0, 0, 1, 1, 150, 400])).filter(|&bytes| bytes > 0);
+            setting.service = Service::Shards { max_raft_state };
+        }
+        if setting.is_sharded() {
+            return setting;
+        }
         (setting.nodes, setting.voters) = match setting.has(Feature::MembershipChange) {
             true => (pick(&[4, 4, 5, 5, 3]), pick(&[3, 3, 3, 3, 2, 1])),
             false => [pick(&[3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 5, 5, 5, 4, 4, 2, 2, 1]); 2].into(),

@@ -10,7 +10,9 @@ use super::History;
 use crate::linearizability::Action;
 use crate::{EventKind, Failure, Lab, Rule};
 
-/// One clerk of a [`KvCluster`](crate::KvCluster). A call that takes 30 s fails the test.
+/// One clerk of a [`KvCluster`](crate::KvCluster) or a [`ShardCluster`](crate::ShardCluster).
+///
+/// A call that takes 30 s fails the test.
 pub struct KvClient {
     lab: Lab,
     history: History,
@@ -24,6 +26,16 @@ pub struct KvClient {
 pub struct PendingCall(Arc<AtomicBool>);
 
 impl PendingCall {
+    pub(crate) fn begin(lab: &Lab, calls: impl FnOnce() + Send + 'static) -> Self {
+        let has_returned = Arc::new(AtomicBool::new(false));
+        let pending = Self(has_returned.clone());
+        lab.spawn(move || {
+            calls();
+            has_returned.store(true, Ordering::SeqCst);
+        });
+        pending
+    }
+
     /// Whether they are done.
     pub fn has_returned(&self) -> bool {
         self.0.load(Ordering::SeqCst)
@@ -31,7 +43,7 @@ impl PendingCall {
 }
 
 impl KvClient {
-    pub(super) fn new(
+    pub(crate) fn new(
         lab: Lab,
         history: History,
         number: usize,
@@ -87,13 +99,24 @@ impl KvClient {
 
     /// Makes calls in the background, for a test that must act while they are under way.
     pub fn begin(mut self, calls: impl FnOnce(&mut Self) + Send + 'static) -> PendingCall {
-        let (lab, pending) = (self.lab.clone(), PendingCall(Arc::default()));
-        let returned = pending.0.clone();
-        lab.spawn(move || {
-            calls(&mut self);
-            returned.store(true, Ordering::SeqCst);
-        });
-        pending
+        PendingCall::begin(&self.lab.clone(), move || calls(&mut self))
+    }
+
+    /// Fails the test unless each of `appends`, all acknowledged, is in the key's value exactly once.
+    pub(crate) fn expect_once_each(&mut self, key: &str, appends: &[String], circumstance: &str) {
+        let value = self.get(key);
+        for append in appends {
+            let count = value.matches(append).count();
+            if count != 1 {
+                let rule = if count == 0 { Rule::WRITES_SURVIVE } else { Rule::EXACTLY_ONCE };
+                let message = format!(
+                    "append({key:?}, {append:?}) was acknowledged, and took effect {count} times: \
+                     the value is {value:?}. {circumstance}"
+                );
+                let unordered = self.history.append_and_last_call(append);
+                self.lab.fail(Failure { unordered, ..Failure::new(rule, message) });
+            }
+        }
     }
 
     fn record_call(&self, key: &str, action: Action) {

@@ -18,7 +18,7 @@ pub use self::client::{KvClient, PendingCall};
 pub(crate) use self::history::History;
 pub use self::workload::Workload;
 use crate::solution::KvSolution;
-use crate::{Cluster, Failure, Rule, secs};
+use crate::{Cluster, Failure, Lab, Rule, secs};
 
 /// No test keeps a clerk from a majority for more than a fraction of this.
 const OPERATION_LIMIT: Duration = secs(30);
@@ -32,38 +32,20 @@ pub(crate) const FIRST_CLERK_ADDRESS: usize = 1000;
 pub struct KvCluster {
     cluster: Cluster,
     solution: KvSolution,
-    max_raft_state: Option<usize>,
     history: History,
     clerks_made: Arc<AtomicUsize>,
 }
 
 impl KvCluster {
-    pub(crate) fn new(
-        cluster: Cluster,
-        solution: KvSolution,
-        max_raft_state: Option<usize>,
-    ) -> Self {
+    pub(crate) fn new(cluster: Cluster, solution: KvSolution) -> Self {
         let history = cluster.lab().new_history();
-        Self { cluster, solution, max_raft_state, history, clerks_made: Arc::default() }
+        Self { cluster, solution, history, clerks_made: Arc::default() }
     }
 
     /// From now on, an operation that takes too long fails the test.
     pub(crate) fn time_operations(&self) {
-        let (lab, watched, owner) =
-            (self.lab().clone(), self.history.clone(), self.cluster.clone());
-        thread::spawn_named("operation timer", move || {
-            while !owner.is_retired() {
-                if let Some(call) = watched.pending_for(OPERATION_LIMIT) {
-                    let message = format!("{call}, and has had no answer in {OPERATION_LIMIT:?}.");
-                    lab.fail(Failure::new(Rule::KV_PROGRESS, message));
-                }
-                sleep(secs(1));
-            }
-        });
-    }
-
-    pub(crate) fn history(&self) -> &History {
-        &self.history
+        let history = self.history.clone();
+        time_calls(self.lab(), &self.cluster, move |limit| history.pending_for(limit));
     }
 
     /// A new clerk, which can reach every server and is given them in a random order.
@@ -84,14 +66,26 @@ impl KvCluster {
     ///
     /// With a limit, Raft's state may be up to eight times that. With none, there is no snapshot.
     pub fn expect_snapshots_as_asked(&self) {
-        if let Some(limit) = self.max_raft_state {
-            return self.expect_state_within(8 * limit, Rule::KV_SNAPSHOTS);
-        }
-        if let Some(node) = self.nodes().find(|&node| self.persister(node).snapshot_size() > 0) {
-            let message = format!("{node} took a snapshot, though `max_raft_state` is None.");
-            self.lab().fail(Failure::new(Rule::KV_SNAPSHOTS, message).on(node));
-        }
+        self.check_snapshots();
     }
+}
+
+/// For as long as `cluster` lives, fails the test if `overdue` describes a call.
+pub(crate) fn time_calls(
+    lab: &Lab,
+    cluster: &Cluster,
+    overdue: impl Fn(Duration) -> Option<String> + Send + 'static,
+) {
+    let (lab, cluster) = (lab.clone(), cluster.clone());
+    thread::spawn_named("operation timer", move || {
+        while !cluster.is_retired() {
+            if let Some(call) = overdue(OPERATION_LIMIT) {
+                let message = format!("{call}, and has had no answer in {OPERATION_LIMIT:?}.");
+                lab.fail(Failure::new(Rule::KV_PROGRESS, message));
+            }
+            sleep(secs(1));
+        }
+    });
 }
 
 impl Deref for KvCluster {

@@ -6,6 +6,7 @@
 mod applies;
 mod bounds;
 mod commits;
+mod configs;
 mod elections;
 mod entries;
 mod followers;
@@ -13,7 +14,9 @@ mod lineage;
 mod memberships;
 mod promises;
 mod rounds;
+mod sharded;
 mod terms;
+mod turns;
 mod wire;
 
 use std::collections::BTreeSet;
@@ -22,6 +25,7 @@ use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
 
 use self::applies::Applies;
 use self::commits::Commits;
+pub(crate) use self::configs::{Change, Configs};
 use self::elections::Elections;
 use self::entries::Entries;
 use self::followers::Followers;
@@ -31,6 +35,7 @@ pub(crate) use self::memberships::{is_alike, is_quorum};
 pub(crate) use self::promises::Promise;
 use self::promises::Promises;
 use self::rounds::Rounds;
+pub(crate) use self::sharded::ShardMonitors;
 use self::terms::Terms;
 use self::wire::Wire;
 pub(crate) use self::wire::{At, Rpc, is_behind, prev};

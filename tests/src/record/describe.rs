@@ -1,5 +1,6 @@
 //! Events in words.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display, Formatter};
 use std::time::Duration;
 
@@ -7,6 +8,7 @@ use labapi::rpc::{
     AppendEntries, AppendEntriesReply, InstallSnapshot, InstallSnapshotWithMembership, Payload,
     PreVote, RequestVote, TimeoutNow,
 };
+use labapi::shards::{Config, GroupId};
 use labapi::{Apply, Membership, NodeId};
 use labrpc::{DropReason, Message, MessageKind, Stage};
 use persister::WriteKind;
@@ -14,6 +16,7 @@ use persister::WriteKind;
 use super::{Event, EventKind};
 use crate::kv::FIRST_CLERK_ADDRESS;
 use crate::linearizability::Action;
+use crate::sharded::Cohort;
 
 /// Shows short text in quotes, and anything else by its size and a hash.
 pub(crate) struct Quoted<'a>(pub &'a [u8]);
@@ -56,14 +59,36 @@ impl Display for Seconds {
     }
 }
 
-/// Shows a node as `n2`, and a clerk as `c0`.
+/// Shows a node as `n2`, one of another cluster as `g1.n2`, and a clerk as `c0`.
 pub(crate) struct Address(pub NodeId);
 
 impl Display for Address {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self.0.0.checked_sub(FIRST_CLERK_ADDRESS) {
             Some(clerk) => write!(f, "c{clerk}"),
-            None => self.0.fmt(f),
+            None => match Cohort::at(self.0) {
+                Some((cohort, node)) => write!(f, "{cohort}.{node}"),
+                None => self.0.fmt(f),
+            },
+        }
+    }
+}
+
+/// Shows who owns what, as in `g1 has s0 s2, g2 has none`.
+pub(crate) struct Owners<'a>(pub &'a Config);
+
+impl Display for Owners<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Config { groups, owners, .. } = self.0;
+        let named: BTreeSet<_> = groups.keys().chain(owners.iter().flatten()).collect();
+        let share = |&group: &GroupId| {
+            let shards: String = self.0.shards_of(group).map(|shard| format!(" {shard}")).collect();
+            let absence = if groups.contains_key(&group) { "" } else { " (not there)" };
+            format!("{group}{absence} has{}", if shards.is_empty() { " none" } else { &shards })
+        };
+        match named.is_empty() {
+            true => f.write_str("no groups"),
+            false => f.write_str(&list(named.into_iter().map(share))),
         }
     }
 }
@@ -76,7 +101,16 @@ pub(crate) fn list<T: Display>(items: impl IntoIterator<Item = T>) -> String {
 
 impl Display for Event {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{:>10.4}  {}", self.time.as_secs_f64(), self.kind)
+        write!(f, "{:>10.4}  {}", self.time.as_secs_f64(), self.text())
+    }
+}
+
+impl Event {
+    pub(crate) fn text(&self) -> String {
+        match self.cohort {
+            Some(cohort) => format!("[{cohort}] {}", self.kind),
+            None => self.kind.to_string(),
+        }
     }
 }
 
@@ -89,6 +123,10 @@ impl Display for EventKind {
             Self::Cluster { size, scripted: false, .. } => write!(f, "a new cluster of {size}"),
             Self::Cluster { size, .. } => {
                 write!(f, "a new cluster of {size}, in which the test plays all but n0")
+            }
+            Self::Sharded { groups } => write!(f, "a new controller, and {groups} groups"),
+            Self::Config { config } => {
+                write!(f, "in configuration {}, {}", config.number, Owners(config))
             }
             Self::Boot { node, snapshot } if snapshot.is_empty() => write!(f, "{node} starts"),
             Self::Boot { node, snapshot } => {

@@ -22,6 +22,7 @@ impl Digest {
     pub fn add(&mut self, event: &Event) {
         let node = event.kind.node().map_or(u64::MAX, |node| node.0 as u64);
         self.numbers([event.time.as_nanos() as u64, node]);
+        event.cohort.into_iter().for_each(|cohort| self.numbers([cohort.0.into()]));
         match &event.kind {
             EventKind::Message { message, stage: Stage::Sent } => {
                 self.numbers([1, message.to.0 as u64, xxh3_64(message.method.as_bytes())]);

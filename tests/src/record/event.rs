@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use labapi::shards::Config;
 use labapi::{Apply, Bytes, Index, NodeId, Slot, State};
 use labrpc::{Message, Stage};
 use persister::WriteKind;
 
 use crate::linearizability::Action;
+use crate::sharded::Cohort;
 
 /// Something that happened in a run. It shows as one line.
 #[derive(Clone, Debug)]
@@ -21,6 +23,8 @@ pub struct Event {
     pub kind: EventKind,
     /// The digest of the run so far.
     pub(crate) hash: u64,
+    /// In lab 4, the Raft cluster within which its nodes are numbered.
+    pub(crate) cohort: Option<Cohort>,
 }
 
 /// The things that the harness can see from outside a solution.
@@ -32,6 +36,12 @@ pub enum EventKind {
     /// n0 runs the solution, and the harness plays the rest. At first, only `voters` vote.
     #[non_exhaustive]
     Cluster { size: usize, scripted: bool, voters: BTreeSet<NodeId> },
+    /// A controller and so many `groups` take the place of any earlier cluster. Each is a cluster too.
+    #[non_exhaustive]
+    Sharded { groups: usize },
+    /// A query returns `config`, as none has before.
+    #[non_exhaustive]
+    Config { config: Box<Config> },
     /// `node` starts, and finds `snapshot` in its persister.
     #[non_exhaustive]
     Boot { node: NodeId, snapshot: Bytes },

@@ -6,6 +6,7 @@ use labrt::Backend;
 use labtrace::{Run, Runtime, Trace, Verdict};
 
 use super::{Event, EventKind, facts};
+use crate::sharded::{lane, name_of};
 use crate::{Failure, Outcome, Report, Searched};
 
 impl Report {
@@ -57,12 +58,13 @@ impl Report {
     }
 
     fn export_failure(&self, failure: &Failure) -> labtrace::Failure {
-        let Failure { rule, message, node, evidence, is_lead_up, .. } = failure;
+        let Failure { rule, message, node, cohort, evidence, is_lead_up, .. } = failure;
         labtrace::Failure {
             rule: rule.id().into(),
             rule_text: rule.text().into(),
             message: message.clone(),
-            node: node.map(|node| node.0),
+            node: node.map(|node| lane(*cohort, node)),
+            node_name: node.filter(|_| cohort.is_some()).map(|node| name_of(*cohort, node)),
             lead_up: *is_lead_up,
             evidence: evidence.iter().map(export).collect(),
             plan: self.plan.as_ref().map(ToString::to_string),
@@ -74,14 +76,14 @@ impl Report {
 
 fn export(event: &Event) -> labtrace::Event {
     let is_log = matches!(event.kind, EventKind::Log { .. });
-    let (kind, data) = facts::about(&event.kind);
+    let (kind, data) = facts::about(event);
     labtrace::Event {
         number: (!is_log).then_some(event.number),
         time: event.time.as_secs_f64(),
-        node: event.kind.node().map(|node| node.0),
+        node: event.kind.node().map(|node| lane(event.cohort, node)),
         kind: kind.into(),
         data: serde_json::value::to_raw_value(&data).expect("a JSON value can be written"),
-        text: event.kind.to_string(),
+        text: event.text(),
         hash: event.hash as u32,
     }
 }

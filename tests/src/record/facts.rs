@@ -1,30 +1,46 @@
 //! Events as data, in the format that `docs/formats.md` fixes.
 
-use labapi::Apply;
 use labapi::rpc::{
     AppendEntries, InstallSnapshot, InstallSnapshotWithMembership, Payload, PreVote, RequestVote,
     TimeoutNow,
 };
+use labapi::shards::Config;
+use labapi::{Apply, NodeId};
 use labrpc::{DropReason, Message, Request, Stage};
 use persister::WriteKind;
 use serde_json::{Value, json};
 
 use super::describe::memberships_in;
-use super::{EventKind, Quoted};
+use super::{Event, EventKind, Quoted};
 use crate::linearizability::Action;
+use crate::sharded::{Cohort, lane};
 
 const COMMANDS_SHOWN: usize = 3;
 
 /// An event's `kind` and `data`.
-pub(super) fn about(event: &EventKind) -> (&'static str, Value) {
-    match event {
+pub(super) fn about(event: &Event) -> (&'static str, Value) {
+    let lane = |&node: &NodeId| lane(event.cohort, node);
+    match &event.kind {
+        // A reader knows of one cluster at a time, which is the whole service.
+        EventKind::Cluster { .. } if event.cohort.is_some() => ("note", json!({})),
+        EventKind::Sharded { groups } => ("cluster", layout(*groups)),
+        EventKind::Config { config } => {
+            let Config { number, owners, groups } = &**config;
+            let groups: Vec<_> = groups.keys().collect();
+            ("config", json!({ "number": number, "owners": owners, "groups": groups }))
+        }
         EventKind::Cluster { size, scripted, voters } => {
             ("cluster", json!({ "size": size, "scripted": scripted, "voters": voters }))
         }
         EventKind::Boot { snapshot, .. } => ("boot", json!({ "snapshot_bytes": snapshot.len() })),
         EventKind::Crash { .. } => ("crash", json!({})),
-        EventKind::Links { cut, .. } => ("links", json!({ "cut": cut })),
-        EventKind::Message { message, stage } => ("message", passage(message, *stage)),
+        EventKind::Links { cut, .. } => {
+            let cut: Vec<_> = cut.iter().map(|(from, to)| [from, to].map(lane)).collect();
+            ("links", json!({ "cut": cut }))
+        }
+        EventKind::Message { message, stage } => {
+            ("message", passage(message, *stage, event.cohort))
+        }
         EventKind::Save { kind, size, .. } => {
             let write = match kind {
                 WriteKind::Append => "append",
@@ -75,15 +91,26 @@ fn applied(apply: &Apply) -> Value {
     with(json!({ "what": what, "index": slot.index, "term": slot.term }), "command", command)
 }
 
-fn passage(message: &Message, stage: Stage) -> Value {
-    let Message { id, from, to, method, .. } = message;
+fn layout(groups: usize) -> Value {
+    let lanes = |cohort: Cohort| cohort.addresses().map(|address| lane(None, address));
+    let named = |cohort: Cohort| json!({ "name": cohort.to_string(), "nodes": Vec::from_iter(lanes(cohort)) });
+    let voters: Vec<_> = Cohort::up_to(groups).flat_map(lanes).collect();
+    let groups: Vec<_> = Cohort::up_to(groups).map(named).collect();
+    json!({ "size": voters.len(), "scripted": false, "voters": voters, "groups": groups })
+}
+
+fn passage(message: &Message, stage: Stage, cohort: Option<Cohort>) -> Value {
+    // Each cohort's network numbers its own messages.
+    let unique = |id: u64| cohort.map_or(id, |cohort| id << u8::BITS | u64::from(cohort.0));
+    let (id, method) = (unique(message.id), message.method);
+    let [from, to] = [message.from, message.to].map(|node| lane(cohort, node));
     let (stage, reason) = match stage {
         Stage::Sent => {
             let bytes = message.body.len();
             let sent = json!({
                 "stage": "sent", "id": id, "from": from, "to": to, "method": method, "bytes": bytes,
             });
-            let sent = with(sent, "answers", message.answers);
+            let sent = with(sent, "answers", message.answers.map(unique));
             let sent = with(sent, "duplicate", message.is_duplicate.then_some(true));
             let sent = with(sent, "late", message.is_late.then_some(true));
             return with(sent, "fields", fields(message));

@@ -4,6 +4,7 @@ use std::mem;
 use std::time::Duration;
 
 use super::{Event, EventKind};
+use crate::sharded::Cohort;
 
 /// A ring, in which a new event is written straight over the oldest.
 pub(super) struct Latest {
@@ -27,15 +28,21 @@ impl Latest {
 
     /// The event has no hash yet. Even with no capacity, it stays until the next.
     #[inline(always)]
-    pub fn push(&mut self, number: u64, time: Duration, kind: EventKind) -> &mut Event {
+    pub fn push(
+        &mut self,
+        number: u64,
+        time: Duration,
+        cohort: Option<Cohort>,
+        kind: EventKind,
+    ) -> &mut Event {
         if self.events.len() < self.capacity.max(1) {
-            return self.events.push_mut(Event { number, time, kind, hash: 0 });
+            return self.events.push_mut(Event { number, time, kind, hash: 0, cohort });
         }
         let place = self.oldest;
         self.oldest = if place + 1 < self.events.len() { place + 1 } else { 0 };
         let event = &mut self.events[place];
         self.omitted.add(event);
-        (event.number, event.time) = (number, time);
+        (event.number, event.time, event.cohort) = (number, time, cohort);
         event.kind = kind;
         event
     }
@@ -55,12 +62,14 @@ impl Latest {
 impl Omitted {
     #[inline(always)]
     fn add(&mut self, event: &Event) {
-        use EventKind::{Boot, Cluster, Crash, Links, State};
+        use EventKind::{Boot, Cluster, Config, Crash, Links, Sharded, State};
 
         self.count += 1;
-        let is_elsewhere = |old: &Event| old.kind.node() != event.kind.node();
+        let is_elsewhere =
+            |old: &Event| (old.cohort, old.kind.node()) != (event.cohort, event.kind.node());
         match event.kind {
-            Cluster { .. } => self.setting.clear(),
+            Cluster { .. } | Sharded { .. } if event.cohort.is_none() => self.setting.clear(),
+            Config { .. } => self.setting.retain(|old| !matches!(old.kind, Config { .. })),
             Links { .. } => self.setting.retain(|old| !matches!(old.kind, Links { .. })),
             Boot { .. } | Crash { .. } => self.setting.retain(is_elsewhere),
             State { .. } => {

@@ -3,11 +3,11 @@
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use labapi::NodeId;
 use labrt::Node;
 use log::{LevelFilter, Log, Metadata, Record};
 use parking_lot::Mutex;
 
+use crate::sharded::node_named;
 use crate::{EventKind, Lab};
 
 const MAX_LINE: usize = 2_000;
@@ -60,18 +60,20 @@ impl Log for Logger {
 }
 
 fn record_line(lab: &Lab, record: &Record<'_>) -> Option<()> {
-    let node = match Node::current() {
+    let (cohort, node) = match Node::current() {
         Some(threads) if threads.has_crashed() => return None,
-        Some(threads) if threads.name().starts_with('c') => None,
-        // The copies and stand-ins that the harness runs on the side have other names.
-        Some(threads) => Some(NodeId(threads.name().strip_prefix('n')?.parse().ok()?)),
-        None => None,
+        Some(threads) => match node_named(threads.name()) {
+            Some((cohort, node)) => (cohort, Some(node)),
+            // The copies and stand-ins that the harness runs on the side have other names.
+            None => threads.name().starts_with('c').then_some((None, None))?,
+        },
+        None => (None, None),
     };
     let mut line = record.args().to_string();
     if line.len() > MAX_LINE {
         line.truncate(line.floor_char_boundary(MAX_LINE));
         line.push('…');
     }
-    lab.recorder().record_log(EventKind::Log { node, level: record.level(), line });
+    lab.recorder().record_log(cohort, EventKind::Log { node, level: record.level(), line });
     Some(())
 }

@@ -1,6 +1,6 @@
 //! The lab's tests: a folder for each part, a file for each topic, and their shared [`steps`].
 //!
-//! The classic tests have the structure and limits of MIT 6.824's labs 2 and 3.
+//! The classic tests have the structure and limits of MIT 6.824's labs 2 to 4.
 
 mod meetings;
 mod part_2a;
@@ -11,6 +11,9 @@ mod part_2e;
 mod part_3a;
 mod part_3b;
 mod part_3c;
+mod part_4a;
+mod part_4b;
+mod part_4c;
 mod searches;
 mod steps;
 
@@ -37,5 +40,13 @@ pub fn suite() -> Vec<Scenario> {
 
 /// The same for lab 4, which a course must ask for.
 pub fn sharded_suite() -> Vec<Scenario> {
-    Vec::new()
+    let mut all = [
+        part_4a::scenarios(),
+        part_4b::scenarios(),
+        part_4c::scenarios(),
+        searches::sharded_scenarios(),
+    ]
+    .concat();
+    all.sort_by_key(Scenario::part);
+    all
 }

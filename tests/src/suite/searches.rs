@@ -1,6 +1,8 @@
 //! Each part's search: the [explorer](crate::explorer), with that part's features alone.
 
-use labapi::Feature::{CheckQuorum, LeadershipTransfer, MembershipChange, PreVote, ReadIndex};
+use labapi::Feature::{
+    CheckQuorum, LeadershipTransfer, MembershipChange, PreVote, ReadIndex, ShardDeletion,
+};
 
 use crate::explorer::Terrain;
 use crate::{Rule, Scenario};
@@ -76,5 +78,28 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             },
         )
         .aimed_at(&[Rule::READ_INDEX]),
+    ]
+}
+
+pub(super) fn sharded_scenarios() -> Vec<Scenario> {
+    vec![
+        Scenario::search(
+            "explore_4a",
+            "Short plans of joins, leaves and moves, amid lost replies and new leaders.",
+            Terrain::of(1_500),
+        )
+        .aimed_at(&[Rule::SAME_CONFIG, Rule::CONFIG_CHANGES, Rule::FEWEST_MOVES]),
+        Scenario::search(
+            "explore_4b",
+            "Short plans in which shards move while groups lag, crash and lose touch.",
+            Terrain::of(2_400),
+        )
+        .aimed_at(&[Rule::LINEARIZABLE, Rule::ONE_OWNER, Rule::HANDOVER]),
+        Scenario::search(
+            "explore_4c",
+            "The same, and in the end no group may still have a shard that has left it.",
+            Terrain { needs: &[ShardDeletion], ..Terrain::of(600) },
+        )
+        .aimed_at(&[Rule::SHARD_DELETION]),
     ]
 }

@@ -63,7 +63,7 @@ impl Step {
     fn cast(&mut self) -> ([Option<&mut NodeId>; 2], Option<&mut Group>) {
         use Step::*;
         match self {
-            Heal | Jam(_) | Check(_) => ([None, None], None),
+            Heal | Jam(_) | Check(_) | Shards(_) => ([None, None], None),
             Talk(group, _) | End(group) => ([None, None], Some(group)),
             Elect(node, group) | Change(node, group) | Load(node, group, ..) => {
                 ([Some(node), None], Some(group))

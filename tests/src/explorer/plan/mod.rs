@@ -10,6 +10,8 @@ mod write;
 use labapi::{Feature, NodeId};
 
 pub use self::read::PlanError;
+pub(super) use self::read::{Read, Words};
+use super::sharded::ShardStep;
 use crate::Part;
 
 pub(crate) const MAX_NODES: usize = 7;
@@ -41,6 +43,7 @@ pub(crate) struct Setting {
 pub(crate) enum Service {
     Tally { snapshot_every: Option<u64> },
     Kv { max_raft_state: Option<usize> },
+    Shards { max_raft_state: Option<usize> },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,6 +90,8 @@ pub(crate) enum Step {
     Check(Checkup),
     /// By the end of the plan, the node's threads must have ended.
     Kill(NodeId),
+    /// A plan of lab 4 has these steps, and no others.
+    Shards(ShardStep),
 }
 
 /// A set of nodes.
@@ -244,6 +249,7 @@ impl Word for Feature {
         (Feature::LeadershipTransfer, "leadership-transfer"),
         (Feature::MembershipChange, "membership-change"),
         (Feature::ReadIndex, "read-index"),
+        (Feature::ShardDeletion, "shard-deletion"),
     ];
 }
 
@@ -259,7 +265,7 @@ impl Plan {
 impl Step {
     /// Whether all clocks run from here on.
     pub fn is_final(self) -> bool {
-        matches!(self, Step::End(_) | Step::Check(_))
+        matches!(self, Step::End(_) | Step::Check(_) | Step::Shards(ShardStep::End))
     }
 
     pub fn is_bulky(self) -> bool {
@@ -284,9 +290,10 @@ impl Step {
 impl Setting {
     /// Three nodes, and all that `part` needs but no more.
     pub fn plain(part: Part) -> Self {
-        let service = match part >= Part::Kv {
-            true => Service::Kv { max_raft_state: None },
-            false => Service::Tally { snapshot_every: None },
+        let service = match part {
+            _ if part >= Part::Controller => Service::Shards { max_raft_state: None },
+            _ if part >= Part::Kv => Service::Kv { max_raft_state: None },
+            _ => Service::Tally { snapshot_every: None },
         };
         let (features, past) = (Vec::new(), Past::Nothing);
         Self { part, seed: 1, nodes: 3, voters: 3, features, service, past }
@@ -300,6 +307,10 @@ impl Setting {
         matches!(self.service, Service::Kv { .. })
     }
 
+    pub fn is_sharded(&self) -> bool {
+        self.part >= Part::Controller
+    }
+
     pub fn everyone(&self) -> Group {
         (0..self.nodes).map(NodeId).collect()
     }
@@ -307,7 +318,29 @@ impl Setting {
     /// Why no plan can have this setting, if so.
     fn objection(&self) -> Option<&'static str> {
         let Setting { part, nodes, voters, service, past, .. } = *self;
+        let deletes = self.has(Feature::ShardDeletion);
         Some(match service {
+            _ if deletes
+                && (part, service)
+                    != (Part::ShardExtensions, Service::Shards { max_raft_state: Some(1) }) =>
+            {
+                "`with shard-deletion` needs part 4C, and `service shards 1`"
+            }
+            Service::Shards { .. } if !self.is_sharded() => {
+                "`service shards` needs part 4A or later"
+            }
+            Service::Shards { max_raft_state: Some(_) } if part == Part::Controller => {
+                "the groups' snapshots need part 4B or later"
+            }
+            Service::Tally { .. } | Service::Kv { .. } if self.is_sharded() => {
+                "lab 4 has only `service shards`"
+            }
+            Service::Shards { .. }
+                if (nodes, voters, past) != (3, 3, Past::Nothing)
+                    || self.features.iter().any(|&it| it != Feature::ShardDeletion) =>
+            {
+                "lab 4 has clusters of three, with no past and no options of Raft's"
+            }
             _ if voters == 0 => "there are no voters",
             _ if voters > nodes => "there are more voters than nodes",
             _ if voters < nodes && !self.has(Feature::MembershipChange) => {

@@ -12,6 +12,7 @@ use super::{
     Service, Setting, Step, Word,
 };
 use crate::Part;
+use crate::explorer::sharded::ShardStep;
 use crate::kv::FIRST_CLERK_ADDRESS;
 use crate::record::{Text, list};
 
@@ -70,7 +71,11 @@ impl Plan {
         let mut steps = Vec::new();
         for (number, line) in lines {
             let words = Words { nodes: setting.nodes, ..Words::of(line) };
-            let step = words.whole(Words::step).map_err(at(number))?;
+            let step = words.whole(|words| match setting.is_sharded() {
+                true => ShardStep::read(words, part).map(Step::Shards),
+                false => words.step(),
+            });
+            let step = step.map_err(at(number))?;
             let problem = match step.objection_after(*steps.last().unwrap_or(&Step::Heal)) {
                 Some(problem) => Some(problem.into()),
                 _ if steps.len() == MAX_STEPS => {
@@ -86,12 +91,12 @@ impl Plan {
 }
 
 /// What is left of one line.
-struct Words<'a> {
+pub(in crate::explorer) struct Words<'a> {
     rest: Peekable<SplitWhitespace<'a>>,
     nodes: usize,
 }
 
-type Read<T> = Result<T, String>;
+pub(in crate::explorer) type Read<T> = Result<T, String>;
 
 impl<'a> Words<'a> {
     fn of(line: &'a str) -> Self {
@@ -103,7 +108,7 @@ impl<'a> Words<'a> {
         if self.rest.peek().is_some() { self.expected("the end of the line") } else { Ok(value) }
     }
 
-    fn expected<T>(&mut self, what: &str) -> Read<T> {
+    pub fn expected<T>(&mut self, what: &str) -> Read<T> {
         Err(match self.rest.peek() {
             Some(word) => format!("expected {what}, but found {}", Text(word)),
             None => format!("expected {what}"),
@@ -111,7 +116,7 @@ impl<'a> Words<'a> {
     }
 
     /// Takes the next word if it can be read.
-    fn attempt<T>(&mut self, read: impl FnOnce(&str) -> Option<T>) -> Option<T> {
+    pub fn attempt<T>(&mut self, read: impl FnOnce(&str) -> Option<T>) -> Option<T> {
         let value = read(self.rest.peek()?)?;
         self.rest.next();
         Some(value)
@@ -201,15 +206,17 @@ impl<'a> Words<'a> {
             Some("past") => setting.past = self.word()?,
             Some("seed") => setting.seed = self.number(0..=u64::MAX)?,
             Some("service") => {
-                let is_kv = self.skip("kv");
-                if !is_kv && !self.skip("tally") {
-                    return self.expected("kv or tally");
-                }
+                let Some(name) = self.rest.next_if(|word| ["kv", "tally", "shards"].contains(word))
+                else {
+                    return self.expected("kv or tally, or in lab 4 shards");
+                };
                 let limit =
                     self.rest.peek().is_some().then(|| self.number(1..=1 << 30)).transpose()?;
-                setting.service = match is_kv {
-                    true => Service::Kv { max_raft_state: limit.map(|bytes| bytes as usize) },
-                    false => Service::Tally { snapshot_every: limit },
+                let max_raft_state = limit.map(|bytes| bytes as usize);
+                setting.service = match name {
+                    "kv" => Service::Kv { max_raft_state },
+                    "shards" => Service::Shards { max_raft_state },
+                    _ => Service::Tally { snapshot_every: limit },
                 };
             }
             _ => return Err("a plan has one part".into()),
@@ -274,7 +281,7 @@ impl<'a> Words<'a> {
         })
     }
 
-    fn millis(&mut self) -> Read<u32> {
+    pub fn millis(&mut self) -> Read<u32> {
         let read = |word: &str| {
             let millis = match word.strip_suffix("ms") {
                 Some(millis) => millis.parse().ok()?,

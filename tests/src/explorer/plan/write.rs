@@ -10,7 +10,10 @@ pub(super) const VERSION: u32 = 1;
 impl Display for Plan {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Setting { part, seed, nodes, voters, features, service, past } = &self.setting;
-        writeln!(f, "plan {VERSION}\npart {part}\nnodes {nodes}")?;
+        writeln!(f, "plan {VERSION}\npart {part}")?;
+        if !self.setting.is_sharded() {
+            writeln!(f, "nodes {nodes}")?;
+        }
         if voters != nodes {
             writeln!(f, "voters {voters}")?;
         }
@@ -21,6 +24,8 @@ impl Display for Plan {
             Service::Tally { snapshot_every: Some(n) } => writeln!(f, "service tally {n}")?,
             Service::Kv { max_raft_state: None } => writeln!(f, "service kv")?,
             Service::Kv { max_raft_state: Some(n) } => writeln!(f, "service kv {n}")?,
+            Service::Shards { max_raft_state: None } => writeln!(f, "service shards")?,
+            Service::Shards { max_raft_state: Some(n) } => writeln!(f, "service shards {n}")?,
         }
         if *past != Past::Nothing {
             writeln!(f, "past {}", past.word())?;
@@ -72,6 +77,7 @@ impl Display for Step {
             Step::Kill(node) => write!(f, "kill {node}"),
             Step::Check(checkup) => write!(f, "check {}", checkup.word()),
             Step::End(group) => write!(f, "end{group}"),
+            Step::Shards(step) => step.fmt(f),
         }
     }
 }

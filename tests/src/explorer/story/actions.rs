@@ -34,6 +34,7 @@ pub(super) fn describe(
     let first =
         |find: fn(&EventKind) -> Option<String>| events.iter().find_map(|event| find(&event.kind));
     let text = match step {
+        Step::Shards(step) => step.in_words(),
         Step::Timeout(who) => return on(who, "A timer runs out on".into()),
         Step::Wait(who, millis) => return on(who, format!("{millis} ms pass for")),
         Step::Elect(node, voters) if voters.with(node) == setting.everyone() => {

@@ -9,9 +9,9 @@ use labtrace::{NodeSketch, Story, StoryStep};
 
 use self::effects::Effects;
 use self::picture::{Picture, Role, Sketch};
-use super::plan::{Past, Plan, Service, Setting, Word};
-use crate::Event;
+use super::plan::{Past, Plan, Service, Setting, Step, Word};
 use crate::cluster::Switch;
+use crate::{Event, Part};
 
 /// Where a step's events and switches begin, and whether it had anything to act on.
 #[derive(Clone, Copy)]
@@ -38,6 +38,11 @@ pub(super) fn tell(
     let mut steps = Vec::new();
     for (position, (&step, mark)) in plan.steps.iter().zip(marks).enumerate() {
         let events = until(marks.get(position + 1));
+        if let Step::Shards(step) = step {
+            let (text, applies) = (step.tell(events, mark.has_applied), mark.has_applied);
+            steps.push(StoryStep { text, event: mark.first_event, applies, nodes: Vec::new() });
+            continue;
+        }
         let effects = Effects::of(step, events, &mut picture);
         let action = actions::describe(step, &plan.setting, events, &picture);
         let mut text = match mark.has_applied {
@@ -56,6 +61,8 @@ pub(super) fn tell(
 
 fn describe(setting: &Setting) -> String {
     let mut clauses = vec![match setting.nodes {
+        _ if setting.part == Part::Controller => "A controller".to_owned(),
+        _ if setting.is_sharded() => "A controller and three groups".to_owned(),
         1 => "One node".to_owned(),
         nodes => format!("{nodes} nodes"),
     }];
@@ -73,7 +80,9 @@ fn describe(setting: &Setting) -> String {
         Service::Tally { snapshot_every: Some(n) } => {
             Some(format!("with a snapshot every {n} commands"))
         }
-        Service::Kv { max_raft_state: Some(n) } => Some(format!("with a `max_raft_state` of {n}")),
+        Service::Kv { max_raft_state: Some(n) } | Service::Shards { max_raft_state: Some(n) } => {
+            Some(format!("with a `max_raft_state` of {n}"))
+        }
         _ => None,
     });
     clauses.extend(match setting.past {

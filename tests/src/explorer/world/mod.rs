@@ -103,6 +103,7 @@ impl World {
                 let kv = builder.assemble_kv_for_plan(max_raft_state);
                 ((*kv).clone(), Some(kv))
             }
+            Service::Shards { .. } => unreachable!("lab 4 has a world of its own"),
         };
         cluster.network().set_faults(Faults::none()).expect("these faults are valid");
         let mut world = Self {
@@ -170,6 +171,7 @@ impl World {
             Step::Kill(node) => self.kill(node),
             Step::End(group) => self.end(group),
             Step::Check(checkup) => self.check(checkup),
+            Step::Shards(_) => false,
         }
     }
 

@@ -7,5 +7,6 @@ pub mod membership;
 pub mod races;
 pub mod script;
 pub mod service;
+pub mod shards;
 pub mod storm;
 pub mod succession;

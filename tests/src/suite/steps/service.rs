@@ -7,7 +7,7 @@ use labrpc::Verdict;
 use labrt::rand::random_range;
 use labrt::time::Instant;
 
-use crate::{Failure, KvClient, KvCluster, PendingCall, Rule, ensure, ms, secs};
+use crate::{KvClient, KvCluster, PendingCall, Rule, ensure, ms, secs};
 
 pub const KEY: &str = "k";
 
@@ -22,21 +22,8 @@ pub fn numbered(count: usize) -> Vec<String> {
     (1..=count).map(|n| format!("({n})")).collect()
 }
 
-/// Fails the test unless each of `appends`, all acknowledged, is in the key's value exactly once.
 pub fn expect_once_each(cluster: &KvCluster, appends: &[String], circumstance: &str) {
-    let value = cluster.client().get(KEY);
-    for append in appends {
-        let count = value.matches(append).count();
-        if count != 1 {
-            let rule = if count == 0 { Rule::WRITES_SURVIVE } else { Rule::EXACTLY_ONCE };
-            let message = format!(
-                "append({KEY:?}, {append:?}) was acknowledged, and took effect {count} times: the \
-                 value is {value:?}. {circumstance}"
-            );
-            let unordered = cluster.history().append_and_last_call(append);
-            cluster.lab().fail(Failure { unordered, ..Failure::new(rule, message) });
-        }
-    }
+    cluster.client().expect_once_each(KEY, appends, circumstance);
 }
 
 pub fn expect_return(cluster: &KvCluster, calls: &[PendingCall], circumstance: &str) {

@@ -1,0 +1,210 @@
+//! Steps for a sharded service.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use labapi::shards::{GroupId, Shard};
+use labrpc::Faults;
+use labrt::rand::{SliceRandom, random_range, rng};
+use labrt::thread::sleep;
+use labrt::time::Duration;
+
+use crate::sharded::{Cohort, Party, Treatment, key_in, value_in};
+use crate::{Admin, ClusterBuilder, KvClient, Lab, PendingCall, ShardCluster, ms, secs};
+
+/// How long a handover may take when nothing is in its way.
+pub const HANDOVER: Duration = secs(2);
+pub const G1: Party = Party::group(1);
+pub const G2: Party = Party::group(2);
+
+pub fn with_limit(lab: &Lab, max_raft_state: Option<usize>) -> ClusterBuilder {
+    max_raft_state.into_iter().fold(lab.build_cluster(3), ClusterBuilder::max_raft_state)
+}
+
+/// Groups 1 and 2 have joined and are serving, and one of g1's shards is about to be moved around.
+pub struct Stage {
+    pub cluster: ShardCluster,
+    pub admin: Admin,
+    pub shard: Shard,
+    /// One of g2's.
+    pub other: Shard,
+    /// The appends that have been begun on `shard`.
+    appends: Vec<String>,
+}
+
+impl Stage {
+    pub fn new(builder: ClusterBuilder) -> Self {
+        Self::with_groups(builder, 2)
+    }
+
+    /// Any further groups are yet to join.
+    pub fn with_groups(builder: ClusterBuilder, groups: usize) -> Self {
+        let cluster = builder.start_sharded(groups);
+        let mut admin = cluster.admin();
+        let config = admin.join(&[1, 2]);
+        let any_of =
+            |id| config.shards_of(GroupId(id)).nth(random_range(0..5)).expect("loads are even");
+        let mut stage =
+            Self { cluster, admin, shard: any_of(1), other: any_of(2), appends: Vec::new() };
+        stage.client();
+        stage
+    }
+
+    /// A clerk that has found both leaders, and appended to the shard.
+    pub fn client(&mut self) -> KvClient {
+        let mut client = self.cluster.client();
+        client.put(&key_in(self.other), "");
+        self.append(&mut client);
+        client
+    }
+
+    pub fn append(&mut self, client: &mut KvClient) {
+        client.append(&key_in(self.shard), &self.next_value());
+    }
+
+    pub fn begin_append(&mut self, client: KvClient) -> PendingCall {
+        let (key, value) = (key_in(self.shard), self.next_value());
+        client.begin(move |client| client.append(&key, &value))
+    }
+
+    /// An append takes effect at `owner`, but its clerk hears nothing from anyone until a heal.
+    pub fn unanswered_append(&mut self, client: KvClient, owner: Party) -> PendingCall {
+        let clerk = Party::Clerk(client.number());
+        self.cluster.treat(owner, clerk, Treatment::Lose);
+        let call = self.begin_append(client);
+        sleep(ms(300));
+        self.cluster
+            .cohorts()
+            .for_each(|it| self.cluster.treat(clerk, Party::All(it), Treatment::Lose));
+        call
+    }
+
+    pub fn move_to(&mut self, group: u64) {
+        self.admin.move_shard(self.shard, group);
+    }
+
+    pub fn hand_to(&mut self, group: u64) {
+        self.move_to(group);
+        sleep(HANDOVER);
+    }
+
+    /// Ends all trouble. Then `calls` must return, and each append must have taken effect once.
+    pub fn recover(&mut self, calls: impl IntoIterator<Item = PendingCall>, circumstance: &str) {
+        self.cluster.heal();
+        self.cluster.start_all();
+        self.cluster.expect_return(&Vec::from_iter(calls), circumstance);
+        let (key, appends, told) =
+            (key_in(self.shard), self.appends.clone(), circumstance.to_owned());
+        let audit =
+            self.cluster.client().begin(move |it| it.expect_once_each(&key, &appends, &told));
+        self.cluster.expect_return(&[audit], circumstance);
+    }
+
+    fn next_value(&mut self) -> String {
+        let value = value_in(self.shard, self.appends.len() + 1);
+        self.appends.push(value.clone());
+        value
+    }
+}
+
+/// Keys that are spread over the shards, and what each must hold.
+pub struct Values(pub Vec<(String, String)>);
+
+impl Values {
+    /// Puts `count` values of at least `size` bytes.
+    pub fn put(client: &mut KvClient, count: usize, size: usize) -> Self {
+        let pair = |(number, shard)| {
+            let value = format!("{:-<size$}", value_in(shard, number));
+            (format!("{}.{number}", key_in(shard)), value)
+        };
+        let pairs: Vec<_> = Shard::all().cycle().take(count).enumerate().map(pair).collect();
+        pairs.iter().for_each(|(key, value)| client.put(key, value));
+        Self(pairs)
+    }
+
+    pub fn expect(&self, client: &mut KvClient) {
+        self.0.iter().for_each(|(key, value)| client.expect(key, value));
+    }
+
+    /// Checks each value, and makes it longer.
+    pub fn extend(&mut self, client: &mut KvClient) {
+        for (key, value) in &mut self.0 {
+            client.expect(key, value);
+            let more = value_in(Shard::of(key), value.len());
+            client.append(key, &more);
+            *value += &more;
+        }
+    }
+}
+
+/// What each of ten clerks does.
+#[derive(Clone, Copy)]
+pub enum Work {
+    /// Appends to a key of its own, with this pause between calls.
+    Append(Duration),
+    /// Appends, puts and gets at random, on keys that all share.
+    Mixed,
+}
+
+/// The clerks work until `trouble` returns, which must leave every server up and able to talk.
+pub fn amid(cluster: &ShardCluster, work: Work, trouble: impl FnOnce()) {
+    let stop = Arc::new(AtomicBool::new(false));
+    let begin = |own: Shard| {
+        let stop = stop.clone();
+        cluster.client().begin(move |client| {
+            let (key, number) = (key_in(own), client.number());
+            let mut expected = String::new();
+            for count in (1..).take_while(|_| !stop.load(Ordering::SeqCst)) {
+                let value = format!("({number}.{count})");
+                let Work::Append(pause) = work else {
+                    let key = key_in(Shard(random_range(0..10)));
+                    match random_range(0..10) {
+                        0 => client.put(&key, &value),
+                        1..5 => client.append(&key, &value),
+                        _ => drop(client.get(&key)),
+                    }
+                    continue;
+                };
+                client.append(&key, &value);
+                expected += &value;
+                sleep(pause);
+            }
+            match work {
+                Work::Append(_) => client.expect(&key, &expected),
+                Work::Mixed => drop(client.get(&key)),
+            }
+        })
+    };
+    let clerks: Vec<_> = Shard::all().map(begin).collect();
+    trouble();
+    stop.store(true, Ordering::SeqCst);
+    cluster.expect_return(&clerks, "");
+    // A clerk with an old configuration may have been served before the last handovers.
+    let read_all =
+        |client: &mut KvClient| Shard::all().for_each(|it| drop(client.get(&key_in(it))));
+    cluster.expect_return(&[cluster.client().begin(read_all)], "");
+}
+
+/// Loss, with requests that come late or twice.
+pub fn disorderly() -> Faults {
+    let mut faults = Faults::unreliable();
+    (faults.duplication, faults.late_requests, faults.lateness) = (0.1, 0.03, ms(50)..=ms(1_000));
+    faults
+}
+
+/// One of the mishaps that a server can have, which lasts until a heal and a `start_all`.
+pub fn mishap(cluster: &ShardCluster) {
+    let mut cohorts: Vec<Cohort> = cluster.cohorts().collect();
+    cohorts.shuffle(&mut rng());
+    let (cohort, other) = (cohorts[0], cohorts[cohorts.len() - 1]);
+    let servers = cluster.cluster(cohort);
+    let node = servers.present_leader().unwrap_or_else(|| servers.random_node());
+    match random_range(0..6) {
+        0 => servers.crash(node),
+        1 => servers.crash_all(),
+        2 => cluster.isolate(cohort, node),
+        3 => cluster.isolate(cohort, servers.random_node()),
+        4 => cluster.treat(Party::All(cohort), Party::All(other), Treatment::Hold),
+        _ => cluster.treat(Party::All(cohort), Party::All(other), Treatment::Lose),
+    }
+}
