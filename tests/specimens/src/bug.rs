@@ -261,4 +261,58 @@ bugs! {
         RoundForEachRead "round_for_each_read" [CHEAP_READS]
             "Every read sends heartbeats of its own."
     }
+    Controller {
+        RebalanceInHashOrder "rebalance_in_hash_order" [SAME_CONFIG]
+            "Groups with equal loads are taken in the order of a `HashMap`."
+        ChangeAltersEarlierConfig "change_alters_earlier_config" [SAME_CONFIG, CONFIG_CHANGES]
+            "A join or a leave edits the groups of the stored configuration, and then copies it."
+        ChangeRunsTwice "change_runs_twice" [CONFIG_CHANGES, EXACTLY_ONCE]
+            "The controller executes every change in the log, repeats included."
+        DividesByNoGroups "divides_by_no_groups" [NO_PANIC]
+            "Rebalancing divides by the number of groups, even when the last has left."
+        SurplusGroupTakesShard "surplus_group_takes_shard" [FEWEST_MOVES]
+            "A group that owns nothing is given a shard, even when no other has two."
+    }
+    Shards {
+        SkipsConfigs "skips_configs" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
+            "A group asks for the latest configuration, and not for the next."
+        AdvancesDuringHandover "advances_during_handover" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
+            "A group takes the next configuration while shards are still on their way."
+        ConfigOutsideLog "config_outside_log" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, EXACTLY_ONCE, LINEARIZABLE]
+            "Each server asks the controller, and changes configuration as soon as it hears."
+        InstallOutsideLog "install_outside_log" [HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
+            "The leader puts a fetched shard straight into its own state."
+        OwnerCheckedOnArrivalOnly "owner_checked_on_arrival_only" [ONE_OWNER, WRITES_SURVIVE, LINEARIZABLE]
+            "An operation is executed even if its shard has left since the handler let it in."
+        ServesBeforeArrival "serves_before_arrival" [ONE_OWNER, WRITES_SURVIVE, LINEARIZABLE]
+            "A group serves whatever its configuration gives it, with or without the data."
+        ClerksStayBehind "clerks_stay_behind" [EXACTLY_ONCE, LINEARIZABLE]
+            "A shard's values move, but not what is known of its clerks."
+        ArrivingClerksOverwrite "arriving_clerks_overwrite" [EXACTLY_ONCE, LINEARIZABLE]
+            "An arriving table of clerks replaces the group's own numbers, even the newer ones."
+        RefusalRecorded "refusal_recorded" [WRITES_SURVIVE, LINEARIZABLE]
+            "An operation that is refused as it is applied goes into the table of clerks."
+        RefusedCallGetsNewId "refused_call_gets_new_id" [EXACTLY_ONCE, LINEARIZABLE]
+            "The clerk takes a new sequence number when a group has refused the shard."
+        InstallsTwice "installs_twice" [WRITES_SURVIVE, LINEARIZABLE]
+            "A pushed shard of the present configuration is installed, even if it is served already."
+        HandsOverEarly "hands_over_early" [ONE_OWNER, WRITES_SURVIVE, LINEARIZABLE]
+            "A group answers a fetch for a configuration that it has yet to reach."
+        LockAcrossHandover "lock_across_handover" [NO_DEADLOCK, HANDOVER, KV_PROGRESS]
+            "A leader keeps the mutex until another group has answered its fetch."
+        OnlyProposerHandsOver "only_proposer_hands_over" [HANDOVER, KV_PROGRESS]
+            "Only the server that put a configuration into the log sees to its handovers."
+        NewLeaderCommitsNothing "new_leader_commits_nothing" [HANDOVER, KV_PROGRESS]
+            "A new leader adds no entry of its own, so a handover in its log is not applied."
+        ConfigNotInSnapshot "config_not_in_snapshot" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
+            "A snapshot holds the shards, but not the configuration."
+        HandoversNotInSnapshot "handovers_not_in_snapshot" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
+            "A snapshot holds the configuration, but not which shards are on their way."
+    }
+    ShardExtensions {
+        DeletesWhenFetched "deletes_when_fetched" [SHARD_DELETION, HANDOVER, KV_PROGRESS, WRITES_SURVIVE]
+            "A group deletes a shard as it answers the fetch, before the new owner has committed it."
+        HandoverPausesAll "handover_pauses_all" [KEEP_SERVING]
+            "A group claims to serve while shards move, but refuses all while it waits for one."
+    }
 }

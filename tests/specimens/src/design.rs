@@ -4,7 +4,7 @@ use labapi::Feature;
 use labrt::time::Duration;
 use labtest::ms;
 
-/// One correct way to build Raft.
+/// One correct way to build Raft and the services on it.
 #[derive(Clone, Copy, Debug)]
 pub struct Design {
     /// What the tests and the command line call it.
@@ -44,14 +44,27 @@ pub struct Design {
     pub applier_poll: Option<Duration>,
     /// How many clerks a server remembers, if not all: those that wrote last.
     pub clerks_remembered: Option<usize>,
+    /// Whether a shard's old owner pushes it. Otherwise the new one pulls it.
+    pub pushes_shards: bool,
+    /// Whether each shard has its own table of clerks. Otherwise a group has one, into which it
+    /// merges those that arrive.
+    pub clerks_by_shard: bool,
+    /// Whether a group answers a repeated get from its table of clerks. With a table for each
+    /// shard, that is more than 4C lets it keep.
+    pub remembers_gets: bool,
+    /// Whether lab 4's clerks make their calls with no timeout.
+    pub clerk_blocks: bool,
     /// Whether its handlers and its ticker log the time and take the lock once more, to no purpose.
     pub fidgets: bool,
-    /// The optional features that it does without.
+    /// The optional features that it does without. A group that never deletes a shard takes the
+    /// next configuration as soon as its own shards have arrived.
     pub lacks: &'static [Feature],
 }
 
 impl Design {
-    /// Figure 2, with conflict hints.
+    pub(crate) const PART_4C: &[Feature] = &[Feature::ShardDeletion, Feature::ServingWhileMoving];
+
+    /// Figure 2, with conflict hints. Groups pull shards, and confirm that they have them.
     pub const PLAIN: Design = Design {
         name: "plain",
         heartbeat: ms(100),
@@ -71,6 +84,10 @@ impl Design {
         fixed_tick: None,
         applier_poll: None,
         clerks_remembered: None,
+        pushes_shards: false,
+        clerks_by_shard: true,
+        remembers_gets: false,
+        clerk_blocks: false,
         fidgets: false,
         lacks: &[],
     };
@@ -82,6 +99,8 @@ impl Design {
         min_timeout: ms(300),
         max_timeout: ms(450),
         noop_on_election: true,
+        pushes_shards: true,
+        clerks_by_shard: false,
         ..Self::PLAIN
     };
 
@@ -93,6 +112,9 @@ impl Design {
         max_timeout: ms(1000),
         cond_install_snapshot: true,
         conflict_hints: false,
+        clerks_by_shard: false,
+        remembers_gets: true,
+        clerk_blocks: true,
         ..Self::PLAIN
     };
 
@@ -102,6 +124,8 @@ impl Design {
         pre_vote: true,
         check_quorum: true,
         sticky_leader: true,
+        pushes_shards: true,
+        clerk_blocks: true,
         // Its voters would ignore the successor.
         lacks: &[Feature::LeadershipTransfer],
         ..Self::PLAIN
@@ -110,12 +134,17 @@ impl Design {
     /// The plain design, by someone who skipped the optional parts.
     pub const CLASSIC: Design = Design {
         name: "classic",
+        clerks_by_shard: false,
+        remembers_gets: true,
+        clerk_blocks: true,
         lacks: &[
             Feature::PreVote,
             Feature::CheckQuorum,
             Feature::LeadershipTransfer,
             Feature::MembershipChange,
             Feature::ReadIndex,
+            Feature::ShardDeletion,
+            Feature::ServingWhileMoving,
         ],
         ..Self::PLAIN
     };
@@ -126,6 +155,9 @@ impl Design {
         sends_while_writing: true,
         trusts_match_index: true,
         rejects_below_snapshot: true,
+        pushes_shards: true,
+        remembers_gets: true,
+        lacks: Self::PART_4C,
         ..Self::PLAIN
     };
 
@@ -136,6 +168,9 @@ impl Design {
         fixed_tick: Some(ms(40)),
         applier_poll: Some(ms(10)),
         clerks_remembered: Some(4096),
+        pushes_shards: true,
+        clerks_by_shard: false,
+        remembers_gets: true,
         ..Self::PLAIN
     };
 

@@ -1,4 +1,4 @@
-//! A second Raft and KV service, whose purpose is to test the tests.
+//! A second solution to every lab, whose purpose is to test the tests.
 //!
 //! It is written the way most students write theirs: one mutex, a thread for each RPC, a ticker,
 //! and the whole state saved at every change. A [`Specimen`] is one correct [`Design`], which the
@@ -8,6 +8,7 @@ mod bug;
 mod design;
 mod kv;
 mod raft;
+mod shards;
 
 pub use bug::Bug;
 pub use design::Design;
@@ -25,7 +26,7 @@ pub struct Specimen {
 impl Specimen {
     /// A finished and correct solution.
     pub fn correct(design: Design) -> Self {
-        Self { design, bug: None, last_part: Part::KvExtensions }
+        Self { design, bug: None, last_part: Part::ShardExtensions }
     }
 
     /// The plain design with one mistake in it, and any choice that the mistake presupposes.
@@ -33,6 +34,11 @@ impl Specimen {
         let design = match bug {
             Bug::LeaderCountsUnsavedCopy => Design { sends_while_writing: true, ..Design::PLAIN },
             Bug::SnapshotReplyCreditsNewest => Design { trusts_match_index: true, ..Design::PLAIN },
+            Bug::ArrivingClerksOverwrite | Bug::RefusalRecorded => {
+                Design { clerks_by_shard: false, ..Design::PLAIN }
+            }
+            Bug::InstallsTwice => Design { pushes_shards: true, ..Design::PLAIN },
+            Bug::LockAcrossHandover => Design { lacks: Design::PART_4C, ..Design::PLAIN },
             _ => Design::PLAIN,
         };
         Self { bug: Some(bug), ..Self::correct(design) }
@@ -59,20 +65,35 @@ impl Specimen {
 
     /// The constructors, for the suite to run.
     pub fn solution(self) -> Solution {
-        let solution = Solution::new(move |setup| raft::Peer::new(self, setup));
-        if !self.has_done(Part::Kv) {
-            return solution;
+        let mut solution = Solution::new(move |setup| raft::Peer::new(self, setup));
+        if self.has_done(Part::Kv) {
+            solution = solution.with_kv(
+                move |setup| kv::Server::new(self, setup),
+                move |servers| kv::Clerk::new(self, servers),
+            );
         }
-        solution.with_kv(
-            move |setup| kv::Server::new(self, setup),
-            move |servers| kv::Clerk::new(self, servers),
-        )
+        if self.has_done(Part::Controller) {
+            solution = solution.with_controller(
+                move |setup| shards::controller::Server::new(self, setup),
+                move |servers| shards::controller::Clerk::new(self, servers),
+            );
+        }
+        if self.has_done(Part::Shards) {
+            solution = solution.with_shards(
+                move |setup| shards::group::Server::new(self, setup),
+                move |directory| shards::group::Clerk::new(self, directory),
+            );
+        }
+        solution
     }
 
     /// Whether it has an optional feature.
     pub fn offers(&self, feature: Feature) -> bool {
-        let part =
-            if feature == Feature::ReadIndex { Part::KvExtensions } else { Part::Extensions };
+        let part = match feature {
+            Feature::ReadIndex => Part::KvExtensions,
+            Feature::ShardDeletion | Feature::ServingWhileMoving => Part::ShardExtensions,
+            _ => Part::Extensions,
+        };
         self.has_done(part) && !self.design.lacks.contains(&feature)
     }
 

@@ -9,8 +9,8 @@ use labtest::ms;
 use super::{Action, Answer, Operation, OperationId};
 use crate::{Bug, Specimen};
 
-const CALL_TIMEOUT: Duration = ms(600);
-const PAUSE_BETWEEN_ROUNDS: Duration = ms(50);
+pub const CALL_TIMEOUT: Duration = ms(600);
+pub const PAUSE_BETWEEN_ROUNDS: Duration = ms(50);
 
 pub struct Clerk {
     specimen: Specimen,

@@ -5,34 +5,35 @@ mod read_index;
 mod server;
 mod sessions;
 
-pub use clerk::Clerk;
+pub use clerk::{CALL_TIMEOUT, Clerk, PAUSE_BETWEEN_ROUNDS};
 use labrpc::Request;
 use serde::{Deserialize, Serialize};
-pub use server::Server;
+pub use server::{COMMIT_TIMEOUT, IDLE_POLL, Server};
+pub use sessions::Sessions;
 
 /// A clerk's request, which goes into the log as it is.
 #[derive(Serialize, Deserialize)]
-struct Operation {
-    id: OperationId,
-    key: String,
-    action: Action,
+pub struct Operation {
+    pub id: OperationId,
+    pub key: String,
+    pub action: Action,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-struct OperationId {
-    clerk: u64,
-    sequence: u64,
+pub struct OperationId {
+    pub clerk: u64,
+    pub sequence: u64,
 }
 
 #[derive(PartialEq, Eq, Serialize, Deserialize)]
-enum Action {
+pub enum Action {
     Get,
     Put(String),
     Append(String),
 }
 
 #[derive(Serialize, Deserialize)]
-enum Answer {
+pub enum Answer {
     /// With the value for a get, and an empty string for a write.
     Done(String),
     TryElsewhere,

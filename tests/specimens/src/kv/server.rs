@@ -16,9 +16,9 @@ use super::sessions::Sessions;
 use super::{Action, Answer, Operation, OperationId};
 use crate::{Bug, Specimen};
 
-pub(super) const COMMIT_TIMEOUT: Duration = ms(500);
+pub const COMMIT_TIMEOUT: Duration = ms(500);
 /// How often an idle applier checks whether it was killed.
-const IDLE_POLL: Duration = ms(250);
+pub const IDLE_POLL: Duration = ms(250);
 
 pub struct Server(Arc<Service>);
 

@@ -7,7 +7,7 @@ use super::OperationId;
 /// The latest write of each clerk. It changes only as the log is applied, so all servers forget
 /// the same clerks at the same index.
 #[derive(Default)]
-pub(super) struct Sessions {
+pub struct Sessions {
     /// Keyed by a count of writes, so the oldest comes first.
     latest_writes: BTreeMap<u64, OperationId>,
     /// Each clerk's key in `latest_writes`.

@@ -1,0 +1,164 @@
+//! A group's server: its handlers, and its polling threads.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use labapi::shards::{ControllerClerk, Directory, Shard, ShardSetup};
+use labapi::{Feature, KvServer, NodeId, StartError};
+use labrpc::{Client, Request};
+use labrt::sync::Mutex;
+use labrt::thread;
+use labrt::time::Duration;
+use labtest::ms;
+
+use super::errands::Errands;
+use super::state::{Group, Holdings};
+use super::{Command, Confirm, Fetch, Parcel, Push, Serve};
+use crate::shards::replicated::Replicated;
+use crate::shards::{Refusal, Reply};
+use crate::{Bug, Specimen};
+
+pub(super) const POLL: Duration = ms(100);
+/// How often a leader looks whether its handovers are done. Many changes may be waiting.
+const HANDOVER_POLL: Duration = ms(10);
+
+pub struct Server(Arc<Service>);
+
+pub(super) struct Service {
+    specimen: Specimen,
+    pub log: Arc<Replicated<Group>>,
+    pub servers: BTreeMap<NodeId, Client>,
+    pub errands: Mutex<Errands>,
+}
+
+impl Server {
+    pub fn new(specimen: Specimen, setup: ShardSetup) -> Result<Self, StartError> {
+        let ShardSetup { group: id, kv, directory, .. } = setup;
+        let Directory { mut controller, servers, .. } = directory;
+        let group = Group { specimen, id, held: Holdings::default() };
+        let (log, server) = Replicated::start(group, kv)?;
+        let errands = Mutex::new(Errands::default());
+        let service = Arc::new(Service { specimen, log, servers, errands });
+
+        service.register(&server, Service::on_serve);
+        service.register(&server, Service::on_fetch);
+        service.register(&server, Service::on_confirm);
+        service.register(&server, Service::on_push);
+        let (poller, ticker) = (service.clone(), service.clone());
+        thread::spawn_named("config poller", move || poller.run_poller(&mut *controller));
+        thread::spawn_named("handover ticker", move || ticker.run_ticker());
+        Ok(Self(service))
+    }
+}
+
+impl KvServer for Server {
+    fn kill(&self) {
+        self.0.log.kill();
+    }
+
+    fn supports(&self, feature: Feature) -> bool {
+        matches!(feature, Feature::ShardDeletion | Feature::ServingWhileMoving)
+            && self.0.specimen.offers(feature)
+    }
+}
+
+impl Service {
+    pub fn has(&self, bug: Bug) -> bool {
+        self.specimen.has(bug)
+    }
+
+    /// Only a leader answers.
+    fn register<T: 'static, R: Request<Reply = Reply<T>>>(
+        self: &Arc<Self>,
+        server: &labrpc::Server,
+        handler: fn(&Self, R) -> Reply<T>,
+    ) {
+        let service = self.clone();
+        server.register(move |request: R| {
+            if service.log.leads() {
+                handler(&service, request)
+            } else {
+                Err(Refusal::TryElsewhere)
+            }
+        });
+    }
+
+    fn config_number(&self) -> u64 {
+        self.log.read(|group| group.held.config.number)
+    }
+
+    fn on_serve(&self, Serve(operation): Serve) -> Reply<String> {
+        let shard = Shard::of(&operation.key);
+        if !self.log.read(|group| group.serves(shard)) {
+            return Err(Refusal::WrongGroup);
+        }
+        self.log.submit(&Command::Serve(operation))
+    }
+
+    fn on_fetch(&self, Fetch(batch): Fetch) -> Reply<Parcel> {
+        let parcel = self.log.read(|group| group.pack(&batch)).ok_or(Refusal::TryElsewhere)?;
+        if self.has(Bug::DeletesWhenFetched) {
+            self.log.submit(&Command::Release(batch))?;
+        }
+        Ok(parcel)
+    }
+
+    fn on_confirm(&self, Confirm(batch): Confirm) -> Reply<()> {
+        if batch.number > self.config_number() {
+            return Err(Refusal::TryElsewhere);
+        }
+        self.log.submit(&Command::Release(batch)).map(drop)
+    }
+
+    fn on_push(&self, Push(parcel): Push) -> Reply<()> {
+        match parcel.number.cmp(&self.config_number()) {
+            // It could not have moved on without these shards.
+            Ordering::Less => Ok(()),
+            Ordering::Equal => self.log.submit(&Command::Install(parcel)).map(drop),
+            Ordering::Greater => Err(Refusal::TryElsewhere),
+        }
+    }
+
+    fn run_poller(self: &Arc<Self>, controller: &mut dyn ControllerClerk) {
+        while !self.log.is_dead() {
+            if !self.log.leads() && !self.has(Bug::ConfigOutsideLog) {
+                thread::sleep(POLL);
+            } else if !self.log.read(Group::may_advance) {
+                thread::sleep(HANDOVER_POLL);
+            } else if self.advance(controller).is_some() {
+                self.start_errands();
+            } else {
+                thread::sleep(POLL);
+            }
+        }
+    }
+
+    /// Takes the next configuration, if there is one.
+    fn advance(&self, controller: &mut dyn ControllerClerk) -> Option<()> {
+        let wanted = (!self.has(Bug::SkipsConfigs)).then(|| self.config_number() + 1);
+        let config = controller.query(wanted).ok()?;
+        if !self.log.read(|group| group.is_next(&config)) {
+            return None;
+        }
+        if self.has(Bug::ConfigOutsideLog) {
+            self.log.state.lock().machine.adopt(config);
+            return Some(());
+        }
+        self.errands.lock().proposed = config.number;
+        self.log.submit(&Command::Adopt(config)).ok().map(drop)
+    }
+
+    /// Apart from the poller, which a controller that is down holds up.
+    fn run_ticker(self: &Arc<Self>) {
+        while !self.log.is_dead() {
+            let may_lag = self.log.leads() && !self.log.has_applied_in_this_term();
+            if may_lag && !self.has(Bug::NewLeaderCommitsNothing) {
+                // If this fails, the next tick tries again.
+                drop(self.log.submit(&Command::Nudge));
+            }
+            self.start_errands();
+            thread::sleep(POLL);
+        }
+    }
+}
