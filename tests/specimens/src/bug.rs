@@ -272,6 +272,13 @@ bugs! {
             "Rebalancing divides by the number of groups, even when the last has left."
         SurplusGroupTakesShard "surplus_group_takes_shard" [FEWEST_MOVES]
             "A group that owns nothing is given a shard, even when no other has two."
+        // Written without sight of the tests.
+        LeaveDealsOnlyOrphans "leave_deals_only_orphans" [EVEN_LOADS]
+            "A leave gives the freed shards to the least loaded, and takes none from any other."
+        IdleMoveAddsNothing "idle_move_adds_nothing" [CONFIG_CHANGES]
+            "Moving a shard to the group that has it adds no configuration."
+        LatestConfigReadLocally "latest_config_read_locally" [LATEST_CONFIG, LINEARIZABLE, KV_MAJORITY]
+            "A query for a number yet to come bypasses the log on any server that claims to lead."
     }
     Shards {
         SkipsConfigs "skips_configs" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
@@ -308,11 +315,37 @@ bugs! {
             "A snapshot holds the shards, but not the configuration."
         HandoversNotInSnapshot "handovers_not_in_snapshot" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
             "A snapshot holds the configuration, but not which shards are on their way."
+        // Written without sight of the tests.
+        ClerkAsksOnlyWhenRefused "clerk_asks_only_when_refused" [KV_PROGRESS, HANDOVER]
+            "The clerk asks the controller again after a refusal, but not when a group is silent."
+        ClerkReturnsToRefuser "clerk_returns_to_refuser" [KV_PROGRESS]
+            "After a refusal the clerk asks the controller, and then the same server again."
+        PastPushRefused "past_push_refused" [HANDOVER, KV_PROGRESS]
+            "A push is refused unless it is for the present configuration, even if it was installed."
+        EarlyPushAcked "early_push_acked" [HANDOVER, KV_PROGRESS, WRITES_SURVIVE]
+            "A push for a later configuration is ignored as it is applied, but reported as done."
+        RegainEmptiesOutbox "regain_empties_outbox" [HANDOVER, KV_PROGRESS]
+            "A group that is given a shard back drops its old copy, which may be yet to be fetched."
+        OldConfigAdoptedAgain "old_config_adopted_again" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
+            "A configuration is checked before it goes into the log, but not when it is applied."
+        SnapshotMergesOutbox "snapshot_merges_outbox" [HANDOVER, KV_PROGRESS, ONE_OWNER, WRITES_SURVIVE, LINEARIZABLE]
+            "An installed snapshot adds to the shards that wait to leave, and removes none."
+        SnapshotOnlyAfterOperations "snapshot_only_after_operations" [KV_SNAPSHOTS]
+            "The size of Raft's state is checked after clerks' operations, but not after handovers."
+        GroupZeroIsNobody "group_zero_is_nobody" [WRITES_SURVIVE, LINEARIZABLE, ONE_OWNER, HANDOVER, KV_PROGRESS]
+            "A shard that comes from group 0 is taken to have had no owner, and starts empty."
     }
     ShardExtensions {
         DeletesWhenFetched "deletes_when_fetched" [SHARD_DELETION, HANDOVER, KV_PROGRESS, WRITES_SURVIVE]
             "A group deletes a shard as it answers the fetch, before the new owner has committed it."
         HandoverPausesAll "handover_pauses_all" [KEEP_SERVING]
             "A group claims to serve while shards move, but refuses all while it waits for one."
+        // Written without sight of the tests.
+        LateConfirmDeletes "late_confirm_deletes" [SHARD_DELETION, HANDOVER, KV_PROGRESS, WRITES_SURVIVE]
+            "A confirmation deletes a shard that waits to leave, whichever handover it was for."
+        ConfirmSentOnce "confirm_sent_once" [SHARD_DELETION]
+            "A new owner tries each of the old owner's servers once, and nobody waits for the deletion."
+        WaitingCallBlocksOthers "waiting_call_blocks_others" [KEEP_SERVING, KV_PROGRESS]
+            "Calls are let in one at a time, and one for a shard on its way waits there for it."
     }
 }

@@ -37,8 +37,12 @@ impl Specimen {
             Bug::ArrivingClerksOverwrite | Bug::RefusalRecorded => {
                 Design { clerks_by_shard: false, ..Design::PLAIN }
             }
-            Bug::InstallsTwice => Design { pushes_shards: true, ..Design::PLAIN },
-            Bug::LockAcrossHandover => Design { lacks: Design::PART_4C, ..Design::PLAIN },
+            Bug::InstallsTwice | Bug::PastPushRefused | Bug::EarlyPushAcked => {
+                Design { pushes_shards: true, ..Design::PLAIN }
+            }
+            Bug::LockAcrossHandover | Bug::RegainEmptiesOutbox => {
+                Design { lacks: Design::PART_4C, ..Design::PLAIN }
+            }
             _ => Design::PLAIN,
         };
         Self { bug: Some(bug), ..Self::correct(design) }

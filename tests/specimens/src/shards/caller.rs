@@ -4,22 +4,24 @@ use labrpc::{Client, Request};
 use labrt::time::Duration;
 
 use super::{Refusal, Reply};
-use crate::Specimen;
 use crate::kv::CALL_TIMEOUT;
+use crate::{Bug, Specimen};
 
 /// Calls one cluster, and remembers who answered last.
 #[derive(Clone, Copy)]
 pub(super) struct Caller {
     leader: usize,
     timeout: Option<Duration>,
+    stops_at_refusal: bool,
 }
 
 impl Caller {
-    pub const BLOCKING: Self = Self { leader: 0, timeout: None };
+    pub const BLOCKING: Self = Self { leader: 0, timeout: None, stops_at_refusal: false };
     pub const TIMED: Self = Self { timeout: Some(CALL_TIMEOUT), ..Self::BLOCKING };
 
     pub fn for_clerk(specimen: Specimen) -> Self {
-        if specimen.design.clerk_blocks { Self::BLOCKING } else { Self::TIMED }
+        let caller = if specimen.design.clerk_blocks { Self::BLOCKING } else { Self::TIMED };
+        Self { stops_at_refusal: specimen.has(Bug::ClerkReturnsToRefuser), ..caller }
     }
 
     /// Asks each server at most once. A refusal does not end the round, as it may come from a
@@ -37,6 +39,9 @@ impl Caller {
             };
             match reply {
                 Ok(Ok(answer)) => return Ok(answer),
+                Ok(Err(Refusal::WrongGroup)) if self.stops_at_refusal => {
+                    return Err(Refusal::WrongGroup);
+                }
                 Ok(Err(Refusal::WrongGroup)) => refusal = Refusal::WrongGroup,
                 Ok(Err(Refusal::TryElsewhere)) | Err(_) => {}
             }

@@ -23,6 +23,10 @@ pub(super) trait Machine: Send + 'static {
     fn apply(&mut self, command: Self::Command) -> Reply<Self::Output>;
     fn encode(&self) -> Bytes;
     fn restore(&mut self, snapshot: &[u8]) -> Result<(), codec::Error>;
+
+    fn checks_size_after(&self, _command: &Self::Command) -> bool {
+        true
+    }
 }
 
 pub(super) struct Replicated<M: Machine> {
@@ -133,11 +137,15 @@ impl<M: Machine> Replicated<M> {
         state.applied_term = slot.term;
         let waiters = state.waiters.remove(&slot.index).filter(|it| it.term == slot.term);
         if let Apply::Command { command, .. } = entry {
-            let outcome =
-                state.machine.apply(codec::decode(command).expect("the log holds commands"));
+            let command = codec::decode(command).expect("the log holds commands");
+            let checks_size = state.machine.checks_size_after(&command);
+            let outcome = state.machine.apply(command);
             for handler in waiters.into_iter().flat_map(|it| it.handlers) {
                 // It may have given up.
                 drop(handler.try_send(outcome.clone()));
+            }
+            if !checks_size {
+                return;
             }
         }
         if self.max_raft_state.is_some_and(|most| self.persister.state_size() >= most) {

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
-use labapi::shards::{Config, GroupId, SHARDS};
+use labapi::shards::{Config, GroupId, SHARDS, Shard};
 
 use crate::{Bug, Specimen};
 
@@ -26,6 +26,16 @@ pub(super) fn rebalance(specimen: Specimen, config: &mut Config) {
     let mut takers = ranking.iter().flat_map(|group| std::iter::repeat_n(*group, room[group]));
     for owner in config.owners.iter_mut().filter(|owner| owner.is_none()) {
         *owner = takers.next();
+    }
+}
+
+/// Enough after a leave only if the loads were even before it.
+pub(super) fn deal_orphans(config: &mut Config) {
+    for shard in Shard::all() {
+        if config.owner(shard).is_none_or(|owner| !config.groups.contains_key(&owner)) {
+            let groups = config.groups.keys().copied();
+            config.owners[shard.0] = groups.min_by_key(|&group| config.shards_of(group).count());
+        }
     }
 }
 

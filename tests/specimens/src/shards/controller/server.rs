@@ -6,7 +6,7 @@ use labapi::shards::Config;
 use labapi::{Bytes, KvServer, KvSetup, StartError};
 use labrpc::codec;
 
-use super::rebalance::rebalance;
+use super::rebalance::{deal_orphans, rebalance};
 use super::{Action, Call, Change};
 use crate::kv::Sessions;
 use crate::shards::Reply;
@@ -27,7 +27,7 @@ impl Server {
             History { specimen, configs: vec![Config::default()], sessions: Sessions::default() };
         let (log, server) = Replicated::start(history, setup)?;
         let handler = log.clone();
-        server.register(move |call| handle(&handler, &call));
+        server.register(move |call| handle(specimen, &handler, &call));
         Ok(Self(log))
     }
 }
@@ -38,12 +38,18 @@ impl KvServer for Server {
     }
 }
 
-fn handle(log: &Replicated<History>, call: &Call) -> Reply<Config> {
+fn handle(specimen: Specimen, log: &Replicated<History>, call: &Call) -> Reply<Config> {
     // A configuration never changes, so any server that has it may answer.
     if let Action::Query(number) = call.action
         && let Some(config) = log.read(|history| history.numbered(number).cloned())
     {
         return Ok(config);
+    }
+    if specimen.has(Bug::LatestConfigReadLocally)
+        && matches!(call.action, Action::Query(Some(_)))
+        && log.leads()
+    {
+        return Ok(log.read(|history| history.latest().clone()));
     }
     log.submit(call)
 }
@@ -67,9 +73,18 @@ impl History {
             }
             Change::Leave(groups) => {
                 next.groups.retain(|group, _| !groups.contains(group));
-                rebalance(self.specimen, &mut next);
+                if self.specimen.has(Bug::LeaveDealsOnlyOrphans) {
+                    deal_orphans(&mut next);
+                } else {
+                    rebalance(self.specimen, &mut next);
+                }
             }
-            Change::Move(shard, group) => next.owners[shard.0] = Some(group),
+            Change::Move(shard, group) => {
+                let earlier = next.owners[shard.0].replace(group);
+                if earlier == Some(group) && self.specimen.has(Bug::IdleMoveAddsNothing) {
+                    return;
+                }
+            }
         }
         if self.specimen.has(Bug::ChangeAltersEarlierConfig)
             && let Some(earlier) = self.configs.last_mut()

@@ -39,6 +39,10 @@ impl Clerk {
                 Err(Refusal::WrongGroup) if self.specimen.has(Bug::RefusedCallGetsNewId) => {
                     request.0.id = self.next_id();
                 }
+                Err(Refusal::TryElsewhere) if self.specimen.has(Bug::ClerkAsksOnlyWhenRefused) => {
+                    thread::sleep(PAUSE_BETWEEN_ROUNDS);
+                    continue;
+                }
                 Err(_) => {}
             }
             let latest = self.directory.controller.query(None)?;

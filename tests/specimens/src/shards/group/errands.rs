@@ -108,7 +108,10 @@ impl Service {
                 Command::Install(parcel)
             }
             Task::Confirm => {
-                self.ask(other, &Confirm(batch.clone()))?;
+                let reply = self.ask(other, &Confirm(batch.clone()));
+                if !self.has(Bug::ConfirmSentOnce) {
+                    reply?;
+                }
                 Command::Settle(batch.clone())
             }
             Task::Push => {

@@ -27,7 +27,8 @@ impl Group {
     /// its takers, as its outbox outlasts the change.
     pub fn may_advance(&self) -> bool {
         let is_settled = |state| matches!(state, &ShardState::Elsewhere | &ShardState::Settled);
-        let waits_for_takers = self.deletes() && !self.held.outbox.is_empty();
+        let waits_for_takers =
+            self.deletes() && !self.held.outbox.is_empty() && !self.has(Bug::ConfirmSentOnce);
         self.has(Bug::AdvancesDuringHandover)
             || (self.held.states.iter().all(is_settled) && !waits_for_takers)
     }
@@ -38,7 +39,8 @@ impl Group {
     }
 
     pub fn adopt(&mut self, next: Config) {
-        if !(self.is_next(&next) && self.may_advance()) {
+        let is_due = self.is_next(&next) && self.may_advance();
+        if !is_due && !self.has(Bug::OldConfigAdoptedAgain) {
             return;
         }
         for shard in Shard::all() {
@@ -53,7 +55,11 @@ impl Group {
     }
 
     fn gain(&mut self, shard: Shard) {
-        let giver = Contact::of_owner(&self.held.config, shard);
+        if self.has(Bug::RegainEmptiesOutbox) {
+            self.held.outbox.remove(&shard);
+        }
+        let giver = Contact::of_owner(&self.held.config, shard)
+            .filter(|giver| giver.group.0 != 0 || !self.has(Bug::GroupZeroIsNobody));
         self.held.states[shard.0] = giver.map_or(ShardState::Settled, ShardState::Awaited);
     }
 
@@ -110,10 +116,10 @@ impl Group {
     }
 
     pub fn release(&mut self, batch: &Batch) {
-        let deletes = self.deletes();
+        let (deletes, ignores_number) = (self.deletes(), self.has(Bug::LateConfirmDeletes));
         self.held.outbox.retain(|shard, departure| {
-            departure.is_released |=
-                batch.shards.contains(shard) && departure.number == batch.number;
+            departure.is_released |= batch.shards.contains(shard)
+                && (departure.number == batch.number || ignores_number);
             !(departure.is_released && deletes)
         });
     }

@@ -13,7 +13,7 @@ use labrt::time::Duration;
 use labtest::ms;
 
 use super::errands::Errands;
-use super::state::{Group, Holdings};
+use super::state::{Group, Holdings, ShardState};
 use super::{Command, Confirm, Fetch, Parcel, Push, Serve};
 use crate::shards::replicated::Replicated;
 use crate::shards::{Refusal, Reply};
@@ -30,6 +30,8 @@ pub(super) struct Service {
     pub log: Arc<Replicated<Group>>,
     pub servers: BTreeMap<NodeId, Client>,
     pub errands: Mutex<Errands>,
+    /// Only [`Bug::WaitingCallBlocksOthers`] takes it.
+    entrance: Mutex<()>,
 }
 
 impl Server {
@@ -39,7 +41,8 @@ impl Server {
         let group = Group { specimen, id, held: Holdings::default() };
         let (log, server) = Replicated::start(group, kv)?;
         let errands = Mutex::new(Errands::default());
-        let service = Arc::new(Service { specimen, log, servers, errands });
+        let service =
+            Arc::new(Service { specimen, log, servers, errands, entrance: Mutex::new(()) });
 
         service.register(&server, Service::on_serve);
         service.register(&server, Service::on_fetch);
@@ -90,6 +93,14 @@ impl Service {
 
     fn on_serve(&self, Serve(operation): Serve) -> Reply<String> {
         let shard = Shard::of(&operation.key);
+        if self.has(Bug::WaitingCallBlocksOthers) {
+            let _turn = self.entrance.lock();
+            let is_awaited =
+                |group: &Group| matches!(group.held.states[shard.0], ShardState::Awaited(_));
+            while self.log.leads() && self.log.read(is_awaited) {
+                thread::sleep(HANDOVER_POLL);
+            }
+        }
         if !self.log.read(|group| group.serves(shard)) {
             return Err(Refusal::WrongGroup);
         }
@@ -113,10 +124,11 @@ impl Service {
 
     fn on_push(&self, Push(parcel): Push) -> Reply<()> {
         match parcel.number.cmp(&self.config_number()) {
+            Ordering::Less if self.has(Bug::PastPushRefused) => Err(Refusal::TryElsewhere),
             // It could not have moved on without these shards.
             Ordering::Less => Ok(()),
-            Ordering::Equal => self.log.submit(&Command::Install(parcel)).map(drop),
-            Ordering::Greater => Err(Refusal::TryElsewhere),
+            Ordering::Greater if !self.has(Bug::EarlyPushAcked) => Err(Refusal::TryElsewhere),
+            _ => self.log.submit(&Command::Install(parcel)).map(drop),
         }
     }
 

@@ -115,6 +115,10 @@ impl Machine for Group {
         Ok(String::new())
     }
 
+    fn checks_size_after(&self, command: &Command) -> bool {
+        matches!(command, Command::Serve(_)) || !self.has(Bug::SnapshotOnlyAfterOperations)
+    }
+
     fn encode(&self) -> Bytes {
         codec::encode(&self.held)
     }
@@ -129,6 +133,10 @@ impl Machine for Group {
             held.states = held.config.owners.map(|owner| {
                 if owner == Some(self.id) { ShardState::Settled } else { ShardState::Elsewhere }
             });
+        }
+        if self.has(Bug::SnapshotMergesOutbox) {
+            self.held.outbox.append(&mut held.outbox);
+            held.outbox = std::mem::take(&mut self.held.outbox);
         }
         self.held = held;
         Ok(())
