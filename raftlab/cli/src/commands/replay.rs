@@ -4,10 +4,12 @@ use std::fmt::Write;
 use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::str::FromStr;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use labtrace::{Event, Task, TestInfo, Trace};
+use serde::Deserialize;
 
 use super::{Build, divergence, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
@@ -28,6 +30,7 @@ Examples:
   raftlab replay rejoin_2b --html run.html     as a timeline, to open in a browser
   raftlab replay rejoin_2b --last 300ms        just before the failure
   raftlab replay rejoin_2b --node n1 --from 1.2s --to 2s
+  raftlab replay join_and_leave_4b --node g2,ctl.n0
   raftlab replay --plan bug.plan               a plan that `explore` found")]
 pub struct Replay {
     /// The test, or enough of its name to tell it apart
@@ -39,9 +42,10 @@ pub struct Replay {
     /// The run's seed [default: LAB_SEED, or 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// Show only what happens at this node, and to the whole cluster; may be repeated
-    #[arg(long = "node", value_name = "NODE", value_parser = values::node, value_delimiter = ',')]
-    nodes: Vec<usize>,
+    /// Show only what happens at this node (n1; in lab 4, g2.n1 or all of g2), and to the whole
+    /// cluster; may be repeated
+    #[arg(long = "node", value_name = "NODE", value_delimiter = ',')]
+    nodes: Vec<Nodes>,
     /// Show nothing before this time, such as 1.2s
     #[arg(long, value_name = "TIME", value_parser = values::duration)]
     from: Option<Duration>,
@@ -86,7 +90,7 @@ impl Replay {
             warn(&error);
         }
         if let (Some(trace), None, None) = (&outcome.trace, &self.html, &self.json) {
-            self.show_events(&outcome, trace);
+            self.show_events(&outcome, trace)?;
         }
         show_failure(&outcome);
         if outcome.plan_file.is_some() {
@@ -127,7 +131,12 @@ impl Replay {
         Ok(TestInfo { name: "plan".into(), part: String::new(), purpose })
     }
 
-    fn show_events(&self, Outcome { run, .. }: &Outcome, trace: &Trace) {
+    fn show_events(&self, Outcome { run, .. }: &Outcome, trace: &Trace) -> Result<()> {
+        let groups = groups_of(trace);
+        let mut nodes = Vec::new();
+        for choice in &self.nodes {
+            nodes.extend(choice.among(&groups)?);
+        }
         let seconds = |time: Option<Duration>| time.map(|time| time.as_secs_f64());
         // A search that passes has the time of all its plans, but only the last one's events.
         let end = match trace.events.last() {
@@ -138,7 +147,7 @@ impl Replay {
         let window = from.unwrap_or(0.0)..=seconds(self.to).unwrap_or(f64::MAX);
         let is_shown = |event: &&Event| {
             window.contains(&event.time)
-                && (self.nodes.is_empty() || event.node.is_none_or(|n| self.nodes.contains(&n)))
+                && (nodes.is_empty() || event.node.is_none_or(|n| nodes.contains(&n)))
                 && (!self.logs_only || event.is_log())
         };
         let evidence = run
@@ -170,5 +179,79 @@ impl Replay {
             };
         }
         show(lines);
+        Ok(())
+    }
+}
+
+/// One of lab 4's Rafts, as a `cluster` event lists it.
+#[derive(Deserialize)]
+struct Group {
+    name: String,
+    nodes: Vec<usize>,
+}
+
+/// There are none before lab 4.
+fn groups_of(trace: &Trace) -> Vec<Group> {
+    #[derive(Deserialize)]
+    struct Cluster {
+        groups: Vec<Group>,
+    }
+    let cluster = trace.setting.iter().chain(&trace.events).find(|event| event.kind == "cluster");
+    let cluster = cluster.and_then(|event| serde_json::from_str::<Cluster>(event.data.get()).ok());
+    cluster.map(|cluster| cluster.groups).unwrap_or_default()
+}
+
+/// What a `--node` names.
+#[derive(Clone, Debug)]
+enum Nodes {
+    One(usize),
+    Group(String),
+    Member(String, usize),
+}
+
+impl FromStr for Nodes {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let is_group = |name: &str| {
+            name == "ctl" || name.strip_prefix('g').is_some_and(|id| id.parse::<u64>().is_ok())
+        };
+        let text = text.trim().to_lowercase();
+        match text.split_once('.') {
+            Some((group, node)) if is_group(group) => {
+                values::node(node).map(|node| Self::Member(group.into(), node))
+            }
+            None if is_group(&text) => Ok(Self::Group(text)),
+            _ => values::node(&text).map(Self::One),
+        }
+        .map_err(|advice| advice + "; in lab 4, g2.n1, or a group such as g2 or ctl")
+    }
+}
+
+impl Nodes {
+    /// The numbers that events have for these nodes.
+    fn among(&self, groups: &[Group]) -> Result<Vec<usize>> {
+        let names = groups.iter().map(|group| &*group.name).collect::<Vec<_>>().join(", ");
+        let members = |name: &str| {
+            ensure!(!groups.is_empty(), "this run has no groups; write a node such as n2 or 2");
+            let group = groups.iter().find(|group| group.name == name);
+            let group = group.with_context(|| format!("this run has no {name}, only {names}"))?;
+            Ok(&group.nodes)
+        };
+        match self {
+            Self::One(node) => {
+                if let Some(Group { name, .. }) = groups.last() {
+                    bail!("say which group's n{node}, as in {name}.n{node}; this run has {names}");
+                }
+                Ok(vec![*node])
+            }
+            Self::Group(name) => members(name).cloned(),
+            Self::Member(name, node) => {
+                let members = members(name)?;
+                let last = members.len().saturating_sub(1);
+                let member = members.get(*node);
+                Ok(vec![*member.with_context(|| format!("{name} has only n0 to n{last}"))?])
+            }
+        }
     }
 }

@@ -15,23 +15,28 @@ export function wireFilters(model, view, onChange) {
    * @param {string} words
    * @param {string} key
    * @param {Set<T>} hidden
-   * @param {T} value
+   * @param {T[]} values
    */
-  function checkbox(words, key, hidden, value) {
+  function checkbox(words, key, hidden, values) {
     const box = Object.assign(element("input", ""), {
       type: "checkbox",
-      checked: !hidden.has(value),
+      checked: !hidden.has(values[0]),
     });
-    box.dataset[key] = `${value}`;
+    box.dataset[key] = `${values}`;
     box.addEventListener("change", () => {
-      if (box.checked) hidden.delete(value);
-      else hidden.add(value);
+      for (const value of values) {
+        if (box.checked) hidden.delete(value);
+        else hidden.add(value);
+      }
       onChange();
     });
     return element("label", "", box, words);
   }
-  const nodes = [...model.tenures.keys()].map((node) =>
-    checkbox(addressName(node), "filterNode", view.hiddenNodes, node),
+  const choices = model.groups.length
+    ? model.groups
+    : [...model.tenures.keys()].map((node) => ({ name: addressName(node, []), nodes: [node] }));
+  const nodes = choices.map(({ name, nodes }) =>
+    checkbox(name, "filterNode", view.hiddenNodes, nodes),
   );
   const clients = [...model.clients.keys()];
   const others = clients.filter((address) => !model.involved.has(address));
@@ -41,13 +46,13 @@ export function wireFilters(model, view, onChange) {
         others.length < clients.length ? "other clients" : "clients",
         "filterNode",
         view.hiddenNodes,
-        FIRST_CLIENT,
+        [FIRST_CLIENT],
       ),
     );
   byId("node-filters").append(...nodes);
   const methods = [...new Set(model.flights.map(({ data }) => data.method))].sort();
   byId("method-filters").append(
-    ...methods.map((method) => checkbox(method, "filterMethod", view.hiddenMethods, method)),
+    ...methods.map((method) => checkbox(method, "filterMethod", view.hiddenMethods, [method])),
   );
   const heartbeats = /** @type {HTMLInputElement} */ (byId("heartbeats"));
   heartbeats.checked = view.showsHeartbeats;

@@ -8,7 +8,8 @@ export function showDetails(model, cursor, select) {
   const event = model.events[cursor];
   const panel = byId("details");
   if (!event) return panel.replaceChildren("This run has no events.");
-  const place = typeof event.node === "number" ? ` on ${addressName(event.node)}` : "";
+  const place =
+    typeof event.node === "number" ? ` on ${addressName(event.node, model.groups)}` : "";
   panel.replaceChildren(
     element(
       "h2",

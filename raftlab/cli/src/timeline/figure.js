@@ -1,10 +1,11 @@
 import { button, byId, element } from "./dom.js";
+import { configurationAt, groupAt, holdings } from "./groups.js";
 import { logsAt } from "./logs.js";
 import { hasVote, membershipWords } from "./membership.js";
 import { clamp, countBefore } from "./numbers.js";
 import { tenureAt } from "./roles.js";
-import { lastIndexSent, tenureWords } from "./words.js";
-/** @import { Model } from "./types.js" */
+import { addressName, lastIndexSent, tenureWords } from "./words.js";
+/** @import { Group, Model } from "./types.js" */
 /** @typedef {ReturnType<typeof logsAt>[number]} ShownLog */
 
 const TERM_COLOURS = ["#8fcdf0", "#f0bf55", "#66c9ad", "#f4ec7f", "#e0a9c8", "#ee9c66", "#c9c9c9"];
@@ -14,18 +15,29 @@ const ROOM_BESIDE_CELLS = 460;
 const MEMBERSHIP_WIDTH = 250;
 
 /**
- * Shows each node's log at the cursor, as in Figure 7.
+ * Shows each node's log at the cursor, as in Figure 7. Groups share no indexes, so it shows one.
  * @param {Model} model
  * @param {number} cursor
+ * @param {Group} [group]
  */
-export function showFigure(model, cursor) {
-  const logs = logsAt(model.events, cursor + 1);
+export function showFigure(model, cursor, group = groupAt(model, cursor)) {
+  const allLogs = logsAt(model.events, cursor + 1);
+  const nodes = [...allLogs.keys()].filter((node) => !group || group.nodes.includes(node));
+  const logs = nodes.map((node) => allLogs[node]);
+  const terms = model.entryTerms.get(group) ?? [];
   const room = ROOM_BESIDE_CELLS + (model.showsMembership ? MEMBERSHIP_WIDTH : 0);
   const columns = Math.max(5, Math.floor((byId("logs").clientWidth - room) / CELL_PITCH));
   const longest = Math.max(0, ...logs.map(lastIndexShown));
-  const focus = indexInQuestion(model, cursor);
+  const focus = group === groupAt(model, cursor) ? indexInQuestion(model, cursor) : undefined;
   byId("logs-title").textContent = `Logs at ${(model.events[cursor]?.time ?? 0).toFixed(3)} s`;
   byId("membership-key").hidden = !model.showsMembership;
+  byId("log-groups").replaceChildren(
+    ...model.groups.map((other) => {
+      const choice = button("", () => showFigure(model, cursor, other), other.name);
+      choice.setAttribute("aria-pressed", `${other === group}`);
+      return choice;
+    }),
+  );
 
   /** @param {number} wanted */
   const showFrom = (wanted) => {
@@ -44,7 +56,8 @@ export function showFigure(model, cursor) {
       ),
       next <= longest ? button("fold", () => showFrom(next), `to ${longest} ▶`) : "",
     );
-    const rows = logs.map((log, node) => {
+    const rows = nodes.map((node) => {
+      const log = allLogs[node];
       const tenure = tenureAt(model.tenures[node] ?? [], cursor);
       const row = element(
         "div",
@@ -52,7 +65,7 @@ export function showFigure(model, cursor) {
         element(
           "span",
           "owner",
-          element("b", "", `n${node} `),
+          element("b", "", `${addressName(node, model.groups)} `),
           element("small", "", tenure ? tenureWords(tenure) : ""),
         ),
         element(
@@ -60,7 +73,7 @@ export function showFigure(model, cursor) {
           "fold",
           first > 1 && lastIndexShown(log) ? `… ${Math.min(first - 1, lastIndexShown(log))}` : "",
         ),
-        ...indexes.map((index) => logCell(log, index, index === focus, model.entryTerms)),
+        ...indexes.map((index) => logCell(log, index, index === focus, terms)),
         element(
           "small",
           "fold",
@@ -77,6 +90,21 @@ export function showFigure(model, cursor) {
     byId("logs").replaceChildren(heading, ...rows);
   };
   showFrom((focus ?? longest) - Math.floor(columns / 2));
+}
+
+/** @param {Model} model @param {number} cursor */
+export function showConfiguration(model, cursor) {
+  if (model.groups.length === 0) return;
+  const line = byId("configuration");
+  const configuration = configurationAt(model, cursor);
+  line.hidden = false;
+  if (!configuration) return line.replaceChildren("No configuration has shown yet.");
+  line.replaceChildren(
+    element("b", "", `Configuration ${configuration.number}`),
+    ...holdings(configuration).map(({ owner, shards }) =>
+      element("span", "", element("b", "", owner), ` ${shards}`),
+    ),
+  );
 }
 
 /** @param {ShownLog} log */

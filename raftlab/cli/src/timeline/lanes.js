@@ -12,6 +12,9 @@ import { addressName, eventWords, operationWords, tenureWords } from "./words.js
 /** @import { Isolation, Lane, Scene } from "./types.js" */
 
 export const HALF_BAND = 9;
+export const GROUP_GAP = 8;
+/** A lane of this height has room for its marks. In a lower one they move closer. */
+export const FULL_LANE = 38;
 const MARK_PITCH = 9;
 
 /** Each kind's glyph, colour, and distance below the middle of the lane. @type {Map<string, [string, string, number]>} */
@@ -128,7 +131,7 @@ export function drawMarks({ pen, model, view, x, colours, targets }, node, lane)
     const marks = model.marks[node].get(kind) ?? [];
     const firstFrom = (/** @type {number} */ place) =>
       marks[countBefore(marks, (at) => events[at].place < place)];
-    const y = lane.y + drop;
+    const y = lane.y + drop * Math.min(1, lane.height / FULL_LANE);
     pen.fillStyle = colours[colour];
     let position = firstFrom(view.from);
     while (position !== undefined && events[position].place <= view.to) {
@@ -173,6 +176,22 @@ export function drawOperations(scene, address, { y, height }) {
   }
 }
 
+/**
+ * Rules a line below each group's lanes, and brackets their names.
+ * @param {Scene} scene
+ */
+export function drawGroups({ pen, model, lanes, colours, width }) {
+  pen.fillStyle = colours.faint;
+  for (const { nodes } of model.groups) {
+    const shown = nodes.flatMap((node) => lanes.get(node) ?? []);
+    if (shown.length === 0) continue;
+    const top = Math.round(shown[0].y - shown[0].height / 2);
+    const height = Math.round(shown.length * shown[0].height);
+    pen.fillRect(2, top + 4, 3, height - 8);
+    pen.fillRect(0, top + height + GROUP_GAP / 2, width, 1);
+  }
+}
+
 /** @param {Scene} scene */
 export function drawLaneNames({ pen, model, lanes, colours, height }) {
   pen.fillStyle = colours.paper;
@@ -185,9 +204,9 @@ export function drawLaneNames({ pen, model, lanes, colours, height }) {
     const isAtFault = model.trace.run.failure?.node === address;
     pen.font = model.clients.has(address) ? PLAIN_FONT : BOLD_FONT;
     pen.fillStyle = isAtFault ? colours.alarm : colours.ink;
-    const name = addressName(address);
+    const name = addressName(address, model.groups);
     pen.fillText(model.clients.has(address) ? `client ${name}` : name, 10, lane.y + 1, GUTTER - 12);
     pen.font = PLAIN_FONT;
-    if (isAtFault) pen.fillText("at fault", 10, lane.y + 15);
+    if (isAtFault) pen.fillText("at fault", 10, lane.y + Math.min(15, lane.height / 2 - 2));
   }
 }

@@ -91,7 +91,9 @@ export class EventList {
       "row",
       element("small", "", time.toFixed(3)),
       label ? element("span", "badge", label) : "",
-      kind === "log" && typeof node === "number" ? element("small", "", addressName(node)) : "",
+      kind === "log" && typeof node === "number"
+        ? element("small", "", addressName(node, this.model.groups))
+        : "",
       element("span", "words", words),
     );
     if (kind === "log" || kind === "note") row.classList.add(kind);

@@ -17,7 +17,7 @@ import { carriesSnapshot, MembershipRecord } from "./membership.js";
  * @property {{index: number, membership: Membership}[]} membershipEntries
  */
 
-/** @typedef {{kind: string, node?: number, data: any}} Sighting */
+/** @typedef {{kind: string, number?: number, node?: number, data: any}} Sighting */
 
 /** Only wrong code names an index past this, and no page could hold such a log. */
 const MAX_INDEX = 1_000_000;
@@ -216,10 +216,15 @@ export function membershipChanges(events) {
 
 /**
  * Whether events are missing after the cluster's start, as its first message is then not number 1.
+ * Groups number their messages otherwise, so there it takes a gap in the events' own numbers.
  * @param {Sighting[]} events
  * @param {number} start
  */
 function startsMidway(events, start) {
+  if (events[start].data.groups) {
+    let next = events[start].number ?? 0;
+    return events.slice(start).some(({ number }) => number !== undefined && number !== next++);
+  }
   for (let at = start + 1; at < events.length && events[at].kind !== "cluster"; at++) {
     if (events[at].kind === "message") return events[at].data.id > 1;
   }

@@ -1,11 +1,11 @@
 import { wireFilters, wireKeys, wirePointer, wireTheme } from "./controls.js";
 import { showDetails } from "./details.js";
 import { byId } from "./dom.js";
-import { showFigure } from "./figure.js";
+import { showConfiguration, showFigure } from "./figure.js";
 import { EventList } from "./list.js";
 import { buildModel, FIRST_CLIENT } from "./model.js";
 import { markCurrentStep, showNarrative } from "./narrative.js";
-import { drawOverview, drawScene, positionNear } from "./scene.js";
+import { drawOverview, drawScene, positionNear, revealLane } from "./scene.js";
 import { isAtVerdict, stepAt } from "./story.js";
 import { markCurrentExhibit, showVerdict } from "./verdict.js";
 import {
@@ -28,8 +28,8 @@ function openTimeline() {
     to: 1,
     cursor: -1,
     step: 0,
-    // A story has few, and may turn on one.
-    showsHeartbeats: hasStory,
+    // One Raft's story has few, and may turn on one.
+    showsHeartbeats: hasStory && model.groups.length === 0,
     hiddenNodes: new Set(),
     hiddenMethods: new Set(),
     flights: [],
@@ -41,11 +41,15 @@ function openTimeline() {
   /** @type {Scene | undefined} */
   let scene;
   let isDrawDue = false;
+  let revealed = -1;
 
   function draw() {
     isDrawDue = false;
     scene = drawScene(/** @type {HTMLCanvasElement} */ (byId("timeline")), model, view);
     drawOverview(/** @type {HTMLCanvasElement} */ (byId("overview")), scene);
+    // Groups can have more lanes than fit.
+    if (model.groups.length && revealed !== view.cursor) revealLane(byId("stage"), scene);
+    revealed = view.cursor;
     document.body.dataset.ready = "true";
   }
 
@@ -67,6 +71,7 @@ function openTimeline() {
     if (model.events[cursor]) revealPlace(model, view, model.events[cursor].place);
     showDetails(model, cursor, select);
     showFigure(model, cursor);
+    showConfiguration(model, cursor);
     markCurrentExhibit(model, cursor);
     markCurrentStep(model, view);
     list.followCursor();

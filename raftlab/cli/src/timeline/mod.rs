@@ -24,6 +24,7 @@ const MODULES: &[&str] = &[
     include_str!("details.js"),
     include_str!("dom.js"),
     include_str!("figure.js"),
+    include_str!("groups.js"),
     include_str!("lanes.js"),
     include_str!("list.js"),
     include_str!("logs.js"),

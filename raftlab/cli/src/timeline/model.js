@@ -2,7 +2,8 @@ import { involvesMembership } from "./membership.js";
 import { findPartitions } from "./partitions.js";
 import { traceTenures } from "./roles.js";
 import { layOutStory } from "./story.js";
-/** @import { Flight, Model, Operation, Trace, TraceEvent } from "./types.js" */
+import { addressName } from "./words.js";
+/** @import { Flight, Group, Model, Operation, Trace, TraceEvent } from "./types.js" */
 
 export const FIRST_CLIENT = 1000;
 
@@ -20,7 +21,9 @@ export function buildModel(trace) {
   // A search that passes has the time of all its plans, but only the last one's events.
   const time = trace.run.searched && !trace.run.failure ? 0 : trace.run.time || 0;
   const end = bands.at(-1)?.end ?? Math.max(start + 0.001, time, events.at(-1)?.time ?? 0);
-  const { flights, flightAt } = pairFlights(events);
+  /** @type {Group[]} */
+  const groups = events.find(({ kind }) => kind === "cluster")?.data.groups ?? [];
+  const { flights, flightAt } = pairFlights(events, groups);
   const { clients, operationAt } = pairOperations(events, new Set(trace.unordered), end);
   const tenures = traceTenures(events, flightAt);
   /** @type {Map<string, number[]>[]} */
@@ -49,13 +52,14 @@ export function buildModel(trace) {
       involved.add(FIRST_CLIENT + event.data.client);
     else if (typeof event.node === "number") involved.add(event.node);
   }
-  const partitions = findPartitions(events, tenures.length, end);
+  const partitions = findPartitions(events, groups, end);
   return {
     trace,
     events,
     start,
     end,
     bands,
+    groups,
     flights,
     flightAt,
     clients,
@@ -67,15 +71,22 @@ export function buildModel(trace) {
     exhibits,
     involved,
     showsMembership: involvesMembership(events),
-    entryTerms: findEntryTerms(events),
+    entryTerms: new Map(
+      (groups.length ? groups : [undefined]).map((group) => [group, findEntryTerms(events, group)]),
+    ),
   };
 }
 
-/** @param {TraceEvent[]} events */
-function findEntryTerms(events) {
+/**
+ * The terms of a Raft's entries, ascending. A term's colour follows from its place among them.
+ * @param {TraceEvent[]} events
+ * @param {Group} [group]
+ */
+function findEntryTerms(events, group) {
   /** @type {Set<number>} */
   const terms = new Set();
-  for (const { kind, data } of events) {
+  for (const { kind, data, node } of events) {
+    if (group && !group.nodes.includes(node ?? -1)) continue;
     if (kind === "start" || kind === "apply") terms.add(data.term);
     else if (data?.fields?.entries) for (const { term } of data.fields.entries) terms.add(term);
   }
@@ -87,8 +98,8 @@ export function isRefusal({ data }) {
   return data.fields?.success === false || data.fields?.vote_granted === false;
 }
 
-/** @param {TraceEvent[]} events */
-function pairFlights(events) {
+/** @param {TraceEvent[]} events @param {Group[]} groups */
+function pairFlights(events, groups) {
   /** @type {Flight[]} */
   const flights = [];
   /** @type {Map<number, Flight>} */
@@ -97,7 +108,7 @@ function pairFlights(events) {
     if (kind === "cluster") known.clear();
     if (kind !== "message") return undefined;
     if (data.stage === "sent") {
-      const flight = newFlight(data, place, position, known.get(data.answers));
+      const flight = newFlight(data, place, position, groups, known.get(data.answers));
       known.set(data.id, flight);
       flights.push(flight);
       return flight;
@@ -114,12 +125,20 @@ function pairFlights(events) {
   return { flights, flightAt };
 }
 
-/** @param {any} data @param {number} place @param {number} position @param {Flight} [request] */
-function newFlight(data, place, position, request) {
+/**
+ * @param {any} data
+ * @param {number} place
+ * @param {number} position
+ * @param {Group[]} groups
+ * @param {Flight} [request]
+ */
+function newFlight(data, place, position, groups, request) {
   /** @type {Flight} */
   const flight = {
     position,
     data,
+    sender: addressName(data.from, groups),
+    receiver: addressName(data.to, groups),
     start: place,
     end: place,
     seconds: 0,

@@ -13,6 +13,7 @@ export function showNarrative(model, view, goToStep) {
   const { failure } = model.trace.run;
   if (!failure?.story || model.bands.length === 0) return;
   byId("story").hidden = false;
+  byId("outcome").hidden = model.groups.length > 0;
   byId("setting").textContent = failure.story.setting;
   const lines = [
     ...model.bands.map(({ text, applies }, i) => [applies ? "" : "idle", `${i + 1}`, text]),
@@ -54,10 +55,10 @@ function nodeRow(node, sketch, before) {
   const cells = sketchWords(sketch).map((words, column) =>
     element("td", "", words === earlier[column] ? words : element("mark", "", words)),
   );
-  return element("tr", "", element("th", "", addressName(node)), ...cells);
+  return element("tr", "", element("th", "", addressName(node, [])), ...cells);
 }
 
 /** @param {NodeSketch} sketch */
 function sketchWords({ role, term, vote, commit, log }) {
-  return [role, `${term}`, vote === null ? "-" : addressName(vote), `${commit}`, log || "-"];
+  return [role, `${term}`, vote === null ? "-" : addressName(vote, []), `${commit}`, log || "-"];
 }

@@ -1,14 +1,18 @@
 import { captionFlights, drawFlights } from "./arrows.js";
 import { drawBands, veilLaterBands } from "./bands.js";
 import { drawCallouts } from "./callouts.js";
+import { groupOf } from "./groups.js";
 import {
   drawAxis,
+  drawGroups,
   drawLaneNames,
   drawMarks,
   drawNotes,
   drawOperations,
   drawPartitions,
   drawTenures,
+  FULL_LANE,
+  GROUP_GAP,
 } from "./lanes.js";
 import { clamp } from "./numbers.js";
 import { freshPen, GUTTER, HEADROOM, strokeLine } from "./pen.js";
@@ -21,7 +25,7 @@ const COLOUR_NAMES =
     " ",
   );
 const FOOTROOM = 18;
-const LEAST_NODE_LANE = 38;
+const LEAST_GROUPED_LANE = 28;
 const LEAST_CLIENT_LANE = 14;
 /** More clients than this are drawn as thin bars without words. */
 const MOST_READABLE_CLIENTS = 24;
@@ -75,6 +79,7 @@ export function drawScene(canvas, model, view) {
   drawCallouts(scene);
   captionFlights(scene, plain);
   drawLaneNames(scene);
+  drawGroups(scene);
   if (leftOut) {
     scene.pen.fillStyle = colours.faint;
     scene.pen.textAlign = "center";
@@ -90,7 +95,7 @@ export function drawScene(canvas, model, view) {
 
 /** @param {Model} model @param {View} view @param {number} room */
 function layOutLanes(model, view, room) {
-  const { involved } = model;
+  const { involved, groups } = model;
   // Evidence keeps its lanes whatever the filters say.
   const isShown = (/** @type {number} */ address) =>
     involved.has(address) || isAddressShown(model, view, address);
@@ -102,9 +107,13 @@ function layOutLanes(model, view, room) {
     )
     .map(([address]) => address)
     .sort((a, b) => Number(involved.has(b)) - Number(involved.has(a)) || a - b);
-  const free = room - HEADROOM - FOOTROOM;
+  const lastOfGroups = nodes.filter(
+    (node, i) => groupOf(groups, node) !== groupOf(groups, nodes[i + 1]),
+  );
+  const free = room - HEADROOM - FOOTROOM - lastOfGroups.length * GROUP_GAP;
+  const least = groups.length ? LEAST_GROUPED_LANE : FULL_LANE;
   const share = clamp(
-    (free - nodes.length * (LEAST_NODE_LANE + 8)) / clients.length,
+    (free - nodes.length * (least + 8)) / clients.length,
     clients.length > MOST_READABLE_CLIENTS ? 3 : LEAST_CLIENT_LANE,
     40,
   );
@@ -112,14 +121,14 @@ function layOutLanes(model, view, room) {
     involved.has(address) ? Math.max(share, 30) : share,
   );
   const rest = clientHeights.reduce((left, height) => left - height, free);
-  const nodeHeight = clamp(rest / nodes.length, LEAST_NODE_LANE, 170);
+  const nodeHeight = clamp(rest / nodes.length, least, 170);
   const heights = [...nodes.map(() => nodeHeight), ...clientHeights];
   /** @type {Map<number, Lane>} */
   const lanes = new Map();
   let top = HEADROOM;
   [...nodes, ...clients].forEach((address, i) => {
     lanes.set(address, { y: Math.round(top + heights[i] / 2), height: heights[i] });
-    top += heights[i];
+    top += heights[i] + (lastOfGroups.includes(address) ? GROUP_GAP : 0);
   });
   return { lanes, height: Math.max(room, Math.floor(top + FOOTROOM)) };
 }
@@ -159,6 +168,18 @@ function drawCursor({ pen, model, view, x, height, lanes, colours }) {
   pen.beginPath();
   pen.arc(x(event.place), lane.y, 6, 0, 2 * Math.PI);
   pen.stroke();
+}
+
+/**
+ * Scrolls to the lane of the cursor's event, unless it is in view.
+ * @param {HTMLElement} stage
+ * @param {Scene} scene
+ */
+export function revealLane(stage, { model, view, lanes }) {
+  const lane = lanes.get(addressOf(model, view.cursor) ?? -1);
+  if (!lane) return;
+  const reach = FULL_LANE + FOOTROOM;
+  stage.scrollTop = clamp(stage.scrollTop, lane.y + reach - stage.clientHeight, lane.y - reach);
 }
 
 /**

@@ -43,6 +43,8 @@
  * @typedef {object} Flight
  * @property {number} position
  * @property {any} data That of the `sent` event.
+ * @property {string} sender Its name.
+ * @property {string} receiver
  * @property {number} start
  * @property {number} end
  * @property {number} seconds How long it was under way.
@@ -70,6 +72,8 @@
 /** @typedef {"follower" | "candidate" | "leader" | "down" | "played" | "absent"} Role */
 /** @typedef {{position: number, start: number, role: Role, term: number | null}} Tenure */
 /** @typedef {{voters: number[], outgoing: number[]}} Membership Joint if any are `outgoing`. */
+/** @typedef {{name: string, nodes: number[]}} Group */
+/** @typedef {{number: number, owners: (number | null)[], groups: number[]}} Configuration */
 /** @typedef {{node: number, start: number, end: number}} Isolation */
 /** @typedef {{start: number, end: number, words: string, cutOff: Isolation[]}} Partition */
 /** @typedef {{event: TraceEvent, position: number | undefined, label: string}} Exhibit */
@@ -81,6 +85,7 @@
  * @property {number} start
  * @property {number} end
  * @property {Band[]} bands One for each step of the story, if there is one.
+ * @property {Group[]} groups There are none before lab 4.
  * @property {Flight[]} flights In order of sending.
  * @property {(Flight | undefined)[]} flightAt By position.
  * @property {Map<number, Operation[]>} clients By address.
@@ -88,7 +93,7 @@
  * @property {Tenure[][]} tenures By node.
  * @property {Map<string, number[]>[]} marks By node and kind, the positions of what happened there.
  * @property {number[]} notes
- * @property {number[]} entryTerms Ascending. A term's colour follows from its place here.
+ * @property {Map<Group | undefined, number[]>} entryTerms By group.
  * @property {boolean} showsMembership Whether there is more to say than that all nodes vote.
  * @property {Partition[]} partitions
  * @property {Set<number>} involved The addresses that the evidence touches.

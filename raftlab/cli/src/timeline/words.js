@@ -1,6 +1,7 @@
+import { groupOf } from "./groups.js";
 import { carriesSnapshot, membershipWords } from "./membership.js";
 import { FIRST_CLIENT } from "./model.js";
-/** @import { Flight, Model, Operation, Tenure } from "./types.js" */
+/** @import { Flight, Group, Model, Operation, Tenure } from "./types.js" */
 
 /** @type {Record<string, string>} */
 const DROP_WORDS = {
@@ -11,8 +12,10 @@ const DROP_WORDS = {
   unwanted: "dropped: nobody waited for it",
 };
 
-/** @param {number} address */
-export function addressName(address) {
+/** @param {number} address @param {Group[]} groups */
+export function addressName(address, groups) {
+  const group = groupOf(groups, address);
+  if (group) return `${group.name}.n${group.nodes.indexOf(address)}`;
   return address >= FIRST_CLIENT ? `c${address - FIRST_CLIENT}` : `n${address}`;
 }
 
@@ -38,8 +41,8 @@ export function tenureWords({ role, term }) {
 }
 
 /** @param {Flight} flight */
-export function routeWords({ data, isReply }) {
-  return `${addressName(data.from)} → ${addressName(data.to)} ${data.method}${isReply ? " reply" : ""}`;
+export function routeWords({ data, sender, receiver, isReply }) {
+  return `${sender} → ${receiver} ${data.method}${isReply ? " reply" : ""}`;
 }
 
 /** @param {Flight} flight */
@@ -55,14 +58,14 @@ export function fateWords({ stage, reason, seconds, isLate, data }) {
  * The few words that fit beside an arrow.
  * @param {Flight} flight
  */
-export function flightCaption({ data, isReply, partner }) {
+export function flightCaption({ data, receiver, isReply, partner }) {
   const { fields, method } = data;
   if (!fields) return `${method}${isReply ? " reply" : ""}, ${data.bytes} B`;
   const term = `term ${fields.term}`;
   if (method === "PreVote" && isReply)
-    return `would ${fields.vote_granted ? "vote for" : "refuse"} ${addressName(data.to)}`;
+    return `would ${fields.vote_granted ? "vote for" : "refuse"} ${receiver}`;
   if ("vote_granted" in fields)
-    return `${fields.vote_granted ? "votes for" : "refuses"} ${addressName(data.to)}, ${term}`;
+    return `${fields.vote_granted ? "votes for" : "refuses"} ${receiver}, ${term}`;
   const asked = partner?.data.fields;
   if (fields.success && asked?.entries) return `accepts to index ${lastIndexSent(asked)}, ${term}`;
   if ("success" in fields) return `${fields.success ? "accepted" : "rejected"}, ${term}`;

@@ -1,9 +1,13 @@
-use crate::support::run;
+use std::collections::BTreeSet;
+use std::fs;
+
+use crate::support::{run, run_in, workspace};
 
 crate::tests![
     a_replay_is_the_run_that_failed,
     log_lines_are_in_place_and_change_nothing,
     lines_are_filtered_by_node_and_time,
+    nodes_of_lab_4_are_picked_by_group,
     a_seed_that_does_not_repeat_is_explained,
     a_name_must_mean_one_test,
 ];
@@ -38,8 +42,30 @@ fn lines_are_filtered_by_node_and_time() {
     assert_eq!(lines("--node n1 --from 150ms"), ["n1DEBUG:round1", "n1DEBUG:round2"]);
     assert_eq!(lines("--node 0 --to 0.15"), ["n0DEBUG:round0"]);
     assert_eq!(lines("--node 0 --last 50ms"), ["n0DEBUG:round2"]);
+    run("unruly", "replay logs --node g2.n1").expect(2, &["this run has no groups"]);
+    run("unruly", "replay logs --node g2.x").expect(2, &["such as n2", "g2.n1"]);
     run("unruly", "replay logs --from 9s").expect(0, &["no event matches"]);
     run("unruly", "replay logs --from 2s --to 1s").expect(2, &["--from is after --to"]);
+}
+
+fn nodes_of_lab_4_are_picked_by_group() {
+    let folder = workspace();
+    fs::write(folder.path().join("a.plan"), "plan 1\npart 4B\nseed 1\n\njoin g1 g2\nend\n")
+        .unwrap();
+    let replay = |nodes| run_in(&folder, "plain", &format!("replay --plan a.plan --node {nodes}"));
+    let booted = |nodes| -> BTreeSet<String> {
+        let shown = replay(nodes).expect(0, &[]);
+        let boots = shown.out.lines().filter_map(|line| line.strip_suffix(" starts"));
+        boots.map(|line| line.split_whitespace().skip(1).collect()).collect()
+    };
+    assert_eq!(booted("g2.n1"), ["[g2]n1".into()].into());
+    assert_eq!(
+        booted("G1,ctl.0"),
+        ["[ctl]n0", "[g1]n0", "[g1]n1", "[g1]n2"].map(String::from).into()
+    );
+    replay("g9").expect(2, &["has no g9, only ctl, g1, g2"]);
+    replay("g2.n3").expect(2, &["g2 has only n0 to n2"]);
+    replay("n1").expect(2, &["say which group's n1"]);
 }
 
 fn a_seed_that_does_not_repeat_is_explained() {

@@ -1,8 +1,8 @@
 import { logsAt } from "../../src/timeline/logs.js";
 
 /** A cluster's events, written as a script. */
-export function story({ scripted = false, firstId = 1, size = 3, voters } = {}) {
-  const events = [{ kind: "cluster", data: { size, scripted, voters } }];
+export function story({ scripted = false, firstId = 1, size = 3, voters, groups } = {}) {
+  const events = [{ kind: "cluster", data: { size, scripted, voters, groups } }];
   let nextId = firstId;
   const send = (from, to, method, fields, answers) => {
     const data = { stage: "sent", id: nextId++, from, to, method, fields, answers };
