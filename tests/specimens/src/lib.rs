@@ -13,7 +13,12 @@ mod shards;
 pub use bug::Bug;
 pub use design::Design;
 use labapi::Feature;
-use labtest::{Part, Solution};
+use labtest::{Part, Scenario, Solution};
+
+/// The tests of every lab.
+pub fn all_tests() -> Vec<Scenario> {
+    [labtest::suite(), labtest::sharded_suite()].concat()
+}
 
 /// Which solution to build.
 #[derive(Clone, Copy, Debug)]

@@ -16,5 +16,5 @@ fn main() -> ExitCode {
         eprintln!("\ndesigns: {}\n\nbugs: {}", designs.join(" "), bugs.join(" "));
         return ExitCode::from(2);
     };
-    labtest::main_with(words, &specimen.solution(), &labtest::suite())
+    labtest::main_with(words, &specimen.solution(), &specimens::all_tests())
 }

@@ -8,13 +8,13 @@ use std::sync::OnceLock;
 use std::{env, fs};
 
 use labrt::Runtime;
-use labtest::{Options, Outcome, Part, Rule, suite};
+use labtest::{Options, Outcome, Part, Rule};
 use libtest_mimic::{Arguments, Failed, Trial};
-use specimens::{Bug, Design, Specimen};
+use specimens::{Bug, Design, Specimen, all_tests};
 
 use self::searches::{
-    a_late_switch_to_a_snapshot_is_allowed, figure_8_plays_out, schedules_catch,
-    searches_catch_most, stories_are_short, stories_outlive_edits,
+    a_late_switch_to_a_snapshot_is_allowed, a_story_of_shards, figure_8_plays_out, schedules_catch,
+    searches_catch_most, searches_catch_most_of_lab_4, stories_are_short, stories_outlive_edits,
 };
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/staff/bugs.md");
@@ -40,10 +40,10 @@ fn main() -> ExitCode {
     }
     for &design in Design::ALL {
         trials.push(Trial::test(format!("design::{}", design.name), move || {
-            passes_up_to(design, Part::KvExtensions, seed)
+            passes_up_to(design, Part::ShardExtensions, seed)
         }));
     }
-    for &part in Part::ALL.iter().filter(|&&part| part < Part::KvExtensions) {
+    for &part in Part::ALL.iter().filter(|&&part| part < Part::ShardExtensions) {
         trials.push(Trial::test(format!("unfinished::done_up_to{}", part.suffix()), move || {
             passes_up_to(Design::PLAIN, part, seed)
         }));
@@ -51,6 +51,7 @@ fn main() -> ExitCode {
     for (name, part, specimen) in [
         ("skipped", Part::Extensions, Specimen::correct(Design::CLASSIC)),
         ("skipped", Part::KvExtensions, Specimen::correct(Design::CLASSIC)),
+        ("skipped", Part::ShardExtensions, Specimen::correct(Design::CLASSIC)),
         (
             "not_reached",
             Part::Extensions,
@@ -65,6 +66,12 @@ fn main() -> ExitCode {
     trials.push(Trial::test("searches::stories_are_short", move || stories_are_short(seed)));
     trials
         .push(Trial::test("searches::stories_outlive_edits", move || stories_outlive_edits(seed)));
+    trials.push(Trial::test("searches::a_story_of_shards", move || a_story_of_shards(seed)));
+    // It shrinks a plan for each bug, which takes minutes.
+    let alone = Trial::test("searches::catch_most_of_lab_4_alone", move || {
+        searches_catch_most_of_lab_4(seed)
+    });
+    trials.push(alone.with_ignored_flag(true));
     for &bug in Bug::ALL.iter().filter(|bug| bug.is_race()) {
         trials.push(Trial::test(format!("schedules::{}", bug.name()), move || {
             schedules_catch(bug, seed)
@@ -90,7 +97,7 @@ fn run_until_caught(bug: Bug, seed: u64) -> Catch {
     let (name, part, solution) = (bug.name(), bug.part(), Specimen::with_bug(bug).solution());
     let rules: Vec<_> = bug.rules().iter().map(Rule::id).collect();
     let mut story = format!("with seed {seed}, no test of {part} fails {name} for {rules:?}:");
-    for scenario in suite().iter().filter(|scenario| scenario.part() == part) {
+    for scenario in all_tests().iter().filter(|scenario| scenario.part() == part) {
         let report = scenario.run(&solution, &Options::sim(seed));
         match report.failure() {
             Some(failure) if bug.rules().contains(&failure.rule) => {
@@ -112,7 +119,7 @@ fn passes_up_to(design: Design, last_part: Part, seed: u64) -> Result<(), Failed
     let specimen = Specimen::correct(design).done_up_to(last_part);
     let solution = specimen.solution();
     let mut complaints = Vec::new();
-    for scenario in suite().iter().filter(|scenario| scenario.part() <= last_part) {
+    for scenario in all_tests().iter().filter(|scenario| scenario.part() <= last_part) {
         let report = scenario.run(&solution, &Options::sim(seed));
         match report.outcome {
             Outcome::Passed => {}
@@ -126,7 +133,7 @@ fn passes_up_to(design: Design, last_part: Part, seed: u64) -> Result<(), Failed
 
 fn attempts_none_of(part: Part, specimen: Specimen, seed: u64) -> Result<(), Failed> {
     let solution = specimen.solution();
-    let complaints: Vec<_> = suite()
+    let complaints: Vec<_> = all_tests()
         .iter()
         .filter(|scenario| scenario.part() == part)
         .map(|scenario| scenario.run(&solution, &Options::sim(seed)))

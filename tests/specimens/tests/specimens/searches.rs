@@ -4,9 +4,9 @@
 
 use std::sync::OnceLock;
 
-use labtest::{Options, Plan, Report, Rule, Scenario, ms, suite};
+use labtest::{Options, Part, Plan, Report, Rule, Scenario, ms};
 use libtest_mimic::Failed;
-use specimens::{Bug, Design, Specimen};
+use specimens::{Bug, Design, Specimen, all_tests};
 
 /// These are broken by what fails to happen in time. All others are about safety.
 const LIVENESS: [Rule; 13] = [
@@ -28,7 +28,7 @@ const LIVENESS: [Rule; 13] = [
 /// The first failure among the tests of `bug`'s part whose names begin with `prefix`.
 fn first_failure(bug: Bug, prefix: &str, seed: u64) -> Option<Report> {
     let solution = Specimen::with_bug(bug).solution();
-    let tests = suite()
+    let tests = all_tests()
         .into_iter()
         .filter(|test| test.part() == bug.part() && test.name().starts_with(prefix));
     tests
@@ -36,11 +36,25 @@ fn first_failure(bug: Bug, prefix: &str, seed: u64) -> Option<Report> {
         .find(|report| report.failure().is_some())
 }
 
-/// Each bug that the explorer catches, with its shrunk plan. A process has only one seed.
+/// The bugs of labs 2 and 3, and those of lab 4.
+fn bugs() -> (Vec<Bug>, Vec<Bug>) {
+    Bug::ALL.iter().partition(|bug| bug.part() < Part::Controller)
+}
+
+/// Each of `bugs` that the explorer catches, with its shrunk plan.
+fn stories_of(bugs: &[Bug], seed: u64) -> Vec<(Bug, Plan)> {
+    let story = |&bug: &Bug| Some((bug, first_failure(bug, "explore_", seed)?.plan?));
+    bugs.iter().filter_map(story).collect()
+}
+
+/// Those of labs 2 and 3. A process has only one seed.
 fn stories(seed: u64) -> &'static [(Bug, Plan)] {
     static STORIES: OnceLock<Vec<(Bug, Plan)>> = OnceLock::new();
-    let story = |&bug: &Bug| Some((bug, first_failure(bug, "explore_", seed)?.plan?));
-    STORIES.get_or_init(|| Bug::ALL.iter().filter_map(story).collect())
+    STORIES.get_or_init(|| stories_of(&bugs().0, seed))
+}
+
+fn steps(plan: &Plan) -> usize {
+    plan.to_string().lines().skip_while(|line| !line.is_empty()).count() - 1
 }
 
 fn judge(is_met: bool, figures: String) -> Result<(), Failed> {
@@ -48,19 +62,41 @@ fn judge(is_met: bool, figures: String) -> Result<(), Failed> {
     if is_met { Ok(()) } else { Err(figures.into()) }
 }
 
-pub fn searches_catch_most(seed: u64) -> Result<(), Failed> {
-    let (caught, all) = (stories(seed).len(), Bug::ALL.len());
-    let is_missed = |bug: &&Bug| stories(seed).iter().all(|(other, _)| other != *bug);
-    let missed: Vec<_> = Bug::ALL.iter().filter(is_missed).map(|bug| bug.name()).collect();
+fn catch_most(bugs: &[Bug], stories: &[(Bug, Plan)], percent: usize) -> Result<(), Failed> {
+    let (caught, all) = (stories.len(), bugs.len());
+    let is_missed = |bug: &&Bug| stories.iter().all(|(other, _)| other != *bug);
+    let missed: Vec<_> = bugs.iter().filter(is_missed).map(|bug| bug.name()).collect();
     judge(
-        5 * caught >= 4 * all,
+        100 * caught >= percent * all,
         format!("the explorer catches {caught} of {all}, and misses {missed:?}"),
     )
 }
 
+pub fn searches_catch_most(seed: u64) -> Result<(), Failed> {
+    catch_most(&bugs().0, stories(seed), 80)
+}
+
+pub fn searches_catch_most_of_lab_4(seed: u64) -> Result<(), Failed> {
+    let stories = stories_of(&bugs().1, seed);
+    let mut lengths: Vec<_> = stories.iter().map(|(_, plan)| steps(plan)).collect();
+    lengths.sort_unstable();
+    println!("the stories have {lengths:?} steps");
+    catch_most(&bugs().1, &stories, 66)
+}
+
+/// It is short, and fails again when it is read back from its text.
+pub fn a_story_of_shards(seed: u64) -> Result<(), Failed> {
+    let bug = Bug::ServesBeforeArrival;
+    let (_, plan) = stories_of(&[bug], seed).pop().ok_or("the explorer misses the bug")?;
+    let kept = Scenario::of_plan("kept", Plan::parse(&plan.to_string())?);
+    let run = |specimen: Specimen| kept.run(&specimen.solution(), &Options::sim(seed));
+    let wrong = run(Specimen::with_bug(bug));
+    let is_named = wrong.failure().is_some_and(|failure| bug.rules().contains(&failure.rule));
+    let is_fair = run(Specimen::correct(Design::PLAIN)).passed();
+    judge(is_named && is_fair && steps(&plan) <= 10, wrong.to_string())
+}
+
 pub fn stories_are_short(seed: u64) -> Result<(), Failed> {
-    let steps =
-        |plan: &Plan| plan.to_string().lines().skip_while(|line| !line.is_empty()).count() - 1;
     let of_safety = stories(seed).iter().filter(|(bug, _)| !LIVENESS.contains(&bug.rules()[0]));
     let mut lengths: Vec<_> = of_safety.map(|(_, plan)| steps(plan)).collect();
     lengths.sort_unstable();
