@@ -38,7 +38,7 @@ impl fmt::Display for Shard {
     }
 }
 
-/// Names a Raft group. Any number will do, 0 too. It shows as `g2`.
+/// Names a Raft group. To the controller any number will do, 0 too. It shows as `g2`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct GroupId(pub u64);
 

@@ -117,3 +117,38 @@ impl Machine for Ledger {
         FORMAT.open(snapshot)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use labapi::NodeId;
+    use labrpc::codec;
+    use replica::ClientId;
+
+    use super::*;
+
+    #[test]
+    fn version_1_keeps_its_stored_form() {
+        let id = RequestId { client: ClientId(7), sequence: 2 };
+        let join = || Change::Join([(GroupId(3), vec![NodeId(9)])].into());
+        let change = |change| Order { id, action: Action::Change(change) };
+        let orders: [(Order, &[u8]); 4] = [
+            (Order { id, action: Action::Query(Some(4)) }, b"\x07\x02\x00\x01\x04"),
+            (change(join()), b"\x07\x02\x01\x00\x01\x03\x01\x09"),
+            (change(Change::Leave(vec![GroupId(3)])), b"\x07\x02\x01\x01\x01\x03"),
+            (change(Change::Move(Shard(5), GroupId(3))), b"\x07\x02\x01\x02\x05\x03"),
+        ];
+        orders.iter().for_each(|(order, stored)| assert_eq!(codec::encode(order), stored));
+
+        let mut ledger = Ledger::new();
+        ledger.sessions.admit(id);
+        ledger.change(join());
+        let stored = Bytes::from_static(
+            b"SHCT\x01\
+            \x9b\x67\xa7\x60\x02\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x01\x03\
+            \x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\
+            \x01\x09\x01\x07\x02\x00",
+        );
+        assert_eq!(ledger.save(), stored);
+        assert_eq!(Ledger::restore(&stored).unwrap(), ledger);
+    }
+}

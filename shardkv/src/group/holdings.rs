@@ -166,6 +166,39 @@ mod tests {
     }
 
     #[test]
+    fn version_1_keeps_its_stored_form() {
+        let mut holdings = Holdings::new(GroupId(1));
+        adopt(&mut holdings, Some(1));
+        operate(&mut holdings, Action::Put("v".into()));
+        let stored = Bytes::from_static(
+            b"SHGR\x01\
+            \x29\x98\xc5\x4f\x01\x01\x01\x01\x01\x01\x01\x01\x01\x01\x01\x01\x01\x01\x01\x01\
+            \x01\x01\x01\x01\x01\x01\x01\x01\x00\x01\x0a\x00\x00\x00\x01\x00\x00\x02\x00\x00\
+            \x03\x00\x00\x04\x00\x00\x05\x00\x00\x06\x00\x00\x07\x01\x01\x6b\x01\x76\x01\x07\
+            \x01\x08\x00\x00\x09\x00\x00\x00",
+        );
+        assert_eq!(holdings.save(), stored);
+        assert_eq!(Holdings::restore(&stored).unwrap(), holdings);
+
+        let id = RequestId { client: ClientId(7), sequence: 2 };
+        let operation = |action| Command::Operate(Operation { id, key: "k".into(), action });
+        let parcel = Parcel { number: 4, shard: Shard(5), contents: Contents::default() };
+        let commands: [(Command, &[u8]); 7] = [
+            (operation(Action::Get), b"\x00\x07\x02\x01k\x00"),
+            (operation(Action::Put("v".into())), b"\x00\x07\x02\x01k\x01\x01v"),
+            (operation(Action::Append("v".into())), b"\x00\x07\x02\x01k\x02\x01v"),
+            (
+                Command::Manage(id, Chore::Adopt(Config::default())),
+                b"\x01\x07\x02\0\0\0\0\0\0\0\0\0\0\0\0\0",
+            ),
+            (Command::Manage(id, Chore::Receive(parcel)), b"\x01\x07\x02\x01\x04\x05\x00\x00"),
+            (Command::Manage(id, Chore::Release(4, Shard(5))), b"\x01\x07\x02\x02\x04\x05"),
+            (Command::Manage(id, Chore::Flush), b"\x01\x07\x02\x03"),
+        ];
+        commands.iter().for_each(|(it, stored)| assert_eq!(labrpc::codec::encode(it), stored));
+    }
+
+    #[test]
     fn data_outlives_a_time_with_no_groups() {
         let [mut old, mut new] = [1, 2].map(|id| Holdings::new(GroupId(id)));
         adopt(&mut old, Some(1));

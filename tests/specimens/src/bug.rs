@@ -275,7 +275,7 @@ bugs! {
         // Written without sight of the tests.
         LeaveDealsOnlyOrphans "leave_deals_only_orphans" [EVEN_LOADS]
             "A leave gives the freed shards to the least loaded, and takes none from any other."
-        IdleMoveAddsNothing "idle_move_adds_nothing" [CONFIG_CHANGES]
+        IdleMoveAddsNothing "idle_move_adds_nothing" [CONFIG_CHANGES, LATEST_CONFIG]
             "Moving a shard to the group that has it adds no configuration."
         LatestConfigReadLocally "latest_config_read_locally" [LATEST_CONFIG, LINEARIZABLE, KV_MAJORITY]
             "A query for a number yet to come bypasses the log on any server that claims to lead."
@@ -318,7 +318,7 @@ bugs! {
         // Written without sight of the tests.
         ClerkAsksOnlyWhenRefused "clerk_asks_only_when_refused" [KV_PROGRESS, HANDOVER]
             "The clerk asks the controller again after a refusal, but not when a group is silent."
-        ClerkReturnsToRefuser "clerk_returns_to_refuser" [KV_PROGRESS]
+        ClerkReturnsToRefuser "clerk_returns_to_refuser" [KV_PROGRESS, HANDOVER]
             "After a refusal the clerk asks the controller, and then the same server again."
         PastPushRefused "past_push_refused" [HANDOVER, KV_PROGRESS]
             "A push is refused unless it is for the present configuration, even if it was installed."
@@ -332,8 +332,6 @@ bugs! {
             "An installed snapshot adds to the shards that wait to leave, and removes none."
         SnapshotOnlyAfterOperations "snapshot_only_after_operations" [KV_SNAPSHOTS]
             "The size of Raft's state is checked after clerks' operations, but not after handovers."
-        GroupZeroIsNobody "group_zero_is_nobody" [WRITES_SURVIVE, LINEARIZABLE, ONE_OWNER, HANDOVER, KV_PROGRESS]
-            "A shard that comes from group 0 is taken to have had no owner, and starts empty."
     }
     ShardExtensions {
         DeletesWhenFetched "deletes_when_fetched" [SHARD_DELETION, HANDOVER, KV_PROGRESS, WRITES_SURVIVE]

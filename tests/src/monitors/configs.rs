@@ -78,8 +78,8 @@ impl Configs {
         }
         if wanted != Some(number) && (number < reached || wanted.is_some_and(|it| it < number)) {
             let message = format!(
-                "query({wanted:?}) returned configuration {number}. The controller had reached \
-                 number {reached} before the call began."
+                "query({wanted:?}) returned configuration {number}. By the calls that had returned \
+                 before, there is a number {reached}. Is the answer stale, or has a change added none?"
             );
             return object(Rule::LATEST_CONFIG, message);
         }

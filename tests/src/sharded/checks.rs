@@ -25,8 +25,8 @@ impl ShardCluster {
         let have_returned = || calls.iter().all(PendingCall::has_returned);
         if !self.controller().wait_until(PROGRESS_LIMIT, have_returned) {
             let message = format!(
-                "a call has not returned, though for {PROGRESS_LIMIT:?} every server has been up \
-                 and able to talk: {}. {circumstance}",
+                "a call has not returned, though for {PROGRESS_LIMIT:?} a majority of every cluster \
+                 has been up and able to talk: {}. {circumstance}",
                 self.oldest_call(Duration::ZERO).unwrap_or_default()
             );
             let rule = if self.groups().is_empty() { Rule::KV_PROGRESS } else { Rule::HANDOVER };

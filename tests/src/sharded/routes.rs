@@ -118,6 +118,11 @@ impl ShardCluster {
         was_closed
     }
 
+    pub(crate) fn open_both_ways(&self, one: Party, other: Party) {
+        self.open(one, other);
+        self.open(other, one);
+    }
+
     /// Opens every route, and ends all repeating.
     pub(crate) fn heal(&self) {
         self.0.routes.lock().0.clear();

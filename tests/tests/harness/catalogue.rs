@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::{env, fs};
 
-use labtest::{Part, Rule, suite};
+use labtest::{Part, Rule};
+
+use crate::all_tests;
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/tests.md");
 const MARKER: &str = "<!-- Generated from here on: UPDATE_DOCS=1 cargo test catalogue -->\n";
@@ -12,7 +14,7 @@ fn tables() -> String {
     let mut text = String::new();
     for &part in Part::ALL {
         text += &format!("\n## Part {part}\n\n| test | what it shows | rules |\n|---|---|---|\n");
-        for test in suite().iter().filter(|test| test.part() == part) {
+        for test in all_tests().iter().filter(|test| test.part() == part) {
             let rules: Vec<_> = test.rules().iter().map(Rule::id).collect();
             text += &format!("| `{}` | {} | {} |\n", test.name(), test.purpose(), rules.join(", "));
         }
@@ -38,7 +40,7 @@ fn the_page_lists_every_test_and_rule() {
 #[test]
 fn every_test_has_a_name_of_its_own_that_only_its_part_selects() {
     let mut names = BTreeSet::new();
-    for test in suite() {
+    for test in all_tests() {
         assert!(names.insert(test.name()), "{} is listed twice", test.name());
         assert!(!test.rules().is_empty(), "{} names no rule", test.name());
         let selects = |part: &&Part| test.name().contains(&part.suffix()[1..]);

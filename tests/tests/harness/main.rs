@@ -7,16 +7,24 @@ mod meddling;
 mod monitors;
 mod plans;
 mod reference;
+mod sharded;
 mod verdicts;
 
 use labtest::{Lab, Options, Report, Scenario, Solution};
 
 fn reference() -> Solution {
-    Solution::new(raft::Peer::new).with_kv(kvraft::Server::new, kvraft::Clerk::new)
+    Solution::new(raft::Peer::new)
+        .with_kv(kvraft::Server::new, kvraft::Clerk::new)
+        .with_controller(shardkv::Controller::new, shardkv::ControllerClerk::new)
+        .with_shards(shardkv::Server::new, shardkv::Clerk::new)
+}
+
+fn all_tests() -> Vec<Scenario> {
+    [labtest::suite(), labtest::sharded_suite()].concat()
 }
 
 fn lab_test(name: &str) -> Scenario {
-    labtest::suite().into_iter().find(|scenario| scenario.name() == name).expect("a lab test")
+    all_tests().into_iter().find(|scenario| scenario.name() == name).expect("a lab test")
 }
 
 /// Runs a scenario that is not one of the lab's.

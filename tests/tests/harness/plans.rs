@@ -5,10 +5,11 @@ use labtest::{Options, Outcome, Plan, Report, Scenario, suite};
 use crate::{lab_test, reference};
 
 /// Between them, these have every word of version 1.
-const VERSION_1: [&str; 3] = [
+const VERSION_1: [&str; 4] = [
     include_str!("fixtures/raft-v1.plan"),
     include_str!("fixtures/kv-v1.plan"),
     include_str!("fixtures/kill-v1.plan"),
+    include_str!("fixtures/shards-v1.plan"),
 ];
 
 fn run(text: &str) -> Report {
@@ -74,6 +75,13 @@ fn a_mistake_gets_its_line_and_what_was_expected() {
         ("plan 1\npart 2b\nend n0 n1\nheal", "4: only `check` may follow `end`"),
         ("plan 1\npart 2b\ncheck calm", "3: `check` belongs after `end`"),
         ("plan 1\npart 2b\nwith pre-vote", "3: `with` needs part 2E or 3C"),
+        ("plan 1\npart 4a\nget c0 s1", "3: this step needs part 4B or later"),
+        ("plan 1\npart 4b\njoin g4", "3: expected a group from g1 to g3, but found \"g4\""),
+        ("plan 1\npart 4b\nmove s10 g1", "3: expected a shard from s0 to s9, but found \"s10\""),
+        ("plan 1\npart 4a\ncrash g1", "3: expected a cluster (ctl), but found \"g1\""),
+        ("plan 1\npart 4b\nservice kv", "3: lab 4 has only `service shards`"),
+        ("plan 1\npart 3b\nservice shards", "3: `service shards` needs part 4A or later"),
+        ("plan 1\npart 4b\nend\nheal", "4: only `check` may follow `end`"),
     ];
     for (text, expected) in cases {
         assert_eq!(complaint(text), expected);

@@ -30,7 +30,7 @@ fn clusters_of_one_two_and_four_serve_through_every_fault() {
 /// `cargo test` counts a test that is not attempted as ignored, which would hide a missing feature.
 #[test]
 fn every_optional_test_is_attempted() {
-    let optional = labtest::suite().into_iter().filter(|test| test.part().is_optional());
+    let optional = crate::all_tests().into_iter().filter(|test| test.part().is_optional());
     let reports: Vec<_> = optional.map(|test| test.run(&reference(), &Options::sim(1))).collect();
     assert!(!reports.is_empty());
     reports.iter().for_each(|report| assert!(report.passed(), "{report}"));

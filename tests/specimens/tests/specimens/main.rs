@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use std::{env, fs};
 
 use labrt::Runtime;
-use labtest::{Options, Outcome, Part, Rule};
+use labtest::{Failure, Options, Outcome, Part, Rule};
 use libtest_mimic::{Arguments, Failed, Trial};
 use specimens::{Bug, Design, Specimen, all_tests};
 
@@ -77,6 +77,9 @@ fn main() -> ExitCode {
             schedules_catch(bug, seed)
         }));
     }
+    trials.push(Trial::test("monitors::raft_is_watched_in_lab_4", move || {
+        raft_is_watched_in_lab_4(seed)
+    }));
     trials.push(Trial::test("design::late_switch", a_late_switch_to_a_snapshot_is_allowed));
     trials.push(Trial::test("docs::figure_8_plays_out", figure_8_plays_out));
     trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
@@ -112,6 +115,14 @@ fn run_until_caught(bug: Bug, seed: u64) -> Catch {
         .expect("a string takes any text");
     }
     Err(story)
+}
+
+fn raft_is_watched_in_lab_4(seed: u64) -> Result<(), Failed> {
+    let test = all_tests().into_iter().find(|test| test.name() == "static_shards_4b");
+    let solution = Specimen::with_bug(Bug::VoteNotPersisted).solution();
+    let report = test.ok_or("the test is gone")?.run(&solution, &Options::sim(seed));
+    let is_placed = |it: &Failure| it.rule == Rule::SAVE_VOTE && it.message.starts_with("in ");
+    if report.failure().is_some_and(is_placed) { Ok(()) } else { Err(report.to_string().into()) }
 }
 
 /// An optional test may be "not attempted", but only for a feature that the specimen lacks.

@@ -229,21 +229,22 @@ impl Realm {
         }
         self.clerks.iter_mut().for_each(|clerk| clerk.finish(&self.cluster));
         // A new clerk goes to the latest owners. The others then begin where they last were.
-        let newcomer = Worker::new(self.cluster.client_numbered(CLERKS + 1, None));
-        self.clerks.insert(0, newcomer);
-        let keys: Vec<_> = self.written.iter().copied().map(key_in).collect();
-        for position in 0..if self.checks_deletion { 1 } else { self.clerks.len() } {
-            let (clerk, keys) = (&mut self.clerks[position], keys.clone());
-            clerk.begin(&self.cluster, Duration::ZERO, move |client| {
-                keys.iter().for_each(|key| drop(client.get(key)))
-            });
-            clerk.finish(&self.cluster);
-        }
+        self.clerks.insert(0, Worker::new(self.cluster.client_numbered(CLERKS + 1, None)));
         if self.checks_deletion {
-            // What a get has returned may be remembered.
+            // What a get has returned may be remembered, so these are for keys that have nothing.
+            self.read_each(0, |shard| key_in(shard) + "-unwritten");
             let unread: Vec<_> = self.written.difference(&self.read).copied().collect();
             self.cluster.expect_deleted(&unread, &self.config());
         }
+        (0..self.clerks.len()).for_each(|clerk| self.read_each(clerk, key_in));
+    }
+
+    /// Has a clerk get a key of each shard that was written to.
+    fn read_each(&mut self, clerk: usize, key_of: fn(Shard) -> String) {
+        let keys: Vec<_> = self.written.iter().copied().map(key_of).collect();
+        let gets = move |client: &mut KvClient| keys.iter().for_each(|key| drop(client.get(key)));
+        self.clerks[clerk].begin(&self.cluster, Duration::ZERO, gets);
+        self.clerks[clerk].finish(&self.cluster);
     }
 
     fn audit_the_controller(&mut self) {

@@ -36,6 +36,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "A new leader, of either group, finishes a handover that it did not begin."
         ),
         scenario!(
+            leader_cut_off_4b,
+            [HANDOVER],
+            "Clerks and groups move on from a leader that is cut off from its followers, but not from them."
+        ),
+        scenario!(
             restart_in_a_handover_4b,
             [HANDOVER, WRITES_SURVIVE],
             "Whole groups restart at each stage of a handover, from their logs or their snapshots, and no clerk calls the old owner."
@@ -149,6 +154,23 @@ fn leader_lost_in_a_handover_4b(lab: &Lab) {
     }
 }
 
+fn leader_cut_off_4b(lab: &Lab) {
+    for cohort in Cohort::up_to(2) {
+        let mut stage = Stage::new(lab.build_cluster(3));
+        // The groups may remember each other's leaders too.
+        stage.hand_to(2);
+        stage.hand_to(1);
+        let client = stage.client();
+        stage.cluster.isolate(cohort, stage.cluster.cluster(cohort).leader());
+        stage.hand_to(2);
+        let call = stage.begin_append(client);
+        let circumstance =
+            format!("The old leader of {cohort} can be called, but can commit nothing.");
+        stage.cluster.expect_return(&[call], &circumstance);
+        stage.recover([], &circumstance);
+    }
+}
+
 fn restart_in_a_handover_4b(lab: &Lab) {
     for max_raft_state in [None, Some(1)] {
         for cuts in [&[(G1, G2), (G2, G1)][..], &[(G1, G2)], &[(G2, G1)], &[]] {
@@ -166,34 +188,41 @@ fn restart_in_a_handover_4b(lab: &Lab) {
 }
 
 fn follower_missed_a_handover_4b(lab: &Lab) {
-    for group in 1..=2 {
+    const STORY: &str = "Its leader had caught up from a snapshot.";
+    for (group, saw_it_begin) in [(1, false), (2, false), (1, true), (2, true)] {
         let mut stage = Stage::new(lab.build_cluster(3).max_raft_state(100));
-        let (servers, mut client) = (stage.cluster.group(group).clone(), stage.client());
+        let (cluster, cohort) = (stage.cluster.clone(), Cohort(group));
+        let (servers, mut client) = (cluster.cluster(cohort), stage.client());
         let [leader, absent, third] = servers.from(servers.leader());
-        stage.cluster.isolate(Cohort(group as u8), absent);
         let mut values = Values::put(&mut client, 10, 5);
+        if !saw_it_begin {
+            cluster.isolate(cohort, absent);
+        }
         let call = stage.unanswered_append(client, G1);
-        stage.hand_to(2);
-        stage.cluster.treat_both_ways(G1, G2, Treatment::Lose);
+        cluster.treat_both_ways(G1, G2, Treatment::Lose);
+        stage.move_to(2);
+        sleep(ms(500));
+        cluster.isolate(cohort, absent);
+        cluster.open_both_ways(G1, G2);
+        sleep(HANDOVER);
+        values.extend(&mut cluster.client());
+
+        // It catches up in the middle of another handover.
+        cluster.treat_both_ways(G1, G2, Treatment::Lose);
         stage.admin.move_shard(stage.other, 1);
         sleep(ms(500));
-        stage.cluster.open(Party::Server(Cohort(group as u8), absent), Party::group(group));
-        stage.cluster.open(Party::group(group), Party::Server(Cohort(group as u8), absent));
+        cluster.open_both_ways(Party::Server(cohort, absent), Party::All(cohort));
         sleep(secs(2));
         // This makes it likely to be the next leader.
-        let [leader, third] = [leader, third].map(|node| Party::Server(Cohort(group as u8), node));
-        stage.cluster.treat_both_ways(leader, third, Treatment::Lose);
-        for _ in 0..6 {
-            if servers.present_leader() == Some(absent) {
-                break;
-            }
-            stage.cluster.depose(Cohort(group as u8));
+        let [leader, third] = [leader, third].map(|node| Party::Server(cohort, node));
+        cluster.treat_both_ways(leader, third, Treatment::Lose);
+        for _ in (0..6).take_while(|_| servers.present_leader() != Some(absent)) {
+            cluster.depose(cohort);
             sleep(secs(1));
         }
-        stage.recover([call], "Its leader had caught up from a snapshot.");
-        stage.admin.leave(&[group]);
-        let call = stage.cluster.client().begin(move |client| values.extend(client));
-        stage.recover([call], "Its leader had caught up from a snapshot.");
+        stage.recover([call], STORY);
+        stage.admin.leave(&[group.into()]);
+        stage.recover([cluster.client().begin(move |client| values.extend(client))], STORY);
     }
 }
 

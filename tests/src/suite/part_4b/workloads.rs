@@ -47,6 +47,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "Thirty keys go through joins and leaves with short logs, and then every server restarts."
         ),
         scenario!(
+            changes_fill_the_log_4b,
+            [KV_SNAPSHOTS],
+            "Logs stay short through 150 changes while no clerk calls, in a group that has not joined too."
+        ),
+        scenario!(
             missed_changes_4b,
             [WRITES_SURVIVE],
             "One server of each group is down through several changes, and then another is."
@@ -107,6 +112,19 @@ fn snapshots_4b(lab: &Lab) {
     cluster.groups().iter().for_each(|group| group.crash_all());
     cluster.start_all();
     values.expect(&mut client);
+}
+
+fn changes_fill_the_log_4b(lab: &Lab) {
+    let (cluster, mut admin) = start(lab.build_cluster(3).max_raft_state(500));
+    admin.join(&[2]);
+    let values = Values::put(&mut cluster.client(), 10, 5);
+    for count in 0..150 {
+        admin.move_shard(Shard(0), 1 + count / 10 % 2);
+        sleep(ms(120));
+    }
+    sleep(HANDOVER);
+    cluster.expect_snapshots_as_asked();
+    values.expect(&mut cluster.client());
 }
 
 fn missed_changes_4b(lab: &Lab) {

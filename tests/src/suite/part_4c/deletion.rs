@@ -111,8 +111,7 @@ fn no_deletion_before_commit_4c(lab: &Lab) {
         let heir = stage.cluster.group(2).clone();
         let leader = heir.present_leader().unwrap_or_else(|| heir.leader());
         stage.cluster.isolate(Cohort(2), leader);
-        stage.cluster.open(G1, G2);
-        stage.cluster.open(G2, G1);
+        stage.cluster.open_both_ways(G1, G2);
         sleep(ms(wait));
         stage.cluster.treat_both_ways(G1, Party::Server(Cohort(2), leader), Treatment::Lose);
         heir.crash(leader);

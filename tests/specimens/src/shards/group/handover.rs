@@ -58,8 +58,7 @@ impl Group {
         if self.has(Bug::RegainEmptiesOutbox) {
             self.held.outbox.remove(&shard);
         }
-        let giver = Contact::of_owner(&self.held.config, shard)
-            .filter(|giver| giver.group.0 != 0 || !self.has(Bug::GroupZeroIsNobody));
+        let giver = Contact::of_owner(&self.held.config, shard);
         self.held.states[shard.0] = giver.map_or(ShardState::Settled, ShardState::Awaited);
     }
 
