@@ -9,7 +9,7 @@ use replica::{Replica, TryElsewhere};
 
 use super::holdings::Holdings;
 use super::mover;
-use super::protocol::{Chore, Command, Operation, Parcel};
+use super::protocol::{Chore, Command, Operation, Outcome, Parcel};
 
 /// One server of a group. Dropping it kills it.
 #[derive(Debug)]
@@ -31,17 +31,22 @@ impl Server {
             weak.upgrade().ok_or(TryElsewhere)?.commit(operation.id, &Command::Operate(operation))
         });
         let weak = Arc::downgrade(&replica);
-        server.register(move |parcel: Parcel| {
-            let replica = weak.upgrade().filter(|it| it.raft().state().is_leader);
-            let replica = replica.ok_or(TryElsewhere)?;
-            // This only spares the log a large entry. It is decided again when that is applied.
-            let dismissal = replica.peek(|holdings| holdings.dismissal(&parcel));
-            dismissal.map_or_else(|| mover::commit(&replica, Chore::Receive(parcel)), Ok)
-        });
+        server
+            .register(move |parcel: Parcel| receive(&*weak.upgrade().ok_or(TryElsewhere)?, parcel));
 
         let moved = replica.clone();
         thread::spawn_named("mover", move || mover::run(&moved, directory));
         Ok(Self(replica))
+    }
+}
+
+fn receive(replica: &Replica<Holdings>, parcel: Parcel) -> Result<Outcome, TryElsewhere> {
+    // This only spares the log a large entry. It is decided again when that is applied.
+    match replica.peek(|holdings| holdings.dismissal(&parcel)) {
+        // The server may be cut off, and its group far ahead of it.
+        Some(Outcome::Refused) => Err(TryElsewhere),
+        Some(outcome) => Ok(outcome),
+        None => mover::commit(replica, Chore::Receive(parcel)),
     }
 }
 
