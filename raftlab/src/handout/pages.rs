@@ -89,16 +89,24 @@ fn first_cut(text: &str, places: &[&str]) -> Option<(Range<usize>, String)> {
     None
 }
 
-/// A section, a paragraph or a list's item that opens with lab 4 or one of its parts.
+/// A section, a paragraph or a list's item that opens with lab 4 or one of its parts, or a line of
+/// code that names one of its tests. A section opens with its heading, and with its first words.
 fn first_passage_on_lab_4(text: &str) -> Option<Range<usize>> {
     let is_on_lab_4 = |span: &Range<usize>| {
         let words = text[span.clone()].trim_start_matches(['#', '-', '*', ' ']).to_lowercase();
         ["lab 4", "in lab 4", "part 4"].iter().any(|opening| words.starts_with(opening))
     };
+    let prose_at = |at: usize| {
+        let rest = text[at..].trim_start();
+        rest.starts_with(char::is_alphabetic).then_some(text.len() - rest.len()..text.len())
+    };
     let mut events = Parser::new_ext(text, Options::ENABLE_TABLES).into_offset_iter();
     while let Some((event, span)) = events.next() {
         match event {
-            Event::Start(Tag::Heading { level: own, .. }) if is_on_lab_4(&span) => {
+            Event::Start(Tag::Heading { level: own, .. })
+                if is_on_lab_4(&span)
+                    || prose_at(span.end).is_some_and(|prose| is_on_lab_4(&prose)) =>
+            {
                 let next = events.find(|(event, _)| {
                     matches!(event, Event::Start(Tag::Heading { level, .. }) if *level <= own)
                 });
@@ -113,6 +121,14 @@ fn first_passage_on_lab_4(text: &str) -> Option<Range<usize>> {
                 // The blank line after a list counts as a part of its last item.
                 let blank = usize::from(text[span.clone()].ends_with("\n\n"));
                 return Some(span.start..span.end - blank);
+            }
+            Event::Start(Tag::CodeBlock(_)) => {
+                let code = &text[span.clone()];
+                if let Some(at) = ["_4a", "_4b", "_4c"].iter().find_map(|end| code.find(end)) {
+                    let start = code[..at].rfind('\n').map_or(0, |before| before + 1);
+                    let length = code[start..].split_inclusive('\n').next().map_or(0, str::len);
+                    return Some(span.start + start..span.start + start + length);
+                }
             }
             _ => {}
         }
@@ -159,6 +175,15 @@ mod tests {
         let expected = "- in lab 3, a;\n\nSee e.\n\n## Part 3A\n\n| `a_3a` | once |\n\n\
                         ## Rules\n\n| once | H. |\n";
         assert_eq!((files.len(), str::from_utf8(&files["a.md"])), (1, Ok(expected)));
+    }
+
+    #[test]
+    fn a_section_that_begins_with_lab_4_goes_and_so_does_a_command_for_its_tests() {
+        let page =
+            "## A\n\nIn [lab 4](4b.md), a.\n\nB.\n\n## C\n\n```sh\nrun a_4b\nrun a_3b\n```\n";
+        let mut files = Files::from([("a.md".into(), page.into())]);
+        leave_out_lab_4(&mut files).unwrap();
+        assert_eq!(str::from_utf8(&files["a.md"]), Ok("## C\n\n```sh\nrun a_3b\n```\n"));
     }
 
     #[test]
