@@ -33,6 +33,11 @@
 //! **A leader may fail halfway.** So nothing is remembered of a handover but the state: whoever
 //! leads looks at what is still to be sent.
 //!
+//! # Limits
+//!
+//! A shard travels in one message, so it must stay under [`labrpc::MAX_MESSAGE_SIZE`]. No clerk is
+//! ever forgotten.
+//!
 //! # Where to read
 //!
 //! The `replica` crate has what is the same as in lab 3.

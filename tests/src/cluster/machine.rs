@@ -20,7 +20,7 @@ use super::handicaps::Handicaps;
 use super::service::Tally;
 use super::tap::{Tap, Witness};
 use super::{Cluster, Service};
-use crate::sharded::name_of;
+use crate::sharded::{Whole, name_of};
 use crate::{EventKind, Failure, Rule, ms, secs};
 
 /// How long a call to a hindered node is waited for. It then goes on with nobody waiting.
@@ -220,7 +220,13 @@ impl Cluster {
 
         let (cluster, server) = (self.clone(), Server::on(threads.clone()));
         self.run_on(node, &threads, "new", move || {
-            match cluster.construct(node, &witness, server.clone(), &disk) {
+            let construct = || cluster.construct(node, &witness, server.clone(), &disk);
+            // Raft's threads must not fail a test that the group has not attempted.
+            let built = match cluster.0.whole.as_ref().is_some_and(Whole::needs_features) {
+                true => cluster.lab().authority().without_preemption(construct),
+                false => construct(),
+            };
+            match built {
                 Ok(software) => {
                     let _switch = cluster.0.power_switch.lock();
                     if witness.is_silent() {

@@ -194,6 +194,10 @@ impl ShardCluster {
 }
 
 impl Whole {
+    pub fn needs_features(&self) -> bool {
+        self.0.upgrade().is_some_and(|whole| !whole.features.is_empty())
+    }
+
     /// Builds a server of the cluster that `lab` is for.
     pub fn build_server(&self, lab: &Lab, kv: KvSetup) -> Result<Arc<dyn KvServer>, StartError> {
         let service = ShardCluster(self.0.upgrade().ok_or("the test has dropped the service")?);
