@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 unset LAB_SEED LAB_RUNTIME
 # Nearly everything is built once and never profiled, so these would only cost time.
-export CARGO_INCREMENTAL=0 CARGO_PROFILE_RELEASE_DEBUG=false
+export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=false CARGO_PROFILE_RELEASE_DEBUG=false
 
 # A handout would otherwise pick the Rust that marks, and share no build with the checkout.
 if command -v rustup >/dev/null; then
@@ -67,3 +67,16 @@ choose_steps() {
 
 # Prints each lab test's line, with its digest, in order of name.
 digests() { cargo test --quiet --locked --test lab "$@" --nocapture | grep '^ok ' | sort; }
+
+# Where raftlab's own tests mark, so that the framework is compiled once for them and for handouts.
+marking_cache=$target/tmp/cache
+
+# Gives this handout's framework the dates of that one, whose build cargo then uses for it too.
+share_framework() {
+  local file
+  while IFS= read -r -d '' file; do
+    if cmp -s "$file" "$marking_cache/workspace/$file"; then
+      touch -r "$marking_cache/workspace/$file" "$file"
+    fi
+  done < <(find framework -type f -print0)
+}
