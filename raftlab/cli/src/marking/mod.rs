@@ -26,7 +26,8 @@ pub const SOLUTIONS_MAY_USE: &[&str] =
     &["crc32fast", "labapi", "labrpc", "labrt", "log", "persister", "serde", "thiserror"];
 /// The largest source file.
 pub const FILE_BYTES: u64 = 4 << 20;
-/// The handout's dev profile, so that a run at marking is the run that the student can replay.
+/// The handout's dev profile, so that a run at marking is the run that the student can replay. It
+/// optimises less, which changes no run, as each submission must be compiled.
 pub const RUSTC_FLAGS: [&str; 7] = [
     "--edition=2024",
     "--forbid=unsafe_code",

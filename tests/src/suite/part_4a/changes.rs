@@ -94,6 +94,9 @@ fn several_groups_4a(lab: &Lab) {
 fn one_more_group_4a(lab: &Lab) {
     let cluster = lab.build_cluster(3).start_sharded(0);
     let mut admin = cluster.admin();
+    (1..=3).for_each(|id| drop(admin.join(&[id])));
+    admin.leave(&[1]);
+    admin.leave(&[2, 3]);
     let (rising, falling) = (Vec::from_iter(1..=12), Vec::from_iter((1..=12).rev()));
     for (joins, leaves) in [(&rising, &rising), (&falling, &rising), (&rising, &falling)] {
         joins.iter().for_each(|&id| drop(admin.join(&[id])));

@@ -1,10 +1,10 @@
 //! A handover must finish, and in order, whatever befalls the groups meanwhile.
 
-use labapi::shards::Shard;
+use labapi::shards::{GroupId, Shard};
 use labrt::thread::sleep;
 
 use crate::inputs::{ODD_TEXT, long_key, padded};
-use crate::sharded::{Cohort, Party, Treatment};
+use crate::sharded::{Cohort, Party, Treatment, key_in};
 use crate::suite::steps::shards::{G1, G2, HANDOVER, Stage, Values, with_limit};
 use crate::{Lab, Rule, Scenario, ensure, ms, scenario, secs};
 
@@ -44,6 +44,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             restart_in_a_handover_4b,
             [HANDOVER, WRITES_SURVIVE],
             "Whole groups restart at each stage of a handover, from their logs or their snapshots, and no clerk calls the old owner."
+        ),
+        scenario!(
+            restart_after_a_handover_4b,
+            [HANDOVER],
+            "Groups restart with the start of a handover in their snapshots, and its end in their logs."
         ),
         scenario!(
             follower_missed_a_handover_4b,
@@ -184,6 +189,29 @@ fn restart_in_a_handover_4b(lab: &Lab) {
                 stage.client();
             }
         }
+    }
+}
+
+fn restart_after_a_handover_4b(lab: &Lab) {
+    const STORY: &str = "Every server restarted after a handover. Is all of its log applied again?";
+    let mut stage = Stage::new(lab.build_cluster(3).max_raft_state(1_000));
+    for heir in [2, 1, 2] {
+        stage.cluster.treat_both_ways(G1, G2, Treatment::Lose);
+        stage.move_to(heir);
+        sleep(ms(500));
+        // A large put makes each group take a snapshot now, unless it has paused all of its shards.
+        let config = stage.admin.query(None);
+        let fill_log = |group| {
+            let shard = config.shards_of(GroupId(group)).find(|&shard| shard != stage.shard);
+            let key = key_in(shard.expect("each group keeps some"));
+            stage.cluster.client().begin(move |client| client.put(&key, &padded("", 1_000)))
+        };
+        let puts = [1, 2].map(fill_log);
+        sleep(ms(500));
+        stage.recover(puts, "The groups could not reach each other for a while.");
+        sleep(HANDOVER);
+        stage.cluster.groups().iter().for_each(|group| group.crash_all());
+        stage.recover([], STORY);
     }
 }
 

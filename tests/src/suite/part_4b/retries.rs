@@ -14,6 +14,11 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             "An append whose reply is lost is known to the next owner and the one after, through snapshots and restarts."
         ),
         scenario!(
+            refused_after_taking_effect_4b,
+            [EXACTLY_ONCE],
+            "An append that took effect unanswered is still the same one after its old owner has refused it."
+        ),
+        scenario!(
             older_table_arrives_4b,
             [EXACTLY_ONCE],
             "A shard that arrives does not turn back what its new owner knows of a clerk, nor the other way round."
@@ -57,6 +62,18 @@ fn retry_at_the_next_owner_4b(lab: &Lab) {
             "Its reply was lost, and it was sent again after the shard had moved.",
         );
     }
+}
+
+fn refused_after_taking_effect_4b(lab: &Lab) {
+    let mut stage = Stage::new(lab.build_cluster(3));
+    let (mut client, deceit) = stage.cluster.misled_client(&stage.admin.query(None));
+    stage.append(&mut client);
+    let call = stage.unanswered_append(client, G1);
+    stage.hand_to(2);
+    stage.cluster.heal();
+    sleep(secs(2));
+    drop(deceit);
+    stage.recover([call], "Its reply was lost, and g1 refused it when it was sent again.");
 }
 
 fn older_table_arrives_4b(lab: &Lab) {
