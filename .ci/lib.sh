@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 unset LAB_SEED LAB_RUNTIME
 # Nearly everything is built once and never profiled, so these would only cost time.
-export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=false CARGO_PROFILE_RELEASE_DEBUG=false
+export CARGO_INCREMENTAL=0 CARGO_PROFILE_RELEASE_DEBUG=false
 
 # A handout would otherwise pick the Rust that marks, and share no build with the checkout.
 if command -v rustup >/dev/null; then
