@@ -4,6 +4,7 @@
 //! its Rust types are not. A later version may add fields and kinds, so readers skip unknown ones.
 
 mod conversation;
+pub mod labs;
 pub mod plan_file;
 mod run;
 pub mod socket;
