@@ -19,51 +19,35 @@
 //! assert!(report.passed(), "{report}");
 //! ```
 
-mod cluster;
-mod explorer;
-mod inputs;
-mod kv;
-mod lab;
-pub mod linearizability;
-mod monitors;
-mod record;
-mod regressions;
-mod report;
-mod rule;
-mod runner;
+// Each of these imports only from those above it. `docs/architecture.md` says what each is for.
+mod model;
+
+mod trace;
+
+mod check;
+
+mod sim;
+
+mod drive;
+
+mod search;
+
 mod scenario;
-mod script;
-mod sharded;
-mod solution;
-mod sources;
+
+mod runner;
 mod suite;
-mod worker;
 
-pub use cluster::{Cluster, ClusterBuilder};
-pub use explorer::{Plan, PlanError, Searched};
-pub use kv::{KvClient, KvCluster, PendingCall, Workload};
-pub use lab::{Lab, Task};
-pub use record::{Event, EventKind};
-pub use report::{Failure, Outcome, Report};
-pub use rule::Rule;
+pub use check::linearizability;
+pub use drive::{PlayedLeader, Script, Sent};
+pub use model::{Part, Plan, PlanError, Rule, ms, secs};
 pub use runner::{main, main_with, main_with_regressions};
-pub use scenario::{Options, Part, Scenario};
-pub use script::{PlayedLeader, Script, Sent};
-pub use sharded::{Admin, ShardCluster};
-pub use solution::Solution;
+pub use scenario::Scenario;
+pub use sim::{
+    Admin, Cluster, ClusterBuilder, KvClient, KvCluster, Lab, Options, PendingCall, ShardCluster,
+    Solution, Task, Workload,
+};
 pub use suite::{sharded_suite, suite};
-
-use labrt::time::Duration;
-
-/// So many milliseconds.
-pub const fn ms(millis: u64) -> Duration {
-    Duration::from_millis(millis)
-}
-
-/// So many seconds.
-pub const fn secs(seconds: u64) -> Duration {
-    Duration::from_secs(seconds)
-}
+pub use trace::{Event, EventKind, Failure, Outcome, Report, Searched};
 
 /// Fails the test for breaking a [`Rule`] unless a condition holds.
 ///

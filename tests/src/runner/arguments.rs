@@ -11,7 +11,7 @@ const TAKE_A_VALUE: [&str; 7] =
 const CHANGE_NOTHING: [&str; 3] = ["--force-run-in-process", "--exclude-should-panic", "--test"];
 
 #[derive(Default)]
-pub(super) struct Wishes {
+pub(super) struct CommandLine {
     pub mimic: Arguments,
     pub filters: Vec<String>,
     pub fails_fast: bool,
@@ -20,10 +20,10 @@ pub(super) struct Wishes {
     pub wants_junit: bool,
 }
 
-impl Wishes {
+impl CommandLine {
     /// Exits by itself if the mimic objects, or is asked for help.
     pub fn parse(arguments: impl IntoIterator<Item = String>) -> Result<Self, String> {
-        let (mut wishes, mut rest) = (Self::default(), vec!["lab".to_owned()]);
+        let (mut command_line, mut rest) = (Self::default(), vec!["lab".to_owned()]);
         let mut shuffles = is_on("RUST_TEST_SHUFFLE");
         let mut seed = env::var("RUST_TEST_SHUFFLE_SEED").ok();
         let mut arguments = arguments.into_iter();
@@ -36,36 +36,38 @@ impl Wishes {
                 ),
             };
             match (name, value.as_deref()) {
-                ("--", _) => wishes.filters.extend(&mut arguments),
-                ("--no-capture" | "--nocapture", None) => wishes.mimic.nocapture = true,
-                ("--quiet" | "-q", None) => wishes.mimic.quiet = true,
-                ("--fail-fast", None) => wishes.fails_fast = true,
-                ("--report-time" | "--ensure-time", None) => wishes.reports_time = true,
+                ("--", _) => command_line.filters.extend(&mut arguments),
+                ("--no-capture" | "--nocapture", None) => command_line.mimic.nocapture = true,
+                ("--quiet" | "-q", None) => command_line.mimic.quiet = true,
+                ("--fail-fast", None) => command_line.fails_fast = true,
+                ("--report-time" | "--ensure-time", None) => command_line.reports_time = true,
                 ("--shuffle", None) => shuffles = true,
                 ("--shuffle-seed", _) => seed = Some(value.unwrap_or_default()),
-                ("--format", Some("junit")) => wishes.wants_junit = true,
+                ("--format", Some("junit")) => command_line.wants_junit = true,
                 (_, None) if CHANGE_NOTHING.contains(&name) => {}
                 _ if name.starts_with('-') => {
                     rest.extend([name.to_owned()].into_iter().chain(value))
                 }
-                _ => wishes.filters.push(argument),
+                _ => command_line.filters.push(argument),
             }
         }
-        let Arguments { nocapture, quiet, .. } = wishes.mimic;
-        wishes.mimic = Arguments::from_iter(rest);
-        wishes.mimic.nocapture = nocapture || is_on("RUST_TEST_NOCAPTURE");
-        wishes.mimic.quiet = quiet && wishes.mimic.format.is_none();
-        if let (None, Ok(threads)) = (wishes.mimic.test_threads, env::var("RUST_TEST_THREADS")) {
-            wishes.mimic.test_threads = Some(number(&threads, "RUST_TEST_THREADS")? as usize);
+        let Arguments { nocapture, quiet, .. } = command_line.mimic;
+        command_line.mimic = Arguments::from_iter(rest);
+        command_line.mimic.nocapture = nocapture || is_on("RUST_TEST_NOCAPTURE");
+        command_line.mimic.quiet = quiet && command_line.mimic.format.is_none();
+        if let (None, Ok(threads)) =
+            (command_line.mimic.test_threads, env::var("RUST_TEST_THREADS"))
+        {
+            command_line.mimic.test_threads = Some(number(&threads, "RUST_TEST_THREADS")? as usize);
         }
-        if wishes.mimic.test_threads == Some(0) {
+        if command_line.mimic.test_threads == Some(0) {
             return Err("the number of test threads must be at least 1".into());
         }
-        wishes.shuffle_seed = match seed {
+        command_line.shuffle_seed = match seed {
             Some(seed) => Some(number(&seed, "the shuffle seed")?),
             None => shuffles.then(|| RandomState::new().hash_one(())),
         };
-        Ok(wishes)
+        Ok(command_line)
     }
 
     /// Whether the filters mean the test `name`. The mimic itself heeds `--skip`.

@@ -2,6 +2,8 @@
 
 mod arguments;
 mod junit;
+mod regressions;
+mod worker;
 
 use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
@@ -10,14 +12,19 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
+use labrt::Backend;
 use labrt::rand::{SeedableRng, SliceRandom, Xoshiro256PlusPlus};
 use labtrace::{Run, plan_file};
 use libtest_mimic::{Completion, Failed, Trial};
 use parking_lot::Mutex;
 
-use self::arguments::Wishes;
-use crate::regressions::{self, Test};
-use crate::{Options, Outcome, Scenario, Solution, sources};
+use self::arguments::CommandLine;
+use self::regressions::Test;
+use crate::check::sources;
+use crate::model::Part;
+use crate::scenario::Scenario;
+use crate::sim::{Options, Solution};
+use crate::trace::Outcome;
 
 /// Runs `scenarios` on `solution` as the command line, `LAB_SEED` and `LAB_RUNTIME` ask.
 ///
@@ -28,13 +35,27 @@ pub fn main(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
     main_with(std::env::args().skip(1), solution, scenarios)
 }
 
-/// Like [`main`], for a student's workspace. Each plan in its `regressions` folder is a test as well,
-/// and a part fails if its sources use `std`'s threads, locks or clock.
+/// Like [`main`], for a student's workspace. Each plan in its `regressions` folder is a test as
+/// well, and a part fails if its sources use `std`'s threads, locks or clock.
 pub fn main_with_regressions(solution: &Solution, scenarios: &[Scenario]) -> ExitCode {
     let parts: BTreeSet<_> = scenarios.iter().map(Scenario::part).collect();
-    let mut tests = Test::all_of(&[scenarios, &sources::complaints(parts.into_iter())].concat());
+    let mut tests = Test::all_of(&[scenarios, &source_tests(parts)].concat());
     regressions::add(&mut tests, &plan_file::regressions());
     run(std::env::args().skip(1), solution, &tests)
+}
+
+/// A test that fails, for each of `parts` whose sources use `std`'s threads, locks or clock.
+fn source_tests(parts: BTreeSet<Part>) -> Vec<Scenario> {
+    let test = |part: Part| {
+        let name = format!("{}{}", labtrace::SOURCE_TEST_PREFIX, part.suffix()).leak();
+        Scenario::new(name, "The sources take threads, locks and the clock from labrt.", |lab| {
+            if Backend::current() != Backend::Sim {
+                lab.not_applicable("real threads allow std's threads, locks and clock");
+            }
+            lab.checker().enforce(sources::check(lab.part()));
+        })
+    };
+    parts.into_iter().filter(|&part| sources::check(part).is_err()).map(test).collect()
 }
 
 /// Like [`main`], with the given arguments in place of the command line's.
@@ -52,14 +73,15 @@ fn run(
     tests: &[Test],
 ) -> ExitCode {
     if env::var_os(labtrace::WORKER_VARIABLE).is_some() {
-        return crate::worker::serve(solution, tests);
+        return worker::serve(solution, tests);
     }
     let options = Options::from_env().map_err(|error| error.to_string());
-    match Wishes::parse(arguments).and_then(|wishes| Ok((wishes, options?))) {
-        Ok((wishes, options)) => {
+    match CommandLine::parse(arguments).and_then(|command_line| Ok((command_line, options?))) {
+        Ok((command_line, options)) => {
             let (solution, finished) = (solution.clone(), Mutex::default());
             let is_under_nextest = env::var_os("NEXTEST").is_some();
-            Arc::new(Sitting { wishes, options, solution, is_under_nextest, finished }).run(tests)
+            Arc::new(Session { command_line, options, solution, is_under_nextest, finished })
+                .run(tests)
         }
         Err(error) => {
             eprintln!("error: {error}");
@@ -68,9 +90,9 @@ fn run(
     }
 }
 
-/// One go at the tests.
-struct Sitting {
-    wishes: Wishes,
+/// One run of the test program.
+struct Session {
+    command_line: CommandLine,
     options: Options,
     solution: Solution,
     /// It takes a test's exit status for its verdict, and skips only what the listing says to.
@@ -92,10 +114,10 @@ enum Ending {
     Failed(String),
 }
 
-impl Sitting {
+impl Session {
     fn run(self: Arc<Self>, tests: &[Test]) -> ExitCode {
-        let Wishes { mimic, shuffle_seed, wants_junit, reports_time, .. } = &self.wishes;
-        let chosen = tests.iter().filter(|test| self.wishes.selects(&test.name));
+        let CommandLine { mimic, shuffle_seed, wants_junit, reports_time, .. } = &self.command_line;
+        let chosen = tests.iter().filter(|test| self.command_line.selects(&test.name));
         let (mut trials, mut mimic): (Vec<_>, _) =
             (chosen.map(|test| self.trial(test)).collect(), mimic.clone());
         if let Some(seed) = shuffle_seed.filter(|_| !mimic.list) {
@@ -130,17 +152,17 @@ impl Sitting {
         let is_unattempted = |scenario: &Scenario| {
             matches!(scenario.run(&self.solution, &self.options).outcome, Outcome::NotAttempted(_))
         };
-        let is_ignored = self.wishes.mimic.ignored
+        let is_ignored = self.command_line.mimic.ignored
             && test.part.is_optional()
             && test.scenario.as_ref().is_ok_and(is_unattempted);
-        let (sitting, test) = (self.clone(), test.clone());
-        Trial::ignorable_test(test.name.clone(), move || sitting.take(&test))
+        let (session, test) = (self.clone(), test.clone());
+        Trial::ignorable_test(test.name.clone(), move || session.take(&test))
             .with_ignored_flag(is_ignored)
     }
 
     fn take(&self, test: &Test) -> Result<Completion, Failed> {
         let has_failed = |it: &Finished| matches!(it.ending, Ending::Failed(_));
-        if self.wishes.fails_fast && self.finished.lock().iter().any(has_failed) {
+        if self.command_line.fails_fast && self.finished.lock().iter().any(has_failed) {
             return Ok(Completion::ignored_with("not run after a failure"));
         }
         let began = Instant::now();
@@ -159,7 +181,7 @@ impl Sitting {
             Ok(scenario) => scenario.run(&self.solution, &self.options),
             Err(problem) => return Ending::Failed(problem.clone()),
         };
-        let Wishes { mimic, wants_junit, .. } = &self.wishes;
+        let CommandLine { mimic, wants_junit, .. } = &self.command_line;
         match &report.outcome {
             Outcome::Failed(_) => Ending::Failed(complaint(&test.run_of(&report))),
             Outcome::NotApplicable(reason) => Ending::Skipped(format!("not applicable: {reason}")),

@@ -2,7 +2,9 @@
 //!
 //! The classic tests have the structure and limits of MIT 6.824's labs 2 to 4.
 
-mod meetings;
+#[macro_use]
+mod declare;
+
 mod part_2a;
 mod part_2b;
 mod part_2c;
@@ -14,10 +16,13 @@ mod part_3c;
 mod part_4a;
 mod part_4b;
 mod part_4c;
-mod searches;
-mod steps;
 
 use crate::Scenario;
+
+mod prelude;
+mod race_cases;
+mod searches;
+mod steps;
 
 /// Every test of labs 2 and 3, part by part. Within a part, the most pointed tests come first.
 pub fn suite() -> Vec<Scenario> {
@@ -30,7 +35,7 @@ pub fn suite() -> Vec<Scenario> {
         part_3a::scenarios(),
         part_3b::scenarios(),
         part_3c::scenarios(),
-        meetings::scenarios(),
+        race_cases::scenarios(),
         searches::scenarios(),
     ]
     .concat();

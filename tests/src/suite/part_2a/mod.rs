@@ -8,17 +8,4 @@ mod terms;
 mod timers;
 mod voting;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [
-        voting::scenarios(),
-        terms::scenarios(),
-        timers::scenarios(),
-        races::scenarios(),
-        elections::scenarios(),
-        inputs::scenarios(),
-        faults::scenarios(),
-    ]
-    .concat()
-}
+topics!(voting, terms, timers, races, elections, inputs, faults);

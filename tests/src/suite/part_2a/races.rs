@@ -1,42 +1,41 @@
 //! A new term that arrives between a node's check of its role and what it then sends (§5.1).
 
-use labrt::thread::sleep;
-
+use crate::suite::prelude::*;
 use crate::suite::steps::races::{race, raise_all};
 use crate::suite::steps::script::*;
-use crate::{Lab, Scenario, ms, scenario};
 
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(
-            deposed_while_asking_2a,
-            [ONE_VOTE],
-            "A RequestVote keeps the term of its election."
-        ),
-        scenario!(
-            deposed_while_sending_2a,
-            [MAJORITY_ELECTS],
-            "A heartbeat keeps the term of its leadership."
-        ),
-    ]
-}
+scenarios!(
+    /// A RequestVote keeps the term of its election.
+    #[aimed_at(&[Rule::ONE_VOTE])]
+    fn deposed_while_asking_2a(lab: &Lab) {
+        race(lab, |script, term| {
+            lab.note(format!(
+                "replies bring term {term} while n0 still sends its requests for votes"
+            ));
+            raise_all(script, term);
+            script.await_campaign();
+            expect_deposed(
+                script,
+                term,
+                &format!("n0 asked for votes, and was told of term {term}"),
+            );
+            // Time for the last of its requests to leave.
+            sleep(ms(5));
+            script.request_vote(N1, term, &[]);
+        });
+    }
 
-fn deposed_while_asking_2a(lab: &Lab) {
-    race(lab, |script, term| {
-        lab.note(format!("replies bring term {term} while n0 still sends its requests for votes"));
-        raise_all(script, term);
-        script.await_campaign();
-        expect_deposed(script, term, &format!("n0 asked for votes, and was told of term {term}"));
-        // Time for the last of its requests to leave.
-        sleep(ms(5));
-        script.request_vote(N1, term, &[]);
-    });
-}
-
-fn deposed_while_sending_2a(lab: &Lab) {
-    race(lab, |script, term| {
-        script.elect(&script.peers());
-        raise_all(script, term);
-        expect_deposed(script, term, &format!("n0 led, and all peers answered with term {term}"));
-    });
-}
+    /// A heartbeat keeps the term of its leadership.
+    #[aimed_at(&[Rule::MAJORITY_ELECTS])]
+    fn deposed_while_sending_2a(lab: &Lab) {
+        race(lab, |script, term| {
+            script.elect(&script.peers());
+            raise_all(script, term);
+            expect_deposed(
+                script,
+                term,
+                &format!("n0 led, and all peers answered with term {term}"),
+            );
+        });
+    }
+);

@@ -1,87 +1,153 @@
 //! Giving votes and counting them (§5.2).
 
-use labapi::rpc::RequestVote;
-use labrt::thread::sleep;
-
+use crate::suite::prelude::*;
 use crate::suite::steps::script::*;
-use crate::{Lab, Rule, Scenario, Script, ensure, ms, scenario};
 
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(one_vote_a_term_2a, [ONE_VOTE, GRANT_VOTE], "Each term has one vote to give."),
-        scenario!(candidate_keeps_its_vote_2a, [ONE_VOTE], "A beaten candidate has still voted."),
-        scenario!(follower_keeps_its_vote_2a, [ONE_VOTE], "A heartbeat does not free a vote."),
-        scenario!(election_needs_a_majority_2a, [MAJORITY_ELECTS], "Half of the votes is too few."),
-        scenario!(voter_counts_once_2a, [MAJORITY_ELECTS], "One voter of four elects nobody."),
-        scenario!(late_votes_do_not_count_2a, [MAJORITY_ELECTS], "A vote is for one term only."),
-        scenario!(votes_after_defeat_2a, [MAJORITY_ELECTS], "Late votes do not elect a follower."),
-        scenario!(votes_do_not_carry_over_2a, [MAJORITY_ELECTS], "Each election counts afresh."),
-    ]
-}
+scenarios!(
+    /// Each term has one vote to give.
+    #[aimed_at(&[Rule::ONE_VOTE, Rule::GRANT_VOTE])]
+    fn one_vote_a_term_2a(lab: &Lab) {
+        let script = &lab.script(3);
+        let own = script.await_campaign().term.0;
+        expect_vote(
+            script,
+            (N1, own, &[]),
+            false,
+            Rule::ONE_VOTE,
+            "n0 is a candidate in this term",
+        );
 
-fn one_vote_a_term_2a(lab: &Lab) {
-    let script = &lab.script(3);
-    let own = script.await_campaign().term.0;
-    expect_vote(script, (N1, own, &[]), false, Rule::ONE_VOTE, "n0 is a candidate in this term");
-
-    expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, "n0 has not voted in term 100");
-    let setting = "n0 has voted for n1 in term 100";
-    expect_vote(script, (N2, 100, &[]), false, Rule::ONE_VOTE, setting);
-    expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, setting);
-    expect_vote(script, (N2, 101, &[]), true, Rule::GRANT_VOTE, setting);
-    expect_vote(script, (N1, 101, &[]), false, Rule::ONE_VOTE, "n0 has voted for n2 in term 101");
-}
-
-fn candidate_keeps_its_vote_2a(lab: &Lab) {
-    let script = &lab.script(5);
-    let term = script.await_campaign().term.0;
-    let winner = script.lead(N1, term, &[]);
-    expect_append(&winner, (0, 0, 0), true, Rule::STABLE_LEADER, "n0 is a candidate in this term");
-    let setting = format!("n0 voted for itself in term {term}, and then heard that n1 had won");
-    expect_vote(script, (N2, term, &[]), false, Rule::ONE_VOTE, &setting);
-
-    keep_following(&winner, PAST_TIMEOUT);
-    let state = script.state();
-    ensure!(
-        script,
-        state.term.0 == term && !state.is_leader,
-        Rule::STABLE_LEADER,
-        "{setting}. Expected it to follow n1, whose heartbeats go on, but it reports {state:?}."
-    );
-}
-
-fn follower_keeps_its_vote_2a(lab: &Lab) {
-    for winner in [N1, N3] {
-        let script = &lab.script(5);
-        script.await_campaign();
         expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, "n0 has not voted in term 100");
-        feed(&script.lead(winner, 100, &[]), 0, 0, 0);
-        let setting = format!("n0 voted for n1 in term 100, and then heard that {winner} had won");
-        expect_vote(script, (N2, 100, &[]), false, Rule::ONE_VOTE, &setting);
+        let setting = "n0 has voted for n1 in term 100";
+        expect_vote(script, (N2, 100, &[]), false, Rule::ONE_VOTE, setting);
+        expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, setting);
+        expect_vote(script, (N2, 101, &[]), true, Rule::GRANT_VOTE, setting);
+        expect_vote(
+            script,
+            (N1, 101, &[]),
+            false,
+            Rule::ONE_VOTE,
+            "n0 has voted for n2 in term 101",
+        );
     }
-}
 
-fn election_needs_a_majority_2a(lab: &Lab) {
-    for size in 2..=5 {
-        let script = &lab.script(size);
-        let enough = &script.peers()[..size / 2];
-        script.set_voters(&enough[1..]);
-        script.await_campaign();
-        expect_no_win(script, &format!("n0 has {} of {size} votes, its own included", size / 2));
-        script.elect(enough);
-    }
-}
+    /// A beaten candidate has still voted.
+    #[aimed_at(&[Rule::ONE_VOTE])]
+    fn candidate_keeps_its_vote_2a(lab: &Lab) {
+        let script = &lab.script(5);
+        let term = script.await_campaign().term.0;
+        let winner = script.lead(N1, term, &[]);
+        expect_append(
+            &winner,
+            (0, 0, 0),
+            true,
+            Rule::STABLE_LEADER,
+            "n0 is a candidate in this term",
+        );
+        let setting = format!("n0 voted for itself in term {term}, and then heard that n1 had won");
+        expect_vote(script, (N2, term, &[]), false, Rule::ONE_VOTE, &setting);
 
-fn voter_counts_once_2a(lab: &Lab) {
-    let script = &lab.script(5);
-    script.set_voters(&[N1]);
-    // A candidate that gets no answer may ask everyone again.
-    script.intercept(|sent| lose_if(sent.request::<RequestVote>().is_some() && sent.to != N1));
-    for _election in 0..3 {
-        script.await_campaign();
-        expect_no_win(script, "of four peers only n1 gets n0's requests, and grants each of them");
+        keep_following(&winner, PAST_TIMEOUT);
+        let state = script.state();
+        ensure!(
+            script,
+            state.term.0 == term && !state.is_leader,
+            Rule::STABLE_LEADER,
+            "{setting}. Expected it to follow n1, whose heartbeats go on, but it reports {state:?}."
+        );
     }
-}
+
+    /// A heartbeat does not free a vote.
+    #[aimed_at(&[Rule::ONE_VOTE])]
+    fn follower_keeps_its_vote_2a(lab: &Lab) {
+        for winner in [N1, N3] {
+            let script = &lab.script(5);
+            script.await_campaign();
+            expect_vote(
+                script,
+                (N1, 100, &[]),
+                true,
+                Rule::GRANT_VOTE,
+                "n0 has not voted in term 100",
+            );
+            feed(&script.lead(winner, 100, &[]), 0, 0, 0);
+            let setting =
+                format!("n0 voted for n1 in term 100, and then heard that {winner} had won");
+            expect_vote(script, (N2, 100, &[]), false, Rule::ONE_VOTE, &setting);
+        }
+    }
+
+    /// Half of the votes is too few.
+    #[aimed_at(&[Rule::MAJORITY_ELECTS])]
+    fn election_needs_a_majority_2a(lab: &Lab) {
+        for size in 2..=5 {
+            let script = &lab.script(size);
+            let enough = &script.peers()[..size / 2];
+            script.set_voters(&enough[1..]);
+            script.await_campaign();
+            expect_no_win(
+                script,
+                &format!("n0 has {} of {size} votes, its own included", size / 2),
+            );
+            script.elect(enough);
+        }
+    }
+
+    /// One voter of four elects nobody.
+    #[aimed_at(&[Rule::MAJORITY_ELECTS])]
+    fn voter_counts_once_2a(lab: &Lab) {
+        let script = &lab.script(5);
+        script.set_voters(&[N1]);
+        // A candidate that gets no answer may ask everyone again.
+        script.intercept(|sent| lose_if(sent.request::<RequestVote>().is_some() && sent.to != N1));
+        for _election in 0..3 {
+            script.await_campaign();
+            expect_no_win(
+                script,
+                "of four peers only n1 gets n0's requests, and grants each of them",
+            );
+        }
+    }
+
+    /// A vote is for one term only.
+    #[aimed_at(&[Rule::MAJORITY_ELECTS])]
+    fn late_votes_do_not_count_2a(lab: &Lab) {
+        let script = &lab.script(3);
+        hold_granted_votes(script);
+
+        let term = script.await_campaign().term;
+        script.release();
+        expect_no_win(
+            script,
+            &format!("n0 was refused in term {term}, and then earlier votes arrived"),
+        );
+    }
+
+    /// Late votes do not elect a follower.
+    #[aimed_at(&[Rule::MAJORITY_ELECTS])]
+    fn votes_after_defeat_2a(lab: &Lab) {
+        let script = &lab.script(3);
+        hold_granted_votes(script);
+
+        feed(&script.lead(N2, 100, &[]), 0, 0, 0);
+        script.release();
+        expect_no_win(script, "n0 followed n2 in term 100, and then earlier votes arrived");
+    }
+
+    /// Each election counts afresh.
+    #[aimed_at(&[Rule::MAJORITY_ELECTS])]
+    fn votes_do_not_carry_over_2a(lab: &Lab) {
+        let script = &lab.script(5);
+        for voter in script.peers() {
+            script.set_voters(&[voter]);
+            script.await_campaign();
+            expect_no_win(
+                script,
+                "in each term one peer of four votes for n0, a different one each time",
+            );
+        }
+    }
+);
 
 /// Has n1 and n2 vote for n0, and the network hold their replies. Then nobody votes.
 fn hold_granted_votes(script: &Script) {
@@ -91,39 +157,6 @@ fn hold_granted_votes(script: &Script) {
     script.await_campaign();
     eventually(script, || script.cluster().network().held().len() >= 2);
     script.set_voters(&[]);
-}
-
-fn late_votes_do_not_count_2a(lab: &Lab) {
-    let script = &lab.script(3);
-    hold_granted_votes(script);
-
-    let term = script.await_campaign().term;
-    script.release();
-    expect_no_win(
-        script,
-        &format!("n0 was refused in term {term}, and then earlier votes arrived"),
-    );
-}
-
-fn votes_after_defeat_2a(lab: &Lab) {
-    let script = &lab.script(3);
-    hold_granted_votes(script);
-
-    feed(&script.lead(N2, 100, &[]), 0, 0, 0);
-    script.release();
-    expect_no_win(script, "n0 followed n2 in term 100, and then earlier votes arrived");
-}
-
-fn votes_do_not_carry_over_2a(lab: &Lab) {
-    let script = &lab.script(5);
-    for voter in script.peers() {
-        script.set_voters(&[voter]);
-        script.await_campaign();
-        expect_no_win(
-            script,
-            "in each term one peer of four votes for n0, a different one each time",
-        );
-    }
 }
 
 fn expect_no_win(script: &Script, setting: &str) {

@@ -1,124 +1,165 @@
 //! When a leader may commit (§5.3, §5.4.2).
 
-use labapi::Slot;
-use labapi::rpc::AppendEntries;
-use labrt::thread::sleep;
-
+use crate::suite::prelude::*;
 use crate::suite::steps::script::*;
-use crate::{Lab, Rule, Scenario, Script, ensure, ms, scenario, secs};
 
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(commit_needs_a_majority_2b, [MAJORITY_COMMITS], "Half of the copies is too few."),
-        scenario!(follower_counts_once_2b, [MAJORITY_COMMITS], "Many replies are still one copy."),
-        scenario!(
-            late_reply_covers_its_request_2b,
-            [MAJORITY_COMMITS],
-            "The log grows during a call."
-        ),
-        scenario!(
-            old_matches_are_forgotten_2b,
-            [MAJORITY_COMMITS],
-            "matchIndex starts afresh each term."
-        ),
-        scenario!(
-            old_replies_are_ignored_2b,
-            [MAJORITY_COMMITS],
-            "A reply outlives its leadership."
-        ),
-        scenario!(
-            figure_8_overwritten_2b,
-            [COMMIT_OWN_TERM],
-            "An old entry on a majority is lost."
-        ),
-        scenario!(figure_8_committed_2b, [COMMIT_OWN_TERM], "An old entry commits with a new one."),
-        scenario!(figure_8_long_tail_2b, [COMMIT_OWN_TERM], "Old entries travel ahead of a no-op."),
-    ]
-}
+scenarios!(
+    /// Half of the copies is too few.
+    #[aimed_at(&[Rule::MAJORITY_COMMITS])]
+    fn commit_needs_a_majority_2b(lab: &Lab) {
+        for size in 2..=5 {
+            let script = &lab.script(size);
+            let enough = &script.peers()[..size / 2];
+            commit(script, "all is well");
+            replicate_only_to(script, &enough[1..]);
+            let slot = start(script);
+            let setting = format!("the entry is on {} of {size} nodes, n0 included", size / 2);
+            expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, &setting);
 
-fn commit_needs_a_majority_2b(lab: &Lab) {
-    for size in 2..=5 {
-        let script = &lab.script(size);
-        let enough = &script.peers()[..size / 2];
-        commit(script, "all is well");
-        replicate_only_to(script, &enough[1..]);
-        let slot = start(script);
-        let setting = format!("the entry is on {} of {size} nodes, n0 included", size / 2);
-        expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, &setting);
-
-        replicate_only_to(script, enough);
-        commit(script, &format!("n0's entries reach {} of {size} nodes", size / 2 + 1));
+            replicate_only_to(script, enough);
+            commit(script, &format!("n0's entries reach {} of {size} nodes", size / 2 + 1));
+        }
     }
-}
 
-fn follower_counts_once_2b(lab: &Lab) {
-    let script = &lab.script(5);
-    commit(script, "all is well");
-    script.intercept(|sent| match sent.reply_to::<AppendEntries>() {
-        Some(_) => hold_if(sent.from == N1),
-        None => lose_if(sent.to != N1 && carries_entries(sent)),
-    });
-    let slot = start(script);
-    await_held_reply(script);
-    // Time for a heartbeat to carry the entry again.
-    sleep(SETTLE);
-    script.release();
-    let setting = "the entry is only on n0 and n1, of five, however often n1 has acknowledged it";
-    expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, setting);
-}
+    /// Many replies are still one copy.
+    #[aimed_at(&[Rule::MAJORITY_COMMITS])]
+    fn follower_counts_once_2b(lab: &Lab) {
+        let script = &lab.script(5);
+        commit(script, "all is well");
+        script.intercept(|sent| match sent.reply_to::<AppendEntries>() {
+            Some(_) => hold_if(sent.from == N1),
+            None => lose_if(sent.to != N1 && carries_entries(sent)),
+        });
+        let slot = start(script);
+        await_held_reply(script);
+        // Time for a heartbeat to carry the entry again.
+        sleep(SETTLE);
+        script.release();
+        let setting =
+            "the entry is only on n0 and n1, of five, however often n1 has acknowledged it";
+        expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, setting);
+    }
 
-fn late_reply_covers_its_request_2b(lab: &Lab) {
-    let script = &lab.script(3);
-    commit(script, "all is well");
-    script.intercept(|sent| match sent.reply_to::<AppendEntries>() {
-        Some(_) => hold_if(sent.from == N1),
-        None => lose_if(sent.to == N2 && carries_entries(sent)),
-    });
-    start(script);
-    await_held_reply(script);
+    /// The log grows during a call.
+    #[aimed_at(&[Rule::MAJORITY_COMMITS])]
+    fn late_reply_covers_its_request_2b(lab: &Lab) {
+        let script = &lab.script(3);
+        commit(script, "all is well");
+        script.intercept(|sent| match sent.reply_to::<AppendEntries>() {
+            Some(_) => hold_if(sent.from == N1),
+            None => lose_if(sent.to == N2 && carries_entries(sent)),
+        });
+        start(script);
+        await_held_reply(script);
 
-    replicate_only_to(script, &[]);
-    let unsent = start(script);
-    script.release();
-    let setting = "n1's reply arrived after n0 had added an entry, which has reached nobody";
-    expect_unapplied(script, unsent.index.0, Rule::MAJORITY_COMMITS, setting);
-}
+        replicate_only_to(script, &[]);
+        let unsent = start(script);
+        script.release();
+        let setting = "n1's reply arrived after n0 had added an entry, which has reached nobody";
+        expect_unapplied(script, unsent.index.0, Rule::MAJORITY_COMMITS, setting);
+    }
+
+    /// matchIndex starts afresh each term.
+    #[aimed_at(&[Rule::MAJORITY_COMMITS])]
+    fn old_matches_are_forgotten_2b(lab: &Lab) {
+        let script = &lab.script(5);
+        lead_with_only_n1(script);
+        // Time for n1's reply to arrive.
+        sleep(ms(20));
+        let slot = lead_again_with_only_n2(script);
+        let setting = "n1 acknowledged entries in n0's earlier term, which were then overwritten. \
+                       The new entry is only on n0 and n2, of five";
+        expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, setting);
+    }
+
+    /// A reply outlives its leadership.
+    #[aimed_at(&[Rule::MAJORITY_COMMITS])]
+    fn old_replies_are_ignored_2b(lab: &Lab) {
+        let script = &lab.script(5);
+        lead_with_only_n1(script);
+        script.intercept(|sent| match sent.reply_to::<AppendEntries>() {
+            Some(_) => hold_if(sent.from == N1),
+            None => lose_if(sent.to != N1 && carries_entries(sent)),
+        });
+        start(script);
+        await_held_reply(script);
+
+        let slot = lead_again_with_only_n2(script);
+        script.release();
+        let setting = "n1's reply to an append of n0's earlier term has just arrived. The new entry \
+                       is only on n0 and n2, of five";
+        expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, setting);
+    }
+
+    /// An old entry on a majority is lost.
+    #[aimed_at(&[Rule::COMMIT_OWN_TERM])]
+    fn figure_8_overwritten_2b(lab: &Lab) {
+        let script = &lab.script(5);
+        figure_8_until_c(script);
+
+        lab.note("(d) n1, n2 and n3 elect n4, which overwrites the old entries");
+        script.peers().into_iter().for_each(|peer| script.raise_term(peer, 300));
+        let leader = script.lead(N4, 300, &[100, 200, 300]);
+        feed(&leader, 1, 3, 3);
+        let setting = "Figure 8 (d): n4 replaced n0's entries with its own, and committed those";
+        expect_applied(&leader, 3, Rule::FOLLOWER_COMMIT, setting);
+        expect_log(script, leader.log(), Rule::REPLACE_CONFLICTS, setting);
+    }
+
+    /// An old entry commits with a new one.
+    #[aimed_at(&[Rule::COMMIT_OWN_TERM])]
+    fn figure_8_committed_2b(lab: &Lab) {
+        let script = &lab.script(5);
+        let old = figure_8_until_c(script);
+
+        lab.note("(e) an entry of n0's present term reaches a majority");
+        replicate_only_to(script, &[N1, N2]);
+        commit(script, "Figure 8 (e): n1 and n2 now take all of n0's entries");
+        ensure!(
+            script,
+            script.cluster().command_at(old.index).is_some() && holds(script, N2, old),
+            Rule::LEADER_APPEND_ONLY,
+            "Figure 8 (e): n0 committed a new entry. Expected its command at index {} of term {} \
+             to commit with it, but n2's log is {:?}.",
+            old.index,
+            old.term,
+            script.log(N2)
+        );
+    }
+
+    /// Old entries travel ahead of a no-op.
+    #[aimed_at(&[Rule::COMMIT_OWN_TERM])]
+    fn figure_8_long_tail_2b(lab: &Lab) {
+        // A no-op hides Figure 8 only while it travels with the old entries. These fill many
+        // appends.
+        const OLD_TERM: u64 = 100;
+        const OLD_ENTRIES: usize = 1500;
+        let script = &lab.script(5);
+        load(script, N4, &[OLD_TERM; OLD_ENTRIES]);
+        script.intercept(|sent| {
+            lose_if(append_from_n0(sent).is_some_and(|append| {
+                // The last old entry never arrives, so all that follows it is rejected.
+                let (prev, count) = (append.prev_log_index.0 as usize, append.entries.len());
+                [N3, N4].contains(&sent.to) || (prev < OLD_ENTRIES && prev + count >= OLD_ENTRIES)
+            }))
+        });
+        script.elect(&[N1, N2]);
+        script
+            .cluster()
+            .wait_until(secs(1), || [N1, N2].iter().all(|&n| !script.log(n).is_empty()));
+        let setting = "n0's entries from an earlier term may be on a majority, but none of its \
+                       present term is";
+        expect_unapplied(script, 1, Rule::COMMIT_OWN_TERM, setting);
+    }
+);
 
 fn await_held_reply(script: &Script) {
     ensure!(
         script,
         eventually(script, || !script.cluster().network().held().is_empty()),
         Rule::AGREEMENT_PROGRESS,
-        "n0 leads and has a new entry, but sent n1 no append in {PATIENCE:?}."
+        "n0 leads and has a new entry, but sent n1 no append in {RESPONSE_LIMIT:?}."
     );
-}
-
-fn old_matches_are_forgotten_2b(lab: &Lab) {
-    let script = &lab.script(5);
-    lead_with_only_n1(script);
-    // Time for n1's reply to arrive.
-    sleep(ms(20));
-    let slot = lead_again_with_only_n2(script);
-    let setting = "n1 acknowledged entries in n0's earlier term, which were then overwritten. \
-                   The new entry is only on n0 and n2, of five";
-    expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, setting);
-}
-
-fn old_replies_are_ignored_2b(lab: &Lab) {
-    let script = &lab.script(5);
-    lead_with_only_n1(script);
-    script.intercept(|sent| match sent.reply_to::<AppendEntries>() {
-        Some(_) => hold_if(sent.from == N1),
-        None => lose_if(sent.to != N1 && carries_entries(sent)),
-    });
-    start(script);
-    await_held_reply(script);
-
-    let slot = lead_again_with_only_n2(script);
-    script.release();
-    let setting = "n1's reply to an append of n0's earlier term has just arrived. The new entry \
-                   is only on n0 and n2, of five";
-    expect_unapplied(script, slot.index.0, Rule::MAJORITY_COMMITS, setting);
 }
 
 /// Elects n0, and has it put four commands on n1 alone. Returns the last one's slot.
@@ -133,7 +174,7 @@ fn lead_with_only_n1(script: &Script) -> Slot {
 /// Has n4 overwrite n0's entries. Then elects n0 again, and has it put a command on n2 alone.
 fn lead_again_with_only_n2(script: &Script) -> Slot {
     script.intercept(|sent| {
-        // If n4 vouched for its old entry, a miscount would look like Figure 8's mistake.
+        // If n4 acknowledged its old entry, a miscount would look like Figure 8's mistake.
         let is_unheard = append_from_n0(sent).is_some() && [N1, N4].contains(&sent.to);
         lose_if(is_unheard || (carries_entries(sent) && sent.to != N2))
     });
@@ -175,56 +216,4 @@ fn figure_8_until_c(script: &Script) -> Slot {
                    of its present term is, and n4 can still overwrite them";
     expect_unapplied(script, 2, Rule::COMMIT_OWN_TERM, setting);
     old
-}
-
-/// A no-op hides Figure 8 only while it travels with the old entries. These fill many appends.
-fn figure_8_long_tail_2b(lab: &Lab) {
-    const OLD_TERM: u64 = 100;
-    const OLD_ENTRIES: usize = 1500;
-    let script = &lab.script(5);
-    load(script, N4, &[OLD_TERM; OLD_ENTRIES]);
-    script.intercept(|sent| {
-        lose_if(append_from_n0(sent).is_some_and(|append| {
-            // The last old entry never arrives, so all that follows it is rejected.
-            let (prev, count) = (append.prev_log_index.0 as usize, append.entries.len());
-            [N3, N4].contains(&sent.to) || (prev < OLD_ENTRIES && prev + count >= OLD_ENTRIES)
-        }))
-    });
-    script.elect(&[N1, N2]);
-    script.cluster().wait_until(secs(1), || [N1, N2].iter().all(|&n| !script.log(n).is_empty()));
-    let setting = "n0's entries from an earlier term may be on a majority, but none of its \
-                   present term is";
-    expect_unapplied(script, 1, Rule::COMMIT_OWN_TERM, setting);
-}
-
-fn figure_8_overwritten_2b(lab: &Lab) {
-    let script = &lab.script(5);
-    figure_8_until_c(script);
-
-    lab.note("(d) n1, n2 and n3 elect n4, which overwrites the old entries");
-    script.peers().into_iter().for_each(|peer| script.raise_term(peer, 300));
-    let leader = script.lead(N4, 300, &[100, 200, 300]);
-    feed(&leader, 1, 3, 3);
-    let setting = "Figure 8 (d): n4 replaced n0's entries with its own, and committed those";
-    expect_applied(&leader, 3, Rule::FOLLOWER_COMMIT, setting);
-    expect_log(script, leader.log(), Rule::REPLACE_CONFLICTS, setting);
-}
-
-fn figure_8_committed_2b(lab: &Lab) {
-    let script = &lab.script(5);
-    let old = figure_8_until_c(script);
-
-    lab.note("(e) an entry of n0's present term reaches a majority");
-    replicate_only_to(script, &[N1, N2]);
-    commit(script, "Figure 8 (e): n1 and n2 now take all of n0's entries");
-    ensure!(
-        script,
-        script.cluster().command_at(old.index).is_some() && holds(script, N2, old),
-        Rule::LEADER_APPEND_ONLY,
-        "Figure 8 (e): n0 committed a new entry. Expected its command at index {} of term {} to \
-         commit with it, but n2's log is {:?}.",
-        old.index,
-        old.term,
-        script.log(N2)
-    );
 }

@@ -9,18 +9,4 @@ mod leading;
 mod races;
 mod voting;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [
-        voting::scenarios(),
-        following::scenarios(),
-        leading::scenarios(),
-        commitment::scenarios(),
-        races::scenarios(),
-        agreement::scenarios(),
-        inputs::scenarios(),
-        faults::scenarios(),
-    ]
-    .concat()
-}
+topics!(voting, following, leading, commitment, races, agreement, inputs, faults);

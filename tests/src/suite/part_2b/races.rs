@@ -2,31 +2,31 @@
 
 use labrt::thread;
 
+use crate::suite::prelude::*;
 use crate::suite::steps::races::{race, raise_all};
 use crate::suite::steps::script::*;
-use crate::{Lab, Scenario, scenario};
 
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![scenario!(
-        deposed_while_starting_2b,
-        [MAJORITY_ELECTS],
-        "`start` checks the role and appends in one step."
-    )]
-}
-
-fn deposed_while_starting_2b(lab: &Lab) {
-    race(lab, |script, term| {
-        script.elect(&script.peers());
-        raise_all(script, term);
-        let spawn_caller = |_| {
-            let cluster = script.cluster().clone();
-            thread::spawn_named("caller", move || {
-                (0..4).all(|_| cluster.start(N0, cluster.new_command()).is_some())
-            })
-        };
-        for caller in [(); 4].map(spawn_caller) {
-            drop(caller.join());
-        }
-        expect_deposed(script, term, &format!("n0 led, and all peers answered with term {term}"));
-    });
-}
+scenarios!(
+    /// `start` checks the role and appends in one step.
+    #[aimed_at(&[Rule::MAJORITY_ELECTS])]
+    fn deposed_while_starting_2b(lab: &Lab) {
+        race(lab, |script, term| {
+            script.elect(&script.peers());
+            raise_all(script, term);
+            let spawn_caller = |_| {
+                let cluster = script.cluster().clone();
+                thread::spawn_named("caller", move || {
+                    (0..4).all(|_| cluster.start(N0, cluster.new_command()).is_some())
+                })
+            };
+            for caller in [(); 4].map(spawn_caller) {
+                drop(caller.join());
+            }
+            expect_deposed(
+                script,
+                term,
+                &format!("n0 led, and all peers answered with term {term}"),
+            );
+        });
+    }
+);

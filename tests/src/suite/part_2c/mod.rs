@@ -5,9 +5,4 @@ mod inputs;
 mod recovery;
 mod restarts;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [restarts::scenarios(), recovery::scenarios(), inputs::scenarios(), faults::scenarios()]
-        .concat()
-}
+topics!(restarts, recovery, inputs, faults);

@@ -1,54 +1,8 @@
 //! The classic tests: logs stay short, and absent nodes catch up from snapshots.
 
-use labrpc::Faults;
-use labrt::rand::random_range;
-
-use crate::{Cluster, Failure, Lab, Rule, Scenario, ensure, scenario};
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(
-            snapshot_basic_2d,
-            [LOG_COMPACTION],
-            "With a snapshot every ten commands, the saved state stays small."
-        ),
-        scenario!(
-            snapshot_install_2d,
-            [SEND_SNAPSHOT, LOG_COMPACTION],
-            "A node that was cut off catches up from a snapshot."
-        ),
-        scenario!(
-            snapshot_install_unreliable_2d,
-            [SEND_SNAPSHOT, LOG_COMPACTION],
-            "The same over a lossy network."
-        ),
-        scenario!(
-            snapshot_install_crash_2d,
-            [SEND_SNAPSHOT, LOG_COMPACTION],
-            "A node that was down catches up from a snapshot."
-        ),
-        scenario!(
-            snapshot_install_unreliable_crash_2d,
-            [SEND_SNAPSHOT, LOG_COMPACTION],
-            "The same over a lossy network."
-        ),
-        scenario!(
-            snapshot_all_crash_2d,
-            [COMMITS_SURVIVE],
-            "All nodes restart from their snapshots and log tails."
-        ),
-        scenario!(
-            snapshot_init_2d,
-            [SNAPSHOT_CONTENT],
-            "A save after a restart keeps the snapshot."
-        ),
-    ]
-}
+use crate::suite::prelude::*;
 
 const SNAPSHOT_EVERY: u64 = 10;
-/// Raft's state must stay under 2,000 bytes.
-const LARGEST_STATE: usize = 1999;
-
 /// What keeps one node out of each round.
 #[derive(Clone, Copy, PartialEq)]
 enum Absence {
@@ -57,25 +11,74 @@ enum Absence {
     Crashed,
 }
 
-fn snapshot_basic_2d(lab: &Lab) {
-    compact_for_30_rounds(lab, Faults::reliable(), Absence::None);
-}
+scenarios!(
+    /// With a snapshot every ten commands, the saved state stays small.
+    #[aimed_at(&[Rule::LOG_COMPACTION])]
+    fn snapshot_basic_2d(lab: &Lab) {
+        compact_for_30_rounds(lab, Faults::reliable(), Absence::None);
+    }
 
-fn snapshot_install_2d(lab: &Lab) {
-    compact_for_30_rounds(lab, Faults::reliable(), Absence::CutOff);
-}
+    /// A node that was cut off catches up from a snapshot.
+    #[aimed_at(&[Rule::SEND_SNAPSHOT, Rule::LOG_COMPACTION])]
+    fn snapshot_install_2d(lab: &Lab) {
+        compact_for_30_rounds(lab, Faults::reliable(), Absence::CutOff);
+    }
 
-fn snapshot_install_unreliable_2d(lab: &Lab) {
-    compact_for_30_rounds(lab, Faults::unreliable(), Absence::CutOff);
-}
+    /// The same over a lossy network.
+    #[aimed_at(&[Rule::SEND_SNAPSHOT, Rule::LOG_COMPACTION])]
+    fn snapshot_install_unreliable_2d(lab: &Lab) {
+        compact_for_30_rounds(lab, Faults::unreliable(), Absence::CutOff);
+    }
 
-fn snapshot_install_crash_2d(lab: &Lab) {
-    compact_for_30_rounds(lab, Faults::reliable(), Absence::Crashed);
-}
+    /// A node that was down catches up from a snapshot.
+    #[aimed_at(&[Rule::SEND_SNAPSHOT, Rule::LOG_COMPACTION])]
+    fn snapshot_install_crash_2d(lab: &Lab) {
+        compact_for_30_rounds(lab, Faults::reliable(), Absence::Crashed);
+    }
 
-fn snapshot_install_unreliable_crash_2d(lab: &Lab) {
-    compact_for_30_rounds(lab, Faults::unreliable(), Absence::Crashed);
-}
+    /// The same over a lossy network.
+    #[aimed_at(&[Rule::SEND_SNAPSHOT, Rule::LOG_COMPACTION])]
+    fn snapshot_install_unreliable_crash_2d(lab: &Lab) {
+        compact_for_30_rounds(lab, Faults::unreliable(), Absence::Crashed);
+    }
+
+    /// All nodes restart from their snapshots and log tails.
+    #[aimed_at(&[Rule::COMMITS_SURVIVE])]
+    fn snapshot_all_crash_2d(lab: &Lab) {
+        let cluster = compacting_cluster(lab, Faults::reliable());
+        cluster.agree(3);
+        for _ in 0..5 {
+            (0..round_length()).for_each(|_| _ = cluster.agree(3));
+            let before = cluster.agree(3);
+            cluster.restart_all();
+            let after = cluster.agree(3);
+            ensure!(
+                lab,
+                after > before,
+                Rule::COMMITS_SURVIVE,
+                "index {before} was committed before the crash, and the next command got index \
+                 {after}."
+            );
+        }
+    }
+
+    /// A save after a restart keeps the snapshot.
+    #[aimed_at(&[Rule::SNAPSHOT_CONTENT])]
+    fn snapshot_init_2d(lab: &Lab) {
+        let cluster = compacting_cluster(lab, Faults::reliable());
+        (0..SNAPSHOT_EVERY + 2).for_each(|_| _ = cluster.agree(3));
+        for _ in 0..2 {
+            cluster.restart_all();
+            cluster.agree(3);
+            if let Some(node) = cluster.nodes().find(|&n| cluster.persister(n).snapshot_size() == 0)
+            {
+                let message =
+                    format!("{node}'s service took a snapshot, but its persister has none.");
+                lab.fail(Failure::new(Rule::SNAPSHOT_CONTENT, message).on(node));
+            }
+        }
+    }
+);
 
 fn compacting_cluster(lab: &Lab, faults: Faults) -> Cluster {
     lab.build_cluster(3).faults(faults).snapshot_every(SNAPSHOT_EVERY).start()
@@ -107,44 +110,12 @@ fn compact_for_30_rounds(lab: &Lab, faults: Faults, absence: Absence) {
             present.iter().find_map(|&node| cluster.start(node, cluster.new_command()));
         }
         cluster.agree(present.len());
-        cluster.expect_state_within(LARGEST_STATE, Rule::LOG_COMPACTION);
+        cluster.expect_state_within(COMPACTED_STATE_LIMIT - 1, Rule::LOG_COMPACTION);
 
         if absence != Absence::None {
             cluster.start_all();
             cluster.agree(3);
             leader = cluster.leader();
-        }
-    }
-}
-
-fn snapshot_all_crash_2d(lab: &Lab) {
-    let cluster = compacting_cluster(lab, Faults::reliable());
-    cluster.agree(3);
-    for _ in 0..5 {
-        (0..round_length()).for_each(|_| _ = cluster.agree(3));
-        let before = cluster.agree(3);
-        cluster.crash_all();
-        cluster.start_all();
-        let after = cluster.agree(3);
-        ensure!(
-            lab,
-            after > before,
-            Rule::COMMITS_SURVIVE,
-            "index {before} was committed before the crash, and the next command got index {after}."
-        );
-    }
-}
-
-fn snapshot_init_2d(lab: &Lab) {
-    let cluster = compacting_cluster(lab, Faults::reliable());
-    (0..SNAPSHOT_EVERY + 2).for_each(|_| _ = cluster.agree(3));
-    for _ in 0..2 {
-        cluster.crash_all();
-        cluster.start_all();
-        cluster.agree(3);
-        if let Some(node) = cluster.nodes().find(|&n| cluster.persister(n).snapshot_size() == 0) {
-            let message = format!("{node}'s service took a snapshot, but its persister has none.");
-            lab.fail(Failure::new(Rule::SNAPSHOT_CONTENT, message).on(node));
         }
     }
 }

@@ -6,15 +6,4 @@ mod faults;
 mod inputs;
 mod installing;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [
-        installing::scenarios(),
-        compaction::scenarios(),
-        catching_up::scenarios(),
-        inputs::scenarios(),
-        faults::scenarios(),
-    ]
-    .concat()
-}
+topics!(installing, compaction, catching_up, inputs, faults);

@@ -1,48 +1,37 @@
 //! n0 learns of changes from played leaders, by any route, and must then act on what its log says.
 
-use labapi::rpc::{RequestVote, TimeoutNow};
-use labapi::{Feature, Membership, NodeId, Term};
-use labrt::rand::{random_bool, random_range};
-use labrt::thread::sleep;
-
-use crate::suite::steps::membership::{TWO_TIMEOUTS, expect_membership, joint, stable};
-use crate::suite::steps::script::{
-    N0, N1, N2, N3, N4, answer, applied, expect_applied, feed, keep_following, pass_everything,
-    repeat, replicate_only_to, restart,
-};
-use crate::{Lab, PlayedLeader, Rule, Scenario, Script, ensure, ms, scenario, secs};
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![scenario!(
-        random_leaders_2e,
-        [LATEST_MEMBERSHIP, ONE_CHANGE, LEARNERS],
-        "Two changes get some way, amid overwrites, snapshots and restarts. Then n0 may lead."
-    )]
-}
+use crate::suite::prelude::*;
+use crate::suite::steps::membership::{expect_membership, joint, stable};
+use crate::suite::steps::script::*;
 
 const HISTORIES: usize = 60;
-const FOUNDERS: [NodeId; 3] = [N0, N1, N2];
+const FIRST_VOTERS: [NodeId; 3] = [N0, N1, N2];
 
-fn random_leaders_2e(lab: &Lab) {
-    for _ in 0..HISTORIES {
-        let script = &lab.build_cluster(5).voters(FOUNDERS.len()).start_script();
-        if random_bool(0.3) {
-            begin_a_change_in_vain(script);
-        }
-        let first = hear_first_leader(script);
-        let second = hear_second_leader(&first);
-        let membership = second.membership_at(u64::MAX).unwrap_or_else(|| stable(&FOUNDERS));
-        if random_bool(0.3) {
-            restart(script);
-        }
-        expect_membership(script.cluster(), &[N0], &membership);
-        if membership.is_joint() && membership.voters.contains(&N0) {
-            expect_finished(script, second.log(), &membership);
-        } else if !membership.contains(N0) {
-            expect_retired(&second);
+scenarios!(
+    /// Two changes get some way, amid overwrites, snapshots and restarts. Then n0 may lead.
+    #[aimed_at(&[Rule::LATEST_MEMBERSHIP, Rule::ONE_CHANGE, Rule::LEARNERS])]
+    fn random_leaders_2e(lab: &Lab) {
+        for _ in 0..HISTORIES {
+            let script = &lab.build_cluster(5).voters(FIRST_VOTERS.len()).start_script();
+            if random_bool(0.3) {
+                begin_a_change_in_vain(script);
+            }
+            let first = hear_first_leader(script);
+            let second = hear_second_leader(&first);
+            let membership =
+                second.membership_at(u64::MAX).unwrap_or_else(|| stable(&FIRST_VOTERS));
+            if random_bool(0.3) {
+                restart(script);
+            }
+            expect_membership(script.cluster(), &[N0], &membership);
+            if membership.is_joint() && membership.voters.contains(&N0) {
+                expect_finished(script, second.log(), &membership);
+            } else if !membership.contains(N0) {
+                expect_retired(&second);
+            }
         }
     }
-}
+);
 
 /// n0 leads for a while, and is asked for voters that never catch up. Nothing of it commits.
 fn begin_a_change_in_vain(script: &Script) {
@@ -62,12 +51,12 @@ fn some_voters() -> Vec<NodeId> {
 fn hear_first_leader(script: &Script) -> PlayedLeader<'_> {
     let (middle, last) = loop {
         let (middle, last) = (some_voters(), some_voters());
-        if stable(&middle) != stable(&FOUNDERS) && middle != last {
+        if stable(&middle) != stable(&FIRST_VOTERS) && middle != last {
             break (middle, last);
         }
     };
     let memberships =
-        [joint(&FOUNDERS, &middle), stable(&middle), joint(&middle, &last), stable(&last)];
+        [joint(&FIRST_VOTERS, &middle), stable(&middle), joint(&middle, &last), stable(&last)];
     let length = random_range(2..=5);
     for (index, membership) in (2..=length).zip(memberships) {
         script.plant_membership(index, 100, membership);
@@ -123,7 +112,7 @@ fn expect_finished(script: &Script, log: &[u64], joint: &Membership) {
     };
     ensure!(
         script,
-        repeat(secs(5), has_moved_on),
+        repeat(CHANGE_STEP_LIMIT, has_moved_on),
         Rule::ONE_CHANGE,
         "n0 was elected under {joint}, and every node answers it, but after 5 s it has not \
          finished that change."

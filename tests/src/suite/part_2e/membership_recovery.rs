@@ -1,33 +1,65 @@
 //! The membership follows the log: through an overwrite, a restart and a snapshot.
 
-use labapi::{Membership, NodeId};
-use labrt::thread::sleep;
+use crate::suite::prelude::*;
+use crate::suite::steps::membership::*;
 
-use crate::cluster::snapshot_of;
-use crate::suite::steps::membership::{
-    SPARES, Step, change, expect_membership, found, founders, joint, keep_only, split_at, stable,
-};
-use crate::{Cluster, Lab, Scenario, ms, scenario};
+scenarios!(
+    /// A leader and a follower go back to the old voters, by an append or a snapshot.
+    #[aimed_at(&[Rule::LATEST_MEMBERSHIP])]
+    fn overwritten_membership_2e(lab: &Lab) {
+        overwrite_membership(lab, |_, _| {});
+        overwrite_membership(lab, |cluster, majority| {
+            for &node in majority {
+                let index = cluster.applied(node);
+                cluster.snapshot(node, index, snapshot_of(index, 0));
+            }
+        });
+    }
 
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(
-            overwritten_membership_2e,
-            [LATEST_MEMBERSHIP],
-            "A leader and a follower go back to the old voters, by an append or a snapshot."
-        ),
-        scenario!(
-            membership_survives_restarts_2e,
-            [LATEST_MEMBERSHIP],
-            "Both a joint and a committed one do."
-        ),
-        scenario!(
-            membership_in_snapshots_2e,
-            [LATEST_MEMBERSHIP],
-            "A snapshot keeps the membership that it replaces, and takes it to other nodes."
-        ),
-    ]
-}
+    /// Both a joint and a committed one do.
+    #[aimed_at(&[Rule::LATEST_MEMBERSHIP])]
+    fn membership_survives_restarts_2e(lab: &Lab) {
+        let (cluster, old) = found::<3>(lab, 6);
+        split_at(&cluster, ChangeEntry::Joint, &NEW_NODES, &old);
+        expect_membership(&cluster, &old, &joint(&old, &NEW_NODES));
+        expect_remembered(&cluster, &old[1..], &joint(&old, &NEW_NODES));
+        cluster.heal();
+        cluster.start_all();
+        change(&cluster, &NEW_NODES);
+        keep_only(&cluster, &NEW_NODES);
+        cluster.agree(3);
+        expect_remembered(&cluster, &NEW_NODES, &stable(&NEW_NODES));
+        NEW_NODES.into_iter().for_each(|node| cluster.restart(node));
+        cluster.agree(3);
+    }
+
+    /// A snapshot keeps the membership that it replaces, and takes it to other nodes.
+    #[aimed_at(&[Rule::LATEST_MEMBERSHIP])]
+    fn membership_in_snapshots_2e(lab: &Lab) {
+        let cluster = lab.build_cluster(5).voters(3).snapshot_every(3).start();
+        let [leader, a, absent] = first_voters(&cluster);
+        let compact = || (0..10).for_each(|_| _ = cluster.agree(3));
+        compact();
+        cluster.crash(absent);
+        let four = [leader, a, absent, NEW_NODES[0]];
+        change(&cluster, &four);
+        compact();
+
+        // It can learn of the change from nothing but a snapshot.
+        cluster.restart(absent);
+        cluster.agree(4);
+        expect_membership(&cluster, &[absent], &stable(&four));
+        expect_remembered(&cluster, &four, &stable(&four));
+
+        // A leader that has its membership from its own snapshot passes it on.
+        cluster.start_all();
+        let last = [absent, NEW_NODES[0], NEW_NODES[1]];
+        change(&cluster, &last);
+        keep_only(&cluster, &last);
+        compact();
+        expect_remembered(&cluster, &last, &stable(&last));
+    }
+);
 
 /// Restarts each of `nodes` with all others down, so that only its persister can tell it.
 fn expect_remembered(cluster: &Cluster, nodes: &[NodeId], expected: &Membership) {
@@ -40,22 +72,12 @@ fn expect_remembered(cluster: &Cluster, nodes: &[NodeId], expected: &Membership)
     }
 }
 
-fn overwritten_membership_2e(lab: &Lab) {
-    overwrite_membership(lab, |_, _| {});
-    overwrite_membership(lab, |cluster, majority| {
-        for &node in majority {
-            let index = cluster.applied(node);
-            cluster.ask(node, "snapshot", move |raft| raft.snapshot(index, snapshot_of(index, 0)));
-        }
-    });
-}
-
 /// A joint membership reaches a minority. The majority goes on, does what `before_healing` says,
 /// and then brings the others back to the old voters, with no new command to help.
 fn overwrite_membership(lab: &Lab, before_healing: fn(&Cluster, &[NodeId])) {
     let (cluster, old @ [leader, a, b, c, d]) = found(lab, 7);
     let new = [leader, NodeId(5), NodeId(6)];
-    split_at(&cluster, Step::Joint, &new, &[leader, a]);
+    split_at(&cluster, ChangeEntry::Joint, &new, &[leader, a]);
     expect_membership(&cluster, &[leader, a], &joint(&old, &new));
     keep_only(&cluster, &old);
     cluster.leader_among(&[b, c, d]);
@@ -68,44 +90,4 @@ fn overwrite_membership(lab: &Lab, before_healing: fn(&Cluster, &[NodeId])) {
     expect_remembered(&cluster, &[leader, a], &stable(&old));
     [leader, b].into_iter().for_each(|node| cluster.restart(node));
     cluster.agree(3);
-}
-
-fn membership_survives_restarts_2e(lab: &Lab) {
-    let (cluster, old) = found::<3>(lab, 6);
-    split_at(&cluster, Step::Joint, &SPARES, &old);
-    expect_membership(&cluster, &old, &joint(&old, &SPARES));
-    expect_remembered(&cluster, &old[1..], &joint(&old, &SPARES));
-    cluster.heal();
-    cluster.start_all();
-    change(&cluster, &SPARES);
-    keep_only(&cluster, &SPARES);
-    cluster.agree(3);
-    expect_remembered(&cluster, &SPARES, &stable(&SPARES));
-    SPARES.into_iter().for_each(|node| cluster.restart(node));
-    cluster.agree(3);
-}
-
-fn membership_in_snapshots_2e(lab: &Lab) {
-    let cluster = lab.build_cluster(5).voters(3).snapshot_every(3).start();
-    let [leader, a, absent] = founders(&cluster);
-    let compact = || (0..10).for_each(|_| _ = cluster.agree(3));
-    compact();
-    cluster.crash(absent);
-    let four = [leader, a, absent, SPARES[0]];
-    change(&cluster, &four);
-    compact();
-
-    // It can learn of the change from nothing but a snapshot.
-    cluster.restart(absent);
-    cluster.agree(4);
-    expect_membership(&cluster, &[absent], &stable(&four));
-    expect_remembered(&cluster, &four, &stable(&four));
-
-    // A leader that has its membership from its own snapshot passes it on.
-    cluster.start_all();
-    let last = [absent, SPARES[0], SPARES[1]];
-    change(&cluster, &last);
-    keep_only(&cluster, &last);
-    compact();
-    expect_remembered(&cluster, &last, &stable(&last));
 }

@@ -10,19 +10,14 @@ mod polls;
 mod pre_vote;
 mod transfer;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [
-        polls::scenarios(),
-        pre_vote::scenarios(),
-        check_quorum::scenarios(),
-        transfer::scenarios(),
-        membership_changes::scenarios(),
-        membership_phases::scenarios(),
-        membership_recovery::scenarios(),
-        membership_histories::scenarios(),
-        membership_churn::scenarios(),
-    ]
-    .concat()
-}
+topics!(
+    polls,
+    pre_vote,
+    check_quorum,
+    transfer,
+    membership_changes,
+    membership_phases,
+    membership_recovery,
+    membership_histories,
+    membership_churn
+);

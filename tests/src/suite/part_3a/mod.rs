@@ -5,9 +5,4 @@ mod inputs;
 mod retries;
 mod workloads;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [retries::scenarios(), workloads::scenarios(), inputs::scenarios(), faults::scenarios()]
-        .concat()
-}
+topics!(retries, workloads, inputs, faults);

@@ -5,9 +5,4 @@ mod inputs;
 mod restoring;
 mod workloads;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [restoring::scenarios(), workloads::scenarios(), inputs::scenarios(), faults::scenarios()]
-        .concat()
-}
+topics!(restoring, workloads, inputs, faults);

@@ -1,31 +1,65 @@
 //! Pointed tests of what a service must keep in its snapshots.
 
-use labrt::thread::sleep;
+use crate::suite::prelude::*;
+use crate::suite::steps::service::*;
 
-use crate::suite::steps::service::{
-    KEY, expect_once_each, expect_return, numbered, unanswered_append, warm_client,
-};
-use crate::{KvCluster, Lab, Scenario, ms, scenario};
+scenarios!(
+    /// A key that only the snapshot holds survives a restart.
+    #[aimed_at(&[Rule::WRITES_SURVIVE])]
+    fn restart_from_snapshot_3b(lab: &Lab) {
+        let cluster = snapshotting_cluster(lab);
+        cluster.client().append(KEY, "(1)");
+        outgrow_the_log(&cluster);
+        cluster.restart_all();
+        let circumstance = "Every server has since restarted. At its start a server must restore the \
+                            snapshot in its persister.";
+        expect_once_each(&cluster, &numbered(1), circumstance);
+    }
 
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(
-            restart_from_snapshot_3b,
-            [WRITES_SURVIVE],
-            "A key that only the snapshot holds survives a restart."
-        ),
-        scenario!(
-            retry_after_restart_from_snapshot_3b,
-            [EXACTLY_ONCE],
-            "A server that restarts from a snapshot still knows a duplicate."
-        ),
-        scenario!(
-            retry_after_installed_snapshot_3b,
-            [EXACTLY_ONCE],
-            "A server that caught up from a snapshot knows a duplicate too."
-        ),
-    ]
-}
+    /// A server that restarts from a snapshot still knows a duplicate.
+    #[aimed_at(&[Rule::EXACTLY_ONCE])]
+    fn retry_after_restart_from_snapshot_3b(lab: &Lab) {
+        let cluster = snapshotting_cluster(lab);
+        let call = unanswered_append(&cluster, warm_client(&cluster));
+        outgrow_the_log(&cluster);
+        cluster.restart_all();
+        cluster.heal();
+        let circumstance =
+            "Its reply was lost, and every server restarted from a snapshot before the retry.";
+        expect_return(&cluster, &[call], circumstance);
+        expect_once_each(&cluster, &numbered(1), circumstance);
+    }
+
+    /// A server that caught up from a snapshot knows a duplicate too.
+    #[aimed_at(&[Rule::EXACTLY_ONCE])]
+    fn retry_after_installed_snapshot_3b(lab: &Lab) {
+        let cluster = snapshotting_cluster(lab);
+        let [_, laggard] = cluster.from(cluster.leader());
+        cluster.disconnect(laggard);
+        let call = unanswered_append(&cluster, warm_client(&cluster));
+        outgrow_the_log(&cluster);
+        cluster.connect(laggard);
+
+        lab.note(format!(
+            "leaders are deposed until {laggard} leads, so that its store can be read"
+        ));
+        for _ in 0..8 {
+            cluster.client().put("filler", "");
+            let leader = cluster.leader();
+            if leader == laggard {
+                break;
+            }
+            cluster.disconnect(leader);
+            cluster.leader();
+            cluster.connect(leader);
+        }
+        cluster.heal();
+        let circumstance =
+            "Its reply was lost, and the retry reached a server that had installed a snapshot.";
+        expect_return(&cluster, &[call], circumstance);
+        expect_once_each(&cluster, &numbered(1), circumstance);
+    }
+);
 
 fn snapshotting_cluster(lab: &Lab) -> KvCluster {
     lab.build_cluster(3).max_raft_state(1000).start_kv()
@@ -37,54 +71,4 @@ fn outgrow_the_log(cluster: &KvCluster) {
     (0..100).for_each(|n| client.put("filler", &format!("{n:0>100}")));
     sleep(ms(500));
     cluster.expect_snapshots_as_asked();
-}
-
-fn restart_from_snapshot_3b(lab: &Lab) {
-    let cluster = snapshotting_cluster(lab);
-    cluster.client().append(KEY, "(1)");
-    outgrow_the_log(&cluster);
-    cluster.crash_all();
-    cluster.start_all();
-    let circumstance = "Every server has since restarted. At its start a server must restore the \
-                        snapshot in its persister.";
-    expect_once_each(&cluster, &numbered(1), circumstance);
-}
-
-fn retry_after_restart_from_snapshot_3b(lab: &Lab) {
-    let cluster = snapshotting_cluster(lab);
-    let call = unanswered_append(&cluster, warm_client(&cluster));
-    outgrow_the_log(&cluster);
-    cluster.crash_all();
-    cluster.start_all();
-    cluster.heal();
-    let circumstance =
-        "Its reply was lost, and every server restarted from a snapshot before the retry.";
-    expect_return(&cluster, &[call], circumstance);
-    expect_once_each(&cluster, &numbered(1), circumstance);
-}
-
-fn retry_after_installed_snapshot_3b(lab: &Lab) {
-    let cluster = snapshotting_cluster(lab);
-    let [_, laggard] = cluster.from(cluster.leader());
-    cluster.disconnect(laggard);
-    let call = unanswered_append(&cluster, warm_client(&cluster));
-    outgrow_the_log(&cluster);
-    cluster.connect(laggard);
-
-    lab.note(format!("leaders are deposed until {laggard} leads, so that its store can be read"));
-    for _ in 0..8 {
-        cluster.client().put("filler", "");
-        let leader = cluster.leader();
-        if leader == laggard {
-            break;
-        }
-        cluster.disconnect(leader);
-        cluster.leader();
-        cluster.connect(leader);
-    }
-    cluster.heal();
-    let circumstance =
-        "Its reply was lost, and the retry reached a server that had installed a snapshot.";
-    expect_return(&cluster, &[call], circumstance);
-    expect_once_each(&cluster, &numbered(1), circumstance);
 }

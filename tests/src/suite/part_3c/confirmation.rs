@@ -1,44 +1,162 @@
 //! Raft's half of a read: when `read_index` may answer, and what that may cost.
 
-use labapi::rpc::AppendEntries;
-use labapi::{Feature, Index, NodeId, Refusal, Term};
-use labrpc::{Faults, Message, MessageKind, Verdict};
-use labrt::thread::sleep;
-use labrt::time::Instant;
-
-use crate::{Cluster, Failure, Lab, Rule, Scenario, Task, ensure, ms, scenario, secs};
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(
-            only_leaders_read_3c,
-            [READ_INDEX],
-            "A leader gives a read index, even in a cluster of one, and a follower refuses."
-        ),
-        scenario!(
-            read_needs_a_majority_3c,
-            [READ_INDEX],
-            "A leader gives a read index with a bare majority, and none with less."
-        ),
-        scenario!(
-            reads_share_heartbeats_3c,
-            [CHEAP_READS],
-            "Sixty reads at once cost a few rounds of heartbeats."
-        ),
-        scenario!(
-            read_before_first_commit_3c,
-            [READ_INDEX],
-            "A new leader gives no read index until it knows what is committed."
-        ),
-        scenario!(
-            read_on_old_heartbeats_3c,
-            [READ_INDEX],
-            "Answers to heartbeats that were sent before a read began do not confirm it."
-        ),
-    ]
-}
+use crate::suite::prelude::*;
 
 type Answer = Option<Result<Index, Refusal>>;
+
+scenarios!(
+    /// A leader gives a read index, even in a cluster of one, and a follower refuses.
+    #[aimed_at(&[Rule::READ_INDEX])]
+    fn only_leaders_read_3c(lab: &Lab) {
+        for size in [3, 1] {
+            let cluster = start(lab, size);
+            let leader = settled_leader(&cluster);
+            for _ in 0..3 {
+                cluster.agree(1);
+                expect_index(&cluster, leader, cluster.read_index(leader));
+            }
+            for follower in cluster.nodes().filter(|&node| node != leader) {
+                expect_refusal(
+                    &cluster,
+                    follower,
+                    cluster.read_index(follower),
+                    "It is a follower.",
+                );
+            }
+        }
+    }
+
+    /// A leader gives a read index with a bare majority, and none with less.
+    #[aimed_at(&[Rule::READ_INDEX])]
+    fn read_needs_a_majority_3c(lab: &Lab) {
+        let cluster = start(lab, 5);
+        let [leader, _, b, c, d] = cluster.from(settled_leader(&cluster));
+        cluster.disconnect(c);
+        cluster.disconnect(d);
+        expect_index(&cluster, leader, cluster.read_index(leader));
+        cluster.disconnect(b);
+        let circumstance = "Since before the call, it could reach only one of its four peers.";
+        expect_refusal(&cluster, leader, cluster.read_index(leader), circumstance);
+
+        cluster.heal();
+        let leader = settled_leader(&cluster);
+        expect_index(&cluster, leader, cluster.read_index(leader));
+    }
+
+    /// Sixty reads at once cost a few rounds of heartbeats.
+    #[aimed_at(&[Rule::CHEAP_READS])]
+    fn reads_share_heartbeats_3c(lab: &Lab) {
+        const READS: u64 = 60;
+        const FOLLOWERS: u64 = 2;
+        let mut faults = Faults::reliable();
+        faults.latency = ms(25)..=ms(25);
+        let cluster = lab.build_cluster(3).faults(faults).with(Feature::ReadIndex).start();
+        let leader = settled_leader(&cluster);
+
+        let (began, before) = (Instant::now(), cluster.network().traffic().rpcs);
+        let reads: Vec<_> = (0..READS).map(|_| begin_read(&cluster, leader)).collect();
+        reads.into_iter().for_each(|read| expect_index(&cluster, leader, read.join()));
+        let (rpcs, elapsed) = (cluster.network().traffic().rpcs - before, began.elapsed());
+        // Each 50 ms has room for a regular heartbeat, and for one round trip on behalf of reads.
+        let rounds = 2 * elapsed.div_duration_f64(ms(50)).ceil() as u64 + READS / 6;
+        let budget = FOLLOWERS * rounds;
+        ensure!(
+            lab,
+            rpcs <= budget,
+            Rule::CHEAP_READS,
+            "{READS} reads at once took {rpcs} RPCs in {elapsed:?}, and the limit is {budget}. \
+             Reads that arrive during one round of heartbeats can all share the next."
+        );
+    }
+
+    /// A new leader gives no read index until it knows what is committed.
+    #[aimed_at(&[Rule::READ_INDEX])]
+    fn read_before_first_commit_3c(lab: &Lab) {
+        let cluster = start(lab, 3);
+        cluster.require_paper_messages();
+        let [old, successor, laggard] = cluster.from(settled_leader(&cluster));
+        let (term, known, network) =
+            (cluster.common_term(), cluster.applied(old), cluster.network());
+
+        lab.note(format!("{old} commits an entry with {successor}, and tells nobody"));
+        network.set_filter(move |message| match message.request::<AppendEntries>() {
+            Some(append) if append.term > term => Verdict::Hold,
+            Some(append) if append.leader_commit > known => Verdict::Drop,
+            Some(append) if message.to == laggard && !append.entries.is_empty() => Verdict::Drop,
+            _ => Verdict::Pass,
+        });
+        cluster.agree_at_first_try(&cluster.new_command(), 1);
+        cluster.crash(old);
+        ensure!(
+            lab,
+            cluster.wait_until(secs(10), || cluster
+                .state(successor)
+                .is_some_and(|state| state.is_leader)),
+            Rule::ELECTION_PROGRESS,
+            "{successor} has the longest log of the two nodes that are up, and was not elected in \
+             10 s."
+        );
+
+        lab.note(format!("{laggard}'s refusals show that {successor} leads, but commit nothing"));
+        let read = begin_read(&cluster, successor);
+        sleep(ms(20));
+        network.set_filter(|message| match message.reply_to::<AppendEntries>() {
+            Some(reply) if reply.success => Verdict::Hold,
+            _ => Verdict::Pass,
+        });
+        release(&cluster, &network.held());
+        sleep(ms(200));
+        network.clear_filter();
+        release(&cluster, &network.held());
+        // It may refuse. An index is checked as it is returned.
+        read.join();
+
+        cluster.agree(2);
+        let leader = cluster.leader();
+        expect_index(&cluster, leader, cluster.read_index(leader));
+    }
+
+    /// Answers to heartbeats that were sent before a read began do not confirm it.
+    #[aimed_at(&[Rule::READ_INDEX])]
+    fn read_on_old_heartbeats_3c(lab: &Lab) {
+        let cluster = start(lab, 3);
+        cluster.require_paper_messages();
+        for _ in 0..3 {
+            let [old, rival, follower] = cluster.from(settled_leader(&cluster));
+            let (term, network) = (cluster.common_term(), cluster.network());
+
+            // Reads keep a round under way, and its answers stay too fresh for any call to time
+            // out.
+            lab.note(format!(
+                "{follower} answers {old}, a little late, until it votes for {rival}"
+            ));
+            hold_answers(&cluster, old, term, vec![rival]);
+            let (mut earlier_reads, began) = (Vec::new(), Instant::now());
+            // A follower may ignore candidates for as long as it hears from a leader (§6).
+            while began.elapsed() < ms(1200) {
+                let due = network.held();
+                earlier_reads.push(begin_read(&cluster, old));
+                sleep(ms(40));
+                if cluster.state(follower).is_some_and(|state| state.term > term) {
+                    break;
+                }
+                release(&cluster, &due);
+            }
+            hold_answers(&cluster, old, term, vec![rival, follower]);
+            commit_among(&cluster, [rival, follower]);
+
+            let read = begin_read(&cluster, old);
+            sleep(ms(10));
+            release(&cluster, &network.held());
+            sleep(ms(50));
+            network.clear_filter();
+            let circumstance =
+                "It was replaced before the call, and only older answers reached it.";
+            expect_refusal(&cluster, old, read.join(), circumstance);
+            earlier_reads.into_iter().for_each(|read| _ = read.join());
+        }
+    }
+);
 
 fn start(lab: &Lab, size: usize) -> Cluster {
     lab.build_cluster(size).with(Feature::ReadIndex).start()
@@ -77,100 +195,6 @@ fn expect_refusal(cluster: &Cluster, node: NodeId, answer: Answer, circumstance:
     }
 }
 
-fn only_leaders_read_3c(lab: &Lab) {
-    for size in [3, 1] {
-        let cluster = start(lab, size);
-        let leader = settled_leader(&cluster);
-        for _ in 0..3 {
-            cluster.agree(1);
-            expect_index(&cluster, leader, cluster.read_index(leader));
-        }
-        for follower in cluster.nodes().filter(|&node| node != leader) {
-            expect_refusal(&cluster, follower, cluster.read_index(follower), "It is a follower.");
-        }
-    }
-}
-
-fn read_needs_a_majority_3c(lab: &Lab) {
-    let cluster = start(lab, 5);
-    let [leader, _, b, c, d] = cluster.from(settled_leader(&cluster));
-    cluster.disconnect(c);
-    cluster.disconnect(d);
-    expect_index(&cluster, leader, cluster.read_index(leader));
-    cluster.disconnect(b);
-    let circumstance = "Since before the call, it could reach only one of its four peers.";
-    expect_refusal(&cluster, leader, cluster.read_index(leader), circumstance);
-
-    cluster.heal();
-    let leader = settled_leader(&cluster);
-    expect_index(&cluster, leader, cluster.read_index(leader));
-}
-
-fn reads_share_heartbeats_3c(lab: &Lab) {
-    const READS: u64 = 60;
-    const FOLLOWERS: u64 = 2;
-    let mut faults = Faults::reliable();
-    faults.latency = ms(25)..=ms(25);
-    let cluster = lab.build_cluster(3).faults(faults).with(Feature::ReadIndex).start();
-    let leader = settled_leader(&cluster);
-
-    let (began, before) = (Instant::now(), cluster.network().traffic().rpcs);
-    let reads: Vec<_> = (0..READS).map(|_| begin_read(&cluster, leader)).collect();
-    reads.into_iter().for_each(|read| expect_index(&cluster, leader, read.join()));
-    let (rpcs, elapsed) = (cluster.network().traffic().rpcs - before, began.elapsed());
-    // Each 50 ms has room for a regular heartbeat, and for one round trip on behalf of reads.
-    let rounds = 2 * elapsed.div_duration_f64(ms(50)).ceil() as u64 + READS / 6;
-    let budget = FOLLOWERS * rounds;
-    ensure!(
-        lab,
-        rpcs <= budget,
-        Rule::CHEAP_READS,
-        "{READS} reads at once took {rpcs} RPCs in {elapsed:?}, and the limit is {budget}. Reads \
-         that arrive during one round of heartbeats can all share the next."
-    );
-}
-
-fn read_before_first_commit_3c(lab: &Lab) {
-    let cluster = start(lab, 3);
-    cluster.require_paper_messages();
-    let [old, heir, laggard] = cluster.from(settled_leader(&cluster));
-    let (term, known, network) = (cluster.common_term(), cluster.applied(old), cluster.network());
-
-    lab.note(format!("{old} commits an entry with {heir}, and tells nobody"));
-    network.set_filter(move |message| match message.request::<AppendEntries>() {
-        Some(append) if append.term > term => Verdict::Hold,
-        Some(append) if append.leader_commit > known => Verdict::Drop,
-        Some(append) if message.to == laggard && !append.entries.is_empty() => Verdict::Drop,
-        _ => Verdict::Pass,
-    });
-    cluster.agree_at_first_try(&cluster.new_command(), 1);
-    cluster.crash(old);
-    ensure!(
-        lab,
-        cluster.wait_until(secs(10), || cluster.state(heir).is_some_and(|state| state.is_leader)),
-        Rule::ELECTION_PROGRESS,
-        "{heir} has the longest log of the two nodes that are up, and was not elected in 10 s."
-    );
-
-    lab.note(format!("{laggard}'s refusals show that {heir} leads, but commit nothing"));
-    let read = begin_read(&cluster, heir);
-    sleep(ms(20));
-    network.set_filter(|message| match message.reply_to::<AppendEntries>() {
-        Some(reply) if reply.success => Verdict::Hold,
-        _ => Verdict::Pass,
-    });
-    release(&cluster, &network.held());
-    sleep(ms(200));
-    network.clear_filter();
-    release(&cluster, &network.held());
-    // It may refuse. An index is checked as it is returned.
-    read.join();
-
-    cluster.agree(2);
-    let leader = cluster.leader();
-    expect_index(&cluster, leader, cluster.read_index(leader));
-}
-
 /// Holds the answers to `leader`, hides later terms from it, and keeps it from calling `unreached`.
 fn hold_answers(cluster: &Cluster, leader: NodeId, term: Term, unreached: Vec<NodeId>) {
     cluster.network().set_filter(move |message| {
@@ -186,45 +210,10 @@ fn hold_answers(cluster: &Cluster, leader: NodeId, term: Term, unreached: Vec<No
     });
 }
 
-fn read_on_old_heartbeats_3c(lab: &Lab) {
-    let cluster = start(lab, 3);
-    cluster.require_paper_messages();
-    for _ in 0..3 {
-        let [old, rival, loyal] = cluster.from(settled_leader(&cluster));
-        let (term, network) = (cluster.common_term(), cluster.network());
-
-        // Reads keep a round under way, and its answers stay too fresh for any call to time out.
-        lab.note(format!("{loyal} answers {old}, a little late, until it votes for {rival}"));
-        hold_answers(&cluster, old, term, vec![rival]);
-        let (mut earlier_reads, began) = (Vec::new(), Instant::now());
-        // A follower may ignore candidates for as long as it hears from a leader (§6).
-        while began.elapsed() < ms(1200) {
-            let due = network.held();
-            earlier_reads.push(begin_read(&cluster, old));
-            sleep(ms(40));
-            if cluster.state(loyal).is_some_and(|state| state.term > term) {
-                break;
-            }
-            release(&cluster, &due);
-        }
-        hold_answers(&cluster, old, term, vec![rival, loyal]);
-        commit_among(&cluster, [rival, loyal]);
-
-        let read = begin_read(&cluster, old);
-        sleep(ms(10));
-        release(&cluster, &network.held());
-        sleep(ms(50));
-        network.clear_filter();
-        let circumstance = "It was replaced before the call, and only older answers reached it.";
-        expect_refusal(&cluster, old, read.join(), circumstance);
-        earlier_reads.into_iter().for_each(|read| _ = read.join());
-    }
-}
-
 /// Has one of `nodes` apply a new command, as soon as one of them leads.
 fn commit_among(cluster: &Cluster, nodes: [NodeId; 2]) {
     let (command, mut accepted) = (cluster.new_command(), None);
-    cluster.wait_until(secs(5), || {
+    cluster.wait_until(ELECTION_LIMIT, || {
         accepted =
             nodes.iter().find_map(|&node| Some((node, cluster.start(node, command.clone())?)));
         accepted.is_some()

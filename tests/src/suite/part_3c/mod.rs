@@ -7,8 +7,4 @@ mod confirmation;
 mod gets;
 mod membership;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [membership::scenarios(), confirmation::scenarios(), gets::scenarios()].concat()
-}
+topics!(membership, confirmation, gets);

@@ -3,8 +3,4 @@
 mod changes;
 mod faults;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [changes::scenarios(), faults::scenarios()].concat()
-}
+topics!(changes, faults);

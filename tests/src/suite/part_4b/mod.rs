@@ -5,9 +5,4 @@ mod ownership;
 mod retries;
 mod workloads;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [ownership::scenarios(), retries::scenarios(), handovers::scenarios(), workloads::scenarios()]
-        .concat()
-}
+topics!(ownership, retries, handovers, workloads);

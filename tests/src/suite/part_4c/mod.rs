@@ -3,8 +3,4 @@
 mod deletion;
 mod serving;
 
-use crate::Scenario;
-
-pub(super) fn scenarios() -> Vec<Scenario> {
-    [deletion::scenarios(), serving::scenarios()].concat()
-}
+topics!(deletion, serving);

@@ -1,12 +1,7 @@
 //! A group that is down holds up only the shards that it is to give or to get.
 
-use labapi::Feature;
-use labapi::shards::{Config, GroupId, Shard};
-use labrpc::Faults;
-use labrt::thread::sleep;
-
-use crate::suite::steps::shards::{HANDOVER, Values};
-use crate::{Admin, Lab, Rule, Scenario, ensure, scenario, secs};
+use crate::suite::prelude::*;
+use crate::suite::steps::shards::Values;
 
 /// With g1 down, makes `change`. Every shard that is not g1's before or after it must be served.
 fn serve_without_g1(lab: &Lab, joined: &[u64], change: fn(&mut Admin) -> Config) {
@@ -15,7 +10,7 @@ fn serve_without_g1(lab: &Lab, joined: &[u64], change: fn(&mut Admin) -> Config)
     let mut admin = cluster.admin();
     let before = admin.join(joined);
     let values = Values::put(&mut cluster.client(), 10, 5);
-    sleep(HANDOVER);
+    sleep(HANDOVER_LIMIT);
     cluster.set_faults(&Faults::unreliable());
     cluster.group(1).crash_all();
     let after = change(&mut admin);
@@ -48,36 +43,25 @@ fn serve_without_g1(lab: &Lab, joined: &[u64], change: fn(&mut Admin) -> Config)
     cluster.expect_return(&calls, "g1 had been down during the change.");
 }
 
-pub(super) fn scenarios() -> Vec<Scenario> {
-    vec![
-        scenario!(
-            unmoved_shards_serve_4c,
-            [KEEP_SERVING],
-            "A group serves its own shards while it waits for others from a group that is down."
-        ),
-        scenario!(
-            arrived_shards_serve_4c,
-            [KEEP_SERVING],
-            "A dead and a live group leave together, and the shards of the live one are served."
-        ),
-        scenario!(
-            shards_leave_for_the_living_4c,
-            [KEEP_SERVING],
-            "A dead and a live group join together. The live one gets its shards, and the old owner serves the rest."
-        ),
-    ]
-}
+scenarios!(
+    /// A group serves its own shards while it waits for others from a group that is down.
+    #[aimed_at(&[Rule::KEEP_SERVING])]
+    fn unmoved_shards_serve_4c(lab: &Lab) {
+        serve_without_g1(lab, &[1, 2], |admin| admin.leave(&[1]));
+    }
 
-fn unmoved_shards_serve_4c(lab: &Lab) {
-    serve_without_g1(lab, &[1, 2], |admin| admin.leave(&[1]));
-}
+    /// A dead and a live group leave together, and the shards of the live one are served.
+    #[aimed_at(&[Rule::KEEP_SERVING])]
+    fn arrived_shards_serve_4c(lab: &Lab) {
+        serve_without_g1(lab, &[1, 2, 3], |admin| admin.leave(&[1, 2]));
+        serve_without_g1(lab, &[1, 2, 3], |admin| admin.leave(&[1, 3]));
+    }
 
-fn arrived_shards_serve_4c(lab: &Lab) {
-    serve_without_g1(lab, &[1, 2, 3], |admin| admin.leave(&[1, 2]));
-    serve_without_g1(lab, &[1, 2, 3], |admin| admin.leave(&[1, 3]));
-}
-
-fn shards_leave_for_the_living_4c(lab: &Lab) {
-    serve_without_g1(lab, &[2], |admin| admin.join(&[1, 3]));
-    serve_without_g1(lab, &[3], |admin| admin.join(&[1, 2]));
-}
+    /// A dead and a live group join together. The live one gets its shards, and the old owner
+    /// serves the rest.
+    #[aimed_at(&[Rule::KEEP_SERVING])]
+    fn shards_leave_for_the_living_4c(lab: &Lab) {
+        serve_without_g1(lab, &[2], |admin| admin.join(&[1, 3]));
+        serve_without_g1(lab, &[3], |admin| admin.join(&[1, 2]));
+    }
+);

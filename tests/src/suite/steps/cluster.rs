@@ -1,16 +1,6 @@
 //! Steps for whole clusters under faults.
 
-use labapi::NodeId;
-use labrpc::Faults;
-use labrt::rand::random_range;
-use labrt::thread::sleep;
-use labrt::time::{Duration, Instant};
-use persister::Phase;
-
-use crate::{Cluster, Failure, Rule, ms, secs};
-
-/// Long enough for any fair election timeout to run out.
-pub const ELECTION_TIMEOUT: Duration = secs(1);
+use crate::suite::prelude::*;
 
 /// Gives a command to every node that will take one, every 25 ms for `duration`.
 pub fn keep_busy(cluster: &Cluster, duration: Duration) {
@@ -37,8 +27,7 @@ pub fn halve(cluster: &Cluster, leader: NodeId) -> Vec<NodeId> {
 pub fn outlive_a_restart(cluster: &Cluster, commands: usize) {
     (0..commands).for_each(|_| _ = cluster.agree(1));
     let before = cluster.agree(cluster.size());
-    cluster.crash_all();
-    cluster.start_all();
+    cluster.restart_all();
     let after = cluster.agree(cluster.size());
     if after <= before {
         let message =
@@ -47,7 +36,7 @@ pub fn outlive_a_restart(cluster: &Cluster, commands: usize) {
     }
 }
 
-pub fn echoing() -> Faults {
+pub fn late_and_repeated() -> Faults {
     let mut faults = Faults::reliable();
     (faults.duplication, faults.late_requests, faults.late_replies) = (0.4, 0.15, 0.15);
     faults.lateness = ms(20)..=secs(4);
@@ -101,7 +90,7 @@ pub fn mute(cluster: &Cluster, node: NodeId) {
 
 /// Loses one follower's replies, and then the other's, while commands keep coming.
 ///
-/// The follower still hears its leader, so no election comes to mend what the leader believes.
+/// The follower still hears its leader, so no election comes to correct what the leader believes.
 pub fn lose_each_followers_replies(cluster: &Cluster) {
     cluster.agree(3);
     let [_, one, other] = cluster.from(cluster.leader());
@@ -128,7 +117,7 @@ impl Slow {
 /// Three nodes work with writes that outlast a round trip, crash during them, and elect a leader.
 ///
 /// `pass` fills the time. Nothing need get done until the disks are fast again, on return.
-pub fn crash_amid_slow_writes(cluster: &Cluster, slow: Slow, pass: impl Fn(Duration)) {
+pub fn crash_during_slow_writes(cluster: &Cluster, slow: Slow, pass: impl Fn(Duration)) {
     // A copy of a request arrives while the write for the first is under way.
     let mut faults = Faults::reliable();
     (faults.latency, faults.duplication, faults.lateness) = (ms(1)..=ms(5), 0.5, ms(0)..=ms(10));
@@ -143,10 +132,9 @@ pub fn crash_amid_slow_writes(cluster: &Cluster, slow: Slow, pass: impl Fn(Durat
     cluster.disconnect(absent);
     for time in [ms(400), ms(1500)] {
         pass(time);
-        cluster.crash_all();
-        cluster.start_all();
+        cluster.restart_all();
     }
-    cluster.lift_handicaps();
+    cluster.clear_node_faults();
 }
 
 pub fn leads(cluster: &Cluster, node: NodeId) -> bool {

@@ -1,17 +1,10 @@
 //! Steps that hand a solution what it may not have thought of.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use labapi::{Bytes, Index};
-
-use super::service::{
-    KEY, expect_once_each, expect_return, numbered, unanswered_append, warm_client,
-};
-use crate::inputs::{MIB, ODD_TEXT, binary, every_byte, long_key, padded};
-use crate::record::Quoted;
-use crate::{Cluster, KvClient, KvCluster, Rule, Task, ensure, secs};
+use super::service::*;
+use crate::model::Quoted;
+use crate::suite::prelude::*;
 
 /// The first number that 32 bits cannot hold.
 pub const HIGH: u64 = 1 << 32;
@@ -79,14 +72,14 @@ impl Contents {
 
 /// Clerks write once each: 1,200, then an old one whose reply is lost, then 3,000. Near their end
 /// comes `upset`, and then its retry. So it is among the last 4,096 to write, but not to arrive.
-pub fn retry_amid_a_crowd(cluster: &KvCluster, upset: impl FnOnce()) {
+pub fn retry_among_many_clerks(cluster: &KvCluster, upset: impl FnOnce()) {
     const CLERKS: usize = 3000;
-    let (veteran, served) = (warm_client(cluster), Arc::new(AtomicUsize::new(0)));
-    start_crowd(cluster, 1200, &Arc::default()).into_iter().for_each(Task::join);
+    let (old_clerk, served) = (warm_client(cluster), Arc::new(AtomicUsize::new(0)));
+    start_many_clerks(cluster, 1200, &Arc::default()).into_iter().for_each(Task::join);
     let mut idler = warm_client(cluster);
-    let retry = unanswered_append(cluster, veteran);
+    let retry = unanswered_append(cluster, old_clerk);
 
-    let queues = start_crowd(cluster, CLERKS, &served);
+    let queues = start_many_clerks(cluster, CLERKS, &served);
     // On a slow service the retry comes sooner, or its call would pass the limit of 30 s.
     cluster.wait_until(secs(15), || served.load(Ordering::SeqCst) >= CLERKS - 100);
     upset();
@@ -104,7 +97,11 @@ pub fn retry_amid_a_crowd(cluster: &KvCluster, upset: impl FnOnce()) {
 }
 
 /// The clerks come in twelve queues, each with a key of its own.
-fn start_crowd(cluster: &KvCluster, clerks: usize, served: &Arc<AtomicUsize>) -> Vec<Task<()>> {
+fn start_many_clerks(
+    cluster: &KvCluster,
+    clerks: usize,
+    served: &Arc<AtomicUsize>,
+) -> Vec<Task<()>> {
     const QUEUES: usize = 12;
     let start_queue = |queue| {
         let (lab, cluster, served) = (cluster.lab(), cluster.clone(), served.clone());
@@ -126,7 +123,7 @@ pub fn agree_on_bursts(cluster: &Cluster, replicas: usize, after_each: impl Fn()
     for (count, size) in [(600, 8), (4, 150_000)] {
         cluster.agree(replicas);
         let (leader, tags) = (cluster.leader(), numbered(count));
-        let authority = cluster.lab().authority();
+        let authority = cluster.lab().checker().authority();
         cluster.ask(leader, "start", move |raft| {
             // With no switch in between, they all wait for the same write.
             authority.without_preemption(|| {

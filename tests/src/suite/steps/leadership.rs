@@ -1,31 +1,25 @@
 //! Steps that watch who leads.
 
-use labapi::{NodeId, State, Term};
-use labrt::thread::sleep;
-use labrt::time::Duration;
-
-use crate::{Cluster, Failure, Rule, ms, secs};
+use crate::suite::prelude::*;
 
 /// Three of the longest election timeouts: whoever would disturb a leader has tried by then.
 pub const SEVERAL_TIMEOUTS: Duration = secs(3);
-/// Two of the longest election timeouts, and some slack.
-pub const TWO_TIMEOUTS: Duration = ms(2500);
 
 /// One node's leadership of one term.
 #[derive(Clone, Copy)]
-pub struct Reign {
+pub struct TermLeader {
     pub leader: NodeId,
     pub term: Term,
 }
 
-impl Reign {
-    /// The reign in a whole cluster, once every log is up to date.
+impl TermLeader {
+    /// The leader of a whole cluster, once every log is up to date.
     pub fn settled(cluster: &Cluster) -> Self {
         cluster.agree(cluster.size());
         Self { leader: cluster.leader(), term: cluster.common_term() }
     }
 
-    /// The reign of whichever of `nodes` is elected.
+    /// Whichever of `nodes` is elected.
     pub fn among(cluster: &Cluster, nodes: &[NodeId]) -> Self {
         // Two elections can overlap, so the first winner need not be the last.
         cluster.leader_among(nodes);
@@ -37,7 +31,7 @@ impl Reign {
         cluster.state(self.leader) == Some(State::new(self.term, true))
     }
 
-    /// Fails the test unless the reign outlasts several election timeouts, and then commits.
+    /// Fails the test unless it leads through several election timeouts, and then commits.
     pub fn expect_to_last(self, cluster: &Cluster, rule: Rule, circumstance: &str) {
         let Self { leader, term } = self;
         sleep(SEVERAL_TIMEOUTS);

@@ -1,27 +1,16 @@
 //! What the membership tests share: seeing a change through, and stopping one halfway.
 
-use std::sync::{Arc, OnceLock};
-
-use labapi::rpc::{AppendEntries, Payload};
-use labapi::{Feature, Membership, NodeId, Refusal, Term, WireFormat};
-use labrpc::{Faults, Verdict};
-use labrt::rand::{SliceRandom, random_range, rng};
-use labrt::thread::sleep;
-use labrt::time::{Duration, Instant};
+use std::sync::OnceLock;
 
 use super::cluster::leads;
-use crate::record::list;
-use crate::{Cluster, ClusterBuilder, Failure, Lab, Rule, ensure, ms, secs};
+use crate::suite::prelude::*;
 
-const CHANGE_LIMIT: Duration = secs(20);
-/// Long enough for two of the slowest election timeouts.
-pub const TWO_TIMEOUTS: Duration = ms(2200);
-/// The nodes after three founders.
-pub const SPARES: [NodeId; 3] = [NodeId(3), NodeId(4), NodeId(5)];
+/// The nodes after the three first voters.
+pub const NEW_NODES: [NodeId; 3] = [NodeId(3), NodeId(4), NodeId(5)];
 
 /// One of the two entries of a change.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Step {
+pub enum ChangeEntry {
     Joint,
     Final,
 }
@@ -37,21 +26,15 @@ pub fn joint(outgoing: &[NodeId], voters: &[NodeId]) -> Membership {
 /// A cluster of `size` whose first `N` nodes vote and have committed a command; the leader first.
 pub fn found<const N: usize>(lab: &Lab, size: usize) -> (Cluster, [NodeId; N]) {
     let cluster = lab.build_cluster(size).voters(N).start();
-    let founders = founders(&cluster);
-    (cluster, founders)
+    let first_voters = first_voters(&cluster);
+    (cluster, first_voters)
 }
 
 /// Has the first `N` nodes commit a command, and returns them with the leader first.
-pub fn founders<const N: usize>(cluster: &Cluster) -> [NodeId; N] {
+pub fn first_voters<const N: usize>(cluster: &Cluster) -> [NodeId; N] {
     cluster.agree(N);
     let leader = cluster.leader_among(&cluster.from::<N>(NodeId(0)));
     std::array::from_fn(|offset| NodeId((leader.0 + offset) % N))
-}
-
-/// The connected node that leads the highest term, if any leads.
-fn latest_leader(cluster: &Cluster) -> Option<(Term, NodeId)> {
-    let led = |node| cluster.state(node).filter(|it| it.is_leader).map(|it| (it.term, node));
-    cluster.connected().into_iter().filter_map(led).max()
 }
 
 /// Asks for `voters` until they are committed, as a change may be lost.
@@ -79,7 +62,7 @@ fn settle(
 ) {
     let (deadline, wanted) = (Instant::now() + CHANGE_LIMIT, stable(voters));
     while Instant::now() < deadline {
-        if let Some((term, leader)) = latest_leader(cluster) {
+        if let Some((leader, state)) = progress::latest_leader(cluster.connected_states()) {
             let has_it = cluster.membership(leader).as_ref() == Some(&wanted);
             if !has_it {
                 ask(leader);
@@ -87,7 +70,9 @@ fn settle(
             }
             // A leader with no no-op needs a command of its own term to commit anything (§5.4.2).
             commit();
-            if has_it && voters.contains(&leader) && latest_leader(cluster) == Some((term, leader))
+            if has_it
+                && voters.contains(&leader)
+                && progress::latest_leader(cluster.connected_states()) == Some((leader, state))
             {
                 return;
             }
@@ -109,9 +94,9 @@ pub fn outlast_earlier_changes(cluster: &Cluster, voters: &[NodeId], mut commit:
     let deadline = Instant::now() + CHANGE_LIMIT;
     while Instant::now() < deadline {
         commit();
-        let leader = latest_leader(cluster);
-        if leader
-            .is_some_and(|(_, leader)| cluster.change_membership(leader, voters) == Some(Ok(())))
+        if cluster
+            .present_leader()
+            .is_some_and(|leader| cluster.change_membership(leader, voters) == Some(Ok(())))
         {
             return;
         }
@@ -155,31 +140,25 @@ pub fn expect_refusal(cluster: &Cluster, leader: NodeId, voters: &[NodeId], reas
     );
 }
 
-pub fn need_paper_messages(cluster: &Cluster) {
-    if cluster.ask(NodeId(0), "wire_format", |raft| raft.wire_format()) != Some(WireFormat::Paper) {
-        cluster.lab().not_applicable("the test steers by the paper's messages");
-    }
-}
-
 /// Has `side[0]`, the leader, begin a change to `voters`. The instant that it first sends the entry
-/// of `step`, the network splits into `side` and the rest.
-pub fn split_at(cluster: &Cluster, step: Step, voters: &[NodeId], side: &[NodeId]) {
-    need_paper_messages(cluster);
+/// of `entry`, the network splits into `side` and the rest.
+pub fn split_at(cluster: &Cluster, entry: ChangeEntry, voters: &[NodeId], side: &[NodeId]) {
+    cluster.require_paper_messages();
     let (leader, sender) = (side[0], Arc::new(OnceLock::new()));
     let (first_sender, inside, wanted) = (sender.clone(), side.to_vec(), stable(voters).voters);
-    let is_step = move |payload: &Payload| {
+    let is_entry = move |payload: &Payload| {
         matches!(payload, Payload::Membership(membership)
-            if membership.voters == wanted && membership.is_joint() == (step == Step::Joint))
+            if membership.voters == wanted && membership.is_joint() == (entry == ChangeEntry::Joint))
     };
     cluster.network().set_filter(move |message| {
         let append = message.request::<AppendEntries>();
-        if append.is_some_and(|append| append.entries.iter().any(|it| is_step(&it.payload))) {
+        if append.is_some_and(|append| append.entries.iter().any(|it| is_entry(&it.payload))) {
             first_sender.get_or_init(|| message.from);
         }
         let crosses = inside.contains(&message.from) != inside.contains(&message.to);
         if crosses && first_sender.get().is_some() { Verdict::Drop } else { Verdict::Pass }
     });
-    let was_sent = cluster.wait_until(secs(5), || {
+    let was_sent = cluster.wait_until(CHANGE_STEP_LIMIT, || {
         if sender.get().is_none() {
             cluster.change_membership(leader, voters);
         }
@@ -194,7 +173,7 @@ pub fn split_at(cluster: &Cluster, step: Step, voters: &[NodeId], side: &[NodeId
         Rule::JOINT_CONSENSUS,
         "5 s after it was asked to change to {}, {leader} has not sent the {} membership.",
         stable(voters),
-        if step == Step::Joint { "joint" } else { "new" }
+        if entry == ChangeEntry::Joint { "joint" } else { "new" }
     );
     let rest: Vec<_> = cluster.nodes().filter(|node| !side.contains(node)).collect();
     cluster.partition(&[side, &rest]);

@@ -3,10 +3,7 @@
 //! The gap is a few instructions wide, so replies come at once and each script has many rounds.
 //! The monitors see whatever n0 does in a term that is not its own.
 
-use labrpc::Faults;
-use labrt::time::Duration;
-
-use crate::{Lab, Script};
+use crate::suite::prelude::*;
 
 const ROUNDS: u64 = 40;
 

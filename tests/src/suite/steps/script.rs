@@ -1,27 +1,17 @@
 //! The steps and expectations that scripts share. A `setting` says in words what was set up.
 
-use labapi::rpc::{AppendEntries, RequestVote};
-use labapi::{Index, NodeId, Slot, Term};
-use labrpc::{Message, Verdict};
-use labrt::thread::sleep;
-use labrt::time::{Duration, Instant};
-use persister::Phase;
-
-use crate::cluster::snapshot_of;
-use crate::{Failure, PlayedLeader, Rule, Script, ensure, ms, secs};
+use crate::check::wait_until;
+use crate::suite::prelude::*;
 
 pub const N0: NodeId = Script::NODE;
 pub const N1: NodeId = NodeId(1);
 pub const N2: NodeId = NodeId(2);
 pub const N3: NodeId = NodeId(3);
 pub const N4: NodeId = NodeId(4);
-/// The longest wait for something that a correct node does within a heartbeat or two.
-pub const PATIENCE: Duration = secs(3);
 /// Long enough for a node to do what it should not, even a heartbeat late.
 pub const SETTLE: Duration = ms(250);
 /// Longer than any election timeout.
 pub const PAST_TIMEOUT: Duration = ms(1500);
-const BEAT: Duration = ms(50);
 
 /// The reply to a call that no crash or filter can have lost.
 #[track_caller]
@@ -30,19 +20,12 @@ pub fn answer<T>(reply: Option<T>) -> T {
 }
 
 pub fn eventually(script: &Script, condition: impl FnMut() -> bool) -> bool {
-    script.cluster().wait_until(PATIENCE, condition)
+    script.cluster().wait_until(RESPONSE_LIMIT, condition)
 }
 
 /// Repeats `step` every 50 ms until it returns true or `limit` has passed, and says which.
-pub fn repeat(limit: Duration, mut step: impl FnMut() -> bool) -> bool {
-    let deadline = Instant::now() + limit;
-    while !step() {
-        if Instant::now() >= deadline {
-            return false;
-        }
-        sleep(BEAT);
-    }
-    true
+pub fn repeat(limit: Duration, step: impl FnMut() -> bool) -> bool {
+    wait_until(limit, Pace::Every(ms(50)), step)
 }
 
 pub fn median(mut delays: Vec<Duration>) -> Duration {
@@ -139,10 +122,10 @@ pub fn expect_applied(leader: &PlayedLeader, index: u64, rule: Rule, setting: &s
     let script = leader.script();
     ensure!(
         script,
-        repeat(PATIENCE, || applied(script) >= index || leader.heartbeat().is_none()),
+        repeat(RESPONSE_LIMIT, || applied(script) >= index || leader.heartbeat().is_none()),
         rule,
-        "{setting}. Expected n0's service to reach index {index} within {PATIENCE:?}, but it is \
-         at {}.",
+        "{setting}. Expected n0's service to reach index {index} within {RESPONSE_LIMIT:?}, but \
+         it is at {}.",
         applied(script)
     );
 }
@@ -229,8 +212,8 @@ pub fn expect_replicated(script: &Script, peer: NodeId, slot: Slot, rule: Rule, 
         script,
         eventually(script, || holds(script, peer, slot)),
         rule,
-        "{setting}. Expected n0 to bring {peer} up to index {} of term {} within {PATIENCE:?}, but \
-         that peer's log ends at (index, term) {:?}.",
+        "{setting}. Expected n0 to bring {peer} up to index {} of term {} within \
+         {RESPONSE_LIMIT:?}, but that peer's log ends at (index, term) {:?}.",
         slot.index,
         slot.term,
         end_of(&script.log(peer))
@@ -319,7 +302,7 @@ pub fn expect_timer_restarted(script: &Script, setting: &str, mut contact: impl 
 
 /// Expects n0 to leave `term` for an election, though `noise` is repeated.
 pub fn expect_timer_left(script: &Script, term: u64, setting: &str, noise: impl Fn()) {
-    let campaigned = repeat(secs(5), || {
+    let campaigned = repeat(ELECTION_LIMIT, || {
         noise();
         script.state().term > Term(term)
     });

@@ -1,13 +1,6 @@
 //! Steps for a KV service and its clerks.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-
-use labrpc::Verdict;
-use labrt::rand::random_range;
-use labrt::time::Instant;
-
-use crate::{KvClient, KvCluster, PendingCall, Rule, ensure, ms, secs};
+use crate::suite::prelude::*;
 
 pub const KEY: &str = "k";
 
@@ -27,12 +20,10 @@ pub fn expect_once_each(cluster: &KvCluster, appends: &[String], circumstance: &
 }
 
 pub fn expect_return(cluster: &KvCluster, calls: &[PendingCall], circumstance: &str) {
-    ensure!(
-        cluster.lab(),
-        cluster.wait_until(secs(10), || calls.iter().all(PendingCall::has_returned)),
-        Rule::KV_PROGRESS,
-        "a call has not returned 10 s after the network healed. {circumstance}"
-    );
+    let have_returned = || calls.iter().all(PendingCall::has_returned);
+    progress::expect_return(cluster.checker(), (RETURN_LIMIT, Pace::USUAL), have_returned, || {
+        circumstance.into()
+    });
 }
 
 /// Has the network lose replies to `client`, as many as the returned counter is set to.
@@ -52,15 +43,15 @@ pub fn unanswered_append(cluster: &KvCluster, client: KvClient) -> PendingCall {
     let address = client.address();
     lose_replies(cluster, &client).store(usize::MAX, Ordering::SeqCst);
     let call = client.begin(|client| client.append(KEY, "(1)"));
-    let mut witness = cluster.client();
-    cluster.wait_until(secs(2), || !witness.get(KEY).is_empty());
+    let mut reader = cluster.client();
+    cluster.wait_until(secs(2), || !reader.get(KEY).is_empty());
     cluster.network().isolate(address);
     cluster.network().clear_filter();
     call
 }
 
-/// Three clerks share two keys until `trouble` returns, which must leave the cluster whole.
-pub fn amid_busy_clerks(cluster: &KvCluster, trouble: impl FnOnce()) {
+/// Three clerks share two keys until `inject_faults` returns, which must leave the cluster whole.
+pub fn with_busy_clerks(cluster: &KvCluster, inject_faults: impl FnOnce()) {
     const KEYS: [&str; 2] = ["a", "b"];
     let stop = Arc::new(AtomicBool::new(false));
     let clerks = [(); 3].map(|()| {
@@ -77,7 +68,7 @@ pub fn amid_busy_clerks(cluster: &KvCluster, trouble: impl FnOnce()) {
             }
         })
     });
-    trouble();
+    inject_faults();
     stop.store(true, Ordering::SeqCst);
     clerks.into_iter().for_each(|clerk| clerk.join());
     let mut auditor = cluster.client();
@@ -90,7 +81,7 @@ pub fn append_at_speed(cluster: &KvCluster) {
     // The clock starts once there is a leader and the clerk has found it.
     client.expect("k", "");
 
-    let (start, limit) = (Instant::now(), ms(33) * APPENDS);
+    let (start, limit) = (Instant::now(), APPEND_LIMIT * APPENDS);
     let mut expected = String::new();
     for done in 1..=APPENDS {
         let value = format!("({done})");

@@ -1,28 +1,16 @@
 //! Steps for a sharded service.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use crate::suite::prelude::*;
 
-use labapi::shards::{GroupId, Shard};
-use labrpc::Faults;
-use labrt::rand::{SliceRandom, random_range, rng};
-use labrt::thread::sleep;
-use labrt::time::Duration;
-
-use crate::sharded::{Cohort, Party, Treatment, key_in, value_in};
-use crate::{Admin, ClusterBuilder, KvClient, Lab, PendingCall, ShardCluster, ms, secs};
-
-/// How long a handover may take when nothing is in its way.
-pub const HANDOVER: Duration = secs(2);
-pub const G1: Party = Party::group(1);
-pub const G2: Party = Party::group(2);
+pub const G1: Endpoint = Endpoint::group(1);
+pub const G2: Endpoint = Endpoint::group(2);
 
 pub fn with_limit(lab: &Lab, max_raft_state: Option<usize>) -> ClusterBuilder {
     max_raft_state.into_iter().fold(lab.build_cluster(3), ClusterBuilder::max_raft_state)
 }
 
 /// Groups 1 and 2 have joined and are serving, and one of g1's shards is about to be moved around.
-pub struct Stage {
+pub struct MovingShard {
     pub cluster: ShardCluster,
     pub admin: Admin,
     pub shard: Shard,
@@ -32,7 +20,7 @@ pub struct Stage {
     appends: Vec<String>,
 }
 
-impl Stage {
+impl MovingShard {
     pub fn new(builder: ClusterBuilder) -> Self {
         Self::with_groups(builder, 2)
     }
@@ -44,10 +32,10 @@ impl Stage {
         let config = admin.join(&[1, 2]);
         let any_of =
             |id| config.shards_of(GroupId(id)).nth(random_range(0..5)).expect("loads are even");
-        let mut stage =
+        let mut moving =
             Self { cluster, admin, shard: any_of(1), other: any_of(2), appends: Vec::new() };
-        stage.client();
-        stage
+        moving.client();
+        moving
     }
 
     /// A clerk that has found both leaders, and appended to the shard.
@@ -68,14 +56,14 @@ impl Stage {
     }
 
     /// An append takes effect at `owner`, but its clerk hears nothing from anyone until a heal.
-    pub fn unanswered_append(&mut self, client: KvClient, owner: Party) -> PendingCall {
-        let clerk = Party::Clerk(client.number());
-        self.cluster.treat(owner, clerk, Treatment::Lose);
+    pub fn unanswered_append(&mut self, client: KvClient, owner: Endpoint) -> PendingCall {
+        let clerk = Endpoint::clerk(client.number());
+        self.cluster.fault_link(owner, clerk, LinkFault::Lose);
         let call = self.begin_append(client);
         sleep(ms(300));
         self.cluster
-            .cohorts()
-            .for_each(|it| self.cluster.treat(clerk, Party::All(it), Treatment::Lose));
+            .cluster_ids()
+            .for_each(|it| self.cluster.fault_link(clerk, Endpoint::All(it), LinkFault::Lose));
         call
     }
 
@@ -85,10 +73,10 @@ impl Stage {
 
     pub fn hand_to(&mut self, group: u64) {
         self.move_to(group);
-        sleep(HANDOVER);
+        sleep(HANDOVER_LIMIT);
     }
 
-    /// Ends all trouble. Then `calls` must return, and each append must have taken effect once.
+    /// Ends all faults. Then `calls` must return, and each append must have taken effect once.
     pub fn recover(&mut self, calls: impl IntoIterator<Item = PendingCall>, circumstance: &str) {
         self.cluster.heal();
         self.cluster.start_all();
@@ -146,8 +134,9 @@ pub enum Work {
     Mixed,
 }
 
-/// The clerks work until `trouble` returns, which must leave every server up and able to talk.
-pub fn amid(cluster: &ShardCluster, work: Work, trouble: impl FnOnce()) {
+/// The clerks work until `inject_faults` returns, which must leave every server up and able to
+/// talk.
+pub fn with_busy_clerks(cluster: &ShardCluster, work: Work, inject_faults: impl FnOnce()) {
     let stop = Arc::new(AtomicBool::new(false));
     let begin = |own: Shard| {
         let stop = stop.clone();
@@ -176,7 +165,7 @@ pub fn amid(cluster: &ShardCluster, work: Work, trouble: impl FnOnce()) {
         })
     };
     let clerks: Vec<_> = Shard::all().map(begin).collect();
-    trouble();
+    inject_faults();
     stop.store(true, Ordering::SeqCst);
     cluster.expect_return(&clerks, "");
     // A clerk with an old configuration may have been served before the last handovers.
@@ -186,25 +175,25 @@ pub fn amid(cluster: &ShardCluster, work: Work, trouble: impl FnOnce()) {
 }
 
 /// Loss, with requests that come late or twice.
-pub fn disorderly() -> Faults {
+pub fn lossy_and_late() -> Faults {
     let mut faults = Faults::unreliable();
     (faults.duplication, faults.late_requests, faults.lateness) = (0.1, 0.03, ms(50)..=ms(1_000));
     faults
 }
 
-/// One of the mishaps that a server can have, which lasts until a heal and a `start_all`.
-pub fn mishap(cluster: &ShardCluster) {
-    let mut cohorts: Vec<Cohort> = cluster.cohorts().collect();
-    cohorts.shuffle(&mut rng());
-    let (cohort, other) = (cohorts[0], cohorts[cohorts.len() - 1]);
-    let servers = cluster.cluster(cohort);
+/// One of the faults that a server can have, which lasts until a heal and a `start_all`.
+pub fn random_fault(cluster: &ShardCluster) {
+    let mut cluster_ids: Vec<ClusterId> = cluster.cluster_ids().collect();
+    cluster_ids.shuffle(&mut rng());
+    let (cluster_id, other) = (cluster_ids[0], cluster_ids[cluster_ids.len() - 1]);
+    let servers = cluster.cluster(cluster_id);
     let node = servers.present_leader().unwrap_or_else(|| servers.random_node());
     match random_range(0..6) {
         0 => servers.crash(node),
         1 => servers.crash_all(),
-        2 => cluster.isolate(cohort, node),
-        3 => cluster.isolate(cohort, servers.random_node()),
-        4 => cluster.treat(Party::All(cohort), Party::All(other), Treatment::Hold),
-        _ => cluster.treat(Party::All(cohort), Party::All(other), Treatment::Lose),
+        2 => cluster.isolate(cluster_id, node),
+        3 => cluster.isolate(cluster_id, servers.random_node()),
+        4 => cluster.fault_link(Endpoint::All(cluster_id), Endpoint::All(other), LinkFault::Hold),
+        _ => cluster.fault_link(Endpoint::All(cluster_id), Endpoint::All(other), LinkFault::Lose),
     }
 }

@@ -1,0 +1,181 @@
+//! Checks that run on every event of every test, so that a failure shows at its cause.
+//!
+//! They must hold for every correct design, and a node's messages may leave in another order than
+//! it made them. So a reply is held only to what the node had said *before the request arrived*.
+
+mod applies;
+mod bounds;
+mod claims;
+mod commits;
+mod configs;
+mod elections;
+mod entries;
+mod followers;
+mod memberships;
+mod owners;
+mod reads;
+mod sharded;
+mod snapshots;
+mod terms;
+mod wire;
+
+use std::collections::BTreeSet;
+
+use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
+
+use self::applies::Applies;
+pub(super) use self::claims::Claims;
+use self::claims::ProbeSampler;
+use self::commits::Commits;
+pub(crate) use self::configs::{Change, Configs};
+use self::elections::Elections;
+use self::entries::Entries;
+use self::followers::Followers;
+use self::memberships::Memberships;
+pub(super) use self::memberships::{is_alike, is_quorum};
+use self::reads::Reads;
+pub(crate) use self::sharded::ShardMonitors;
+pub(crate) use self::snapshots::SnapshotChecks;
+use self::terms::Terms;
+use self::wire::{Observation, Wire};
+use crate::check::{Checked, violation};
+use crate::model::{Rule, Seconds};
+use crate::trace::{Event, EventKind};
+
+pub(crate) struct Monitors {
+    pub facts: Facts,
+    pub applies: Applies,
+    pub followers: Followers,
+    pub sampler: ProbeSampler,
+    reads: Reads,
+    pub wire: Wire,
+    terms: Terms,
+    elections: Elections,
+    entries: Entries,
+    commits: Commits,
+}
+
+/// What every monitor needs to know about the cluster.
+pub(crate) struct Facts {
+    /// Whether the nodes use the paper's messages. If not, their silence proves nothing.
+    pub uses_paper_rpcs: bool,
+    size: usize,
+    scripted: bool,
+    last_crash: Vec<Option<Event>>,
+    memberships: Memberships,
+}
+
+impl Monitors {
+    pub fn new(size: usize, scripted: bool) -> Self {
+        Self::with_voters(size, scripted, (0..size).map(NodeId).collect())
+    }
+
+    fn with_voters(size: usize, scripted: bool, voters: BTreeSet<NodeId>) -> Self {
+        let (last_crash, memberships) = (vec![None; size], Memberships::new(size, voters));
+        Self {
+            facts: Facts { uses_paper_rpcs: false, size, scripted, last_crash, memberships },
+            applies: Applies::new(size),
+            followers: Followers::new(size),
+            sampler: ProbeSampler::new(size),
+            reads: Reads::default(),
+            wire: Wire::default(),
+            terms: Terms::new(size),
+            elections: Elections::default(),
+            entries: Entries::default(),
+            commits: Commits::default(),
+        }
+    }
+
+    pub fn observe(&mut self, event: &Event) -> Checked {
+        match event.kind {
+            EventKind::Cluster { size, scripted, ref voters } => {
+                *self = Self::with_voters(size, scripted, voters.clone())
+            }
+            EventKind::Crash { node } => self.facts.last_crash[node.0] = Some(event.clone()),
+            _ => {}
+        }
+        self.reads.observe(event);
+        let facts = &self.facts;
+        let Some(seen) = self.wire.read(event, facts) else { return Ok(()) };
+        // Causes come before effects here, so that the first failure is the most telling.
+        self.terms.observe(&seen, event, facts)?;
+        self.elections.observe(&seen, event, facts)?;
+        if let Observation::Sent { from, rpc } = &seen {
+            let is_judged = facts.judges(*from);
+            self.facts.memberships.observe(*from, rpc, event, &self.elections, is_judged)?;
+        }
+        let facts = &self.facts;
+        self.followers.observe(&seen, event, facts)?;
+        self.applies.observe(&seen, event)?;
+        self.entries.observe(&seen, event, facts, &self.applies)?;
+        self.commits.observe(&seen, event, facts, &self.entries, &self.elections)?;
+        self.followers.check_told(event, facts)?;
+        self.sample_claims(&seen, event);
+        // The commit of a joint membership may at once let the new voters commit more.
+        while self.facts.memberships.may_be_committed < self.commits.may_be_committed {
+            self.facts.memberships.may_be_committed = self.commits.may_be_committed;
+            self.commits.recount(&self.facts.memberships);
+        }
+        Ok(())
+    }
+
+    /// Every node has installed the snapshot `data`, up to `last`, before the run's first election.
+    pub fn start_from_snapshot(&mut self, last: Slot, data: &Bytes) {
+        self.applies.start_from_snapshot(last.index, data);
+        self.followers.start_from_snapshot(last);
+        self.commits.may_be_committed = last.index;
+    }
+
+    /// What a log that ends at `end` may go by. There is always one, and the first is the
+    /// likeliest.
+    pub fn memberships_as_of(&self, end: Slot) -> Vec<Membership> {
+        self.facts.memberships.as_of(end).into_iter().map(|it| it.membership).collect()
+    }
+
+    /// Whether any membership in a log that ends at `end` may include `node`.
+    pub fn may_have_voted(&self, node: NodeId, end: Slot) -> bool {
+        self.facts.memberships.any_up_to(end).iter().any(|it| it.membership.contains(node))
+    }
+
+    /// The most up-to-date end that `node`'s log can have. A lone voter can lead unseen.
+    pub fn greatest_end(&self, node: NodeId) -> Slot {
+        let memberships = self.facts.memberships.any();
+        match memberships.iter().any(|it| is_quorum(&it.membership, |voter| voter == node)) {
+            true => Slot { index: Index(u64::MAX), term: Term(u64::MAX) },
+            false => self.followers.greatest_end(node),
+        }
+    }
+}
+
+impl Facts {
+    fn majority(&self) -> usize {
+        self.size / 2 + 1
+    }
+
+    /// Whether `node` runs the solution. The monitors learn from played peers, but trust them.
+    fn judges(&self, node: NodeId) -> bool {
+        !self.scripted || node.0 == 0
+    }
+
+    fn crash_since(&self, node: NodeId, earlier: &Event) -> Option<&Event> {
+        self.last_crash[node.0].as_ref().filter(|crash| crash.number > earlier.number)
+    }
+
+    /// `node` has gone back on what it said in `earlier`. The first of `rules` is the one broken,
+    /// unless it has crashed since: then it forgot, which breaks the second.
+    fn went_back(
+        &self,
+        node: NodeId,
+        [rule, rule_after_crash]: [Rule; 2],
+        what: String,
+        [earlier, now]: [&Event; 2],
+    ) -> Checked {
+        match self.crash_since(node, earlier) {
+            None => violation(rule, node, format!("{what}."), [earlier, now]),
+            Some(crash) => {
+                let message = format!("{what}; it restarted in between ({}).", Seconds(crash.time));
+                violation(rule_after_crash, node, message, [earlier, crash, now])
+            }
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! What the nodes' persisters may hold: a small state, no unasked snapshot, no shard that has left.
+
+use labapi::shards::{Config, Shard};
+
+use super::{Nodes, Pace, wait_until};
+use crate::model::Rule;
+use crate::model::limits::{DELETION_LIMIT, STATE_OVERSHOOT};
+
+pub(crate) fn expect_state_within(cluster: &dyn Nodes, limit: usize, rule: Rule) {
+    for node in cluster.nodes() {
+        let size = cluster.persister(node).state_size();
+        if size > limit {
+            let message =
+                format!("{node}'s saved Raft state has {size} bytes, and the limit is {limit}.");
+            cluster.fail(node, rule, message);
+        }
+    }
+}
+
+pub(crate) fn expect_snapshots_as_asked(cluster: &dyn Nodes, max_raft_state: Option<usize>) {
+    if let Some(limit) = max_raft_state {
+        return expect_state_within(cluster, STATE_OVERSHOOT * limit, Rule::KV_SNAPSHOTS);
+    }
+    if let Some(node) = cluster.nodes().find(|&node| cluster.persister(node).snapshot_size() > 0) {
+        let message = format!("{node} took a snapshot, though `max_raft_state` is None.");
+        cluster.fail(node, Rule::KV_SNAPSHOTS, message);
+    }
+}
+
+/// Waits until the [values](value_in) of `shards` are in no snapshot but their owner's.
+pub(crate) fn expect_deleted(groups: &[impl Nodes], shards: &[Shard], config: &Config) {
+    let leftover_in = |group: &dyn Nodes, node| {
+        let snapshot = group.persister(node).read_snapshot();
+        let (text, id) = (String::from_utf8_lossy(&snapshot), group.checker().cluster_id?.group());
+        let mut gone = shards.iter().filter(|&&shard| config.owner(shard) != id);
+        gone.find(|shard| text.contains(&format!("({shard}."))).map(|shard| (node, shard))
+    };
+    let leftover = || {
+        let mut groups = groups.iter().map(|group| group as &dyn Nodes);
+        groups.find_map(|group| Some((group, group.nodes().find_map(|it| leftover_in(group, it))?)))
+    };
+    let is_clean = wait_until(DELETION_LIMIT, Pace::USUAL, || leftover().is_none());
+    if let Some((group, (node, shard))) = leftover().filter(|_| !is_clean) {
+        let message = format!(
+            "{node}'s snapshot still has values of {shard}, {DELETION_LIMIT:?} after its owner in \
+             configuration {} served that shard.",
+            config.number
+        );
+        group.fail(node, Rule::SHARD_DELETION, message);
+    }
+}

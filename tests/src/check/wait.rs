@@ -1,0 +1,42 @@
+//! The one loop in which the harness waits for something to happen.
+
+use labrt::rand::random_range;
+use labrt::thread::sleep;
+use labrt::time::{Duration, Instant, since_start};
+
+use crate::model::ms;
+
+/// When a wait looks at its condition.
+#[derive(Clone, Copy)]
+pub(crate) enum Pace {
+    /// At once, and then after each such pause.
+    Every(Duration),
+    /// After 5 ms, and then ever less often. A search waits too many times to look more often.
+    Slowing,
+    /// After about every half second, so that what is under way can end first.
+    HalfSeconds,
+}
+
+impl Pace {
+    pub const USUAL: Pace = Pace::Every(ms(10));
+}
+
+/// Waits until `condition` holds or `limit` has passed, and says which.
+pub(crate) fn wait_until(limit: Duration, pace: Pace, mut condition: impl FnMut() -> bool) -> bool {
+    let deadline = Instant::now() + limit;
+    let mut looks = 0;
+    loop {
+        match pace {
+            Pace::Every(_) if looks == 0 => {}
+            Pace::Every(pause) => sleep(pause),
+            Pace::Slowing => sleep(ms(5 << looks.min(5))),
+            Pace::HalfSeconds => sleep(ms(random_range(450..550)).min(deadline - Instant::now())),
+        }
+        if condition() {
+            return true;
+        } else if Instant::now() >= deadline {
+            return false;
+        }
+        looks += 1;
+    }
+}

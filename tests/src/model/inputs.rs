@@ -1,0 +1,40 @@
+//! Commands, keys and values that a solution may not have thought of.
+
+use labapi::Bytes;
+use labapi::shards::Shard;
+
+pub(crate) const MIB: usize = 1 << 20;
+
+/// What a home-made encoding might split at, and letters of two to four bytes.
+pub(crate) const ODD_TEXT: &str = " a,b;c:d=e|f\t\"g\"\\\r\n\0é日本🦀 ";
+
+/// `tag` between bytes that are not UTF-8, and zeros.
+pub(crate) fn binary(tag: &[u8]) -> Bytes {
+    [&[0, 0xff, 0xc0], tag, &[0x80, b'\n', 0]].concat().into()
+}
+
+/// `size` bytes in which every value occurs, and no two aligned blocks of 256 are alike.
+pub(crate) fn every_byte(size: usize) -> Bytes {
+    let byte = |at: usize| (at ^ (at >> (8 + 8 * (at % 2)))) as u8;
+    (0..size).map(byte).collect()
+}
+
+/// `size` bytes that end in `tag`.
+pub(crate) fn padded(tag: &str, size: usize) -> String {
+    "x".repeat(size - tag.len()) + tag
+}
+
+/// A key longer than 16 bits can count, which differs from another only at its end.
+pub(crate) fn long_key(ending: &str) -> String {
+    padded(ending, 70_000)
+}
+
+/// A key in `shard`, such as `g-s3`.
+pub(crate) fn key_in(shard: Shard) -> String {
+    format!("{}-{shard}", char::from(b'd' + shard.0 as u8))
+}
+
+/// A value that says which shard it is for, so that it can be found in a snapshot.
+pub(crate) fn value_in(shard: Shard, number: usize) -> String {
+    format!("({shard}.{number})")
+}

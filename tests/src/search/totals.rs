@@ -1,0 +1,59 @@
+//! Adds up a search's runs, and makes one report of them.
+
+use std::time::Duration;
+
+use super::shrink::shrink;
+use super::{PlanRunner, Searchable};
+use crate::model::{PlanOf, Step};
+use crate::trace::{Report, Searched};
+
+#[derive(Default)]
+pub(super) struct Totals {
+    pub searched: Searched,
+    time: Duration,
+    rpcs: u64,
+    bytes: u64,
+    ops: u64,
+    digest: u64,
+}
+
+impl Totals {
+    /// The run took `length` steps. `states` is how many have been reached in all.
+    pub fn add(&mut self, length: usize, report: &Report, states: u64) {
+        let Searched { plans, steps, .. } = self.searched;
+        self.searched = Searched { plans: plans + 1, steps: steps + length as u64, states };
+        self.time += report.time;
+        self.rpcs += report.rpcs;
+        self.bytes += report.bytes;
+        self.ops += report.ops;
+        self.digest = self.digest.rotate_left(7) ^ report.digest;
+    }
+
+    /// The totals, with the events of the `last` run.
+    pub fn pass(self, last: Report) -> Report {
+        let Self { searched, time, rpcs, bytes, ops, digest } = self;
+        Report { searched: Some(searched), time, rpcs, bytes, ops, digest, ..last }
+    }
+
+    pub fn failure<T: Searchable>(
+        self,
+        plan: PlanOf<T::Step>,
+        found: Report,
+        runner: &PlanRunner,
+    ) -> Report {
+        Report { searched: Some(self.searched), ..retell::<T>(plan, found, runner) }
+    }
+}
+
+/// The report on the shortest plan that can be made of `plan`, which has not passed.
+fn retell<T: Searchable>(plan: PlanOf<T::Step>, found: Report, runner: &PlanRunner) -> Report {
+    let told = match found.failure() {
+        // A thread that never came back holds a core, and another such run would hold one more.
+        _ if found.has_lost_a_thread() => None,
+        Some(failure) => Some(runner.tell::<T>(&shrink::<T>(plan.clone(), failure.rule, runner))),
+        None => Some(runner.tell::<T>(&plan)),
+    };
+    // It passes only if the solution keeps something from one run to the next.
+    told.filter(|told| !told.passed())
+        .unwrap_or(Report { plan: Some(Step::into_plan(plan)), ..found })
+}
