@@ -26,15 +26,17 @@
 //! | `protocol.rs` | requests, replies, and commands in the log |
 //! | `clerk.rs` | the client |
 //! | `server.rs` | the handlers |
-//! | `store.rs` | the replicated state machine |
+//! | `store.rs` | the replicated state machine, and what its snapshot holds |
 //! | `sessions.rs` | telling new writes from duplicates |
-//! | `snapshot.rs` | the store as bytes |
+//!
+//! `quota.rs` and `store/values.rs` are there for `kvnode`, whose store may hold gigabytes. A
+//! solution to the lab needs neither.
 
 mod clerk;
 mod protocol;
+mod quota;
 mod server;
 mod sessions;
-mod snapshot;
 mod store;
 
 pub use clerk::Clerk;

@@ -4,22 +4,23 @@ use std::fmt;
 use std::sync::Arc;
 
 use labapi::{Feature, KvServer, KvSetup, StartError};
-use replica::{Machine, Replica, RequestId, TryElsewhere};
+use replica::{Machine, Replica, TryElsewhere};
 
-use crate::protocol::{Answer, Command, Outcome, Read, Reply, Write};
+use crate::protocol::{Answer, Command, Read, Reply, Write};
+use crate::quota::Quota;
 use crate::store::Store;
 
 /// One server of the key-value service. Dropping it kills it.
 pub struct Server {
-    service: Arc<Service>,
+    handlers: Arc<Handlers>,
 }
 
 /// What the handlers share.
-struct Service {
+struct Handlers {
     replica: Arc<Replica<Store>>,
     /// Whether gets are answered straight from the store.
     skips_log: bool,
-    max_store: Option<u64>,
+    quota: Quota,
 }
 
 impl Server {
@@ -29,19 +30,19 @@ impl Server {
     ///
     /// If the snapshot is damaged or in an unknown format. To start empty would lose data silently.
     pub fn new(setup: KvSetup) -> Result<Server, StartError> {
-        let (server, max_store) = (setup.server.clone(), setup.max_store);
+        let (server, quota) = (setup.server.clone(), Quota(setup.max_store));
         let skips_log = setup.read_index && setup.raft.supports(Feature::ReadIndex);
         let replica = Replica::start(setup, Store::default())?;
-        let service = Arc::new(Service { replica, skips_log, max_store });
-        let weak = Arc::downgrade(&service);
+        let handlers = Arc::new(Handlers { replica, skips_log, quota });
+        let weak = Arc::downgrade(&handlers);
         server.register(move |read: Read| weak.upgrade().ok_or(TryElsewhere)?.read(read));
-        let weak = Arc::downgrade(&service);
+        let weak = Arc::downgrade(&handlers);
         server.register(move |write: Write| weak.upgrade().ok_or(TryElsewhere)?.write(write));
-        Ok(Server { service })
+        Ok(Server { handlers })
     }
 }
 
-impl Service {
+impl Handlers {
     fn read(&self, read: Read) -> Reply {
         if !self.skips_log {
             return self.replica.commit(read.id, &Command::Read(read));
@@ -54,18 +55,9 @@ impl Service {
         self.replica.peek_from(index, answer)
     }
 
-    /// The limit is no rule of the state machine, so servers need not agree on it. Writes that are
-    /// under way together may take the store a little past it.
     fn write(&self, write: Write) -> Reply {
-        let lacks_room = |limit| !self.replica.peek(|store| store.has_room_for(&write, limit));
-        if let Some(limit) = self.max_store.filter(|&limit| lacks_room(limit)) {
-            // This store may be behind, or an earlier copy of the write may be in the log.
-            let id = RequestId::random();
-            let Answer { applied, .. } =
-                self.replica.commit(id, &Command::Read(Read { id, key: None }))?;
-            if lacks_room(limit) {
-                return Ok(Answer { applied, outcome: Outcome::StoreFull(limit) });
-            }
+        if let Some(refusal) = self.quota.refusal(&self.replica, &write)? {
+            return Ok(refusal);
         }
         self.replica.commit(write.id, &Command::Write(write))
     }
@@ -73,7 +65,7 @@ impl Service {
 
 impl KvServer for Server {
     fn kill(&self) {
-        self.service.replica.kill();
+        self.handlers.replica.kill();
     }
 
     fn supports(&self, feature: Feature) -> bool {

@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 
 const CHECKSUM_LEN: usize = 4;
 /// Where the machine's own bytes begin.
-pub const HEADER_LEN: usize = 4 + 1 + CHECKSUM_LEN;
+const HEADER_LEN: usize = 4 + 1 + CHECKSUM_LEN;
 
 /// One kind of snapshot.
 #[derive(Debug)]
@@ -43,7 +43,7 @@ pub enum Error {
 
 impl Format {
     /// The snapshot of `machine`, which takes about `size` bytes.
-    pub fn seal(&self, machine: &impl Serialize, size: usize) -> Bytes {
+    pub(crate) fn seal(&self, machine: &impl Serialize, size: usize) -> Bytes {
         // In one buffer, as it may be most of the process's memory.
         let mut bytes = Vec::with_capacity(size + 1024);
         bytes.extend([&self.mark[..], &[self.version], &[0; CHECKSUM_LEN]].concat());
@@ -54,7 +54,7 @@ impl Format {
     }
 
     /// The machine that `bytes` are a snapshot of.
-    pub fn open<M: DeserializeOwned>(&self, bytes: &[u8]) -> Result<M, Error> {
+    pub(crate) fn open<M: DeserializeOwned>(&self, bytes: &[u8]) -> Result<M, Error> {
         let rest = bytes.strip_prefix(&self.mark).ok_or(Error::NotASnapshot)?;
         let (&version, rest) = rest.split_first().ok_or(Error::Damaged)?;
         if version != self.version {
@@ -66,6 +66,11 @@ impl Format {
         }
         Ok(codec::decode(body)?)
     }
+}
+
+/// The machine's own bytes, in a snapshot that was just sealed or opened.
+pub(crate) fn body(snapshot: &Bytes) -> Bytes {
+    snapshot.slice(HEADER_LEN..)
 }
 
 fn checksum(body: &[u8]) -> [u8; CHECKSUM_LEN] {

@@ -39,11 +39,14 @@ pub use self::server::Replica;
 pub use self::waiters::Waiters;
 
 /// A replicated state machine. Its state must depend on the log and on nothing else.
-pub trait Machine: Sized + Send + 'static {
+pub trait Machine: Serialize + DeserializeOwned + Send + 'static {
     /// An entry of the log.
     type Command: Serialize + DeserializeOwned;
     /// What a waiting handler is told.
     type Answer: Send;
+
+    /// Tells this machine's snapshots from all other bytes.
+    const FORMAT: envelope::Format;
 
     /// The last entry of the log that the state reflects.
     fn applied(&self) -> Index;
@@ -54,9 +57,26 @@ pub trait Machine: Sized + Send + 'static {
     /// Runs `command`, which is that entry, and answers whoever waits for it.
     fn execute(&mut self, command: Self::Command, waiters: &Waiters<Self::Answer>);
 
-    /// The whole state as bytes.
-    fn save(&mut self) -> Bytes;
+    /// The whole state as a snapshot.
+    fn save(&mut self) -> Bytes {
+        let snapshot = Self::FORMAT.seal(self, self.size_hint());
+        self.share_memory(&envelope::body(&snapshot));
+        snapshot
+    }
 
     /// The machine that was [saved](Self::save) as `snapshot`.
-    fn restore(snapshot: &Bytes) -> Result<Self, envelope::Error>;
+    fn restore(snapshot: &Bytes) -> Result<Self, envelope::Error> {
+        let mut machine: Self = Self::FORMAT.open(snapshot)?;
+        machine.share_memory(&envelope::body(snapshot));
+        Ok(machine)
+    }
+
+    /// Only for a very large machine: about how many bytes its snapshot takes.
+    fn size_hint(&self) -> usize {
+        0
+    }
+
+    /// Only for a very large machine. Raft keeps its encoding in memory, so the machine may point
+    /// into `_encoded` and free its own copy of the data.
+    fn share_memory(&mut self, _encoded: &Bytes) {}
 }

@@ -1,16 +1,14 @@
 //! The controller's state machine: every configuration that there has been.
 
+use labapi::Index;
 use labapi::shards::{Config, GroupId, Groups, Shard};
-use labapi::{Bytes, Index};
 use labrpc::Request;
-use replica::envelope::{self, Format};
+use replica::envelope::Format;
 use replica::{Machine, RequestId, TryElsewhere, Waiters};
 use serde::{Deserialize, Serialize};
 
 use super::balance::rebalance;
 use crate::sessions::Sessions;
-
-const FORMAT: Format = Format { mark: *b"SHCT", version: 1 };
 
 /// A clerk's request, which goes into the log as it is.
 #[derive(Debug, Serialize, Deserialize)]
@@ -87,6 +85,8 @@ impl Machine for Ledger {
     type Command = Order;
     type Answer = Config;
 
+    const FORMAT: Format = Format { mark: *b"SHCT", version: 1 };
+
     fn applied(&self) -> Index {
         self.applied
     }
@@ -108,19 +108,11 @@ impl Machine for Ledger {
         let config = wanted.and_then(|number| self.config(number)).unwrap_or(self.latest());
         waiters.answer(id, || config.clone());
     }
-
-    fn save(&mut self) -> Bytes {
-        FORMAT.seal(self, 0)
-    }
-
-    fn restore(snapshot: &Bytes) -> Result<Self, envelope::Error> {
-        FORMAT.open(snapshot)
-    }
 }
 
 #[cfg(test)]
 mod tests {
-    use labapi::NodeId;
+    use labapi::{Bytes, NodeId};
     use labrpc::codec;
     use replica::ClientId;
 

@@ -10,15 +10,13 @@
 
 use std::collections::BTreeMap;
 
+use labapi::Index;
 use labapi::shards::{Config, GroupId, Shard};
-use labapi::{Bytes, Index};
-use replica::envelope::{self, Format};
+use replica::envelope::Format;
 use replica::{Machine, Waiters};
 use serde::{Deserialize, Serialize};
 
 use super::protocol::{Action, Chore, Command, Contents, Operation, Outcome, Parcel};
-
-const FORMAT: Format = Format { mark: *b"SHGR", version: 1 };
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Holdings {
@@ -121,6 +119,8 @@ impl Machine for Holdings {
     type Command = Command;
     type Answer = Outcome;
 
+    const FORMAT: Format = Format { mark: *b"SHGR", version: 1 };
+
     fn applied(&self) -> Index {
         self.applied
     }
@@ -136,18 +136,11 @@ impl Machine for Holdings {
         };
         waiters.answer(id, || outcome.clone());
     }
-
-    fn save(&mut self) -> Bytes {
-        FORMAT.seal(self, 0)
-    }
-
-    fn restore(snapshot: &Bytes) -> Result<Self, envelope::Error> {
-        FORMAT.open(snapshot)
-    }
 }
 
 #[cfg(test)]
 mod tests {
+    use labapi::Bytes;
     use labapi::shards::SHARDS;
     use replica::{ClientId, RequestId};
 
