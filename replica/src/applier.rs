@@ -6,47 +6,25 @@ use labapi::{Apply, Index, Slot, Term};
 use labrpc::{Bytes, codec};
 use labrt::channel::{Receiver, RecvTimeoutError};
 use labrt::time::Duration;
-use persister::Persister;
 
+use crate::schedule::SnapshotSchedule;
 use crate::{Machine, Replica};
 
-/// How long the thread waits for Raft before it looks up to see whether it was killed.
+/// How long the thread waits for Raft before it checks whether it was killed.
 const IDLE_INTERVAL: Duration = Duration::from_millis(100);
-/// A guess at what an entry adds to Raft's state, besides its command.
-const ENTRY_OVERHEAD: usize = 8;
-
-/// Spaced snapshots wait until the log is this share of the last one. Each byte of the log then pays
-/// for a fixed number of bytes of snapshot, and the log adds little to the memory in use.
-const SNAPSHOT_TO_LOG: usize = 4;
-
-/// When to take a snapshot; see [`labapi::KvSetup`].
-#[derive(Clone, Copy)]
-pub struct Schedule {
-    pub max_raft_state: usize,
-    pub is_spaced: bool,
-}
 
 /// Feeds committed entries to the machine, and takes snapshots.
 pub struct Applier<M: Machine> {
     replica: Arc<Replica<M>>,
-    persister: Persister,
-    schedule: Option<Schedule>,
-    snapshot_size: usize,
+    schedule: SnapshotSchedule,
     /// The last entry applied. Its term is 0 until one is applied after the start.
     last: Slot,
-    /// About how many bytes of Raft's state a snapshot would free.
-    compactable: usize,
 }
 
 impl<M: Machine> Applier<M> {
-    pub fn new(
-        replica: Arc<Replica<M>>,
-        persister: Persister,
-        schedule: Option<Schedule>,
-        snapshot_size: usize,
-    ) -> Self {
+    pub fn new(replica: Arc<Replica<M>>, schedule: SnapshotSchedule) -> Self {
         let last = Slot { index: replica.peek(M::applied), term: Term(0) };
-        Self { replica, persister, schedule, snapshot_size, last, compactable: 0 }
+        Self { replica, schedule, last }
     }
 
     /// Applies what Raft sends, until the server is killed or Raft hangs up.
@@ -63,7 +41,7 @@ impl<M: Machine> Applier<M> {
                     self.replica.advanced.notify_all();
                     // Raft's state may be large because of entries that are yet to be applied.
                     // A snapshot after each of them would cost much and free little.
-                    if self.threshold().is_some_and(|max| self.compactable >= max / 4) {
+                    if self.schedule.would_free_much() {
                         self.snapshot_if_due();
                     }
                 }
@@ -81,12 +59,12 @@ impl<M: Machine> Applier<M> {
             Apply::Command { command, .. } if is_news => {
                 self.execute(index, &command);
                 self.last.index = index;
-                self.compactable += ENTRY_OVERHEAD + command.len();
+                self.schedule.note_entry(command.len());
             }
             Apply::Noop { .. } if is_news => {
                 self.replica.machine.lock().advance(index);
                 self.last.index = index;
-                self.compactable += ENTRY_OVERHEAD;
+                self.schedule.note_entry(0);
             }
             _ if is_news => panic!("Raft sent an unknown kind of message for index {index}"),
             // Some Rafts begin by repeating the snapshot that the machine was restored from.
@@ -120,23 +98,16 @@ impl<M: Machine> Applier<M> {
         if self.replica.raft.cond_install_snapshot(index, term, data) {
             *self.replica.machine.lock() = machine;
             self.last.index = index;
-            (self.compactable, self.snapshot_size) = (0, data.len());
+            self.schedule.note_snapshot(data.len());
             // Their commands may lie within the snapshot, and then will never be applied here.
             self.replica.waiters.release_all();
         }
     }
 
-    /// The size of Raft's state at which a snapshot is due.
-    fn threshold(&self) -> Option<usize> {
-        let Schedule { max_raft_state, is_spaced } = self.schedule?;
-        Some(max_raft_state.max(if is_spaced { self.snapshot_size / SNAPSHOT_TO_LOG } else { 0 }))
-    }
-
     fn snapshot_if_due(&mut self) {
-        let Some(max) = self.threshold() else { return };
-        if self.compactable > 0 && self.persister.state_size() >= max {
+        if self.schedule.is_due() {
             let data = self.replica.machine.lock().save();
-            (self.compactable, self.snapshot_size) = (0, data.len());
+            self.schedule.note_snapshot(data.len());
             self.replica.raft.snapshot(self.last.index, data);
         }
     }

@@ -26,6 +26,7 @@ mod applier;
 mod caller;
 pub mod envelope;
 mod request;
+mod schedule;
 mod server;
 mod waiters;
 

@@ -10,8 +10,9 @@ use labrt::sync::{Condvar, Mutex};
 use labrt::thread;
 use labrt::time::{Duration, Instant};
 
-use crate::applier::{Applier, Schedule};
+use crate::applier::Applier;
 use crate::request::{COMMIT_TIMEOUT, RequestId, TryElsewhere};
+use crate::schedule::SnapshotSchedule;
 use crate::{Machine, Waiters};
 
 /// How often a waiting handler asks Raft whether it still leads.
@@ -36,15 +37,14 @@ impl<M: Machine> Replica<M> {
     ///
     /// If the snapshot is damaged or in an unknown format. To start empty would lose data silently.
     pub fn start(setup: KvSetup, empty: M) -> Result<Arc<Self>, StartError> {
-        let KvSetup { id, raft, applied, persister, max_raft_state, spaces_snapshots, .. } = setup;
-        let saved = persister.read_snapshot();
+        let saved = setup.persister.read_snapshot();
+        let schedule = SnapshotSchedule::new(&setup, saved.len());
+        let KvSetup { id, raft, applied, .. } = setup;
         let machine = if saved.is_empty() { Ok(empty) } else { M::restore(&saved) };
         let machine = machine.map_err(|why| format!("KV server {} cannot start: {why}", id.0))?;
         let (machine, advanced, waiters) = (Mutex::new(machine), Condvar::new(), Waiters::new());
         let replica = Arc::new(Self { raft, machine, advanced, waiters });
-        let schedule = max_raft_state
-            .map(|max_raft_state| Schedule { max_raft_state, is_spaced: spaces_snapshots });
-        let applier = Applier::new(replica.clone(), persister, schedule, saved.len());
+        let applier = Applier::new(replica.clone(), schedule);
         thread::spawn_named("kv-apply", move || applier.run(&applied));
         Ok(replica)
     }
