@@ -1,7 +1,7 @@
 //! The client: it numbers each request, and sends it until it has an answer.
 
 use labapi::rpc::AppendEntries;
-use labapi::{Index, KvError};
+use labapi::{Index, KvError, MAX_WRITE_SIZE};
 use labrpc::{Client, MAX_MESSAGE_SIZE, Request};
 use labrt::time::{Duration, Instant};
 use replica::{Caller, RequestId};
@@ -10,8 +10,6 @@ use crate::protocol::{Change, Outcome, Read, Reply, Write};
 
 /// A write with an older `since` than this would risk a needless refusal on a busy service.
 const MAX_INDEX_AGE: Duration = Duration::from_secs(1);
-/// A generous allowance for all that surrounds a key and a value on their way to a follower.
-const HEADER_ALLOWANCE: usize = 4 * 1024;
 
 /// A client of the key-value service. Its methods are those of [`labapi::Clerk`].
 #[derive(Debug)]
@@ -88,8 +86,8 @@ impl labapi::Clerk for Clerk {
 
 /// Refuses a request whose entry might fit in no message: that would block the log for good.
 fn check_size(payload: usize) -> Result<(), labrpc::Error> {
-    let size = payload + HEADER_ALLOWANCE;
-    if size > MAX_MESSAGE_SIZE {
+    if payload > MAX_WRITE_SIZE {
+        let size = MAX_MESSAGE_SIZE + (payload - MAX_WRITE_SIZE);
         return Err(labrpc::Error::TooLarge { method: AppendEntries::METHOD.into(), size });
     }
     Ok(())

@@ -9,6 +9,12 @@ use persister::Persister;
 
 use crate::{Apply, Feature, Raft};
 
+/// The most bytes that a write's key and value may have together. The lab's tests stay far below it.
+///
+/// An entry must fit in one message, and this leaves 4 KiB for the rest of that message.
+#[doc(hidden)]
+pub const MAX_WRITE_SIZE: usize = labrpc::MAX_MESSAGE_SIZE - 4 * 1024;
+
 /// One server of the service. Clerks reach it through the handlers that it registers.
 pub trait KvServer: Send + Sync {
     /// Ends the server's threads, without waiting for them. Whoever built its Raft kills that.

@@ -16,7 +16,7 @@ mod raft;
 pub mod rpc;
 pub mod shards;
 
-pub use kv::{Clerk, KvError, KvServer, KvSetup};
+pub use kv::{Clerk, KvError, KvServer, KvSetup, MAX_WRITE_SIZE};
 pub use labrpc::{Bytes, NodeId};
 pub use numbers::{Index, Term};
 pub use optional::{Feature, Membership, Refusal};

@@ -4,11 +4,9 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::PathBuf;
 
-use super::options::UsageError;
+use labapi::MAX_WRITE_SIZE;
 
-/// For a key and its value together. An entry must fit in a message that any release takes, with
-/// room for what surrounds it.
-const MAX_WRITE_BYTES: usize = labrpc::MAX_MESSAGE_SIZE - 4 * 1024;
+use super::options::UsageError;
 
 #[derive(Debug, clap::Args)]
 pub struct Source {
@@ -23,7 +21,7 @@ pub struct Source {
 impl Source {
     pub fn read(self, key: &str) -> Result<String, UsageError> {
         let Some(path) = self.file else { return Ok(self.value.unwrap_or_default()) };
-        let room = MAX_WRITE_BYTES.saturating_sub(key.len());
+        let room = MAX_WRITE_SIZE.saturating_sub(key.len());
         let (name, text) = if path.as_os_str() == "-" {
             ("stdin".into(), read_text(io::stdin(), room))
         } else {
