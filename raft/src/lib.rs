@@ -53,6 +53,9 @@
 //! | `storage.rs` | the bytes in the persister |
 //! | `protocol/extensions/` | optional, a file each: pre-vote, check-quorum, transfer, membership, ReadIndex |
 //!
+//! `storage/prepared.rs` and the two files named `large_snapshots.rs` are there for `kvnode`, whose
+//! snapshots may take seconds to write. A solution to the lab needs none of them.
+//!
 //! # Departures from the paper
 //!
 //! - A new leader appends a no-op. §8 does that for the sake of reads; here it lets the entries of

@@ -10,6 +10,7 @@
 //! across a write, a call or a channel. `outlet` is held across a write, and is always taken first.
 
 mod extensions;
+mod large_snapshots;
 #[cfg(test)]
 mod tests;
 
@@ -30,7 +31,7 @@ use labrt::{rand, thread};
 use persister::Persister;
 
 use crate::protocol::{Core, Message, Options, TICK};
-use crate::storage::{Prepared, Storage};
+use crate::storage::Storage;
 
 /// How often an applier that is waiting for the service checks whether the peer was killed.
 const APPLY_PATIENCE: Duration = Duration::from_millis(50);
@@ -106,18 +107,6 @@ impl Peer {
         thread::spawn_named("applier", move || applier.run_applier(&apply));
         Ok(Peer { id, persister, shared })
     }
-
-    /// Does the slow part of saving a snapshot, with no lock held while it writes.
-    fn prepare_journal(&self, index: Index, data: Bytes) {
-        let core = &self.shared.core;
-        let Some(snapshot) = core.lock().snapshot_at(index, data) else { return };
-        let mut journal = Prepared::new(&self.persister, snapshot);
-        loop {
-            let Some(batch) = core.lock().committed_batch(journal.next) else { break };
-            journal.add(&batch);
-        }
-        self.shared.outlet.lock().storage.expect(journal);
-    }
 }
 
 impl Raft for Peer {
@@ -130,7 +119,8 @@ impl Raft for Peer {
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {
-        self.prepare_journal(index, data.clone());
+        // This line is only for speed with large snapshots. All is saved without it too.
+        self.prepare_snapshot(index, &data);
         // A killed peer has no log to trim.
         let _ = self.shared.step_and_save(|core| core.compact(index, data));
     }

@@ -32,10 +32,11 @@ pub struct Storage {
     snapshot_last: Slot,
     snapshot_crc: u32,
     snapshot_membership: Option<Membership>,
-    prepared: Option<Prepared>,
     usage: Usage,
     /// The records that are staged.
     records: Vec<u8>,
+    /// Only for speed with large snapshots; see `storage/prepared.rs`.
+    prepared: Option<Prepared>,
 }
 
 /// What to do with the staged records.
@@ -45,8 +46,8 @@ pub enum Staged {
     Append,
     Rewrite,
     RewriteWithSnapshot(Bytes),
-    /// They are the end of a [`Prepared`] journal.
-    Finish(Box<Draft>),
+    /// They are the end of a [`Prepared`] journal. This does the same as the above, but sooner.
+    Prepared(Box<Draft>),
 }
 
 impl Storage {
@@ -92,16 +93,11 @@ impl Storage {
             snapshot_last: saved.log.snapshot().last,
             snapshot_crc: crc,
             snapshot_membership: saved.log.snapshot().membership.clone(),
-            prepared: None,
             usage,
             records: Vec::new(),
+            prepared: None,
         };
         Ok((storage, saved))
-    }
-
-    /// Takes the journal of a snapshot that is likely to be staged next.
-    pub fn expect(&mut self, journal: Prepared) {
-        self.prepared = Some(journal).filter(|it| it.last.index > self.snapshot_last.index);
     }
 
     /// Encodes the changes, ready for [`Self::write`].
@@ -122,13 +118,8 @@ impl Storage {
             self.usage = Usage::default();
             first_changed = log.first_index();
         }
-        if let Some(prepared) =
-            self.prepared.take_if(|it| it.last.index <= self.snapshot_last.index)
-            && prepared.last == self.snapshot_last
-        {
-            (self.usage, self.snapshot_crc) = (prepared.usage, prepared.crc);
-            first_changed = prepared.next;
-            staged = Staged::Finish(prepared.draft.into());
+        if let Some((draft, first_missing)) = self.take_prepared() {
+            (staged, first_changed) = (Staged::Prepared(draft), first_missing);
         }
         if is_rewrite || vote != self.vote {
             self.vote = vote;
@@ -159,10 +150,7 @@ impl Storage {
                 let journal = self.new_journal();
                 self.persister.save_state_and_snapshot(journal, data);
             }
-            Staged::Finish(mut draft) => {
-                draft.append_state(&mem::take(&mut self.records));
-                draft.save();
-            }
+            Staged::Prepared(draft) => self.finish_prepared(*draft),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Log compaction, and catching up from a snapshot (§7).
 
-use labapi::rpc::{Entry, InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMembership};
+use labapi::rpc::{InstallSnapshot, InstallSnapshotReply, InstallSnapshotWithMembership};
 use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
 use log::{debug, warn};
 
@@ -25,14 +25,6 @@ impl Core {
         let term = self.log.term_at(index).filter(|_| is_new)?;
         let membership = self.log.membership_at(index).map(|(_, it)| it.clone());
         Some(Snapshot { last: Slot { index, term }, data, membership })
-    }
-
-    /// The batch of entries from `first`, if it is full and all of it is committed.
-    pub fn committed_batch(&self, first: Index) -> Option<Vec<Entry>> {
-        let batch = self.log.batch_from(first);
-        let is_committed = first + batch.len() as u64 <= self.commit + 1;
-        (first >= self.log.first_index() && self.log.fills_batch(first) && is_committed)
-            .then(|| batch.to_vec())
     }
 
     /// Installs a leader's snapshot, if it has anything new (Figure 13).

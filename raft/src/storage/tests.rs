@@ -197,7 +197,7 @@ fn a_prepared_journal_is_finished_with_what_came_later_unless_its_snapshot_was_o
             };
             let mut journal = Prepared::new(&persister, snapshot(prepared_at));
             journal.add(&state.log.entries_from(journal.next)[..2]);
-            storage.expect(journal);
+            storage.keep_prepared(journal);
 
             state.vote.term = Term(2);
             state.log.replace_from(Index(6), [Entry::noop(Term(2))]);
@@ -205,7 +205,7 @@ fn a_prepared_journal_is_finished_with_what_came_later_unless_its_snapshot_was_o
             state.log.install(snapshot(compacted_at));
             let unsaved = Unsaved { vote: state.vote, log: &state.log, first_changed: Index(7) };
             let staged = storage.stage(unsaved);
-            assert_eq!(matches!(staged, Staged::Finish(_)), prepared_at == compacted_at);
+            assert_eq!(matches!(staged, Staged::Prepared(_)), prepared_at == compacted_at);
             storage.write(staged);
             assert_eq!(contents(&Storage::open(persister).unwrap().1), contents(&state));
         }

@@ -1,9 +1,10 @@
-//! What production Rafts add to Figure 2: the lab's optional parts, 2E and 3C.
+//! What production Rafts add to Figure 2: the optional parts 2E and 3C, and large snapshots.
 //!
 //! None of it acts unless an option is on or its method is called, so skip this folder at first.
 //! "The thesis" is Ongaro, *Consensus: Bridging Theory and Practice*, 2014.
 
 mod check_quorum;
+mod large_snapshots;
 mod membership;
 mod pre_vote;
 mod reads;
