@@ -4,6 +4,8 @@ use std::mem;
 
 use bytes::Bytes;
 
+use crate::write::WriteKind;
+
 #[derive(Clone, Default)]
 pub struct Contents {
     pub state: Vec<u8>,
@@ -16,7 +18,29 @@ pub enum Change<'a> {
     Both(Contents),
 }
 
+impl Change<'_> {
+    pub fn kind(&self) -> WriteKind {
+        match self {
+            Self::State(_) => WriteKind::State,
+            Self::Append(_) => WriteKind::Append,
+            Self::Both(_) => WriteKind::StateAndSnapshot,
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        match self {
+            Self::State(state) => state.len(),
+            Self::Append(more) => more.len(),
+            Self::Both(new) => new.size(),
+        }
+    }
+}
+
 impl Contents {
+    pub fn size(&self) -> usize {
+        self.state.len() + self.snapshot.len()
+    }
+
     /// Returns what the change has replaced.
     pub fn apply(&mut self, change: Change<'_>) -> Contents {
         let mut old = Contents::default();

@@ -14,8 +14,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{mem, process, thread};
 
-pub use self::error::OpenError;
-use self::error::{Context, FileError};
+use self::error::Context;
+pub use self::error::{FileError, OpenError};
 use self::folder::Folder;
 use self::format::Kind;
 use self::next::SyncFile;
@@ -62,28 +62,14 @@ impl Disk {
         Ok((Self { file, end, file_size: end, snapshot, sync, siding, folder }, contents))
     }
 
-    /// Never retries: after a failed sync, the next may succeed though the bytes are gone. Nor
-    /// does it panic, which would stop one thread and leave the others serving.
-    ///
-    /// `drafted` is a file that holds all of `change` already.
-    pub fn save_or_exit(&mut self, change: &Change<'_>, drafted: Option<NextFile>) {
-        if let Err(error) = self.save(change, drafted) {
-            // Not `eprintln!`, which panics if the log is on the same full disk.
-            let _ = writeln!(
-                io::stderr(),
-                "error: {error}\nThe node stops, and this write was not acknowledged. \
-                 Free some space or repair the disk, then start the node again."
-            );
-            process::exit(1);
-        }
+    /// Makes `next`, which holds `snapshot` and the whole state already, the data file.
+    pub fn save_draft(&mut self, next: NextFile, snapshot: Bytes) -> Result<(), FileError> {
+        self.snapshot = snapshot;
+        self.switch_to(next, &[])
     }
 
-    fn save(&mut self, change: &Change<'_>, drafted: Option<NextFile>) -> Result<(), FileError> {
+    pub fn save(&mut self, change: &Change<'_>) -> Result<(), FileError> {
         match change {
-            Change::Both(new) if let Some(next) = drafted => {
-                self.snapshot = new.snapshot.clone();
-                self.switch_to(next, &[])
-            }
             Change::Append([]) => Ok(()),
             Change::Append(more) => self.add_record(Kind::Append, more),
             Change::State(state) => self.save_state(state),
@@ -138,6 +124,20 @@ impl Disk {
         (self.end, self.file_size) = (next.size, next.size);
         Ok(())
     }
+}
+
+/// Ends the process after a failed write.
+///
+/// A retry is not safe: after a failed sync, the next may succeed though the bytes are gone. A panic
+/// would stop one thread and leave the others serving.
+pub fn exit(error: &FileError) -> ! {
+    // Not `eprintln!`, which panics if the log is on the same full disk.
+    let _ = writeln!(
+        io::stderr(),
+        "error: {error}\nThe node stops, and this write was not acknowledged. \
+         Free some space or repair the disk, then start the node again."
+    );
+    process::exit(1)
 }
 
 /// Has `free` give `size` bytes back to the system, and does not wait if they are many.

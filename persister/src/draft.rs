@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::contents::{Change, Contents};
 use crate::disk::{Claim, NextFile};
-use crate::{Bytes, Persister, WriteKind};
+use crate::{Bytes, Persister};
 
 /// A snapshot and a state that are yet to be saved. See [`Persister::draft`].
 #[must_use = "nothing is saved until `save` is called"]
@@ -37,9 +37,14 @@ impl Draft {
     /// Replaces the persister's state and snapshot in one step.
     #[track_caller]
     pub fn save(self) {
-        let size = self.contents.state.len() + self.contents.snapshot.len();
-        let (file, _claim) = self.file.unzip();
-        self.persister.write(WriteKind::StateAndSnapshot, size, Change::Both(self.contents), file);
+        let snapshot = self.contents.snapshot.clone();
+        let change = Change::Both(self.contents);
+        match self.file {
+            Some((file, _claim)) => {
+                self.persister.write_with(change, |disk, _| disk.save_draft(file, snapshot));
+            }
+            None => self.persister.write(change),
+        }
     }
 }
 

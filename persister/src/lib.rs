@@ -28,7 +28,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub use bytes::Bytes;
 use contents::{Change, Contents};
 pub use disk::OpenError;
-use disk::{Disk, NextFile, Siding};
+use disk::{Disk, FileError, Siding};
 pub use draft::Draft;
 use labrt::harness::Authority;
 use labrt::sync::Mutex;
@@ -81,22 +81,20 @@ impl Persister {
     /// Replaces the state, and keeps the snapshot.
     #[track_caller]
     pub fn save_state(&self, state: impl Into<Bytes>) {
-        let state = Vec::from(state.into());
-        self.write(WriteKind::State, state.len(), Change::State(state), None);
+        self.write(Change::State(Vec::from(state.into())));
     }
 
     /// Adds to the end of the state, at a cost that depends only on the bytes added.
     #[track_caller]
     pub fn append_state(&self, more: &[u8]) {
-        self.write(WriteKind::Append, more.len(), Change::Append(more), None);
+        self.write(Change::Append(more));
     }
 
     /// Replaces the state and the snapshot in one step: a crash leaves both old or both new.
     #[track_caller]
     pub fn save_state_and_snapshot(&self, state: impl Into<Bytes>, snapshot: impl Into<Bytes>) {
         let new = Contents { state: state.into().into(), snapshot: snapshot.into() };
-        let size = new.state.len() + new.snapshot.len();
-        self.write(WriteKind::StateAndSnapshot, size, Change::Both(new), None);
+        self.write(Change::Both(new));
     }
 
     /// The state; empty if none was saved.
@@ -155,7 +153,18 @@ impl Persister {
     }
 
     #[track_caller]
-    fn write(&self, kind: WriteKind, size: usize, change: Change<'_>, drafted: Option<NextFile>) {
+    fn write(&self, change: Change<'_>) {
+        self.write_with(change, Disk::save);
+    }
+
+    /// If the storage is on disk, `save` puts the change there.
+    #[track_caller]
+    fn write_with(
+        &self,
+        change: Change<'_>,
+        save: impl FnOnce(&mut Disk, &Change<'_>) -> Result<(), FileError>,
+    ) {
+        let (kind, size) = (change.kind(), change.size());
         self.report(Write { kind, size, phase: Phase::Before });
         let latency = self.latency.load(Ordering::Relaxed);
         let lands_after = (latency > 0).then(|| rand::random_range(0..=latency));
@@ -163,11 +172,11 @@ impl Persister {
         // Held until memory has changed too, so that both see the writes in one order.
         let mut disk = self.disk.as_ref().map(|disk| disk.lock());
         if let Some(disk) = &mut disk {
-            disk.save_or_exit(&change, drafted);
+            save(disk, &change).unwrap_or_else(|error| disk::exit(&error));
         }
         let old = self.contents.lock().apply(change);
         if disk.take().is_some() {
-            disk::release(old.state.len() + old.snapshot.len(), move || drop(old));
+            disk::release(old.size(), move || drop(old));
         }
         self.report(Write { kind, size, phase: Phase::After });
         lands_after
