@@ -9,6 +9,7 @@ mod queue;
 // loom words its own reports, so it reads little of what these two keep for ours.
 #[cfg_attr(loom, allow(dead_code))]
 mod task;
+mod unscheduled;
 #[cfg_attr(loom, allow(dead_code))]
 mod wait;
 

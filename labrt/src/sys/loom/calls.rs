@@ -10,7 +10,10 @@ use rand::RngExt;
 use super::world;
 pub(crate) use super::world::{now, now as since_start, with_rng};
 use crate::sys::backend::Backend;
-use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, Steering, ThreadId};
+use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, ThreadId};
+pub(crate) use crate::sys::unscheduled::{
+    steer, stop_crashed_threads, wait_until_idle, without_preemption,
+};
 use crate::sys::wait::Wait;
 
 /// In machine words. loom's default has no room to print a backtrace.
@@ -28,10 +31,6 @@ pub(crate) fn backend() -> Backend {
 pub(crate) fn step(_at: Place) {}
 
 pub(crate) use self::step as private_step;
-
-pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
 
 pub(crate) fn choose(bound: usize) -> usize {
     with_rng(|rng| rng.random_range(0..bound))
@@ -92,13 +91,6 @@ pub(crate) fn set_restricted(_is_restricted: bool) -> bool {
 }
 
 pub(crate) fn object(_deed: &str) {}
-
-/// loom cannot stop a thread, so a crash only keeps new ones from starting.
-pub(crate) fn stop_crashed_threads() {}
-
-pub(crate) fn steer(_node: &Arc<NodeState>, _steering: Steering) {}
-
-pub(crate) fn wait_until_idle() {}
 
 pub(crate) fn is_being_stopped() -> bool {
     false

@@ -13,7 +13,10 @@ use super::pool;
 use super::run::{self, Run, SLICE};
 use crate::sys::run::failure::{Failure, FailureKind, Panicked};
 use crate::sys::run::settings::Settings;
-use crate::sys::task::{self, Body, Identity, NOBODY, NodeState, Place, Steering, ThreadId};
+use crate::sys::task::{self, Body, Identity, NOBODY, NodeState, Place, ThreadId};
+pub(crate) use crate::sys::unscheduled::{
+    steer, stop_crashed_threads, wait_until_idle, without_preemption,
+};
 use crate::sys::wait::{Deadline, Reason, Wait};
 
 /// A thread that labrt started.
@@ -151,23 +154,12 @@ pub(crate) fn yield_now() {
     std::thread::yield_now();
 }
 
-pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
-/// Each of them finds out for itself, at its next step or slice.
-pub(crate) fn stop_crashed_threads() {}
-
 fn stop_if_asked() {
     if should_stop() && !std::thread::panicking() {
         UNWINDING.set(true);
         task::unwind();
     }
 }
-
-pub(crate) fn steer(_node: &Arc<NodeState>, _steering: Steering) {}
-
-pub(crate) fn wait_until_idle() {}
 
 pub(crate) fn is_being_stopped() -> bool {
     std::thread::panicking() && should_stop()
