@@ -11,18 +11,18 @@
 //!               g1's log                                     g2's log
 //!   ┌─ Adopt configuration 5: s3 goes to g2      Adopt configuration 5: s3 is awaited ─┐
 //!   │  from here on, s3 is refused and frozen                                          │
-//!   │                            ── Parcel(5, s3) ──▶        Receive: s3 is served ◀───┘
-//!   └▶ Release: s3 is deleted    ◀───── Taken ──────
+//!   │                         ── ShardTransfer(5, s3) ──▶    Receive: s3 is served ◀───┘
+//!   └▶ Release: s3 is deleted ◀───────── Done ───────────
 //! ```
 //!
 //! Each of these steps is an entry in a group's log, so all of the group's servers take it at the
 //! same place among the clerks' requests. g2 begins only after g1 has stopped, as only then is
-//! there a parcel. And g1 deletes only what g2 has committed.
+//! the shard sent. And g1 deletes only what g2 has committed.
 //!
 //! # What can go wrong
 //!
 //! **Groups learn of a configuration at different times.** So each takes every configuration in
-//! turn, and only when it has finished with the last. A parcel names its configuration: one that
+//! turn, and only when it has finished with the last. A transfer names its configuration: one that
 //! is early is sent again, and one that is late changes nothing.
 //!
 //! **A shard may leave while a request for it is in the log.** So who owns it is decided when the
@@ -45,11 +45,11 @@
 //! | file | job |
 //! |---|---|
 //! | `controller/balance.rs` | who gets which shard |
-//! | `controller/ledger.rs` | the controller's state machine |
+//! | `controller/history.rs` | the controller's state machine |
 //! | `controller/mod.rs` | its handler and its clerk |
 //! | `group/protocol.rs` | requests, replies, and commands in a group's log |
-//! | `group/holdings.rs` | a group's state machine |
-//! | `group/mover.rs` | the thread that follows the controller, and sends shards away |
+//! | `group/shard_state.rs` | a group's state machine |
+//! | `group/reconfiguration.rs` | the thread that follows the controller, and sends shards away |
 //! | `group/server.rs` | the handlers |
 //! | `group/clerk.rs` | the client |
 //! | `sessions.rs` | telling new writes from duplicates |

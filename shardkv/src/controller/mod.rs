@@ -1,7 +1,7 @@
 //! The controller, which says who owns each shard (4A).
 
 mod balance;
-mod ledger;
+mod history;
 
 use std::sync::Arc;
 
@@ -10,11 +10,11 @@ use labapi::{KvError, KvServer, KvSetup, StartError};
 use labrpc::Client;
 use replica::{Caller, Replica, RequestId, TryElsewhere};
 
-use self::ledger::{Action, Change, Ledger, Order};
+use self::history::{Action, Change, ConfigHistory, ControllerRequest};
 
 /// One server of the controller. Dropping it kills it.
 #[derive(Debug)]
-pub struct Controller(Arc<Replica<Ledger>>);
+pub struct Controller(Arc<Replica<ConfigHistory>>);
 
 impl Controller {
     /// Restores the saved snapshot, if there is one, and starts serving.
@@ -24,21 +24,26 @@ impl Controller {
     /// If the snapshot is damaged or in an unknown format.
     pub fn new(setup: KvSetup) -> Result<Self, StartError> {
         let server = setup.server.clone();
-        let replica = Replica::start(setup, Ledger::new())?;
+        let replica = Replica::start(setup, ConfigHistory::new())?;
         let weak = Arc::downgrade(&replica);
-        server.register(move |order: Order| handle(&*weak.upgrade().ok_or(TryElsewhere)?, &order));
+        server.register(move |request: ControllerRequest| {
+            handle(&*weak.upgrade().ok_or(TryElsewhere)?, &request)
+        });
         Ok(Self(replica))
     }
 }
 
-fn handle(replica: &Replica<Ledger>, order: &Order) -> Result<Config, TryElsewhere> {
+fn handle(
+    replica: &Replica<ConfigHistory>,
+    request: &ControllerRequest,
+) -> Result<Config, TryElsewhere> {
     // A configuration never changes, so any server that has it may say so.
-    if let Action::Query(Some(number)) = order.action
-        && let Some(config) = replica.peek(|ledger| ledger.config(number).cloned())
+    if let Action::Query(Some(number)) = request.action
+        && let Some(config) = replica.peek(|history| history.config(number).cloned())
     {
         return Ok(config);
     }
-    replica.commit(order.id, order)
+    replica.commit(request.id, request)
 }
 
 impl KvServer for Controller {
@@ -67,7 +72,7 @@ impl ControllerClerk {
     }
 
     fn send(&mut self, action: Action) -> Result<Config, KvError> {
-        Ok(self.servers.call(&Order { id: self.last_request.advance(), action })?)
+        Ok(self.servers.call(&ControllerRequest { id: self.last_request.advance(), action })?)
     }
 }
 

@@ -1,10 +1,10 @@
 //! The groups, which serve shards and hand them over (4B and 4C).
 
 mod clerk;
-mod holdings;
-mod mover;
 mod protocol;
+mod reconfiguration;
 mod server;
+mod shard_state;
 
 use std::collections::BTreeMap;
 

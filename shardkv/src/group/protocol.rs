@@ -26,17 +26,17 @@ pub enum Action {
 
 /// All that belongs to one shard, and moves with it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Contents {
+pub struct ShardData {
     pub values: BTreeMap<String, String>,
     pub sessions: Sessions,
 }
 
 /// A shard on its way to the group that owns it in configuration `number`.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Parcel {
+pub struct ShardTransfer {
     pub number: u64,
     pub shard: Shard,
-    pub contents: Contents,
+    pub data: ShardData,
 }
 
 impl Request for Operation {
@@ -44,8 +44,9 @@ impl Request for Operation {
     const METHOD: &'static str = "ShardOperation";
 }
 
-impl Request for Parcel {
+impl Request for ShardTransfer {
     type Reply = Result<Outcome, TryElsewhere>;
+    // This name is sent over the network, so it cannot follow the type's.
     const METHOD: &'static str = "ShardParcel";
 }
 
@@ -55,7 +56,7 @@ pub enum Outcome {
     Done,
     /// What a get has read.
     Value(String),
-    /// The group does not serve the key's shard, or is not ready for the parcel. Nothing changed.
+    /// The group does not serve the key's shard, or is not ready for the transfer. Nothing changed.
     Refused,
 }
 
@@ -63,18 +64,18 @@ pub enum Outcome {
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Command {
     Operate(Operation),
-    /// What the group's leader has thought of. The id only says whom to wake.
-    Manage(RequestId, Chore),
+    /// A command that the group's leader adds for the group itself. The id only says whom to wake.
+    Admin(RequestId, AdminCommand),
 }
 
 /// Each has no effect the second time, so none needs a session.
 #[derive(Debug, Serialize, Deserialize)]
-pub enum Chore {
+pub enum AdminCommand {
     /// Goes on to the next configuration.
     Adopt(Config),
-    Receive(Parcel),
+    Receive(ShardTransfer),
     /// Deletes a shard that its owner in this configuration has received.
     Release(u64, Shard),
     /// Does nothing, but commits all that is before it (§8).
-    Flush,
+    Noop,
 }

@@ -7,13 +7,13 @@ use labapi::{Feature, KvServer, StartError};
 use labrt::thread;
 use replica::{Replica, TryElsewhere};
 
-use super::holdings::Holdings;
-use super::mover;
-use super::protocol::{Chore, Command, Operation, Outcome, Parcel};
+use super::protocol::{AdminCommand, Command, Operation, Outcome, ShardTransfer};
+use super::reconfiguration;
+use super::shard_state::ShardState;
 
 /// One server of a group. Dropping it kills it.
 #[derive(Debug)]
-pub struct Server(Arc<Replica<Holdings>>);
+pub struct Server(Arc<Replica<ShardState>>);
 
 impl Server {
     /// Restores the saved snapshot, if there is one, and starts serving.
@@ -24,29 +24,33 @@ impl Server {
     pub fn new(setup: ShardSetup) -> Result<Self, StartError> {
         let ShardSetup { group, kv, directory, .. } = setup;
         let server = kv.server.clone();
-        let replica = Replica::start(kv, Holdings::new(group))?;
+        let replica = Replica::start(kv, ShardState::new(group))?;
 
         let weak = Arc::downgrade(&replica);
         server.register(move |operation: Operation| {
             weak.upgrade().ok_or(TryElsewhere)?.commit(operation.id, &Command::Operate(operation))
         });
         let weak = Arc::downgrade(&replica);
-        server
-            .register(move |parcel: Parcel| receive(&*weak.upgrade().ok_or(TryElsewhere)?, parcel));
+        server.register(move |transfer: ShardTransfer| {
+            receive(&*weak.upgrade().ok_or(TryElsewhere)?, transfer)
+        });
 
-        let moved = replica.clone();
-        thread::spawn_named("mover", move || mover::run(&moved, directory));
+        let shared = replica.clone();
+        thread::spawn_named("reconfiguration", move || reconfiguration::run(&shared, directory));
         Ok(Self(replica))
     }
 }
 
-fn receive(replica: &Replica<Holdings>, parcel: Parcel) -> Result<Outcome, TryElsewhere> {
+fn receive(
+    replica: &Replica<ShardState>,
+    transfer: ShardTransfer,
+) -> Result<Outcome, TryElsewhere> {
     // This only spares the log a large entry. It is decided again when that is applied.
-    match replica.peek(|holdings| holdings.dismissal(&parcel)) {
+    match replica.peek(|state| state.outcome_unless_awaited(&transfer)) {
         // The server may be cut off, and its group far ahead of it.
         Some(Outcome::Refused) => Err(TryElsewhere),
         Some(outcome) => Ok(outcome),
-        None => mover::commit(replica, Chore::Receive(parcel)),
+        None => reconfiguration::commit(replica, AdminCommand::Receive(transfer)),
     }
 }
 

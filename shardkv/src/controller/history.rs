@@ -12,7 +12,7 @@ use crate::sessions::Sessions;
 
 /// A clerk's request, which goes into the log as it is.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Order {
+pub struct ControllerRequest {
     pub id: RequestId,
     pub action: Action,
 }
@@ -30,21 +30,21 @@ pub enum Change {
     Move(Shard, GroupId),
 }
 
-impl Request for Order {
+impl Request for ControllerRequest {
     /// The configuration that was asked for, or else the latest.
     type Reply = Result<Config, TryElsewhere>;
     const METHOD: &'static str = "ControllerOrder";
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Ledger {
+pub struct ConfigHistory {
     /// By number, from 0.
     configs: Vec<Config>,
     sessions: Sessions,
     applied: Index,
 }
 
-impl Ledger {
+impl ConfigHistory {
     pub fn new() -> Self {
         Self { configs: vec![Config::default()], sessions: Sessions::default(), applied: Index(0) }
     }
@@ -81,8 +81,8 @@ impl Ledger {
     }
 }
 
-impl Machine for Ledger {
-    type Command = Order;
+impl Machine for ConfigHistory {
+    type Command = ControllerRequest;
     type Answer = Config;
 
     const FORMAT: Format = Format { mark: *b"SHCT", version: 1 };
@@ -95,7 +95,11 @@ impl Machine for Ledger {
         self.applied = index;
     }
 
-    fn execute(&mut self, Order { id, action }: Order, waiters: &Waiters<Config>) {
+    fn execute(
+        &mut self,
+        ControllerRequest { id, action }: ControllerRequest,
+        waiters: &Waiters<Config>,
+    ) {
         let wanted = match action {
             Action::Query(number) => number,
             Action::Change(change) => {
@@ -122,25 +126,25 @@ mod tests {
     fn version_1_keeps_its_stored_form() {
         let id = RequestId { client: ClientId(7), sequence: 2 };
         let join = || Change::Join([(GroupId(3), vec![NodeId(9)])].into());
-        let change = |change| Order { id, action: Action::Change(change) };
-        let orders: [(Order, &[u8]); 4] = [
-            (Order { id, action: Action::Query(Some(4)) }, b"\x07\x02\x00\x01\x04"),
+        let change = |change| ControllerRequest { id, action: Action::Change(change) };
+        let requests: [(ControllerRequest, &[u8]); 4] = [
+            (ControllerRequest { id, action: Action::Query(Some(4)) }, b"\x07\x02\x00\x01\x04"),
             (change(join()), b"\x07\x02\x01\x00\x01\x03\x01\x09"),
             (change(Change::Leave(vec![GroupId(3)])), b"\x07\x02\x01\x01\x01\x03"),
             (change(Change::Move(Shard(5), GroupId(3))), b"\x07\x02\x01\x02\x05\x03"),
         ];
-        orders.iter().for_each(|(order, stored)| assert_eq!(codec::encode(order), stored));
+        requests.iter().for_each(|(request, stored)| assert_eq!(codec::encode(request), stored));
 
-        let mut ledger = Ledger::new();
-        ledger.sessions.admit(id);
-        ledger.change(join());
+        let mut history = ConfigHistory::new();
+        history.sessions.admit(id);
+        history.change(join());
         let stored = Bytes::from_static(
             b"SHCT\x01\
             \x9b\x67\xa7\x60\x02\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x01\x03\
             \x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\x01\x03\
             \x01\x09\x01\x07\x02\x00",
         );
-        assert_eq!(ledger.save(), stored);
-        assert_eq!(Ledger::restore(&stored).unwrap(), ledger);
+        assert_eq!(history.save(), stored);
+        assert_eq!(ConfigHistory::restore(&stored).unwrap(), history);
     }
 }
