@@ -25,7 +25,7 @@ impl fmt::Display for Term {
     }
 }
 
-/// A position in the log. The first entry is at 1; index 0, with term 0, stands before it.
+/// A position in the log. The first entry is at 1; index 0, with term 0, comes before it.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]

@@ -7,7 +7,7 @@
 //! | applier | hands committed entries to the service |
 //!
 //! RPC handlers and replies run on labrpc's threads. There are two locks. `core` is never held
-//! across a write, a call or a channel. `outlet` is held across a write, and is always taken first.
+//! across a write, a call or a channel. `io` is held across a write, and is always taken first.
 
 mod extensions;
 mod large_snapshots;
@@ -34,7 +34,7 @@ use crate::protocol::{Core, Message, Options, TICK};
 use crate::storage::Storage;
 
 /// How often an applier that is waiting for the service checks whether the peer was killed.
-const APPLY_PATIENCE: Duration = Duration::from_millis(50);
+const APPLY_TIMEOUT: Duration = Duration::from_millis(50);
 
 /// One member of a Raft cluster. It runs until it is killed or dropped.
 pub struct Peer {
@@ -47,7 +47,7 @@ pub struct Peer {
 /// the network, which owns them.
 struct Shared {
     core: Mutex<Core>,
-    outlet: Mutex<Outlet>,
+    io: Mutex<Io>,
     peers: Vec<Client>,
     wake_timer: Condvar,
     wake_sender: Condvar,
@@ -55,8 +55,8 @@ struct Shared {
     wake_readers: Condvar,
 }
 
-/// The way out of the core. Its lock keeps writes in order, and messages behind their writes.
-struct Outlet {
+/// What the core has to save and send. Its lock keeps writes in order, and messages behind their writes.
+struct Io {
     storage: Storage,
     messages: Vec<Message>,
 }
@@ -81,11 +81,12 @@ impl Peer {
                 format!("{highest} is not among the {size} peers, which count from n0").into()
             );
         }
-        let options = Options { pre_vote, check_quorum, founders: Membership::of(voters) };
+        let options =
+            Options { pre_vote, check_quorum, initial_membership: Membership::of(voters) };
         let (storage, saved) = Storage::open(persister.clone())?;
         let shared = Arc::new(Shared {
             core: Mutex::new(Core::new(id, size, rand::random(), saved).with_options(options)),
-            outlet: Mutex::new(Outlet { storage, messages: Vec::new() }),
+            io: Mutex::new(Io { storage, messages: Vec::new() }),
             peers,
             wake_timer: Condvar::new(),
             wake_sender: Condvar::new(),
@@ -134,7 +135,7 @@ impl Raft for Peer {
         shared.wake_applier.notify_one();
         shared.wake_readers.notify_all();
         // Let a write that is under way finish, so that the persister is free for a successor.
-        drop(shared.outlet.lock());
+        drop(shared.io.lock());
     }
 
     fn supports(&self, feature: Feature) -> bool {
@@ -190,7 +191,7 @@ impl Shared {
     fn step_and_save<T>(self: &Arc<Self>, input: impl FnOnce(&mut Core) -> T) -> Result<T, Killed> {
         let result = input(&mut *self.lock_core()?);
         // Even if the input changed nothing. A repeated request is answered from changes that
-        // another thread may still be writing, and waiting for `outlet` waits for that.
+        // another thread may still be writing, and waiting for `io` waits for that.
         self.flush()?;
         Ok(result)
     }
@@ -202,7 +203,7 @@ impl Shared {
         if core.has_committed() {
             self.wake_applier.notify_one();
         }
-        if core.take_read_news() {
+        if core.take_read_status_changed() {
             self.wake_readers.notify_all();
         }
     }
@@ -210,8 +211,8 @@ impl Shared {
     /// Saves, then sends. The core stays free during the write, and whatever it takes in meanwhile
     /// shares the next one: the slower the disk, the larger the batches.
     fn flush(self: &Arc<Self>) -> Result<(), Killed> {
-        let mut outlet = self.outlet.lock();
-        let Outlet { storage, messages } = &mut *outlet;
+        let mut io = self.io.lock();
+        let Io { storage, messages } = &mut *io;
 
         let mut core = self.lock_core()?;
         let staged = core.take_unsaved().map(|unsaved| storage.stage(unsaved));
@@ -315,7 +316,7 @@ impl Shared {
     /// Whether the service received `message`, before it went away or the peer was killed.
     fn deliver(&self, service: &Sender<Apply>, mut message: Apply) -> bool {
         while self.lock_core().is_ok() {
-            match service.send_timeout(message, APPLY_PATIENCE) {
+            match service.send_timeout(message, APPLY_TIMEOUT) {
                 Ok(()) => return true,
                 Err(SendTimeoutError::Timeout(unsent)) => message = unsent,
                 Err(SendTimeoutError::Disconnected(_)) => break,

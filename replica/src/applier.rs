@@ -53,20 +53,20 @@ impl<M: Machine> Applier<M> {
 
     fn apply(&mut self, message: Apply) {
         let Slot { index, term } = message.slot();
-        let is_news = index > self.last.index;
+        let is_new = index > self.last.index;
         match message {
-            Apply::Snapshot { data, .. } if is_news => self.install_snapshot(index, term, &data),
-            Apply::Command { command, .. } if is_news => {
+            Apply::Snapshot { data, .. } if is_new => self.install_snapshot(index, term, &data),
+            Apply::Command { command, .. } if is_new => {
                 self.execute(index, &command);
                 self.last.index = index;
                 self.schedule.note_entry(command.len());
             }
-            Apply::Noop { .. } if is_news => {
+            Apply::Noop { .. } if is_new => {
                 self.replica.machine.lock().advance(index);
                 self.last.index = index;
                 self.schedule.note_entry(0);
             }
-            _ if is_news => panic!("Raft sent an unknown kind of message for index {index}"),
+            _ if is_new => panic!("Raft sent an unknown kind of message for index {index}"),
             // Some Rafts begin by repeating the snapshot that the machine was restored from.
             _ => return,
         }

@@ -7,7 +7,7 @@ use raft_rs::{SnapshotStatus, StateRole};
 
 use crate::store::Store;
 
-// A tick stands for 10 ms, as it does in the reference.
+// A tick is 10 ms, as it does in the reference.
 const HEARTBEAT_TICKS: usize = 10;
 const ELECTION_TICKS: std::ops::Range<usize> = 30..60;
 const MESSAGE_BYTES: u64 = 256 * 1024;

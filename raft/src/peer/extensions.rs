@@ -1,4 +1,4 @@
-//! What the optional parts need of the shell: three more handlers, and a wait for reads.
+//! What the optional parts need of the threads: three more handlers, and a wait for reads.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::{Killed, Shared};
 use crate::protocol::Core;
 
 /// How long a read waits. A leader that is cut off may never learn that it is.
-const READ_PATIENCE: Duration = Duration::from_secs(1);
+const READ_TIMEOUT: Duration = Duration::from_secs(1);
 
 impl From<Killed> for Refusal {
     fn from(Killed: Killed) -> Self {
@@ -28,7 +28,7 @@ impl Shared {
     }
 
     pub(super) fn read_index(&self) -> Result<Index, Refusal> {
-        let deadline = Instant::now() + READ_PATIENCE;
+        let deadline = Instant::now() + READ_TIMEOUT;
         let mut core = self.lock_core()?;
         let read = core.begin_read()?;
         self.wake_threads(&mut core);

@@ -17,6 +17,6 @@ impl Peer {
             let Some(batch) = core.lock().committed_batch(journal.next) else { break };
             journal.add(&batch);
         }
-        self.shared.outlet.lock().storage.keep_prepared(journal);
+        self.shared.io.lock().storage.keep_prepared(journal);
     }
 }

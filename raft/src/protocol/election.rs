@@ -43,14 +43,14 @@ impl ElectionTimer {
 #[derive(Debug)]
 pub(super) struct Candidate {
     /// One for each peer.
-    ballots: Vec<Ballot>,
+    votes: Vec<VoteStatus>,
     ticks: u32,
     /// Whether to ask the members that have not answered.
     pub requests_due: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Ballot {
+enum VoteStatus {
     Awaited,
     Granted,
     Refused,
@@ -65,15 +65,15 @@ impl Candidate {
 }
 
 impl Core {
-    /// Stands for election in the next term.
+    /// Becomes a candidate in the next term.
     pub fn campaign(&mut self) {
         self.election_timer.restart();
         // Only a faulty peer can have brought us to the last term there is.
         let Some(term) = self.vote.term.0.checked_add(1).map(Term) else { return };
         debug!("{} campaigns in term {term}", self.id);
         self.vote = Vote { term, voted_for: Some(self.id) };
-        let ballots = vec![Ballot::Awaited; self.size];
-        self.role = Role::Candidate(Candidate { ballots, ticks: 0, requests_due: true });
+        let votes = vec![VoteStatus::Awaited; self.size];
+        self.role = Role::Candidate(Candidate { votes, ticks: 0, requests_due: true });
     }
 
     pub(super) fn vote_request(&self, term: Term) -> RequestVote {
@@ -88,7 +88,7 @@ impl Core {
             return;
         }
         for to in self.quorum.voters() {
-            if to != self.id && candidate.ballots[to.0] == Ballot::Awaited {
+            if to != self.id && candidate.votes[to.0] == VoteStatus::Awaited {
                 messages.push(Message::Vote(SentVote { to, term }, request.clone()));
             }
         }
@@ -121,19 +121,22 @@ impl Core {
     /// Takes in the answer to a [`Message::Vote`].
     pub fn handle_vote_reply(&mut self, sent: SentVote, reply: RequestVoteReply) {
         if self.accept_reply(sent.term, reply.term) {
-            self.count(sent.to, if reply.vote_granted { Ballot::Granted } else { Ballot::Refused });
+            self.count(
+                sent.to,
+                if reply.vote_granted { VoteStatus::Granted } else { VoteStatus::Refused },
+            );
         }
     }
 
     /// Like anyone's vote, a candidate's own counts only once it is saved.
     pub(super) fn count_own_vote(&mut self) {
-        self.count(self.id, Ballot::Granted);
+        self.count(self.id, VoteStatus::Granted);
     }
 
-    fn count(&mut self, voter: NodeId, ballot: Ballot) {
+    fn count(&mut self, voter: NodeId, status: VoteStatus) {
         let Role::Candidate(candidate) = &mut self.role else { return };
-        candidate.ballots[voter.0] = ballot;
-        if self.quorum.is_reached(|member| candidate.ballots[member.0] == Ballot::Granted) {
+        candidate.votes[voter.0] = status;
+        if self.quorum.is_reached(|member| candidate.votes[member.0] == VoteStatus::Granted) {
             self.become_leader();
         }
     }

@@ -39,7 +39,7 @@ pub struct Log {
     saved: Index,
     /// Where the membership entries are, in order (§6).
     memberships: Vec<Index>,
-    has_membership_news: bool,
+    membership_changed: bool,
 }
 
 impl Log {
@@ -127,7 +127,7 @@ impl Log {
     pub fn push(&mut self, entry: Entry) -> Slot {
         if let Payload::Membership(_) = entry.payload {
             self.memberships.push(self.last_index() + 1);
-            self.has_membership_news = true;
+            self.membership_changed = true;
         }
         self.entries.push(entry);
         self.last()
@@ -140,10 +140,10 @@ impl Log {
         assert!(self.can_replace_from(first), "index {first} does not join the log");
         self.entries.truncate(self.count_before(first));
         while self.memberships.pop_if(|index| *index >= first).is_some() {
-            self.has_membership_news = true;
+            self.membership_changed = true;
         }
         entries.into_iter().for_each(|entry| _ = self.push(entry));
-        // A write that is under way holds the old entries, so it must not vouch for the new.
+        // A write that is under way holds the old entries, so its end must not mark the new as saved.
         self.taken = self.taken.min(first - 1);
         self.saved = self.saved.min(first - 1);
     }
@@ -182,8 +182,8 @@ impl Log {
     }
 
     /// Whether a membership entry was added or removed since the last call.
-    pub(super) fn take_membership_news(&mut self) -> bool {
-        std::mem::take(&mut self.has_membership_news)
+    pub(super) fn take_membership_changed(&mut self) -> bool {
+        std::mem::take(&mut self.membership_changed)
     }
 
     /// The last entry that would survive a crash.
@@ -209,7 +209,7 @@ impl Log {
         self.saved = self.taken;
     }
 
-    /// How many of `entries` stand before `index`.
+    /// How many of `entries` come before `index`.
     fn count_before(&self, index: Index) -> usize {
         index.0.saturating_sub(self.first_index().0).min(self.entries.len() as u64) as usize
     }

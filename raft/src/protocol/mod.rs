@@ -28,13 +28,13 @@ use labapi::{Index, Membership, NodeId, State, Term};
 
 use self::election::{Candidate, ElectionTimer};
 pub use self::extensions::{Options, Read};
-use self::extensions::{Poll, ReadStatus};
+use self::extensions::{PreCandidate, ReadStatus};
 pub use self::log::{Log, Snapshot};
 pub use self::output::{Message, SentAppend, SentPreVote, SentSnapshot, SentVote, Unsaved};
 use self::quorum::Quorum;
 use self::replication::Leader;
 
-/// The time that one call of [`Core::tick`] stands for.
+/// The time between two calls of [`Core::tick`].
 pub const TICK: Duration = Duration::from_millis(10);
 
 /// The time between heartbeats.
@@ -81,7 +81,7 @@ pub struct Core {
     // The rest is for `extensions`.
     options: Options,
     /// How many pre-votes this peer has begun.
-    polls: u64,
+    pre_votes_begun: u64,
     last_read_status: ReadStatus,
 }
 
@@ -98,7 +98,7 @@ struct Follower {
     /// This term's leader, once it has been heard from.
     leader: Option<NodeId>,
     /// With pre-vote, what comes between a timeout and a campaign.
-    poll: Option<Poll>,
+    pre_candidate: Option<PreCandidate>,
 }
 
 impl Core {
@@ -112,8 +112,9 @@ impl Core {
         log.mark_saved();
         // Only committed entries go into a snapshot, and the service restores that by itself.
         let restored = log.snapshot().last.index;
-        let founders = Membership::of((0..size).map(NodeId).collect());
-        let latest = log.membership_at(log.last_index()).map_or(&founders, |(_, latest)| latest);
+        let initial_membership = Membership::of((0..size).map(NodeId).collect());
+        let latest =
+            log.membership_at(log.last_index()).map_or(&initial_membership, |(_, latest)| latest);
         Self {
             id,
             size,
@@ -126,8 +127,8 @@ impl Core {
             applied: restored,
             election_timer: ElectionTimer::new(seed),
             is_killed: false,
-            options: Options { pre_vote: false, check_quorum: false, founders },
-            polls: 0,
+            options: Options { pre_vote: false, check_quorum: false, initial_membership },
+            pre_votes_begun: 0,
             last_read_status: None,
         }
     }
@@ -152,13 +153,15 @@ impl Core {
         match &mut self.role {
             Role::Leader(leader) => {
                 leader.tick();
-                return self.tick_duties();
+                return self.tick_leader_extensions();
             }
             Role::Candidate(candidate) => candidate.tick(),
-            Role::Follower(follower) => follower.poll.iter_mut().for_each(Poll::tick),
+            Role::Follower(follower) => {
+                follower.pre_candidate.iter_mut().for_each(PreCandidate::tick)
+            }
         }
         if self.election_timer.tick() && self.may_campaign() {
-            if self.options.pre_vote { self.begin_poll() } else { self.campaign() }
+            if self.options.pre_vote { self.begin_pre_vote() } else { self.campaign() }
         }
     }
 
@@ -192,7 +195,7 @@ impl Core {
             Role::Follower(_) | Role::Candidate(_) => {
                 debug!("{} follows {leader} in term {term}", self.id);
                 // A candidate's vote stays as it is: the term has not changed.
-                self.role = Role::Follower(Follower { leader: Some(leader), poll: None });
+                self.role = Role::Follower(Follower { leader: Some(leader), pre_candidate: None });
             }
         }
         self.election_timer.restart();

@@ -61,8 +61,8 @@ pub struct SentSnapshot {
 pub struct SentPreVote {
     /// Where the request goes.
     pub to: NodeId,
-    /// Which poll it belongs to. A term may see many, and an old yes says nothing about today.
-    pub(super) poll: u64,
+    /// Which pre-vote it belongs to. A term may have many, and a yes counts only in its own.
+    pub(super) number: u64,
 }
 
 /// The persistent state, when some of it has changed. It must be saved in one atomic write.
@@ -115,7 +115,7 @@ impl Core {
     pub fn take_messages(&mut self, messages: &mut Vec<Message>) {
         self.take_extension_messages(messages);
         self.take_vote_requests(messages);
-        self.take_transfers(messages);
+        self.take_replication_requests(messages);
     }
 
     /// Whether there is anything for the service.

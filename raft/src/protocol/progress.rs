@@ -23,7 +23,7 @@ pub(super) const WINDOW: usize = 8;
 
 /// How many heartbeats a snapshot has to arrive in. Until then, a rejection may only mean that a
 /// small heartbeat overtook it.
-const SNAPSHOT_PATIENCE: u32 = 2;
+const SNAPSHOT_TIMEOUT_HEARTBEATS: u32 = 2;
 
 #[derive(Debug)]
 pub(super) struct Progress {
@@ -51,7 +51,7 @@ enum Mode {
 
 /// Something to send to a follower.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Transfer<'log> {
+pub(super) enum ToSend<'log> {
     Entries { prev: Slot, entries: &'log [Entry] },
     Snapshot,
 }
@@ -109,20 +109,20 @@ impl Progress {
     }
 
     /// The next thing to send, which from here on counts as sent.
-    pub fn next_transfer<'log>(&mut self, log: &'log Log) -> Option<Transfer<'log>> {
+    pub fn next_to_send<'log>(&mut self, log: &'log Log) -> Option<ToSend<'log>> {
         if !self.is_ready(log) {
             return None;
         }
         self.due = false;
 
         if let Mode::Snapshot { last, .. } = self.mode {
-            return Some(Transfer::Entries { prev: last, entries: &[] });
+            return Some(ToSend::Entries { prev: last, entries: &[] });
         }
         let Some(term) = log.term_at(self.next - 1) else {
             let last = log.snapshot().last;
             self.next = last.index + 1;
             self.mode = Mode::Snapshot { last, heartbeats: 0 };
-            return Some(Transfer::Snapshot);
+            return Some(ToSend::Snapshot);
         };
 
         let prev = Slot { index: self.next - 1, term };
@@ -135,7 +135,7 @@ impl Progress {
                 in_flight.push_back(self.next - 1);
             }
         }
-        Some(Transfer::Entries { prev, entries })
+        Some(ToSend::Entries { prev, entries })
     }
 
     /// The follower's log matches up to `last`. That answers every earlier append too.
@@ -154,16 +154,16 @@ impl Progress {
 
     /// The follower lacked the entry at `prev`, and its hint points to `retry_from`.
     pub fn rejected(&mut self, prev: Index, retry_from: Index) {
-        let is_news = match self.mode {
+        let is_new = match self.mode {
             _ if prev <= self.matched => false,
             Mode::Probe => prev + 1 == self.next,
             Mode::Replicate { .. } => prev < self.next,
             // Only a live follower rejects, so a dead one is never sent a second snapshot.
             Mode::Snapshot { last, heartbeats } => {
-                prev == last.index && heartbeats >= SNAPSHOT_PATIENCE
+                prev == last.index && heartbeats >= SNAPSHOT_TIMEOUT_HEARTBEATS
             }
         };
-        if is_news {
+        if is_new {
             // Whatever the hint says, go back at least one entry, and not into what is known.
             self.next = retry_from.clamp(self.matched + 1, prev);
             self.mode = Mode::Probe;

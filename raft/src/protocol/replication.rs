@@ -4,8 +4,8 @@ use labapi::rpc::{AppendEntries, AppendEntriesReply, Conflict, Entry};
 use labapi::{Bytes, Index, NodeId, NotLeader, Slot};
 use log::debug;
 
-use super::extensions::Duties;
-use super::progress::{Progress, Transfer};
+use super::extensions::LeaderExtensions;
+use super::progress::{Progress, ToSend};
 use super::{Core, HEARTBEAT_TICKS, Log, Message, Role, SentAppend, snapshot};
 
 #[derive(Debug)]
@@ -13,7 +13,7 @@ pub(super) struct Leader {
     /// One for each peer, with `None` in the leader's own place and in that of any outsider.
     pub followers: Vec<Option<Progress>>,
     ticks_since_heartbeat: u32,
-    pub duties: Duties,
+    pub extensions: LeaderExtensions,
 }
 
 impl Leader {
@@ -39,30 +39,30 @@ impl Core {
         let noop = self.log.push(Entry::noop(self.vote.term));
         let follows = |peer| peer != self.id && self.quorum.contains(peer);
         let progress = |peer| follows(peer).then(|| Progress::new(noop.index));
-        let (followers, duties) =
-            ((0..self.size).map(NodeId).map(progress).collect(), Duties::default());
-        self.role = Role::Leader(Leader { followers, ticks_since_heartbeat: 0, duties });
-        // The timer stands still while we lead. Should we be deposed, the new leader needs time.
+        let (followers, extensions) =
+            ((0..self.size).map(NodeId).map(progress).collect(), LeaderExtensions::default());
+        self.role = Role::Leader(Leader { followers, ticks_since_heartbeat: 0, extensions });
+        // The timer does not run while we lead. If we are deposed, the new leader needs time.
         self.election_timer.restart();
     }
 
     /// Appends a command to the leader's log.
     pub fn propose(&mut self, command: Bytes) -> Result<Slot, NotLeader> {
         match &self.role {
-            Role::Leader(leader) if !leader.duties.is_handing_over() => {
+            Role::Leader(leader) if !leader.extensions.is_transferring() => {
                 Ok(self.log.push(Entry::command(self.vote.term, command)))
             }
             _ => Err(NotLeader),
         }
     }
 
-    pub(super) fn take_transfers(&mut self, messages: &mut Vec<Message>) {
+    pub(super) fn take_replication_requests(&mut self, messages: &mut Vec<Message>) {
         let Role::Leader(leader) = &mut self.role else { return };
-        let (term, round) = (self.vote.term, leader.duties.rounds.current);
+        let (term, round) = (self.vote.term, leader.extensions.rounds.current);
         for (to, progress) in (0..).map(NodeId).zip(&mut leader.followers) {
             let Some(progress) = progress else { continue };
-            while let Some(transfer) = progress.next_transfer(&self.log) {
-                let Transfer::Entries { prev, entries } = transfer else {
+            while let Some(next) = progress.next_to_send(&self.log) {
+                let ToSend::Entries { prev, entries } = next else {
                     messages.push(snapshot::message(self.id, to, term, self.log.snapshot()));
                     continue;
                 };
@@ -177,7 +177,7 @@ impl Core {
                 return Err(None);
             }
             self.log.replace_from(index_of(position), request.entries.into_iter().skip(position));
-            if self.log.take_membership_news() {
+            if self.log.take_membership_changed() {
                 self.adopt_membership();
             }
         }

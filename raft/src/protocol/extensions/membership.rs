@@ -20,8 +20,8 @@ use crate::protocol::election::ELECTION_TICKS;
 use crate::protocol::progress::Progress;
 use crate::protocol::{Core, Follower, Quorum, Role};
 
-/// A learner that is silent for this long must not stand in the way of other changes.
-const LEARNER_PATIENCE: u32 = 500;
+/// A learner that is silent for this long must not block other changes.
+const LEARNER_TIMEOUT_TICKS: u32 = 500;
 /// Nor must one that answers, but is too slow ever to catch up.
 const MAX_ROUNDS: u32 = 10;
 
@@ -44,12 +44,12 @@ impl Core {
 
     /// The membership in force at `index`, after the index from which it is known to be.
     fn membership_at(&self, index: Index) -> (Index, &Membership) {
-        self.log.membership_at(index).unwrap_or((Index(0), &self.options.founders))
+        self.log.membership_at(index).unwrap_or((Index(0), &self.options.initial_membership))
     }
 
     /// Begins a change to `voters`.
     pub fn change_membership(&mut self, voters: BTreeSet<NodeId>) -> Result<(), Refusal> {
-        let (is_busy, is_news) = (self.is_changing(), voters != self.membership().voters);
+        let (is_busy, is_new) = (self.is_changing(), voters != self.membership().voters);
         let Role::Leader(leader) = &mut self.role else { return Err(Refusal::NotLeader) };
         if voters.last().is_none_or(|last| last.0 >= self.size) {
             return Err(Refusal::Invalid);
@@ -57,7 +57,8 @@ impl Core {
             return Err(Refusal::Busy);
         }
         let target = self.log.last_index();
-        leader.duties.catch_up = is_news.then_some(CatchUp { voters, target, ticks: 0, number: 1 });
+        leader.extensions.catch_up =
+            is_new.then_some(CatchUp { voters, target, ticks: 0, number: 1 });
         self.track_followers();
         self.tick_catch_up();
         Ok(())
@@ -66,28 +67,28 @@ impl Core {
     /// Whether a change of members or of leader is under way.
     pub(super) fn is_changing(&self) -> bool {
         let (index, latest) = self.membership_at(self.log.last_index());
-        let has_duties = matches!(&self.role, Role::Leader(leader)
-            if leader.duties.catch_up.is_some() || leader.duties.is_handing_over());
-        has_duties || latest.is_joint() || index > self.commit
+        let is_under_way = matches!(&self.role, Role::Leader(leader)
+            if leader.extensions.catch_up.is_some() || leader.extensions.is_transferring());
+        is_under_way || latest.is_joint() || index > self.commit
     }
 
     pub(super) fn tick_catch_up(&mut self) {
         let Role::Leader(leader) = &mut self.role else { return };
-        let Some(mut round) = leader.duties.catch_up.take() else { return };
+        let Some(mut round) = leader.extensions.catch_up.take() else { return };
         let learners = round.voters.iter().filter(|&&voter| !self.quorum.contains(voter));
         let mut learners = learners.filter_map(|learner| leader.followers[learner.0].as_ref());
 
-        let is_silent = |learner: &Progress| learner.silent_ticks > LEARNER_PATIENCE;
+        let is_silent = |learner: &Progress| learner.silent_ticks > LEARNER_TIMEOUT_TICKS;
         if round.number > MAX_ROUNDS || learners.clone().any(is_silent) {
             debug!("{} gives up a change, as a learner does not catch up", self.id);
             self.track_followers();
         } else if learners.any(|learner| learner.matched() < round.target) {
             round.ticks += 1;
-            leader.duties.catch_up = Some(round);
+            leader.extensions.catch_up = Some(round);
         } else if round.ticks > ELECTION_TICKS.start {
             // Much may have been added during so long a round.
             let (target, number) = (self.log.last_index(), round.number + 1);
-            leader.duties.catch_up = Some(CatchUp { target, ticks: 0, number, ..round });
+            leader.extensions.catch_up = Some(CatchUp { target, ticks: 0, number, ..round });
         } else {
             let outgoing = self.membership().voters.clone();
             self.append_membership(Membership { voters: round.voters, outgoing });
@@ -126,7 +127,7 @@ impl Core {
     pub(crate) fn track_followers(&mut self) {
         let is_settled = self.membership_at(self.log.last_index()).0 <= self.commit;
         let Role::Leader(leader) = &mut self.role else { return };
-        let incoming = leader.duties.catch_up.as_ref().map(|round| &round.voters);
+        let incoming = leader.extensions.catch_up.as_ref().map(|round| &round.voters);
         for (peer, progress) in (0..).map(NodeId).zip(&mut leader.followers) {
             let is_wanted =
                 self.quorum.contains(peer) || incoming.is_some_and(|v| v.contains(&peer));

@@ -13,11 +13,11 @@ mod transfer;
 use labapi::Membership;
 
 use self::membership::CatchUp;
-pub(super) use self::pre_vote::Poll;
+pub(super) use self::pre_vote::PreCandidate;
 pub use self::reads::Read;
 pub(super) use self::reads::ReadStatus;
 use self::reads::Rounds;
-use self::transfer::Handover;
+use self::transfer::Transfer;
 use super::{Core, Message, Role};
 
 /// The settings of [`labapi::RaftSetup`] that concern the core.
@@ -28,14 +28,14 @@ pub struct Options {
     /// Whether a leader that hears from no majority steps down.
     pub check_quorum: bool,
     /// The membership until the log has one.
-    pub founders: Membership,
+    pub initial_membership: Membership,
 }
 
 /// What a leader has under way besides replication.
 #[derive(Debug, Default)]
-pub(super) struct Duties {
+pub(super) struct LeaderExtensions {
     catch_up: Option<CatchUp>,
-    handover: Option<Handover>,
+    transfer: Option<Transfer>,
     pub rounds: Rounds,
 }
 
@@ -48,18 +48,20 @@ impl Core {
         self
     }
 
-    pub(super) fn tick_duties(&mut self) {
+    pub(super) fn tick_leader_extensions(&mut self) {
         self.tick_catch_up();
         self.advance_membership();
-        self.tick_handover();
+        self.tick_transfer();
         self.check_quorum();
     }
 
     pub(super) fn has_extension_messages(&self) -> bool {
         match &self.role {
-            Role::Follower(follower) => follower.poll.as_ref().is_some_and(Poll::has_requests),
+            Role::Follower(follower) => {
+                follower.pre_candidate.as_ref().is_some_and(PreCandidate::has_requests)
+            }
             Role::Candidate(_) => false,
-            Role::Leader(leader) => leader.duties.rounds.is_due() || self.successor().is_some(),
+            Role::Leader(leader) => leader.extensions.rounds.is_due() || self.successor().is_some(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Pre-vote (thesis, §9.6): find out whether an election could be won before paying for it.
 //!
 //! A peer that is cut off would otherwise raise its term at every timeout, and depose a healthy
-//! leader when it comes back. A poll changes nobody's term or vote, so nothing of it is saved.
+//! leader when it comes back. A pre-vote changes nobody's term or vote, so nothing is saved.
 
 use std::mem;
 
@@ -11,15 +11,15 @@ use labapi::{NodeId, Term};
 use crate::protocol::election::ELECTION_TICKS;
 use crate::protocol::{Core, Follower, HEARTBEAT_TICKS, Message, Role, SentPreVote};
 
-/// A follower's question to the voters: would they elect it in the next term?
+/// A follower that is asking the voters whether they would elect it in the next term.
 #[derive(Debug)]
-pub struct Poll {
-    willing: Vec<NodeId>,
+pub struct PreCandidate {
+    granted_by: Vec<NodeId>,
     ticks: u32,
     requests_due: bool,
 }
 
-impl Poll {
+impl PreCandidate {
     /// A voter that has said no may stop hearing from its leader at any moment, so ask again.
     pub fn tick(&mut self) {
         self.ticks += 1;
@@ -32,21 +32,22 @@ impl Poll {
 }
 
 impl Core {
-    pub(crate) fn begin_poll(&mut self) {
+    pub(crate) fn begin_pre_vote(&mut self) {
         self.election_timer.restart();
-        self.polls += 1;
-        let poll = Poll { willing: Vec::new(), ticks: 0, requests_due: true };
-        self.role = Role::Follower(Follower { leader: None, poll: Some(poll) });
-        self.count_willing(self.id);
+        self.pre_votes_begun += 1;
+        let pre_candidate = PreCandidate { granted_by: Vec::new(), ticks: 0, requests_due: true };
+        self.role = Role::Follower(Follower { leader: None, pre_candidate: Some(pre_candidate) });
+        self.count_pre_vote(self.id);
     }
 
     pub(super) fn take_pre_votes(&mut self, messages: &mut Vec<Message>) {
         let request = self.vote_request(Term(self.vote.term.0.saturating_add(1)));
-        if let Role::Follower(Follower { poll: Some(poll), .. }) = &mut self.role
-            && mem::take(&mut poll.requests_due)
+        if let Role::Follower(Follower { pre_candidate: Some(pre_candidate), .. }) = &mut self.role
+            && mem::take(&mut pre_candidate.requests_due)
         {
-            for to in self.quorum.voters().filter(|voter| !poll.willing.contains(voter)) {
-                let sent = SentPreVote { to, poll: self.polls };
+            for to in self.quorum.voters().filter(|voter| !pre_candidate.granted_by.contains(voter))
+            {
+                let sent = SentPreVote { to, number: self.pre_votes_begun };
                 messages.push(Message::PreVote(sent, PreVote(request.clone())));
             }
         }
@@ -62,15 +63,18 @@ impl Core {
     /// Takes in the answer to a [`Message::PreVote`].
     pub fn handle_pre_vote_reply(&mut self, sent: SentPreVote, reply: RequestVoteReply) {
         self.observe_term(reply.term);
-        if reply.vote_granted && sent.poll == self.polls {
-            self.count_willing(sent.to);
+        if reply.vote_granted && sent.number == self.pre_votes_begun {
+            self.count_pre_vote(sent.to);
         }
     }
 
-    fn count_willing(&mut self, voter: NodeId) {
-        let Role::Follower(Follower { poll: Some(poll), .. }) = &mut self.role else { return };
-        poll.willing.push(voter);
-        if self.quorum.is_reached(|voter| poll.willing.contains(&voter)) {
+    fn count_pre_vote(&mut self, voter: NodeId) {
+        let Role::Follower(Follower { pre_candidate: Some(pre_candidate), .. }) = &mut self.role
+        else {
+            return;
+        };
+        pre_candidate.granted_by.push(voter);
+        if self.quorum.is_reached(|voter| pre_candidate.granted_by.contains(&voter)) {
             self.campaign();
         }
     }

@@ -47,8 +47,8 @@ impl Core {
     /// Begins a read. Follow it with [`Self::finish_read`].
     pub fn begin_read(&mut self) -> Result<Read, Refusal> {
         let Role::Leader(leader) = &mut self.role else { return Err(Refusal::NotLeader) };
-        leader.duties.rounds.is_wanted = true;
-        Ok(Read { term: self.vote.term, round: leader.duties.rounds.current + 1 })
+        leader.extensions.rounds.is_wanted = true;
+        Ok(Read { term: self.vote.term, round: leader.extensions.rounds.current + 1 })
     }
 
     /// The index that the service must reach before it serves `read`; `None` until that is known.
@@ -62,7 +62,7 @@ impl Core {
     }
 
     /// Whether any read may have finished since the last call.
-    pub fn take_read_news(&mut self) -> bool {
+    pub fn take_read_status_changed(&mut self) -> bool {
         let status = self.read_status();
         mem::replace(&mut self.last_read_status, status) != status
     }
@@ -70,14 +70,14 @@ impl Core {
     fn read_status(&self) -> ReadStatus {
         let Role::Leader(leader) = &self.role else { return None };
         let has_committed = self.log.term_at(self.commit) == Some(self.vote.term);
-        Some((self.vote.term, if has_committed { leader.duties.rounds.confirmed } else { 0 }))
+        Some((self.vote.term, if has_committed { leader.extensions.rounds.confirmed } else { 0 }))
     }
 
     pub(super) fn begin_due_round(&mut self) {
         let Role::Leader(leader) = &mut self.role else { return };
-        if leader.duties.rounds.is_due() {
-            leader.duties.rounds.is_wanted = false;
-            leader.duties.rounds.current += 1;
+        if leader.extensions.rounds.is_due() {
+            leader.extensions.rounds.is_wanted = false;
+            leader.extensions.rounds.current += 1;
             leader.followers.iter_mut().flatten().for_each(Progress::prompt);
             // A lone voter needs no answer.
             self.confirm_rounds();
@@ -86,7 +86,7 @@ impl Core {
 
     pub(crate) fn confirm_rounds(&mut self) {
         let Role::Leader(leader) = &mut self.role else { return };
-        let Rounds { current, confirmed, .. } = &mut leader.duties.rounds;
+        let Rounds { current, confirmed, .. } = &mut leader.extensions.rounds;
         let has_answered = |progress: &Progress| progress.answered_round == *current;
         if *confirmed < *current
             && self

@@ -7,21 +7,21 @@ use labapi::rpc::TimeoutNow;
 use labapi::{NodeId, Refusal};
 use log::debug;
 
-use super::Duties;
+use super::LeaderExtensions;
 use crate::protocol::election::ELECTION_TICKS;
 use crate::protocol::{Core, HEARTBEAT_TICKS, Message, Role};
 
 #[derive(Debug)]
-pub struct Handover {
+pub struct Transfer {
     to: NodeId,
     ticks: u32,
     /// Whether to tell the successor, as soon as it is up to date.
     is_due: bool,
 }
 
-impl Duties {
-    pub fn is_handing_over(&self) -> bool {
-        self.handover.is_some()
+impl LeaderExtensions {
+    pub fn is_transferring(&self) -> bool {
+        self.transfer.is_some()
     }
 }
 
@@ -35,26 +35,27 @@ impl Core {
         } else if is_busy {
             return Err(Refusal::Busy);
         }
-        leader.duties.handover = (to != self.id).then_some(Handover { to, ticks: 0, is_due: true });
+        leader.extensions.transfer =
+            (to != self.id).then_some(Transfer { to, ticks: 0, is_due: true });
         Ok(())
     }
 
-    pub(super) fn tick_handover(&mut self) {
+    pub(super) fn tick_transfer(&mut self) {
         let Role::Leader(leader) = &mut self.role else { return };
-        let Some(handover) = &mut leader.duties.handover else { return };
-        handover.ticks += 1;
+        let Some(transfer) = &mut leader.extensions.transfer else { return };
+        transfer.ticks += 1;
         // The message may have been lost.
-        handover.is_due |= handover.ticks.is_multiple_of(HEARTBEAT_TICKS);
-        if handover.ticks == ELECTION_TICKS.end {
-            debug!("{} gives up handing over to {}", self.id, handover.to);
-            leader.duties.handover = None;
+        transfer.is_due |= transfer.ticks.is_multiple_of(HEARTBEAT_TICKS);
+        if transfer.ticks == ELECTION_TICKS.end {
+            debug!("{} gives up handing over to {}", self.id, transfer.to);
+            leader.extensions.transfer = None;
         }
     }
 
     /// Who is to be told now to start an election.
     pub(super) fn successor(&self) -> Option<NodeId> {
         let Role::Leader(leader) = &self.role else { return None };
-        let Handover { to, is_due, .. } = *leader.duties.handover.as_ref()?;
+        let Transfer { to, is_due, .. } = *leader.extensions.transfer.as_ref()?;
         let matched = leader.followers[to.0].as_ref()?.matched();
         (is_due && matched == self.log.last_index()).then_some(to)
     }
@@ -62,9 +63,9 @@ impl Core {
     pub(super) fn take_timeout_now(&mut self, messages: &mut Vec<Message>) {
         if let Some(to) = self.successor()
             && let Role::Leader(leader) = &mut self.role
-            && let Some(handover) = &mut leader.duties.handover
+            && let Some(transfer) = &mut leader.extensions.transfer
         {
-            handover.is_due = false;
+            transfer.is_due = false;
             let request = TimeoutNow { term: self.vote.term, leader_id: self.id };
             messages.push(Message::TimeoutNow(to, request));
         }

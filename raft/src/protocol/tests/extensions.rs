@@ -13,20 +13,20 @@ fn nodes(ids: &[usize]) -> BTreeSet<NodeId> {
 }
 
 fn with_pre_vote(core: Core) -> Core {
-    let founders = core.membership().clone();
-    core.with_options(Options { pre_vote: true, check_quorum: false, founders })
+    let initial_membership = core.membership().clone();
+    core.with_options(Options { pre_vote: true, check_quorum: false, initial_membership })
 }
 
-fn next_poll(core: &mut Core) -> Message {
+fn next_pre_vote(core: &mut Core) -> Message {
     tick(core, 60);
     flush(core).remove(0)
 }
 
 #[test]
-fn a_yes_from_an_earlier_poll_starts_no_election() {
+fn a_yes_from_an_earlier_pre_vote_starts_no_election() {
     let mut core = with_pre_vote(follower(4, &[1]));
     let yes = RequestVoteReply { term: Term(4), vote_granted: true };
-    let [old, new] = [(); 2].map(|()| match next_poll(&mut core) {
+    let [old, new] = [(); 2].map(|()| match next_pre_vote(&mut core) {
         Message::PreVote(sent, _) => sent,
         other => panic!("{other:?}"),
     });

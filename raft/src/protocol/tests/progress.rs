@@ -1,6 +1,6 @@
 use super::*;
 use crate::protocol::log::BATCH_ENTRIES;
-use crate::protocol::progress::{Progress, Transfer, WINDOW};
+use crate::protocol::progress::{Progress, ToSend, WINDOW};
 
 #[derive(Debug, PartialEq)]
 enum Sent {
@@ -12,16 +12,16 @@ use Sent::After;
 
 fn sends(progress: &mut Progress, log: &Log) -> Vec<Sent> {
     let describe = |transfer| match transfer {
-        Transfer::Entries { prev, entries } => After(prev.index.0, entries.len()),
-        Transfer::Snapshot => Sent::Snapshot,
+        ToSend::Entries { prev, entries } => After(prev.index.0, entries.len()),
+        ToSend::Snapshot => Sent::Snapshot,
     };
-    std::iter::from_fn(|| progress.next_transfer(log)).map(describe).collect()
+    std::iter::from_fn(|| progress.next_to_send(log)).map(describe).collect()
 }
 
 /// A follower in replicate mode, with nothing in flight.
 fn matched_up_to(index: u64) -> Progress {
     let mut progress = Progress::new(Index(1));
-    progress.next_transfer(&Log::default());
+    progress.next_to_send(&Log::default());
     progress.acknowledged(Index(index));
     progress
 }
@@ -74,7 +74,7 @@ fn any_hint_leads_back_but_not_past_the_match() {
         progress.rejected(Index(6), Index(hint));
         assert_eq!(sends(&mut progress, &log), [expected]);
         progress.rejected(Index(6), Index(hint));
-        assert_eq!(sends(&mut progress, &log), [], "the same rejection again is no news");
+        assert_eq!(sends(&mut progress, &log), [], "the same rejection again changes nothing");
     }
 }
 

@@ -117,7 +117,7 @@ fn ask_for_votes_at_once(candidates: [NodeId; 2]) -> [bool; 2] {
 
 /// Rules out a thread that checks `is_killed` and then sleeps through the wake-up, an applier that
 /// waits for ever on a deaf service, and a write that lands after `kill` has returned. Fails if
-/// `kill` sets the flag without the lock, or does not wait for `outlet`.
+/// `kill` sets the flag without the lock, or does not wait for `io`.
 #[test]
 fn kill_ends_every_thread_and_every_write() {
     model::check(PREEMPTIONS, || {
