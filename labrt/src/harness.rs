@@ -16,9 +16,9 @@ impl Authority {
     #[track_caller]
     pub fn claim(call: &str) -> Self {
         if is_restricted() {
-            let deed = format!("called `{call}` at {}, which is for tests.", Location::caller());
-            sys::object(&deed);
-            sys::fail(deed);
+            let misuse = format!("called `{call}` at {}, which is for tests.", Location::caller());
+            sys::report_misuse(&misuse);
+            sys::fail(misuse);
         }
         Self(())
     }
@@ -53,7 +53,7 @@ pub fn restricted<T>(work: impl FnOnce() -> T) -> T {
 
     impl Drop for Unwinding {
         fn drop(&mut self) {
-            sys::object(sys::UNSEEN_PANIC);
+            sys::report_misuse(sys::UNSEEN_PANIC);
         }
     }
 

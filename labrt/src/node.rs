@@ -6,14 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::harness::Authority;
-use crate::sys::{self, Access, Identity, NodeState, Steering};
+use crate::sys::{self, Access, Control, Identity, NodeState};
 use crate::thread::{self, JoinHandle};
 
 /// One life of a machine: the threads spawned on it, and those that they spawn in turn.
 ///
 /// A crashed node stays crashed. To restart the machine, make a new node.
 ///
-/// Making, crashing and steering nodes is for tests. A solution that does so fails the lab's.
+/// Making, crashing and pausing nodes is for tests. A solution that does so fails the lab's.
 #[derive(Clone)]
 pub struct Node(Arc<NodeState>);
 
@@ -90,13 +90,13 @@ impl Node {
     #[track_caller]
     pub fn set_clock_rate(&self, rate: f64) {
         assert!((0.0..=1000.0).contains(&rate), "a clock's rate is from 0 to 1,000, not {rate}");
-        self.steer("Node::set_clock_rate", Steering::ClockRate(rate));
+        self.control("Node::set_clock_rate", Control::ClockRate(rate));
     }
 
     /// Keeps the node's threads from running until [`resume`](Self::resume). Its clock goes on.
     #[track_caller]
     pub fn pause(&self) {
-        self.steer("Node::pause", Steering::Pause);
+        self.control("Node::pause", Control::Pause);
     }
 
     /// Shows `watcher` each [`Access`] by the node's threads, in place of any earlier watcher. If it
@@ -106,19 +106,19 @@ impl Node {
     /// waits. `watcher` must not call labrt.
     #[track_caller]
     pub fn watch(&self, watcher: impl FnMut(&Access) -> bool + Send + 'static) {
-        self.steer("Node::watch", Steering::Watch(Some(Box::new(watcher))));
+        self.control("Node::watch", Control::Watch(Some(Box::new(watcher))));
     }
 
     /// Undoes [`watch`](Self::watch), but for the threads that stand still.
     #[track_caller]
     pub fn unwatch(&self) {
-        self.steer("Node::unwatch", Steering::Watch(None));
+        self.control("Node::unwatch", Control::Watch(None));
     }
 
     /// Lets the threads that were paused or held up go on, the earliest first.
     #[track_caller]
     pub fn resume(&self) {
-        self.steer("Node::resume", Steering::Resume);
+        self.control("Node::resume", Control::Resume);
     }
 
     /// Whether [`crash`](Self::crash) was called.
@@ -133,9 +133,9 @@ impl Node {
     }
 
     #[track_caller]
-    fn steer(&self, call: &str, steering: Steering) {
+    fn control(&self, call: &str, control: Control) {
         Authority::claim(call);
-        sys::steer(&self.0, steering);
+        sys::control(&self.0, control);
     }
 
     #[track_caller]

@@ -71,7 +71,7 @@ impl Runtime {
         self
     }
 
-    /// Names the run in the last words of a process that a stack overflow brings down.
+    /// Names the run in the message that is printed if a stack overflow ends the process.
     pub fn label(mut self, label: impl Into<String>) -> Self {
         self.settings.label = label.into();
         self

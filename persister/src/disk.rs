@@ -19,7 +19,7 @@ pub use self::error::{FileError, OpenError};
 use self::folder::Folder;
 use self::format::Kind;
 use self::next::SyncFile;
-pub use self::next::{Claim, NextFile, Siding};
+pub use self::next::{NextFile, StagingFile, StagingGuard};
 use crate::Bytes;
 use crate::contents::{Change, Contents};
 
@@ -40,7 +40,7 @@ pub struct Disk {
     /// For the next file, when only the state is given.
     snapshot: Bytes,
     sync: SyncFile,
-    pub siding: Arc<Siding>,
+    pub staging: Arc<StagingFile>,
     folder: Folder,
 }
 
@@ -53,13 +53,13 @@ impl Disk {
         };
         // A new file drops a torn write. It also makes durable all that was read, which after a
         // kill or a failed sync may have been in the system's cache alone.
-        let (sync, siding) = (File::sync_data, Siding::at(folder.siding_path()).into());
+        let (sync, staging) = (File::sync_data, StagingFile::at(folder.staging_path()).into());
         let mut next = NextFile::begin(&folder.next_path(), &contents.snapshot, sync)?;
         next.finish(&contents.state)?;
         folder.replace_data(&next.path)?;
         folder.mark_as_used()?;
         let (NextFile { file, size: end, .. }, snapshot) = (next, contents.snapshot.clone());
-        Ok((Self { file, end, file_size: end, snapshot, sync, siding, folder }, contents))
+        Ok((Self { file, end, file_size: end, snapshot, sync, staging, folder }, contents))
     }
 
     /// Makes `next`, which holds `snapshot` and the whole state already, the data file.

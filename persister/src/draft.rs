@@ -3,14 +3,14 @@
 use std::fmt;
 
 use crate::contents::{Change, Contents};
-use crate::disk::{Claim, NextFile};
+use crate::disk::{NextFile, StagingGuard};
 use crate::{Bytes, Persister};
 
 /// A snapshot and a state that are yet to be saved. See [`Persister::draft`].
 #[must_use = "nothing is saved until `save` is called"]
 pub struct Draft {
     /// On disk, unless that has failed. The save then writes everything itself.
-    file: Option<(NextFile, Claim)>,
+    file: Option<(NextFile, StagingGuard)>,
     contents: Contents,
     /// Last, so that the folder stays locked until the file is gone.
     persister: Persister,
@@ -22,7 +22,7 @@ impl Persister {
     ///
     /// On disk, this and [`Draft::append_state`] do the slow part, so call them with no lock held.
     pub fn draft(&self, snapshot: Bytes) -> Draft {
-        let file = self.siding.as_ref().and_then(|siding| siding.begin(&snapshot));
+        let file = self.staging.as_ref().and_then(|staging| staging.begin(&snapshot));
         Draft { file, contents: Contents { state: Vec::new(), snapshot }, persister: self.clone() }
     }
 }
@@ -40,7 +40,7 @@ impl Draft {
         let snapshot = self.contents.snapshot.clone();
         let change = Change::Both(self.contents);
         match self.file {
-            Some((file, _claim)) => {
+            Some((file, _guard)) => {
                 self.persister.write_with(change, |disk, _| disk.save_draft(file, snapshot));
             }
             None => self.persister.write(change),

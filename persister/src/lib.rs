@@ -28,7 +28,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub use bytes::Bytes;
 use contents::{Change, Contents};
 pub use disk::OpenError;
-use disk::{Disk, FileError, Siding};
+use disk::{Disk, FileError, StagingFile};
 pub use draft::Draft;
 use labrt::harness::Authority;
 use labrt::sync::Mutex;
@@ -44,7 +44,7 @@ pub struct Persister {
     contents: Arc<Mutex<Contents>>,
     /// Locked apart from the contents, so that a read never waits for the disk.
     disk: Option<Arc<Mutex<Disk>>>,
-    siding: Option<Arc<Siding>>,
+    staging: Option<Arc<StagingFile>>,
     observer: Option<Observer>,
     /// In nanoseconds. Not a labrt atomic, so that looking at it is no step in the schedule.
     latency: Arc<AtomicU64>,
@@ -72,7 +72,7 @@ impl Persister {
         let (disk, contents) = Disk::open(folder.as_ref())?;
         Ok(Persister {
             contents: Arc::new(Mutex::new(contents)),
-            siding: Some(disk.siding.clone()),
+            staging: Some(disk.staging.clone()),
             disk: Some(Arc::new(Mutex::new(disk))),
             ..Persister::default()
         })

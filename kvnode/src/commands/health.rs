@@ -53,12 +53,12 @@ pub struct Watch {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Health {
-    pub pace: Pace,
+    pub lag: Lag,
     pub obstacle: Option<Obstacle>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pace {
+pub enum Lag {
     UpToDate,
     /// Behind by so many entries, and applying some.
     Trailing(u64),
@@ -78,9 +78,9 @@ pub enum Obstacle {
     Limit(u64),
 }
 
-impl Pace {
+impl Lag {
     pub fn is_behind(self) -> bool {
-        matches!(self, Pace::Trailing(_) | Pace::Stalled(_))
+        matches!(self, Lag::Trailing(_) | Lag::Stalled(_))
     }
 }
 
@@ -95,7 +95,7 @@ impl Watch {
     }
 
     pub fn judge(&self, id: usize) -> Health {
-        Health { pace: self.pace(&self.nodes[id]), obstacle: self.obstacle(NodeId(id)) }
+        Health { lag: self.lag(&self.nodes[id]), obstacle: self.obstacle(NodeId(id)) }
     }
 
     /// Of those that claim to lead, the one with the latest term.
@@ -106,27 +106,27 @@ impl Watch {
         answers.filter(|(_, status)| status.is_leader).max_by_key(|(_, status)| status.term)
     }
 
-    fn pace(&self, node: &Node) -> Pace {
+    fn lag(&self, node: &Node) -> Lag {
         let applied = match node.latest {
-            Report::Silent => return Pace::Unknown("it stopped answering"),
-            Report::OldRelease => return Pace::Unknown("it runs an old release"),
+            Report::Silent => return Lag::Unknown("it stopped answering"),
+            Report::OldRelease => return Lag::Unknown("it runs an old release"),
             Report::Progress(progress) => progress.applied,
         };
         let goal = self.nodes.iter().filter_map(|node| node.first.applied()).max();
         let missing = goal.zip(applied).filter(|(goal, at)| goal > at).map(|(goal, at)| goal - at);
         let has_moved = applied > node.first.applied();
         match missing {
-            Some(entries) if has_moved => return Pace::Trailing(entries),
-            Some(entries) => return Pace::Stalled(Some(entries)),
-            None if self.has_written && !has_moved => return Pace::Stalled(None),
+            Some(entries) if has_moved => return Lag::Trailing(entries),
+            Some(entries) => return Lag::Stalled(Some(entries)),
+            None if self.has_written && !has_moved => return Lag::Stalled(None),
             None => {}
         }
         match self.leader().map(|(id, _)| self.nodes[id.0].first) {
-            None => Pace::Unknown("no node leads"),
-            Some(_) if applied.is_none() => Pace::Unknown("it has applied nothing since its start"),
-            Some(Report::OldRelease) => Pace::Unknown("the leader runs an old release"),
-            Some(leader) if leader.applied().is_some() || self.has_written => Pace::UpToDate,
-            Some(_) => Pace::Unknown("the leader reports no index"),
+            None => Lag::Unknown("no node leads"),
+            Some(_) if applied.is_none() => Lag::Unknown("it has applied nothing since its start"),
+            Some(Report::OldRelease) => Lag::Unknown("the leader runs an old release"),
+            Some(leader) if leader.applied().is_some() || self.has_written => Lag::UpToDate,
+            Some(_) => Lag::Unknown("the leader reports no index"),
         }
     }
 
@@ -150,17 +150,16 @@ impl Watch {
 
 impl fmt::Display for Health {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.pace {
-            Pace::UpToDate => write!(f, "up to date"),
-            Pace::Trailing(entries) => write!(f, "behind by {entries}, and applying entries"),
-            Pace::Stalled(Some(entries)) => write!(f, "behind by {entries}"),
-            Pace::Stalled(None) => write!(f, "behind"),
-            Pace::Unknown(why) => write!(f, "unknown, as {why}"),
+        match self.lag {
+            Lag::UpToDate => write!(f, "up to date"),
+            Lag::Trailing(entries) => write!(f, "behind by {entries}, and applying entries"),
+            Lag::Stalled(Some(entries)) => write!(f, "behind by {entries}"),
+            Lag::Stalled(None) => write!(f, "behind"),
+            Lag::Unknown(why) => write!(f, "unknown, as {why}"),
         }?;
         let Some(obstacle) = self.obstacle else { return Ok(()) };
         // A node that applies entries is served from the log, for now.
-        let when =
-            if matches!(self.pace, Pace::Stalled(_)) { "" } else { " if it needs a snapshot" };
+        let when = if matches!(self.lag, Lag::Stalled(_)) { "" } else { " if it needs a snapshot" };
         let (limit, remedy) = match obstacle {
             Obstacle::OldNode => (OLD_MAX_MESSAGE_BYTES, "upgrade this node".into()),
             Obstacle::OldLeader(id) => (OLD_MAX_MESSAGE_BYTES, format!("upgrade {id}")),

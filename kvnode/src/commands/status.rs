@@ -42,7 +42,7 @@ pub fn watch(peers: &Peers, timeout: Duration) -> Watch {
     loop {
         // Taken before the questions, so that the last of them follow the whole of the grace.
         let is_last_round = began.elapsed() >= GRACE;
-        let is_behind = |watch: &Watch, id: usize| watch.judge(id).pace.is_behind();
+        let is_behind = |watch: &Watch, id: usize| watch.judge(id).lag.is_behind();
         for (id, client) in clients.iter().enumerate() {
             if is_behind(&watch, id) {
                 watch.nodes[id].latest = report(client, timeout);

@@ -98,7 +98,7 @@ fn push_any_number(buffer: &mut Vec<u8>, number: u128) {
 #[inline(never)]
 fn push_any_bytes(buffer: &mut Vec<u8>, bytes: &[u8]) {
     Encoder::<false>(buffer).number(bytes.len() as u64);
-    if bytes.len() <= uncopied::MAX_COPIED || !uncopied::borrow(buffer, bytes) {
+    if bytes.len() <= uncopied::MAX_COPIED || !uncopied::leave_out(buffer, bytes) {
         buffer.extend_from_slice(bytes);
     }
 }

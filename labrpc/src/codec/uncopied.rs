@@ -19,13 +19,13 @@ pub(super) const MAX_COPIED: usize = 1 << 20;
 const MIN_SHARED: usize = 16 << 10;
 
 thread_local! {
-    static LOANS: RefCell<Option<Loans>> = const { RefCell::new(None) };
+    static LEFT_OUT: RefCell<Option<LeftOut>> = const { RefCell::new(None) };
     static SOURCE: RefCell<Option<Bytes>> = const { RefCell::new(None) };
 }
 
-struct Loans {
+struct LeftOut {
     /// Only compared. A `Serialize` may encode into a buffer of its own, which must miss nothing.
-    borrower: *const Vec<u8>,
+    buffer: *const Vec<u8>,
     offered: Option<Bytes>,
     taken: Vec<(usize, Bytes)>,
 }
@@ -42,35 +42,35 @@ pub fn serialize<S: Serializer>(bytes: &Bytes, serializer: S) -> Result<S::Ok, S
 pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Bytes, D::Error> {
     match deserializer.is_human_readable() {
         true => Bytes::deserialize(deserializer),
-        false => deserializer.deserialize_bytes(Sharer),
+        false => deserializer.deserialize_bytes(SharingVisitor),
     }
 }
 
 fn offer(bytes: &Bytes) {
-    with_loans(|loans| loans.offered = Some(bytes.clone()));
+    with_left_out(|left_out| left_out.offered = Some(bytes.clone()));
 }
 
-/// Returns whether `bytes` are now on loan, and so need not be appended to `buffer`.
+/// Returns whether `bytes` will be sent from their own memory, and so need not be appended to `buffer`.
 #[cold]
-pub(super) fn borrow(buffer: &Vec<u8>, bytes: &[u8]) -> bool {
-    let borrowed = with_loans(|loans| {
-        let offered = loans.offered.take()?;
-        let is_ours = ptr::eq(loans.borrower, buffer) && ptr::eq(&*offered, bytes);
-        is_ours.then(|| loans.taken.push((buffer.len(), offered)))
+pub(super) fn leave_out(buffer: &Vec<u8>, bytes: &[u8]) -> bool {
+    let is_left_out = with_left_out(|left_out| {
+        let offered = left_out.offered.take()?;
+        let is_ours = ptr::eq(left_out.buffer, buffer) && ptr::eq(&*offered, bytes);
+        is_ours.then(|| left_out.taken.push((buffer.len(), offered)))
     });
-    borrowed.flatten().is_some()
+    is_left_out.flatten().is_some()
 }
 
-fn with_loans<T>(work: impl FnOnce(&mut Loans) -> T) -> Option<T> {
-    LOANS.try_with(|loans| loans.borrow_mut().as_mut().map(work)).ok()?
+fn with_left_out<T>(work: impl FnOnce(&mut LeftOut) -> T) -> Option<T> {
+    LEFT_OUT.try_with(|left_out| left_out.borrow_mut().as_mut().map(work)).ok()?
 }
 
 /// Has `write` fill `buffer`. Returns the fields that it left out, each with its offset.
 pub(super) fn leaving_out(buffer: &mut Vec<u8>, write: super::Write<'_>) -> Vec<(usize, Bytes)> {
-    let loans = Loans { borrower: buffer, offered: None, taken: Vec::new() };
-    let _scope = Scope::enter(&LOANS, loans);
+    let left_out = LeftOut { buffer: buffer, offered: None, taken: Vec::new() };
+    let _scope = Scope::enter(&LEFT_OUT, left_out);
     write(buffer);
-    with_loans(|loans| std::mem::take(&mut loans.taken)).unwrap_or_default()
+    with_left_out(|left_out| std::mem::take(&mut left_out.taken)).unwrap_or_default()
 }
 
 /// Until the result is dropped, the fields that are decoded from `message` may share it.
@@ -96,9 +96,9 @@ impl<T> Drop for Scope<T> {
     }
 }
 
-struct Sharer;
+struct SharingVisitor;
 
-impl Visitor<'_> for Sharer {
+impl Visitor<'_> for SharingVisitor {
     type Value = Bytes;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -32,7 +32,7 @@ pub(super) struct Wire {
 pub(super) struct State {
     pub topology: Topology,
     pub filter: Option<Filter>,
-    pub held: BTreeMap<u64, Parcel>,
+    pub held: BTreeMap<u64, Packet>,
     pub messages_sent: u64,
     /// The `Network` is gone, and nobody is left to release a message.
     pub is_closed: bool,
@@ -47,7 +47,7 @@ pub(super) struct Link {
 }
 
 /// A message with all that is needed to finish its call.
-pub(super) struct Parcel {
+pub(super) struct Packet {
     pub message: Message,
     /// What the server found wrong with the request.
     refusal: Option<Box<Error>>,
@@ -89,7 +89,7 @@ impl Transport for Link {
         let (id, answers, is_duplicate, is_late) = (0, None, false, false);
         let message = Message { id, answers, from, to, method, body, is_duplicate, is_late };
         let caller = Caller { life, done: Some(done) };
-        self.wire.depart(Parcel { message, refusal: None, caller }, life);
+        self.wire.depart(Packet { message, refusal: None, caller }, life);
     }
 }
 
@@ -113,8 +113,8 @@ impl State {
     fn time_to_give_up(&mut self, message: &Message) -> Duration {
         match message.kind() {
             MessageKind::Request => {
-                let (faults, dice) = self.topology.link(message.from, message.to);
-                faults.time_to_give_up(dice)
+                let (faults, rng) = self.topology.link(message.from, message.to);
+                faults.time_to_give_up(rng)
             }
             MessageKind::Reply => Duration::ZERO,
         }
@@ -122,44 +122,44 @@ impl State {
 }
 
 impl Wire {
-    fn depart(self: &Arc<Self>, mut parcel: Parcel, senders_life: u64) {
-        let Message { from, to, .. } = parcel.message;
+    fn depart(self: &Arc<Self>, mut packet: Packet, senders_life: u64) {
+        let Message { from, to, .. } = packet.message;
         let mut state = self.state.lock();
         if !state.topology.endpoint(from).is_alive(senders_life) {
-            // The dead neither call nor acknowledge.
-            let wait = state.time_to_give_up(&parcel.message);
+            // A server that was removed sends neither requests nor replies.
+            let wait = state.time_to_give_up(&packet.message);
             drop(state);
-            return self.after(wait, move |_| drop(parcel));
+            return self.after(wait, move |_| drop(packet));
         }
-        state.stamp(&mut parcel.message);
-        let (faults, dice) = state.topology.link(from, to);
-        let fate = faults.roll(parcel.message.kind(), dice);
+        state.stamp(&mut packet.message);
+        let (faults, rng) = state.topology.link(from, to);
+        let drawn = faults.draw(packet.message.kind(), rng);
         let cut =
-            (!state.topology.is_open(from, to)).then(|| state.time_to_give_up(&parcel.message));
-        let duplicate = fate.duplicate_delay.map(|delay| (delay, state.next_id()));
+            (!state.topology.is_open(from, to)).then(|| state.time_to_give_up(&packet.message));
+        let duplicate = drawn.duplicate_delay.map(|delay| (delay, state.next_id()));
         let filter = state.filter.clone();
         drop(state);
 
-        parcel.message.is_late = fate.is_late;
-        self.report(&parcel.message, Stage::Sent);
+        packet.message.is_late = drawn.is_late;
+        self.report(&packet.message, Stage::Sent);
         if let Some(wait) = cut {
-            return self.lose(parcel, DropReason::Cut, wait);
+            return self.lose(packet, DropReason::Cut, wait);
         }
-        let judge = |filter: Filter| self.authority.exercise(|| filter(&parcel.message));
+        let judge = |filter: Filter| self.authority.exercise(|| filter(&packet.message));
         match filter.map_or(Verdict::Pass, judge) {
             Verdict::Pass => {}
-            Verdict::Drop => return self.lose(parcel, DropReason::Filter, fate.delay),
-            Verdict::Hold => return self.hold(parcel),
+            Verdict::Drop => return self.lose(packet, DropReason::Filter, drawn.delay),
+            Verdict::Hold => return self.hold(packet),
         }
         if let Some((delay, id)) = duplicate {
-            let copy = parcel.duplicate(id);
+            let copy = packet.duplicate(id);
             self.report(&copy.message, Stage::Sent);
             self.after(delay, |wire| wire.arrive(copy));
         }
-        if fate.is_lost {
-            self.lose(parcel, DropReason::Loss, fate.delay);
+        if drawn.is_lost {
+            self.lose(packet, DropReason::Loss, drawn.delay);
         } else {
-            self.after(fate.delay, |wire| wire.arrive(parcel));
+            self.after(drawn.delay, |wire| wire.arrive(packet));
         }
     }
 
@@ -176,52 +176,52 @@ impl Wire {
         Some(message)
     }
 
-    pub fn arrive(self: &Arc<Self>, mut parcel: Parcel) {
-        let Message { from, to, .. } = parcel.message;
+    pub fn arrive(self: &Arc<Self>, mut packet: Packet) {
+        let Message { from, to, .. } = packet.message;
         let mut state = self.state.lock();
         let is_open = state.topology.is_open(from, to);
         let receiver = state.topology.endpoint(to);
         let life = receiver.life;
-        let reason = match (parcel.message.kind(), receiver.running_server()) {
+        let reason = match (packet.message.kind(), receiver.running_server()) {
             _ if !is_open => DropReason::Cut,
             (MessageKind::Request, Some(server)) => {
                 let (server, wire) = (server.clone(), self.clone());
                 drop(state);
-                self.report(&parcel.message, Stage::Delivered);
-                let Message { method, .. } = parcel.message;
+                self.report(&packet.message, Stage::Delivered);
+                let Message { method, .. } = packet.message;
                 return server.node().clone().spawn_after(Duration::ZERO, method, move || {
-                    let outcome = server.handle(method, &parcel.message.body, SIZE_LIMIT);
-                    wire.depart(parcel.into_reply(outcome), life);
+                    let outcome = server.handle(method, &packet.message.body, SIZE_LIMIT);
+                    wire.depart(packet.into_reply(outcome), life);
                 });
             }
             (MessageKind::Request, None) => DropReason::Down,
-            (MessageKind::Reply, _) if parcel.message.is_duplicate => DropReason::Unwanted,
-            (MessageKind::Reply, _) if !receiver.is_alive(parcel.caller.life) => DropReason::Down,
+            (MessageKind::Reply, _) if packet.message.is_duplicate => DropReason::Unwanted,
+            (MessageKind::Reply, _) if !receiver.is_alive(packet.caller.life) => DropReason::Down,
             (MessageKind::Reply, _) => {
                 drop(state);
-                self.report(&parcel.message, Stage::Delivered);
-                let outcome = parcel.refusal.map_or(Ok(parcel.message.body), |error| Err(*error));
-                return parcel.caller.finish(outcome);
+                self.report(&packet.message, Stage::Delivered);
+                let outcome = packet.refusal.map_or(Ok(packet.message.body), |error| Err(*error));
+                return packet.caller.finish(outcome);
             }
         };
-        let wait = state.time_to_give_up(&parcel.message);
+        let wait = state.time_to_give_up(&packet.message);
         drop(state);
-        self.lose(parcel, reason, wait);
+        self.lose(packet, reason, wait);
     }
 
     /// Drops the message now, and fails its call after `wait`.
-    pub fn lose(self: &Arc<Self>, parcel: Parcel, reason: DropReason, wait: Duration) {
-        self.report(&parcel.message, Stage::Dropped(reason));
-        let caller = parcel.caller;
+    pub fn lose(self: &Arc<Self>, packet: Packet, reason: DropReason, wait: Duration) {
+        self.report(&packet.message, Stage::Dropped(reason));
+        let caller = packet.caller;
         self.after(wait, move |_| drop(caller));
     }
 
-    fn hold(&self, parcel: Parcel) {
-        self.report(&parcel.message, Stage::Held);
+    fn hold(&self, packet: Packet) {
+        self.report(&packet.message, Stage::Held);
         // Whoever has seen it pass the filter must find it held, however long its sender stalls.
         let mut state = self.authority.without_preemption(|| self.state.lock());
         if !state.is_closed {
-            state.held.insert(parcel.message.id, parcel);
+            state.held.insert(packet.message.id, packet);
         }
     }
 
@@ -244,19 +244,19 @@ impl Wire {
     }
 }
 
-impl Parcel {
-    fn duplicate(&self, id: u64) -> Parcel {
+impl Packet {
+    fn duplicate(&self, id: u64) -> Packet {
         let message = Message { id, is_duplicate: true, ..self.message.clone() };
-        Parcel { message, refusal: None, caller: Caller { life: self.caller.life, done: None } }
+        Packet { message, refusal: None, caller: Caller { life: self.caller.life, done: None } }
     }
 
-    fn into_reply(self, outcome: Result<Bytes, Error>) -> Parcel {
+    fn into_reply(self, outcome: Result<Bytes, Error>) -> Packet {
         let (body, refusal) = match outcome {
             Ok(body) => (body, None),
             Err(error) => (Bytes::new(), Some(Box::new(error))),
         };
         let Message { id, from, to, .. } = self.message;
         let message = Message { answers: Some(id), from: to, to: from, body, ..self.message };
-        Parcel { message, refusal, caller: self.caller }
+        Packet { message, refusal, caller: self.caller }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use labrt::Backend;
-use labrt::rand::{RngExt, Xoshiro256PlusPlus as Dice};
+use labrt::rand::{RngExt, Xoshiro256PlusPlus};
 use labrt::time::Duration;
 
 use super::MessageKind;
@@ -39,8 +39,8 @@ pub struct Faults {
 #[error("{0}")]
 pub struct InvalidFaults(String);
 
-/// What the dice decided for one message.
-pub(super) struct Fate {
+/// The faults that were drawn at random for one message.
+pub(super) struct DrawnFaults {
     pub delay: Duration,
     pub is_lost: bool,
     pub is_late: bool,
@@ -115,44 +115,44 @@ impl Faults {
         }
     }
 
-    pub(super) fn roll(&self, kind: MessageKind, dice: &mut Dice) -> Fate {
-        let mut delay = pick(&self.latency, dice);
+    pub(super) fn draw(&self, kind: MessageKind, rng: &mut Xoshiro256PlusPlus) -> DrawnFaults {
+        let mut delay = pick(&self.latency, rng);
         let (loss, late, duplication) = match kind {
             MessageKind::Request => {
-                delay = delay.saturating_add(pick(&self.request_delay, dice));
+                delay = delay.saturating_add(pick(&self.request_delay, rng));
                 (self.request_loss, self.late_requests, self.duplication)
             }
             MessageKind::Reply => (self.reply_loss, self.late_replies, 0.0),
         };
-        let is_lost = happens(loss, dice);
-        let is_late = !is_lost && happens(late, dice);
-        let late_delay = |dice: &mut Dice| {
-            let longest = pick(&self.lateness, dice);
-            delay.saturating_add(pick(&(*self.lateness.start()..=longest), dice))
+        let is_lost = happens(loss, rng);
+        let is_late = !is_lost && happens(late, rng);
+        let late_delay = |rng: &mut Xoshiro256PlusPlus| {
+            let longest = pick(&self.lateness, rng);
+            delay.saturating_add(pick(&(*self.lateness.start()..=longest), rng))
         };
-        let duplicate_delay = happens(duplication, dice).then(|| late_delay(dice));
-        Fate {
-            delay: if is_late { late_delay(dice) } else { delay },
+        let duplicate_delay = happens(duplication, rng).then(|| late_delay(rng));
+        DrawnFaults {
+            delay: if is_late { late_delay(rng) } else { delay },
             is_lost,
             is_late,
             duplicate_delay,
         }
     }
 
-    pub(super) fn time_to_give_up(&self, dice: &mut Dice) -> Duration {
+    pub(super) fn time_to_give_up(&self, rng: &mut Xoshiro256PlusPlus) -> Duration {
         // Never zero where messages take time, or a caller that retries at once would spin.
-        pick(&self.unreachable_delay, dice).max(*self.latency.start())
+        pick(&self.unreachable_delay, rng).max(*self.latency.start())
     }
 }
 
-fn happens(rate: f64, dice: &mut Dice) -> bool {
-    rate > 0.0 && dice.random_bool(rate)
+fn happens(rate: f64, rng: &mut Xoshiro256PlusPlus) -> bool {
+    rate > 0.0 && rng.random_bool(rate)
 }
 
-fn pick(range: &RangeInclusive<Duration>, dice: &mut Dice) -> Duration {
+fn pick(range: &RangeInclusive<Duration>, rng: &mut Xoshiro256PlusPlus) -> Duration {
     let nanos = |duration: &Duration| u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX);
     match (nanos(range.start()), nanos(range.end())) {
         (low, high) if low == high => *range.start(),
-        (low, high) => Duration::from_nanos(dice.random_range(low..=high)),
+        (low, high) => Duration::from_nanos(rng.random_range(low..=high)),
     }
 }

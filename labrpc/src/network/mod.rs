@@ -162,13 +162,13 @@ impl Network {
 
     /// The messages that the filter holds, oldest first.
     pub fn held(&self) -> Vec<Message> {
-        self.wire.state.lock().held.values().map(|parcel| parcel.message.clone()).collect()
+        self.wire.state.lock().held.values().map(|packet| packet.message.clone()).collect()
     }
 
     /// Lets a held message arrive now, and says whether it was held.
     pub fn release(&self, message: &Message) -> bool {
-        let parcel = self.wire.state.lock().held.remove(&message.id);
-        parcel.map(|parcel| self.wire.arrive(parcel)).is_some()
+        let packet = self.wire.state.lock().held.remove(&message.id);
+        packet.map(|packet| self.wire.arrive(packet)).is_some()
     }
 
     /// Lets a copy of a held request arrive now, and returns the copy. The request stays held.
@@ -178,8 +178,8 @@ impl Network {
 
     /// Loses a held message, which fails its call, and says whether it was held.
     pub fn discard(&self, message: &Message) -> bool {
-        let parcel = self.wire.state.lock().held.remove(&message.id);
-        parcel.map(|parcel| self.wire.lose(parcel, DropReason::Filter, Duration::ZERO)).is_some()
+        let packet = self.wire.state.lock().held.remove(&message.id);
+        packet.map(|packet| self.wire.lose(packet, DropReason::Filter, Duration::ZERO)).is_some()
     }
 
     /// The calls made so far to the address `id`.

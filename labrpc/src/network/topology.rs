@@ -25,7 +25,7 @@ pub(super) struct Topology {
     pub faults: Faults,
     pub link_faults: BTreeMap<(NodeId, NodeId), Faults>,
     /// Each link has its own, so that one more message on one leaves the fates on the others alone.
-    dice: FxHashMap<(NodeId, NodeId), Xoshiro256PlusPlus>,
+    rngs: FxHashMap<(NodeId, NodeId), Xoshiro256PlusPlus>,
     seed: u64,
 }
 
@@ -65,7 +65,7 @@ impl Topology {
             cut_links: BTreeSet::new(),
             faults,
             link_faults: BTreeMap::new(),
-            dice: FxHashMap::default(),
+            rngs: FxHashMap::default(),
             seed: rand::random(),
         }
     }
@@ -89,10 +89,10 @@ impl Topology {
             && !self.cut_links.contains(&(from, to))
     }
 
-    /// A link's faults, and the dice that decide them.
+    /// A link's faults, and the generator that draws them.
     pub fn link(&mut self, from: NodeId, to: NodeId) -> (&Faults, &mut Xoshiro256PlusPlus) {
         let seed = self.seed ^ (from.0 as u64).rotate_left(32) ^ to.0 as u64;
-        let dice = self.dice.entry((from, to)).or_insert_with(|| SeedableRng::seed_from_u64(seed));
-        (self.link_faults.get(&(from, to)).unwrap_or(&self.faults), dice)
+        let rng = self.rngs.entry((from, to)).or_insert_with(|| SeedableRng::seed_from_u64(seed));
+        (self.link_faults.get(&(from, to)).unwrap_or(&self.faults), rng)
     }
 }

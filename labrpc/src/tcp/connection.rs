@@ -21,7 +21,7 @@ use crate::{Bytes, Error, Server};
 const PINGS_PER_STALL_TIMEOUT: u32 = 10;
 
 /// What the connections of one listener share.
-pub(super) struct Service {
+pub(super) struct ListenerState {
     pub server: Server,
     pub greeting: Greeting,
     pub settings: Settings,
@@ -34,7 +34,7 @@ pub(super) struct Service {
 pub(super) struct Connection {
     stream: TcpStream,
     peer: SocketAddr,
-    service: Arc<Service>,
+    shared: Arc<ListenerState>,
     greeted: AtomicBool,
     closed: AtomicBool,
     sending: Mutex<Sending>,
@@ -48,9 +48,9 @@ struct Sending {
 }
 
 impl Connection {
-    pub fn new(stream: TcpStream, peer: SocketAddr, service: Arc<Service>) -> Self {
+    pub fn new(stream: TcpStream, peer: SocketAddr, shared: Arc<ListenerState>) -> Self {
         let (greeted, closed) = (false.into(), false.into());
-        Self { stream, peer, service, greeted, closed, sending: Mutex::default() }
+        Self { stream, peer, shared, greeted, closed, sending: Mutex::default() }
     }
 
     pub fn is_greeted(&self) -> bool {
@@ -71,7 +71,7 @@ impl Connection {
     pub fn drop_because(&self, reason: &str) {
         if self.close() {
             let peer = self.peer;
-            self.service.dropped.log(format_args!("dropped the connection from {peer}: {reason}"));
+            self.shared.dropped.log(format_args!("dropped the connection from {peer}: {reason}"));
         }
     }
 
@@ -83,7 +83,7 @@ impl Connection {
     }
 
     fn greet(&self) -> io::Result<()> {
-        let Service { greeting, settings, .. } = &*self.service;
+        let ListenerState { greeting, settings, .. } = &*self.shared;
         configure(&self.stream, settings.stall_timeout)?;
         let asked = Greeting::read(&self.stream, settings.stall_timeout)?;
         self.greeted.store(asked == *greeting, Ordering::SeqCst);
@@ -98,7 +98,7 @@ impl Connection {
     }
 
     fn read_requests(self: &Arc<Self>) -> io::Result<()> {
-        let budget = Budget::new(budget::CONNECTION, Some(self.service.budget.clone()));
+        let budget = Budget::new(budget::CONNECTION, Some(self.shared.budget.clone()));
         let mut inbox = Inbox::new(Kind::Request, budget.clone());
         let mut reader = frame::buffered(Pinging { connection: self, pinged_at: Instant::now() });
         let mut next = Frame::read(&mut reader)?;
@@ -147,8 +147,8 @@ impl Connection {
         };
         let connection = Arc::downgrade(self);
         let answer = Answer { connection, call: request.call, outcome: None, share };
-        let server = self.service.server.clone();
-        self.service.server.node().spawn_after(Duration::ZERO, "handler", move || {
+        let server = self.shared.server.clone();
+        self.shared.server.node().spawn_after(Duration::ZERO, "handler", move || {
             let Frame { method, body, .. } = request;
             let outcome = server.handle(&method, &body, MAX_MESSAGE_SIZE);
             drop(body);
@@ -159,7 +159,7 @@ impl Connection {
     }
 
     fn answer(&self, call: u64, method: String, outcome: Result<Bytes, Error>) {
-        let (peer, too_large) = (self.peer, &self.service.too_large);
+        let (peer, too_large) = (self.peer, &self.shared.too_large);
         if let Err(error @ Error::TooLarge { .. }) = &outcome {
             too_large.log(format_args!("cannot reply to {peer}: {error}"));
         }
@@ -184,7 +184,7 @@ impl Connection {
     }
 
     fn warn_full(&self, what: &str) {
-        self.service.full.log(format_args!("dropped a call from {}: too many {what}", self.peer));
+        self.shared.full.log(format_args!("dropped a call from {}: too many {what}", self.peer));
     }
 
     fn send_message(&self, message: Outgoing) -> Result<(), Refusal> {
@@ -256,7 +256,7 @@ struct Pinging<'a> {
 impl Read for Pinging<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = (&self.connection.stream).read(buffer)?;
-        let interval = self.connection.service.settings.stall_timeout / PINGS_PER_STALL_TIMEOUT;
+        let interval = self.connection.shared.settings.stall_timeout / PINGS_PER_STALL_TIMEOUT;
         if count > 0 && self.pinged_at.elapsed() >= interval {
             self.pinged_at = Instant::now();
             self.connection.send(Outbox::ping);

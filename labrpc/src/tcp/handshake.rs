@@ -41,7 +41,7 @@ impl Greeting {
 
     /// `timeout` covers the whole greeting, so that a trickle of bytes cannot hold a connection.
     pub fn read(stream: &TcpStream, timeout: Duration) -> io::Result<Self> {
-        let mut reader = Hurried { stream, timeout, began: Instant::now() };
+        let mut reader = DeadlineReader { stream, timeout, began: Instant::now() };
         if reader.array()? != MAGIC {
             return Ok(Self::Junk);
         }
@@ -70,20 +70,20 @@ impl fmt::Display for Greeting {
     }
 }
 
-struct Hurried<'a> {
+struct DeadlineReader<'a> {
     stream: &'a TcpStream,
     timeout: Duration,
     began: Instant,
 }
 
-impl Hurried<'_> {
+impl DeadlineReader<'_> {
     fn array<const N: usize>(&mut self) -> io::Result<[u8; N]> {
         let mut bytes = [0; N];
         self.read_exact(&mut bytes).map(|()| bytes)
     }
 }
 
-impl Read for Hurried<'_> {
+impl Read for DeadlineReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let left = self.timeout.saturating_sub(self.began.elapsed());
         if left.is_zero() {

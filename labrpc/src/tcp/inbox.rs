@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::budget::{Amount, Budget, Share};
 use super::frame::{Frame, Kind};
-use super::system::{FreedAside, invalid};
+use super::system::{DropInBackground, invalid};
 use crate::Bytes;
 
 pub(super) struct Inbox {
@@ -20,7 +20,7 @@ struct Arriving {
     call: u64,
     method: Cow<'static, str>,
     size: usize,
-    bytes: FreedAside<Vec<u8>>,
+    bytes: DropInBackground<Vec<u8>>,
     share: Share,
 }
 
@@ -51,12 +51,13 @@ impl Inbox {
         // A buffer that grew might be copied. This takes only addresses until it is written to.
         let mut bytes = Vec::new();
         bytes.try_reserve_exact(size).ok()?;
-        Some(Arriving { call, method, size, bytes: FreedAside(bytes), share })
+        Some(Arriving { call, method, size, bytes: DropInBackground(bytes), share })
     }
 
     pub fn add(&mut self, piece: &Frame) -> io::Result<Arrival> {
         let Some(mut arriving) = self.arriving.take() else { return Ok(Arrival::Pending) };
-        let Arriving { call, size, bytes: FreedAside(ref mut bytes), ref mut share, .. } = arriving;
+        let Arriving { call, size, bytes: DropInBackground(ref mut bytes), ref mut share, .. } =
+            arriving;
         if piece.call != call || piece.body.len() > size - bytes.len() {
             return Err(invalid("a piece does not fit its message"));
         }

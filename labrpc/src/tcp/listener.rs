@@ -10,7 +10,7 @@ use std::time::Duration;
 use labrt::Backend;
 
 use super::budget::{self, Budget};
-use super::connection::{Connection, Service};
+use super::connection::{Connection, ListenerState};
 use super::handshake::Greeting;
 use super::settings::Settings;
 use super::system::{NOT_SIMULATED, spawn};
@@ -63,7 +63,7 @@ impl Listener {
     #[must_use = "the server stops when this is dropped"]
     pub fn serve(self, server: Server) -> Serving {
         let Self { socket, address, greeting, settings } = self;
-        let service = Arc::new(Service {
+        let shared = Arc::new(ListenerState {
             server,
             greeting,
             settings,
@@ -73,7 +73,7 @@ impl Listener {
             full: Warning::default(),
         });
         let stop = Arc::new(AtomicBool::new(false));
-        let acceptor = Acceptor { service, stop: stop.clone(), served: Vec::new() };
+        let acceptor = Acceptor { shared, stop: stop.clone(), served: Vec::new() };
         let acceptor = spawn("rpc listener", move || acceptor.run(socket));
         Serving { address, stop, acceptor: Some(acceptor.expect("cannot start a thread")) }
     }
@@ -101,7 +101,7 @@ impl Drop for Serving {
 }
 
 struct Acceptor {
-    service: Arc<Service>,
+    shared: Arc<ListenerState>,
     stop: Arc<AtomicBool>,
     /// Oldest first. Weak, so that a socket closes as soon as its thread ends.
     served: Vec<(Weak<Connection>, JoinHandle<()>)>,
@@ -129,8 +129,8 @@ impl Acceptor {
 
     fn admit(&mut self, stream: TcpStream, peer: SocketAddr) -> io::Result<()> {
         self.served.retain(|(_, thread)| !thread.is_finished());
-        let connection = Arc::new(Connection::new(stream, peer, self.service.clone()));
-        if self.open_connections().count() >= self.service.settings.max_connections {
+        let connection = Arc::new(Connection::new(stream, peer, self.shared.clone()));
+        if self.open_connections().count() >= self.shared.settings.max_connections {
             // Sockets that say nothing must not keep members of the cluster out.
             let Some(stranger) = self.open_connections().find(|open| !open.is_greeted()) else {
                 connection.drop_because("there are too many connections");

@@ -5,7 +5,7 @@ use std::{io, mem};
 
 use super::budget::{self, Amount};
 use super::frame::{Frame, Kind, MAX_FRAME_SIZE, Outgoing};
-use super::system::{FreedAside, invalid};
+use super::system::{DropInBackground, invalid};
 
 /// A message of up to this size travels whole, and keeps its place in the order.
 const MAX_WHOLE: usize = 1 << 20;
@@ -42,7 +42,7 @@ impl Outbox {
     pub fn push(&mut self, mut message: Outgoing, besides: Amount) -> Result<(), Refusal> {
         let (size, is_old) = (message.body.len(), self.peer_takes_pieces == Some(false));
         if size > MAX_WHOLE {
-            message.body.replace_each(FreedAside::wrap);
+            message.body.replace_each(DropInBackground::wrap);
         }
         if is_old && size > MAX_FRAME_SIZE {
             return Err(Refusal::OldPeer(size));

@@ -36,21 +36,21 @@ pub fn spawn(name: &str, body: impl FnOnce() + Send + 'static) -> io::Result<Joi
 
 /// A buffer that is freed on a thread of its own if it is large. Freeing a gigabyte is slow, and
 /// whoever drops it last may hold a lock, or be the thread that carries heartbeats.
-pub struct FreedAside<T: AsRef<[u8]> + Default + Send + 'static>(pub T);
+pub struct DropInBackground<T: AsRef<[u8]> + Default + Send + 'static>(pub T);
 
-impl FreedAside<Bytes> {
+impl DropInBackground<Bytes> {
     pub fn wrap(bytes: Bytes) -> Bytes {
         Bytes::from_owner(Self(bytes))
     }
 }
 
-impl<T: AsRef<[u8]> + Default + Send> AsRef<[u8]> for FreedAside<T> {
+impl<T: AsRef<[u8]> + Default + Send> AsRef<[u8]> for DropInBackground<T> {
     fn as_ref(&self) -> &[u8] {
         self.0.as_ref()
     }
 }
 
-impl<T: AsRef<[u8]> + Default + Send> Drop for FreedAside<T> {
+impl<T: AsRef<[u8]> + Default + Send> Drop for DropInBackground<T> {
     fn drop(&mut self) {
         if self.as_ref().len() > 16 << 20 {
             let buffer = mem::take(&mut self.0);

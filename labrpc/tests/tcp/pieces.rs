@@ -8,7 +8,7 @@ use labrpc::{Bytes, Client, Error, MAX_MESSAGE_SIZE, codec, tcp};
 use crate::support::*;
 
 const PIECE: usize = 64 << 10;
-/// The least that travels in pieces, and that an `uncopied` field lends.
+/// The least that travels in pieces, and at which an `uncopied` field is not copied.
 const LARGE: usize = (1 << 20) + 1;
 
 fn zeros(size: usize) -> Bytes {

@@ -37,13 +37,14 @@ pub(crate) use self::{either::calls::run, either::catch_panics, run::settings::S
 
 pub use self::backend::Backend;
 pub use self::task::Access;
-pub(crate) use self::task::{Identity, NOBODY, NodeState, Place, Steering, ThreadId, UNSEEN_PANIC};
+pub(crate) use self::task::{Control, Identity, NOBODY, NodeState, Place, ThreadId, UNSEEN_PANIC};
 pub(crate) use self::wait::{Deadline, HELD, Reason, Slot, Wait};
 
 pub(crate) use self::chosen::calls::{
-    abandon, backend, choose, current_id, current_node, fail, is_being_stopped, is_restricted, now,
-    object, private_step, set_restricted, since_start, sleep, spawn, spawn_after, steer, step,
-    stop_crashed_threads, wait_until_idle, with_rng, without_preemption, yield_now,
+    abandon, backend, choose, control, current_id, current_node, fail, is_being_stopped,
+    is_restricted, now, private_step, report_misuse, set_restricted, since_start, sleep, spawn,
+    spawn_after, step, stop_crashed_threads, wait_until_idle, with_rng, without_preemption,
+    yield_now,
 };
 pub(crate) use self::chosen::channel::{Case, Receiver, Sender, channel, select};
 pub(crate) use self::chosen::locks::{Condvar, Held, Mutex};

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 /// A line of the user's code.
 pub(crate) type Place = &'static Location<'static>;
 
-/// Tells a run's threads apart. Never zero, which stands for "nobody".
+/// Tells a run's threads apart. Never zero, which means "nobody".
 pub(crate) type ThreadId = u64;
 
 pub(crate) const NOBODY: ThreadId = 0;
@@ -31,7 +31,7 @@ pub(crate) struct NodeState {
 }
 
 /// A fault that only the simulator can cause.
-pub(crate) enum Steering {
+pub(crate) enum Control {
     ClockRate(f64),
     Pause,
     Watch(Option<Watcher>),
@@ -125,6 +125,6 @@ pub(crate) fn unwind() -> ! {
 /// Runs `body` to its end, or until it is stopped. The hook should have reported any panic.
 pub(crate) fn run_to_end(body: impl FnOnce()) {
     if catch_unwind(AssertUnwindSafe(body)).is_err() && super::is_restricted() {
-        super::object(UNSEEN_PANIC);
+        super::report_misuse(UNSEEN_PANIC);
     }
 }

@@ -3,13 +3,13 @@
 
 use std::sync::Arc;
 
-use super::task::{NodeState, Steering};
+use super::task::{Control, NodeState};
 
 pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-pub(crate) fn steer(_node: &Arc<NodeState>, _steering: Steering) {}
+pub(crate) fn control(_node: &Arc<NodeState>, _steering: Control) {}
 
 pub(crate) fn wait_until_idle() {}
 

@@ -25,12 +25,12 @@ fn every_thread_waits() {
 #[test]
 fn two_locks_are_taken_in_opposite_orders() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Deadlock, |culprit| {
+        let failure = failure_of(&runtime, Deadlock, |expected_line| {
             let locks = Arc::new([Mutex::new(()), Mutex::new(())]);
             let (_first, theirs) = (locks[0].lock(), locks.clone());
             thread::spawn_named("ticker", move || drop((theirs[1].lock(), theirs[0].lock())));
             wait_until(|| locks[1].try_lock().is_none());
-            culprit.is_next_line();
+            expected_line.is_next_line();
             let _second = locks[1].lock();
         });
         let holders = ["held by thread 'ticker' on n1", "held by thread 'worker' on n1"];
@@ -42,10 +42,10 @@ fn two_locks_are_taken_in_opposite_orders() {
 #[test]
 fn a_thread_locks_what_it_holds() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Deadlock, |culprit| {
+        let failure = failure_of(&runtime, Deadlock, |expected_line| {
             let mutex = Mutex::new(());
             let _held = mutex.lock();
-            culprit.is_next_line();
+            expected_line.is_next_line();
             let _again = mutex.lock();
         });
         assert_says(&failure, &["thread 'worker' on n1", "a lock that it holds", "not reentrant"]);
@@ -55,14 +55,14 @@ fn a_thread_locks_what_it_holds() {
 #[test]
 fn a_rendezvous_send_holds_a_lock_that_the_receiver_needs() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Deadlock, |culprit| {
+        let failure = failure_of(&runtime, Deadlock, |expected_line| {
             let (state, (apply, applied)) = (Arc::new(Mutex::new(())), channel::bounded(0));
             let (_held, theirs) = (state.lock(), state.clone());
             thread::spawn_named("service", move || {
                 applied.iter().for_each(|_| drop(theirs.lock()))
             });
             for index in 1..=2 {
-                culprit.is_next_line();
+                expected_line.is_next_line();
                 apply.send(index).unwrap();
             }
         });
@@ -75,10 +75,10 @@ fn a_rendezvous_send_holds_a_lock_that_the_receiver_needs() {
 #[test]
 fn a_thread_sends_to_itself() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Deadlock, |culprit| {
+        let failure = failure_of(&runtime, Deadlock, |expected_line| {
             let (events, inbox) = channel::bounded(0);
             assert!(inbox.try_recv().is_err());
-            culprit.is_next_line();
+            expected_line.is_next_line();
             events.send(()).unwrap();
         });
         assert_says(&failure, &["thread 'worker' on n1", "cannot wait for itself"]);

@@ -8,11 +8,17 @@ use labrt::{FailureKind, Node, Runtime, channel, thread};
 use crate::support::*;
 
 #[track_caller]
-fn assert_needs_real_threads(sim: Runtime, kind: FailureKind, phrases: &[&str], code: fn(Culprit)) {
+fn assert_needs_real_threads(
+    sim: Runtime,
+    kind: FailureKind,
+    phrases: &[&str],
+    code: fn(ExpectedLine),
+) {
     let failure = failure_of(&sim, kind, code);
     assert_says(&failure, &["thread 'worker' on n1", "LAB_RUNTIME=real"]);
     assert_says(&failure, phrases);
-    let main = move || Node::new("n1").spawn("worker", move || code(Culprit::default())).join();
+    let main =
+        move || Node::new("n1").spawn("worker", move || code(ExpectedLine::default())).join();
     assert!(Runtime::real(1).run(main).unwrap().is_ok());
 }
 
@@ -24,8 +30,8 @@ fn patient_sim() -> Runtime {
 #[test]
 fn std_thread_spawn() {
     let phrases = ["std::thread::spawn", "Use labrt::thread::spawn"];
-    assert_needs_real_threads(patient_sim(), LeftSimulator, &phrases, |culprit| {
-        culprit.is_next_line();
+    assert_needs_real_threads(patient_sim(), LeftSimulator, &phrases, |expected_line| {
+        expected_line.is_next_line();
         std::thread::spawn(|| ()).join().unwrap();
     });
 }
@@ -33,8 +39,8 @@ fn std_thread_spawn() {
 #[test]
 fn std_thread_sleep() {
     let phrases = ["std::thread::sleep", "Use labrt::thread::sleep"];
-    assert_needs_real_threads(patient_sim(), LeftSimulator, &phrases, |culprit| {
-        culprit.is_next_line();
+    assert_needs_real_threads(patient_sim(), LeftSimulator, &phrases, |expected_line| {
+        expected_line.is_next_line();
         std::thread::sleep(ms(1));
     });
 }
@@ -42,8 +48,8 @@ fn std_thread_sleep() {
 #[test]
 fn std_instant() {
     let phrases = ["std::time::Instant", "Use labrt::time::Instant"];
-    assert_needs_real_threads(patient_sim(), LeftSimulator, &phrases, |culprit| {
-        culprit.is_next_line();
+    assert_needs_real_threads(patient_sim(), LeftSimulator, &phrases, |expected_line| {
+        expected_line.is_next_line();
         std::hint::black_box(std::time::Instant::now());
     });
 }
@@ -52,7 +58,7 @@ fn std_instant() {
 fn std_mutex_held_across_a_switch() {
     let phrases = ["std::sync::Mutex", "use labrt::sync"];
     let sim = Runtime::sim(1).patience(ms(200));
-    assert_needs_real_threads(sim, BlockedOutside, &phrases, |culprit| {
+    assert_needs_real_threads(sim, BlockedOutside, &phrases, |expected_line| {
         let (mutex, (locked, is_locked)) =
             (Arc::new(std::sync::Mutex::new(())), channel::bounded(1));
         let theirs = mutex.clone();
@@ -61,7 +67,7 @@ fn std_mutex_held_across_a_switch() {
             locked.send(()).unwrap();
             thread::sleep(ms(20));
         });
-        culprit.is_next_line();
+        expected_line.is_next_line();
         is_locked.recv().unwrap();
         drop(mutex.lock().unwrap());
     });

@@ -1,6 +1,7 @@
 //! labrt, as its users see it. Each test picks its own back ends and seeds.
 
 mod channels;
+mod control;
 mod crashes;
 mod deadlocks;
 mod determinism;
@@ -11,7 +12,6 @@ mod mistakes;
 mod processes;
 mod rwlocks;
 mod selects;
-mod steering;
 mod support;
 mod threads;
 mod timers;

@@ -13,8 +13,8 @@ use crate::support::*;
 #[test]
 fn a_panic_on_a_thread_that_nobody_joins() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Panic, |culprit| {
-            culprit.is_next_line();
+        let failure = failure_of(&runtime, Panic, |expected_line| {
+            expected_line.is_next_line();
             panic!("index 7 is past the log");
         });
         assert_says(&failure, &["thread 'worker' on n1 panicked", "index 7 is past the log"]);
@@ -24,9 +24,9 @@ fn a_panic_on_a_thread_that_nobody_joins() {
 #[test]
 fn a_panic_on_an_unnamed_thread_says_where_it_was_spawned() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Panic, |culprit| {
+        let failure = failure_of(&runtime, Panic, |expected_line| {
             let body = || panic!("the first cause");
-            culprit.is_next_line();
+            expected_line.is_next_line();
             thread::spawn(body).join().expect("a consequence");
         });
         assert_says(&failure, &["the thread spawned at", "the first cause"]);
@@ -46,9 +46,9 @@ fn the_main_thread_panics_or_fails() {
 
 #[test]
 fn a_spin_on_an_atomic() {
-    let failure = failure_of(&Runtime::sim(1), Spin, |culprit| {
+    let failure = failure_of(&Runtime::sim(1), Spin, |expected_line| {
         let done = AtomicBool::new(false);
-        culprit.is_next_line();
+        expected_line.is_next_line();
         while !done.load(SeqCst) {}
     });
     assert_says(&failure, &["thread 'worker' on n1 is spinning", "Condvar", "sleep"]);
@@ -56,9 +56,9 @@ fn a_spin_on_an_atomic() {
 
 #[test]
 fn a_spin_on_a_timeout_of_zero() {
-    let failure = failure_of(&Runtime::sim(1), Spin, |culprit| {
+    let failure = failure_of(&Runtime::sim(1), Spin, |expected_line| {
         let (_sender, receiver) = channel::unbounded::<()>();
-        culprit.is_next_line();
+        expected_line.is_next_line();
         while receiver.recv_timeout(Duration::ZERO).is_err() {}
     });
     assert_says(&failure, &["thread 'worker' on n1 is spinning"]);
@@ -69,15 +69,16 @@ fn a_loop_that_never_calls_labrt() {
     let released = Arc::new(std::sync::atomic::AtomicBool::new(false));
     let release = on_drop(|| released.store(true, SeqCst));
     let (theirs, (alive, ended)) = (released.clone(), std::sync::mpsc::channel::<()>());
-    let failure = failure_of(&Runtime::sim(1).patience(ms(200)), EndlessLoop, move |culprit| {
-        thread::spawn(move || (tick_for_ever(), alive));
-        // Another thread takes steps meanwhile, and must not get the blame.
-        culprit.is_next_line();
-        thread::sleep(ms(25));
-        while !theirs.load(SeqCst) {
-            std::hint::spin_loop();
-        }
-    });
+    let failure =
+        failure_of(&Runtime::sim(1).patience(ms(200)), EndlessLoop, move |expected_line| {
+            thread::spawn(move || (tick_for_ever(), alive));
+            // Another thread takes steps meanwhile, and must not get the blame.
+            expected_line.is_next_line();
+            thread::sleep(ms(25));
+            while !theirs.load(SeqCst) {
+                std::hint::spin_loop();
+            }
+        });
     assert_says(&failure, &["endless loop: thread 'worker' on n1", "Check the loop's condition"]);
 
     drop(release);
@@ -103,9 +104,9 @@ fn a_busy_wait_still_works_on_real_threads() {
 #[test]
 fn threads_pile_up() {
     for runtime in [Runtime::sim(1), Runtime::real(1)] {
-        let failure = failure_of(&runtime, ThreadExplosion, |culprit| {
+        let failure = failure_of(&runtime, ThreadExplosion, |expected_line| {
             loop {
-                culprit.is_next_line();
+                expected_line.is_next_line();
                 thread::spawn_named("heartbeat", || thread::sleep(HOUR));
             }
         });

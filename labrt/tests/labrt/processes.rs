@@ -68,7 +68,7 @@ fn a_stack_overflow_is_explained() {
         Runtime::from_env().unwrap().label("deep_test").run(main).unwrap();
         return;
     }
-    let last_words = |backend| {
+    let fault_message = |backend| {
         let variables = [("LAB_RUNTIME", backend), ("LAB_SEED", "9")];
         let child = run_child("a_stack_overflow_is_explained", &variables);
         assert!(!child.status.success());
@@ -76,6 +76,6 @@ fn a_stack_overflow_is_explained() {
     };
     let place = format!("{}:{}", file!(), line + 1);
     let phrases = ["deep_test (seed 9)", "endless recursion", "thread 'worker' on n1", &place];
-    assert_says(&last_words("sim"), &phrases);
-    assert_says(&last_words("real"), &["overflowed its stack"]);
+    assert_says(&fault_message("sim"), &phrases);
+    assert_says(&fault_message("real"), &["overflowed its stack"]);
 }

@@ -86,12 +86,12 @@ fn a_crash_releases_guards_and_a_waiting_writer_s_place() {
 #[test]
 fn reading_again_behind_a_writer_is_a_deadlock() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Deadlock, |culprit| {
+        let failure = failure_of(&runtime, Deadlock, |expected_line| {
             let lock = Arc::new(RwLock::new(()));
             let (_first, theirs) = (lock.read(), lock.clone());
             thread::spawn_named("applier", move || drop(theirs.write()));
             wait_until(|| lock.try_read().is_none());
-            culprit.is_next_line();
+            expected_line.is_next_line();
             let _again = lock.read();
         });
         let reader = "to read an RwLock again, behind the writer thread 'applier' on n1";
@@ -103,10 +103,10 @@ fn reading_again_behind_a_writer_is_a_deadlock() {
 #[test]
 fn writing_while_reading_is_a_deadlock() {
     for runtime in runtimes() {
-        let failure = failure_of(&runtime, Deadlock, |culprit| {
+        let failure = failure_of(&runtime, Deadlock, |expected_line| {
             let lock = RwLock::new(());
             let _reading = lock.read();
-            culprit.is_next_line();
+            expected_line.is_next_line();
             let _writing = lock.write();
         });
         assert_says(&failure, &["an RwLock that it holds", "An RwLock is not reentrant"]);

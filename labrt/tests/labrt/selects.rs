@@ -267,9 +267,9 @@ fn a_deadlock_names_every_arm() {
 
 #[test]
 fn a_loop_around_a_default_is_a_spin() {
-    failure_of(&Runtime::sim(1), Spin, |culprit| {
+    failure_of(&Runtime::sim(1), Spin, |expected_line| {
         let (_sender, receiver) = channel::unbounded::<()>();
-        culprit.is_next_line();
+        expected_line.is_next_line();
         while select! { recv(receiver) -> _ => false, default => true } {}
     });
 }
@@ -277,8 +277,8 @@ fn a_loop_around_a_default_is_a_spin() {
 #[test]
 fn a_simulated_select_refuses_to_wait_for_a_real_channel() {
     let (_sender, outside) = channel::unbounded::<()>();
-    let failure = failure_of(&Runtime::sim(1), Panic, move |culprit| {
-        culprit.is_next_line();
+    let failure = failure_of(&Runtime::sim(1), Panic, move |expected_line| {
+        expected_line.is_next_line();
         select! { recv(outside) -> _ => {} }
     });
     assert_says(&failure, &["made on another back end"]);

@@ -71,9 +71,9 @@ impl<F: FnOnce()> Drop for OnDrop<F> {
 
 /// Remembers the line that a failure should point to.
 #[derive(Clone, Default)]
-pub struct Culprit(Arc<OnceLock<String>>);
+pub struct ExpectedLine(Arc<OnceLock<String>>);
 
-impl Culprit {
+impl ExpectedLine {
     #[track_caller]
     pub fn is_next_line(&self) {
         let here = Location::caller();
@@ -86,12 +86,12 @@ impl Culprit {
 pub fn failure_of(
     runtime: &Runtime,
     kind: FailureKind,
-    mistake: impl FnOnce(Culprit) + Send + 'static,
+    mistake: impl FnOnce(ExpectedLine) + Send + 'static,
 ) -> Failure {
-    let culprit = Culprit::default();
-    let line = culprit.0.clone();
+    let expected_line = ExpectedLine::default();
+    let line = expected_line.0.clone();
     let outcome = runtime.run(move || {
-        Node::new("n1").spawn("worker", move || mistake(culprit));
+        Node::new("n1").spawn("worker", move || mistake(expected_line));
         tick_for_ever();
     });
     let failure = outcome.unwrap_err();

@@ -10,7 +10,7 @@ const DATA: &str = "persister.data";
 /// The next data file, until it is complete. It is never read.
 const NEXT_DATA: &str = "persister.new";
 /// The same, if it is begun ahead of its save.
-const SIDING: &str = "persister.ahead";
+const STAGING: &str = "persister.ahead";
 /// Empty until the first data file is durable, which tells a new folder from one that lost it.
 const LOCK: &str = "persister.lock";
 const USED_MARK: &[u8] = b"This folder has held persister.data.\n";
@@ -60,8 +60,8 @@ impl Folder {
         self.path.join(NEXT_DATA)
     }
 
-    pub fn siding_path(&self) -> PathBuf {
-        self.path.join(SIDING)
+    pub fn staging_path(&self) -> PathBuf {
+        self.path.join(STAGING)
     }
 
     /// A crash leaves the old data file or `next`, which must be durable.

@@ -88,29 +88,31 @@ pub fn free(file: &File) -> io::Result<()> {
 }
 
 /// Where one next file at a time can be written while other writes go on.
-pub struct Siding {
+pub struct StagingFile {
     path: PathBuf,
     is_taken: AtomicBool,
 }
 
-/// Removes the siding's file when it is dropped, unless that has become the data file.
-pub struct Claim(Arc<Siding>);
+/// Removes the staging file when it is dropped, unless that has become the data file.
+pub struct StagingGuard(Arc<StagingFile>);
 
-impl Siding {
+impl StagingFile {
     pub fn at(path: PathBuf) -> Self {
         // What a crash has left. If it cannot be removed, it will be overwritten.
         let _ = fs::remove_file(&path);
         Self { path, is_taken: false.into() }
     }
 
-    /// `None` if the siding is taken. A failure too is left for the save to meet again, and report.
-    pub fn begin(self: &Arc<Self>, snapshot: &[u8]) -> Option<(NextFile, Claim)> {
-        let claim = (!self.is_taken.swap(true, Ordering::SeqCst)).then(|| Claim(self.clone()))?;
-        Some((NextFile::begin(&self.path, snapshot, File::sync_data).ok()?, claim))
+    /// `None` if the file is in use or cannot be written. The save then writes everything itself,
+    /// and reports any error.
+    pub fn begin(self: &Arc<Self>, snapshot: &[u8]) -> Option<(NextFile, StagingGuard)> {
+        let guard =
+            (!self.is_taken.swap(true, Ordering::SeqCst)).then(|| StagingGuard(self.clone()))?;
+        Some((NextFile::begin(&self.path, snapshot, File::sync_data).ok()?, guard))
     }
 }
 
-impl Drop for Claim {
+impl Drop for StagingGuard {
     fn drop(&mut self) {
         let _ = fs::remove_file(&self.0.path);
         self.0.is_taken.store(false, Ordering::SeqCst);

@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use crate::sys::backend::Backend;
 use crate::sys::run::failure::{Failure, Panicked};
 use crate::sys::run::settings::Settings;
-use crate::sys::task::{Body, Identity, NodeState, Place, Steering, ThreadId};
+use crate::sys::task::{Body, Control, Identity, NodeState, Place, ThreadId};
 use crate::sys::wait::Wait;
 use crate::sys::{real, sim};
 
@@ -59,10 +59,10 @@ forward! {
     fn is_restricted() -> bool;
     /// Returns what it was before.
     fn set_restricted(is_restricted: bool) -> bool;
-    /// Fails the run for the caller's `deed`, unless the caller has been stopped. It does not unwind.
-    fn object(deed: &str);
+    /// Fails the run for the caller's `misuse`, unless the caller has been stopped. It does not unwind.
+    fn report_misuse(misuse: &str);
 
-    fn steer(node: &Arc<NodeState>, steering: Steering);
+    fn control(node: &Arc<NodeState>, control: Control);
     fn wait_until_idle();
 
     fn stop_crashed_threads();

@@ -17,13 +17,13 @@ thread_local! {
 static IS_INSTALLED: AtomicBool = AtomicBool::new(false);
 
 /// The hook owns this, so it is dropped on the thread that does away with the hook.
-struct Seal;
+struct HookGuard;
 
-impl Drop for Seal {
+impl Drop for HookGuard {
     fn drop(&mut self) {
         IS_INSTALLED.store(false, Ordering::SeqCst);
         if calls::is_restricted() {
-            calls::object("replaced the panic hook, through which the tests see panics.");
+            calls::report_misuse("replaced the panic hook, through which the tests see panics.");
         }
     }
 }
@@ -37,9 +37,9 @@ pub(crate) fn install() {
     }
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     crate::sys::sim::before_abort(abandon_if_aborting);
-    let (earlier, seal) = (panic::take_hook(), Seal);
+    let (earlier, guard) = (panic::take_hook(), HookGuard);
     panic::set_hook(Box::new(move |info| {
-        let (what, _owned) = (describe(info), &seal);
+        let (what, _owned) = (describe(info), &guard);
         match calls::on_panic(&what) {
             Panicked::OutsideRun => earlier(info),
             Panicked::Reported => {}

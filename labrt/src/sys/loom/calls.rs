@@ -7,12 +7,12 @@ use std::time::Duration;
 pub(crate) use loom::thread::yield_now;
 use rand::RngExt;
 
-use super::world;
-pub(crate) use super::world::{now, now as since_start, with_rng};
+use super::execution;
+pub(crate) use super::execution::{now, now as since_start, with_rng};
 use crate::sys::backend::Backend;
 use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, ThreadId};
 pub(crate) use crate::sys::unscheduled::{
-    steer, stop_crashed_threads, wait_until_idle, without_preemption,
+    control, stop_crashed_threads, wait_until_idle, without_preemption,
 };
 use crate::sys::wait::Wait;
 
@@ -38,7 +38,7 @@ pub(crate) fn choose(bound: usize) -> usize {
 
 /// Moves the clock on by `duration`, and gives other threads a turn.
 pub(crate) fn sleep(_wait: Wait, duration: Duration) {
-    world::skip(duration);
+    execution::skip(duration);
     yield_now();
 }
 
@@ -90,7 +90,7 @@ pub(crate) fn set_restricted(_is_restricted: bool) -> bool {
     false
 }
 
-pub(crate) fn object(_deed: &str) {}
+pub(crate) fn report_misuse(_misuse: &str) {}
 
 pub(crate) fn is_being_stopped() -> bool {
     false

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::world;
+use super::execution;
 use crate::sys::task::Place;
 use crate::sys::wait::{Deadline, HELD, Wait};
 
@@ -78,7 +78,7 @@ impl Condvar {
         let Held { value, pass, mutex } = held.take().expect(HELD);
         drop(value);
         if let Some(deadline) = deadline {
-            if world::try_reach(deadline) {
+            if execution::try_reach(deadline) {
                 drop(pass);
                 *held = Some(mutex.lock(wait.at));
                 return false;
@@ -86,7 +86,7 @@ impl Condvar {
             self.set_alarm(deadline, mutex.gate.clone());
         }
         *held = Some(mutex.hold(self.0.wait(pass).expect(NO_PANIC)));
-        !deadline.is_some_and(world::try_reach)
+        !deadline.is_some_and(execution::try_reach)
     }
 
     fn set_alarm(&self, deadline: Deadline, gate: Arc<loom::sync::Mutex<()>>) {
@@ -96,6 +96,6 @@ impl Condvar {
             drop(gate.lock().expect(NO_PANIC));
             condvar.notify_all();
         };
-        world::set_alarm(deadline, Box::new(ring));
+        execution::set_alarm(deadline, Box::new(ring));
     }
 }

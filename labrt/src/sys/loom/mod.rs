@@ -2,9 +2,9 @@
 
 pub(super) mod calls;
 pub(super) mod channel;
+mod execution;
 pub(super) mod locks;
 pub mod model;
-mod world;
 
 pub(crate) use loom::sync::atomic;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::world;
+use super::execution;
 
 /// Room for an election, which takes a few steps for each tick.
 const MAX_STEPS: usize = 10_000;
@@ -22,7 +22,7 @@ pub fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     let counter = schedules.clone();
     builder.check(move || {
         counter.fetch_add(1, Ordering::Relaxed);
-        world::reset();
+        execution::reset();
         model();
     });
     let test = std::thread::current();
@@ -43,7 +43,7 @@ pub fn set_up<T>(work: impl FnOnce() -> T) -> T {
 ///
 /// No other wait ever times out, so that a timer cannot hide a lost wake-up. Hold no lock here.
 pub fn allow_time(duration: Duration) {
-    for alarm in world::extend_horizon(duration) {
+    for alarm in execution::extend_horizon(duration) {
         alarm();
     }
 }

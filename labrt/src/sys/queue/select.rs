@@ -31,11 +31,11 @@ pub(crate) struct Watcher<M> {
 
 struct Selector<M> {
     monitor: M,
-    news: Mutex<News>,
+    wakeup: Mutex<Wakeup>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum News {
+enum Wakeup {
     Nothing,
     SomethingIsReady,
     ClaimedBy(usize),
@@ -43,21 +43,21 @@ enum News {
 
 impl<M: Monitor> Watcher<M> {
     pub(super) fn wake(&self) {
-        self.tell(News::SomethingIsReady);
+        self.tell(Wakeup::SomethingIsReady);
     }
 
     /// False if another sender came first.
     pub(super) fn claim(&self) -> bool {
-        self.tell(News::ClaimedBy(self.case))
+        self.tell(Wakeup::ClaimedBy(self.case))
     }
 
-    fn tell(&self, latest: News) -> bool {
+    fn tell(&self, latest: Wakeup) -> bool {
         let _pass = self.selector.monitor.enter();
-        let mut news = self.selector.news.lock();
-        if matches!(*news, News::ClaimedBy(_)) {
+        let mut wakeup = self.selector.wakeup.lock();
+        if matches!(*wakeup, Wakeup::ClaimedBy(_)) {
             return false;
         }
-        *news = latest;
+        *wakeup = latest;
         self.selector.monitor.wake_all(Side::Receivers);
         true
     }
@@ -84,7 +84,8 @@ pub(crate) fn select<'a, M: Monitor>(
     deadline: Option<Deadline>,
 ) -> bool {
     let cases: Vec<_> = cases.collect();
-    let selector = Arc::new(Selector { monitor: M::default(), news: Mutex::new(News::Nothing) });
+    let selector =
+        Arc::new(Selector { monitor: M::default(), wakeup: Mutex::new(Wakeup::Nothing) });
     let watcher = |case| Watcher { selector: selector.clone(), case };
     let mut watches = Vec::with_capacity(cases.len());
     for (index, case) in cases.iter().enumerate() {
@@ -93,13 +94,13 @@ pub(crate) fn select<'a, M: Monitor>(
     }
 
     let mut pass = selector.monitor.enter();
-    if *selector.news.lock() == News::Nothing {
+    if *selector.wakeup.lock() == Wakeup::Nothing {
         selector.monitor.wait(&mut pass, Side::Receivers, wait, deadline);
     }
     drop(pass);
 
     // A claim can come until the last watch has ended.
     drop(watches);
-    let news = *selector.news.lock();
-    matches!(news, News::ClaimedBy(case) if cases[case].take())
+    let wakeup = *selector.wakeup.lock();
+    matches!(wakeup, Wakeup::ClaimedBy(case) if cases[case].take())
 }

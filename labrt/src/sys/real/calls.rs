@@ -15,7 +15,7 @@ use crate::sys::run::failure::{Failure, FailureKind, Panicked};
 use crate::sys::run::settings::Settings;
 use crate::sys::task::{self, Body, Identity, NOBODY, NodeState, Place, ThreadId};
 pub(crate) use crate::sys::unscheduled::{
-    steer, stop_crashed_threads, wait_until_idle, without_preemption,
+    control, stop_crashed_threads, wait_until_idle, without_preemption,
 };
 use crate::sys::wait::{Deadline, Reason, Wait};
 
@@ -59,9 +59,9 @@ pub(crate) fn set_restricted(is_restricted: bool) -> bool {
     RESTRICTED.replace(is_restricted)
 }
 
-pub(crate) fn object(deed: &str) {
+pub(crate) fn report_misuse(misuse: &str) {
     if !should_stop() {
-        fail_run(FailureKind::Meddling, |thread| format!("{thread} {deed}"));
+        fail_run(FailureKind::Meddling, |thread| format!("{thread} {misuse}"));
     }
 }
 

@@ -11,7 +11,7 @@ use super::coroutine;
 use super::scheduler::{Reach, Scheduler, Turn};
 pub(crate) use super::threads::current_id;
 use crate::sys::run::failure::{FailureKind, Panicked};
-use crate::sys::task::{self, Body, Identity, NodeState, Place, Steering, ThreadId};
+use crate::sys::task::{self, Body, Control, Identity, NodeState, Place, ThreadId};
 use crate::sys::wait::{Reason, Wait};
 
 /// As on an OS, the shortest sleep is not very short.
@@ -58,11 +58,11 @@ pub(crate) fn set_restricted(is_restricted: bool) -> bool {
     with(|scheduler| mem::replace(&mut scheduler.current().identity.is_restricted, is_restricted))
 }
 
-pub(crate) fn object(deed: &str) {
+pub(crate) fn report_misuse(misuse: &str) {
     with(|scheduler| {
         let thread = scheduler.current();
         if !thread.stopped {
-            let message = format!("{} {deed}", thread.identity);
+            let message = format!("{} {misuse}", thread.identity);
             scheduler.fail_current(FailureKind::Meddling, message);
         }
     });
@@ -127,8 +127,8 @@ pub(super) fn stop_if_asked() {
     }
 }
 
-pub(crate) fn steer(node: &Arc<NodeState>, steering: Steering) {
-    with(|scheduler| scheduler.steer(node, steering));
+pub(crate) fn control(node: &Arc<NodeState>, control: Control) {
+    with(|scheduler| scheduler.control(node, control));
 }
 
 pub(crate) fn wait_until_idle() {
@@ -175,7 +175,7 @@ pub(crate) fn on_panic(what: &str) -> Panicked {
         let message = format!("{} {what}", thread.identity);
         let again = mem::replace(&mut thread.unwinding, true);
         scheduler.fail_current(FailureKind::Panic, message);
-        match scheduler.pulse.outcome() {
+        match scheduler.progress.outcome() {
             Err(failure) if again => Panicked::WhileUnwinding(failure),
             _ => Panicked::Reported,
         }

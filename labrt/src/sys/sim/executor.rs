@@ -6,17 +6,22 @@ use std::time::Duration;
 
 use super::calls::{self, SCHEDULER, with};
 use super::coroutine::{Coroutine, StackPool};
-use super::pulse::Pulse;
+use super::progress::Progress;
 use super::scheduler::Scheduler;
 use super::threads::{CURRENT, slot};
 use crate::sys::run::settings::Settings;
 use crate::sys::task::{self, Body, Identity, NOBODY};
 
 /// Runs `main` and all that it spawns on the calling OS thread, which must be a fresh one.
-pub(super) fn execute(settings: &Settings, pulse: &Arc<Pulse>, identity: Identity, main: Body) {
+pub(super) fn execute(
+    settings: &Settings,
+    progress: &Arc<Progress>,
+    identity: Identity,
+    main: Body,
+) {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    super::linux::prepare_thread(settings, pulse.clone());
-    SCHEDULER.set(Some(ManuallyDrop::new(Scheduler::new(settings, pulse.clone()))));
+    super::linux::prepare_thread(settings, progress.clone());
+    SCHEDULER.set(Some(ManuallyDrop::new(Scheduler::new(settings, progress.clone()))));
     let main = calls::spawn_after(identity, Duration::ZERO, main);
     let mut stacks = StackPool::default();
     // By slot. They are kept out of the scheduler, so that they can run without being moved.

@@ -21,7 +21,7 @@ use rand::{Rng, SeedableRng};
 
 use super::calls::SCHEDULER;
 use super::coroutine::STACK_SIZE;
-use super::pulse::Pulse;
+use super::progress::Progress;
 use super::threads::is_active;
 use crate::sys::run::failure::FailureKind;
 use crate::sys::run::settings::Settings;
@@ -29,25 +29,25 @@ use crate::sys::task::Identity;
 
 thread_local! {
     static SEED: Cell<u64> = const { Cell::new(0) };
-    static LAST_WORDS: RefCell<Option<(String, Arc<Pulse>)>> = const { RefCell::new(None) };
+    static FAULT_MESSAGE: RefCell<Option<(String, Arc<Progress>)>> = const { RefCell::new(None) };
 }
 
 /// Readies the calling OS thread to run the simulator.
-pub(super) fn prepare_thread(settings: &Settings, pulse: Arc<Pulse>) {
+pub(super) fn prepare_thread(settings: &Settings, progress: Arc<Progress>) {
     SEED.set(settings.seed);
     let mut clock = 0;
     // SAFETY: the thread is the caller, and `clock` can be written.
     if unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &mut clock) } == 0 {
-        pulse.cpu_clock.get_or_init(|| clock);
+        progress.cpu_clock.get_or_init(|| clock);
     }
-    let words = format!(
+    let message = format!(
         "\nlabrt: memory fault in {} (seed {}). Most likely a thread overflowed its stack of \
          {} KiB: look for endless recursion or a huge local array.\n",
         settings.label,
         settings.seed,
         STACK_SIZE / 1024
     );
-    LAST_WORDS.set(Some((words, pulse)));
+    FAULT_MESSAGE.set(Some((message, progress)));
     EARLIER_FAULT_HANDLER.get_or_init(install_fault_handler);
 }
 
@@ -226,10 +226,10 @@ fn write_to_stderr(bytes: &[u8]) {
 
 extern "C" fn on_fault(signal: c_int, _: *mut siginfo_t, _: *mut c_void) {
     if is_active() {
-        LAST_WORDS.with_borrow(|last_words| {
-            let Some((words, pulse)) = last_words else { return };
-            write_to_stderr(words.as_bytes());
-            if let Some((thread, at)) = pulse.running() {
+        FAULT_MESSAGE.with_borrow(|fault_message| {
+            let Some((message, progress)) = fault_message else { return };
+            write_to_stderr(message.as_bytes());
+            if let Some((thread, at)) = progress.running() {
                 // A signal handler must not allocate. A line that does not fit is cut short.
                 let mut line = Cursor::new([0; 512]);
                 let _ = writeln!(line, "It was {thread}, after a labrt call at {at}.");

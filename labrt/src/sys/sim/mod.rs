@@ -9,7 +9,7 @@ mod executor;
 mod hosts;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod linux;
-mod pulse;
+mod progress;
 mod scheduler;
 mod threads;
 mod wait_queue;

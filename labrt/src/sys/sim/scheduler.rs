@@ -1,6 +1,6 @@
 //! Decides which thread runs next, and what the time is. Every choice comes from the seed.
 
-mod steering;
+mod control;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -11,7 +11,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
 use super::hosts::Hosts;
-use super::pulse::Pulse;
+use super::progress::Progress;
 use super::threads::{NEVER, Status, Thread, Threads, current_id};
 use crate::sys::run::deadlock::{self, Waiter};
 use crate::sys::run::failure::{Failure, FailureKind};
@@ -37,8 +37,8 @@ const TIME_TO_UNWIND: u64 = 60_000_000_000;
 pub(super) struct Scheduler {
     pub threads: Threads,
     hosts: Hosts,
-    /// Whether any node's clock or threads have been meddled with. Until then, none is looked up.
-    is_steered: bool,
+    /// Whether any node's clock or threads have been controlled by a test. Until then, none is looked up.
+    is_controlled: bool,
     /// How many nodes have a watcher. While any has, threads take their turns in order.
     watched: usize,
     /// For threads with no node. Like each node's, it is apart from the scheduler's own, so that the
@@ -56,7 +56,7 @@ pub(super) struct Scheduler {
     /// Steps since every thread was last blocked.
     steps_without_rest: u64,
     over: bool,
-    pub pulse: Arc<Pulse>,
+    pub progress: Arc<Progress>,
 }
 
 /// A time above a thread's id. As one number, it compares without a branch.
@@ -88,12 +88,12 @@ pub(super) enum Turn {
 }
 
 impl Scheduler {
-    pub fn new(settings: &Settings, pulse: Arc<Pulse>) -> Self {
+    pub fn new(settings: &Settings, progress: Arc<Progress>) -> Self {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
         Self {
             threads: Threads::default(),
             hosts: Hosts::new(settings.seed),
-            is_steered: false,
+            is_controlled: false,
             watched: 0,
             user_rng: Xoshiro256PlusPlus::from_rng(&mut rng),
             rng,
@@ -106,7 +106,7 @@ impl Scheduler {
             awaiting_idle: Vec::new(),
             steps_without_rest: 0,
             over: false,
-            pulse,
+            progress,
         }
     }
 
@@ -127,7 +127,7 @@ impl Scheduler {
     pub fn spawn(&mut self, identity: Identity, delay: Duration, body: Body) -> ThreadId {
         let thread = self.threads.insert(identity, body);
         thread.stopped |= self.over;
-        self.pulse.enrol(thread);
+        self.progress.register(thread);
         let id = thread.id;
         if delay.is_zero() || thread.stopped {
             self.wake(id);
@@ -151,7 +151,7 @@ impl Scheduler {
         thread.last_step = at;
         let (id, busy_steps, stopped) = (thread.id, thread.busy_steps, thread.stopped);
         self.spend_step(at);
-        if self.is_steered | stopped | (self.steps_without_rest > MAX_STEPS_WITHOUT_REST) {
+        if self.is_controlled | stopped | (self.steps_without_rest > MAX_STEPS_WITHOUT_REST) {
             return self.unusual_step(at, reach);
         }
         let dice = self.rng.next_u64();
@@ -255,11 +255,11 @@ impl Scheduler {
                     let chosen = self.choose(self.runnable.len());
                     self.runnable.swap_remove(chosen)
                 };
-                if self.is_steered && self.hold_if_paused(id) {
+                if self.is_controlled && self.hold_if_paused(id) {
                     continue;
                 }
                 let thread = self.threads.make_current(id)?;
-                self.pulse.switch_to(thread);
+                self.progress.switch_to(thread);
                 return Some(thread);
             }
             if self.stalled == 0 {
@@ -322,7 +322,7 @@ impl Scheduler {
     }
 
     fn fail(&mut self, failure: Failure) {
-        self.pulse.report(deadlock::with_stuck_threads(failure, &self.waiters()));
+        self.progress.report(deadlock::with_stuck_threads(failure, &self.waiters()));
         self.end_run();
     }
 
@@ -330,7 +330,7 @@ impl Scheduler {
     fn spend_step(&mut self, at: Place) {
         self.now = self.now.saturating_add(STEP_COST);
         self.steps_without_rest += 1;
-        self.pulse.beat(self.now, at);
+        self.progress.record_step(self.now, at);
     }
 
     #[inline]
@@ -388,7 +388,7 @@ impl Scheduler {
             return (self.now <= self.time_limit).then_some(());
         }
         let waiters = self.waiters();
-        if self.pulse.outcome().is_err() {
+        if self.progress.outcome().is_err() {
             // The watchdog gave up on a thread that has since come back.
             self.end_run();
         } else if let Some(deadlock) = deadlock::find_cycle(&waiters, self.now()) {

@@ -10,7 +10,7 @@ use std::time::Duration;
 use crossbeam::channel::{self, RecvTimeoutError};
 
 use super::executor;
-use super::pulse::Pulse;
+use super::progress::Progress;
 use crate::sys::run::failure::{Failure, FailureKind};
 use crate::sys::run::settings::Settings;
 use crate::sys::task::{Body, Identity};
@@ -20,51 +20,56 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(100);
 const CPU_TICK: Duration = Duration::from_millis(10);
 
 pub(crate) fn run(settings: &Settings, identity: Identity, main: Body) -> Result<(), Failure> {
-    let pulse = Arc::new(Pulse::new(identity.spawned_at));
+    let progress = Arc::new(Progress::new(identity.spawned_at));
     let (alive, ended) = channel::bounded::<()>(0);
     let simulator = std::thread::spawn({
-        let (settings, pulse) = (settings.clone(), pulse.clone());
+        let (settings, progress) = (settings.clone(), progress.clone());
         move || {
             let _alive = alive;
             if let Ok(entry) = fs::read_link("/proc/thread-self") {
-                pulse.proc_entry.get_or_init(|| entry);
+                progress.proc_entry.get_or_init(|| entry);
             }
-            executor::execute(&settings, &pulse, identity, main);
+            executor::execute(&settings, &progress, identity, main);
         }
     });
 
-    let mut silence = Silence::default();
+    let mut since_last_step = SinceLastStep::default();
     while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-        if let Some(failure) = silence.look(&pulse, settings.patience) {
+        if let Some(failure) = since_last_step.look(&progress, settings.patience) {
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
-            pulse.proc_entry.get().into_iter().for_each(|entry| super::linux::demote(entry));
-            pulse.report(failure);
-            return pulse.outcome();
+            progress.proc_entry.get().into_iter().for_each(|entry| super::linux::demote(entry));
+            progress.report(failure);
+            return progress.outcome();
         }
     }
     if let Err(panic) = simulator.join() {
         std::panic::resume_unwind(panic);
     }
-    pulse.outcome()
+    progress.outcome()
 }
 
 /// How the simulator's OS thread has spent its time since its last step.
 #[derive(Default)]
-struct Silence {
-    last_beat: u64,
+struct SinceLastStep {
+    last_step_time: u64,
     last_cpu_time: Option<Duration>,
     computing: Duration,
     asleep: Duration,
 }
 
-impl Silence {
-    fn look(&mut self, pulse: &Pulse, patience: Duration) -> Option<Failure> {
-        let now = pulse.last_beat();
-        if now != self.last_beat {
-            *self = Silence { last_beat: now, ..Silence::default() };
+impl SinceLastStep {
+    fn look(&mut self, progress: &Progress, patience: Duration) -> Option<Failure> {
+        let now = progress.last_step_time();
+        if now != self.last_step_time {
+            *self = SinceLastStep { last_step_time: now, ..SinceLastStep::default() };
             return None;
         }
-        match pulse.proc_entry.get().and_then(OsThread::read).or_else(|| self.by_its_clock(pulse)) {
+        match progress
+            .proc_entry
+            .get()
+            .and_then(OsThread::read)
+            .or_else(|| self.by_its_clock(progress))
+        {
             Some(OsThread { is_asleep, cpu_time }) => {
                 let before = self.last_cpu_time.replace(cpu_time).unwrap_or(cpu_time);
                 self.computing += cpu_time.saturating_sub(before);
@@ -73,7 +78,7 @@ impl Silence {
             None => self.computing += LOOK_INTERVAL,
         }
 
-        let (thread, at) = pulse.running()?;
+        let (thread, at) = progress.running()?;
         let (kind, message) = if self.asleep >= patience {
             let message = format!(
                 "{thread} has blocked the whole simulator, after a labrt call at {at}.\n\
@@ -95,8 +100,8 @@ impl Silence {
     }
 
     /// A thread that waits for a processor seems asleep too, so only an unbroken rest counts.
-    fn by_its_clock(&mut self, pulse: &Pulse) -> Option<OsThread> {
-        let cpu_time = cpu_time(pulse)?;
+    fn by_its_clock(&mut self, progress: &Progress) -> Option<OsThread> {
+        let cpu_time = cpu_time(progress)?;
         let is_asleep = self.last_cpu_time == Some(cpu_time);
         if !is_asleep {
             self.asleep = Duration::ZERO;
@@ -105,10 +110,10 @@ impl Silence {
     }
 }
 
-fn cpu_time(_pulse: &Pulse) -> Option<Duration> {
+fn cpu_time(_progress: &Progress) -> Option<Duration> {
     cfg_select! {
         all(target_os = "linux", target_env = "gnu") => {
-            super::linux::cpu_time(*_pulse.cpu_clock.get()?)
+            super::linux::cpu_time(*_progress.cpu_clock.get()?)
         }
         _ => None,
     }

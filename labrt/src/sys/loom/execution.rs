@@ -10,7 +10,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 /// Wakes a thread whose wait has timed out.
 pub(super) type Alarm = Box<dyn FnOnce()>;
 
-struct World {
+struct Execution {
     now: Duration,
     /// A wait times out only if its deadline is no later than this.
     horizon: Duration,
@@ -18,7 +18,7 @@ struct World {
     rng: Xoshiro256PlusPlus,
 }
 
-impl World {
+impl Execution {
     fn new() -> Self {
         // loom needs each execution to make the same choices.
         let rng = Xoshiro256PlusPlus::seed_from_u64(1);
@@ -27,32 +27,32 @@ impl World {
 }
 
 thread_local! {
-    static WORLD: RefCell<World> = RefCell::new(World::new());
+    static EXECUTION: RefCell<Execution> = RefCell::new(Execution::new());
 }
 
 pub(super) fn reset() {
-    WORLD.set(World::new());
+    EXECUTION.set(Execution::new());
 }
 
 pub(crate) fn now() -> Duration {
-    WORLD.with_borrow(|world| world.now)
+    EXECUTION.with_borrow(|execution| execution.now)
 }
 
 pub(crate) fn with_rng<T>(draw: impl FnOnce(&mut Xoshiro256PlusPlus) -> T) -> T {
-    WORLD.with_borrow_mut(|world| draw(&mut world.rng))
+    EXECUTION.with_borrow_mut(|execution| draw(&mut execution.rng))
 }
 
 pub(super) fn skip(duration: Duration) {
-    WORLD.with_borrow_mut(|world| world.now = world.now.saturating_add(duration));
+    EXECUTION.with_borrow_mut(|execution| execution.now = execution.now.saturating_add(duration));
 }
 
 /// Moves the clock on to `deadline` if the model allows it, and says whether that has come.
 pub(super) fn try_reach(deadline: Duration) -> bool {
-    let has_come = WORLD.with_borrow_mut(|world| {
-        if deadline <= world.horizon {
-            world.now = world.now.max(deadline);
+    let has_come = EXECUTION.with_borrow_mut(|execution| {
+        if deadline <= execution.horizon {
+            execution.now = execution.now.max(deadline);
         }
-        deadline <= world.now
+        deadline <= execution.now
     });
     if has_come {
         // Pairs with `extend_horizon`. A real store becomes visible in time, but loom would let a
@@ -63,16 +63,16 @@ pub(super) fn try_reach(deadline: Duration) -> bool {
 }
 
 pub(super) fn set_alarm(deadline: Duration, alarm: Alarm) {
-    WORLD.with_borrow_mut(|world| world.alarms.push((deadline, alarm)));
+    EXECUTION.with_borrow_mut(|execution| execution.alarms.push((deadline, alarm)));
 }
 
 /// Gives the alarms that the new horizon takes in.
 pub(super) fn extend_horizon(by: Duration) -> Vec<Alarm> {
     fence(Ordering::SeqCst);
-    WORLD.with_borrow_mut(|world| {
-        let horizon = world.horizon.max(world.now).saturating_add(by);
-        world.horizon = horizon;
-        let due = world.alarms.extract_if(.., |(deadline, _)| *deadline <= horizon);
+    EXECUTION.with_borrow_mut(|execution| {
+        let horizon = execution.horizon.max(execution.now).saturating_add(by);
+        execution.horizon = horizon;
+        let due = execution.alarms.extract_if(.., |(deadline, _)| *deadline <= horizon);
         due.map(|(_, alarm)| alarm).collect()
     })
 }

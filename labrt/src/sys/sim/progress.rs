@@ -12,12 +12,12 @@ use super::threads::{Thread, slot};
 use crate::sys::run::failure::Failure;
 use crate::sys::task::{Identity, Place};
 
-pub(super) struct Pulse {
+pub(super) struct Progress {
     now: AtomicU64,
     running_slot: AtomicUsize,
     last_step: AtomicCell<Place>,
     /// The latest thread in each slot of the thread table.
-    roster: Mutex<Vec<Identity>>,
+    identities: Mutex<Vec<Identity>>,
     failure: OnceLock<Failure>,
     /// The simulator's OS thread under `/proc`, where there is one.
     pub proc_entry: OnceLock<PathBuf>,
@@ -26,13 +26,13 @@ pub(super) struct Pulse {
     pub cpu_clock: OnceLock<libc::clockid_t>,
 }
 
-impl Pulse {
+impl Progress {
     pub fn new(started_at: Place) -> Self {
         Self {
             now: AtomicU64::new(0),
             running_slot: AtomicUsize::new(0),
             last_step: AtomicCell::new(started_at),
-            roster: Mutex::default(),
+            identities: Mutex::default(),
             failure: OnceLock::new(),
             proc_entry: OnceLock::new(),
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -40,11 +40,11 @@ impl Pulse {
         }
     }
 
-    pub fn enrol(&self, thread: &Thread) {
-        let mut roster = self.roster.lock();
-        match roster.get_mut(slot(thread.id)) {
+    pub fn register(&self, thread: &Thread) {
+        let mut identities = self.identities.lock();
+        match identities.get_mut(slot(thread.id)) {
             Some(entry) => *entry = thread.identity.clone(),
-            None => roster.push(thread.identity.clone()),
+            None => identities.push(thread.identity.clone()),
         }
     }
 
@@ -55,20 +55,20 @@ impl Pulse {
     }
 
     #[inline]
-    pub fn beat(&self, now: u64, at: Place) {
+    pub fn record_step(&self, now: u64, at: Place) {
         self.now.store(now, Ordering::Relaxed);
         self.last_step.store(at);
     }
 
     /// The virtual time of the latest step, in nanoseconds.
-    pub fn last_beat(&self) -> u64 {
+    pub fn last_step_time(&self) -> u64 {
         self.now.load(Ordering::Relaxed)
     }
 
     /// The running thread, and where it last called labrt. Neither blocks nor allocates.
     pub fn running(&self) -> Option<(Identity, Place)> {
-        let roster = self.roster.try_lock()?;
-        let thread = roster.get(self.running_slot.load(Ordering::Relaxed))?;
+        let identities = self.identities.try_lock()?;
+        let thread = identities.get(self.running_slot.load(Ordering::Relaxed))?;
         Some((thread.clone(), self.last_step.load()))
     }
 

@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use super::{Reach, STEP_COST, Scheduler};
 use crate::sys::sim::hosts::{Clock, Host};
 use crate::sys::sim::threads::{NEVER, Status, Thread, current_id};
-use crate::sys::task::{Access, NodeState, Steering, ThreadId, Watcher};
+use crate::sys::task::{Access, Control, NodeState, ThreadId, Watcher};
 
 impl Scheduler {
     /// The time by the current thread's clock.
@@ -24,23 +24,23 @@ impl Scheduler {
         }
     }
 
-    pub fn steer(&mut self, node: &Arc<NodeState>, steering: Steering) {
+    pub fn control(&mut self, node: &Arc<NodeState>, control: Control) {
         if node.has_crashed() || self.over {
             return;
         }
-        self.is_steered = true;
+        self.is_controlled = true;
         let host = self.hosts.of(node);
         let is_there = |thread: &&mut Thread| {
             thread.identity.node.as_ref().is_some_and(|own| Arc::ptr_eq(own, node))
         };
-        match steering {
-            Steering::Pause => host.is_paused = true,
-            Steering::Watch(watcher) => {
+        match control {
+            Control::Pause => host.is_paused = true,
+            Control::Watch(watcher) => {
                 self.watched += usize::from(watcher.is_some());
                 self.watched -=
                     usize::from(std::mem::replace(&mut host.watcher, watcher).is_some());
             }
-            Steering::Resume => {
+            Control::Resume => {
                 host.is_paused = false;
                 for id in host.held.drain(..) {
                     let thread =
@@ -51,7 +51,7 @@ impl Scheduler {
                     }
                 }
             }
-            Steering::ClockRate(rate) => {
+            Control::ClockRate(rate) => {
                 host.clock.set_rate(rate, self.now);
                 let timed = self.threads.iter_mut().filter(is_there);
                 let timed = timed.map(|thread| (thread.own_deadline, thread.id));
@@ -119,7 +119,7 @@ impl Scheduler {
 
     #[inline]
     fn clock_of(&mut self, id: ThreadId) -> Option<Clock> {
-        if self.is_steered { self.host_of(id).map(|host| host.clock) } else { None }
+        if self.is_controlled { self.host_of(id).map(|host| host.clock) } else { None }
     }
 
     #[inline]

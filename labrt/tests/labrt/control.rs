@@ -228,7 +228,7 @@ fn several_threads_may_wait_until_idle_and_one_may_crash_meanwhile() {
 }
 
 #[test]
-fn real_threads_cannot_be_steered() {
+fn real_threads_cannot_be_controlled() {
     pass_on([Runtime::real(1).time_limit(HOUR / 6)], || {
         let node = Node::new("n0");
         node.set_clock_rate(0.0);
