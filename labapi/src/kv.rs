@@ -27,6 +27,9 @@ pub trait KvServer: Send + Sync {
 }
 
 /// All that a KV server is built from.
+///
+/// The last two fields are only for `kvnode`. The tests never set them, and a solution may ignore
+/// them.
 #[non_exhaustive]
 pub struct KvSetup {
     /// Which server this is.
@@ -43,11 +46,12 @@ pub struct KvSetup {
     pub max_raft_state: Option<usize>,
     /// Whether to serve gets by [`Raft::read_index`], with no entry in the log (3C).
     pub read_index: bool,
-    /// Whether `max_raft_state` is only a floor, above which snapshots should be spaced in
-    /// proportion to their size. Only `kvnode` sets this, and a solution may ignore it.
+
+    /// Only for `kvnode`: whether a large store may let Raft's state grow past `max_raft_state`, in
+    /// proportion to the size of its last snapshot.
     pub spaces_snapshots: bool,
-    /// Refuse a write that would take the keys and values past about this many bytes. Only `kvnode`
-    /// sets this, and a solution may ignore it.
+    /// Only for `kvnode`: refuse a write that would take the keys and values past about this many
+    /// bytes.
     pub max_store: Option<u64>,
 }
 
@@ -108,7 +112,7 @@ pub enum KvError {
     /// The call can never succeed: it is too large, say, or the server speaks another protocol.
     #[error(transparent)]
     Rpc(#[from] labrpc::Error),
-    /// The write was refused, as it would take the store past [`KvSetup::max_store`].
+    /// Only for `kvnode`: the write would take the store past [`KvSetup::max_store`].
     #[error("the store is full: its limit is {0} bytes. Put shorter values to make room")]
     StoreFull(u64),
 }

@@ -29,7 +29,11 @@
 //! overtake each other and handlers may block. A call always returns, unless its handler never
 //! does. A failed call may still have been handled, or may be handled later.
 //!
-//! The `tcp` module carries the same calls between real processes.
+//! | who needs it | items |
+//! |---|---|
+//! | a solution | [`Request`], [`Client`], [`Server::register`], [`Error`] and [`codec`] |
+//! | tests only | [`Network`], with its faults, filters and observers |
+//! | `kvnode` only | `tcp`, which carries the same calls between real processes; [`codec::uncopied`] |
 
 mod client;
 pub mod codec;

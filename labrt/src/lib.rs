@@ -25,6 +25,9 @@
 //! A run never hangs: a panic, a deadlock, a loop that never waits or a call that leaves the
 //! simulator ends it with a [`Failure`] that names the thread and the line.
 //!
+//! A solution needs only the modules: [`thread`], [`sync`], [`channel`], [`time`], [`rand`] and
+//! [`collections`]. [`Runtime`], [`Node`] and [`thread::wait_until_idle`] are for tests only.
+//!
 //! A build with `--cfg loom` has a third back end in place of these two, for model checking.
 
 pub mod channel;

@@ -9,11 +9,13 @@ use crate::harness::Authority;
 use crate::sys::{self, Access, Control, Identity, NodeState};
 use crate::thread::{self, JoinHandle};
 
-/// One life of a machine: the threads spawned on it, and those that they spawn in turn.
+/// For tests only: one life of a machine. It has the threads that were spawned on it, and those
+/// that they spawn in turn.
 ///
 /// A crashed node stays crashed. To restart the machine, make a new node.
 ///
-/// Making, crashing and pausing nodes is for tests. A solution that does so fails the lab's.
+/// Your own unit tests may use nodes. A solution fails the lab's tests if it makes one, or calls
+/// `crash`, `pause`, `resume`, `watch`, `unwatch` or `set_clock_rate`.
 #[derive(Clone)]
 pub struct Node(Arc<NodeState>);
 

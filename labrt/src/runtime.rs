@@ -8,7 +8,9 @@ use crate::channel;
 use crate::harness::Authority;
 use crate::sys::{self, Backend, Failure, Identity, Settings};
 
-/// The settings for a run.
+/// For tests only: the settings for a run.
+///
+/// Your own unit tests may [run](Self::run) one. A solution that does fails the lab's tests.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Runtime {
@@ -16,7 +18,7 @@ pub struct Runtime {
     settings: Settings,
 }
 
-/// An environment variable has a value that makes no sense.
+/// For tests only: an environment variable has a value that makes no sense.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{variable} is {value:?}, but must be {expected}")]
 pub struct EnvError {

@@ -45,9 +45,10 @@ pub fn yield_now() {
     sys::yield_now();
 }
 
-/// Blocks until every other simulated thread waits. Outside the simulator, returns at once.
+/// For tests only: blocks until every other simulated thread waits.
 ///
-/// This is for a test that lets one input have all its effects before it gives the next.
+/// With it, a test lets one input have all its effects before it gives the next. Outside the
+/// simulator it returns at once. A solution that calls it fails the lab's tests.
 #[track_caller]
 pub fn wait_until_idle() {
     Authority::claim("thread::wait_until_idle");

@@ -6,7 +6,7 @@ use crate::contents::{Change, Contents};
 use crate::disk::{NextFile, StagingGuard};
 use crate::{Bytes, Persister};
 
-/// A snapshot and a state that are yet to be saved. See [`Persister::draft`].
+/// Only for `kvnode`: a snapshot and a state that are yet to be saved. See [`Persister::draft`].
 #[must_use = "nothing is saved until `save` is called"]
 pub struct Draft {
     /// On disk, unless that has failed. The save then writes everything itself.
@@ -16,18 +16,13 @@ pub struct Draft {
     persister: Persister,
 }
 
-impl Persister {
-    /// Begins a [`save_state_and_snapshot`](Self::save_state_and_snapshot) that is too large to
-    /// make other writes wait for. The labs never need it.
-    ///
-    /// On disk, this and [`Draft::append_state`] do the slow part, so call them with no lock held.
-    pub fn draft(&self, snapshot: Bytes) -> Draft {
-        let file = self.staging.as_ref().and_then(|staging| staging.begin(&snapshot));
-        Draft { file, contents: Contents { state: Vec::new(), snapshot }, persister: self.clone() }
-    }
-}
-
 impl Draft {
+    pub(crate) fn new(persister: &Persister, snapshot: Bytes) -> Self {
+        let file = persister.staging.as_ref().and_then(|staging| staging.begin(&snapshot));
+        let contents = Contents { state: Vec::new(), snapshot };
+        Self { file, contents, persister: persister.clone() }
+    }
+
     /// Adds to the draft's state, which begins empty.
     pub fn append_state(&mut self, more: &[u8]) {
         self.contents.state.extend_from_slice(more);

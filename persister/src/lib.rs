@@ -1,7 +1,10 @@
 //! The bytes that survive a node's crash: a state and a snapshot, both opaque.
 //!
 //! Each write is atomic, and durable once it returns. The tests keep the bytes in memory; a real
-//! process keeps them on disk, with [`Persister::open`].
+//! process keeps them on disk.
+//!
+//! A solution is handed a [`Persister`], and needs only its first group of methods, which save and
+//! read. All else in this crate is marked as for tests only, or only for `kvnode`.
 //!
 //! ```
 //! use persister::Persister;
@@ -56,28 +59,6 @@ impl Persister {
         Self::default()
     }
 
-    /// Opens or creates the storage in `folder`, which may hold other files of the caller's.
-    /// Holds a lock on it until the last clone is dropped.
-    ///
-    /// If a later write fails, as on a full disk, it prints the cause and **exits the process**
-    /// with status 1: a node that went on would make promises that it cannot keep.
-    ///
-    /// # Errors
-    ///
-    /// If the storage is in use, damaged, of an unknown version, or cannot be read and written.
-    /// A write that a crash left unfinished is no error: it is dropped.
-    #[track_caller]
-    pub fn open(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
-        Authority::claim("Persister::open");
-        let (disk, contents) = Disk::open(folder.as_ref())?;
-        Ok(Persister {
-            contents: Arc::new(Mutex::new(contents)),
-            staging: Some(disk.staging.clone()),
-            disk: Some(Arc::new(Mutex::new(disk))),
-            ..Persister::default()
-        })
-    }
-
     /// Replaces the state, and keeps the snapshot.
     #[track_caller]
     pub fn save_state(&self, state: impl Into<Bytes>) {
@@ -121,37 +102,6 @@ impl Persister {
         self.contents.lock().snapshot.len()
     }
 
-    /// The storage as a restarted node would find it if this one crashed now.
-    ///
-    /// Later writes through the old handles never reach the new one, which is in memory and has no
-    /// observer and no latency.
-    #[must_use]
-    pub fn reopen(&self) -> Persister {
-        let contents = self.contents.lock().clone();
-        Persister { contents: Arc::new(Mutex::new(contents)), ..Persister::default() }
-    }
-
-    /// A handle on the same storage that calls `observer` right before and after each write.
-    ///
-    /// The observer runs on the writing thread with no lock held, so it can crash the node there.
-    #[must_use]
-    #[track_caller]
-    pub fn observed(&self, observer: impl Fn(Write) + Send + Sync + 'static) -> Persister {
-        let authority = Authority::claim("Persister::observed");
-        let observer = move |write| authority.exercise(|| observer(write));
-        Persister { observer: Some(Arc::new(observer)), ..self.clone() }
-    }
-
-    /// Makes each later write, through any handle on this storage, take `latency` by labrt's clock.
-    ///
-    /// Other threads run meanwhile. The write takes effect at a random moment within that time, so
-    /// a crash may or may not keep it, and writes that overlap may land in either order.
-    #[track_caller]
-    pub fn set_latency(&self, latency: Duration) {
-        Authority::claim("Persister::set_latency");
-        self.latency.store(latency.as_nanos().try_into().unwrap_or(u64::MAX), Ordering::Relaxed);
-    }
-
     #[track_caller]
     fn write(&self, change: Change<'_>) {
         self.write_with(change, Disk::save);
@@ -188,6 +138,79 @@ impl Persister {
         if let Some(observer) = &self.observer {
             observer(write);
         }
+    }
+}
+
+/// # For tests only
+///
+/// Your own unit tests may call these. A solution that calls `observed` or `set_latency` fails the
+/// lab's tests.
+impl Persister {
+    /// The storage as a restarted node would find it if this one crashed now.
+    ///
+    /// Later writes through the old handles never reach the new one, which is in memory and has no
+    /// observer and no latency.
+    #[must_use]
+    pub fn reopen(&self) -> Persister {
+        let contents = self.contents.lock().clone();
+        Persister { contents: Arc::new(Mutex::new(contents)), ..Persister::default() }
+    }
+
+    /// A handle on the same storage that calls `observer` right before and after each write.
+    ///
+    /// The observer runs on the writing thread with no lock held, so it can crash the node there.
+    #[must_use]
+    #[track_caller]
+    pub fn observed(&self, observer: impl Fn(Write) + Send + Sync + 'static) -> Persister {
+        let authority = Authority::claim("Persister::observed");
+        let observer = move |write| authority.exercise(|| observer(write));
+        Persister { observer: Some(Arc::new(observer)), ..self.clone() }
+    }
+
+    /// Makes each later write, through any handle on this storage, take `latency` by labrt's clock.
+    ///
+    /// Other threads run meanwhile. The write takes effect at a random moment within that time, so
+    /// a crash may or may not keep it, and writes that overlap may land in either order.
+    #[track_caller]
+    pub fn set_latency(&self, latency: Duration) {
+        Authority::claim("Persister::set_latency");
+        self.latency.store(latency.as_nanos().try_into().unwrap_or(u64::MAX), Ordering::Relaxed);
+    }
+}
+
+/// # Only for `kvnode`
+///
+/// These keep the bytes on disk for a real process, and the lab needs neither. A solution that calls
+/// `open` fails the lab's tests.
+impl Persister {
+    /// Opens or creates the storage in `folder`, which may hold other files of the caller's.
+    /// Holds a lock on it until the last clone is dropped.
+    ///
+    /// If a later write fails, as on a full disk, it prints the cause and **exits the process**
+    /// with status 1: a node that went on would make promises that it cannot keep.
+    ///
+    /// # Errors
+    ///
+    /// If the storage is in use, damaged, of an unknown version, or cannot be read and written.
+    /// A write that a crash left unfinished is no error: it is dropped.
+    #[track_caller]
+    pub fn open(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
+        Authority::claim("Persister::open");
+        let (disk, contents) = Disk::open(folder.as_ref())?;
+        Ok(Persister {
+            contents: Arc::new(Mutex::new(contents)),
+            staging: Some(disk.staging.clone()),
+            disk: Some(Arc::new(Mutex::new(disk))),
+            ..Persister::default()
+        })
+    }
+
+    /// Begins a [`save_state_and_snapshot`](Self::save_state_and_snapshot) that is too large to
+    /// make other writes wait for.
+    ///
+    /// On disk, this and [`Draft::append_state`] do the slow part, so call them with no lock held.
+    pub fn draft(&self, snapshot: Bytes) -> Draft {
+        Draft::new(self, snapshot)
     }
 }
 

@@ -1,6 +1,6 @@
 //! What an observer learns about a write.
 
-/// One write, seen just before or just after it takes effect.
+/// For tests only: one write, seen just before or just after it takes effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Write {
@@ -12,7 +12,7 @@ pub struct Write {
     pub phase: Phase,
 }
 
-/// The ways to write.
+/// For tests only: the ways to write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum WriteKind {
@@ -24,7 +24,7 @@ pub enum WriteKind {
     StateAndSnapshot,
 }
 
-/// The two sides of a write.
+/// For tests only: the two sides of a write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     /// A crash now loses the write.

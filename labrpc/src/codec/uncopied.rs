@@ -1,7 +1,8 @@
-//! For a [`Bytes`] field that may be too large to copy: `#[serde(with = "codec::uncopied")]`.
+//! Only for `kvnode`: sends a very large [`Bytes`] field without copying it. The lab never needs it.
 //!
-//! The encoding stays the same. If the field has over 1 MiB and is in no list, a request over TCP is sent straight
-//! from its memory. A client has only one such request of each method under way: another fails with
+//! Mark the field with `#[serde(with = "codec::uncopied")]`. The encoding stays the same. If the
+//! field has over 1 MiB and is in no list, a request over TCP is sent straight from its memory. A
+//! client has only one such request of each method under way: another fails with
 //! [`Lost`](crate::Error::Lost). A message that arrives shares its buffer with a large field.
 
 // serde passes on only `&[u8]`, so the `Bytes` that own them go round it, through the thread.

@@ -8,7 +8,7 @@ use labrt::time::Duration;
 
 use super::MessageKind;
 
-/// What a link does to messages. Start from a preset and change its fields.
+/// For tests only: what a link does to messages. Start from a preset and change its fields.
 ///
 /// A rate is a probability for each message, from 0 to 1. Delays are drawn from their ranges.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,7 +34,7 @@ pub struct Faults {
     pub unreachable_delay: RangeInclusive<Duration>,
 }
 
-/// A field of [`Faults`] has a value that makes no sense.
+/// For tests only: a field of [`Faults`] has a value that makes no sense.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct InvalidFaults(String);

@@ -2,7 +2,7 @@
 
 use crate::{Bytes, NodeId, Request, codec};
 
-/// One request or one reply on its way.
+/// For tests only: one request or one reply on its way.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Message {
@@ -24,7 +24,7 @@ pub struct Message {
     pub is_late: bool,
 }
 
-/// The two halves of a call.
+/// For tests only: the two halves of a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MessageKind {
     /// From the client to the server.
@@ -54,7 +54,7 @@ impl Message {
     }
 }
 
-/// What has just happened to a message.
+/// For tests only: what has just happened to a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stage {
@@ -68,7 +68,7 @@ pub enum Stage {
     Dropped(DropReason),
 }
 
-/// Why a message will never arrive.
+/// For tests only: why a message will never arrive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DropReason {
@@ -84,7 +84,7 @@ pub enum DropReason {
     Unwanted,
 }
 
-/// What a filter decides for one message.
+/// For tests only: what a filter decides for one message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Verdict {

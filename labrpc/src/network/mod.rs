@@ -21,7 +21,9 @@ pub use self::topology::Traffic;
 use self::topology::{Endpoint, Topology};
 use crate::{Client, NodeId, Server};
 
-/// A mock network. Dropping it removes all its servers. It is for tests: a solution may not make one.
+/// For tests only: a mock network. Dropping it removes all its servers.
+///
+/// Your own unit tests may make one. A solution that does fails the lab's tests.
 ///
 /// A link carries messages in one direction. A call needs the link there for its request and the
 /// link back for its reply, each open both when the message leaves and when it arrives.

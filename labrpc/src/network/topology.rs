@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::Faults;
 use crate::{NodeId, Server};
 
-/// A count of calls and bytes.
+/// For tests only: a count of calls and bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Traffic {

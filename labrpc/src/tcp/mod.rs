@@ -1,4 +1,4 @@
-//! The same [`Client`] and [`Server`](crate::Server), between real processes.
+//! Only for `kvnode`: the same [`Client`] and [`Server`](crate::Server), between real processes.
 //!
 //! ```
 //! use labrpc::{NodeId, Request, Server, tcp};

@@ -146,8 +146,8 @@ impl<T> Receiver<T> {
 
     /// Has this receiver and its later clones show each message to `inspector` as they take it.
     ///
-    /// That runs on the receiving thread, in place of any earlier inspector. A solution may not
-    /// replace one.
+    /// That runs on the receiving thread, in place of any earlier inspector. Replacing one is for
+    /// tests only: a solution that calls this on its apply channel fails the lab's tests.
     #[must_use]
     #[track_caller]
     pub fn inspect(self, inspector: impl Fn(&T) + Send + Sync + 'static) -> Self {

@@ -40,7 +40,7 @@ pub(crate) enum Control {
 
 pub(crate) type Watcher = Box<dyn FnMut(&Access) -> bool + Send>;
 
-/// A simulated thread is about to use a lock, a channel or an atomic.
+/// For tests only: a simulated thread is about to use a lock, a channel or an atomic.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Access {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::format::{Unreadable, VERSION};
 
-/// Why [`Persister::open`](crate::Persister::open) refused. Starting empty is never the way out:
-/// the node would break the promises that it made before.
+/// Only for `kvnode`: why [`Persister::open`](crate::Persister::open) refused. Starting empty is
+/// never the way out: the node would break the promises that it made before.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum OpenError {

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use crate::sys::task::Identity;
 
-/// Why a run ended early. Its `Display` is a full explanation for the code's author.
+/// For tests only: why a run ended early. Its `Display` is a full explanation for the code's
+/// author.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Failure {
@@ -22,7 +23,7 @@ pub struct Failure {
     pub stuck_threads: Vec<String>,
 }
 
-/// The ways in which a run can end early.
+/// For tests only: the ways in which a run can end early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FailureKind {
