@@ -55,7 +55,7 @@ struct Shared {
     wake_readers: Condvar,
 }
 
-/// What the core has to save and send. Its lock keeps writes in order, and messages behind their writes.
+/// Saves and sends for the core. Its lock keeps writes in order, and messages behind their writes.
 struct Io {
     storage: Storage,
     messages: Vec<Message>,
@@ -120,7 +120,7 @@ impl Raft for Peer {
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {
-        // This line is only for speed with large snapshots. All is saved without it too.
+        // Only for speed with large snapshots: everything is saved without this line too.
         self.prepare_snapshot(index, &data);
         // A killed peer has no log to trim.
         let _ = self.shared.step_and_save(|core| core.compact(index, data));

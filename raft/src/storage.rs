@@ -46,7 +46,7 @@ pub enum Staged {
     Append,
     Rewrite,
     RewriteWithSnapshot(Bytes),
-    /// They are the end of a [`Prepared`] journal. This does the same as the above, but sooner.
+    /// They are the end of a [`Prepared`] journal. Only large snapshots gain from this.
     Prepared(Box<Draft>),
 }
 
@@ -118,6 +118,7 @@ impl Storage {
             self.usage = Usage::default();
             first_changed = log.first_index();
         }
+        // Most of a new snapshot's journal may have been written already.
         if let Some((draft, first_missing)) = self.take_prepared() {
             (staged, first_changed) = (Staged::Prepared(draft), first_missing);
         }

@@ -77,7 +77,7 @@ pub trait Machine: Serialize + DeserializeOwned + Send + 'static {
         0
     }
 
-    /// Only for a very large machine. Raft keeps its encoding in memory, so the machine may point
-    /// into `_encoded` and free its own copy of the data.
+    /// Only for a very large machine. `_encoded` is this machine as bytes, which Raft keeps in
+    /// memory. So the machine may point into those, and free its own copy of the data.
     fn share_memory(&mut self, _encoded: &Bytes) {}
 }

@@ -51,7 +51,7 @@ fn offer(bytes: &Bytes) {
     with_left_out(|left_out| left_out.offered = Some(bytes.clone()));
 }
 
-/// Returns whether `bytes` will be sent from their own memory, and so need not be appended to `buffer`.
+/// Returns whether `bytes` will be sent from their own memory, and so are left out of `buffer`.
 #[cold]
 pub(super) fn leave_out(buffer: &Vec<u8>, bytes: &[u8]) -> bool {
     let is_left_out = with_left_out(|left_out| {
@@ -68,7 +68,7 @@ fn with_left_out<T>(work: impl FnOnce(&mut LeftOut) -> T) -> Option<T> {
 
 /// Has `write` fill `buffer`. Returns the fields that it left out, each with its offset.
 pub(super) fn leaving_out(buffer: &mut Vec<u8>, write: super::Write<'_>) -> Vec<(usize, Bytes)> {
-    let left_out = LeftOut { buffer: buffer, offered: None, taken: Vec::new() };
+    let left_out = LeftOut { buffer, offered: None, taken: Vec::new() };
     let _scope = Scope::enter(&LEFT_OUT, left_out);
     write(buffer);
     with_left_out(|left_out| std::mem::take(&mut left_out.taken)).unwrap_or_default()

@@ -9,7 +9,7 @@ pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-pub(crate) fn control(_node: &Arc<NodeState>, _steering: Control) {}
+pub(crate) fn control(_node: &Arc<NodeState>, _control: Control) {}
 
 pub(crate) fn wait_until_idle() {}
 

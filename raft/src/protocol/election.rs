@@ -121,10 +121,8 @@ impl Core {
     /// Takes in the answer to a [`Message::Vote`].
     pub fn handle_vote_reply(&mut self, sent: SentVote, reply: RequestVoteReply) {
         if self.accept_reply(sent.term, reply.term) {
-            self.count(
-                sent.to,
-                if reply.vote_granted { VoteStatus::Granted } else { VoteStatus::Refused },
-            );
+            let status = if reply.vote_granted { VoteStatus::Granted } else { VoteStatus::Refused };
+            self.count(sent.to, status);
         }
     }
 

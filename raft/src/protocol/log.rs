@@ -143,7 +143,7 @@ impl Log {
             self.membership_changed = true;
         }
         entries.into_iter().for_each(|entry| _ = self.push(entry));
-        // A write that is under way holds the old entries, so its end must not mark the new as saved.
+        // A write that is under way has the old entries, so the new ones must not count as saved.
         self.taken = self.taken.min(first - 1);
         self.saved = self.saved.min(first - 1);
     }

@@ -46,7 +46,7 @@ impl Request for Operation {
 
 impl Request for ShardTransfer {
     type Reply = Result<Outcome, TryElsewhere>;
-    // This name is sent over the network, so it cannot follow the type's.
+    // Running servers know the request by this name, so it must not change.
     const METHOD: &'static str = "ShardParcel";
 }
 
@@ -64,7 +64,7 @@ pub enum Outcome {
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Command {
     Operate(Operation),
-    /// A command that the group's leader adds for the group itself. The id only says whom to wake.
+    /// A change to the group's own state. The id only says whom to wake.
     Admin(RequestId, AdminCommand),
 }
 

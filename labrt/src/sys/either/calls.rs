@@ -59,7 +59,7 @@ forward! {
     fn is_restricted() -> bool;
     /// Returns what it was before.
     fn set_restricted(is_restricted: bool) -> bool;
-    /// Fails the run for the caller's `misuse`, unless the caller has been stopped. It does not unwind.
+    /// Fails the run for `misuse`, unless the caller has been stopped. It does not unwind.
     fn report_misuse(misuse: &str);
 
     fn control(node: &Arc<NodeState>, control: Control);

@@ -37,7 +37,7 @@ const TIME_TO_UNWIND: u64 = 60_000_000_000;
 pub(super) struct Scheduler {
     pub threads: Threads,
     hosts: Hosts,
-    /// Whether any node's clock or threads have been controlled by a test. Until then, none is looked up.
+    /// Whether a test has controlled any node's clock or threads. Until then, none is looked up.
     is_controlled: bool,
     /// How many nodes have a watcher. While any has, threads take their turns in order.
     watched: usize,

@@ -64,12 +64,8 @@ impl SinceLastStep {
             *self = SinceLastStep { last_step_time: now, ..SinceLastStep::default() };
             return None;
         }
-        match progress
-            .proc_entry
-            .get()
-            .and_then(OsThread::read)
-            .or_else(|| self.by_its_clock(progress))
-        {
+        let from_proc = progress.proc_entry.get().and_then(OsThread::read);
+        match from_proc.or_else(|| self.by_its_clock(progress)) {
             Some(OsThread { is_asleep, cpu_time }) => {
                 let before = self.last_cpu_time.replace(cpu_time).unwrap_or(cpu_time);
                 self.computing += cpu_time.saturating_sub(before);

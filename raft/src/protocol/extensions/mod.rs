@@ -1,6 +1,6 @@
 //! What production Rafts add to Figure 2: the optional parts 2E and 3C, and large snapshots.
 //!
-//! None of it acts unless an option is on or its method is called, so skip this folder at first.
+//! The required parts need none of it, so skip this folder at first.
 //! "The thesis" is Ongaro, *Consensus: Bridging Theory and Practice*, 2014.
 
 mod check_quorum;

@@ -42,11 +42,10 @@ impl Core {
 
     pub(super) fn take_pre_votes(&mut self, messages: &mut Vec<Message>) {
         let request = self.vote_request(Term(self.vote.term.0.saturating_add(1)));
-        if let Role::Follower(Follower { pre_candidate: Some(pre_candidate), .. }) = &mut self.role
-            && mem::take(&mut pre_candidate.requests_due)
+        if let Role::Follower(Follower { pre_candidate: Some(asking), .. }) = &mut self.role
+            && mem::take(&mut asking.requests_due)
         {
-            for to in self.quorum.voters().filter(|voter| !pre_candidate.granted_by.contains(voter))
-            {
+            for to in self.quorum.voters().filter(|voter| !asking.granted_by.contains(voter)) {
                 let sent = SentPreVote { to, number: self.pre_votes_begun };
                 messages.push(Message::PreVote(sent, PreVote(request.clone())));
             }
@@ -69,12 +68,11 @@ impl Core {
     }
 
     fn count_pre_vote(&mut self, voter: NodeId) {
-        let Role::Follower(Follower { pre_candidate: Some(pre_candidate), .. }) = &mut self.role
-        else {
+        let Role::Follower(Follower { pre_candidate: Some(asking), .. }) = &mut self.role else {
             return;
         };
-        pre_candidate.granted_by.push(voter);
-        if self.quorum.is_reached(|voter| pre_candidate.granted_by.contains(&voter)) {
+        asking.granted_by.push(voter);
+        if self.quorum.is_reached(|voter| asking.granted_by.contains(&voter)) {
             self.campaign();
         }
     }
