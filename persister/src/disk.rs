@@ -14,12 +14,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{mem, process, thread};
 
-pub use self::error::OpenError;
-use self::error::{Context, FileError};
+use self::error::Context;
+pub use self::error::{FileError, OpenError};
 use self::folder::Folder;
 use self::format::Kind;
 use self::next::SyncFile;
-pub use self::next::{Claim, NextFile, Siding};
+pub use self::next::{NextFile, StagingFile, StagingGuard};
 use crate::Bytes;
 use crate::contents::{Change, Contents};
 
@@ -40,7 +40,7 @@ pub struct Disk {
     /// For the next file, when only the state is given.
     snapshot: Bytes,
     sync: SyncFile,
-    pub siding: Arc<Siding>,
+    pub staging: Arc<StagingFile>,
     folder: Folder,
 }
 
@@ -53,37 +53,23 @@ impl Disk {
         };
         // A new file drops a torn write. It also makes durable all that was read, which after a
         // kill or a failed sync may have been in the system's cache alone.
-        let (sync, siding) = (File::sync_data, Siding::at(folder.siding_path()).into());
+        let (sync, staging) = (File::sync_data, StagingFile::at(folder.staging_path()).into());
         let mut next = NextFile::begin(&folder.next_path(), &contents.snapshot, sync)?;
         next.finish(&contents.state)?;
         folder.replace_data(&next.path)?;
         folder.mark_as_used()?;
         let (NextFile { file, size: end, .. }, snapshot) = (next, contents.snapshot.clone());
-        Ok((Self { file, end, file_size: end, snapshot, sync, siding, folder }, contents))
+        Ok((Self { file, end, file_size: end, snapshot, sync, staging, folder }, contents))
     }
 
-    /// Never retries: after a failed sync, the next may succeed though the bytes are gone. Nor
-    /// does it panic, which would stop one thread and leave the others serving.
-    ///
-    /// `drafted` is a file that holds all of `change` already.
-    pub fn save_or_exit(&mut self, change: &Change<'_>, drafted: Option<NextFile>) {
-        if let Err(error) = self.save(change, drafted) {
-            // Not `eprintln!`, which panics if the log is on the same full disk.
-            let _ = writeln!(
-                io::stderr(),
-                "error: {error}\nThe node stops, and this write was not acknowledged. \
-                 Free some space or repair the disk, then start the node again."
-            );
-            process::exit(1);
-        }
+    /// Makes `next`, which holds `snapshot` and the whole state already, the data file.
+    pub fn save_draft(&mut self, next: NextFile, snapshot: Bytes) -> Result<(), FileError> {
+        self.snapshot = snapshot;
+        self.switch_to(next, &[])
     }
 
-    fn save(&mut self, change: &Change<'_>, drafted: Option<NextFile>) -> Result<(), FileError> {
+    pub fn save(&mut self, change: &Change<'_>) -> Result<(), FileError> {
         match change {
-            Change::Both(new) if let Some(next) = drafted => {
-                self.snapshot = new.snapshot.clone();
-                self.switch_to(next, &[])
-            }
             Change::Append([]) => Ok(()),
             Change::Append(more) => self.add_record(Kind::Append, more),
             Change::State(state) => self.save_state(state),
@@ -138,6 +124,20 @@ impl Disk {
         (self.end, self.file_size) = (next.size, next.size);
         Ok(())
     }
+}
+
+/// Ends the process after a failed write.
+///
+/// A retry is not safe: after a failed sync, the next may succeed though the bytes are gone. A panic
+/// would stop one thread and leave the others serving.
+pub fn exit(error: &FileError) -> ! {
+    // Not `eprintln!`, which panics if the log is on the same full disk.
+    let _ = writeln!(
+        io::stderr(),
+        "error: {error}\nThe node stops, and this write was not acknowledged. \
+         Free some space or repair the disk, then start the node again."
+    );
+    process::exit(1)
 }
 
 /// Has `free` give `size` bytes back to the system, and does not wait if they are many.

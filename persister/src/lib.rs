@@ -1,7 +1,10 @@
 //! The bytes that survive a node's crash: a state and a snapshot, both opaque.
 //!
 //! Each write is atomic, and durable once it returns. The tests keep the bytes in memory; a real
-//! process keeps them on disk, with [`Persister::open`].
+//! process keeps them on disk.
+//!
+//! A solution is handed a [`Persister`], and needs only its first group of methods, which save and
+//! read. All else in this crate is marked as for tests only, or only for `kvnode`.
 //!
 //! ```
 //! use persister::Persister;
@@ -28,7 +31,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub use bytes::Bytes;
 use contents::{Change, Contents};
 pub use disk::OpenError;
-use disk::{Disk, NextFile, Siding};
+use disk::{Disk, FileError, StagingFile};
 pub use draft::Draft;
 use labrt::harness::Authority;
 use labrt::sync::Mutex;
@@ -44,7 +47,7 @@ pub struct Persister {
     contents: Arc<Mutex<Contents>>,
     /// Locked apart from the contents, so that a read never waits for the disk.
     disk: Option<Arc<Mutex<Disk>>>,
-    siding: Option<Arc<Siding>>,
+    staging: Option<Arc<StagingFile>>,
     observer: Option<Observer>,
     /// In nanoseconds. Not a labrt atomic, so that looking at it is no step in the schedule.
     latency: Arc<AtomicU64>,
@@ -56,47 +59,23 @@ impl Persister {
         Self::default()
     }
 
-    /// Opens or creates the storage in `folder`, which may hold other files of the caller's.
-    /// Holds a lock on it until the last clone is dropped.
-    ///
-    /// If a later write fails, as on a full disk, it prints the cause and **exits the process**
-    /// with status 1: a node that went on would make promises that it cannot keep.
-    ///
-    /// # Errors
-    ///
-    /// If the storage is in use, damaged, of an unknown version, or cannot be read and written.
-    /// A write that a crash left unfinished is no error: it is dropped.
-    #[track_caller]
-    pub fn open(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
-        Authority::claim("Persister::open");
-        let (disk, contents) = Disk::open(folder.as_ref())?;
-        Ok(Persister {
-            contents: Arc::new(Mutex::new(contents)),
-            siding: Some(disk.siding.clone()),
-            disk: Some(Arc::new(Mutex::new(disk))),
-            ..Persister::default()
-        })
-    }
-
     /// Replaces the state, and keeps the snapshot.
     #[track_caller]
     pub fn save_state(&self, state: impl Into<Bytes>) {
-        let state = Vec::from(state.into());
-        self.write(WriteKind::State, state.len(), Change::State(state), None);
+        self.write(Change::State(Vec::from(state.into())));
     }
 
     /// Adds to the end of the state, at a cost that depends only on the bytes added.
     #[track_caller]
     pub fn append_state(&self, more: &[u8]) {
-        self.write(WriteKind::Append, more.len(), Change::Append(more), None);
+        self.write(Change::Append(more));
     }
 
     /// Replaces the state and the snapshot in one step: a crash leaves both old or both new.
     #[track_caller]
     pub fn save_state_and_snapshot(&self, state: impl Into<Bytes>, snapshot: impl Into<Bytes>) {
         let new = Contents { state: state.into().into(), snapshot: snapshot.into() };
-        let size = new.state.len() + new.snapshot.len();
-        self.write(WriteKind::StateAndSnapshot, size, Change::Both(new), None);
+        self.write(Change::Both(new));
     }
 
     /// The state; empty if none was saved.
@@ -123,6 +102,50 @@ impl Persister {
         self.contents.lock().snapshot.len()
     }
 
+    #[track_caller]
+    fn write(&self, change: Change<'_>) {
+        self.write_with(change, Disk::save);
+    }
+
+    /// If the storage is on disk, `save` puts the change there.
+    #[track_caller]
+    fn write_with(
+        &self,
+        change: Change<'_>,
+        save: impl FnOnce(&mut Disk, &Change<'_>) -> Result<(), FileError>,
+    ) {
+        let (kind, size) = (change.kind(), change.size());
+        self.report(Write { kind, size, phase: Phase::Before });
+        let latency = self.latency.load(Ordering::Relaxed);
+        let lands_after = (latency > 0).then(|| rand::random_range(0..=latency));
+        lands_after.into_iter().for_each(|nanos| thread::sleep(Duration::from_nanos(nanos)));
+        // Held until memory has changed too, so that both see the writes in one order.
+        let mut disk = self.disk.as_ref().map(|disk| disk.lock());
+        if let Some(disk) = &mut disk {
+            save(disk, &change).unwrap_or_else(|error| disk::exit(&error));
+        }
+        let old = self.contents.lock().apply(change);
+        if disk.take().is_some() {
+            disk::release(old.size(), move || drop(old));
+        }
+        self.report(Write { kind, size, phase: Phase::After });
+        lands_after
+            .into_iter()
+            .for_each(|nanos| thread::sleep(Duration::from_nanos(latency - nanos)));
+    }
+
+    fn report(&self, write: Write) {
+        if let Some(observer) = &self.observer {
+            observer(write);
+        }
+    }
+}
+
+/// # For tests only
+///
+/// Your own unit tests may call these. A solution that calls `observed` or `set_latency` fails the
+/// lab's tests.
+impl Persister {
     /// The storage as a restarted node would find it if this one crashed now.
     ///
     /// Later writes through the old handles never reach the new one, which is in memory and has no
@@ -153,32 +176,41 @@ impl Persister {
         Authority::claim("Persister::set_latency");
         self.latency.store(latency.as_nanos().try_into().unwrap_or(u64::MAX), Ordering::Relaxed);
     }
+}
 
+/// # Only for `kvnode`
+///
+/// These keep the bytes on disk for a real process, and the lab needs neither. A solution that calls
+/// `open` fails the lab's tests.
+impl Persister {
+    /// Opens or creates the storage in `folder`, which may hold other files of the caller's.
+    /// Holds a lock on it until the last clone is dropped.
+    ///
+    /// If a later write fails, as on a full disk, it prints the cause and **exits the process**
+    /// with status 1: a node that went on would make promises that it cannot keep.
+    ///
+    /// # Errors
+    ///
+    /// If the storage is in use, damaged, of an unknown version, or cannot be read and written.
+    /// A write that a crash left unfinished is no error: it is dropped.
     #[track_caller]
-    fn write(&self, kind: WriteKind, size: usize, change: Change<'_>, drafted: Option<NextFile>) {
-        self.report(Write { kind, size, phase: Phase::Before });
-        let latency = self.latency.load(Ordering::Relaxed);
-        let lands_after = (latency > 0).then(|| rand::random_range(0..=latency));
-        lands_after.into_iter().for_each(|nanos| thread::sleep(Duration::from_nanos(nanos)));
-        // Held until memory has changed too, so that both see the writes in one order.
-        let mut disk = self.disk.as_ref().map(|disk| disk.lock());
-        if let Some(disk) = &mut disk {
-            disk.save_or_exit(&change, drafted);
-        }
-        let old = self.contents.lock().apply(change);
-        if disk.take().is_some() {
-            disk::release(old.state.len() + old.snapshot.len(), move || drop(old));
-        }
-        self.report(Write { kind, size, phase: Phase::After });
-        lands_after
-            .into_iter()
-            .for_each(|nanos| thread::sleep(Duration::from_nanos(latency - nanos)));
+    pub fn open(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
+        Authority::claim("Persister::open");
+        let (disk, contents) = Disk::open(folder.as_ref())?;
+        Ok(Persister {
+            contents: Arc::new(Mutex::new(contents)),
+            staging: Some(disk.staging.clone()),
+            disk: Some(Arc::new(Mutex::new(disk))),
+            ..Persister::default()
+        })
     }
 
-    fn report(&self, write: Write) {
-        if let Some(observer) = &self.observer {
-            observer(write);
-        }
+    /// Begins a [`save_state_and_snapshot`](Self::save_state_and_snapshot) that is too large to
+    /// make other writes wait for.
+    ///
+    /// On disk, this and [`Draft::append_state`] do the slow part, so call them with no lock held.
+    pub fn draft(&self, snapshot: Bytes) -> Draft {
+        Draft::new(self, snapshot)
     }
 }
 

@@ -7,10 +7,13 @@ use std::time::Duration;
 pub(crate) use loom::thread::yield_now;
 use rand::RngExt;
 
-use super::world;
-pub(crate) use super::world::{now, now as since_start, with_rng};
+use super::execution;
+pub(crate) use super::execution::{now, now as since_start, with_rng};
 use crate::sys::backend::Backend;
-use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, Steering, ThreadId};
+use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, ThreadId};
+pub(crate) use crate::sys::unscheduled::{
+    control, stop_crashed_threads, wait_until_idle, without_preemption,
+};
 use crate::sys::wait::Wait;
 
 /// In machine words. loom's default has no room to print a backtrace.
@@ -29,17 +32,13 @@ pub(crate) fn step(_at: Place) {}
 
 pub(crate) use self::step as private_step;
 
-pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
-
 pub(crate) fn choose(bound: usize) -> usize {
     with_rng(|rng| rng.random_range(0..bound))
 }
 
 /// Moves the clock on by `duration`, and gives other threads a turn.
 pub(crate) fn sleep(_wait: Wait, duration: Duration) {
-    world::skip(duration);
+    execution::skip(duration);
     yield_now();
 }
 
@@ -91,14 +90,7 @@ pub(crate) fn set_restricted(_is_restricted: bool) -> bool {
     false
 }
 
-pub(crate) fn object(_deed: &str) {}
-
-/// loom cannot stop a thread, so a crash only keeps new ones from starting.
-pub(crate) fn stop_crashed_threads() {}
-
-pub(crate) fn steer(_node: &Arc<NodeState>, _steering: Steering) {}
-
-pub(crate) fn wait_until_idle() {}
+pub(crate) fn report_misuse(_misuse: &str) {}
 
 pub(crate) fn is_being_stopped() -> bool {
     false
