@@ -1,11 +1,15 @@
 //! Embeds what handouts and autograders are made from, so that the command needs no checkout.
 
+// By its path, as a build dependency would have cargo compile the whole crate a second time.
+#[path = "cli/src/own_files.rs"]
+mod own_files;
+
 use std::error::Error;
 use std::fmt::Write;
 use std::path::Path;
 use std::{env, fs};
 
-use walkdir::{DirEntry, WalkDir};
+use own_files::own_files;
 
 /// The crates that students get: of each, its manifest and `src`, and so no `node_modules`.
 const FRAMEWORK: [&str; 8] =
@@ -43,23 +47,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     table += "pub static FILES: &[(&str, &[u8])] = &[\n";
     for allowed in crates.chain(OTHER_PATHS.iter().map(ToString::to_string)) {
         println!("cargo::rerun-if-changed=../{allowed}");
-        let walk = WalkDir::new(root.join(allowed)).sort_by_file_name();
-        for entry in walk.into_iter().filter_entry(|entry| !is_litter(entry)) {
-            let entry = entry?;
-            if entry.file_type().is_file() {
-                let path = entry.path().strip_prefix(root)?.to_string_lossy().replace('\\', "/");
-                let source = format!(r#"concat!(env!("CARGO_MANIFEST_DIR"), "/../", {path:?})"#);
-                writeln!(table, "    ({path:?}, include_bytes!({source})),")?;
-            }
+        for entry in own_files(&root.join(allowed)) {
+            let path = entry?.path().strip_prefix(root)?.to_string_lossy().replace('\\', "/");
+            let source = format!(r#"concat!(env!("CARGO_MANIFEST_DIR"), "/../", {path:?})"#);
+            writeln!(table, "    ({path:?}, include_bytes!({source})),")?;
         }
     }
     table += "];\n";
     Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("embedded.rs"), table)?)
-}
-
-/// Whether an editor, a merge or a file manager left this behind.
-fn is_litter(entry: &DirEntry) -> bool {
-    let name = entry.file_name().to_string_lossy();
-    entry.depth() > 0
-        && (name.starts_with(['.', '#']) || name.ends_with('~') || name.ends_with(".orig"))
 }

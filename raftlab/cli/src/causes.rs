@@ -127,14 +127,14 @@ fn outcome_to_json(run_field: &str, outcome: &Outcome) -> Value {
         "timeline": outcome.timeline.as_deref().map(Path::to_string_lossy),
         "plan_file": outcome.plan_file.as_deref().map(Path::to_string_lossy),
         "replay": outcome.command(),
-        "keep": outcome.keep_command(),
+        "keep": plans::keep_command(outcome),
     })
 }
 
 /// Shows how to replay a failure and to keep it, and where its timeline is, with an `aside` on that.
 pub(crate) fn show_next_steps(outcome: &Outcome, aside: &str) {
     show(format_args!("\n{BOLD}{}{BOLD:#}", outcome.advice()));
-    if let Some(keep) = outcome.keep_command() {
+    if let Some(keep) = plans::keep_command(outcome) {
         show(format_args!("{BOLD}Keep: {keep}{BOLD:#}"));
     }
     if let Some(page) = &outcome.timeline {

@@ -10,6 +10,7 @@ pub mod cargo;
 mod causes;
 mod commands;
 pub mod marking;
+mod own_files;
 pub mod plans;
 pub mod process;
 pub mod selection;

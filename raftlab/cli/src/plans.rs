@@ -7,7 +7,7 @@ use anyhow::{Error, Result, anyhow};
 use labtrace::{Failure, Task, TestInfo, plan_file};
 
 use crate::process::{Outcome, Program, Refused, platform};
-use crate::terminal::{harmless, warn};
+use crate::terminal::{harmless, own_name, warn};
 use crate::timeline::{self, MAX_EVENTS, Timeline};
 
 const RULE_COMMENT: &str = "# Rule broken (";
@@ -107,6 +107,11 @@ pub(crate) fn statements(plan: &str) -> impl Iterator<Item = &str> {
 /// `file`, from the current folder if it is in there.
 pub(crate) fn nearby(file: &Path) -> &Path {
     env::current_dir().ok().and_then(|here| file.strip_prefix(here).ok()).unwrap_or(file)
+}
+
+/// The command that makes a test of a failure's plan, if that is in a file.
+pub(crate) fn keep_command(outcome: &Outcome) -> Option<String> {
+    Some(format!("{} {}", own_name(), arguments("keep", outcome.plan_file.as_ref()?)))
 }
 
 /// The arguments that give `file` to `verb`, as a shell takes them in the current folder.

@@ -6,7 +6,7 @@ use std::num::NonZero;
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use labcli::marking::{CRATES, SOLUTIONS_MAY_USE, crate_of};
+use labcli::marking::{CRATES, SOLUTIONS_MAY_USE, SeedRuns, crate_of, run_on_seeds};
 use labcli::plans::blame;
 use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
@@ -136,28 +136,21 @@ impl Examiner {
             return mark(Finding::NotRun, 0.0);
         };
         let program = Program { limits: self.limits, ..self.workshop.confine(program) };
-        let (mut runner, test, mut time) = (Runner::new(&program, 1), &item.test.name, 0.0);
-        for nth in 0..item.seeds {
-            let secret_seed = |secret| fingerprint::secret_seed(secret, test, nth);
-            let seed = self.secret.map_or(u64::from(nth) + 1, secret_seed);
-            let job = Job::new(test, seed);
-            let mut outcome = runner.run(job)?;
-            time += outcome.run.time;
-            if outcome.run.failure().is_some() {
-                // An endless loop would take as long again.
-                if !outcome.is_spent {
-                    timeline::add_trace(&mut outcome, &program, job.task, TIMELINE_EVENTS)?;
-                }
-                self.draw(item, &outcome, draft)?;
+        let test = &item.test.name;
+        let seeds = (0..item.seeds).map(|nth| match self.secret {
+            Some(secret) => fingerprint::secret_seed(secret, test, nth),
+            None => u64::from(nth) + 1,
+        });
+        let SeedRuns { loss, time } = run_on_seeds(&program, test, seeds)?;
+        let Some(mut outcome) = loss else { return mark(Finding::Passed, time) };
+        if outcome.run.failure().is_some() {
+            // An endless loop would take as long again.
+            if !outcome.is_spent {
+                timeline::add_trace(&mut outcome, &program, &Task::Test, TIMELINE_EVENTS)?;
             }
-            if !outcome.run.passed() {
-                return mark(
-                    Finding::Lost { run: outcome.run.into(), output: outcome.output },
-                    time,
-                );
-            }
+            self.draw(item, &outcome, draft)?;
         }
-        mark(Finding::Passed, time)
+        mark(Finding::Lost { run: outcome.run.into(), output: outcome.output }, time)
     }
 
     /// The student gets what the rubric allows. If that is less than all, staff get the whole.

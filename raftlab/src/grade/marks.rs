@@ -1,5 +1,6 @@
 //! What a submission was marked on, and what it earned. This is also the stored form.
 
+use labcli::marking::rounded;
 use labtrace::{Run, TestInfo};
 use serde::{Deserialize, Serialize};
 
@@ -141,5 +142,5 @@ impl Marks {
 
 /// A sum of points, rounded so that a part's shares add up to the part again.
 pub fn total(points: impl Iterator<Item = f64>) -> f64 {
-    (points.fold(0.0, |sum, points| sum + points) * 1e4).round() / 1e4
+    rounded(points.fold(0.0, |sum, points| sum + points))
 }

@@ -2,13 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 use labtrace::{Run, Task, plan_file};
 
-use super::{Build, seed_or_default, shrink};
+use super::{Build, TestOrPlan, seed_or_default, shrink};
 use crate::causes::show_failure;
 use crate::plans;
 use crate::process::{Job, Worker};
@@ -19,21 +19,15 @@ const LONGEST_NAME: usize = 100;
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 The plan goes in the workspace's regressions/ folder, and from then on runs with the tests.
+A plan in a file is kept whether or not it still fails.
 Exits with 0 if it is kept, and with 1 if the test passes or no short plan is found.
 
 Examples:
   raftlab keep explore_2c --seed 7
   raftlab keep --plan bug.plan --as lost-vote")]
 pub struct Keep {
-    /// The test that fails, or enough of its name to tell it apart
-    #[arg(required_unless_present = "plan")]
-    test: Option<String>,
-    /// Keep the plan in this file, whether or not it still fails
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["test", "seed"])]
-    plan: Option<PathBuf>,
-    /// The seed on which it fails [default: LAB_SEED, or 1]
-    #[arg(long, value_name = "N")]
-    seed: Option<u64>,
+    #[command(flatten)]
+    chosen: TestOrPlan,
     /// What to call it [default: the rule that it breaks, or else its file's name]
     #[arg(long = "as", value_name = "NAME", value_parser = name)]
     name: Option<String>,
@@ -52,9 +46,9 @@ fn name(text: &str) -> Result<String, String> {
 
 impl Keep {
     pub(crate) fn run(self) -> Result<ExitCode> {
-        match &self.plan {
+        match &self.chosen.plan {
             Some(file) => self.keep_file(file),
-            None => self.keep_failure(self.test.as_deref().unwrap_or_default()),
+            None => self.keep_failure(self.chosen.test.as_deref().unwrap_or_default()),
         }
     }
 
@@ -70,7 +64,7 @@ impl Keep {
     }
 
     fn keep_failure(&self, filter: &str) -> Result<ExitCode> {
-        let seed = seed_or_default(self.seed)?;
+        let seed = seed_or_default(self.chosen.seed)?;
         let program = self.build.program()?;
         let test = shrink::choose(&program, filter, "keep")?;
         if test.name.starts_with(plan_file::TEST_PREFIX) {

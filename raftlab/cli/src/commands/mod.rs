@@ -12,12 +12,11 @@ mod watch;
 
 use std::env;
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
 use labtrace::{Runtime, plan_file};
-use walkdir::{DirEntry, WalkDir};
 
 pub use self::explore::Explore;
 pub use self::keep::Keep;
@@ -70,6 +69,19 @@ impl Build {
 }
 
 #[derive(Debug, clap::Args)]
+struct TestOrPlan {
+    /// The test, or enough of its name to tell it apart
+    #[arg(required_unless_present = "plan")]
+    test: Option<String>,
+    /// Take the plan in this file, instead of a test
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["test", "seed"])]
+    plan: Option<PathBuf>,
+    /// The seed of the test's run [default: LAB_SEED, or 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+#[derive(Debug, clap::Args)]
 struct Running {
     /// Run on OS threads and the wall clock, not in the simulator
     #[arg(long)]
@@ -97,22 +109,6 @@ impl Running {
         let per_core = if runtime == Runtime::Real { 8 } else { 1 };
         self.jobs.or(NonZero::new(cores().get() * per_core)).unwrap_or_else(cores)
     }
-}
-
-/// The files at or under `place`, by name, without those that editors leave there.
-fn own_files(place: &Path) -> impl Iterator<Item = walkdir::Result<DirEntry>> + use<> {
-    let is_litter = |path: &Path| {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        name.starts_with(['.', '#']) || name.ends_with('~')
-    };
-    let walk = WalkDir::new(place).follow_links(true).sort_by_file_name().into_iter();
-    walk.filter_entry(move |entry| entry.depth() == 0 || !is_litter(entry.path())).filter(
-        move |found| match found {
-            Ok(entry) => entry.file_type().is_file(),
-            // An editor's lock may be a link that leads nowhere.
-            Err(error) => !error.path().is_some_and(is_litter),
-        },
-    )
 }
 
 fn cores() -> NonZero<usize> {

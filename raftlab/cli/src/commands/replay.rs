@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use labtrace::{Event, Task, TestInfo, Trace};
 use serde::Deserialize;
 
-use super::{Build, divergence, exit_status, seed_or_default};
+use super::{Build, TestOrPlan, divergence, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
 use crate::process::{Job, Outcome, Worker};
 use crate::selection::select_one;
@@ -33,15 +33,8 @@ Examples:
   raftlab replay join_and_leave_4b --node g2,ctl.n0
   raftlab replay --plan bug.plan               a plan that `explore` found")]
 pub struct Replay {
-    /// The test, or enough of its name to tell it apart
-    #[arg(required_unless_present = "plan")]
-    test: Option<String>,
-    /// Carry out the plan in this file, instead of a test
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["test", "seed"])]
-    plan: Option<PathBuf>,
-    /// The run's seed [default: LAB_SEED, or 1]
-    #[arg(long, value_name = "N")]
-    seed: Option<u64>,
+    #[command(flatten)]
+    chosen: TestOrPlan,
     /// Show only what happens at this node (n1; in lab 4, g2.n1 or all of g2), and to the whole
     /// cluster; may be repeated
     #[arg(long = "node", value_name = "NODE", value_delimiter = ',')]
@@ -72,18 +65,18 @@ impl Replay {
     pub(crate) fn run(self) -> Result<ExitCode> {
         ensure!(self.from.zip(self.to).is_none_or(|(from, to)| from <= to), "--from is after --to");
         ensure!(self.html.is_none() || self.html != self.json, "--html and --json name one file");
-        let seed = seed_or_default(self.seed)?;
+        let seed = seed_or_default(self.chosen.seed)?;
         let task = self.task()?;
         let program = self.build.program()?;
         let mut worker = Worker::start(&program)?;
         let test = self.test(&mut worker)?;
 
         let job = Job { trace: Some(MAX_EVENTS), task: &task, ..Job::new(&test.name, seed) };
-        let mut outcome = worker.run(job).map_err(|error| match &self.plan {
+        let mut outcome = worker.run(job).map_err(|error| match &self.chosen.plan {
             Some(file) => plans::blame(file, error),
             None => error,
         })?;
-        if let Some(file) = &self.plan {
+        if let Some(file) = &self.chosen.plan {
             outcome.repeated_by = Some(plans::arguments("replay", file));
             outcome.plan_file = outcome.run.failure().map(|_| file.clone());
         } else if let Err(error) = plans::save(&mut outcome, &self.build.plans_folder(&program)) {
@@ -107,14 +100,14 @@ impl Replay {
         }
         let divergence = divergence::look_for(&program, worker, job, &outcome)?;
         if let Some(divergence) = &divergence {
-            let what = if self.plan.is_some() { "plan" } else { "seed" };
+            let what = if self.chosen.plan.is_some() { "plan" } else { "seed" };
             show(format_args!("\n{NOTICE}This {what} does not repeat.{NOTICE:#} {divergence}"));
         }
         Ok(exit_status(u64::from(outcome.run.failure().is_some() || divergence.is_some())))
     }
 
     fn task(&self) -> Result<Task> {
-        let Some(file) = &self.plan else { return Ok(Task::Test) };
+        let Some(file) = &self.chosen.plan else { return Ok(Task::Test) };
         let text = plans::read(file)?;
         let mut written = [&self.html, &self.json].into_iter().flatten().flat_map(fs::canonicalize);
         let plan = fs::canonicalize(file).ok();
@@ -123,7 +116,7 @@ impl Replay {
     }
 
     fn test(&self, worker: &mut Worker) -> Result<TestInfo> {
-        if let Some(name) = &self.test {
+        if let Some(name) = &self.chosen.test {
             return select_one(&worker.tests()?, name).cloned();
         }
         worker.require_explorer("replay --plan")?;

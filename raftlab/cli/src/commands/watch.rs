@@ -8,8 +8,8 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 use walkdir::DirEntry;
 
-use super::own_files;
 use crate::cargo::NotBuilt;
+use crate::own_files::own_files;
 use crate::process::{self, Interrupted};
 use crate::terminal::{NOTICE, show};
 

@@ -1,5 +1,6 @@
 //! What marking demands and gives by default, for `grade` to apply and `submit` to foresee.
 
+mod scoring;
 mod screening;
 
 use std::collections::BTreeMap;
@@ -10,6 +11,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
+pub use self::scoring::{SeedRuns, rounded, run_on_seeds};
 pub use self::screening::screen;
 
 /// The contents of files, by their paths, with `/` between the parts.

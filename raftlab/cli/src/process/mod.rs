@@ -21,7 +21,6 @@ pub use self::limits::{Breach, Limits, Usage, Watch, children};
 pub use self::pool::in_parallel;
 pub use self::runner::Runner;
 pub use self::worker::Worker;
-use crate::plans;
 use crate::terminal::own_name;
 
 /// How to start a worker: a test program whose `main` is `labtest::main`.
@@ -100,11 +99,6 @@ impl Outcome {
             Some(arguments) => format!("{} {arguments}", own_name()),
             None => self.run.command(own_name()),
         }
-    }
-
-    /// The command that makes a test of its plan.
-    pub(crate) fn keep_command(&self) -> Option<String> {
-        Some(format!("{} {}", own_name(), plans::arguments("keep", self.plan_file.as_ref()?)))
     }
 
     /// The command that runs it again, in a sentence.

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use labcli::marking::rounded;
 use serde_json::{Value, json};
 
 use super::feedback::{feedback, problems};
-use super::{not_reached, paragraphs, printable, rounded, summary};
+use super::{not_reached, paragraphs, printable, summary};
 use crate::grade::marks::{Finding, Mark, Marks, Visibility};
 
 const WHY_NOT_REACHED: &str =

@@ -29,10 +29,6 @@ fn score(marks: &[&Mark]) -> f64 {
     total(marks.iter().map(|mark| mark.score()))
 }
 
-fn rounded(points: f64) -> f64 {
-    total(std::iter::once(points))
-}
-
 /// A line for each part that `marks` belong to.
 fn summary<'a>(marks: impl Iterator<Item = &'a Mark>) -> String {
     let line = |(part, marks): (&str, Vec<&Mark>)| {

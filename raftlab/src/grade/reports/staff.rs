@@ -1,7 +1,9 @@
 //! The report for the staff, which withholds nothing.
 
+use labcli::marking::rounded;
+
 use super::feedback::{explanation, printed};
-use super::{not_reached, paragraphs, printable, rounded, summary};
+use super::{not_reached, paragraphs, printable, summary};
 use crate::grade::marks::{Finding, Mark, Marks, Student};
 
 /// The score, and the reason for each lost point.

@@ -10,8 +10,8 @@ use labtrace::normalise;
 use serde::Deserialize;
 
 use crate::cargo::{self, Artifact};
-use crate::commands::own_files;
 use crate::marking::{self, Files, RUSTC_FLAGS, SHARED, SOLUTIONS_MAY_USE, is_service, joined};
+use crate::own_files::own_files;
 
 pub(super) struct Checker<'a> {
     sysroot: PathBuf,

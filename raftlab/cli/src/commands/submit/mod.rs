@@ -14,8 +14,8 @@ use self::checks::{Checker, files_of};
 use super::cores;
 use crate::archive::Destination;
 use crate::causes::Causes;
-use crate::marking::{self, CRATES, Files, POINTS, SEEDS, SHARED, crate_of, is_service};
-use crate::process::{self, Job, Outcome, Program, Runner};
+use crate::marking::{self, CRATES, Files, POINTS, SEEDS, SHARED, crate_of, is_service, rounded};
+use crate::process::{self, Program};
 use crate::terminal::{BAD, BOLD, NOTICE, harmless, progress_bar, show};
 use crate::{cargo, plans};
 
@@ -131,10 +131,8 @@ impl Submit {
         program: &Program,
         tests: &'a [TestInfo],
     ) -> Result<(Vec<&'a TestInfo>, Causes)> {
-        let first_loss = |test: &TestInfo| -> Result<Option<Outcome>> {
-            let mut runner = Runner::new(program, 1);
-            let mut runs = (1..=SEEDS).map(|seed| runner.run(Job::new(&test.name, seed.into())));
-            runs.find(|run| !run.as_ref().is_ok_and(|it| it.run.passed())).transpose()
+        let first_loss = |test: &TestInfo| {
+            marking::run_on_seeds(program, &test.name, 1..=SEEDS.into()).map(|runs| runs.loss)
         };
         process::catch_interrupts()?;
         let (mut lost, mut causes, bar) =
@@ -165,9 +163,4 @@ fn crates_for(parts: &[(&str, f64)], root: &Path) -> Result<Vec<&'static str>> {
         needed.push(SHARED);
     }
     Ok(CRATES.into_iter().filter(|name| needed.contains(name)).collect())
-}
-
-/// To the four decimals that marks have.
-fn rounded(points: f64) -> f64 {
-    (points * 1e4).round() / 1e4
 }
