@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Error, Result, anyhow};
 use labtrace::{Failure, Task, TestInfo, plan_file};
 
-use crate::process::{Outcome, Program, Refused, platform};
+use crate::process::{Died, Outcome, Program, Refused, platform};
 use crate::terminal::{harmless, own_name, warn};
 use crate::timeline::{self, MAX_EVENTS, Timeline};
 
@@ -54,9 +54,12 @@ fn draw(outcome: &mut Outcome, test: &TestInfo, program: &Program) -> Result<()>
     let Some((plan, file)) = plan.zip(outcome.plan_file.clone()) else { return Ok(()) };
     // An endless loop would take as long again.
     if !outcome.is_spent {
-        timeline::add_trace(outcome, program, &Task::Plan(plan), MAX_EVENTS)?;
-        if outcome.trace.is_none() {
-            warn(&anyhow!("{} runs another way in a new process", file.display()));
+        match timeline::add_trace(outcome, program, &Task::Plan(plan), MAX_EVENTS) {
+            Ok(()) if outcome.trace.is_none() => {
+                warn(&anyhow!("{} runs another way in a new process", file.display()));
+            }
+            Err(error) if error.is::<Died>() => warn(&error),
+            traced => traced?,
         }
     }
     let page = file.with_extension("html");

@@ -8,7 +8,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, bail, ensure};
 use labcli::marking::{CRATES, SOLUTIONS_MAY_USE, SeedRuns, crate_of, run_on_seeds};
 use labcli::plans::blame;
-use labcli::process::{self, Interrupted, Job, Limits, Outcome, Program, Runner};
+use labcli::process::{self, Died, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
 use labtrace::{Task, TestInfo};
 
@@ -146,7 +146,11 @@ impl Examiner {
         if outcome.run.failure().is_some() {
             // An endless loop would take as long again.
             if !outcome.is_spent {
-                timeline::add_trace(&mut outcome, &program, &Task::Test, TIMELINE_EVENTS)?;
+                match timeline::add_trace(&mut outcome, &program, &Task::Test, TIMELINE_EVENTS) {
+                    // The first run decides the mark, and its evidence still makes a timeline.
+                    Err(error) if error.is::<Died>() => {}
+                    traced => traced?,
+                }
             }
             self.draw(item, &outcome, draft)?;
         }
@@ -189,7 +193,8 @@ fn list_tests(
     for plan in workshop::plans(hidden)? {
         let job = Job { task: &Task::Plan(plan.text), ..Job::new("plan", 1) };
         let file = course.hidden.clone().unwrap_or_default().join(plan.file);
-        Runner::new(&public, 1).run(job).map_err(|error| blame(&file, error))?;
+        let outcome = Runner::new(&public, 1).run(job).map_err(|error| blame(&file, error))?;
+        outcome.answered().with_context(|| format!("cannot check {}", file.display()))?;
     }
     let (public, all) = (public.tests()?, workshop.confine(&whole).tests()?);
 

@@ -49,6 +49,9 @@ pub(super) fn look_for(
 
 /// The first event at which two traced runs differ.
 fn parting(first: &Outcome, second: &Outcome) -> String {
+    if let Some(death) = second.death() {
+        return format!("Another run of it did not finish. {death}");
+    }
     let (ours, theirs) = (numbered(first), numbered(second));
     // A very long run has lost its start, perhaps more of it than the other.
     let start = [&ours, &theirs].map(|events| events.first().and_then(|event| event.number));

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use labtrace::plan_file::VALID_PLAN;
 use labtrace::{Task, TestInfo};
 
@@ -22,6 +22,7 @@ const NOT_WORTH_A_SEARCH: [&str; 5] =
 #[command(after_help = "\
 The plan breaks the same rule as the test does, though perhaps by another mistake.
 Exits with 0 if the test does not fail, and with 1 if it does, whether or not a plan is found.
+Exits with 2 if the test program dies in the search.
 
 Examples:
   raftlab shrink figure8_unreliable_2c --seed 7")]
@@ -99,8 +100,9 @@ pub(super) fn find_plan(program: &Program, long: &Outcome) -> Result<Option<Outc
     let found = Runner::new(program, 1).run(job);
     bar.finish_and_clear();
     match found {
-        // A worker that dies in its search has a failure, but no plan.
         Ok(found) => {
+            let context = || format!("the search for a plan that breaks {rule} did not finish");
+            let found = found.answered().with_context(context)?;
             Ok(Some(found).filter(|it| it.run.failure().is_some_and(|it| it.plan.is_some())))
         }
         // The rule is a course's own.

@@ -14,7 +14,7 @@ use serde_json::json;
 use super::{Build, Running, exit_status, seed_or_default, shrink, watch};
 use crate::causes::{Cause, Causes};
 use crate::plans;
-use crate::process::{self, Interrupted, Job, Outcome, Program, Runner, Worker};
+use crate::process::{self, Died, Interrupted, Job, Outcome, Program, Runner, Worker};
 use crate::selection::select;
 use crate::terminal::{BAD, BOLD, GOOD, NOTICE, grouped, harmless, progress_bar, show, warn};
 use crate::timeline::{self, MAX_EVENTS, Timeline};
@@ -155,7 +155,7 @@ fn run_and_draw(
     let _ = fs::remove_file(&page);
     if outcome.run.failure().is_some() {
         plans::save(&mut outcome, plans).unwrap_or_else(|error| warn(&error));
-        timeline::add_trace(&mut outcome, program, job.task, MAX_EVENTS)?;
+        warn_of_death(timeline::add_trace(&mut outcome, program, job.task, MAX_EVENTS))?;
         match Timeline::of(test, &outcome).write_page(&page) {
             Ok(()) => outcome.timeline = Some(page),
             Err(error) => warn(&error),
@@ -171,7 +171,7 @@ fn add_story(
     program: &Program,
     plans: &Path,
 ) -> Result<()> {
-    cause.shrunk = match shrink::find_plan(program, &cause.shortest) {
+    cause.shrunk = match warn_of_death(shrink::find_plan(program, &cause.shortest)) {
         Err(error) if error.is::<Interrupted>() => None,
         found => found?,
     };
@@ -180,6 +180,17 @@ fn add_story(
         plans::save_and_draw(shrunk, test, program, plans);
     }
     Ok(())
+}
+
+/// The tests' results are still worth showing if a worker dies while it adds detail to them.
+fn warn_of_death<T: Default>(result: Result<T>) -> Result<T> {
+    match result {
+        Err(error) if error.is::<Died>() => {
+            warn(&error);
+            Ok(T::default())
+        }
+        result => result,
+    }
 }
 
 fn tally(tests: &[&TestInfo], outcomes: &[Option<Outcome>]) -> (Vec<Score>, Score) {

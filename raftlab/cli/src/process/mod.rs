@@ -21,7 +21,7 @@ pub use self::limits::{Breach, Limits, Usage, Watch, children};
 pub use self::pool::in_parallel;
 pub use self::runner::Runner;
 pub use self::worker::Worker;
-use crate::terminal::own_name;
+use crate::terminal::{harmless, own_name};
 
 /// How to start a worker: a test program whose `main` is `labtest::main`.
 #[derive(Clone, Debug)]
@@ -93,6 +93,20 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// Fails if the worker gave no answer. Use it where only an answer means anything, as in a search.
+    pub fn answered(self) -> Result<Self, Died> {
+        self.death().map_or(Ok(self), Err)
+    }
+
+    /// How the worker died, if it did.
+    pub(crate) fn death(&self) -> Option<Died> {
+        let failure = self.run.failure().filter(|_| self.is_spent && self.run.digest.is_empty())?;
+        Some(Died(harmless(&match self.output.trim_end() {
+            "" => failure.message.clone(),
+            output => format!("{} It printed:\n{output}", failure.message),
+        })))
+    }
+
     /// The command that runs it again.
     pub(crate) fn command(&self) -> String {
         match &self.repeated_by {
@@ -109,6 +123,18 @@ impl Outcome {
         }
     }
 }
+
+/// The error of a job whose worker ended or passed a limit, with its last output.
+#[derive(Debug)]
+pub struct Died(String);
+
+impl std::fmt::Display for Died {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Died {}
 
 /// The error of a job that its worker could make no sense of, with the reason.
 #[derive(Debug)]

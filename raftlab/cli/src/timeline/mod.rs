@@ -45,6 +45,8 @@ const MODULES: &[&str] = &[
 ];
 
 /// Repeats an untraced run for its last `events`, unless it ended its process or does not repeat.
+///
+/// If only the second run ends its process, the error is a [`Died`](crate::process::Died).
 pub fn add_trace(
     outcome: &mut Outcome,
     program: &Program,
@@ -55,6 +57,8 @@ pub fn add_trace(
     if outcome.trace.is_none() && !digest.is_empty() {
         let again =
             Runner::new(program, 1).run(Job { test, seed, runtime, trace: Some(events), task })?;
+        let context = || format!("a second run of {test}, for its timeline, did not finish");
+        let again = again.answered().with_context(context)?;
         outcome.trace = again.trace.filter(|_| again.run.digest == *digest);
     }
     Ok(())

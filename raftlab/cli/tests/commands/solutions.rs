@@ -19,6 +19,11 @@ pub const VARIABLE: &str = "COMMANDS_TEST_SOLUTION";
 pub fn serve(name: &str) -> ExitCode {
     let solution = match name {
         "unruly" => return serve_unruly_tests(),
+        "fragile" => return serve_tests_that_die_later(),
+        _ if let Some(specimen) = name.strip_prefix("sharded ") => {
+            let solution = Specimen::named(specimen).unwrap().solution();
+            return labtest::main(&solution, &labtest::sharded_suite());
+        }
         "released" => return greet_as_the_first_release(),
         "unwritten" => that_starts_by(|_| panic!("nothing is written")),
         "aborting" => that_starts_by(|_| process::abort()),
@@ -91,6 +96,38 @@ fn serve_unruly_tests() -> ExitCode {
         scenario!(formats_with_effects_2c, ""),
     ];
     labtest::main(&Specimen::named("plain").unwrap().solution(), &scenarios)
+}
+
+/// The first run of each is harmless. Only a search starts the Raft, which ends the process.
+fn serve_tests_that_die_later() -> ExitCode {
+    let solution = that_starts_by(|_| {
+        eprintln!("last words");
+        process::exit(101)
+    });
+    let scenarios = vec![
+        scenario!(panics_2a, ""),
+        scenario!(aborts_when_traced_2a, ""),
+        scenario!(aborts_the_second_time_2a, ""),
+    ];
+    labtest::main(&solution, &[scenarios, labtest::suite()].concat())
+}
+
+fn aborts_when_traced_2a(lab: &Lab) {
+    struct Aborts;
+    impl fmt::Display for Aborts {
+        fn fmt(&self, _: &mut fmt::Formatter<'_>) -> fmt::Result {
+            process::abort()
+        }
+    }
+    log::trace!("{Aborts}");
+    breaks_its_own_rule_2a(lab);
+}
+
+fn aborts_the_second_time_2a(_: &Lab) {
+    static RUNS: AtomicU64 = AtomicU64::new(0);
+    if RUNS.fetch_add(1, Ordering::Relaxed) > 0 {
+        process::abort();
+    }
 }
 
 fn aborts_2a(_: &Lab) {

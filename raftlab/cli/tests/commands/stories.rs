@@ -8,7 +8,9 @@ use crate::support::{Shown, run_in, workspace};
 
 crate::tests![
     a_long_failure_shrinks_to_a_plan_that_can_be_kept,
+    a_failure_of_lab_4_shrinks_to_a_plan,
     shrink_says_when_it_has_no_plan,
+    a_search_that_dies_is_an_error,
     test_shows_a_story_ahead_of_a_long_failure,
     test_prefers_a_story_that_it_has,
     keep_never_writes_over_another_plan,
@@ -49,6 +51,13 @@ fn a_long_failure_shrinks_to_a_plan_that_can_be_kept() {
     run_in(&folder, BUG, "keep regression").expect(2, &["in regressions/ already"]);
 }
 
+fn a_failure_of_lab_4_shrinks_to_a_plan() {
+    let (folder, bug) = (workspace(), "sharded idle_move_adds_nothing");
+    let phrases = ["\n  1. ", "Rule broken (latest-config)"];
+    let found = run_in(&folder, bug, "shrink basic_4a").expect(1, &phrases);
+    run_in(&folder, bug, advised(&found, "Replay")).expect(1, &["FAILED plan_4a", phrases[1]]);
+}
+
 fn shrink_says_when_it_has_no_plan() {
     let folder = workspace();
     let shrink = |test| run_in(&folder, "unruly", &format!("shrink {test}"));
@@ -57,6 +66,17 @@ fn shrink_says_when_it_has_no_plan() {
     shrink("breaks_its_own").expect(1, &["Found no short plan that breaks the rule ours."]);
     shrink("aborts").expect(1, &["No plan is looked for when the rule is process-survives."]);
     assert!(!folder.path().join("target").exists());
+}
+
+fn a_search_that_dies_is_an_error() {
+    let folder = workspace();
+    let phrases = ["search for a plan that breaks no-panic did not finish", "101", "last words"];
+    for verb in ["shrink", "keep"] {
+        let shown = run_in(&folder, "fragile", &format!("{verb} panics_2a")).expect(2, &phrases);
+        assert!(!shown.out.contains("Found no short plan"), "{shown:?}");
+    }
+    let shown = run_in(&folder, "fragile", "test panics_2a").expect(1, &["at once", "1 failed"]);
+    assert!(phrases.iter().all(|phrase| shown.err.contains(phrase)), "{shown:?}");
 }
 
 fn test_shows_a_story_ahead_of_a_long_failure() {
