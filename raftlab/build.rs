@@ -1,6 +1,9 @@
 //! Embeds what handouts and autograders are made from, so that the command needs no checkout.
 
-// By its path, as a build dependency would have cargo compile the whole crate a second time.
+// By their paths, as a build dependency would have cargo compile a whole crate a second time.
+#[expect(dead_code, reason = "this script reads only the labs' tools")]
+#[path = "trace/src/labs.rs"]
+mod labs;
 #[path = "cli/src/own_files.rs"]
 mod own_files;
 
@@ -11,12 +14,12 @@ use std::{env, fs};
 
 use own_files::own_files;
 
-/// The crates that students get: of each, its manifest and `src`, and so no `node_modules`.
-const FRAMEWORK: [&str; 8] =
-    ["labrt", "labrpc", "persister", "labapi", "raftlab/trace", "raftlab/cli", "kvnode", "tests"];
+/// The crates that every handout has. A lab may add tools to them.
+const COMMON_CRATES: [&str; 7] =
+    ["labrt", "labrpc", "persister", "labapi", "raftlab/trace", "raftlab/cli", "tests"];
 
-/// Everything else. Nothing in `raft`, `replica`, `kvraft` or `shardkv` belongs here: it would give
-/// the solution away, and every edit there would rebuild this command.
+/// Everything else. Nothing in a crate that students write belongs here: it would give the
+/// solution away, and every edit there would rebuild this command.
 const OTHER_PATHS: &[&str] = &[
     ".gitignore",
     "Cargo.lock",
@@ -36,14 +39,16 @@ const OTHER_PATHS: &[&str] = &[
     "raftlab/build.rs",
     "raftlab/src",
     "rustfmt.toml",
-    "tests/tests/lab.rs",
 ];
 
 fn main() -> Result<(), Box<dyn Error>> {
     let root = Path::new("..");
+    let tools = labs::LABS.iter().flat_map(|lab| lab.tools);
+    let framework: Vec<_> = COMMON_CRATES.iter().chain(tools).collect();
+    // Only the manifest and `src` of each, and so no `node_modules`.
     let crates =
-        FRAMEWORK.iter().flat_map(|name| [format!("{name}/Cargo.toml"), format!("{name}/src")]);
-    let mut table = format!("pub const FRAMEWORK: &[&str] = &{FRAMEWORK:?};\n");
+        framework.iter().flat_map(|name| [format!("{name}/Cargo.toml"), format!("{name}/src")]);
+    let mut table = format!("pub const FRAMEWORK: &[&str] = &{framework:?};\n");
     table += "pub static FILES: &[(&str, &[u8])] = &[\n";
     for allowed in crates.chain(OTHER_PATHS.iter().map(ToString::to_string)) {
         println!("cargo::rerun-if-changed=../{allowed}");

@@ -5,6 +5,7 @@ mod grade;
 #[cfg(unix)]
 mod gradescope;
 mod handout;
+mod test_program;
 
 use std::process::ExitCode;
 

@@ -3,6 +3,24 @@
 use std::str::FromStr;
 use std::time::Duration;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use labtrace::labs::{LABS, Lab};
+
+/// Reads the number of a lab, and lists the labs in the help.
+pub fn lab() -> impl TypedValueParser<Value = &'static Lab> {
+    let choice = |lab: &Lab| {
+        let parts: Vec<_> = lab.marked_parts().map(|(part, _)| part.name).collect();
+        PossibleValue::new(lab_name(lab)).help(format!("{}: parts {}", lab.title, parts.join(", ")))
+    };
+    PossibleValuesParser::new(LABS.iter().map(choice))
+        .map(|name| LABS.iter().find(|lab| lab_name(lab) == name).expect("it is a possible value"))
+}
+
+/// What `--lab` takes for `lab`. Clap needs text that is static, so this is cut from a part's name.
+pub fn lab_name(lab: &Lab) -> &'static str {
+    lab.parts[0].name.trim_end_matches(char::is_alphabetic)
+}
+
 /// Reads `90`, `1.5s`, `200ms`, `5m` or `1h`. A bare number is in seconds.
 pub fn duration(text: &str) -> Result<Duration, String> {
     let text = text.trim();

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use labcli::marking::SOLUTIONS_MAY_USE;
+use labcli::values;
+use labtrace::labs::{LABS, Lab, RAFT_CRATE};
 use walkdir::{DirEntry, WalkDir};
 
 use super::examiner::Examiner;
@@ -13,13 +15,12 @@ use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::submission::{self, Source};
 use super::workshop;
-use crate::handout::{Files, Lab};
+use crate::handout::Files;
 
 #[derive(Debug, clap::Args)]
 pub struct Course {
-    /// Mark only this lab's parts [default: labs 2 and 3, or what the rubric lists]
-    #[arg(long, value_parser = lab, value_name = "2|3|4")]
-    pub lab: Option<Lab>,
+    #[arg(long, value_parser = values::lab(), help = lab_help())]
+    pub lab: Option<&'static Lab>,
     /// Points, seeds and visibility, in TOML [default: 100 points a lab, 3 seeds a test]
     #[arg(long, value_name = "FILE")]
     pub rubric: Option<PathBuf>,
@@ -29,13 +30,29 @@ pub struct Course {
     /// A large random number, from which secret seeds are made [default: seeds 1, 2, 3 and so on]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
-    /// With --lab 3 or 4, run each service on this Raft crate instead of the student's
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", help = reference_help())]
     pub reference_raft: Option<PathBuf>,
 }
 
-fn lab(text: &str) -> Result<Lab, String> {
-    clap::ValueEnum::from_str(text, false).map_err(|_| "the labs are 2, 3 and 4".into())
+fn lab_help() -> String {
+    let labs: Vec<_> = Lab::by_default().handout_labs().into_iter().map(values::lab_name).collect();
+    let labs = labs.join(" and ");
+    format!("Mark only this lab's parts [default: labs {labs}, or what the rubric lists]")
+}
+
+fn runs_on_raft(lab: &Lab) -> bool {
+    lab.is_service() && lab.needed_crates().contains(&RAFT_CRATE)
+}
+
+/// Such as `--lab 3 or --lab 4`.
+fn options_for_services() -> String {
+    let services = LABS.iter().filter(|lab| runs_on_raft(lab));
+    services.map(|lab| format!("--lab {}", lab.number)).collect::<Vec<_>>().join(" or ")
+}
+
+fn reference_help() -> String {
+    let options = options_for_services();
+    format!("With {options}, run each service on this Raft crate instead of the student's")
 }
 
 impl Course {
@@ -74,11 +91,16 @@ impl Course {
     /// The `src` of `--reference-raft`.
     pub fn reference_files(&self) -> Result<Option<Files>> {
         let Some(path) = &self.reference_raft else { return Ok(None) };
-        ensure!(self.lab >= Some(Lab::Kv), "--reference-raft needs --lab 3 or --lab 4");
-        let found = submission::read(&Source::Whole(path.clone()), &["raft"], SOLUTIONS_MAY_USE)?;
+        ensure!(
+            self.lab.is_some_and(runs_on_raft),
+            "--reference-raft needs {}",
+            options_for_services()
+        );
+        let found =
+            submission::read(&Source::Whole(path.clone()), &[RAFT_CRATE], SOLUTIONS_MAY_USE)?;
         ensure!(found.guesses.is_empty(), "{} holds more than one crate", path.display());
         let files = { found.crates }
-            .remove("raft")
+            .remove(RAFT_CRATE)
             .transpose()
             .map_err(|why| anyhow!("{}: {why}", path.display()))?;
         Ok(files)

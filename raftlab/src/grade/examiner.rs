@@ -6,10 +6,11 @@ use std::num::NonZero;
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use labcli::marking::{CRATES, SOLUTIONS_MAY_USE, SeedRuns, crate_of, run_on_seeds};
+use labcli::marking::{SOLUTIONS_MAY_USE, SeedRuns, run_on_seeds};
 use labcli::plans::blame;
 use labcli::process::{self, Died, Interrupted, Job, Limits, Outcome, Program, Runner};
 use labcli::timeline::{self, Timeline};
+use labtrace::labs::{self, Lab, Part, RAFT_CRATE};
 use labtrace::{Task, TestInfo};
 
 use super::class::Entrant;
@@ -23,7 +24,7 @@ use super::store::Draft;
 use super::submission::{self, Reading, Source, Submission};
 use super::workshop::{self, Build, Workshop};
 use super::{Course, fingerprint};
-use crate::handout::{Files, Lab};
+use crate::handout::{self, Files};
 
 /// Keeps a page to a few megabytes, as a class may have thousands. A replay has all the events.
 const TIMELINE_EVENTS: usize = 20_000;
@@ -46,13 +47,11 @@ impl Examiner {
         let compiler = Compiler { framework: Framework::prepare()?, sandbox };
         let workshop = Workshop::new(compiler, &hidden, reference.as_ref())?;
         let (tests, hidden_names) = list_tests(&workshop, &hidden, course)?;
-        let items = rubric.plan(&tests, &hidden_names, course.lab.map(Lab::number))?;
+        let items = rubric.plan(&tests, &hidden_names, course.lab)?;
 
-        let is_needed = |name: &&str| match *name {
-            "raft" => reference.is_none(),
-            name => items.iter().any(|item| subject(item) == name),
-        };
-        let crates = CRATES.into_iter().filter(is_needed).collect();
+        let mut crates = labs::crates();
+        crates.retain(|name| items.iter().any(|it| lab_of(it).needed_crates().contains(name)));
+        crates.retain(|&name| name != RAFT_CRATE || reference.is_none());
         let (limits, secret) = (rubric.limits(), course.seed);
         let code = (&workshop.compiler.framework.fingerprint, hidden, reference);
         let settings = fingerprint::of(&(code, &items, limits.cpu, limits.memory, secret));
@@ -80,7 +79,10 @@ impl Examiner {
         Marks {
             name: entrant.name.clone(),
             students: entrant.students.clone(),
-            is_unread: lacks("raft") || self.items.iter().map(subject).all(lacks),
+            is_unread: self
+                .items
+                .iter()
+                .all(|it| lab_of(it).needed_crates().into_iter().any(lacks)),
             guesses: [&entrant.guesses[..], &reading.guesses].concat(),
             has_secret_seeds: self.secret.is_some(),
             problems: Vec::new(),
@@ -131,8 +133,7 @@ impl Examiner {
     fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Mark> {
         let mark = |finding, time| Ok(Mark { item: item.clone(), finding, time });
         let program = if item.is_hidden { &build.whole } else { &build.public };
-        let Some(program) = program.as_ref().filter(|_| build.crates.contains(&subject(item)))
-        else {
+        let Some(program) = program.as_ref().filter(|_| build.labs.contains(&lab_of(item))) else {
             return mark(Finding::NotRun, 0.0);
         };
         let program = Program { limits: self.limits, ..self.workshop.confine(program) };
@@ -172,9 +173,8 @@ impl Examiner {
     }
 }
 
-/// The crate that a test is about.
-fn subject(item: &Item) -> &'static str {
-    crate_of(&item.test.part)
+fn lab_of(item: &Item) -> &'static Lab {
+    Part::named(&item.test.part).expect("the harness was built from the same table").lab()
 }
 
 /// All tests, and the names of the hidden ones. Building the skeleton also tries the tools out.
@@ -183,8 +183,8 @@ fn list_tests(
     hidden: &Files,
     course: &Course,
 ) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
-    let skeleton = submission::skeleton("raft");
-    let build = workshop.build(&Submission::from([("raft".into(), Ok(skeleton))]))?;
+    let skeleton = handout::skeleton(RAFT_CRATE);
+    let build = workshop.build(&Submission::from([(RAFT_CRATE.into(), Ok(skeleton))]))?;
     let (public, whole) = build.public.zip(build.whole).with_context(|| {
         format!("cannot build a test program; try `--sandbox never`. {}", build.problems.concat())
     })?;

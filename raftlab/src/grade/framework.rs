@@ -9,11 +9,12 @@ use std::{env, io};
 use anyhow::{Context, Result, ensure};
 use labcli::cargo;
 use labcli::marking::write_files;
+use labtrace::labs::{self, Lab};
 use tempfile::TempDir;
 use walkdir::WalkDir;
 
 use super::fingerprint;
-use crate::handout::{self, Files, Lab};
+use crate::handout::{self, Files};
 
 /// The compiled framework, in a scratch folder of this process's own.
 pub struct Framework {
@@ -122,7 +123,8 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
     }
     let built = cargo
         .args(["build", "--quiet", "--locked", "--message-format=json-render-diagnostics"])
-        .args(["-praft", "-pkvraft", "-plabtest", "-plabguard"])
+        .args(Lab::by_default().handout_labs().iter().map(|lab| format!("-p{}", lab.main_crate)))
+        .args(["-plabtest", "-plabguard"])
         .args(["--target-dir=target", "--config=profile.dev.debug=false"])
         .env("RUSTC", sysroot.join("bin/rustc"))
         .env("CARGO_ENCODED_RUSTFLAGS", "")
@@ -135,7 +137,7 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
 
     let artifacts = cargo::artifacts(&built.stdout);
     let libraries = artifacts.iter().filter_map(cargo::Artifact::library);
-    let is_ours = |(name, _): &(&str, _)| !Lab::Kv.student_crates().contains(name);
+    let is_ours = |(name, _): &(&str, _)| !labs::crates().contains(name);
     Ok(libraries.filter(is_ours).map(|(name, file)| (name.into(), file.into())).collect())
 }
 

@@ -5,27 +5,19 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Error, Result, anyhow};
-use labcli::marking::{SHARED, SOLUTIONS_MAY_USE, screen, write_files};
+use labcli::marking::{SOLUTIONS_MAY_USE, screen, write_files};
 use labcli::process::Program;
+use labtrace::labs::{self, LABS, Lab, RAFT_CRATE, SHARED_CRATE, is_service};
 use labtrace::plan_file;
 
 use super::compiler::{Built, Compiler, Crate, Kind, Library};
 use super::sandbox::{Guard, View};
 use super::submission::Submission;
 use crate::handout::Files;
+use crate::test_program;
 
 const TESTS_MAY_USE: &[&str] =
     &["labapi", "labrpc", "labrt", "labtest", "log", "persister", "serde"];
-
-/// Each service's crate, and how a test program adds it to its solution.
-const SERVICES: [(&str, &str); 2] = [
-    ("kvraft", ".with_kv(kvraft::Server::new, kvraft::Clerk::new)"),
-    (
-        "shardkv",
-        ".with_controller(shardkv::Controller::new, shardkv::ControllerClerk::new)
-        .with_shards(shardkv::Server::new, shardkv::Clerk::new)",
-    ),
-];
 
 /// Each crate has a folder of its own, so that a build sees no source or library but those it needs.
 pub struct Workshop {
@@ -39,8 +31,8 @@ pub struct Workshop {
 #[derive(Default)]
 pub struct Build {
     pub problems: Vec<String>,
-    /// The crates that are in the programs.
-    pub crates: Vec<&'static str>,
+    /// The labs whose tests the programs can run.
+    pub labs: Vec<&'static Lab>,
     /// Without the hidden tests, so that it has nothing secret to print.
     pub public: Option<PathBuf>,
     /// With them.
@@ -81,7 +73,7 @@ impl Workshop {
             workshop.hidden = Some(built.map_err(complain)?);
         }
         if let Some(files) = reference {
-            let built = workshop.solution("reference", "raft", files, &[])?;
+            let built = workshop.solution("reference", RAFT_CRATE, files, &[])?;
             workshop.reference = Some(built.map_err(|why| anyhow!("--reference-raft: {why}"))?);
         }
         Ok(workshop)
@@ -98,56 +90,64 @@ impl Workshop {
             };
             Ok(built.map(|file| (name, file)).map_err(|why| build.problems.push(why)).ok())
         };
-        let (raft, shared) = (library("raft", &[])?, library(SHARED, &[])?);
-        let mut services = Vec::new();
-        for (name, _) in SERVICES {
-            services.extend(library(name, shared.as_slice())?);
+        let mut libraries: Vec<Library> = Vec::new();
+        for name in labs::crates() {
+            let is_usable = |(used, _): &&Library| *used == SHARED_CRATE && is_service(name);
+            let links: Vec<_> = libraries.iter().filter(is_usable).cloned().collect();
+            libraries.extend(library(name, &links)?);
         }
-        let reference = self.reference.clone().map(|file| ("raft", file));
-        let Some(raft) = reference.or(raft) else { return Ok(build) };
+        if let Some(reference) = &self.reference {
+            libraries.retain(|&(name, _)| name != RAFT_CRATE);
+            libraries.push((RAFT_CRATE, reference.clone()));
+        }
 
-        let base: Vec<_> = [raft].into_iter().chain(shared).collect();
-        let mut links = [&base[..], &services].concat();
-        let mut public = self.program("public", &links)?;
-        if public.is_err() && !services.is_empty() {
-            (links, public) = self.without_misfits(base, services, &mut build.problems)?;
+        let is_built = |name: &&str| libraries.iter().any(|(built, _)| built == name);
+        let mut labs: Vec<_> =
+            LABS.iter().filter(|lab| lab.needed_crates().iter().all(is_built)).collect();
+        if labs.is_empty() {
+            return Ok(build);
         }
-        build.crates = links.iter().map(|&(name, _)| name).collect();
+        let mut public = self.program("public", &labs, &libraries)?;
+        if public.is_err() {
+            labs = self.labs_that_fit(labs, &libraries, &mut build.problems)?;
+            if labs.is_empty() {
+                return Ok(build);
+            }
+            public = self.program("public", &labs, &libraries)?;
+        }
         let whole = match (&public, &self.hidden) {
             (Ok(_), Some(hidden)) => {
-                links.push(("hidden", hidden.clone()));
-                self.program("whole", &links)?
+                libraries.push(("hidden", hidden.clone()));
+                self.program("whole", &labs, &libraries)?
             }
             _ => public.clone(),
         };
         match (public, whole) {
             (Ok(public), Ok(whole)) => (build.public, build.whole) = (Some(public), Some(whole)),
-            (Err(why), _) | (_, Err(why)) => build.problems.push(misfit("raft", &why)),
+            (Err(why), _) | (_, Err(why)) => build.problems.push(does_not_fit(labs[0], &why)),
         }
-        Ok(build)
+        Ok(Build { labs, ..build })
     }
 
-    /// The public program of `links` and of those `services` that fit the tests, and what is in it.
-    fn without_misfits(
+    /// Those of `labs` whose crates have what the tests call. It tries them one at a time.
+    fn labs_that_fit(
         &self,
-        mut links: Vec<Library>,
-        services: Vec<Library>,
+        labs: Vec<&'static Lab>,
+        libraries: &[Library],
         problems: &mut Vec<String>,
-    ) -> Result<(Vec<Library>, Built<PathBuf>)> {
-        let mut complaints = Vec::new();
-        for (name, file) in services {
-            links.push((name, file));
-            if let Err(why) = self.program("public", &links)? {
-                complaints.push(misfit(name, &why));
-                links.pop();
+    ) -> Result<Vec<&'static Lab>> {
+        let mut fitting: Vec<&Lab> = Vec::new();
+        for lab in labs {
+            // A service is not to blame if the crate under it does not fit.
+            if lab.runs_on.is_none_or(|base| fitting.iter().any(|it| it.number == base)) {
+                fitting.push(lab);
+                if let Err(why) = self.program("public", &fitting, libraries)? {
+                    problems.push(does_not_fit(lab, &why));
+                    fitting.pop();
+                }
             }
         }
-        let public = self.program("public", &links)?;
-        // Otherwise the fault is Raft's.
-        if public.is_ok() {
-            problems.extend(complaints);
-        }
-        Ok((links, public))
+        Ok(fitting)
     }
 
     /// How to run one of a build's programs.
@@ -203,19 +203,18 @@ impl Workshop {
         self.make(&unit, "libhidden.rlib")
     }
 
-    /// The counterpart of `tests/tests/lab.rs`.
-    fn program(&self, bench: &str, links: &[Library]) -> Result<Built<PathBuf>> {
+    /// A program that lists the tests of every lab, and can run those of `labs`.
+    fn program(&self, bench: &str, labs: &[&Lab], links: &[Library]) -> Result<Built<PathBuf>> {
         let folder = &self.clear_bench(bench)?;
-        let has = |name: &str| links.iter().any(|&(linked, _)| linked == name);
-        let services =
-            SERVICES.map(|(name, binding)| if has(name) { binding } else { "" }).concat();
-        let more = if has("hidden") { "hidden::scenarios()" } else { "vec![]" };
+        let (solution, tests) =
+            (test_program::solution(labs), test_program::tests(&Vec::from_iter(LABS)));
+        let has_hidden = links.iter().any(|&(name, _)| name == "hidden");
+        let more = if has_hidden { "hidden::scenarios()" } else { "vec![]" };
         let source = format!(
             "fn main() -> std::process::ExitCode {{
-                labguard::enter();
-                let solution = labtest::Solution::new(raft::Peer::new){services};
-                labtest::main(&solution, &[labtest::suite(), labtest::sharded_suite(), {more}].concat())
-            }}"
+    labguard::enter();
+{solution}{tests}    labtest::main(&solution, &[tests, {more}].concat())
+}}"
         );
         fs::write(folder.join("lab.rs"), source)?;
         let (name, uses, kind) = ("lab", &["labguard", "labtest"], Kind::Program);
@@ -237,6 +236,6 @@ impl Workshop {
     }
 }
 
-fn misfit(name: &str, why: &str) -> String {
-    format!("`{name}` does not have what the tests call.\n{why}")
+fn does_not_fit(lab: &Lab, why: &str) -> String {
+    format!("`{}` does not have what the tests call.\n{why}", lab.main_crate)
 }

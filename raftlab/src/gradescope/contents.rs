@@ -29,7 +29,7 @@ fn course_files(course: &Course, minutes: u32) -> Result<Files> {
     let mut files = Files::from([("rubric.toml".into(), course.rubric_text()?.into())]);
     let mut options = format!("--as-is\n--deadline={minutes}m\n--rubric=rubric.toml\n");
     if let Some(lab) = course.lab {
-        options += &format!("--lab={}\n", lab.number());
+        options += &format!("--lab={}\n", lab.number);
     }
     if let Some(seed) = course.seed {
         options += &format!("--seed={seed}\n");

@@ -1,48 +1,43 @@
 //! Which files a handout has, and where each comes from.
 
 use anyhow::Result;
-use labcli::marking::{SHARED, is_service};
+use labtrace::labs::{self, LABS, Lab, SHARED_CRATE, is_service};
 
-use super::embedded::{FILES, FRAMEWORK, text, toml};
+use super::embedded::{FILES, FRAMEWORK, toml};
 use super::layout::{Layout, is_framework};
 use super::manifests::Member;
-use super::{Files, Lab, lockfile, manifests, pages};
+use super::{Files, lockfile, manifests, pages};
+use crate::test_program;
 
 const TEMPLATE: &str = "raftlab/handout";
 const GUARD: &str = "raftlab/guard";
+const TEST_PROGRAM: &str = "tests/tests/lab.rs";
 
-/// Every file of the workspace for `lab`, with skeletons.
-pub fn files(lab: Lab) -> Result<Files> {
+/// Every file of the workspace for `labs`, with skeletons.
+pub fn files(labs: &[&Lab]) -> Result<Files> {
     let layout = Layout::Handout;
-    let mut files = skeletons(lab);
+    let mut files = skeletons(labs);
     files.extend(FILES.iter().filter_map(|&(path, bytes)| {
-        Some((layout.place(destination(path, lab)?), bytes.to_vec()))
+        Some((layout.place(destination(path, labs)?), bytes.to_vec()))
     }));
-    if lab < Lab::Shards {
-        let binding = text(&format!("{TEMPLATE}/lab{}.rs", lab.number()))?;
-        files.insert(layout.place("tests/tests/lab.rs"), binding.into());
-        pages::leave_out_lab_4(&mut files)?;
-    }
-    if lab < Lab::Kv {
-        let config = toml(&format!("{TEMPLATE}/cargo-config.toml"))?;
-        let config = manifests::without_kvnode_alias(config);
-        files.insert(".cargo/config.toml".into(), config.to_string().into());
-        pages::leave_out_lab_3(&mut files)?;
-    }
+    files.insert(layout.place(TEST_PROGRAM), test_program::for_workspace(labs).into());
+    let config = manifests::with_aliases(toml(&format!("{TEMPLATE}/cargo-config.toml"))?, labs);
+    files.insert(".cargo/config.toml".into(), config.to_string().into());
     files.insert("rust-toolchain.toml".into(), toolchain().into());
-    pages::follow_the_framework(&mut files)?;
-    files.extend(manifest_files(members(lab)?, lab, layout)?);
+    pages::adapt(&mut files, labs)?;
+    files.extend(manifest_files(members(labs)?, layout)?);
     Ok(files)
 }
 
-/// The default handout, which has the whole framework, and the crate with which a marked program
-/// confines itself.
+/// The default handout, whose skeletons use all that a solution may, and the crate with which a
+/// marked program confines itself.
 #[cfg_attr(not(unix), expect(dead_code))]
 pub fn marking_files() -> Result<Files> {
-    let mut files = files(Lab::Kv)?;
+    let labs = Lab::by_default().handout_labs();
+    let mut files = files(&labs)?;
     let guard = FILES.iter().filter(|(path, _)| path.starts_with(GUARD));
     files.extend(guard.map(|&(path, bytes)| (path.into(), bytes.to_vec())));
-    files.extend(manifest_files(marking_members(Lab::Kv)?, Lab::Kv, Layout::Handout)?);
+    files.extend(manifest_files(marking_members(&labs)?, Layout::Handout)?);
     Ok(files)
 }
 
@@ -51,11 +46,13 @@ pub fn marking_files() -> Result<Files> {
 /// It holds every embedded file at its own path, so the command built there embeds them again.
 #[cfg_attr(not(unix), expect(dead_code))]
 pub fn own_source() -> Result<Files> {
-    let mut files = skeletons(Lab::Shards);
+    let labs = Vec::from_iter(LABS);
+    let mut files = skeletons(&labs);
     files.extend(FILES.iter().map(|&(path, bytes)| (path.into(), bytes.to_vec())));
-    let mut members = marking_members(Lab::Shards)?;
+    files.insert(TEST_PROGRAM.into(), test_program::for_workspace(&labs).into());
+    let mut members = marking_members(&labs)?;
     members.push(("raftlab", manifests::without_tests(toml("raftlab/Cargo.toml")?)));
-    files.extend(manifest_files(members, Lab::Shards, Layout::Repository)?);
+    files.extend(manifest_files(members, Layout::Repository)?);
     Ok(files)
 }
 
@@ -66,55 +63,75 @@ fn toolchain() -> String {
     )
 }
 
-/// The `src` of each crate that the student writes.
-pub fn skeletons(lab: Lab) -> Files {
-    let folder = format!("{TEMPLATE}/skeleton/");
-    let source = |&(path, bytes): &(&str, &[u8])| {
-        let path = path.strip_prefix(&folder)?;
-        let (name, _) = path.split_once("/src/")?;
-        lab.student_crates().contains(&name).then(|| (path.into(), bytes.to_vec()))
+/// The crates that the student writes. The shared one comes only with two services to share it.
+fn student_crates(labs: &[&Lab]) -> Vec<&'static str> {
+    let services = labs.iter().filter(|lab| lab.is_service()).count();
+    let is_needed = |&name: &&str| match name {
+        SHARED_CRATE => services > 1,
+        _ => labs.iter().any(|lab| lab.main_crate == name),
     };
-    FILES.iter().filter_map(source).collect()
+    labs::crates().into_iter().filter(is_needed).collect()
+}
+
+/// The `src` of the crate `name` as it is handed out, by paths from there.
+pub fn skeleton(name: &str) -> Files {
+    let src = format!("{TEMPLATE}/skeleton/{name}/src/");
+    let in_src =
+        |&(path, bytes): &(&str, &[u8])| Some((path.strip_prefix(&src)?.into(), bytes.into()));
+    FILES.iter().filter_map(in_src).collect()
+}
+
+fn skeletons(labs: &[&Lab]) -> Files {
+    let placed = |name| {
+        skeleton(name).into_iter().map(move |(path, bytes)| (format!("{name}/src/{path}"), bytes))
+    };
+    student_crates(labs).into_iter().flat_map(placed).collect()
+}
+
+/// Whether `path` is a page or in a tool of a lab that is not among `labs`.
+fn is_left_out(path: &str, labs: &[&Lab]) -> bool {
+    let folder = path.split_once('/').map_or(path, |(folder, _)| folder);
+    let mut others = LABS.iter().filter(|lab| !labs.contains(lab));
+    others.any(|lab| lab.tools.contains(&folder) || lab.pages().any(|page| page == path))
 }
 
 /// What an embedded file is called, if it is copied.
-fn destination(path: &str, lab: Lab) -> Option<&str> {
+fn destination<'a>(path: &'a str, labs: &[&Lab]) -> Option<&'a str> {
     match path.split('/').collect::<Vec<_>>()[..] {
-        ["raftlab", "handout", "cargo-config.toml"] => Some(".cargo/config.toml"),
         ["raftlab", "handout", "clippy.toml"] => Some(".clippy.toml"),
         ["raftlab", "handout", "front-page.md"] => Some("README.md"),
         ["rustfmt.toml"] => Some(".rustfmt.toml"),
         ["raftlab", ..] if !is_framework(path) => None,
-        [folder, ..] if !lab.has_framework_crate(folder) => None,
+        _ if is_left_out(path, labs) => None,
         _ => Some(path),
     }
 }
 
-fn members(lab: Lab) -> Result<Vec<Member>> {
-    let mut members = Vec::new();
-    for &folder in FRAMEWORK.iter().filter(|folder| lab.has_framework_crate(folder)) {
+fn members(labs: &[&Lab]) -> Result<Vec<Member>> {
+    let (mut members, student_crates) = (Vec::new(), student_crates(labs));
+    for &folder in FRAMEWORK.iter().filter(|folder| !is_left_out(folder, labs)) {
         let original = toml(&format!("{folder}/Cargo.toml"))?;
-        members.push((folder, manifests::framework_crate(original, lab)));
+        members.push((folder, manifests::framework_crate(original, &student_crates)));
     }
-    for &folder in lab.student_crates() {
+    for &folder in &student_crates {
         let mut manifest = toml(&format!("{TEMPLATE}/skeleton/{folder}/manifest.toml"))?;
-        if is_service(folder) && lab.student_crates().contains(&SHARED) {
-            manifests::add_sibling(&mut manifest, SHARED);
+        if is_service(folder) && student_crates.contains(&SHARED_CRATE) {
+            manifests::add_sibling(&mut manifest, SHARED_CRATE);
         }
         members.push((folder, manifest));
     }
     Ok(members)
 }
 
-fn marking_members(lab: Lab) -> Result<Vec<Member>> {
-    let mut members = members(lab)?;
+fn marking_members(labs: &[&Lab]) -> Result<Vec<Member>> {
+    let mut members = members(labs)?;
     members.push((GUARD, toml(&format!("{GUARD}/Cargo.toml"))?));
     Ok(members)
 }
 
 /// Every `Cargo.toml` of a workspace of `members`, and its lock file.
-fn manifest_files(members: Vec<Member>, lab: Lab, layout: Layout) -> Result<Files> {
-    let mut root = manifests::root(toml("Cargo.toml")?, &members, lab, layout)?;
+fn manifest_files(members: Vec<Member>, layout: Layout) -> Result<Files> {
+    let mut root = manifests::root(toml("Cargo.toml")?, &members, layout)?;
     let lock = lockfile::prune(toml("Cargo.lock")?, &members)?;
     manifests::keep_profiles_of(&mut root, &lockfile::names(&lock));
     let crates = members

@@ -6,7 +6,7 @@ use toml_edit::DocumentMut;
 // Defines `FRAMEWORK` and `FILES`.
 include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
 
-pub fn text(path: &str) -> Result<&'static str> {
+fn text(path: &str) -> Result<&'static str> {
     let found = FILES.iter().find(|(embedded, _)| *embedded == path);
     let (_, bytes) = found.with_context(|| format!("this raftlab was built without {path}"))?;
     Ok(str::from_utf8(bytes)?)

@@ -3,17 +3,17 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
+use labtrace::labs::{self, Lab};
 use toml_edit::{Array, DocumentMut, InlineTable, Item, Table, table, value};
 
-use super::Lab;
 use super::layout::Layout;
 
 /// A crate of the handout: its folder in the repository, and its manifest.
 pub type Member = (&'static str, DocumentMut);
 
 /// A framework crate without its own tests, so that `cargo test` runs the lab's and the student's.
-pub fn framework_crate(mut manifest: DocumentMut, lab: Lab) -> DocumentMut {
-    retain(manifest.get_mut("dev-dependencies"), |name| lab.student_crates().contains(&name));
+pub fn framework_crate(mut manifest: DocumentMut, student_crates: &[&str]) -> DocumentMut {
+    retain(manifest.get_mut("dev-dependencies"), |name| student_crates.contains(&name));
     retain(manifest.get_mut("target"), |platform| platform != "cfg(loom)");
     if let Some(tests) = manifest.get_mut("test").and_then(Item::as_array_of_tables_mut) {
         tests.retain(|test| test.get("name").and_then(Item::as_str) == Some("lab"));
@@ -40,23 +40,21 @@ pub fn add_sibling(manifest: &mut DocumentMut, name: &str) {
     manifest["dependencies"][name] = value(source);
 }
 
-/// Cargo's configuration for a workspace that has no `kvnode`.
-pub fn without_kvnode_alias(mut config: DocumentMut) -> DocumentMut {
-    retain(config.get_mut("alias"), |name| name != "kvnode");
+/// Cargo's configuration, with a command for each tool that comes with `labs`.
+pub fn with_aliases(mut config: DocumentMut, labs: &[&Lab]) -> DocumentMut {
+    for tool in labs.iter().flat_map(|lab| lab.tools) {
+        config["alias"][tool] = value(format!("run --quiet --package {tool} --"));
+    }
     config
 }
 
 /// The root manifest of a workspace of `members`.
-pub fn root(
-    mut manifest: DocumentMut,
-    members: &[Member],
-    lab: Lab,
-    layout: Layout,
-) -> Result<DocumentMut> {
+pub fn root(mut manifest: DocumentMut, members: &[Member], layout: Layout) -> Result<DocumentMut> {
     let workspace = manifest["workspace"].as_table_mut().context("Cargo.toml has no workspace")?;
     let folders = members.iter().map(|(folder, _)| layout.place(folder));
     workspace["members"] = value(folders.collect::<Array>());
-    let tested = lab.student_crates().iter().copied().chain(["tests"]);
+    let is_member = |name: &&str| members.iter().any(|(folder, _)| folder == name);
+    let tested = labs::crates().into_iter().filter(is_member).chain(["tests"]);
     workspace["default-members"] =
         value(tested.map(|folder| layout.place(folder)).collect::<Array>());
     workspace.remove("exclude");

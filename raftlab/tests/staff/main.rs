@@ -6,3 +6,4 @@ mod grade;
 #[cfg(unix)]
 mod gradescope;
 mod handout;
+mod labs;

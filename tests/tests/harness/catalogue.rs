@@ -4,25 +4,47 @@ use std::collections::BTreeSet;
 use std::{env, fs};
 
 use labtest::{Part, Rule};
+use labtrace::labs;
 
 use crate::all_tests;
 
 const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/tests.md");
 const MARKER: &str = "<!-- Generated from here on: UPDATE_DOCS=1 cargo test catalogue -->\n";
 
+/// Markers such as `<!-- lab 4 -->` keep a lab's text out of the handouts that lack that lab.
 fn tables() -> String {
     let mut text = String::new();
     for &part in Part::ALL {
-        text += &format!("\n## Part {part}\n\n| test | what it shows | rules |\n|---|---|---|\n");
+        let lab = lab_of(part).number;
+        text += &format!("\n<!-- begin lab {lab} -->\n## Part {part}\n\n");
+        text += "| test | what it shows | rules |\n|---|---|---|\n";
         for test in all_tests().iter().filter(|test| test.part() == part) {
             let rules: Vec<_> = test.rules().iter().map(Rule::id).collect();
             text += &format!("| `{}` | {} | {} |\n", test.name(), test.purpose(), rules.join(", "));
         }
+        text += &format!("<!-- end lab {lab} -->\n");
     }
     text += "\n## Rules\n\n| rule | what it says |\n|---|---|\n";
-    Rule::ALL
-        .iter()
-        .fold(text, |text, rule| text + &format!("| {} | {} |\n", rule.id(), rule.text()))
+    Rule::ALL.iter().fold(text, |text, rule| {
+        text + &format!("| {} | {} |{}\n", rule.id(), rule.text(), marker_of(rule))
+    })
+}
+
+fn lab_of(part: Part) -> &'static labs::Lab {
+    labs::Part::named(&part.to_string()).expect("every part is in the table").lab()
+}
+
+/// A rule belongs to a lab if only that lab's tests list it. Every handout has the default labs' rules.
+fn marker_of(rule: &Rule) -> String {
+    let tests = all_tests().into_iter().filter(|test| test.rules().contains(rule));
+    let mut labs: Vec<_> = tests.map(|test| lab_of(test.part())).collect();
+    labs.dedup();
+    match labs[..] {
+        [lab] if !labs::Lab::by_default().handout_labs().contains(&lab) => {
+            format!(" <!-- lab {} -->", lab.number)
+        }
+        _ => String::new(),
+    }
 }
 
 #[test]

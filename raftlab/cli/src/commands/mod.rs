@@ -16,7 +16,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
-use labtrace::{Runtime, plan_file};
+use labtrace::{Runtime, labs, plan_file};
 
 pub use self::explore::Explore;
 pub use self::keep::Keep;
@@ -52,7 +52,7 @@ impl Build {
             return Ok(vec![program.clone(), plan_file::regressions()]);
         }
         let root = cargo::workspace_root()?;
-        let folders = crate::marking::CRATES.into_iter().chain([plan_file::FOLDER]);
+        let folders = labs::crates().into_iter().chain([plan_file::FOLDER]);
         Ok(folders.map(|folder| root.join(folder)).collect())
     }
 

@@ -19,11 +19,7 @@ pub type Files = BTreeMap<String, Vec<u8>>;
 
 /// The Rust that marks, such as `1.95`.
 pub const RUST: &str = env!("CARGO_PKG_RUST_VERSION");
-/// The crates that students write. Each is in a folder of its own name.
-pub const CRATES: [&str; 4] = ["raft", SHARED, "kvraft", "shardkv"];
-/// The crate for code that both services use. A submission need not have it.
-pub const SHARED: &str = "replica";
-/// The dependencies in the handout's manifests, besides [`SHARED`].
+/// The dependencies in the handout's manifests, besides the crate that services share.
 pub const SOLUTIONS_MAY_USE: &[&str] =
     &["crc32fast", "labapi", "labrpc", "labrt", "log", "persister", "serde", "thiserror"];
 /// The largest source file.
@@ -40,35 +36,10 @@ pub const RUSTC_FLAGS: [&str; 7] = [
     "-Awarnings",
 ];
 
-/// Each part's points in the default rubric.
-pub const POINTS: [(&str, f64); 8] = [
-    ("2A", 15.0),
-    ("2B", 35.0),
-    ("2C", 25.0),
-    ("2D", 25.0),
-    ("3A", 60.0),
-    ("3B", 40.0),
-    ("4A", 30.0),
-    ("4B", 70.0),
-];
 /// On how many seeds a test must pass, unless a rubric says.
 pub const SEEDS: u32 = 3;
 /// The processor time of one run, unless a rubric says.
 pub const CPU: Duration = Duration::from_secs(30);
-
-/// The crate in which a lab such as `3`, or a part such as `3A`, is written.
-pub fn crate_of(part: &str) -> &'static str {
-    match part.chars().next() {
-        Some('3') => "kvraft",
-        Some('4') => "shardkv",
-        _ => "raft",
-    }
-}
-
-/// Whether the crate `name` runs on a Raft, and so may depend on [`SHARED`].
-pub fn is_service(name: &str) -> bool {
-    matches!(name, "kvraft" | "shardkv")
-}
 
 /// The variables that cargo would give the crate `name`, which is in a folder of that name.
 pub fn cargo_variables(folder: &Path, name: &str) -> [(&'static str, OsString); 4] {

@@ -1,6 +1,8 @@
 //! Refuses sources that would get round the checks on a build.
 
-use super::{Files, SHARED};
+use labtrace::labs::SHARED_CRATE;
+
+use super::Files;
 
 /// Each of these can run code before `main`, and so before the program has confined itself. All are
 /// unsafe, but the compiler's `unsafe_code` lint misses the first, and the others in some places.
@@ -12,7 +14,7 @@ const DEEPEST_STRING: usize = 16;
 /// Why the `files` of the crate `name` must not be compiled, if there is a reason.
 pub fn screen(name: &str, files: &Files) -> Option<String> {
     let mut refused = UNSAFE_WORDS.to_vec();
-    refused.extend((name == SHARED).then_some(EXPORTS_A_MACRO));
+    refused.extend((name == SHARED_CRATE).then_some(EXPORTS_A_MACRO));
     files.iter().find_map(|(path, bytes)| {
         // The compiler's list of the files that it has read has one on each line.
         if path.contains('\n') {
@@ -98,7 +100,7 @@ mod tests {
     #[test]
     fn only_the_crate_that_others_use_may_export_no_macro() {
         let files = Files::from([("lib.rs".into(), "#[macro_export] macro_rules! m {}".into())]);
-        assert!(screen(SHARED, &files).unwrap().contains("`macro_export`"));
+        assert!(screen(SHARED_CRATE, &files).unwrap().contains("`macro_export`"));
         assert_eq!(screen("kvraft", &files), None);
     }
 

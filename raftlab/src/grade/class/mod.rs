@@ -14,13 +14,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use labcli::terminal::counted;
+use labtrace::labs::LABS;
 
 use super::marks::{Site, Student};
 use super::store::Store;
 use super::submission::{Members, Place, Source, is_archive, name_of, safe_name};
-
-/// A folder that holds any of these is somebody's work.
-const WORK: [&str; 7] = ["Cargo.toml", "kvraft", "lib.rs", "raft", "shardkv", "src", ".git"];
 
 /// One submission to mark.
 pub struct Entrant {
@@ -181,7 +179,7 @@ impl Download {
 
     /// `None` unless Gradescope's list is among `items`, or most have a site's names.
     fn of(mut items: Vec<Item>) -> Result<Option<Download>> {
-        if items.iter().any(|(name, _)| name != ".git" && WORK.contains(&name.as_str())) {
+        if items.iter().any(|(name, _)| signs_of_work().any(|sign| sign == name)) {
             return Ok(None);
         }
         if let Some(at) = items.iter().position(|(name, _)| name == gradescope::LIST) {
@@ -260,12 +258,17 @@ fn item(path: impl AsRef<Path>) -> Item {
     )
 }
 
+/// A folder that holds any of these is somebody's work.
+fn signs_of_work() -> impl Iterator<Item = &'static str> {
+    LABS.iter().map(|lab| lab.main_crate).chain(["Cargo.toml", "lib.rs", "src"])
+}
+
 /// The folders in `folder`, if most of them, and at least two, are git clones.
 fn clones(folder: &Path) -> Option<Vec<PathBuf>> {
     let entries = folder.read_dir().ok()?.flatten();
     let entries = entries.filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
     let folders: Vec<_> = entries.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
     let count = folders.iter().filter(|path| path.join(".git").exists()).count();
-    let is_work = WORK.iter().any(|name| folder.join(name).exists());
+    let is_work = signs_of_work().chain([".git"]).any(|name| folder.join(name).exists());
     (!is_work && count >= 2 && 2 * count > folders.len()).then_some(folders)
 }

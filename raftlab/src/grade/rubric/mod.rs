@@ -13,13 +13,11 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow};
 use labcli::process::Limits;
 use labcli::selection::nearest;
+use labtrace::labs::{LABS, Lab};
 
 use super::marks::Visibility;
-use crate::handout::Lab;
 
 const DEFAULT: &str = include_str!("default.toml");
-/// Apart from the rest, so that lab 4 counts only when it is asked for.
-const LAB_4: &str = include_str!("lab4.toml");
 
 /// A rubric that is well formed. [`Rubric::plan`] checks its names against the tests.
 #[derive(Debug)]
@@ -65,17 +63,16 @@ struct Settings {
 
 impl Rubric {
     /// Reads the rubric at `path`, or else the built-in one for `lab`.
-    pub fn load(path: Option<&Path>, lab: Option<Lab>) -> Result<Rubric> {
+    pub fn load(path: Option<&Path>, lab: Option<&Lab>) -> Result<Rubric> {
         let Some(path) = path else {
-            let text = [DEFAULT, if lab == Some(Lab::Shards) { LAB_4 } else { "" }].concat();
-            return Self::from_bytes("default.toml", text.as_bytes(), lab);
+            return Self::from_bytes("default.toml", default_text(lab).as_bytes(), lab);
         };
         let name = path.display().to_string();
         let bytes = fs::read(path).with_context(|| format!("cannot read the rubric {name}"))?;
         Self::from_bytes(&name, &bytes, lab)
     }
 
-    fn from_bytes(name: &str, bytes: &[u8], lab: Option<Lab>) -> Result<Rubric> {
+    fn from_bytes(name: &str, bytes: &[u8], lab: Option<&Lab>) -> Result<Rubric> {
         let source = Source { name: name.to_owned(), text: encoding::decode(bytes) };
         if source.text.trim().is_empty() {
             return Err(source.error(None, "it is empty. For the default, leave out --rubric"));
@@ -112,6 +109,15 @@ impl Source {
             None => anyhow!("{}: {message}", self.name),
         }
     }
+}
+
+/// The default settings, and the parts of the default labs. Another lab counts only if it is `asked` for.
+fn default_text(asked: Option<&Lab>) -> String {
+    let usual = Lab::by_default().handout_labs();
+    let labs = LABS.iter().filter(|lab| usual.contains(lab) || asked == Some(lab));
+    labs.flat_map(Lab::marked_parts).fold(DEFAULT.to_owned(), |text, (part, points)| {
+        text + &format!("\n[parts.{}]\npoints = {points}\n", part.name)
+    })
 }
 
 /// Says that `word` is not a `kind`, and which of `known` it is most like.

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use labcli::marking;
 use labtrace::TestInfo;
+use labtrace::labs::Lab;
 
 use super::{Rubric, Section, Settings, unknown};
 use crate::grade::marks::{Item, Visibility};
@@ -12,12 +13,12 @@ use crate::grade::marks::{Item, Visibility};
 impl Rubric {
     /// The tests that earn points, in the order of `tests`.
     ///
-    /// `tests` is every test there is, public and hidden. `lab` is a lab's number, or `None` for all.
+    /// `tests` is every test there is, public and hidden. `lab` is `None` for all labs.
     pub fn plan(
         &self,
         tests: &[TestInfo],
         hidden: &BTreeSet<String>,
-        lab: Option<char>,
+        lab: Option<&Lab>,
     ) -> Result<Vec<Item>> {
         self.check_test_names(tests)?;
         for part in self.rules.parts.iter().filter(|part| part.offset.is_some()) {
@@ -33,12 +34,12 @@ impl Rubric {
         }
         let items: Vec<Item> = tests
             .iter()
-            .filter(|test| lab.is_none_or(|lab| test.part.starts_with(lab)))
+            .filter(|test| lab.is_none_or(|lab| lab.parts.iter().any(|it| it.name == test.part)))
             .map(|test| self.item(test, hidden.contains(&test.name), self.points(test, tests)))
             .filter(|item| item.points > 0.0)
             .collect();
         if items.is_empty() {
-            let scope = lab.map(|lab| format!(" of lab {lab}")).unwrap_or_default();
+            let scope = lab.map(|lab| format!(" of lab {}", lab.number)).unwrap_or_default();
             let message = format!(
                 "no test{scope} has any points, so there is nothing to mark. A rubric that lists \
                  a part or a test's points marks only what it lists"

@@ -3,7 +3,7 @@ use labtrace::TestInfo;
 use super::*;
 use crate::grade::marks::Item;
 
-fn plan(text: &str, lab: Option<Lab>) -> Result<Vec<Item>> {
+fn plan(text: &str, lab: Option<&Lab>) -> Result<Vec<Item>> {
     let tests = [
         ("elect", "2A"),
         ("agree", "2B"),
@@ -20,7 +20,7 @@ fn plan(text: &str, lab: Option<Lab>) -> Result<Vec<Item>> {
         purpose: "".into(),
     });
     let rubric = Rubric::from_bytes("r.toml", text.as_bytes(), lab)?;
-    rubric.plan(&tests, &["secret".into()].into(), lab.map(Lab::number))
+    rubric.plan(&tests, &["secret".into()].into(), lab)
 }
 
 #[test]
@@ -31,15 +31,15 @@ fn lab_4_counts_only_when_it_is_asked_for() {
     };
     // An autograder is given the default's text as a file.
     let lists_it = |lab| Rubric::load(None, lab).unwrap().text().contains("[parts.4A]");
-    assert_eq!([None, Some(Lab::Kv), Some(Lab::Shards)].map(lists_it), [false, false, true]);
+    assert_eq!([None, Lab::numbered(3), Lab::numbered(4)].map(lists_it), [false, false, true]);
     assert!(points("seeds = 1", None).is_empty());
-    assert_eq!(points("seeds = 1", Some(Lab::Shards)), [30.0, 70.0]);
+    assert_eq!(points("seeds = 1", Lab::numbered(4)), [30.0, 70.0]);
     assert_eq!(points("parts.2A.points = 1\nparts.4C.points = 5", None), [5.0]);
 }
 
 #[test]
 fn settings_alone_take_the_default_parts() {
-    let items = plan("seeds = 10", Some(Lab::Kv)).unwrap();
+    let items = plan("seeds = 10", Lab::numbered(3)).unwrap();
     assert_eq!((items.len(), items[0].points, items[0].seeds), (1, 60.0, 10));
 }
 
@@ -86,7 +86,7 @@ fn errors_name_the_line_and_the_fix() {
         ("parts.3A.points = 1", "no test of lab 2 has any points"),
         ("novel = 1\nversion = 2", "line 2: this rubric is of version 2"),
     ] {
-        let error = plan(text, Some(Lab::Raft)).unwrap_err().to_string();
+        let error = plan(text, Lab::numbered(2)).unwrap_err().to_string();
         assert!(error.contains(expected), "{text}: {error}");
     }
 }
@@ -108,9 +108,19 @@ fn files_from_windows_read_as_clean_ones() {
 }
 
 #[test]
-fn submit_foresees_the_default() {
-    use labcli::marking::{CPU, POINTS, SEEDS};
-    let rules = Rubric::load(None, Some(Lab::Shards)).unwrap().rules;
+fn the_default_is_as_released_and_as_submit_assumes() {
+    use labcli::marking::{CPU, SEEDS};
+    let released = [
+        ("2A", 15.0),
+        ("2B", 35.0),
+        ("2C", 25.0),
+        ("2D", 25.0),
+        ("3A", 60.0),
+        ("3B", 40.0),
+        ("4A", 30.0),
+        ("4B", 70.0),
+    ];
+    let rules = Rubric::load(None, Lab::numbered(4)).unwrap().rules;
     let points: Vec<_> = rules.parts.iter().map(|it| (&*it.name, it.points.unwrap())).collect();
-    assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&POINTS[..], Some(SEEDS), CPU));
+    assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&released[..], Some(SEEDS), CPU));
 }

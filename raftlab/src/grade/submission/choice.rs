@@ -3,9 +3,8 @@
 use std::cmp::Reverse;
 
 use super::name::is_archive;
-use super::skeleton;
 use super::text::quote;
-use crate::handout::Files;
+use crate::handout::{Files, skeleton};
 
 /// More than these are likelier to be several students' work than one student's drafts.
 const MOST_COPIES: usize = 4;

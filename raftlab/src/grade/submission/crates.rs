@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use labcli::marking::{CRATES, SHARED, is_service};
+use labtrace::labs::{self, SHARED_CRATE, is_service};
 use labtrace::normalise;
 
 use super::name::{archive_stem, is_unsupported_archive};
@@ -37,8 +37,8 @@ pub fn extract(tree: &Tree, root_name: &str, names: &[&str], allowed: &[&str]) -
     let none_is_named = names.iter().all(|name| named(&candidates, name).is_empty());
     let mut reading = Reading::default();
     let has_shared =
-        names.iter().any(|name| is_service(name)) && !named(&candidates, SHARED).is_empty();
-    for name in names.iter().copied().chain(has_shared.then_some(SHARED)) {
+        names.iter().any(|name| is_service(name)) && !named(&candidates, SHARED_CRATE).is_empty();
+    for name in names.iter().copied().chain(has_shared.then_some(SHARED_CRATE)) {
         let takes_any = none_is_named && name == names[0];
         let folders =
             if takes_any { with(&candidates, Identity::Unnamed) } else { named(&candidates, name) };
@@ -95,7 +95,7 @@ fn candidates<'a>(tree: &'a Tree, root_name: &str) -> Vec<Candidate<'a>> {
             .any(|library| tree.entries.contains_key(&join(folder, library)));
         let name = if folder.is_empty() { root_name } else { split(folder).1 };
         let name = archive_stem(name).unwrap_or(name);
-        let is_named = CRATES.contains(&name);
+        let is_named = labs::crates().contains(&name);
         match manifest::parse(tree, folder) {
             Some(Ok(ref manifest)) if let Some(package) = manifest::package_name(manifest) => {
                 Some(Identity::Package(package.into()))

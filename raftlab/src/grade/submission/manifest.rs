@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use labcli::marking::{SHARED, is_service};
+use labtrace::labs::{SHARED_CRATE, is_service};
 use labtrace::normalise;
 use toml_edit::{DocumentMut, Item};
 
@@ -46,7 +46,7 @@ pub fn check_dependencies(
         .flat_map(|table| entries(table.get("dependencies")))
         .map(|(key, dependency)| renamed_from(key, dependency, workspace.as_ref()).unwrap_or(key))
         .filter(|package| !allowed.contains(package))
-        .filter(|&package| !(package == SHARED && is_service(name)))
+        .filter(|&package| !(package == SHARED_CRATE && is_service(name)))
         .collect();
     if refused.is_empty() {
         return Ok(());

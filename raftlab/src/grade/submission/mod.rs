@@ -24,7 +24,7 @@ use self::limits::{Limits, NESTING};
 pub use self::name::{is_archive, name_of, safe_name};
 use self::tree::{Tree, is_clutter};
 pub use self::zip::Members;
-use crate::handout::{self, Files, Lab};
+use crate::handout::Files;
 
 /// For each crate asked for: its `src` folder, or a message for the student that names the cause.
 /// With a service comes the crate that services share, if there is one.
@@ -81,13 +81,6 @@ impl From<io::Error> for Trouble {
 /// Anything that is the student's doing is in the [`Reading`].
 pub fn read(source: &Source, crates: &[&str], allowed_dependencies: &[&str]) -> Result<Reading> {
     read_within(source, crates, allowed_dependencies, Limits::DEFAULT)
-}
-
-/// The `src` of the crate `name`, as it is handed out.
-pub fn skeleton(name: &str) -> Files {
-    let src = format!("{name}/src/");
-    let in_src = |(path, bytes): (String, _)| Some((path.strip_prefix(&src)?.into(), bytes));
-    handout::skeletons(Lab::Shards).into_iter().filter_map(in_src).collect()
 }
 
 fn read_within(

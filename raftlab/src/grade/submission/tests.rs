@@ -122,7 +122,7 @@ fn layouts_and_encodings_read_alike() {
 
 #[test]
 fn a_whole_handout_reads_alike_with_its_framework_in_one_folder_or_at_the_top() {
-    let handout = crate::handout::files(crate::handout::Lab::Kv).unwrap();
+    let handout = crate::handout::files(&labtrace::labs::Lab::by_default().handout_labs()).unwrap();
     let names = ["raft", "kvraft"];
     let sources = |name: &str| {
         let src = format!("{name}/src/");
@@ -185,7 +185,7 @@ fn crates_are_told_apart() {
 
 #[test]
 fn a_guess_between_crates_is_told() {
-    let unwritten = skeleton("raft");
+    let unwritten = crate::handout::skeleton("raft");
     let unwritten: Vec<_> =
         unwritten.iter().map(|it| (format!("a/raft/src/{}", it.0), it.1)).collect();
     let unwritten = unwritten.iter().map(|(path, bytes)| (&path[..], &bytes[..]));

@@ -56,8 +56,8 @@ warm_cache() {
   # Apart from the trial, whose deadline the first build might outlast.
   as_grader "$root/raftlab/bin/raftlab" gradescope "$home/unused.zip" >/dev/null
   rm "$home/unused.zip"
-  "$root/raftlab/bin/raftlab" handout "$trial/submission" --lab 4 >/dev/null
-  "$root/source/run_autograder" "$trial/submission" "$trial/results" | sed -n 1,20p
+  # The workspace has a skeleton of every lab's crate.
+  "$root/source/run_autograder" "$workspace" "$trial/results" | sed -n 1,20p
   if grep -qE 'raftlab_unfinished|"raftlab_cut_short": true' "$trial/results/results.json"; then
     echo "error: raftlab cannot mark a submission in this image" >&2
     exit 1

@@ -59,7 +59,7 @@ impl Class {
     }
 
     pub fn add_reference(&self, name: &str) {
-        for folder in labcli::marking::CRATES {
+        for folder in labtrace::labs::crates() {
             self.copy(folder, &format!("{name}/{folder}"));
         }
     }

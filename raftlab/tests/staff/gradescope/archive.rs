@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 
-use labcli::marking::CRATES;
+use labtrace::labs;
 use zip::ZipWriter;
 
 use super::support::{Autograder, RUBRIC, SEED, files_in, gradescope};
@@ -28,7 +28,7 @@ fn no_solution_goes_in_unasked() {
     let workspace = autograder.path("source/workspace");
     for path in files_in(&workspace) {
         assert!(!path.contains("specimen") && !path.starts_with("docs/staff"), "{path}");
-        if CRATES.iter().any(|name| path.starts_with(&format!("{name}/src"))) {
+        if labs::crates().iter().any(|name| path.starts_with(&format!("{name}/src"))) {
             let skeleton = repository().join("raftlab/handout/skeleton").join(&path);
             assert_eq!(fs::read(workspace.join(path)).unwrap(), fs::read(skeleton).unwrap());
         }

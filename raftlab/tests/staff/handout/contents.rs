@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use labcli::marking::{CRATES, SHARED, SOLUTIONS_MAY_USE, is_service};
+use labcli::marking::SOLUTIONS_MAY_USE;
+use labcli::values::lab_name;
+use labtrace::labs::{self, LABS, SHARED_CRATE, is_service};
 use pulldown_cmark::{Event, Options, Parser, Tag};
 use toml_edit::DocumentMut;
 
@@ -13,7 +15,7 @@ use crate::common::{assert_is_locked_workspace, repository};
 
 #[test]
 fn every_relative_link_leads_somewhere() {
-    for lab in ["2", "3", "4"] {
+    for lab in LABS.iter().map(lab_name) {
         let dir = tempfile::tempdir().unwrap();
         assert!(run(dir.path(), &["--lab", lab]).status.success());
         let mut links = 0;
@@ -31,6 +33,24 @@ fn every_relative_link_leads_somewhere() {
             }
         }
         assert!(links > 0);
+    }
+}
+
+#[test]
+fn a_handout_has_the_pages_of_its_labs_and_no_marker() {
+    for lab in LABS {
+        let files = handout(lab_name(lab));
+        for other in LABS {
+            let is_included = lab.handout_labs().contains(&other);
+            for page in other.pages() {
+                assert_eq!(files.contains_key(&page), is_included, "lab {}: {page}", lab.number);
+            }
+        }
+        for (path, text) in files.iter().filter(|(path, _)| path.ends_with(".md")) {
+            // This also finds a marker that is misspelt.
+            let is_marker = |line: &&str| line.contains("<!--") && !line.contains("Generated");
+            assert_eq!(text.lines().find(is_marker), None, "{path}");
+        }
     }
 }
 
@@ -158,10 +178,11 @@ fn the_skeletons_have_the_dependencies_that_marking_allows_and_the_reference_nee
         let manifest: DocumentMut = text.parse().unwrap();
         manifest["dependencies"].as_table().unwrap().iter().map(|(name, _)| name.into()).collect()
     };
-    for name in CRATES {
+    for name in labs::crates() {
         let path = format!("{name}/Cargo.toml");
         let reference = fs::read_to_string(repository().join(&path)).unwrap();
-        let allowed = SOLUTIONS_MAY_USE.iter().copied().chain(is_service(name).then_some(SHARED));
+        let allowed =
+            SOLUTIONS_MAY_USE.iter().copied().chain(is_service(name).then_some(SHARED_CRATE));
         assert_eq!(dependencies(&files[&path]), allowed.map(Into::into).collect(), "{path}");
         assert!(dependencies(&reference).is_subset(&dependencies(&files[&path])), "{path}");
     }

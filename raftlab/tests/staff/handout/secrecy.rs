@@ -3,11 +3,16 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 
+use labcli::values::lab_name;
+use labtrace::labs::{self, LABS};
+
 use super::support::{handout, read_tree};
 use crate::common::repository;
 
-const SECRET_FOLDERS: [&str; 6] =
-    ["raft/src", "replica/src", "kvraft/src", "shardkv/src", "tests/specimens", "docs/staff"];
+/// The files of every lab's handout, one after another.
+fn all_handouts() -> impl Iterator<Item = (String, String)> {
+    LABS.iter().map(lab_name).flat_map(handout)
+}
 
 #[test]
 fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
@@ -25,14 +30,14 @@ fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
 
 #[test]
 fn only_the_expected_paths_go_in() {
-    for path in ["3", "4"].map(handout).iter().flat_map(|files| files.keys()) {
+    for (path, _) in all_handouts() {
         let is_public = match path.split('/').collect::<Vec<_>>()[..] {
             [_] | [".cargo", "config.toml"] | ["docs", _] | ["docs", "lab", ..] => true,
             ["framework", "LICENSE-APACHE" | "LICENSE-MIT"] => true,
             ["framework", "tests", "tests", "lab.rs"] => true,
             ["framework", "labrt", "build.rs"] => true,
-            ["raft" | "replica" | "kvraft" | "shardkv", ref rest @ ..]
-            | ["framework", "raftlab", "cli" | "trace", ref rest @ ..]
+            [name, "Cargo.toml"] | [name, "src", ..] if labs::crates().contains(&name) => true,
+            ["framework", "raftlab", "cli" | "trace", ref rest @ ..]
             | [
                 "framework",
                 "kvnode" | "labapi" | "labrpc" | "labrt" | "persister" | "tests",
@@ -76,9 +81,10 @@ fn passages(text: &str) -> Vec<String> {
 #[test]
 fn no_passage_of_a_solution_or_a_staff_page_goes_in() {
     let mut secrets = HashMap::new();
-    for folder in SECRET_FOLDERS {
+    let solutions = labs::crates().into_iter().map(|name| format!("{name}/src"));
+    for folder in solutions.chain(["tests/specimens".into(), "docs/staff".into()]) {
         let before = secrets.len();
-        for (path, text) in read_tree(&repository().join(folder)) {
+        for (path, text) in read_tree(&repository().join(&folder)) {
             if !path.ends_with(".toml") {
                 let origin = format!("{folder}/{path}");
                 secrets.extend(passages(&text).into_iter().map(|found| (found, origin.clone())));
@@ -87,7 +93,7 @@ fn no_passage_of_a_solution_or_a_staff_page_goes_in() {
         assert!(secrets.len() > before, "found nothing to look for in {folder}");
     }
     let mut leaks = BTreeSet::new();
-    for (path, text) in ["2", "3", "4"].into_iter().flat_map(handout) {
+    for (path, text) in all_handouts() {
         for passage in passages(&text) {
             if let Some(origin) = secrets.get(&passage) {
                 leaks.insert(format!("{path} has, from {origin}: {passage}"));
@@ -103,7 +109,7 @@ fn no_planted_bug_is_named() {
     let names: HashSet<_> =
         list.lines().filter_map(|line| line.split_once("\" [")?.0.split('"').nth(1)).collect();
     assert!(names.contains("even_vote_quorum"), "the list of bugs has changed its form");
-    for (path, text) in ["3", "4"].into_iter().flat_map(handout) {
+    for (path, text) in all_handouts() {
         for word in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
             assert!(!names.contains(word), "{path} names the bug {word}");
             assert!(!word.starts_with("specimen"), "{path} mentions the specimens");

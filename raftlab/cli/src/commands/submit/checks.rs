@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use labtrace::labs::{SHARED_CRATE, is_service};
 use labtrace::normalise;
 use serde::Deserialize;
 
 use crate::cargo::{self, Artifact};
-use crate::marking::{self, Files, RUSTC_FLAGS, SHARED, SOLUTIONS_MAY_USE, is_service, joined};
+use crate::marking::{self, Files, RUSTC_FLAGS, SOLUTIONS_MAY_USE, joined};
 use crate::own_files::own_files;
 
 pub(super) struct Checker<'a> {
@@ -69,7 +70,7 @@ impl<'a> Checker<'a> {
         files: &Files,
         accepted: &[&str],
     ) -> Result<Option<String>> {
-        let is_shared = |used: &str| used == SHARED && is_service(name);
+        let is_shared = |used: &str| used == SHARED_CRATE && is_service(name);
         let packages = self.packages.iter().filter(|package| package.name == name);
         let refused: Vec<_> = (packages.flat_map(|package| &package.dependencies))
             .filter(|it| it.kind.is_none() && !SOLUTIONS_MAY_USE.contains(&it.name.as_str()))

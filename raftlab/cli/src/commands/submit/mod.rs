@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
+use labtrace::labs::{self, LABS, Lab, Part, SHARED_CRATE};
 use labtrace::plan_file::TEST_PREFIX;
 use labtrace::{SOURCE_TEST_PREFIX, TestInfo};
 
@@ -14,10 +15,10 @@ use self::checks::{Checker, files_of};
 use super::cores;
 use crate::archive::Destination;
 use crate::causes::Causes;
-use crate::marking::{self, CRATES, Files, POINTS, SEEDS, SHARED, crate_of, is_service, rounded};
+use crate::marking::{self, Files, SEEDS, rounded};
 use crate::process::{self, Program};
 use crate::terminal::{BAD, BOLD, NOTICE, harmless, progress_bar, show};
-use crate::{cargo, plans};
+use crate::{cargo, plans, values};
 
 const SIGNATURE: &str = "A submission written by raftlab";
 
@@ -31,8 +32,8 @@ Examples:
   raftlab submit --out ../lab3.zip")]
 pub struct Submit {
     /// Count only this lab's parts [default: every lab that the workspace has]
-    #[arg(long, value_name = "2|3|4", value_parser = clap::value_parser!(u8).range(2..=4))]
-    lab: Option<u8>,
+    #[arg(long, value_parser = values::lab())]
+    lab: Option<&'static Lab>,
     /// A new file, or an earlier submission to replace [default: submission.zip in the lab's folder]
     #[arg(long, value_name = "FILE.zip")]
     out: Option<PathBuf>,
@@ -44,9 +45,8 @@ pub struct Submit {
 impl Submit {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let root = cargo::workspace_root()?;
-        let parts: Vec<_> =
-            POINTS.into_iter().filter(|(part, _)| self.counts(part, &root)).collect();
-        let crates = crates_for(&parts, &root)?;
+        let labs = self.labs_that_count(&root)?;
+        let crates = crates_for(&labs, &root)?;
         let out = self.out.clone().unwrap_or_else(|| root.join("submission.zip"));
         let destination = Destination::claim(&out, SIGNATURE, "a submission")?;
 
@@ -68,7 +68,7 @@ impl Submit {
         // Before the tests, so that someone in a hurry can interrupt them.
         destination.write(&files, &[])?;
 
-        let is_full = self.foresee(Program::new(program), &parts, &accepted)?;
+        let is_full = self.foresee(Program::new(program), &labs, &accepted)?;
         let (out, sources) = (plans::nearby(&out).display(), crates.join("/src and "));
         show(format_args!(
             "{BOLD}Hand in {out}{BOLD:#}, which has {sources}/src. No other edit counts."
@@ -76,27 +76,22 @@ impl Submit {
         Ok(super::exit_status((!is_full && !process::is_interrupted()).into()))
     }
 
-    fn counts(&self, part: &str, root: &Path) -> bool {
-        let name = crate_of(part);
-        match self.lab {
-            Some(lab) => part.starts_with(&lab.to_string()),
-            None => !is_service(name) || root.join(name).is_dir(),
+    fn labs_that_count(&self, root: &Path) -> Result<Vec<&'static Lab>> {
+        if let Some(lab) = self.lab {
+            return Ok(vec![lab]);
         }
+        let labs: Vec<_> = LABS.iter().filter(|lab| root.join(lab.main_crate).is_dir()).collect();
+        ensure!(!labs.is_empty(), "there is no lab's crate in {} to hand in", root.display());
+        Ok(labs)
     }
 
     /// Shows the failures and the score, and says whether that is full marks.
-    fn foresee(
-        &self,
-        mut program: Program,
-        parts: &[(&str, f64)],
-        accepted: &[&str],
-    ) -> Result<bool> {
+    fn foresee(&self, mut program: Program, labs: &[&Lab], accepted: &[&str]) -> Result<bool> {
         program.limits.cpu = marking::CPU;
         let mut tests = program.tests()?;
-        let is_runnable =
-            |part: &str| accepted.contains(&"raft") && accepted.contains(&crate_of(part));
+        let is_runnable = |lab: &Lab| lab.needed_crates().iter().all(|it| accepted.contains(it));
         tests.retain(|test| {
-            parts.iter().any(|&(part, _)| part == test.part && is_runnable(part))
+            marked_parts(labs).any(|(part, _)| part.name == test.part && is_runnable(part.lab()))
                 && !test.name.starts_with(TEST_PREFIX)
         });
         let (lost, causes) = self.run_all(&program, &tests)?;
@@ -111,7 +106,8 @@ impl Submit {
         let bound = if lost.iter().any(is_of_sources) { "at most " } else { "" };
         let (mut score, mut most) = (0.0, 0.0);
         show(format_args!("\n{BOLD}part   passed   points{BOLD:#}"));
-        for &(part, points) in parts {
+        for (part, points) in marked_parts(labs) {
+            let part = part.name;
             let is_marked = |test: &&TestInfo| test.part == part && !is_of_sources(test);
             let count = tests.iter().filter(is_marked).count();
             let passed = count - lost.iter().copied().filter(is_marked).count();
@@ -152,15 +148,19 @@ impl Submit {
     }
 }
 
-/// The crates to hand in for `parts`, each after those that it uses.
-fn crates_for(parts: &[(&str, f64)], root: &Path) -> Result<Vec<&'static str>> {
+fn marked_parts(labs: &[&Lab]) -> impl Iterator<Item = (&'static Part, f64)> {
+    labs.iter().flat_map(|lab| lab.marked_parts())
+}
+
+/// The crates to hand in for `labs`, each after those that it uses.
+fn crates_for(labs: &[&Lab], root: &Path) -> Result<Vec<&'static str>> {
     let library = |name: &str| root.join(name).join("src").join("lib.rs");
-    let mut needed: Vec<_> = parts.iter().map(|(part, _)| crate_of(part)).chain(["raft"]).collect();
+    let mut needed: Vec<_> = labs.iter().flat_map(|lab| lab.needed_crates()).collect();
     for library in needed.iter().map(|name| library(name)) {
         ensure!(library.is_file(), "there is no {} to hand in", library.display());
     }
-    if needed.iter().any(|name| is_service(name)) && library(SHARED).is_file() {
-        needed.push(SHARED);
+    if labs.iter().any(|lab| lab.is_service()) && library(SHARED_CRATE).is_file() {
+        needed.push(SHARED_CRATE);
     }
-    Ok(CRATES.into_iter().filter(|name| needed.contains(name)).collect())
+    Ok(labs::crates().into_iter().filter(|name| needed.contains(name)).collect())
 }
