@@ -25,7 +25,7 @@ struct Target {
     name: String,
 }
 
-/// The error of a build that the student can mend.
+/// The error of a build that the student can fix.
 #[derive(Debug)]
 pub(crate) struct NotBuilt;
 

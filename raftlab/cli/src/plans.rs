@@ -37,7 +37,7 @@ pub(crate) fn save(outcome: &mut Outcome, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Writes the plan, and beside it the timeline. A mishap is only worth a warning.
+/// Writes the plan, and beside it the timeline. If that fails, it only warns.
 pub(crate) fn save_and_draw(
     outcome: &mut Outcome,
     test: &TestInfo,

@@ -24,7 +24,7 @@ pub fn show(text: impl Display) {
     let _ = writeln!(anstream::stdout().lock(), "{text}");
 }
 
-/// Tells of a mishap that does not end the command.
+/// Shows an error that does not end the command.
 pub(crate) fn warn(error: &anyhow::Error) {
     anstream::eprintln!("{NOTICE}warning:{NOTICE:#} {error:#}");
 }

@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use labcli::marking::{RUSTC_FLAGS, cargo_variables, joined, outside_source};
-use labcli::process::{Interrupted, Limits, Watch, is_interrupted, platform};
+use labcli::process::{Interrupted, LimitWatch, Limits, is_interrupted, platform};
 use labtrace::Runtime;
 
-use super::container::Room;
+use super::container::MemoryBudget;
 use super::framework::Framework;
 use super::sandbox::{Sandbox, View};
 
@@ -40,11 +40,11 @@ pub struct Crate<'a> {
     pub uses: &'a [&'a str],
     /// The other libraries that it may use.
     pub links: &'a [Library],
-    pub kind: Kind,
+    pub kind: CrateKind,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum CrateKind {
     Solution,
     HiddenTests,
     Program,
@@ -76,7 +76,7 @@ impl Compiler {
         let is_full = messages.contains("No space left on device") && !has_room(unit.folder);
         ensure!(!is_full, "there is no space left in {}", unit.folder.display());
         // A fatal error leaves no list, so nothing shows whose files the messages quote.
-        if unit.kind == Kind::Solution && !sources.exists() && !self.sandbox.hides_files() {
+        if unit.kind == CrateKind::Solution && !sources.exists() && !self.sandbox.hides_files() {
             let place = last_place(&messages, unit.folder).unwrap_or_default();
             messages = format!(
                 "The compiler could not read it to the end{place}. Look for an unclosed bracket, \
@@ -102,7 +102,7 @@ impl Compiler {
         command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
         command.env("TMPDIR", unit.folder).envs(cargo_variables(unit.folder, unit.name));
         command.args([unit.root, "--crate-name", unit.name]).args(RUSTC_FLAGS);
-        let is_program = unit.kind == Kind::Program;
+        let is_program = unit.kind == CrateKind::Program;
         command.arg(if is_program { "--crate-type=bin" } else { "--crate-type=rlib" });
         command.arg(joined("-Ldependency=", &libraries));
         for name in unit.uses {
@@ -118,8 +118,8 @@ impl Compiler {
 }
 
 fn supervise(mut rustc: Child, log: &Path) -> Result<Built<ExitStatus>> {
-    let memory = Room::here().share(NonZero::<usize>::MIN, LIMITS.memory);
-    let mut watch = Watch::new(rustc.id(), Limits { memory, ..LIMITS }, Runtime::Sim);
+    let memory = MemoryBudget::here().share(NonZero::<usize>::MIN, LIMITS.memory);
+    let mut watch = LimitWatch::new(rustc.id(), Limits { memory, ..LIMITS }, Runtime::Sim);
     let complaint = loop {
         if let Some(status) = rustc.try_wait()? {
             return Ok(Ok(status));

@@ -9,9 +9,9 @@ const AMPLE: u64 = 512 << 20;
 
 /// The memory that tests or the compiler may take together, if a control group limits it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Room(Option<u64>);
+pub struct MemoryBudget(Option<u64>);
 
-impl Room {
+impl MemoryBudget {
     pub fn here() -> Self {
         let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
         Self::under("/sys/fs/cgroup".as_ref(), &groups)
@@ -36,14 +36,16 @@ impl Room {
 
     /// As many of `cores` as there is ample memory for.
     pub fn jobs(self, cores: NonZero<usize>) -> NonZero<usize> {
-        let fit = self.0.map_or(usize::MAX, |room| (room / AMPLE).try_into().unwrap_or(usize::MAX));
+        let fit =
+            self.0.map_or(usize::MAX, |budget| (budget / AMPLE).try_into().unwrap_or(usize::MAX));
         NonZero::new(fit).unwrap_or(NonZero::<usize>::MIN).min(cores)
     }
 
     /// What each of `jobs` may take, if it is less than `limit`. Asking for many jobs must not
     /// leave correct code short.
     pub fn share(self, jobs: NonZero<usize>, limit: u64) -> u64 {
-        self.0.map_or(limit, |room| limit.min((room / jobs.get() as u64).max(room.min(AMPLE))))
+        self.0
+            .map_or(limit, |budget| limit.min((budget / jobs.get() as u64).max(budget.min(AMPLE))))
     }
 }
 
@@ -55,36 +57,39 @@ mod tests {
 
     const MIB: u64 = 1 << 20;
 
-    fn room(groups: &str, files: &[(&str, &str)]) -> Room {
+    fn budget(groups: &str, files: &[(&str, &str)]) -> MemoryBudget {
         let root = tempfile::tempdir().unwrap();
         let files: Files = files.iter().map(|&(path, text)| (path.into(), text.into())).collect();
         write_files(root.path(), &files).unwrap();
-        Room::under(root.path(), groups)
+        MemoryBudget::under(root.path(), groups)
     }
 
     #[test]
     fn the_lowest_limit_above_the_process_counts() {
         let files = [("a/b/memory.max", "max\n"), ("a/memory.max", "300\n"), ("memory.max", "900")];
-        assert_eq!(room("0::/a/b\n", &files), Room(Some(200)));
+        assert_eq!(budget("0::/a/b\n", &files), MemoryBudget(Some(200)));
         let version_1 = [("memory/memory.limit_in_bytes", "600\n")];
-        assert_eq!(room("1:cpu:/\n4:memory:/docker/x\n0::/\n", &version_1), Room(Some(400)));
-        assert_eq!(room("0::/\n", &[("memory.max", "max\n")]), Room(None));
+        assert_eq!(
+            budget("1:cpu:/\n4:memory:/docker/x\n0::/\n", &version_1),
+            MemoryBudget(Some(400))
+        );
+        assert_eq!(budget("0::/\n", &[("memory.max", "max\n")]), MemoryBudget(None));
     }
 
     #[test]
     fn more_jobs_than_fit_do_not_lower_the_limit_further() {
         let jobs = NonZero::new(16).unwrap();
-        assert_eq!(Room(Some(512 * MIB)).share(jobs, 2048 * MIB), 512 * MIB);
-        assert_eq!(Room(Some(256 * MIB)).share(jobs, 2048 * MIB), 256 * MIB);
+        assert_eq!(MemoryBudget(Some(512 * MIB)).share(jobs, 2048 * MIB), 512 * MIB);
+        assert_eq!(MemoryBudget(Some(256 * MIB)).share(jobs, 2048 * MIB), 256 * MIB);
     }
 
     #[test]
     fn a_small_container_runs_fewer_tests_at_once_and_then_lowers_their_limit() {
         let cores = NonZero::new(8).unwrap();
-        for (room, jobs, each) in [(Some(256), 1, 256), (Some(2048), 4, 512), (None, 8, 2048)] {
-            let room = Room(room.map(|mebibytes| mebibytes * MIB));
-            assert_eq!(room.jobs(cores).get(), jobs);
-            assert_eq!(room.share(room.jobs(cores), 2048 * MIB), each * MIB);
+        for (budget, jobs, each) in [(Some(256), 1, 256), (Some(2048), 4, 512), (None, 8, 2048)] {
+            let budget = MemoryBudget(budget.map(|mebibytes| mebibytes * MIB));
+            assert_eq!(budget.jobs(cores).get(), jobs);
+            assert_eq!(budget.share(budget.jobs(cores), 2048 * MIB), each * MIB);
         }
     }
 }

@@ -10,11 +10,11 @@ use labcli::values;
 use labtrace::labs::{LABS, Lab, RAFT_CRATE};
 use walkdir::{DirEntry, WalkDir};
 
-use super::examiner::Examiner;
+use super::builder;
+use super::grader::Grader;
 use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::submission::{self, Source};
-use super::workshop;
 use crate::handout::Files;
 
 #[derive(Debug, clap::Args)]
@@ -58,7 +58,7 @@ fn reference_help() -> String {
 impl Course {
     /// Builds the hidden tests, and checks the rubric against all tests.
     pub fn check(&self) -> Result<()> {
-        Examiner::new(self, Sandbox::NONE, NonZero::<usize>::MIN).map(drop)
+        Grader::new(self, Sandbox::NONE, NonZero::<usize>::MIN).map(drop)
     }
 
     pub fn rubric_text(&self) -> Result<String> {
@@ -83,7 +83,7 @@ impl Course {
             }
         }
         let has_tests =
-            workshop::test_modules(&files).next().is_some() || !workshop::plans(&files)?.is_empty();
+            builder::test_modules(&files).next().is_some() || !builder::plans(&files)?.is_empty();
         ensure!(has_tests, "{} has no .rs or .plan file at its top level", folder.display());
         Ok(files)
     }

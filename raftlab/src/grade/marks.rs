@@ -40,7 +40,7 @@ pub struct Marks {
     /// Whether nothing in it could be read as a crate, so that its score says nothing of the work.
     #[serde(default)]
     pub is_unread: bool,
-    /// What the marker guessed, for the student and the staff to check.
+    /// What the grader guessed, for the student and the staff to check.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub guesses: Vec<String>,
     pub has_secret_seeds: bool,

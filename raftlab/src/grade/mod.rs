@@ -1,17 +1,18 @@
 //! `raftlab grade`: marks for a class.
 //!
 //! The [`class`] is found in what the staff hold. Each [`submission`] is read into memory, built by
-//! the [`workshop`] against a [`framework`] that is compiled once, and run by the [`examiner`] as
+//! the [`builder`] against a [`framework`] that is compiled once, and run by the [`grader`] as
 //! the [`rubric`] says. The [`store`] keeps the [`marks`], and the [`reports`] made from them.
 
+mod builder;
 mod class;
 mod compiler;
 mod container;
 mod course;
-mod examiner;
 mod fingerprint;
 mod framework;
 mod gradebook;
+mod grader;
 mod marks;
 mod overview;
 mod reports;
@@ -19,7 +20,6 @@ mod rubric;
 mod sandbox;
 mod store;
 mod submission;
-mod workshop;
 
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -31,15 +31,15 @@ use labcli::process::{self, Interrupted};
 use labcli::terminal::{NOTICE, counted, harmless, progress_bar, show};
 use labcli::values::{self, Shard};
 
-use self::class::{Class, Entrant};
-use self::container::Room;
+use self::class::{Class, Submission};
+use self::container::MemoryBudget;
 pub use self::course::Course;
-use self::examiner::Examiner;
 use self::gradebook::{Filled, Gradebook};
+use self::grader::Grader;
 use self::marks::Marks;
 use self::overview::Overview;
 use self::reports::Row;
-use self::sandbox::{Sandbox, Wish};
+use self::sandbox::{Sandbox, SandboxMode};
 use self::store::Store;
 
 const EXAMPLES: &str = "\
@@ -79,7 +79,7 @@ pub struct Command {
     deadline: Option<Duration>,
     /// Whether to build and run submissions inside bubblewrap
     #[arg(long, value_enum, value_name = "WHEN", default_value = "auto")]
-    sandbox: Wish,
+    sandbox: SandboxMode,
 }
 
 impl Command {
@@ -88,23 +88,23 @@ impl Command {
         // The first submission's time includes all that comes before it.
         let mut began = Instant::now();
         let find = if self.as_is { Class::as_is } else { Class::find };
-        let Class { entrants, notes } = find(&self.submissions)?;
-        let entrants: Vec<_> = self.shard.of(entrants.into_iter()).collect();
+        let Class { submissions, notes } = find(&self.submissions)?;
+        let submissions: Vec<_> = self.shard.of(submissions.into_iter()).collect();
         Store::check(&self.out)?;
         let gradebook = self.gradebook.read(&self.out)?;
         notes.iter().for_each(|note| show(harmless(note)));
         let cores = std::thread::available_parallelism()?;
-        let jobs = self.jobs.unwrap_or_else(|| Room::here().jobs(cores));
-        let examiner = Examiner::new(&self.course, Sandbox::choose(self.sandbox)?, jobs)?;
-        let mut store = Store::open(&self.out, examiner.settings())?;
+        let jobs = self.jobs.unwrap_or_else(|| MemoryBudget::here().jobs(cores));
+        let grader = Grader::new(&self.course, Sandbox::choose(self.sandbox)?, jobs)?;
+        let mut store = Store::open(&self.out, grader.settings())?;
 
         process::catch_interrupts()?;
         let mut doubts = Doubts::default();
-        let marking = entrants.iter().enumerate().try_for_each(|(done, entrant)| {
+        let marking = submissions.iter().enumerate().try_for_each(|(done, submission)| {
             let deadline = self.deadline.and_then(|time| began.checked_add(time));
-            let (marks, remark) = mark(&examiner, &mut store, entrant, deadline)?;
+            let (marks, remark) = mark(&grader, &mut store, submission, deadline)?;
             let line = format!("{}: {}", marks.name, verdict(&marks, remark));
-            show(format_args!("[{}/{}] {}", done + 1, entrants.len(), harmless(&line)));
+            show(format_args!("[{}/{}] {}", done + 1, submissions.len(), harmless(&line)));
             doubts.note(&marks);
             began = Instant::now();
             anyhow::Ok(())
@@ -123,23 +123,23 @@ impl Command {
 
 /// Marks one submission, or else says that this was done before.
 fn mark(
-    examiner: &Examiner,
+    grader: &Grader,
     store: &mut Store,
-    entrant: &Entrant,
+    submission: &Submission,
     deadline: Option<Instant>,
 ) -> Result<(Marks, &'static str)> {
-    let reading = examiner.read(&entrant.source);
+    let reading = grader.read(&submission.source);
     let print = fingerprint::of(&reading.crates);
-    let blank = examiner.blank_marks(entrant, &reading);
-    if let Some(Marks { problems, tests, .. }) = store.finished(&entrant.name, &print)? {
+    let blank = grader.blank_marks(submission, &reading);
+    if let Some(Marks { problems, tests, .. }) = store.finished(&submission.name, &print)? {
         // The same work may have come again, and late.
         let marks = Marks { problems, tests, ..blank };
         store.record(&print, &marks)?;
         return Ok((marks, " (already marked)"));
     }
-    let (draft, bar) = (store.draft(&entrant.name)?, progress_bar(blank.tests.len() as u64));
-    bar.set_message(entrant.name.clone());
-    let marks = examiner.examine(blank, &reading.crates, &draft, deadline, |so_far| {
+    let (draft, bar) = (store.draft(&submission.name)?, progress_bar(blank.tests.len() as u64));
+    bar.set_message(submission.name.clone());
+    let marks = grader.grade(blank, &reading.crates, &draft, deadline, |so_far| {
         bar.inc(1);
         if deadline.is_some() {
             draft.show_results(so_far);

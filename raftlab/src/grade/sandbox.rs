@@ -27,7 +27,7 @@ const SYSTEM: [&str; 9] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Wish {
+pub enum SandboxMode {
     /// If it is installed and works
     Auto,
     /// Refuse to mark without it
@@ -57,12 +57,14 @@ impl Sandbox {
     pub const NONE: Sandbox = Sandbox { bubblewrap: None, is_for_marking: false };
 
     /// Says so if there will be no bubblewrap.
-    pub fn choose(wish: Wish) -> Result<Sandbox> {
-        let reason = match wish {
-            Wish::Never => "--sandbox is `never`".into(),
+    pub fn choose(mode: SandboxMode) -> Result<Sandbox> {
+        let reason = match mode {
+            SandboxMode::Never => "--sandbox is `never`".into(),
             _ => match Self::bubblewrap() {
                 Ok(sandbox) => return Ok(sandbox),
-                Err(reason) if wish == Wish::Always => bail!("there is no sandbox: {reason}"),
+                Err(reason) if mode == SandboxMode::Always => {
+                    bail!("there is no sandbox: {reason}")
+                }
                 Err(reason) => reason,
             },
         };
@@ -105,16 +107,16 @@ impl Sandbox {
     }
 
     /// Ends what a submission has left running. Call it only while this process needs no child.
-    pub fn end_strays(&self) {
+    pub fn end_leftover_processes(&self) {
         // In a sandbox, all processes end with the first.
         while self.bubblewrap.is_none()
-            && let strays @ [_, ..] = &children(std::process::id())[..]
+            && let leftovers @ [_, ..] = &children(std::process::id())[..]
         {
-            for stray in strays.iter().filter_map(|&id| Pid::from_raw(id.try_into().ok()?)) {
-                if kill_process(stray, Signal::KILL).is_err() {
+            for leftover in leftovers.iter().filter_map(|&id| Pid::from_raw(id.try_into().ok()?)) {
+                if kill_process(leftover, Signal::KILL).is_err() {
                     return;
                 }
-                let _ = waitpid(Some(stray), WaitOptions::empty());
+                let _ = waitpid(Some(leftover), WaitOptions::empty());
             }
         }
     }

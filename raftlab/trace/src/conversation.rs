@@ -23,7 +23,7 @@ pub struct Greeting {
     /// Each test's file and line, by name, for a run that the worker does not survive.
     #[serde(default)]
     pub sources: BTreeMap<String, String>,
-    /// Whether it heeds an order's [`Task`]. The first release's workers run the test regardless.
+    /// Whether it obeys an order's [`Task`]. The first release's workers run the test regardless.
     #[serde(default)]
     pub has_explorer: bool,
 }

@@ -84,7 +84,8 @@ pub struct Lab {
     pub runs_on: Option<u8>,
     /// The other labs that its handout has.
     pub handed_out_with: &'static [u8],
-    /// The framework's programs that a handout has only with this lab. Each is a folder and a package.
+    /// The framework's programs that a handout has only with this lab, by their packages' names.
+    /// Each is in a folder of the same name.
     pub tools: &'static [&'static str],
     /// The pages that a handout has only with this lab, besides its parts' own.
     pub extra_pages: &'static [&'static str],

@@ -57,7 +57,7 @@ bugs! {
         TimerResetByStaleLeader "timer_reset_by_stale_leader" [ELECTION_TIMER]
             "The append handler restarts the timer before it has checked the term."
         FixedTimeout "fixed_timeout" [RANDOM_TIMEOUTS]
-            "Every node always waits equally long before it stands."
+            "Every node always waits equally long before it starts an election."
         ReplyTermIgnored "reply_term_ignored" [HIGHER_TERM]
             "Only requests are checked for a newer term."
         SequentialVotes "sequential_votes" [PARALLEL_RPCS]
@@ -199,7 +199,7 @@ bugs! {
         NoLearnerPhase "no_learner_phase" [LEARNERS]
             "The joint membership is appended without waiting for the new nodes to catch up."
         LearnerCampaigns "learner_campaigns" [LEARNERS]
-            "A node stands when its timer runs out, without asking whether it votes."
+            "A node starts an election when its timer runs out, without asking whether it votes."
         MembershipOnCommit "membership_on_commit" [LATEST_MEMBERSHIP]
             "A membership takes effect when it is committed, like a command."
         MembershipNotRolledBack "membership_not_rolled_back" [LATEST_MEMBERSHIP]

@@ -55,7 +55,7 @@ pub struct Design {
     /// Whether lab 4's clerks make their calls with no timeout.
     pub clerk_blocks: bool,
     /// Whether its handlers and its ticker log the time and take the lock once more, to no purpose.
-    pub fidgets: bool,
+    pub does_needless_work: bool,
     /// The optional features that it does without. A group that never deletes a shard takes the
     /// next configuration as soon as its own shards have arrived.
     pub lacks: &'static [Feature],
@@ -88,7 +88,7 @@ impl Design {
         clerks_by_shard: true,
         remembers_gets: false,
         clerk_blocks: false,
-        fidgets: false,
+        does_needless_work: false,
         lacks: &[],
     };
 

@@ -25,13 +25,14 @@ pub fn all_tests() -> Vec<Scenario> {
 pub struct Specimen {
     design: Design,
     bug: Option<Bug>,
-    last_part: Part,
+    /// `None` if every part is done.
+    last_part: Option<Part>,
 }
 
 impl Specimen {
     /// A finished and correct solution.
     pub fn correct(design: Design) -> Self {
-        Self { design, bug: None, last_part: Part::ShardExtensions }
+        Self { design, bug: None, last_part: None }
     }
 
     /// The plain design with one mistake in it, and any choice that the mistake presupposes.
@@ -63,7 +64,7 @@ impl Specimen {
     /// The same as work in progress: whatever comes after `last_part` is switched off.
     #[must_use]
     pub fn done_up_to(self, last_part: Part) -> Self {
-        Self { last_part, ..self }
+        Self { last_part: Some(last_part), ..self }
     }
 
     /// The same with other choices of design.
@@ -111,6 +112,6 @@ impl Specimen {
     }
 
     fn has_done(&self, part: Part) -> bool {
-        part <= self.last_part
+        self.last_part.is_none_or(|last| part <= last)
     }
 }

@@ -34,7 +34,8 @@ fn lab_of(part: Part) -> &'static labs::Lab {
     labs::Part::named(&part.to_string()).expect("every part is in the table").lab()
 }
 
-/// A rule belongs to a lab if only that lab's tests list it. Every handout has the default labs' rules.
+/// A rule belongs to a lab if only that lab's tests list it. The default labs' rules get no marker,
+/// as the monitors enforce many of them in every lab.
 fn marker_of(rule: &Rule) -> String {
     let tests = all_tests().into_iter().filter(|test| test.rules().contains(rule));
     let mut labs: Vec<_> = tests.map(|test| lab_of(test.part())).collect();

@@ -44,11 +44,11 @@ pub(super) fn look_for(
     } else {
         return Ok(None);
     };
-    Ok(Some(format!("{}\n{cause}", parting(first, &second))))
+    Ok(Some(format!("{}\n{cause}", first_difference(first, &second))))
 }
 
 /// The first event at which two traced runs differ.
-fn parting(first: &Outcome, second: &Outcome) -> String {
+fn first_difference(first: &Outcome, second: &Outcome) -> String {
     if let Some(death) = second.death() {
         return format!("Another run of it did not finish. {death}");
     }
@@ -65,13 +65,13 @@ fn parting(first: &Outcome, second: &Outcome) -> String {
             .map_or("(the run has ended)".into(), |event| harmless(&event.to_string()))
     });
     if shared == ours.len().max(theirs.len()) && first.run.searched.is_some() {
-        return "Two searches part in an earlier plan than the one that is shown.".into();
+        return "Two searches differ in an earlier plan than the one that is shown.".into();
     }
     let number = start.unwrap_or(0) + shared as u64;
     if one == other {
-        format!("Two runs first part at event {number}, which carries other bytes:\n{one}")
+        format!("Two runs first differ at event {number}, which carries other bytes:\n{one}")
     } else {
-        format!("Two runs first part at event {number}:\n  one:   {one}\n  other: {other}")
+        format!("Two runs first differ at event {number}:\n  one:   {one}\n  other: {other}")
     }
 }
 

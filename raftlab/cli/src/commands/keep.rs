@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail};
 use labtrace::{Run, Task, plan_file};
 
-use super::{Build, TestOrPlan, seed_or_default, shrink};
+use super::{BuildOptions, TestOrPlan, seed_or_default, shrink};
 use crate::causes::show_failure;
 use crate::plans;
 use crate::process::{Job, Worker};
@@ -32,7 +32,7 @@ pub struct Keep {
     #[arg(long = "as", value_name = "NAME", value_parser = name)]
     name: Option<String>,
     #[command(flatten)]
-    build: Build,
+    build: BuildOptions,
 }
 
 fn name(text: &str) -> Result<String, String> {

@@ -29,7 +29,7 @@ use crate::cargo;
 use crate::process::{self, Program};
 
 #[derive(Debug, clap::Args)]
-struct Build {
+struct BuildOptions {
     /// Build with full optimisation, and without overflow checks
     #[arg(long)]
     release: bool,
@@ -38,7 +38,7 @@ struct Build {
     program: Option<PathBuf>,
 }
 
-impl Build {
+impl BuildOptions {
     fn program(&self) -> Result<Program> {
         Ok(Program::new(match &self.program {
             Some(path) => std::path::absolute(path)?,
@@ -82,7 +82,7 @@ struct TestOrPlan {
 }
 
 #[derive(Debug, clap::Args)]
-struct Running {
+struct RunOptions {
     /// Run on OS threads and the wall clock, not in the simulator
     #[arg(long)]
     real: bool,
@@ -94,7 +94,7 @@ struct Running {
     json: bool,
 }
 
-impl Running {
+impl RunOptions {
     fn runtime(&self) -> Result<Runtime> {
         match variable("LAB_RUNTIME").as_deref() {
             _ if self.real => Ok(Runtime::Real),

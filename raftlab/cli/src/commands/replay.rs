@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use labtrace::{Event, Task, TestInfo, Trace};
 use serde::Deserialize;
 
-use super::{Build, TestOrPlan, divergence, exit_status, seed_or_default};
+use super::{BuildOptions, TestOrPlan, divergence, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
 use crate::process::{Job, Outcome, Worker};
 use crate::selection::select_one;
@@ -58,7 +58,7 @@ pub struct Replay {
     #[arg(long, value_name = "FILE", conflicts_with_all = FILTERS)]
     json: Option<PathBuf>,
     #[command(flatten)]
-    build: Build,
+    build: BuildOptions,
 }
 
 impl Replay {

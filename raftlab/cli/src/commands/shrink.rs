@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use labtrace::plan_file::VALID_PLAN;
 use labtrace::{Task, TestInfo};
 
-use super::{Build, exit_status, seed_or_default};
+use super::{BuildOptions, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
 use crate::plans;
 use crate::process::{Job, Outcome, Program, Refused, Runner, Worker};
@@ -36,7 +36,7 @@ pub struct Shrink {
     #[arg(long, value_name = "DIR")]
     plans: Option<PathBuf>,
     #[command(flatten)]
-    build: Build,
+    build: BuildOptions,
 }
 
 impl Shrink {

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use labtrace::Verdict;
 use serde_json::json;
 
-use super::{Build, Running, exit_status, seed_or_default};
+use super::{BuildOptions, RunOptions, exit_status, seed_or_default};
 use crate::causes::Causes;
 use crate::process::{self, Job, Outcome, Runner};
 use crate::selection::select;
@@ -42,9 +42,9 @@ pub struct Stress {
     #[arg(long, value_name = "I/N", default_value = "1/1")]
     shard: Shard,
     #[command(flatten)]
-    running: Running,
+    running: RunOptions,
     #[command(flatten)]
-    build: Build,
+    build: BuildOptions,
 }
 
 #[derive(Default)]

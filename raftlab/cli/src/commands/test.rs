@@ -11,7 +11,7 @@ use labtrace::{Run, Runtime, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::json;
 
-use super::{Build, Running, exit_status, seed_or_default, shrink, watch};
+use super::{BuildOptions, RunOptions, exit_status, seed_or_default, shrink, watch};
 use crate::causes::{Cause, Causes};
 use crate::plans;
 use crate::process::{self, Died, Interrupted, Job, Outcome, Program, Runner, Worker};
@@ -45,9 +45,9 @@ pub struct Test {
     #[arg(long, value_name = "DIR")]
     timelines: Option<PathBuf>,
     #[command(flatten)]
-    running: Running,
+    running: RunOptions,
     #[command(flatten)]
-    build: Build,
+    build: BuildOptions,
 }
 
 /// A row of the table.

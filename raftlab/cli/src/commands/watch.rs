@@ -21,14 +21,14 @@ pub(super) fn repeat(places: &[PathBuf], work: impl Fn() -> Result<ExitCode>) ->
     process::catch_interrupts()?;
     while !process::is_interrupted() {
         // First, so that a save during the work counts.
-        let before = survey(places);
+        let before = file_stamps(places);
         match work() {
             Err(error) if error.is::<Interrupted>() => break,
             Err(error) if error.is::<NotBuilt>() => _ = crate::conclude(Err(error)),
             result => _ = result?,
         }
         show(format_args!("\n{NOTICE}Waiting for a change. Ctrl-C ends this.{NOTICE:#}"));
-        while survey(places) == before && !process::is_interrupted() {
+        while file_stamps(places) == before && !process::is_interrupted() {
             sleep(LOOK_INTERVAL);
         }
         // An editor may save several files, or one in several steps.
@@ -38,7 +38,7 @@ pub(super) fn repeat(places: &[PathBuf], work: impl Fn() -> Result<ExitCode>) ->
 }
 
 /// Each file's time and length.
-fn survey(places: &[PathBuf]) -> Vec<(PathBuf, SystemTime, u64)> {
+fn file_stamps(places: &[PathBuf]) -> Vec<(PathBuf, SystemTime, u64)> {
     let describe = |entry: DirEntry| {
         let file = entry.metadata().ok()?;
         Some((entry.into_path(), file.modified().ok()?, file.len()))

@@ -1,4 +1,4 @@
-//! What marking demands and gives by default, for `grade` to apply and `submit` to foresee.
+//! What marking demands and gives by default, for `grade` to apply and `submit` to predict.
 
 mod scoring;
 mod screening;

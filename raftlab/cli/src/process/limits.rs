@@ -1,4 +1,5 @@
-//! Notices a run that hangs or hogs where labrt cannot, without counting a busy machine's delays.
+//! Notices a run that hangs, or takes too much time or memory, where labrt cannot.
+//! Delays on a busy machine do not count.
 
 use std::time::{Duration, Instant};
 use std::{fmt, fs};
@@ -87,7 +88,7 @@ impl fmt::Display for Breach {
 }
 
 /// Watches one run. It is asked several times a second, but only once the run has taken a while.
-pub struct Watch {
+pub struct LimitWatch {
     process: u32,
     limits: Limits,
     began: Instant,
@@ -96,7 +97,7 @@ pub struct Watch {
     idle: Duration,
 }
 
-impl Watch {
+impl LimitWatch {
     /// Begins to watch `process` and its descendants.
     pub fn new(process: u32, mut limits: Limits, runtime: Runtime) -> Self {
         if runtime == Runtime::Real {

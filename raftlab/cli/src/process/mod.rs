@@ -17,7 +17,7 @@ use anyhow::Result;
 use labtrace::{Run, Runtime, Task, TestInfo, Trace};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-pub use self::limits::{Breach, Limits, Usage, Watch, children};
+pub use self::limits::{Breach, LimitWatch, Limits, Usage, children};
 pub use self::pool::in_parallel;
 pub use self::runner::Runner;
 pub use self::worker::Worker;
@@ -93,7 +93,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// Fails if the worker gave no answer. Use it where only an answer means anything, as in a search.
+    /// Makes an error of a worker's death, for a job such as a search, where that is no verdict.
     pub fn answered(self) -> Result<Self, Died> {
         self.death().map_or(Ok(self), Err)
     }

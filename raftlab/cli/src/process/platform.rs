@@ -1,4 +1,4 @@
-//! What differs between Unix and Windows in minding a process.
+//! What differs between Unix and Windows in starting and ending a process.
 
 use std::process::{Child, Command};
 

@@ -1,4 +1,4 @@
-//! Spreads work over threads, each of which minds one worker at a time.
+//! Spreads work over threads, each of which looks after one worker at a time.
 
 use std::num::NonZero;
 use std::sync::{Mutex, mpsc};
@@ -10,12 +10,12 @@ use super::{Interrupted, is_interrupted};
 
 /// Does `tasks` on `threads` threads, and hands each result to `collect` as it comes.
 ///
-/// Each thread calls `hire` once, for the function that does its tasks. Ctrl-C ends the work early,
-/// and is no error.
+/// Each thread calls `make_work` once, for the function that does its tasks. Ctrl-C ends the work
+/// early, and is no error.
 pub fn in_parallel<Task, Done: Send, Work: FnMut(Task) -> Result<Done>>(
     threads: NonZero<usize>,
     tasks: impl Iterator<Item = Task> + Send,
-    hire: impl Fn() -> Work + Sync,
+    make_work: impl Fn() -> Work + Sync,
     mut collect: impl FnMut(Done),
 ) -> Result<()> {
     let tasks = Mutex::new(tasks);
@@ -23,9 +23,9 @@ pub fn in_parallel<Task, Done: Send, Work: FnMut(Task) -> Result<Done>>(
     thread::scope(|scope| {
         let (done, results) = mpsc::sync_channel(256);
         for _ in 0..threads.get() {
-            let (done, hire, next_task) = (done.clone(), &hire, &next_task);
+            let (done, make_work, next_task) = (done.clone(), &make_work, &next_task);
             scope.spawn(move || {
-                let mut work = hire();
+                let mut work = make_work();
                 std::iter::from_fn(next_task).all(|task| done.send(work(task)).is_ok())
             });
         }

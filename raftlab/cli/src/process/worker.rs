@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use labtrace::socket::{self, Offer, Socket};
 use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Runtime, TestInfo};
 
-use super::limits::{Breach, Watch};
+use super::limits::{Breach, LimitWatch};
 use super::output::Output;
 use super::{Interrupted, Job, Limits, Outcome, Program, Refused, Usage, is_interrupted, platform};
 use crate::terminal::harmless;
@@ -30,7 +30,7 @@ pub struct Worker {
 }
 
 /// Why a worker gave no answer.
-enum Silence {
+enum NoAnswer {
     Ended,
     Garbled,
     Breach(Breach),
@@ -93,7 +93,7 @@ impl Worker {
 
     fn greeting(&mut self) -> Result<Greeting> {
         let greeting = match self.await_greeting() {
-            Err(Silence::Interrupted) => bail!(Interrupted),
+            Err(NoAnswer::Interrupted) => bail!(Interrupted),
             line => line.ok().and_then(|line| serde_json::from_slice::<Greeting>(line).ok()),
         };
         let greeting = greeting.with_context(|| {
@@ -111,7 +111,7 @@ impl Worker {
                 self.is_spent = is_spent;
                 (run, trace)
             }
-            Err(silence) => (self.verdict_on(job, silence)?, None),
+            Err(why) => (self.verdict_on(job, why)?, None),
         };
         Ok(Outcome {
             run,
@@ -124,45 +124,45 @@ impl Worker {
         })
     }
 
-    fn await_greeting(&mut self) -> Result<&[u8], Silence> {
+    fn await_greeting(&mut self) -> Result<&[u8], NoAnswer> {
         if self.greeting.is_none() {
             self.greeting = Some(self.read_line(Runtime::Sim)?);
         }
         Ok(self.greeting.as_deref().unwrap_or_default())
     }
 
-    fn ask(&mut self, job: Job<'_>) -> Result<Answer, Silence> {
+    fn ask(&mut self, job: Job<'_>) -> Result<Answer, NoAnswer> {
         let Job { test, seed, runtime, trace, task } = job;
         self.await_greeting()?;
         let ticket = RandomState::new().hash_one(seed);
         let order = Order { ticket, test: test.into(), seed, runtime, trace, task: task.clone() };
-        self.socket.write_all(&labtrace::to_line(&order)).map_err(|_| Silence::Ended)?;
+        self.socket.write_all(&labtrace::to_line(&order)).map_err(|_| NoAnswer::Ended)?;
         let line = self.read_line(runtime)?;
         let answer = serde_json::from_slice::<Answer>(&line).ok();
         answer.filter(|answer| answer.ticket == ticket).ok_or_else(
             || match serde_json::from_slice::<Refusal>(&line) {
-                Ok(refusal) if refusal.ticket == ticket => Silence::Refused(refusal.refusal),
-                _ => Silence::Garbled,
+                Ok(refusal) if refusal.ticket == ticket => NoAnswer::Refused(refusal.refusal),
+                _ => NoAnswer::Garbled,
             },
         )
     }
 
-    fn read_line(&mut self, runtime: Runtime) -> Result<Vec<u8>, Silence> {
-        let mut watch = Watch::new(self.process.id(), self.limits, runtime);
+    fn read_line(&mut self, runtime: Runtime) -> Result<Vec<u8>, NoAnswer> {
+        let mut watch = LimitWatch::new(self.process.id(), self.limits, runtime);
         let (mut line, mut chunk, mut last_look) = (Vec::new(), [0; 1 << 16], Instant::now());
         while line.last() != Some(&b'\n') {
             match socket::receive(&self.socket, &mut chunk).map_err(|error| error.kind()) {
                 Err(ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted) => {}
-                Ok(0) | Err(_) => return Err(Silence::Ended),
-                Ok(_) if line.len() > MAX_LINE => return Err(Silence::Garbled),
+                Ok(0) | Err(_) => return Err(NoAnswer::Ended),
+                Ok(_) if line.len() > MAX_LINE => return Err(NoAnswer::Garbled),
                 Ok(length) => line.extend_from_slice(&chunk[..length]),
             }
             if is_interrupted() {
-                return Err(Silence::Interrupted);
+                return Err(NoAnswer::Interrupted);
             }
             if last_look.elapsed() >= LOOK_INTERVAL {
                 last_look = Instant::now();
-                watch.look(LOOK_INTERVAL).map_err(Silence::Breach)?;
+                watch.look(LOOK_INTERVAL).map_err(NoAnswer::Breach)?;
             }
         }
         Ok(line)
@@ -177,7 +177,7 @@ impl Worker {
         self.status
     }
 
-    fn verdict_on(&mut self, job: Job<'_>, silence: Silence) -> Result<Run> {
+    fn verdict_on(&mut self, job: Job<'_>, why: NoAnswer) -> Result<Run> {
         const SURVIVES: (&str, &str) =
             ("process-survives", "A solution does not exit, abort or overflow its stack.");
         const LIMITS: (&str, &str) =
@@ -185,12 +185,12 @@ impl Worker {
 
         self.is_spent = true;
         let status = self.end().map_or("unknown".into(), |status| status.to_string());
-        let (rule, message) = match silence {
-            Silence::Interrupted => bail!(Interrupted),
-            Silence::Refused(reason) => bail!(Refused(harmless(&reason))),
-            Silence::Ended => (SURVIVES, format!("The test process ended in mid-run ({status}).")),
-            Silence::Garbled => (SURVIVES, "Something wrote to the channel for results.".into()),
-            Silence::Breach(breach) => (LIMITS, format!("The test process {breach}.")),
+        let (rule, message) = match why {
+            NoAnswer::Interrupted => bail!(Interrupted),
+            NoAnswer::Refused(reason) => bail!(Refused(harmless(&reason))),
+            NoAnswer::Ended => (SURVIVES, format!("The test process ended in mid-run ({status}).")),
+            NoAnswer::Garbled => (SURVIVES, "Something wrote to the channel for results.".into()),
+            NoAnswer::Breach(breach) => (LIMITS, format!("The test process {breach}.")),
         };
         let greeting = self.greeting.as_deref().and_then(|line| serde_json::from_slice(line).ok());
         let source = greeting.and_then(|mut greeting: Greeting| greeting.sources.remove(job.test));

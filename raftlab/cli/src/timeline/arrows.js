@@ -27,7 +27,7 @@ export function drawFlights(scene) {
   const { model, view, pen, colours } = scene;
   const chosen = model.flightAt[view.cursor];
   const band = currentBand(model, view);
-  const evidence = model.exhibits.flatMap(({ position }) =>
+  const evidence = model.evidenceItems.flatMap(({ position }) =>
     position !== undefined && isEvidenceDue(model, view, position)
       ? [model.flightAt[position]]
       : [],

@@ -40,11 +40,11 @@ function durationWords({ events }, { first, last }) {
 }
 
 /**
- * Pales what the story has not come to yet.
+ * Fades what the story has not come to yet.
  * @param {Scene} scene
  * @param {Band} current
  */
-export function veilLaterBands(scene, current) {
+export function fadeLaterBands(scene, current) {
   const { pen, model, view, colours, height } = scene;
   if (current === model.bands.at(-1)) return;
   const [left, width] = visibleExtent(scene, current.end, view.to);

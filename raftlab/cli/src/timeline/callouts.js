@@ -14,7 +14,7 @@ const CALLOUT_DISTANCES = [24, 44, 64, 84, 104, 124];
  */
 export function drawCallouts(scene) {
   const { model, view, pen, colours } = scene;
-  const numbered = model.exhibits.flatMap(({ event: { time, place }, position, label }) =>
+  const numbered = model.evidenceItems.flatMap(({ event: { time, place }, position, label }) =>
     position !== undefined && isEvidenceDue(model, view, position)
       ? [{ time, place, position, label }]
       : [],

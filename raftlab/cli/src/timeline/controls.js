@@ -34,7 +34,7 @@ export function wireFilters(model, view, onChange) {
   }
   const choices = model.groups.length
     ? model.groups
-    : [...model.tenures.keys()].map((node) => ({ name: addressName(node, []), nodes: [node] }));
+    : [...model.rolePeriods.keys()].map((node) => ({ name: addressName(node, []), nodes: [node] }));
   const nodes = choices.map(({ name, nodes }) =>
     checkbox(name, "filterNode", view.hiddenNodes, nodes),
   );

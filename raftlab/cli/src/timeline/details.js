@@ -1,6 +1,6 @@
 import { button, byId, element } from "./dom.js";
 import { membershipWords } from "./membership.js";
-import { addressName, eventWords, fateWords, operationWords, routeWords } from "./words.js";
+import { addressName, eventWords, deliveryWords, operationWords, routeWords } from "./words.js";
 /** @import { Flight, Model } from "./types.js" */
 
 /** @param {Model} model @param {number} cursor @param {(position: number) => void} select */
@@ -48,7 +48,7 @@ function flightCard(flight, select) {
     "div",
     "",
     button("", () => select(flight.position), routeWords(flight)),
-    element("p", "", element("small", "", `${flight.data.bytes} bytes, ${fateWords(flight)}`)),
+    element("p", "", element("small", "", `${flight.data.bytes} bytes, ${deliveryWords(flight)}`)),
     fieldList(flight.data.fields),
   );
 }

@@ -1,10 +1,10 @@
 import { button, byId, element } from "./dom.js";
-import { configurationAt, groupAt, holdings } from "./groups.js";
+import { configurationAt, groupAt, shardsByGroup } from "./groups.js";
 import { logsAt } from "./logs.js";
 import { hasVote, membershipWords } from "./membership.js";
 import { clamp, countBefore } from "./numbers.js";
-import { tenureAt } from "./roles.js";
-import { addressName, lastIndexSent, tenureWords } from "./words.js";
+import { rolePeriodAt } from "./roles.js";
+import { addressName, lastIndexSent, roleWords } from "./words.js";
 /** @import { Group, Model } from "./types.js" */
 /** @typedef {ReturnType<typeof logsAt>[number]} ShownLog */
 
@@ -58,7 +58,7 @@ export function showFigure(model, cursor, group = groupAt(model, cursor)) {
     );
     const rows = nodes.map((node) => {
       const log = allLogs[node];
-      const tenure = tenureAt(model.tenures[node] ?? [], cursor);
+      const period = rolePeriodAt(model.rolePeriods[node] ?? [], cursor);
       const row = element(
         "div",
         "",
@@ -66,7 +66,7 @@ export function showFigure(model, cursor, group = groupAt(model, cursor)) {
           "span",
           "owner",
           element("b", "", `${addressName(node, model.groups)} `),
-          element("small", "", tenure ? tenureWords(tenure) : ""),
+          element("small", "", period ? roleWords(period) : ""),
         ),
         element(
           "small",
@@ -81,9 +81,9 @@ export function showFigure(model, cursor, group = groupAt(model, cursor)) {
             ? `…${lastIndexShown(log)}@${log.stretches.at(-1)?.term ?? "?"}`
             : "",
         ),
-        element("small", "summary", tenure?.role === "played" ? "" : progressWords(log)),
+        element("small", "summary", period?.role === "played" ? "" : progressWords(log)),
       );
-      if (model.showsMembership) row.append(membershipLabel(log, node, tenure?.role === "played"));
+      if (model.showsMembership) row.append(membershipLabel(log, node, period?.role === "played"));
       row.dataset.node = `${node}`;
       return row;
     });
@@ -101,7 +101,7 @@ export function showConfiguration(model, cursor) {
   if (!configuration) return line.replaceChildren("No configuration has shown yet.");
   line.replaceChildren(
     element("b", "", `Configuration ${configuration.number}`),
-    ...holdings(configuration).map(({ owner, shards }) =>
+    ...shardsByGroup(configuration).map(({ owner, shards }) =>
       element("span", "", element("b", "", owner), ` ${shards}`),
     ),
   );
@@ -166,7 +166,9 @@ function logCell(log, index, isFocus, terms) {
  */
 function indexInQuestion(model, cursor) {
   const named = model.trace.run.failure?.message.match(/\b(?:index|entry) (\d+)/);
-  if (named && model.exhibits.some(({ position }) => position === cursor)) return Number(named[1]);
+  if (named && model.evidenceItems.some(({ position }) => position === cursor)) {
+    return Number(named[1]);
+  }
   const flight = model.flightAt[cursor];
   const fields = (flight?.isReply ? flight.partner : flight)?.data.fields;
   if (fields?.entries) return lastIndexSent(fields);

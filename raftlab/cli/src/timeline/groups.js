@@ -43,7 +43,7 @@ export function configurationAt({ events }, position) {
  * Each group of a configuration with its shards, in words.
  * @param {Configuration} configuration
  */
-export function holdings({ owners, groups }) {
+export function shardsByGroup({ owners, groups }) {
   // A wrong controller can leave a shard with no owner, or with a group that has left.
   return [...new Set([...groups, ...owners])].map((id) => ({
     owner: id === null ? "no owner" : `g${id}${groups.includes(id) ? "" : " (not joined)"}`,

@@ -8,7 +8,7 @@ import {
   visibleExtent,
   writeWithin,
 } from "./pen.js";
-import { addressName, eventWords, operationWords, tenureWords } from "./words.js";
+import { addressName, eventWords, operationWords, roleWords } from "./words.js";
 /** @import { Isolation, Lane, Scene } from "./types.js" */
 
 export const HALF_BAND = 9;
@@ -96,15 +96,15 @@ export function drawNotes({ pen, model, view, x, colours, width, targets }) {
 }
 
 /** @param {Scene} scene @param {number} node @param {Lane} lane */
-export function drawTenures(scene, node, { y }) {
+export function drawRoles(scene, node, { y }) {
   const { pen, model, view, colours } = scene;
-  const tenures = model.tenures[node];
-  const first = Math.max(0, countBefore(tenures, ({ start }) => start <= view.from) - 1);
-  for (let i = first; i < tenures.length && tenures[i].start <= view.to; i++) {
-    const { role, start, term } = tenures[i];
+  const rolePeriods = model.rolePeriods[node];
+  const first = Math.max(0, countBefore(rolePeriods, ({ start }) => start <= view.from) - 1);
+  for (let i = first; i < rolePeriods.length && rolePeriods[i].start <= view.to; i++) {
+    const { role, start, term } = rolePeriods[i];
     if (role === "absent") continue;
     // The last role runs on past the end, so that one taken at the violation can be read.
-    const end = tenures[i + 1]?.start ?? view.to;
+    const end = rolePeriods[i + 1]?.start ?? view.to;
     const [left, width] = visibleExtent(scene, Math.max(start, model.start), end);
     if (width <= 0) continue;
     pen.fillStyle = role === "down" ? colours.faint : (colours[role] ?? colours.panel);
@@ -112,7 +112,7 @@ export function drawTenures(scene, node, { y }) {
     else pen.fillRect(left, y - HALF_BAND, width > 3 ? width - 1 : width, HALF_BAND * 2);
     if (width < 14) continue;
     pen.fillStyle = role === "leader" ? "#fff" : role in colours ? colours.ink : colours.faint;
-    const choices = [tenureWords(tenures[i])];
+    const choices = [roleWords(rolePeriods[i])];
     if (term !== null) choices.push(`${role[0].toUpperCase()} ${term}`, `${term}`);
     pen.fillText(
       choices.find((words) => pen.measureText(words).width < width - 10) ?? "",

@@ -17,7 +17,7 @@ export class EventList {
     this.select = select;
     this.box = byId("events");
     this.search = /** @type {HTMLInputElement} */ (byId("search"));
-    this.labels = new Map(model.exhibits.map(({ position, label }) => [position, label]));
+    this.labels = new Map(model.evidenceItems.map(({ position, label }) => [position, label]));
     /** Those that pass the filters and the search. @type {number[]} */
     this.positions = [];
     this.box.addEventListener("scroll", () => this.render());

@@ -7,7 +7,7 @@ import { buildModel, FIRST_CLIENT } from "./model.js";
 import { markCurrentStep, showNarrative } from "./narrative.js";
 import { drawOverview, drawScene, positionNear, revealLane } from "./scene.js";
 import { isAtVerdict, stepAt } from "./story.js";
-import { markCurrentExhibit, showVerdict } from "./verdict.js";
+import { markCurrentEvidence, showVerdict } from "./verdict.js";
 import {
   filterFlights,
   fitBand,
@@ -60,7 +60,7 @@ function openTimeline() {
 
   /** @param {number} position */
   function select(position) {
-    const isEvidence = model.exhibits.some((exhibit) => exhibit.position === position);
+    const isEvidence = model.evidenceItems.some((item) => item.position === position);
     if (hasStory && !(isEvidence && isAtVerdict(model, view))) view.step = stepAt(model, position);
     view.cursor = position;
     showCursor();
@@ -72,7 +72,7 @@ function openTimeline() {
     showDetails(model, cursor, select);
     showFigure(model, cursor);
     showConfiguration(model, cursor);
-    markCurrentExhibit(model, cursor);
+    markCurrentEvidence(model, cursor);
     markCurrentStep(model, view);
     list.followCursor();
     redraw();
@@ -118,7 +118,7 @@ function openTimeline() {
 
   /** @param {1 | -1} direction */
   function stepEvidence(direction) {
-    const positions = model.exhibits.flatMap(({ position }) => position ?? []);
+    const positions = model.evidenceItems.flatMap(({ position }) => position ?? []);
     if (direction < 0) positions.reverse();
     if (positions.length)
       select(positions.find((at) => (at - view.cursor) * direction > 0) ?? positions[0]);

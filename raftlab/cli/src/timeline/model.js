@@ -1,6 +1,6 @@
 import { involvesMembership } from "./membership.js";
 import { findPartitions } from "./partitions.js";
-import { traceTenures } from "./roles.js";
+import { findRolePeriods } from "./roles.js";
 import { layOutStory } from "./story.js";
 import { addressName } from "./words.js";
 /** @import { Flight, Group, Model, Operation, Trace, TraceEvent } from "./types.js" */
@@ -25,9 +25,9 @@ export function buildModel(trace) {
   const groups = events.find(({ kind }) => kind === "cluster")?.data.groups ?? [];
   const { flights, flightAt } = pairFlights(events, groups);
   const { clients, operationAt } = pairOperations(events, new Set(trace.unordered), end);
-  const tenures = traceTenures(events, flightAt);
+  const rolePeriods = findRolePeriods(events, flightAt);
   /** @type {Map<string, number[]>[]} */
-  const marks = tenures.map(() => new Map());
+  const marks = rolePeriods.map(() => new Map());
   /** @type {number[]} */
   const notes = [];
   events.forEach(({ kind, node }, position) => {
@@ -40,10 +40,10 @@ export function buildModel(trace) {
   for (const { data } of flights) {
     if (data.from >= FIRST_CLIENT && !clients.has(data.from)) clients.set(data.from, []);
   }
-  const exhibits = findExhibits(trace, events);
+  const evidenceItems = findEvidence(trace, events);
   /** @type {Set<number>} */
   const involved = new Set();
-  for (const { event, position } of exhibits) {
+  for (const { event, position } of evidenceItems) {
     const flight = flightAt[position ?? -1];
     if (flight) {
       flight.isEvidence = true;
@@ -64,11 +64,11 @@ export function buildModel(trace) {
     flightAt,
     clients,
     operationAt,
-    tenures,
+    rolePeriods,
     marks,
     notes,
     partitions,
-    exhibits,
+    evidenceItems,
     involved,
     showsMembership: involvesMembership(events),
     entryTerms: new Map(
@@ -185,7 +185,7 @@ function pairOperations(events, unordered, end) {
 }
 
 /** @param {Trace} trace @param {TraceEvent[]} events */
-function findExhibits(trace, events) {
+function findEvidence(trace, events) {
   const evidence = trace.run.failure?.evidence ?? [];
   const wanted = new Set([...evidence.map(({ number }) => number), ...(trace.unordered ?? [])]);
   const found = events.flatMap((event, position) =>
@@ -196,7 +196,7 @@ function findExhibits(trace, events) {
   );
   return [...missing.map((event) => ({ event, position: undefined })), ...found].map(
     // In a story, numbers are the steps'.
-    (exhibit, i) => ({ ...exhibit, label: trace.run.failure?.story ? letters(i) : `${i + 1}` }),
+    (item, i) => ({ ...item, label: trace.run.failure?.story ? letters(i) : `${i + 1}` }),
   );
 }
 

@@ -1,31 +1,31 @@
 import { countBefore } from "./numbers.js";
-/** @import { Flight, Role, Tenure, TraceEvent } from "./types.js" */
+/** @import { Flight, Role, RolePeriod, TraceEvent } from "./types.js" */
 
 /**
  * Each node's roles and terms, as its messages and the test's questions showed them.
  * @param {TraceEvent[]} events
  * @param {(Flight | undefined)[]} flightAt
  */
-export function traceTenures(events, flightAt) {
-  /** @type {Tenure[][]} */
-  const tenures = [];
+export function findRolePeriods(events, flightAt) {
+  /** @type {RolePeriod[][]} */
+  const rolePeriods = [];
   events.forEach(({ kind, data, node, place }, position) => {
     /** @param {number} who @param {Role} role @param {number | null} term */
     const become = (who, role, term) => {
-      const last = tenures[who].at(-1);
+      const last = rolePeriods[who].at(-1);
       if (last?.role === role && last.term === term) return;
-      tenures[who].push({ position, start: place, role, term });
+      rolePeriods[who].push({ position, start: place, role, term });
     };
     if (kind === "cluster") {
-      while (tenures.length < data.size) tenures.push([]);
-      tenures.forEach((_, who) => {
+      while (rolePeriods.length < data.size) rolePeriods.push([]);
+      rolePeriods.forEach((_, who) => {
         const role = data.scripted && who > 0 ? "played" : "down";
         become(who, who < data.size ? role : "absent", null);
       });
       return;
     }
     const who = kind === "message" ? data.from : node;
-    const now = tenures[who]?.at(-1);
+    const now = rolePeriods[who]?.at(-1);
     if (!now || now.role === "played") return;
     const flight = flightAt[position];
     if (kind === "boot") become(who, "follower", null);
@@ -39,10 +39,10 @@ export function traceTenures(events, flightAt) {
       if (role) become(who, role, data.fields.term);
     }
   });
-  return tenures;
+  return rolePeriods;
 }
 
-/** @param {Flight} flight @param {Tenure} now @returns {Role | undefined} */
+/** @param {Flight} flight @param {RolePeriod} now @returns {Role | undefined} */
 function roleShownBy({ data, isReply, partner }, now) {
   // Its term is only proposed, and a reply may echo that.
   if (data.method === "PreVote") return undefined;
@@ -57,7 +57,7 @@ function roleShownBy({ data, isReply, partner }, now) {
   return isNewTerm || acceptsLeader ? "follower" : undefined;
 }
 
-/** @param {Tenure[]} tenures @param {number} position @returns {Tenure | undefined} */
-export function tenureAt(tenures, position) {
-  return tenures[countBefore(tenures, (tenure) => tenure.position <= position) - 1];
+/** @param {RolePeriod[]} rolePeriods @param {number} position @returns {RolePeriod | undefined} */
+export function rolePeriodAt(rolePeriods, position) {
+  return rolePeriods[countBefore(rolePeriods, (period) => period.position <= position) - 1];
 }

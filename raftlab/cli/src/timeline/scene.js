@@ -1,5 +1,5 @@
 import { captionFlights, drawFlights } from "./arrows.js";
-import { drawBands, veilLaterBands } from "./bands.js";
+import { drawBands, fadeLaterBands } from "./bands.js";
 import { drawCallouts } from "./callouts.js";
 import { groupOf } from "./groups.js";
 import {
@@ -10,7 +10,7 @@ import {
   drawNotes,
   drawOperations,
   drawPartitions,
-  drawTenures,
+  drawRoles,
   FULL_LANE,
   GROUP_GAP,
 } from "./lanes.js";
@@ -64,13 +64,13 @@ export function drawScene(canvas, model, view) {
   drawNotes(scene);
   for (const [address, lane] of lanes) {
     if (model.clients.has(address)) drawOperations(scene, address, lane);
-    else drawTenures(scene, address, lane);
+    else drawRoles(scene, address, lane);
   }
   drawEnd(scene);
   const { drawn, leftOut, plain } = drawFlights(scene);
   for (const [address, lane] of lanes)
     if (!model.clients.has(address)) drawMarks(scene, address, lane);
-  if (band) veilLaterBands(scene, band);
+  if (band) fadeLaterBands(scene, band);
   drawCursor(scene);
   if (leftOut) {
     scene.pen.fillStyle = colours.paper;
@@ -99,7 +99,7 @@ function layOutLanes(model, view, room) {
   // Evidence keeps its lanes whatever the filters say.
   const isShown = (/** @type {number} */ address) =>
     involved.has(address) || isAddressShown(model, view, address);
-  const nodes = [...model.tenures.keys()].filter(isShown);
+  const nodes = [...model.rolePeriods.keys()].filter(isShown);
   const clients = [...model.clients]
     .filter(
       ([address, operations]) =>
@@ -195,16 +195,18 @@ export function drawOverview(canvas, { model, view, colours, width }) {
   pen.fillRect(GUTTER, 0, width, 22);
   pen.fillStyle = colours.faint;
   pen.fillText("whole run", 10, 12, GUTTER - 12);
-  const row = 18 / model.tenures.length;
-  model.tenures.forEach((tenures, node) =>
-    tenures.forEach(({ role, start }, i) => {
+  const row = 18 / model.rolePeriods.length;
+  model.rolePeriods.forEach((periods, node) =>
+    periods.forEach(({ role, start }, i) => {
       if (role !== "leader" && role !== "candidate") return;
       pen.fillStyle = colours[role];
-      pen.fillRect(x(start), 2 + node * row, x(tenures[i + 1]?.start ?? model.end) - x(start), row);
+      pen.fillRect(x(start), 2 + node * row, x(periods[i + 1]?.start ?? model.end) - x(start), row);
     }),
   );
   pen.fillStyle = colours.alarm;
-  for (const { event } of model.exhibits) pen.fillRect(x(event.place ?? model.start) - 1, 0, 2, 22);
+  for (const { event } of model.evidenceItems) {
+    pen.fillRect(x(event.place ?? model.start) - 1, 0, 2, 22);
+  }
   pen.strokeStyle = colours.ink;
   pen.lineWidth = 1.5;
   pen.strokeRect(x(view.from) - 2, 1, x(view.to) - x(view.from) + 4, 20);

@@ -82,7 +82,7 @@ export function isEvidenceDue(model, view, position) {
 }
 
 /**
- * Whether a message was sent in a band, or met its fate there.
+ * Whether a message was sent in a band, or arrived or was lost there.
  * @param {Flight} flight
  * @param {Band} band
  */

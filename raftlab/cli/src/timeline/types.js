@@ -70,13 +70,13 @@
  */
 
 /** @typedef {"follower" | "candidate" | "leader" | "down" | "played" | "absent"} Role */
-/** @typedef {{position: number, start: number, role: Role, term: number | null}} Tenure */
+/** @typedef {{position: number, start: number, role: Role, term: number | null}} RolePeriod */
 /** @typedef {{voters: number[], outgoing: number[]}} Membership Joint if any are `outgoing`. */
 /** @typedef {{name: string, nodes: number[]}} Group */
 /** @typedef {{number: number, owners: (number | null)[], groups: number[]}} Configuration */
 /** @typedef {{node: number, start: number, end: number}} Isolation */
 /** @typedef {{start: number, end: number, words: string, cutOff: Isolation[]}} Partition */
-/** @typedef {{event: TraceEvent, position: number | undefined, label: string}} Exhibit */
+/** @typedef {{event: TraceEvent, position: number | undefined, label: string}} EvidenceItem */
 
 /**
  * @typedef {object} Model
@@ -90,14 +90,14 @@
  * @property {(Flight | undefined)[]} flightAt By position.
  * @property {Map<number, Operation[]>} clients By address.
  * @property {Map<number, Operation>} operationAt By position.
- * @property {Tenure[][]} tenures By node.
+ * @property {RolePeriod[][]} rolePeriods By node.
  * @property {Map<string, number[]>[]} marks By node and kind, the positions of what happened there.
  * @property {number[]} notes
  * @property {Map<Group | undefined, number[]>} entryTerms By group.
  * @property {boolean} showsMembership Whether there is more to say than that all nodes vote.
  * @property {Partition[]} partitions
  * @property {Set<number>} involved The addresses that the evidence touches.
- * @property {Exhibit[]} exhibits The evidence, in the order in which it is numbered.
+ * @property {EvidenceItem[]} evidenceItems The evidence, in the order in which it is numbered.
  */
 
 /**

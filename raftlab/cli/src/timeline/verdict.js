@@ -34,12 +34,12 @@ export function showVerdict(model, select) {
       element("p", "message", run.reason ? `${document.title}: ${run.reason}` : document.title),
     );
   }
-  byId("show-failure").hidden = byId("proof").hidden = model.exhibits.length === 0;
-  model.exhibits.forEach(({ event, position, label }) => {
+  byId("show-failure").hidden = byId("proof").hidden = model.evidenceItems.length === 0;
+  model.evidenceItems.forEach(({ event, position, label }) => {
     const words =
       position === undefined
         ? `${event.text} (in the part left out)`
-        : exhibitWords(model, position, event.text);
+        : evidenceWords(model, position, event.text);
     const item = button(
       "",
       () => position !== undefined && select(position),
@@ -52,7 +52,7 @@ export function showVerdict(model, select) {
 }
 
 /** @param {Model} model @param {number} position @param {string} [text] */
-function exhibitWords(model, position, text) {
+function evidenceWords(model, position, text) {
   const operation = model.operationAt.get(position);
   if (operation?.isUnordered && operation.position === position)
     return `c${operation.data.client}: ${operationWords(operation, 60)}`;
@@ -60,11 +60,11 @@ function exhibitWords(model, position, text) {
 }
 
 /** @param {Model} model @param {number} cursor */
-export function markCurrentExhibit(model, cursor) {
+export function markCurrentEvidence(model, cursor) {
   byId("evidence")
     .querySelectorAll("button")
     .forEach((item, i) => {
-      const isCurrent = model.exhibits[i].position === cursor;
+      const isCurrent = model.evidenceItems[i].position === cursor;
       item.setAttribute("aria-current", `${isCurrent}`);
       if (isCurrent && innerWidth > 800) item.scrollIntoView({ block: "nearest" });
     });

@@ -55,7 +55,7 @@ export function fitBand(model, view, { start, end }) {
  * @param {View} view
  */
 export function fitFailure(model, view) {
-  const positions = model.exhibits.flatMap(({ position }) => position ?? []);
+  const positions = model.evidenceItems.flatMap(({ position }) => position ?? []);
   const unordered = positions.filter((position) => model.operationAt.get(position)?.isUnordered);
   const shown = unordered.length ? unordered : positions;
   view.cursor = shown.at(-1) ?? model.events.length - 1;

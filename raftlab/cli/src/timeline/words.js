@@ -1,7 +1,7 @@
 import { groupOf } from "./groups.js";
 import { carriesSnapshot, membershipWords } from "./membership.js";
 import { FIRST_CLIENT } from "./model.js";
-/** @import { Flight, Group, Model, Operation, Tenure } from "./types.js" */
+/** @import { Flight, Group, Model, Operation, RolePeriod } from "./types.js" */
 
 /** @type {Record<string, string>} */
 const DROP_WORDS = {
@@ -34,8 +34,8 @@ function quoteTail(value, length) {
   return JSON.stringify(text.length > length ? `…${text.slice(1 - length)}` : text);
 }
 
-/** @param {Tenure} tenure */
-export function tenureWords({ role, term }) {
+/** @param {RolePeriod} period */
+export function roleWords({ role, term }) {
   if (role === "played") return "played by the test";
   return term === null ? role : `${role}, term ${term}`;
 }
@@ -46,7 +46,7 @@ export function routeWords({ data, sender, receiver, isReply }) {
 }
 
 /** @param {Flight} flight */
-export function fateWords({ stage, reason, seconds, isLate, data }) {
+export function deliveryWords({ stage, reason, seconds, isLate, data }) {
   const copy = data.duplicate ? "a duplicate, " : "";
   if (stage === "dropped") return copy + (DROP_WORDS[reason ?? ""] ?? "lost");
   if (stage !== "delivered")
@@ -71,8 +71,8 @@ export function flightCaption({ data, receiver, isReply, partner }) {
   if ("success" in fields) return `${fields.success ? "accepted" : "rejected"}, ${term}`;
   if (isReply) return `reply, ${term}`;
   const logEnd = `log ends ${fields.last_log_index}@${fields.last_log_term}`;
-  if (method === "RequestVote") return `stands in ${term}, ${logEnd}`;
-  if (method === "PreVote") return `would stand in ${term}, ${logEnd}`;
+  if (method === "RequestVote") return `candidate in ${term}, ${logEnd}`;
+  if (method === "PreVote") return `pre-vote for ${term}, ${logEnd}`;
   if (method === "TimeoutNow") return `hands over, ${term}`;
   const membership = fields.membership ?? fields.memberships?.at(-1);
   const voters = membership ? `, ${membershipWords(membership)}` : "";

@@ -130,13 +130,13 @@ test("a pre-vote changes no role and no term", () => {
   for (const node of [0, 1]) run.at(node, "boot");
   const { id } = run.send(0, 1, "PreVote", { term: 4, last_log_index: 0, last_log_term: 0 });
   run.send(1, 0, "PreVote", { term: 4, vote_granted: true }, id);
-  const { tenures, flights } = modelOf(run);
+  const { rolePeriods, flights } = modelOf(run);
   for (const node of [0, 1]) {
-    const { role, term } = tenures[node].at(-1);
+    const { role, term } = rolePeriods[node].at(-1);
     assert.deepEqual([role, term], ["follower", null]);
   }
   assert.deepEqual(flights.map(flightCaption), [
-    "would stand in term 4, log ends 0@0",
+    "pre-vote for term 4, log ends 0@0",
     "would vote for n0",
   ]);
 });

@@ -93,9 +93,9 @@ test("a solution's own RPCs show by name and size", async (t) => {
 test("the operations that cannot be ordered are marked", async (t) => {
   for (const name of ["unreliable_3a", "lost_replies_3a"]) {
     const page = await open(t, "no_dedup", name);
-    const exhibits = await page.locator("#evidence button").allTextContents();
-    assert.equal(exhibits.length, (await trace(page)).unordered.length);
-    assert.match(exhibits.at(-1), /get/);
+    const evidenceItems = await page.locator("#evidence button").allTextContents();
+    assert.equal(evidenceItems.length, (await trace(page)).unordered.length);
+    assert.match(evidenceItems.at(-1), /get/);
   }
 });
 

@@ -9,17 +9,17 @@ use std::io::{BufRead, BufReader, Read};
 use anyhow::{Context, Result, ensure};
 use yaml_rust2::{Yaml, YamlLoader};
 
-use super::{Claim, Item};
+use super::{Claim, NamedPlace};
 use crate::grade::marks::{Site, Student};
 use crate::grade::submission::Place;
 
 pub const LIST: &str = "submission_metadata.yml";
 const LONGEST_LINE: u64 = 4096;
 
-pub fn claims(list: &Place, items: Vec<Item>) -> Result<Vec<(Item, Option<Claim>)>> {
+pub fn claims(list: &Place, items: Vec<NamedPlace>) -> Result<Vec<(NamedPlace, Option<Claim>)>> {
     let blocks = list.with_file(submitter_blocks)?;
     ensure!(!blocks.is_empty(), "it names no submitters");
-    let claim = |(name, place): Item| {
+    let claim = |(name, place): NamedPlace| {
         let students = blocks.get(&name).map(|block| students(block)).transpose();
         let students = students.with_context(|| format!("cannot read the submitters of {name}"))?;
         let upload = name.rsplit('_').next().and_then(|it| it.parse().ok()).unwrap_or(0);

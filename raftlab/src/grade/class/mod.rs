@@ -21,7 +21,7 @@ use super::store::Store;
 use super::submission::{Members, Place, Source, is_archive, name_of, safe_name};
 
 /// One submission to mark.
-pub struct Entrant {
+pub struct Submission {
     /// The name of its folder of results.
     pub name: String,
     pub students: Vec<Student>,
@@ -32,13 +32,13 @@ pub struct Entrant {
 #[derive(Default)]
 pub struct Class {
     /// In order of name.
-    pub entrants: Vec<Entrant>,
+    pub submissions: Vec<Submission>,
     /// For the staff: how the paths were read.
     pub notes: Vec<String>,
 }
 
 /// A file or a folder, with its name.
-type Item = (String, Place);
+type NamedPlace = (String, Place);
 
 /// Whose a file or folder of a download is.
 struct Claim {
@@ -52,13 +52,13 @@ struct Claim {
 /// Items that follow one site's scheme of names, with a claim for each that does.
 struct Download {
     site: Site,
-    items: Vec<(Item, Option<Claim>)>,
+    items: Vec<(NamedPlace, Option<Claim>)>,
 }
 
 impl Class {
     /// Takes each path for one submission.
     pub fn as_is(paths: &[PathBuf]) -> Result<Class> {
-        Class::default().with(paths.iter().map(|path| Entrant::at(path)).collect())
+        Class::default().with(paths.iter().map(|path| Submission::at(path)).collect())
     }
 
     pub fn find(paths: &[PathBuf]) -> Result<Class> {
@@ -68,7 +68,7 @@ impl Class {
                 .push(Download::within(path).with_context(|| format!("cannot read {path:?}"))?);
         }
         let mut class = Class::default();
-        let entrants = match downloads.iter().position(Option::is_some) {
+        let submissions = match downloads.iter().position(Option::is_some) {
             Some(one) if let Some(other) = downloads.iter().position(Option::is_none) => bail!(
                 "{} looks like a whole class's download, and {} does not. Mark them one after the \
                  other with the same --out, or add --as-is if each is one student's",
@@ -77,79 +77,82 @@ impl Class {
             ),
             Some(_) => class.unpack(paths.iter().zip(downloads.into_iter().flatten())),
             None if let Some(download) = Download::of(paths.iter().map(item).collect())? => {
-                download.into_entrants()
+                download.into_submissions()
             }
             None if let [folder] = paths
                 && let Some(clones) = clones(folder) =>
             {
                 let count = counted(clones.len() as u64, "submission");
                 class.notes.push(format!("Read {} as git clones: {count}.", folder.display()));
-                clones.iter().map(|path| Entrant::at(path)).collect()
+                clones.iter().map(|path| Submission::at(path)).collect()
             }
             None => return Class::as_is(paths),
         };
-        class.with(entrants)
+        class.with(submissions)
     }
 
     /// A student's work in a later download takes the place of that in an earlier one.
-    fn unpack<'a>(&mut self, all: impl Iterator<Item = (&'a PathBuf, Download)>) -> Vec<Entrant> {
-        let mut entrants = BTreeMap::new();
+    fn unpack<'a>(
+        &mut self,
+        all: impl Iterator<Item = (&'a PathBuf, Download)>,
+    ) -> Vec<Submission> {
+        let mut submissions = BTreeMap::new();
         for (path, mut download) in all {
             let (path, site) = (path.display(), download.site);
-            let is_nobodys = |((name, place), claim): &mut (Item, Option<Claim>)| {
+            let is_nobodys = |((name, place), claim): &mut (NamedPlace, Option<Claim>)| {
                 claim.is_none() && !place.is_folder() && !is_archive(name)
             };
-            let strays: Vec<_> = download.items.extract_if(.., is_nobodys).collect();
-            let found = download.into_entrants();
+            let leftovers: Vec<_> = download.items.extract_if(.., is_nobodys).collect();
+            let found = download.into_submissions();
             let count = counted(found.len() as u64, "submission");
             self.notes.push(format!("Read {path} as a download from {site:?}: {count}."));
             let ignored = |((name, _), _)| format!("Ignored {name}, which is nobody's work.");
-            self.notes.extend(strays.into_iter().map(ignored));
-            for mut entrant in found {
-                if !entrant.students.is_empty() {
-                    entrant.name = name_for(&entrant.students);
+            self.notes.extend(leftovers.into_iter().map(ignored));
+            for mut submission in found {
+                if !submission.students.is_empty() {
+                    submission.name = name_for(&submission.students);
                 }
-                let keys: Vec<_> = entrant.students.iter().map(Student::key).collect();
-                let nobodys_name = keys.is_empty().then(|| entrant.name.clone());
-                entrants.insert((keys, nobodys_name), entrant);
+                let keys: Vec<_> = submission.students.iter().map(Student::key).collect();
+                let nobodys_name = keys.is_empty().then(|| submission.name.clone());
+                submissions.insert((keys, nobodys_name), submission);
             }
         }
-        entrants.into_values().collect()
+        submissions.into_values().collect()
     }
 
     /// No student may overwrite another's results.
-    fn with(mut self, entrants: Vec<Entrant>) -> Result<Class> {
-        let mut taken: BTreeMap<String, Entrant> = BTreeMap::new();
-        for mut entrant in entrants {
-            if let Source::Whole(path) = &entrant.source {
+    fn with(mut self, submissions: Vec<Submission>) -> Result<Class> {
+        let mut taken: BTreeMap<String, Submission> = BTreeMap::new();
+        for mut submission in submissions {
+            if let Source::Whole(path) = &submission.source {
                 path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
             }
-            entrant.name = Store::free_name(entrant.name);
+            submission.name = Store::free_name(submission.name);
             // Some file systems ignore case.
-            while let Some(other) = taken.get(&entrant.name.to_lowercase()) {
-                match (&entrant.source, &other.source) {
+            while let Some(other) = taken.get(&submission.name.to_lowercase()) {
+                match (&submission.source, &other.source) {
                     (Source::Whole(one), Source::Whole(other)) => {
                         if one.canonicalize()? == other.canonicalize()? {
                             break;
                         }
-                        let (one, other, name) = (one.display(), other.display(), &entrant.name);
+                        let (one, other, name) = (one.display(), other.display(), &submission.name);
                         bail!(
                             "{one} and {other} would both be marked as `{name}`; name each for \
                              its student"
                         );
                     }
-                    _ => entrant.name.push('_'),
+                    _ => submission.name.push('_'),
                 }
             }
-            taken.insert(entrant.name.to_lowercase(), entrant);
+            taken.insert(submission.name.to_lowercase(), submission);
         }
-        self.entrants = taken.into_values().collect();
-        self.entrants.sort_by(|one, other| one.name.cmp(&other.name));
+        self.submissions = taken.into_values().collect();
+        self.submissions.sort_by(|one, other| one.name.cmp(&other.name));
         Ok(self)
     }
 }
 
-impl Entrant {
+impl Submission {
     fn at(path: &Path) -> Self {
         Self::new(name_of(path), Source::Whole(path.into()))
     }
@@ -178,7 +181,7 @@ impl Download {
     }
 
     /// `None` unless Gradescope's list is among `items`, or most have a site's names.
-    fn of(mut items: Vec<Item>) -> Result<Option<Download>> {
+    fn of(mut items: Vec<NamedPlace>) -> Result<Option<Download>> {
         if items.iter().any(|(name, _)| signs_of_work().any(|sign| sign == name)) {
             return Ok(None);
         }
@@ -197,28 +200,29 @@ impl Download {
     }
 
     /// Each is named as its chief file would be by itself.
-    fn into_entrants(self) -> Vec<Entrant> {
-        let (mut entrants, mut owned) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+    fn into_submissions(self) -> Vec<Submission> {
+        let (mut submissions, mut owned) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
         for ((name, place), claim) in self.items {
             match (claim, place) {
                 (Some(claim), place) => {
                     let owners: Vec<_> = claim.students.iter().map(Student::key).collect();
                     owned.entry(owners).or_default().push((claim, name, place));
                 }
-                (None, Place::Disk(path)) => entrants.push(Entrant::at(&path)),
+                (None, Place::Disk(path)) => submissions.push(Submission::at(&path)),
                 (None, place) => {
                     let own_name = name_of(name.as_ref());
-                    entrants.push(Entrant::new(own_name, Source::Parts([(name, place)].into())));
+                    submissions
+                        .push(Submission::new(own_name, Source::Parts([(name, place)].into())));
                 }
             }
         }
-        entrants.extend(owned.into_values().map(gather));
-        entrants
+        submissions.extend(owned.into_values().map(gather));
+        submissions
     }
 }
 
 /// One submission, from all the files of one student or group.
-fn gather(mut files: Vec<(Claim, String, Place)>) -> Entrant {
+fn gather(mut files: Vec<(Claim, String, Place)>) -> Submission {
     files.sort_by_key(|(claim, ..)| claim.upload);
     let chief =
         files.iter().max_by_key(|(claim, name, _)| claim.path.is_empty() || is_archive(name));
@@ -231,7 +235,7 @@ fn gather(mut files: Vec<(Claim, String, Place)>) -> Entrant {
         }
         students = claim.students;
     }
-    Entrant { name, students, source: Source::Parts(parts), guesses }
+    Submission { name, students, source: Source::Parts(parts), guesses }
 }
 
 /// A name that tells namesakes apart, and that a resubmission keeps.
@@ -244,7 +248,7 @@ fn name_for(students: &[Student]) -> String {
     safe_name(&names.collect::<Vec<_>>().join(" + "))
 }
 
-fn item(path: impl AsRef<Path>) -> Item {
+fn item(path: impl AsRef<Path>) -> NamedPlace {
     let path = path.as_ref();
     let name = path.file_name().unwrap_or_default().to_string_lossy().into();
     // The grader chose this path, so it may be a link.

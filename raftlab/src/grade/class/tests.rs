@@ -12,20 +12,20 @@ fn work(text: &str) -> Vec<u8> {
 
 /// A line for each submission: its name, its students' ids, and the sources of its `raft`.
 fn found(paths: &[PathBuf]) -> Vec<String> {
-    let line = |entrant: Entrant| {
-        let reading = read(&entrant.source, &["raft"], &[]).unwrap();
+    let line = |submission: Submission| {
+        let reading = read(&submission.source, &["raft"], &[]).unwrap();
         let id = |it: &Student| {
             it.id.clone().unwrap_or_default() + if it.is_late { " late" } else { "" }
         };
-        let ids: Vec<_> = entrant.students.iter().map(id).collect();
+        let ids: Vec<_> = submission.students.iter().map(id).collect();
         let sources = reading.crates["raft"].iter().flatten();
         let sources =
             sources.map(|(path, text)| format!(" {path}={}", str::from_utf8(text).unwrap()));
         let guessed =
-            if entrant.guesses.len() + reading.guesses.len() > 0 { " guessed" } else { "" };
-        format!("{} [{}]{}{guessed}", entrant.name, ids.join(", "), sources.collect::<String>())
+            if submission.guesses.len() + reading.guesses.len() > 0 { " guessed" } else { "" };
+        format!("{} [{}]{}{guessed}", submission.name, ids.join(", "), sources.collect::<String>())
     };
-    Class::find(paths).unwrap().entrants.into_iter().map(line).collect()
+    Class::find(paths).unwrap().submissions.into_iter().map(line).collect()
 }
 
 fn paths_in(folder: &Path) -> Vec<PathBuf> {
@@ -182,5 +182,5 @@ fn nobody_hands_in_work_under_anothers_name() {
     let paths = paths_in(files.path());
     assert!(Class::find(&paths).err().unwrap().to_string().contains("--as-is"));
     let class = Class::as_is(&paths).unwrap();
-    assert!(class.entrants.iter().map(|it| &it.name).eq(["ada", "bob"]));
+    assert!(class.submissions.iter().map(|it| &it.name).eq(["ada", "bob"]));
 }

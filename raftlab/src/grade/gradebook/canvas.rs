@@ -2,7 +2,9 @@
 
 use anyhow::{Result, ensure};
 
-use super::layout::{self, Kind, Layout, Person, Wishes, is_digits, number, title_and_note};
+use super::layout::{
+    self, ColumnOptions, Person, SheetKind, SheetLayout, is_digits, number, title_and_note,
+};
 use super::sheet::Sheet;
 
 /// The importer skips a column whose heading has one word of each list, side by side.
@@ -23,7 +25,7 @@ fn id_column(sheet: &Sheet) -> Option<usize> {
     }
 }
 
-pub fn layout(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
+pub fn layout(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
     let id_column = id_column(sheet).expect("it is Canvas's");
     ensure!(sheet.find("Section").is_some(), "Canvas imports nothing without its `Section` column");
     let points_row = sheet.body().find(|&row| {
@@ -35,17 +37,17 @@ pub fn layout(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
     let assignments: Vec<usize> = (0..sheet.width())
         .filter(|&column| is_assignment(sheet.heading(column)) && takes_points(column))
         .collect();
-    let column = layout::choose(sheet, &assignments, wishes.column)?;
+    let column = layout::choose(sheet, &assignments, options.column)?;
 
     // The row of posting policies names nobody.
     let names_someone = |row| (0..=id_column).any(|column| !sheet.text(row, column).is_empty());
     let rows = sheet.body().filter(|&row| Some(row) != points_row && names_someone(row));
     let has_commas = maximum(column).trim_end_matches(|c: char| c.is_ascii_digit()).ends_with(',');
-    Ok(Layout {
-        kind: Kind::Canvas,
+    Ok(SheetLayout {
+        kind: SheetKind::Canvas,
         people: rows.map(|row| person(sheet, row, id_column, column)).collect::<Result<_>>()?,
         column,
-        out_of: layout::out_of(maximum(column), wishes)?,
+        out_of: layout::out_of(maximum(column), options)?,
         decimal_mark: if has_commas { "," } else { "." },
         name_columns: (0..id_column).collect(),
     })

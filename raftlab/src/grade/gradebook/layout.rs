@@ -7,20 +7,20 @@ use super::{canvas, moodle};
 
 /// What the command line says about the column.
 #[derive(Clone, Copy, Default)]
-pub struct Wishes<'a> {
+pub struct ColumnOptions<'a> {
     pub column: Option<&'a str>,
     pub out_of: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum SheetKind {
     Canvas,
     MoodleWorksheet,
     MoodleGradebook,
 }
 
-pub struct Layout {
-    pub kind: Kind,
+pub struct SheetLayout {
+    pub kind: SheetKind,
     pub people: Vec<Person>,
     /// The one to fill.
     pub column: usize,
@@ -50,34 +50,34 @@ pub struct Person {
     pub is_test_student: bool,
 }
 
-impl Kind {
+impl SheetKind {
     pub fn title(self) -> &'static str {
         match self {
-            Kind::Canvas => "Canvas's gradebook",
-            Kind::MoodleWorksheet => "Moodle's grading worksheet",
-            Kind::MoodleGradebook => "Moodle's gradebook",
+            SheetKind::Canvas => "Canvas's gradebook",
+            SheetKind::MoodleWorksheet => "Moodle's grading worksheet",
+            SheetKind::MoodleGradebook => "Moodle's gradebook",
         }
     }
 
     /// Those that every version of its importer takes.
     pub fn separators(self) -> &'static [char] {
         match self {
-            Kind::Canvas => &[',', ';'],
-            Kind::MoodleWorksheet => &[','],
-            Kind::MoodleGradebook => &[',', ';', '\t', ':'],
+            SheetKind::Canvas => &[',', ';'],
+            SheetKind::MoodleWorksheet => &[','],
+            SheetKind::MoodleGradebook => &[',', ';', '\t', ':'],
         }
     }
 }
 
-impl Layout {
-    pub fn of(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
+impl SheetLayout {
+    pub fn of(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
         ensure!(!sheet.body().is_empty(), "it has no students");
         let layout = if canvas::is_export(sheet) {
-            canvas::layout(sheet, wishes)?
+            canvas::layout(sheet, options)?
         } else if moodle::is_gradebook(sheet) {
-            moodle::gradebook(sheet, wishes)?
+            moodle::gradebook(sheet, options)?
         } else if moodle::is_worksheet(sheet) {
-            moodle::worksheet(sheet, wishes)?
+            moodle::worksheet(sheet, options)?
         } else {
             bail!(
                 "its headings, from `{}` on line {}, are not those of Canvas's gradebook export, \
@@ -150,11 +150,11 @@ pub fn number(text: &str) -> Option<f64> {
 }
 
 /// What full marks are worth, given the cell that has the column's maximum.
-pub fn out_of(maximum: &str, wishes: Wishes) -> Result<Option<f64>> {
+pub fn out_of(maximum: &str, options: ColumnOptions) -> Result<Option<f64>> {
     let parts: Vec<&str> = maximum.split(['.', ',']).collect();
     ensure!(
-        wishes.out_of.is_some() || !matches!(parts[..], [_, last] if last.len() == 3),
+        options.out_of.is_some() || !matches!(parts[..], [_, last] if last.len() == 3),
         "the column's maximum, `{maximum}`, may have decimals or thousands; give it with --out-of"
     );
-    Ok(wishes.out_of.or(number(maximum).filter(|&points| points > 0.0)))
+    Ok(options.out_of.or(number(maximum).filter(|&points| points > 0.0)))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::layout::{Kind, Layout};
+use super::layout::{SheetKind, SheetLayout};
 use super::names::{Folders, key, letters, mailbox, spellings};
 use crate::grade::marks::{Site, Student};
 use crate::grade::reports::Row;
@@ -35,14 +35,14 @@ struct Keys {
 }
 
 struct Matcher<'a> {
-    layout: &'a Layout,
+    layout: &'a SheetLayout,
     keys: Vec<Keys>,
     authors: &'a [Author<'a>],
     folders: Folders<'a>,
 }
 
 /// Every author in `class`, with who they are in the sheet.
-pub fn pair<'a>(layout: &Layout, class: &'a [Row]) -> Vec<(Author<'a>, Match)> {
+pub fn pair<'a>(layout: &SheetLayout, class: &'a [Row]) -> Vec<(Author<'a>, Match)> {
     let plain = class.iter().filter(|row| row.students.is_empty());
     let folders = Folders::of(plain.map(|row| &*row.name));
     let mut authors = Vec::new();
@@ -97,10 +97,10 @@ impl Matcher<'_> {
         let Some(student) = author.student else { return self.folder(author) };
         match (student.site, self.layout.kind, author.id()) {
             // One whose id is missing has left the course, and must not pass for a namesake.
-            (Site::Canvas, Kind::Canvas, Some(id)) => {
+            (Site::Canvas, SheetKind::Canvas, Some(id)) => {
                 only(self.those(|person| person.site_id == id)).unwrap_or(Match::Nobody)
             }
-            (Site::Moodle, Kind::MoodleWorksheet, _) => {
+            (Site::Moodle, SheetKind::MoodleWorksheet, _) => {
                 self.group(student).unwrap_or_else(|| self.participant(author))
             }
             (Site::Gradescope, ..) => self.gradescope(author, student),

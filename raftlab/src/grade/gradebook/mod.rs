@@ -8,8 +8,8 @@ mod layout;
 mod matching;
 mod moodle;
 mod names;
-mod outcome;
 mod sheet;
+mod summary;
 #[cfg(test)]
 mod tests;
 
@@ -19,11 +19,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use labcli::terminal::harmless;
 
-use self::layout::{Layout, Person, Wishes, number};
+use self::layout::{ColumnOptions, Person, SheetLayout, number};
 use self::matching::Match;
-use self::outcome::{Outcome, Topic};
 use self::sheet::Sheet;
 pub use self::sheet::is_formula;
+use self::summary::{Summary, Topic};
 use super::reports::Row;
 
 /// The filled gradebook's name in the folder of results.
@@ -46,7 +46,7 @@ pub struct Options {
 /// An export that has been read and checked.
 pub struct Gradebook {
     sheet: Sheet,
-    layout: Layout,
+    layout: SheetLayout,
 }
 
 pub struct Filled {
@@ -66,7 +66,10 @@ impl Options {
                 "the filled gradebook would replace it; move it out of {}",
                 out.display()
             );
-            Gradebook::parse(&bytes, Wishes { column: self.column.as_deref(), out_of: self.out_of })
+            Gradebook::parse(
+                &bytes,
+                ColumnOptions { column: self.column.as_deref(), out_of: self.out_of },
+            )
         };
         let gradebook = read().map_err(|error| anyhow!(harmless(&format!("{error:#}"))));
         gradebook.map(Some).with_context(|| format!("cannot use {} as a gradebook", path.display()))
@@ -79,9 +82,9 @@ fn points(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Gradebook {
-    fn parse(bytes: &[u8], wishes: Wishes) -> Result<Gradebook> {
+    fn parse(bytes: &[u8], options: ColumnOptions) -> Result<Gradebook> {
         let mut sheet = Sheet::parse(bytes)?;
-        let layout = Layout::of(&sheet, wishes)?;
+        let layout = SheetLayout::of(&sheet, options)?;
         if !layout.kind.separators().contains(&sheet.separator()) {
             sheet.use_commas();
         }
@@ -94,64 +97,65 @@ impl Gradebook {
 
     /// The export with the marks of `class` in it. Where there is any doubt, a cell is left alone.
     pub fn fill(&self, class: &[Row]) -> Filled {
-        let Layout { people, column, .. } = &self.layout;
-        let mut outcome = Outcome::default();
-        let claims = self.claims(class, &mut outcome);
+        let SheetLayout { people, column, .. } = &self.layout;
+        let mut summary = Summary::default();
+        let pairings = self.pairings(class, &mut summary);
         let mut sheet = self.sheet.clone();
-        for (person, claims) in people.iter().zip(claims) {
-            match claims[..] {
+        for (person, pairings) in people.iter().zip(pairings) {
+            match pairings[..] {
                 [] if person.is_test_student => {}
-                [] => outcome.list(Topic::NoSubmission, person.label()),
-                [claim] => {
-                    if let Some(mark) = self.mark(person, claim, &mut outcome) {
+                [] => summary.list(Topic::NoSubmission, person.label()),
+                [pairing] => {
+                    if let Some(mark) = self.mark(person, pairing, &mut summary) {
                         sheet.set(person.row, *column, &mark);
                     }
                 }
                 _ => {
-                    let mut names: Vec<&str> = claims.iter().map(|it| &*it.row.name).collect();
+                    let mut names: Vec<&str> = pairings.iter().map(|it| &*it.row.name).collect();
                     names.sort_unstable();
                     let names = names.join(", ");
-                    outcome.list(Topic::SeveralSubmissions, format!("{}: {names}", person.label()));
+                    summary.list(Topic::SeveralSubmissions, format!("{}: {names}", person.label()));
                 }
             }
         }
-        Filled { csv: sheet.to_string(), lines: outcome.lines(&sheet, &self.layout) }
+        Filled { csv: sheet.to_string(), lines: summary.lines(&sheet, &self.layout) }
     }
 
     /// For each person in the sheet, the submissions that are theirs.
-    fn claims<'a>(&self, class: &'a [Row], outcome: &mut Outcome) -> Vec<Vec<Claim<'a>>> {
+    fn pairings<'a>(&self, class: &'a [Row], summary: &mut Summary) -> Vec<Vec<Pairing<'a>>> {
         let people = &self.layout.people;
-        let mut claims = vec![Vec::<Claim>::new(); people.len()];
+        let mut pairings = vec![Vec::<Pairing>::new(); people.len()];
         for (author, found) in matching::pair(&self.layout, class) {
-            let claim = Claim { row: author.row, is_by_name: matches!(found, Match::ByName(_)) };
+            let pairing =
+                Pairing { row: author.row, is_by_name: matches!(found, Match::ByName(_)) };
             let owners = match found {
                 Match::Sure(owners) => owners,
                 Match::ByName(owner) => vec![owner],
                 Match::Unclear(candidates) => {
                     let labels: Vec<_> = candidates.iter().map(|&it| people[it].label()).collect();
                     let labels = labels.join(" or ");
-                    outcome.list(Topic::Unclear, format!("{}: perhaps {labels}", author.label()));
+                    summary.list(Topic::Unclear, format!("{}: perhaps {labels}", author.label()));
                     continue;
                 }
                 Match::Nobody => {
-                    outcome.list(Topic::NoStudent, author.label());
+                    summary.list(Topic::NoStudent, author.label());
                     continue;
                 }
             };
             for owner in owners {
-                if claims[owner].iter().all(|other| other.row.name != claim.row.name) {
-                    claims[owner].push(claim);
+                if pairings[owner].iter().all(|other| other.row.name != pairing.row.name) {
+                    pairings[owner].push(pairing);
                 }
             }
         }
-        claims
+        pairings
     }
 
     /// What goes into `person`'s cell, if anything.
-    fn mark(&self, person: &Person, claim: Claim, outcome: &mut Outcome) -> Option<String> {
-        let (Claim { row, is_by_name }, who) = (claim, person.label());
+    fn mark(&self, person: &Person, pairing: Pairing, summary: &mut Summary) -> Option<String> {
+        let (Pairing { row, is_by_name }, who) = (pairing, person.label());
         if let Some(reason) = person.exemption.or(row.doubt()) {
-            outcome.list(Topic::Withheld, format!("{who}: {}, {reason}", row.name));
+            summary.list(Topic::Withheld, format!("{who}: {}, {reason}", row.name));
             return None;
         }
         let score = match self.layout.out_of {
@@ -162,16 +166,16 @@ impl Gradebook {
         let score = ((score * 100.0).round() / 100.0).min(self.layout.out_of.unwrap_or(f64::MAX));
         let mark = score.to_string().replace('.', self.layout.decimal_mark);
 
-        outcome.count(row.max_score);
+        summary.count(row.max_score);
         let old = self.sheet.text(person.row, self.layout.column);
         if !matches!(old, "" | "-") && number(old) != Some(score) {
-            outcome.list(Topic::Replaced, format!("{who}: {old} is now {mark}"));
+            summary.list(Topic::Replaced, format!("{who}: {old} is now {mark}"));
         }
         if is_by_name {
-            outcome.list(Topic::ByName, format!("{who}: {}", row.name));
+            summary.list(Topic::ByName, format!("{who}: {}", row.name));
         }
         if row.is_late() {
-            outcome.list(Topic::Late, who);
+            summary.list(Topic::Late, who);
         }
         Some(mark)
     }
@@ -179,7 +183,7 @@ impl Gradebook {
 
 /// A submission that was found to be a person's.
 #[derive(Clone, Copy)]
-struct Claim<'a> {
+struct Pairing<'a> {
     row: &'a Row,
     is_by_name: bool,
 }

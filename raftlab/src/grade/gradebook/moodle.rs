@@ -7,7 +7,9 @@ use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, ensure};
 
-use super::layout::{self, Kind, Layout, Person, Wishes, is_digits, number, title_and_note};
+use super::layout::{
+    self, ColumnOptions, Person, SheetKind, SheetLayout, is_digits, number, title_and_note,
+};
 use super::sheet::Sheet;
 
 /// Of the seconds since 1970, in "Last downloaded from this course".
@@ -26,7 +28,7 @@ pub fn is_worksheet(sheet: &Sheet) -> bool {
         || (aliases.len() == 1 && !aliases.contains(&None) && grade_column(sheet).is_some())
 }
 
-pub fn gradebook(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
+pub fn gradebook(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
     let end = sheet.width() - usize::from(ends_with_time(sheet));
     let is_item = |&column: &usize| {
         title_and_note(sheet.heading(column)).is_some() || is_activity(sheet.heading(column))
@@ -40,7 +42,7 @@ pub fn gradebook(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
             && has_marks(sheet, column)
     };
     let assignments: Vec<usize> = items.iter().copied().filter(takes_points).collect();
-    let column = layout::choose(sheet, &assignments, wishes.column)?;
+    let column = layout::choose(sheet, &assignments, options.column)?;
 
     let given = sheet.find("First name").unwrap_or(0);
     let family = sheet.find("Last name").or(sheet.find("Surname")).unwrap_or(1);
@@ -56,24 +58,24 @@ pub fn gradebook(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
         );
         Ok(person)
     };
-    Ok(Layout {
-        kind: Kind::MoodleGradebook,
+    Ok(SheetLayout {
+        kind: SheetKind::MoodleGradebook,
         people: sheet.body().map(person).collect::<Result<_>>()?,
         column,
-        out_of: wishes.out_of,
+        out_of: options.out_of,
         decimal_mark: ".",
         name_columns: vec![given, family],
     })
 }
 
-pub fn worksheet(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
+pub fn worksheet(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
     let grade = grade_column(sheet).context(
         "the worksheet has no grade with a maximum beside it; have the assignment graded in points",
     )?;
-    let column = layout::choose(sheet, &[grade], wishes.column)?;
+    let column = layout::choose(sheet, &[grade], options.column)?;
     let maximum = sheet.text(1, column + 1);
-    let out_of = layout::out_of(maximum, wishes)?;
-    let most = layout::out_of(maximum, Wishes::default()).ok().flatten();
+    let out_of = layout::out_of(maximum, options)?;
+    let most = layout::out_of(maximum, ColumnOptions::default()).ok().flatten();
     ensure!(
         most.is_none() || out_of <= most,
         "Moodle skips marks above the worksheet's maximum, {maximum}; lower --out-of"
@@ -104,8 +106,8 @@ pub fn worksheet(sheet: &Sheet, wishes: Wishes) -> Result<Layout> {
             ..ids.person(sheet, row)
         })
     };
-    Ok(Layout {
-        kind: Kind::MoodleWorksheet,
+    Ok(SheetLayout {
+        kind: SheetKind::MoodleWorksheet,
         people: sheet.body().map(person).collect::<Result<_>>()?,
         column,
         out_of,

@@ -13,7 +13,7 @@ const SEPARATORS: [char; 4] = [':', '\t', ';', ','];
 /// lines above the headings, empty rows and empty columns.
 #[derive(Clone)]
 pub struct Sheet {
-    rows: Vec<Record>,
+    rows: Vec<SheetRecord>,
     separator: char,
     line_end: &'static str,
     has_byte_order_mark: bool,
@@ -21,7 +21,7 @@ pub struct Sheet {
 }
 
 #[derive(Clone)]
-struct Record {
+struct SheetRecord {
     line: usize,
     cells: Vec<Cell>,
     end: &'static str,
@@ -45,10 +45,10 @@ impl Sheet {
             bail!("a quotation mark on line {} is never closed", row.line);
         }
 
-        let fullest = rows.iter().map(Record::filled).max().context("it is empty")?;
+        let fullest = rows.iter().map(SheetRecord::filled).max().context("it is empty")?;
         rows.drain(..rows.iter().take_while(|row| row.filled() * 2 <= fullest).count());
         let is_named: Vec<bool> = rows[0].cells.iter().map(|cell| !cell.is_blank()).collect();
-        for Record { line, cells, .. } in &mut rows {
+        for SheetRecord { line, cells, .. } in &mut rows {
             cells.resize(cells.len().max(is_named.len()), Cell::default());
             for column in (0..cells.len()).rev().filter(|&it| is_named.get(it) != Some(&true)) {
                 let cell = cells.remove(column);
@@ -126,7 +126,7 @@ impl fmt::Display for Sheet {
         if self.has_byte_order_mark {
             write!(f, "{BYTE_ORDER_MARK}")?;
         }
-        let line = |row: &Record| {
+        let line = |row: &SheetRecord| {
             let cells: Vec<&str> = row.cells.iter().map(|cell| &*cell.written).collect();
             cells.join(&self.separator.to_string())
         };
@@ -167,7 +167,7 @@ fn decode(bytes: &[u8]) -> Result<String> {
 }
 
 /// The records that are not blank.
-fn records(mut text: &str, separator: char) -> Vec<Record> {
+fn records(mut text: &str, separator: char) -> Vec<SheetRecord> {
     let (mut records, mut cells, mut line) = (Vec::new(), Vec::new(), 1);
     loop {
         let cell = Cell::first_of(text, separator);
@@ -178,7 +178,8 @@ fn records(mut text: &str, separator: char) -> Vec<Record> {
             continue;
         }
         let end = ["\r\n", "\n", "\r"].into_iter().find(|end| text.starts_with(end));
-        let record = Record { line, cells: std::mem::take(&mut cells), end: end.unwrap_or("\n") };
+        let record =
+            SheetRecord { line, cells: std::mem::take(&mut cells), end: end.unwrap_or("\n") };
         let breaks = record.cells.iter().map(|cell| cell.written.matches('\n').count());
         line += 1 + breaks.sum::<usize>();
         if record.filled() > 0 {
@@ -190,13 +191,13 @@ fn records(mut text: &str, separator: char) -> Vec<Record> {
 }
 
 /// The median, which neither a title nor a comment full of punctuation moves.
-fn usual_width(rows: &[Record]) -> usize {
+fn usual_width(rows: &[SheetRecord]) -> usize {
     let mut widths: Vec<usize> = rows.iter().map(|row| row.cells.len()).collect();
     widths.sort_unstable();
     widths.get(widths.len() / 2).copied().unwrap_or(0)
 }
 
-impl Record {
+impl SheetRecord {
     fn filled(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.is_blank()).count()
     }

@@ -19,15 +19,15 @@ const MOST_LINES: usize = 120;
 /// Takes one submission at a time. Of each it keeps a name and a score, and of each rule one run.
 #[derive(Default)]
 pub struct Overview {
-    entries: Vec<Entry>,
+    entries: Vec<SubmissionScore>,
     /// In the rubric's order.
     tests: Vec<Tally>,
-    rules: BTreeMap<String, Rule>,
+    rules: BTreeMap<String, BrokenRule>,
 }
 
-struct Entry {
+struct SubmissionScore {
     name: String,
-    standing: Standing,
+    status: Status,
     score: f64,
     max_score: f64,
     /// The first line of its first problem.
@@ -35,7 +35,7 @@ struct Entry {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Standing {
+enum Status {
     Marked,
     /// Its score is not final, but the tests that it reached count.
     CutShort,
@@ -50,7 +50,7 @@ struct Tally {
     untried: usize,
 }
 
-struct Rule {
+struct BrokenRule {
     /// Places in [`Overview::entries`].
     breakers: BTreeSet<usize>,
     tests: BTreeSet<String>,
@@ -77,20 +77,20 @@ enum Length {
 
 impl Overview {
     pub fn add(&mut self, marks: &Marks) {
-        let standing = match (marks.is_unread, marks.is_cut_short()) {
-            (true, _) => Standing::Unread,
-            (_, true) => Standing::CutShort,
-            _ => Standing::Marked,
+        let status = match (marks.is_unread, marks.is_cut_short()) {
+            (true, _) => Status::Unread,
+            (_, true) => Status::CutShort,
+            _ => Status::Marked,
         };
         let problem = marks.problems.first().and_then(|problem| problem.trim().lines().next());
-        self.entries.push(Entry {
+        self.entries.push(SubmissionScore {
             name: marks.name.clone(),
-            standing,
+            status,
             score: marks.score(),
             max_score: marks.max_score(),
             problem: clipped(problem.unwrap_or_default(), LONGEST_LINE),
         });
-        if standing == Standing::Unread {
+        if status == Status::Unread {
             return;
         }
         for mark in &marks.tests {
@@ -128,8 +128,10 @@ impl Overview {
     fn breach(&mut self, id: &str, example: Example) {
         let test = example.test.clone();
         let mut rule = match self.rules.remove(id) {
-            Some(rule) => Rule { shortest: rule.shortest.min(example), ..rule },
-            None => Rule { breakers: BTreeSet::new(), tests: BTreeSet::new(), shortest: example },
+            Some(rule) => BrokenRule { shortest: rule.shortest.min(example), ..rule },
+            None => {
+                BrokenRule { breakers: BTreeSet::new(), tests: BTreeSet::new(), shortest: example }
+            }
         };
         rule.breakers.insert(self.entries.len() - 1);
         rule.tests.insert(test);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use labcli::terminal::{counted, harmless};
 
-use super::{Entry, Example, Length, Overview, Rule, Standing, Tally};
+use super::{BrokenRule, Example, Length, Overview, Status, SubmissionScore, Tally};
 
 const STYLE: &str = include_str!("style.css");
 const BINS: usize = 10;
@@ -13,25 +13,20 @@ const BINS: usize = 10;
 const OPEN_RULES: usize = 3;
 
 pub fn html(class: &Overview) -> String {
-    let mut entries: Vec<&Entry> = class.entries.iter().collect();
+    let mut entries: Vec<&SubmissionScore> = class.entries.iter().collect();
     entries.sort_by(|a, b| a.score.total_cmp(&b.score).then_with(|| a.name.cmp(&b.name)));
-    let standing = |standing| -> Vec<&Entry> {
-        entries.iter().copied().filter(|entry| entry.standing == standing).collect()
+    let status = |status| -> Vec<&SubmissionScore> {
+        entries.iter().copied().filter(|entry| entry.status == status).collect()
     };
-    let marked = standing(Standing::Marked);
+    let marked = status(Status::Marked);
     let sections = [
         scores(&marked),
-        apart(
-            "unread",
-            "Could not be read",
-            "These count nowhere else.",
-            &standing(Standing::Unread),
-        ),
+        apart("unread", "Could not be read", "These count nowhere else.", &status(Status::Unread)),
         apart(
             "cut-short",
             "Cut short by the deadline",
             "These count in the tests that they reached, and not among the scores.",
-            &standing(Standing::CutShort),
+            &status(Status::CutShort),
         ),
         rules(class),
         tests(&class.tests),
@@ -56,14 +51,15 @@ pub fn html(class: &Overview) -> String {
 }
 
 /// `marked` is in order of score.
-fn scores(marked: &[&Entry]) -> String {
+fn scores(marked: &[&SubmissionScore]) -> String {
     let Some(best) = marked.last() else {
         return section("scores", "Scores", "<p>No submission has a score yet.</p>");
     };
     let count = marked.len();
     let median = f64::midpoint(marked[(count - 1) / 2].score, marked[count / 2].score);
     let mean = marked.iter().map(|entry| entry.score).sum::<f64>() / count as f64;
-    let those = |fits: fn(&Entry) -> bool| marked.iter().filter(|entry| fits(entry)).count();
+    let those =
+        |fits: fn(&SubmissionScore) -> bool| marked.iter().filter(|entry| fits(entry)).count();
     let out_of = |score| format!("{} <small>of {}</small>", points(score), points(best.max_score));
     let figures = [
         ("Marked", count.to_string()),
@@ -77,7 +73,7 @@ fn scores(marked: &[&Entry]) -> String {
     section("scores", "Scores", &format!("<dl>{figures}</dl>{}", histogram(marked)))
 }
 
-fn histogram(marked: &[&Entry]) -> String {
+fn histogram(marked: &[&SubmissionScore]) -> String {
     let mut bins = [0; BINS];
     for entry in marked {
         // The nudge keeps a score on a boundary from being rounded into the bin below.
@@ -98,7 +94,7 @@ fn histogram(marked: &[&Entry]) -> String {
     )
 }
 
-fn apart(id: &str, heading: &str, remark: &str, entries: &[&Entry]) -> String {
+fn apart(id: &str, heading: &str, remark: &str, entries: &[&SubmissionScore]) -> String {
     if entries.is_empty() {
         return String::new();
     }
@@ -108,9 +104,9 @@ fn apart(id: &str, heading: &str, remark: &str, entries: &[&Entry]) -> String {
 }
 
 fn rules(class: &Overview) -> String {
-    let mut rules: Vec<(&String, &Rule)> = class.rules.iter().collect();
+    let mut rules: Vec<(&String, &BrokenRule)> = class.rules.iter().collect();
     rules.sort_by_key(|(_, rule)| Reverse(rule.breakers.len()));
-    let read = class.entries.iter().filter(|entry| entry.standing != Standing::Unread).count();
+    let read = class.entries.iter().filter(|entry| entry.status != Status::Unread).count();
     let cards = each(rules.iter().enumerate(), |(place, (id, rule))| {
         let mut names: Vec<&str> =
             rule.breakers.iter().map(|&it| &*class.entries[it].name).collect();
@@ -182,7 +178,7 @@ fn test(&Tally { ref item, passed, failed, untried }: &Tally) -> String {
     )
 }
 
-fn roll(marked: &[&Entry]) -> String {
+fn roll(marked: &[&SubmissionScore]) -> String {
     if marked.is_empty() {
         return String::new();
     }

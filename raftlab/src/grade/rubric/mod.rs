@@ -1,8 +1,8 @@
 //! The rubric: which tests count, for how much, and what students see of them.
 
 mod encoding;
+mod items;
 mod parse;
-mod plan;
 #[cfg(test)]
 mod tests;
 
@@ -19,16 +19,16 @@ use super::marks::Visibility;
 
 const DEFAULT: &str = include_str!("default.toml");
 
-/// A rubric that is well formed. [`Rubric::plan`] checks its names against the tests.
+/// A rubric that is well formed. [`Rubric::items`] checks its names against the tests.
 #[derive(Debug)]
 pub struct Rubric {
-    source: Source,
+    source: RubricFile,
     rules: Rules,
 }
 
 /// A rubric's text, and what errors call it.
 #[derive(Debug)]
-struct Source {
+struct RubricFile {
     name: String,
     text: String,
 }
@@ -73,7 +73,7 @@ impl Rubric {
     }
 
     fn from_bytes(name: &str, bytes: &[u8], lab: Option<&Lab>) -> Result<Rubric> {
-        let source = Source { name: name.to_owned(), text: encoding::decode(bytes) };
+        let source = RubricFile { name: name.to_owned(), text: encoding::decode(bytes) };
         if source.text.trim().is_empty() {
             return Err(source.error(None, "it is empty. For the default, leave out --rubric"));
         }
@@ -96,7 +96,7 @@ impl Rubric {
     }
 }
 
-impl Source {
+impl RubricFile {
     /// The number and text of the line that holds `offset`.
     fn line_at(&self, offset: usize) -> (usize, &str) {
         let index = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
@@ -111,7 +111,7 @@ impl Source {
     }
 }
 
-/// The default settings, and the parts of the default labs. Another lab counts only if it is `asked` for.
+/// The default settings, and the parts of the default labs and of the one that was `asked` for.
 fn default_text(asked: Option<&Lab>) -> String {
     let usual = Lab::by_default().handout_labs();
     let labs = LABS.iter().filter(|lab| usual.contains(lab) || asked == Some(lab));

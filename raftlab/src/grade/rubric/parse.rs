@@ -8,7 +8,7 @@ use labcli::marking;
 use labcli::process::Limits;
 use toml_edit::{Document, Item, TableLike, TomlError};
 
-use super::{Rules, Section, Settings, Source, unknown};
+use super::{RubricFile, Rules, Section, Settings, unknown};
 use crate::grade::marks::Visibility;
 
 const VERSION: i64 = 1;
@@ -24,14 +24,14 @@ const VISIBILITIES: [(&str, Visibility); 4] = [
 ];
 
 /// A key and its value.
-struct Entry<'a> {
-    source: &'a Source,
+struct KeyValue<'a> {
+    source: &'a RubricFile,
     key: &'a str,
     offset: Option<usize>,
     value: &'a Item,
 }
 
-impl Source {
+impl RubricFile {
     pub(super) fn rules(&self) -> Result<Rules> {
         let document = Document::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
         let entries = self.entries(document.as_table());
@@ -65,10 +65,10 @@ impl Source {
         Ok(rules)
     }
 
-    fn entries<'a>(&'a self, table: &'a dyn TableLike) -> Vec<Entry<'a>> {
+    fn entries<'a>(&'a self, table: &'a dyn TableLike) -> Vec<KeyValue<'a>> {
         let entry = |(key, value): (&'a str, &'a Item)| {
             let span = table.key(key).and_then(|key| key.span()).or_else(|| value.span());
-            Entry { source: self, key, offset: span.map(|span| span.start), value }
+            KeyValue { source: self, key, offset: span.map(|span| span.start), value }
         };
         table.iter().map(entry).collect()
     }
@@ -91,7 +91,7 @@ impl Source {
     }
 }
 
-impl<'a> Entry<'a> {
+impl<'a> KeyValue<'a> {
     fn error(&self, message: impl Display) -> anyhow::Error {
         self.source.error(self.offset, message)
     }
@@ -118,7 +118,7 @@ impl<'a> Entry<'a> {
         }
     }
 
-    fn table(&self) -> Result<Vec<Entry<'a>>> {
+    fn table(&self) -> Result<Vec<KeyValue<'a>>> {
         let table = self.value.as_table_like().ok_or_else(|| self.expected("a table of keys"))?;
         Ok(self.source.entries(table))
     }

@@ -3,7 +3,7 @@ use labtrace::TestInfo;
 use super::*;
 use crate::grade::marks::Item;
 
-fn plan(text: &str, lab: Option<&Lab>) -> Result<Vec<Item>> {
+fn items(text: &str, lab: Option<&Lab>) -> Result<Vec<Item>> {
     let tests = [
         ("elect", "2A"),
         ("agree", "2B"),
@@ -20,13 +20,13 @@ fn plan(text: &str, lab: Option<&Lab>) -> Result<Vec<Item>> {
         purpose: "".into(),
     });
     let rubric = Rubric::from_bytes("r.toml", text.as_bytes(), lab)?;
-    rubric.plan(&tests, &["secret".into()].into(), lab)
+    rubric.items(&tests, &["secret".into()].into(), lab)
 }
 
 #[test]
 fn lab_4_counts_only_when_it_is_asked_for() {
     let points = |text: &str, lab| {
-        let items = plan(text, lab).unwrap().into_iter();
+        let items = items(text, lab).unwrap().into_iter();
         items.filter(|it| it.test.part.starts_with('4')).map(|it| it.points).collect::<Vec<_>>()
     };
     // An autograder is given the default's text as a file.
@@ -39,14 +39,14 @@ fn lab_4_counts_only_when_it_is_asked_for() {
 
 #[test]
 fn settings_alone_take_the_default_parts() {
-    let items = plan("seeds = 10", Lab::numbered(3)).unwrap();
+    let items = items("seeds = 10", Lab::numbered(3)).unwrap();
     assert_eq!((items.len(), items[0].points, items[0].seeds), (1, 60.0, 10));
 }
 
 #[test]
 fn own_points_come_on_top_of_even_shares() {
     let text = "[parts.2b]\npoints = 9\n[tests]\nagree.points = 2.5\nkv.points = 1";
-    let points = |text| plan(text, None).unwrap().iter().map(|it| it.points).collect::<Vec<_>>();
+    let points = |text| items(text, None).unwrap().iter().map(|it| it.points).collect::<Vec<_>>();
     assert_eq!(points(text), [2.5, 4.5, 4.5, 1.0]);
     assert_eq!(points("parts.2B.points = 9\ntests.agree.points = 0"), [4.5, 4.5]);
 }
@@ -55,7 +55,7 @@ fn own_points_come_on_top_of_even_shares() {
 fn the_most_specific_setting_wins() {
     let text = "seeds = 2\nparts.2A.points = 1\nparts.2B = { points = 1, seeds = 4 }\n\
                 hidden.seeds = 5\ntests.agree.seeds = 6";
-    let seeds: Vec<u32> = plan(text, None).unwrap().iter().map(|item| item.seeds).collect();
+    let seeds: Vec<u32> = items(text, None).unwrap().iter().map(|item| item.seeds).collect();
     assert_eq!(seeds, [2, 6, 4, 5]);
     for (text, visibility) in [
         ("visibility = 'after_due_date'", Visibility::AfterPublished),
@@ -63,7 +63,7 @@ fn the_most_specific_setting_wins() {
         ("hidden.visibility = 'visible'", Visibility::Visible),
         ("hidden.visibility = 'visible'\ntests.secret.visibility = 'hidden'", Visibility::Hidden),
     ] {
-        assert_eq!(plan(text, None).unwrap()[3].visibility, visibility, "{text}");
+        assert_eq!(items(text, None).unwrap()[3].visibility, visibility, "{text}");
     }
 }
 
@@ -86,7 +86,7 @@ fn errors_name_the_line_and_the_fix() {
         ("parts.3A.points = 1", "no test of lab 2 has any points"),
         ("novel = 1\nversion = 2", "line 2: this rubric is of version 2"),
     ] {
-        let error = plan(text, Lab::numbered(2)).unwrap_err().to_string();
+        let error = items(text, Lab::numbered(2)).unwrap_err().to_string();
         assert!(error.contains(expected), "{text}: {error}");
     }
 }

@@ -18,7 +18,7 @@ pub const NESTING: usize = 3;
 
 /// Each is for a whole submission, with any archives within it.
 #[derive(Clone, Copy)]
-pub struct Limits {
+pub struct SizeLimits {
     /// For one archive, and for all those within archives together.
     pub archive_bytes: u64,
     /// A tar cannot be skipped through, so this counts `target` too.
@@ -30,7 +30,7 @@ pub struct Limits {
     pub kept_bytes: u64,
 }
 
-impl Limits {
+impl SizeLimits {
     pub const DEFAULT: Self = Self {
         archive_bytes: 2048 * MIB,
         unpacked_bytes: 8192 * MIB,

@@ -20,7 +20,7 @@ use std::{fs, io};
 
 use anyhow::{Context, Result};
 
-use self::limits::{Limits, NESTING};
+use self::limits::{NESTING, SizeLimits};
 pub use self::name::{is_archive, name_of, safe_name};
 use self::tree::{Tree, is_clutter};
 pub use self::zip::Members;
@@ -28,12 +28,12 @@ use crate::handout::Files;
 
 /// For each crate asked for: its `src` folder, or a message for the student that names the cause.
 /// With a service comes the crate that services share, if there is one.
-pub type Submission = BTreeMap<String, Result<Files, String>>;
+pub type Crates = BTreeMap<String, Result<Files, String>>;
 
 /// What came of reading a submission.
 #[derive(Debug, Default)]
 pub struct Reading {
-    pub crates: Submission,
+    pub crates: Crates,
     /// Those of the crates that were not found or could not be read, unlike one that breaks a rule.
     pub unread: BTreeSet<String>,
     pub guesses: Vec<String>,
@@ -80,14 +80,14 @@ impl From<io::Error> for Trouble {
 /// An error is the grader's own trouble, such as a missing or unreadable path.
 /// Anything that is the student's doing is in the [`Reading`].
 pub fn read(source: &Source, crates: &[&str], allowed_dependencies: &[&str]) -> Result<Reading> {
-    read_within(source, crates, allowed_dependencies, Limits::DEFAULT)
+    read_within(source, crates, allowed_dependencies, SizeLimits::DEFAULT)
 }
 
 fn read_within(
     source: &Source,
     names: &[&str],
     allowed: &[&str],
-    limits: Limits,
+    limits: SizeLimits,
 ) -> Result<Reading> {
     let (root_name, shown) = match source {
         Source::Whole(path) => (name_of(path), path.as_path()),
@@ -114,10 +114,10 @@ fn read_within(
     }
 }
 
-fn load(source: &Source, limits: Limits) -> Result<Tree, Trouble> {
+fn load(source: &Source, limits: SizeLimits) -> Result<Tree, Trouble> {
     let mut tree = Tree::new(limits);
     match source {
-        // The grader chose this path, so it alone may be a link.
+        // The staff chose this path, so it alone may be a link.
         Source::Whole(path) => match fs::canonicalize(path)? {
             path if !path.is_dir() => archive::load(&mut tree, &path, "")?,
             path if let Some(only) = folder::load(&mut tree, &path, "")?

@@ -9,12 +9,12 @@ use super::*;
 type Listing<'a> = &'a [(&'a str, &'a [u8])];
 const RAFT: &[u8] = b"[package]\nname = 'raft'\n";
 const LIB: (&str, &[u8]) = ("raft/src/lib.rs", b"a\n");
-const SMALL: Limits = Limits {
+const SMALL: SizeLimits = SizeLimits {
     unpacked_bytes: 1 << 16,
     entries: 19,
     file_bytes: 200,
     kept_bytes: 500,
-    ..Limits::DEFAULT
+    ..SizeLimits::DEFAULT
 };
 
 pub fn zip(files: Listing) -> Vec<u8> {
@@ -45,11 +45,11 @@ fn raft_at(path: &Path) -> Result<Files, String> {
     reading_of(path, SMALL).crates.remove("raft").unwrap()
 }
 
-fn reading_of(path: &Path, limits: Limits) -> Reading {
+fn reading_of(path: &Path, limits: SizeLimits) -> Reading {
     read_within(&Source::Whole(path.into()), &["raft"], &["log"], limits).unwrap()
 }
 
-fn read(path: &Path, names: &[&str], allowed: &[&str]) -> Result<Submission> {
+fn read(path: &Path, names: &[&str], allowed: &[&str]) -> Result<Crates> {
     Ok(super::read(&Source::Whole(path.into()), names, allowed)?.crates)
 }
 
@@ -129,7 +129,7 @@ fn a_whole_handout_reads_alike_with_its_framework_in_one_folder_or_at_the_top() 
         let files = handout.iter().map(|(path, bytes)| (path.strip_prefix(&src), bytes.clone()));
         files.filter_map(|(path, bytes)| Some((path?.into(), bytes))).collect()
     };
-    let expected = Submission::from(names.map(|name| (name.into(), Ok(sources(name)))));
+    let expected = Crates::from(names.map(|name| (name.into(), Ok(sources(name)))));
     let gathered: Vec<_> = handout.iter().map(|(path, bytes)| (&path[..], &bytes[..])).collect();
     let flat = gathered.iter().map(|&(path, bytes)| (path.trim_start_matches("framework/"), bytes));
     for files in [flat.collect(), gathered] {
@@ -199,7 +199,7 @@ fn a_guess_between_crates_is_told() {
         (&[("my raft.rs", LIB.1), ("report.pdf", b"")], "`my raft.rs` is the whole `raft` crate"),
     ];
     for (files, guess) in cases {
-        let reading = reading_of(folder(files).path(), Limits::DEFAULT);
+        let reading = reading_of(folder(files).path(), SizeLimits::DEFAULT);
         assert_eq!(reading.crates["raft"], clean());
         assert!(reading.guesses.concat().contains(guess), "{:?}", reading.guesses);
     }
@@ -241,7 +241,8 @@ fn nested_archives_share_the_limits() {
     assert_refused(unpack(&twice(&zip(&["a.rs", "b.rs"].map(|it| (it, &[0; 200][..]))))), "in all");
     assert_refused(unpack(&twice(&tar_with(&[("target/x", &[0; 1 << 15])], &[]))), "unpacked");
     let bomb = folder(&[("upload", &twice(&[0; 3000]))]);
-    let reading = reading_of(&bomb.path().join("upload"), Limits { archive_bytes: 2000, ..SMALL });
+    let reading =
+        reading_of(&bomb.path().join("upload"), SizeLimits { archive_bytes: 2000, ..SMALL });
     assert_refused(reading.crates["raft"].clone(), "archives are too large");
 }
 
@@ -333,9 +334,9 @@ fn sizes_are_bounded() {
 fn an_archive_and_its_listing_are_bounded() {
     let dir = folder(&[("upload", &zip(&[LIB, ("raft/src/more.rs", b"")]))]);
     let within = |limits| reading_of(&dir.path().join("upload"), limits).crates["raft"].clone();
-    assert!(within(Limits { listed_entries: 2, ..SMALL }).is_ok());
-    assert_refused(within(Limits { listed_entries: 1, ..SMALL }), "too many");
-    assert_refused(within(Limits { archive_bytes: 99, ..SMALL }), "over 99 bytes");
+    assert!(within(SizeLimits { listed_entries: 2, ..SMALL }).is_ok());
+    assert_refused(within(SizeLimits { listed_entries: 1, ..SMALL }), "too many");
+    assert_refused(within(SizeLimits { archive_bytes: 99, ..SMALL }), "over 99 bytes");
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use tempfile::{NamedTempFile, TempPath};
 
 use super::Trouble;
-use super::limits::{Limits, NAME_BYTES, PATH_BYTES, size};
+use super::limits::{NAME_BYTES, PATH_BYTES, SizeLimits, size};
 use super::name::is_archive;
 use super::text::{decode_path, quote};
 
@@ -29,7 +29,7 @@ pub enum Entry {
 pub struct Tree {
     /// By path from the root, with `/` between the parts. An opened archive is a folder.
     pub entries: BTreeMap<String, Entry>,
-    pub limits: Limits,
+    pub limits: SizeLimits,
     pub seen: usize,
     pub unpacked_bytes: u64,
     kept_bytes: u64,
@@ -39,7 +39,7 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn new(limits: Limits) -> Self {
+    pub fn new(limits: SizeLimits) -> Self {
         let (entries, seen, unpacked_bytes, kept_bytes, copied_bytes, copies) = Default::default();
         Self { entries, limits, seen, unpacked_bytes, kept_bytes, copied_bytes, copies }
     }

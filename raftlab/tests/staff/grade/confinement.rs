@@ -26,14 +26,14 @@ fn without<T: Send>(calls: &[i64], work: impl FnOnce() -> T + Send) -> T {
 }
 
 /// A submission that tries each way out, to files and servers of this test's, and prints those open.
-struct Burglar {
+struct EscapeAttempt {
     class: Class,
     /// The argument that tells its processes from all others.
     seconds: String,
     _servers: (TcpListener, UdpSocket, UnixListener),
 }
 
-impl Burglar {
+impl EscapeAttempt {
     fn new() -> Self {
         let class = Class::new(ONE_TEST);
         class.write("hidden/tests.rs", "the hidden tests");
@@ -92,34 +92,34 @@ fn open_ways(text: &str) -> String {
 
 #[test]
 fn seccomp_alone_closes_every_way_in_marking_and_in_a_replay() {
-    let burglar = Burglar::new();
-    let (ways, printed) = burglar.mark("never", &[LANDLOCK]);
+    let attempt = EscapeAttempt::new();
+    let (ways, printed) = attempt.mark("never", &[LANDLOCK]);
     assert!(ways.is_empty() && !printed.contains("without seccomp"), "{ways}: {printed}");
 
     let mut replay = Command::new(env!("CARGO_BIN_EXE_raftlab"));
     replay.args("replay initial_election_2a --seed 1 --program ./tests".split(' '));
-    let output = replay.current_dir(burglar.class.path("out/_staff/eve")).output().unwrap();
+    let output = replay.current_dir(attempt.class.path("out/_staff/eve")).output().unwrap();
     let printed = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
     assert!(printed.contains("not-written") && open_ways(&printed).is_empty(), "{printed}");
 }
 
 #[test]
 fn landlock_alone_closes_files_and_programs() {
-    let (ways, printed) = Burglar::new().mark("never", &[SECCOMP]);
+    let (ways, printed) = EscapeAttempt::new().mark("never", &[SECCOMP]);
     assert!(ways.split(' ').all(|way| ["tcp", "udp", "unix"].contains(&way)), "{ways}");
     assert!(printed.contains("may be able to use the network."), "{printed}");
 }
 
 #[test]
 fn bubblewrap_alone_closes_the_machines_files_and_servers() {
-    let (ways, _) = Burglar::new().mark("always", &[SECCOMP, LANDLOCK]);
+    let (ways, _) = EscapeAttempt::new().mark("always", &[SECCOMP, LANDLOCK]);
     // That loopback is the sandbox's own.
     assert_eq!(ways, "memory udp processes");
 }
 
 #[test]
 fn with_no_layer_marking_warns_once_goes_on_and_leaves_no_process() {
-    let (ways, printed) = Burglar::new().mark("never", &[SECCOMP, LANDLOCK]);
+    let (ways, printed) = EscapeAttempt::new().mark("never", &[SECCOMP, LANDLOCK]);
     assert_eq!(ways, "read list write memory tcp udp unix processes");
     assert_eq!(printed.matches("without seccomp").count(), 1, "{printed}");
     assert_eq!(printed.matches("without bubblewrap").count(), 1, "{printed}");

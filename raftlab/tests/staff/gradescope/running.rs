@@ -44,11 +44,11 @@ fn a_submission_that_does_not_compile_is_told_why() {
 }
 
 #[test]
-fn the_marks_so_far_outlive_the_marker_and_staff_are_told_what_it_said() {
+fn the_marks_so_far_outlive_the_grader_and_staff_are_told_what_it_said() {
     let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
     autograder.submit("raft");
     let results = autograder.path("results/results.json");
-    autograder.replace_marker(&format!(
+    autograder.replace_grader(&format!(
         r#"mkdir -p "$4/_staff/submission/draft"; echo '{{"score": 2}}' >"$4/_staff/submission/draft/results.json"
         for _ in $(seq 300); do grep -q '"score": 2' {results:?} && break; sleep 0.1; done
         echo 'last words'; kill -KILL $$"#
@@ -70,7 +70,7 @@ fn marking_that_does_not_finish_earns_nothing_and_says_so() {
         format!("{half_done}; kill -KILL $PPID"),
         "exit 0".into(),
     ] {
-        autograder.replace_marker(&ending);
+        autograder.replace_grader(&ending);
         let _ = fs::remove_dir_all(autograder.path("results"));
 
         let results = autograder.run();

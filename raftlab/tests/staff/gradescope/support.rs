@@ -75,7 +75,7 @@ impl Autograder {
     }
 
     /// Puts a script in the place of `raftlab`, which prints its arguments and goes on with `rest`.
-    pub fn replace_marker(&self, rest: &str) {
+    pub fn replace_grader(&self, rest: &str) {
         // A link to the real command at first, which must not be written through.
         fs::remove_file(self.path("raftlab/bin/raftlab")).unwrap();
         let script = format!("#!/bin/sh\necho \"$@\"; echo \"$@\" >&2\n{rest}\n");

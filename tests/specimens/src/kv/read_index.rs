@@ -3,10 +3,10 @@
 use labrt::time::Instant;
 
 use super::Answer;
-use super::server::{COMMIT_TIMEOUT, Service};
+use super::server::{COMMIT_TIMEOUT, ServerInner};
 use crate::Bug;
 
-impl Service {
+impl ServerInner {
     pub(super) fn get_by_read_index(&self, key: &str) -> Answer {
         let Ok(index) = self.raft.read_index() else { return Answer::TryElsewhere };
         let deadline = Instant::now() + COMMIT_TIMEOUT;

@@ -20,9 +20,9 @@ pub const COMMIT_TIMEOUT: Duration = ms(500);
 /// How often an idle applier checks whether it was killed.
 pub const IDLE_POLL: Duration = ms(250);
 
-pub struct Server(Arc<Service>);
+pub struct Server(Arc<ServerInner>);
 
-pub(super) struct Service {
+pub(super) struct ServerInner {
     specimen: Specimen,
     pub raft: Arc<dyn Raft>,
     persister: Persister,
@@ -65,7 +65,7 @@ impl Server {
         let max_raft_state = max_raft_state.filter(|_| specimen.has_done(Part::KvSnapshots));
         let uses_read_index = read_index && specimen.offers(Feature::ReadIndex);
         let state = Mutex::new(state);
-        let service = Arc::new(Service {
+        let service = Arc::new(ServerInner {
             specimen,
             raft,
             persister,
@@ -94,7 +94,7 @@ impl KvServer for Server {
     }
 }
 
-impl Service {
+impl ServerInner {
     pub(super) fn has(&self, bug: Bug) -> bool {
         self.specimen.has(bug)
     }

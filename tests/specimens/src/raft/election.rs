@@ -1,4 +1,4 @@
-//! Standing for election, and voting.
+//! Starting an election, and voting.
 
 use std::sync::Arc;
 
@@ -23,14 +23,17 @@ impl Node {
     }
 
     pub(super) fn on_election_timeout(self: &Arc<Self>, state: &mut State) {
-        if !self.may_stand(state) {
+        if !self.may_start_election(state) {
             self.step_down(state);
             return self.reset_election_timer(state);
         }
-        self.stand(state, if self.polls_first() { Role::PreCandidate } else { Role::Candidate });
+        self.start_election(
+            state,
+            if self.polls_first() { Role::PreCandidate } else { Role::Candidate },
+        );
     }
 
-    pub(super) fn stand(self: &Arc<Self>, state: &mut State, role: Role) {
+    pub(super) fn start_election(self: &Arc<Self>, state: &mut State, role: Role) {
         state.role = role;
         if role == Role::Candidate {
             state.term = state.term.next();
@@ -41,14 +44,14 @@ impl Node {
             state.role = role;
         }
         self.reset_election_timer(state);
-        state.ballots.fill(None);
-        state.ballots[self.me.0] = Some(true);
-        self.canvass(state);
+        state.votes.fill(None);
+        state.votes[self.me.0] = Some(true);
+        self.request_votes(state);
         self.count_votes(state);
     }
 
     /// Asks every peer that has not answered yet.
-    pub(super) fn canvass(self: &Arc<Self>, state: &mut State) {
+    pub(super) fn request_votes(self: &Arc<Self>, state: &mut State) {
         let role = state.role;
         let request = RequestVote {
             term: if role == Role::PreCandidate { state.term.next() } else { state.term },
@@ -57,7 +60,7 @@ impl Node {
             last_log_term: state.log.last_term(),
         };
         let is_awaited =
-            |&p: &usize| state.ballots[p].is_none() && state.membership.contains(NodeId(p));
+            |&p: &usize| state.votes[p].is_none() && state.membership.contains(NodeId(p));
         let unanswered: Vec<_> = self.others().filter(is_awaited).collect();
         if self.has(Bug::SequentialVotes) {
             state.broadcast_due = state.election_due;
@@ -83,12 +86,12 @@ impl Node {
         self.note_reply_term(state, reply.term);
         let term = if role == Role::PreCandidate { state.term.next() } else { state.term };
         if state.role == role && (term == wanted_term || self.has(Bug::StaleVoteCounted)) {
-            state.ballots[peer] = Some(reply.vote_granted);
+            state.votes[peer] = Some(reply.vote_granted);
             if self.has(Bug::RaceCountedThenLeads)
                 && role == Role::Candidate
                 && self.has_enough_votes(state)
             {
-                self.gap(Bug::RaceCountedThenLeads, state);
+                self.unlock_briefly_if(Bug::RaceCountedThenLeads, state);
                 return self.become_leader(state);
             }
             self.count_votes(state);
@@ -98,7 +101,7 @@ impl Node {
     fn count_votes(self: &Arc<Self>, state: &mut State) {
         let has_won = self.has_enough_votes(state);
         match state.role {
-            Role::PreCandidate if has_won => self.stand(state, Role::Candidate),
+            Role::PreCandidate if has_won => self.start_election(state, Role::Candidate),
             Role::Candidate if has_won => self.become_leader(state),
             _ => {}
         }
@@ -116,7 +119,7 @@ impl Node {
         let vote_granted = request.term == state.term
             && state.voted_for.is_none_or(|chosen| chosen == request.candidate_id)
             && self.is_up_to_date(state, &request);
-        self.gap(Bug::RaceVoteCheckedThenCast, state);
+        self.unlock_briefly_if(Bug::RaceVoteCheckedThenCast, state);
         if vote_granted {
             self.step_down(state);
             self.reset_election_timer(state);
@@ -140,11 +143,11 @@ impl Node {
 
     fn save_if_marked(&self, state: &mut MutexGuard<'_, State>) {
         state.is_vote_unsaved = true;
-        self.gap(Bug::RaceMarkClearedLate, state);
+        self.unlock_briefly_if(Bug::RaceMarkClearedLate, state);
         if state.is_vote_unsaved {
             self.save(state);
         }
-        self.gap(Bug::RaceMarkClearedLate, state);
+        self.unlock_briefly_if(Bug::RaceMarkClearedLate, state);
         state.is_vote_unsaved = false;
     }
 

@@ -51,7 +51,7 @@ impl Node {
             let conflict = self.design.conflict_hints.then(|| conflict_at(&state.log, prev));
             return AppendEntriesReply { term: state.term, success: false, conflict };
         }
-        self.gap(Bug::RaceAppendCheckedThenStored, state);
+        self.unlock_briefly_if(Bug::RaceAppendCheckedThenStored, state);
         self.store(state, prev, entries);
 
         let limit = if self.has(Bug::CommitPastMatch) { state.log.last_index() } else { verified };

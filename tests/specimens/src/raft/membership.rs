@@ -47,7 +47,7 @@ impl Node {
     }
 
     /// Until its removal is committed, a node may be the only one whose log can win.
-    pub(super) fn may_stand(&self, state: &State) -> bool {
+    pub(super) fn may_start_election(&self, state: &State) -> bool {
         state.membership.contains(self.me)
             || self.has(Bug::LearnerCampaigns)
             || (self.was_just_removed(state, self.me)

@@ -89,7 +89,7 @@ struct State {
     broadcast_due: Instant,
     leader_heard: Option<Instant>,
     /// Each peer's answer in the current election.
-    ballots: Vec<Option<bool>>,
+    votes: Vec<Option<bool>>,
     progress: Vec<Progress>,
     /// Counts the rounds of heartbeats.
     round: u64,
@@ -125,7 +125,7 @@ impl State {
             election_due: now,
             broadcast_due: now,
             leader_heard: None,
-            ballots: vec![None; size],
+            votes: vec![None; size],
             progress: vec![Progress::new(Index(1)); size],
             round: 0,
             transfer: None,
@@ -189,14 +189,14 @@ impl Node {
 
     /// With `race`, lets go of the lock for a moment.
     #[track_caller]
-    fn gap(&self, race: Bug, state: &mut MutexGuard<'_, State>) {
+    fn unlock_briefly_if(&self, race: Bug, state: &mut MutexGuard<'_, State>) {
         if self.has(race) {
             MutexGuard::unlocked(state, || {});
         }
     }
 
-    fn fidget(&self) {
-        if self.design.fidgets {
+    fn do_needless_work(&self) {
+        if self.design.does_needless_work {
             let term = self.state.lock().term;
             ::log::debug!("in term {term} at {:?}", Instant::now());
         }
@@ -235,7 +235,7 @@ impl Node {
     ) {
         let node = self.clone();
         server.register(move |request| {
-            node.fidget();
+            node.do_needless_work();
             handler(&node, request)
         });
     }
@@ -249,7 +249,7 @@ impl Node {
     fn run_ticker(self: &Arc<Self>) {
         while let Some(pause) = self.tick() {
             thread::sleep(pause);
-            self.fidget();
+            self.do_needless_work();
         }
     }
 
@@ -270,7 +270,7 @@ impl Node {
             Role::Leader => {}
             _ if now >= state.election_due => self.on_election_timeout(state),
             Role::Follower => {}
-            _ if now >= state.broadcast_due => self.canvass(state),
+            _ if now >= state.broadcast_due => self.request_votes(state),
             _ => {}
         }
         let due = if state.role == Role::Leader { state.broadcast_due } else { state.election_due };

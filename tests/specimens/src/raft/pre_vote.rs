@@ -36,9 +36,9 @@ impl Node {
 
     pub(super) fn on_poll(&self, request: &RequestVote) -> RequestVoteReply {
         let state = &mut *self.state.lock();
-        let is_content = self.has_live_leader(state) && !self.has(Bug::PreVoteDespiteLeader);
+        let has_leader = self.has_live_leader(state) && !self.has(Bug::PreVoteDespiteLeader);
         let vote_granted =
-            request.term > state.term && !is_content && self.is_up_to_date(state, request);
+            request.term > state.term && !has_leader && self.is_up_to_date(state, request);
         if self.has(Bug::PreVoteTermAdoptedFirst) {
             self.adopt_if_newer(state, request.term);
         }

@@ -13,7 +13,7 @@ impl Node {
     }
 
     pub(super) fn has_enough_votes(&self, state: &State) -> bool {
-        let has_granted = |peer: usize| state.ballots[peer] == Some(true);
+        let has_granted = |peer: usize| state.votes[peer] == Some(true);
         self.reached_by_quorum(state, self.has(Bug::EvenVoteQuorum), has_granted)
     }
 

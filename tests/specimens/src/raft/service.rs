@@ -25,14 +25,14 @@ impl labapi::Raft for Peer {
         if state.transfer.is_some() && !node.has(Bug::StartDuringTransfer) {
             return Err(NotLeader);
         }
-        node.gap(Bug::RaceStartCheckedThenAppends, state);
+        node.unlock_briefly_if(Bug::RaceStartCheckedThenAppends, state);
         let entry = if command.is_empty() && node.has(Bug::EmptyCommandIsNoop) {
             Entry::noop(state.term)
         } else {
             Entry::command(state.term, command)
         };
         state.log.push(entry);
-        node.gap(Bug::RaceStartReadsIndexLate, state);
+        node.unlock_briefly_if(Bug::RaceStartReadsIndexLate, state);
         let slot = Slot { index: state.log.last_index(), term: state.term };
         if node.has_writer() {
             node.wake_writer.notify_all();
@@ -50,7 +50,7 @@ impl labapi::Raft for Peer {
     fn state(&self) -> labapi::State {
         let state = &mut self.0.state.lock();
         let is_leader = state.role == Role::Leader;
-        self.0.gap(Bug::RaceStateReadTwice, state);
+        self.0.unlock_briefly_if(Bug::RaceStateReadTwice, state);
         labapi::State::new(state.term, is_leader)
     }
 

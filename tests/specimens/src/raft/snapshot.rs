@@ -16,7 +16,7 @@ impl Node {
         if index <= state.log.base {
             return;
         }
-        self.gap(Bug::RaceSnapshotCheckedThenTaken, state);
+        self.unlock_briefly_if(Bug::RaceSnapshotCheckedThenTaken, state);
         let term = state.log.term_at(index).expect("the service snapshots only what it was given");
         state.log.compact(index, if self.has(Bug::BoundaryTermLost) { Term(0) } else { term });
         self.refresh_membership(state);

@@ -64,7 +64,7 @@ impl Node {
         if obeys && state.membership.contains(self.me) {
             self.step_down(state);
             let polls = self.has(Bug::SuccessorPollsFirst) && self.polls_first();
-            self.stand(state, if polls { Role::PreCandidate } else { Role::Candidate });
+            self.start_election(state, if polls { Role::PreCandidate } else { Role::Candidate });
         }
     }
 }

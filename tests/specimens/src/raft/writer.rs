@@ -2,7 +2,7 @@
 //!
 //! Only `start` leaves its save to this thread. Any other change is saved under the state lock,
 //! with the whole log. A leader acknowledges entries only in a later term, whose arrival is such a
-//! change, so no reply vouches for an unsaved entry.
+//! change, so no reply acknowledges an unsaved entry.
 
 use std::sync::Arc;
 
@@ -46,7 +46,7 @@ impl Node {
                 self.persister.save_state(bytes);
                 drop(disk);
             });
-            // In a later term, other entries may stand at these indexes.
+            // In a later term, other entries may be at these indexes.
             if state.term == term {
                 state.saved_index = state.saved_index.max(last_index);
                 if state.role == Role::Leader && !state.is_dead {

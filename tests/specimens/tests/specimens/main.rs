@@ -32,6 +32,7 @@ fn main() -> ExitCode {
             return ExitCode::from(2);
         }
     };
+    let (&last_part, earlier_parts) = Part::ALL.split_last().expect("there are parts");
     let mut trials = Vec::new();
     for &bug in Bug::ALL {
         trials.push(Trial::test(format!("bug::{}", bug.name()), move || {
@@ -40,10 +41,10 @@ fn main() -> ExitCode {
     }
     for &design in Design::ALL {
         trials.push(Trial::test(format!("design::{}", design.name), move || {
-            passes_up_to(design, Part::ShardExtensions, seed)
+            passes_up_to(design, last_part, seed)
         }));
     }
-    for &part in Part::ALL.iter().filter(|&&part| part < Part::ShardExtensions) {
+    for &part in earlier_parts {
         trials.push(Trial::test(format!("unfinished::done_up_to{}", part.suffix()), move || {
             passes_up_to(Design::PLAIN, part, seed)
         }));

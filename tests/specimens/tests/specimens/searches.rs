@@ -113,7 +113,7 @@ pub fn stories_outlive_edits(seed: u64) -> Result<(), Failed> {
         heartbeat: ms(70),
         min_timeout: ms(420),
         max_timeout: ms(880),
-        fidgets: true,
+        does_needless_work: true,
         ..design
     };
     let is_lost = |(bug, plan): &&(Bug, Plan)| {

@@ -30,7 +30,7 @@ pub(super) struct Findings {
 #[derive(Default, Serialize)]
 struct Row {
     test: String,
-    verdict: Standing,
+    verdict: Status,
     turns: u64,
     plans: u64,
     steps: u64,
@@ -40,10 +40,10 @@ struct Row {
     busy: f64,
 }
 
-/// Of two turns', the later in this list stands.
+/// If two turns end differently, the one that is later in this list counts.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-enum Standing {
+enum Status {
     #[default]
     NotRun,
     Passed,
@@ -69,19 +69,19 @@ impl Findings {
         row.busy += took.as_secs_f64();
         self.seeds = self.seeds.max(run.seed.wrapping_sub(self.first_seed) + 1);
         self.causes.add(outcome);
-        let had_searched_on = row.verdict <= Standing::Passed;
+        let had_searched_on = row.verdict <= Status::Passed;
         row.verdict = row.verdict.max(match run.verdict {
-            Verdict::Passed => Standing::Passed,
-            Verdict::Failed { .. } => Standing::Failed,
-            Verdict::NotApplicable { .. } => Standing::NotApplicable,
-            Verdict::NotAttempted { .. } => Standing::NotAttempted,
+            Verdict::Passed => Status::Passed,
+            Verdict::Failed { .. } => Status::Failed,
+            Verdict::NotApplicable { .. } => Status::NotApplicable,
+            Verdict::NotAttempted { .. } => Status::NotAttempted,
         });
         (had_searched_on && row.is_dropped()).then(|| harmless(&run.to_string()))
     }
 
     /// How many tests have failed.
     pub fn failed(&self) -> u64 {
-        self.rows.iter().filter(|row| row.verdict == Standing::Failed).count() as u64
+        self.rows.iter().filter(|row| row.verdict == Status::Failed).count() as u64
     }
 
     /// A line for each test that has not been dropped.
@@ -93,7 +93,7 @@ impl Findings {
         let heading = line("test", ["plans", "plans/s", "steps", "states"].map(Into::into), "");
         let rows = self.rows.iter().filter(|row| !row.is_dropped()).map(|row| {
             let figures = [row.plans, per_second(row.plans, row.busy), row.steps, row.states];
-            let remark = if row.verdict == Standing::Failed { "  FAILED" } else { "" };
+            let remark = if row.verdict == Status::Failed { "  FAILED" } else { "" };
             line(&row.test, figures.map(grouped), remark)
         });
         [heading].into_iter().chain(rows).collect::<Vec<_>>().join("\n")
@@ -147,7 +147,7 @@ impl Findings {
 
 impl Row {
     fn is_dropped(&self) -> bool {
-        matches!(self.verdict, Standing::NotApplicable | Standing::NotAttempted)
+        matches!(self.verdict, Status::NotApplicable | Status::NotAttempted)
     }
 }
 

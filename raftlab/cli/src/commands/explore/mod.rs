@@ -13,7 +13,7 @@ use labtrace::TestInfo;
 
 use self::findings::{Findings, Turn};
 use self::search::Search;
-use super::{Build, cores, exit_status, seed_or_default};
+use super::{BuildOptions, cores, exit_status, seed_or_default};
 use crate::process::{self, Program, Worker};
 use crate::selection::select;
 use crate::terminal::{progress_bar_under_text, show};
@@ -55,11 +55,11 @@ pub struct Explore {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    build: Build,
+    build: BuildOptions,
 }
 
 /// What the threads of one `explore` share.
-struct Expedition<'a> {
+struct Exploration<'a> {
     options: &'a Explore,
     program: &'a Program,
     searches: Vec<Search<'a>>,
@@ -75,14 +75,14 @@ impl Explore {
 
         process::catch_interrupts()?;
         let mut found = Findings::new(&tests, first_seed);
-        let expedition = Expedition {
+        let exploration = Exploration {
             options: &self,
             program: &program,
             searches: tests.iter().map(|test| Search::new(&program, test, first_seed)).collect(),
             began: Instant::now(),
         };
-        expedition.search(&mut found)?;
-        let elapsed = expedition.began.elapsed();
+        exploration.search(&mut found)?;
+        let elapsed = exploration.began.elapsed();
         if self.json {
             found.show_json(elapsed);
         } else {
@@ -101,7 +101,7 @@ fn tests_that_search(program: &Program) -> Result<Vec<TestInfo>> {
     Ok(tests)
 }
 
-impl Expedition<'_> {
+impl Exploration<'_> {
     fn search(&self, found: &mut Findings) -> Result<()> {
         let bar = progress_bar_under_text(self.options.duration.as_millis() as u64);
         bar.set_message(found.table());

@@ -64,7 +64,7 @@ impl<'a> Checker<'a> {
 
     /// Why the crate `name`, which has these `files`, would earn nothing. Marking has taken
     /// the `accepted` crates before it.
-    pub fn objection(
+    pub fn reason_to_refuse(
         &self,
         name: &str,
         files: &Files,

@@ -55,7 +55,7 @@ impl Submit {
             (Checker::new(&root, &built)?, Files::new(), vec![]);
         for &name in &crates {
             let own = files_of(&root, name)?;
-            if let Some(why) = checker.objection(name, &own, &accepted)? {
+            if let Some(why) = checker.reason_to_refuse(name, &own, &accepted)? {
                 show(format_args!(
                     "\n{BAD}Marking would refuse `{name}`.{BAD:#} {}",
                     harmless(&why)
@@ -68,7 +68,7 @@ impl Submit {
         // Before the tests, so that someone in a hurry can interrupt them.
         destination.write(&files, &[])?;
 
-        let is_full = self.foresee(Program::new(program), &labs, &accepted)?;
+        let is_full = self.show_expected_score(Program::new(program), &labs, &accepted)?;
         let (out, sources) = (plans::nearby(&out).display(), crates.join("/src and "));
         show(format_args!(
             "{BOLD}Hand in {out}{BOLD:#}, which has {sources}/src. No other edit counts."
@@ -86,7 +86,12 @@ impl Submit {
     }
 
     /// Shows the failures and the score, and says whether that is full marks.
-    fn foresee(&self, mut program: Program, labs: &[&Lab], accepted: &[&str]) -> Result<bool> {
+    fn show_expected_score(
+        &self,
+        mut program: Program,
+        labs: &[&Lab],
+        accepted: &[&str],
+    ) -> Result<bool> {
         program.limits.cpu = marking::CPU;
         let mut tests = program.tests()?;
         let is_runnable = |lab: &Lab| lab.needed_crates().iter().all(|it| accepted.contains(it));

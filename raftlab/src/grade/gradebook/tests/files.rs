@@ -3,13 +3,13 @@ use super::*;
 #[test]
 fn only_the_marks_change() {
     let class = [folder("alee", 87.5)];
-    for (export, wishes, old, new) in [
+    for (export, options, old, new) in [
         (CANVAS, LAB_2, "9.00,,", "9.00,87.5,"),
-        (WORKSHEET, NO_WISHES, "alee@uni.example,Submitted,", "alee@uni.example,Submitted,87.5"),
-        (MOODLE, NO_WISHES, "alee@uni.example,-", "alee@uni.example,87.5"),
+        (WORKSHEET, NO_OPTIONS, "alee@uni.example,Submitted,", "alee@uni.example,Submitted,87.5"),
+        (MOODLE, NO_OPTIONS, "alee@uni.example,-", "alee@uni.example,87.5"),
     ] {
         for export in [export, export.trim_end(), &export.replace('\n', "\r\n")] {
-            assert_eq!(fill(export, wishes, &class).csv, export.replace(old, new));
+            assert_eq!(fill(export, options, &class).csv, export.replace(old, new));
         }
     }
 }
@@ -20,11 +20,11 @@ fn semicolons_stay_where_the_importer_takes_them() {
     let canvas = "LastName;FirstName;ID;SIS Login ID;Section;Lab 2 (71);Final Score (2026)\n\
                   Points Possible;;;;;100,00;(schreibgeschützt)\n\
                   Lee;Ann;1001;alee;A, B;;1,50\n";
-    assert_eq!(fill(canvas, NO_WISHES, &class).csv, canvas.replace("B;;", "B;87,5;"));
+    assert_eq!(fill(canvas, NO_OPTIONS, &class).csv, canvas.replace("B;;", "B;87,5;"));
 
     let worksheet = "ID;Vollständiger Name;E-Mail-Adresse;Status;Bewertung;Bestwertung;Änderbar\n\
                      Teilnehmer/in301;Ann Lee;alee@uni.example;Abgegeben;;100,00;Ja\n";
-    let csv = fill(worksheet, NO_WISHES, &class).csv;
+    let csv = fill(worksheet, NO_OPTIONS, &class).csv;
     assert!(csv.ends_with("301,Ann Lee,alee@uni.example,Abgegeben,87.5,\"100,00\",Ja\n"), "{csv}");
 
     let moodle = "Vorname;Nachname;ID-Nummer;E-Mail-Adresse;Aufgabe: Lab 2 (Punkte);\
@@ -61,12 +61,12 @@ fn no_name_is_a_formula() {
         (r#""=""=1+1""""#, r#""=""=1+1""""#),
         (r#""=""=""&A1&""""""#, r#""'=""=""&A1&""""""#),
     ] {
-        for (export, wishes, old) in [
+        for (export, options, old) in [
             (CANVAS, LAB_2, "\"Ng, Bo\""),
-            (WORKSHEET, NO_WISHES, "\"Zoë Roy\""),
-            (MOODLE, NO_WISHES, "Ng"),
+            (WORKSHEET, NO_OPTIONS, "\"Zoë Roy\""),
+            (MOODLE, NO_OPTIONS, "Ng"),
         ] {
-            let csv = fill(&export.replace(old, name), wishes, &[]).csv;
+            let csv = fill(&export.replace(old, name), options, &[]).csv;
             assert_eq!(csv, export.replace(old, written));
         }
     }
@@ -93,10 +93,10 @@ fn a_bad_file_is_refused_with_its_cause() {
     }
     assert!(refusal(b"Student,ID\nZo\xeb,1", LAB_2).starts_with("line 2 is not UTF-8"));
     for maximum in ["Fail", "#REF!"] {
-        let refusal = refusal(WORKSHEET.replacen("100.00", maximum, 1), NO_WISHES);
+        let refusal = refusal(WORKSHEET.replacen("100.00", maximum, 1), NO_OPTIONS);
         assert!(refusal.starts_with(&format!("`{maximum}` on line 2 is not the maximum")));
     }
-    assert!(refusal(CANVAS, NO_WISHES).starts_with("name one of these with --column"));
+    assert!(refusal(CANVAS, NO_OPTIONS).starts_with("name one of these with --column"));
 }
 
 #[test]

@@ -36,7 +36,7 @@ fn ids_that_disagree_match_nobody() {
         gradescope("Bo Ng", "42", "b@x"),
     ] {
         let class = [Row { students: vec![student], ..folder("s", 1.0) }];
-        let Filled { csv, lines } = fill(MOODLE, NO_WISHES, &class);
+        let Filled { csv, lines } = fill(MOODLE, NO_OPTIONS, &class);
         assert_eq!(csv, MOODLE);
         assert!(lines.contains(&"Submissions whose student is unclear (1):".into()));
     }
@@ -47,10 +47,10 @@ fn a_name_counts_only_if_it_is_unique_on_both_sides() {
     let class = [folder("Ann Lee", 1.0), folder("芳 王", 2.0), folder("bo_ng", 3.0)];
     assert_eq!(cells(CANVAS, LAB_2, &class), ["", "", "2", "3", ""]);
     let class = [from(Moodle, "Bo Ng", "42", 1.0), from(Moodle, "Bo Ng", "43", 2.0)];
-    assert_eq!(cells(MOODLE, NO_WISHES, &class), ["-", "-"]);
-    assert_eq!(cells(MOODLE, NO_WISHES, &class[..1]), ["-", "1"]);
-    assert_eq!(cells(MOODLE, NO_WISHES, &[from(Canvas, "leeann", "43", 1.0)]), ["1", "-"]);
-    assert_eq!(cells(WORKSHEET, NO_WISHES, &[folder("Zoe Roy", 1.0)]), ["", "", ""]);
+    assert_eq!(cells(MOODLE, NO_OPTIONS, &class), ["-", "-"]);
+    assert_eq!(cells(MOODLE, NO_OPTIONS, &class[..1]), ["-", "1"]);
+    assert_eq!(cells(MOODLE, NO_OPTIONS, &[from(Canvas, "leeann", "43", 1.0)]), ["1", "-"]);
+    assert_eq!(cells(WORKSHEET, NO_OPTIONS, &[folder("Zoe Roy", 1.0)]), ["", "", ""]);
 }
 
 #[test]
@@ -69,7 +69,7 @@ fn participants_are_known_by_their_numbers() {
         from(Moodle, "Participant", "301", 1.0),
         from(Moodle, "Zoe\u{308} Roy", "303", 3.0),
     ];
-    assert_eq!(cells(WORKSHEET, NO_WISHES, &class), ["1", "2", "3"]);
+    assert_eq!(cells(WORKSHEET, NO_OPTIONS, &class), ["1", "2", "3"]);
 }
 
 #[test]
@@ -86,8 +86,8 @@ fn a_groups_number_is_no_participants() {
             from(Moodle, "B", "4", 2.0),
             from(Moodle, "C", "9", 3.0),
         ];
-        assert_eq!(cells(&export, NO_WISHES, &class), ["1", "1", "", ""]);
+        assert_eq!(cells(&export, NO_OPTIONS, &class), ["1", "1", "", ""]);
         let older = [from(Moodle, "Team A-Bo Ng", "2", 1.0)];
-        assert_eq!(cells(&export, NO_WISHES, &older), ["", "1", "", ""]);
+        assert_eq!(cells(&export, NO_OPTIONS, &older), ["", "1", "", ""]);
     }
 }

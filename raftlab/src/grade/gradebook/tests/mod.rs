@@ -32,8 +32,8 @@ Ann,Lee,0042,,,alee@uni.example,-,-,-,1790000000
 Bo,Ng,0043,,,bng@uni.example,-,-,-,1790000000
 ";
 
-const LAB_2: Wishes = Wishes { column: Some("lab 2"), out_of: None };
-const NO_WISHES: Wishes = Wishes { column: None, out_of: None };
+const LAB_2: ColumnOptions = ColumnOptions { column: Some("lab 2"), out_of: None };
+const NO_OPTIONS: ColumnOptions = ColumnOptions { column: None, out_of: None };
 
 /// A plain folder that earned `score` out of 100.
 fn folder(name: &str, score: f64) -> Row {
@@ -59,19 +59,19 @@ fn from(site: Site, name: &str, id: &str, score: f64) -> Row {
     Row { students: vec![student(site, name, id)], ..folder(&format!("{name}_{id}"), score) }
 }
 
-fn fill(export: &str, wishes: Wishes, class: &[Row]) -> Filled {
-    Gradebook::parse(export.as_bytes(), wishes).unwrap().fill(class)
+fn fill(export: &str, options: ColumnOptions, class: &[Row]) -> Filled {
+    Gradebook::parse(export.as_bytes(), options).unwrap().fill(class)
 }
 
 /// Each student's cell afterwards.
-fn cells(export: &str, wishes: Wishes, class: &[Row]) -> Vec<String> {
-    let csv = fill(export, wishes, class).csv;
-    let Gradebook { sheet, layout } = Gradebook::parse(csv.as_bytes(), wishes).unwrap();
+fn cells(export: &str, options: ColumnOptions, class: &[Row]) -> Vec<String> {
+    let csv = fill(export, options, class).csv;
+    let Gradebook { sheet, layout } = Gradebook::parse(csv.as_bytes(), options).unwrap();
     layout.people.iter().map(|person| sheet.text(person.row, layout.column).into()).collect()
 }
 
-fn refusal(export: impl AsRef<[u8]>, wishes: Wishes) -> String {
-    Gradebook::parse(export.as_ref(), wishes).err().expect("it is refused").to_string()
+fn refusal(export: impl AsRef<[u8]>, options: ColumnOptions) -> String {
+    Gradebook::parse(export.as_ref(), options).err().expect("it is refused").to_string()
 }
 
 #[test]
@@ -116,22 +116,24 @@ fn unfinished_marks_and_exempt_students_keep_their_cells() {
     let export = CANVAS.replace("EX,,", ",ex,").replace("bng,A,,", "bng,A,,N/A");
     assert_eq!(fill(&export, LAB_2, &class).csv, export);
     let locked = WORKSHEET.replace("Yes", "No");
-    assert_eq!(fill(&locked, NO_WISHES, &[folder("zroy", 5.0)]).csv, locked);
+    assert_eq!(fill(&locked, NO_OPTIONS, &[folder("zroy", 5.0)]).csv, locked);
 }
 
 #[test]
 fn marks_are_scaled_to_the_column_and_that_is_said() {
     let class = [folder("alee", 83.3333)];
-    let lab_1 = Wishes { column: Some("70"), out_of: None };
+    let lab_1 = ColumnOptions { column: Some("70"), out_of: None };
     assert_eq!(cells(CANVAS, lab_1, &class)[0], "8.33");
     let lines = fill(CANVAS, lab_1, &class).lines;
     assert_eq!(lines[1], "Marks are scaled from the rubric's 100 points to 10.");
     assert_eq!(cells(&CANVAS.replace("10.00", "0.00"), lab_1, &class)[0], "83.33");
     assert_eq!(cells(&CANVAS.replace("10.00", "\"1.000,00\""), lab_1, &class)[0], "833,33");
 
-    assert!(fill(MOODLE, NO_WISHES, &class).lines[1].starts_with("The file gives no maximum"));
-    assert_eq!(cells(MOODLE, Wishes { out_of: Some(30.0), ..LAB_2 }, &class), ["25", "-"]);
-    assert!(refusal(WORKSHEET, Wishes { out_of: Some(110.0), column: None }).contains("skips"));
+    assert!(fill(MOODLE, NO_OPTIONS, &class).lines[1].starts_with("The file gives no maximum"));
+    assert_eq!(cells(MOODLE, ColumnOptions { out_of: Some(30.0), ..LAB_2 }, &class), ["25", "-"]);
+    assert!(
+        refusal(WORKSHEET, ColumnOptions { out_of: Some(110.0), column: None }).contains("skips")
+    );
 }
 
 #[test]

@@ -5,8 +5,8 @@
 
 mod clerk;
 mod clerk_table;
-mod errands;
 mod handover;
+mod jobs;
 mod server;
 mod state;
 
@@ -40,7 +40,7 @@ struct Batch {
 
 /// The contents of a batch.
 #[derive(Serialize, Deserialize)]
-struct Parcel {
+struct ShardTransfer {
     number: u64,
     stores: BTreeMap<Shard, Store>,
     /// Empty if the design has a table for each shard.
@@ -69,13 +69,13 @@ impl Contact {
 enum Command {
     Serve(Operation),
     Adopt(Config),
-    Install(Parcel),
+    Install(ShardTransfer),
     /// The next owner has committed these.
     Release(Batch),
     /// The last owner has released these.
     Settle(Batch),
     /// Does nothing but commit the entries of earlier terms.
-    Nudge,
+    Noop,
 }
 
 /// From a clerk.
@@ -92,7 +92,7 @@ struct Confirm(Batch);
 
 /// From an old owner that pushes.
 #[derive(Serialize, Deserialize)]
-struct Push(Parcel);
+struct Push(ShardTransfer);
 
 impl Request for Serve {
     /// The value for a get, and an empty string for a write.
@@ -101,7 +101,7 @@ impl Request for Serve {
 }
 
 impl Request for Fetch {
-    type Reply = Reply<Parcel>;
+    type Reply = Reply<ShardTransfer>;
     const METHOD: &'static str = "Fetch";
 }
 

@@ -12,9 +12,9 @@ use labrt::thread;
 use labrt::time::Duration;
 use labtest::ms;
 
-use super::errands::Errands;
-use super::state::{Group, Holdings, ShardState};
-use super::{Command, Confirm, Fetch, Parcel, Push, Serve};
+use super::jobs::HandoverJobs;
+use super::state::{Group, GroupData, ShardState};
+use super::{Command, Confirm, Fetch, Push, Serve, ShardTransfer};
 use crate::shards::replicated::Replicated;
 use crate::shards::{Refusal, Reply};
 use crate::{Bug, Specimen};
@@ -23,31 +23,31 @@ pub(super) const POLL: Duration = ms(100);
 /// How often a leader looks whether its handovers are done. Many changes may be waiting.
 const HANDOVER_POLL: Duration = ms(10);
 
-pub struct Server(Arc<Service>);
+pub struct Server(Arc<ServerInner>);
 
-pub(super) struct Service {
+pub(super) struct ServerInner {
     specimen: Specimen,
     pub log: Arc<Replicated<Group>>,
     pub servers: BTreeMap<NodeId, Client>,
-    pub errands: Mutex<Errands>,
+    pub jobs: Mutex<HandoverJobs>,
     /// Only [`Bug::WaitingCallBlocksOthers`] takes it.
-    entrance: Mutex<()>,
+    serve_lock: Mutex<()>,
 }
 
 impl Server {
     pub fn new(specimen: Specimen, setup: ShardSetup) -> Result<Self, StartError> {
         let ShardSetup { group: id, kv, directory, .. } = setup;
         let Directory { mut controller, servers, .. } = directory;
-        let group = Group { specimen, id, held: Holdings::default() };
+        let group = Group { specimen, id, data: GroupData::default() };
         let (log, server) = Replicated::start(group, kv)?;
-        let errands = Mutex::new(Errands::default());
+        let jobs = Mutex::new(HandoverJobs::default());
         let service =
-            Arc::new(Service { specimen, log, servers, errands, entrance: Mutex::new(()) });
+            Arc::new(ServerInner { specimen, log, servers, jobs, serve_lock: Mutex::new(()) });
 
-        service.register(&server, Service::on_serve);
-        service.register(&server, Service::on_fetch);
-        service.register(&server, Service::on_confirm);
-        service.register(&server, Service::on_push);
+        service.register(&server, ServerInner::on_serve);
+        service.register(&server, ServerInner::on_fetch);
+        service.register(&server, ServerInner::on_confirm);
+        service.register(&server, ServerInner::on_push);
         let (poller, ticker) = (service.clone(), service.clone());
         thread::spawn_named("config poller", move || poller.run_poller(&mut *controller));
         thread::spawn_named("handover ticker", move || ticker.run_ticker());
@@ -66,7 +66,7 @@ impl KvServer for Server {
     }
 }
 
-impl Service {
+impl ServerInner {
     pub fn has(&self, bug: Bug) -> bool {
         self.specimen.has(bug)
     }
@@ -88,15 +88,15 @@ impl Service {
     }
 
     fn config_number(&self) -> u64 {
-        self.log.read(|group| group.held.config.number)
+        self.log.read(|group| group.data.config.number)
     }
 
     fn on_serve(&self, Serve(operation): Serve) -> Reply<String> {
         let shard = Shard::of(&operation.key);
         if self.has(Bug::WaitingCallBlocksOthers) {
-            let _turn = self.entrance.lock();
+            let _turn = self.serve_lock.lock();
             let is_awaited =
-                |group: &Group| matches!(group.held.states[shard.0], ShardState::Awaited(_));
+                |group: &Group| matches!(group.data.states[shard.0], ShardState::Awaited(_));
             while self.log.leads() && self.log.read(is_awaited) {
                 thread::sleep(HANDOVER_POLL);
             }
@@ -107,12 +107,12 @@ impl Service {
         self.log.submit(&Command::Serve(operation))
     }
 
-    fn on_fetch(&self, Fetch(batch): Fetch) -> Reply<Parcel> {
-        let parcel = self.log.read(|group| group.pack(&batch)).ok_or(Refusal::TryElsewhere)?;
+    fn on_fetch(&self, Fetch(batch): Fetch) -> Reply<ShardTransfer> {
+        let transfer = self.log.read(|group| group.pack(&batch)).ok_or(Refusal::TryElsewhere)?;
         if self.has(Bug::DeletesWhenFetched) {
             self.log.submit(&Command::Release(batch))?;
         }
-        Ok(parcel)
+        Ok(transfer)
     }
 
     fn on_confirm(&self, Confirm(batch): Confirm) -> Reply<()> {
@@ -122,13 +122,13 @@ impl Service {
         self.log.submit(&Command::Release(batch)).map(drop)
     }
 
-    fn on_push(&self, Push(parcel): Push) -> Reply<()> {
-        match parcel.number.cmp(&self.config_number()) {
+    fn on_push(&self, Push(transfer): Push) -> Reply<()> {
+        match transfer.number.cmp(&self.config_number()) {
             Ordering::Less if self.has(Bug::PastPushRefused) => Err(Refusal::TryElsewhere),
             // It could not have moved on without these shards.
             Ordering::Less => Ok(()),
             Ordering::Greater if !self.has(Bug::EarlyPushAcked) => Err(Refusal::TryElsewhere),
-            _ => self.log.submit(&Command::Install(parcel)).map(drop),
+            _ => self.log.submit(&Command::Install(transfer)).map(drop),
         }
     }
 
@@ -139,7 +139,7 @@ impl Service {
             } else if !self.log.read(Group::may_advance) {
                 thread::sleep(HANDOVER_POLL);
             } else if self.advance(controller).is_some() {
-                self.start_errands();
+                self.start_jobs();
             } else {
                 thread::sleep(POLL);
             }
@@ -157,7 +157,7 @@ impl Service {
             self.log.state.lock().machine.adopt(config);
             return Some(());
         }
-        self.errands.lock().proposed = config.number;
+        self.jobs.lock().proposed = config.number;
         self.log.submit(&Command::Adopt(config)).ok().map(drop)
     }
 
@@ -167,9 +167,9 @@ impl Service {
             let may_lag = self.log.leads() && !self.log.has_applied_in_this_term();
             if may_lag && !self.has(Bug::NewLeaderCommitsNothing) {
                 // If this fails, the next tick tries again.
-                drop(self.log.submit(&Command::Nudge));
+                drop(self.log.submit(&Command::Noop));
             }
-            self.start_errands();
+            self.start_jobs();
             thread::sleep(POLL);
         }
     }

@@ -16,17 +16,17 @@ use crate::{Bug, Specimen};
 pub(super) struct Group {
     pub specimen: Specimen,
     pub id: GroupId,
-    pub held: Holdings,
+    pub data: GroupData,
 }
 
 /// All that a snapshot holds.
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Holdings {
+pub(super) struct GroupData {
     pub config: Config,
     pub states: [ShardState; SHARDS],
     pub stores: [Store; SHARDS],
-    /// One for each shard is enough: it can leave again only after its last taker has had it.
-    pub outbox: BTreeMap<Shard, Departure>,
+    /// One for each shard is enough: it can leave again only after the next group has had it.
+    pub outbox: BTreeMap<Shard, OutgoingShard>,
     /// Empty if the design has a table for each shard.
     pub clerks: ClerkTable,
 }
@@ -43,9 +43,9 @@ pub(super) enum ShardState {
 
 /// A shard as it was when it left.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Departure {
+pub(super) struct OutgoingShard {
     pub number: u64,
-    pub taker: Contact,
+    pub new_owner: Contact,
     pub store: Store,
     pub is_released: bool,
 }
@@ -57,19 +57,19 @@ impl Group {
 
     pub fn serves(&self, shard: Shard) -> bool {
         if self.has(Bug::ServesBeforeArrival) {
-            return self.held.config.owner(shard) == Some(self.id);
+            return self.data.config.owner(shard) == Some(self.id);
         }
         let pauses =
             !self.specimen.offers(Feature::ServingWhileMoving) || self.has(Bug::HandoverPausesAll);
-        matches!(self.held.states[shard.0], ShardState::Arrived(_) | ShardState::Settled)
+        matches!(self.data.states[shard.0], ShardState::Arrived(_) | ShardState::Settled)
             && !(pauses && (self.awaits_shards() || self.has_shards_to_push()))
     }
 
     fn clerks_of(&mut self, shard: Shard) -> &mut ClerkTable {
         if self.specimen.design.clerks_by_shard {
-            &mut self.held.stores[shard.0].clerks
+            &mut self.data.stores[shard.0].clerks
         } else {
-            &mut self.held.clerks
+            &mut self.data.clerks
         }
     }
 
@@ -85,7 +85,7 @@ impl Group {
         if is_recorded && let Some(result) = self.clerks_of(shard).recall(id) {
             return Ok(result.into());
         }
-        let values = &mut self.held.stores[shard.0].values;
+        let values = &mut self.data.stores[shard.0].values;
         let mut result = String::new();
         match action {
             Action::Get => result = values.get(&key).cloned().unwrap_or_default(),
@@ -107,10 +107,10 @@ impl Machine for Group {
         match command {
             Command::Serve(operation) => return self.execute(operation),
             Command::Adopt(config) => self.adopt(config),
-            Command::Install(parcel) => self.install(parcel),
+            Command::Install(transfer) => self.install(transfer),
             Command::Release(batch) => self.release(&batch),
             Command::Settle(batch) => self.settle(&batch),
-            Command::Nudge => {}
+            Command::Noop => {}
         }
         Ok(String::new())
     }
@@ -120,25 +120,25 @@ impl Machine for Group {
     }
 
     fn encode(&self) -> Bytes {
-        codec::encode(&self.held)
+        codec::encode(&self.data)
     }
 
     fn restore(&mut self, snapshot: &[u8]) -> Result<(), codec::Error> {
-        let mut held: Holdings = codec::decode(snapshot)?;
+        let mut data: GroupData = codec::decode(snapshot)?;
         if self.has(Bug::ConfigNotInSnapshot) {
-            held.config = self.held.config.clone();
+            data.config = self.data.config.clone();
         }
         if self.has(Bug::HandoversNotInSnapshot) {
-            held.outbox.clear();
-            held.states = held.config.owners.map(|owner| {
+            data.outbox.clear();
+            data.states = data.config.owners.map(|owner| {
                 if owner == Some(self.id) { ShardState::Settled } else { ShardState::Elsewhere }
             });
         }
         if self.has(Bug::SnapshotMergesOutbox) {
-            self.held.outbox.append(&mut held.outbox);
-            held.outbox = std::mem::take(&mut self.held.outbox);
+            self.data.outbox.append(&mut data.outbox);
+            data.outbox = std::mem::take(&mut self.data.outbox);
         }
-        self.held = held;
+        self.data = data;
         Ok(())
     }
 }

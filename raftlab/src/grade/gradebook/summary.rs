@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use labcli::terminal::{counted, harmless};
 
-use super::layout::{Kind, Layout};
+use super::layout::{SheetKind, SheetLayout};
 use super::sheet::Sheet;
 
 /// Those that need the most attention come last, where a terminal leaves them in sight.
@@ -36,13 +36,13 @@ impl Topic {
 }
 
 #[derive(Default)]
-pub struct Outcome {
+pub struct Summary {
     filled: usize,
     rubric_maximum: Option<f64>,
     lists: BTreeMap<Topic, Vec<String>>,
 }
 
-impl Outcome {
+impl Summary {
     /// Counts a cell that was filled with a score out of `rubric_maximum`.
     pub fn count(&mut self, rubric_maximum: f64) {
         self.filled += 1;
@@ -53,7 +53,7 @@ impl Outcome {
         self.lists.entry(topic).or_default().push(entry);
     }
 
-    pub fn lines(mut self, sheet: &Sheet, layout: &Layout) -> Vec<String> {
+    pub fn lines(mut self, sheet: &Sheet, layout: &SheetLayout) -> Vec<String> {
         let students = layout.people.iter().filter(|person| !person.is_test_student).count();
         let mut lines = vec![format!(
             "Filled {} in `{}` of {}, which has {}.",
@@ -63,7 +63,7 @@ impl Outcome {
             counted(students as u64, "student"),
         )];
         lines.extend(self.scaling(layout.out_of));
-        if layout.kind == Kind::MoodleGradebook && sheet.separator() != ',' {
+        if layout.kind == SheetKind::MoodleGradebook && sheet.separator() != ',' {
             lines.push(format!("Import it with {:?} as the separator.", sheet.separator()));
         }
         for (topic, entries) in &mut self.lists {

@@ -13,24 +13,24 @@ use labcli::timeline::{self, Timeline};
 use labtrace::labs::{self, Lab, Part, RAFT_CRATE};
 use labtrace::{Task, TestInfo};
 
-use super::class::Entrant;
+use super::builder::{self, Build, Builder};
+use super::class::Submission;
 use super::compiler::Compiler;
-use super::container::Room;
+use super::container::MemoryBudget;
 use super::framework::Framework;
 use super::marks::{Finding, Item, Mark, Marks};
 use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::store::Draft;
-use super::submission::{self, Reading, Source, Submission};
-use super::workshop::{self, Build, Workshop};
+use super::submission::{self, Crates, Reading, Source};
 use super::{Course, fingerprint};
 use crate::handout::{self, Files};
 
 /// Keeps a page to a few megabytes, as a class may have thousands. A replay has all the events.
 const TIMELINE_EVENTS: usize = 20_000;
 
-pub struct Examiner {
-    workshop: Workshop,
+pub struct Grader {
+    builder: Builder,
     items: Vec<Item>,
     /// The crates that a student must hand in.
     crates: Vec<&'static str>,
@@ -40,23 +40,23 @@ pub struct Examiner {
     settings: String,
 }
 
-impl Examiner {
+impl Grader {
     pub fn new(course: &Course, sandbox: Sandbox, jobs: NonZero<usize>) -> Result<Self> {
         let rubric = Rubric::load(course.rubric.as_deref(), course.lab)?;
         let (hidden, reference) = (course.hidden_files()?, course.reference_files()?);
         let compiler = Compiler { framework: Framework::prepare()?, sandbox };
-        let workshop = Workshop::new(compiler, &hidden, reference.as_ref())?;
-        let (tests, hidden_names) = list_tests(&workshop, &hidden, course)?;
-        let items = rubric.plan(&tests, &hidden_names, course.lab)?;
+        let builder = Builder::new(compiler, &hidden, reference.as_ref())?;
+        let (tests, hidden_names) = list_tests(&builder, &hidden, course)?;
+        let items = rubric.items(&tests, &hidden_names, course.lab)?;
 
         let mut crates = labs::crates();
         crates.retain(|name| items.iter().any(|it| lab_of(it).needed_crates().contains(name)));
         crates.retain(|&name| name != RAFT_CRATE || reference.is_none());
         let (limits, secret) = (rubric.limits(), course.seed);
-        let code = (&workshop.compiler.framework.fingerprint, hidden, reference);
+        let code = (&builder.compiler.framework.fingerprint, hidden, reference);
         let settings = fingerprint::of(&(code, &items, limits.cpu, limits.memory, secret));
-        let limits = Limits { memory: Room::here().share(jobs, limits.memory), ..limits };
-        Ok(Self { workshop, items, crates, jobs, limits, secret, settings })
+        let limits = Limits { memory: MemoryBudget::here().share(jobs, limits.memory), ..limits };
+        Ok(Self { builder, items, crates, jobs, limits, secret, settings })
     }
 
     /// A fingerprint of all that a mark depends on, besides the submission.
@@ -72,18 +72,18 @@ impl Examiner {
     }
 
     /// The marks of a submission before any test has run.
-    pub fn blank_marks(&self, entrant: &Entrant, reading: &Reading) -> Marks {
+    pub fn blank_marks(&self, submission: &Submission, reading: &Reading) -> Marks {
         let blank =
             |item: &Item| Mark { item: item.clone(), finding: Finding::NotReached, time: 0.0 };
         let lacks = |name: &str| reading.unread.contains(name);
         Marks {
-            name: entrant.name.clone(),
-            students: entrant.students.clone(),
+            name: submission.name.clone(),
+            students: submission.students.clone(),
             is_unread: self
                 .items
                 .iter()
                 .all(|it| lab_of(it).needed_crates().into_iter().any(lacks)),
-            guesses: [&entrant.guesses[..], &reading.guesses].concat(),
+            guesses: [&submission.guesses[..], &reading.guesses].concat(),
             has_secret_seeds: self.secret.is_some(),
             problems: Vec::new(),
             tests: self.items.iter().map(blank).collect(),
@@ -91,10 +91,10 @@ impl Examiner {
     }
 
     /// Fills `marks` in, calls `advance` after each test, and leaves timelines in `draft`.
-    pub fn examine(
+    pub fn grade(
         &self,
         mut marks: Marks,
-        submission: &Submission,
+        crates: &Crates,
         draft: &Draft,
         deadline: Option<Instant>,
         mut advance: impl FnMut(&Marks),
@@ -106,7 +106,7 @@ impl Examiner {
         }
         let mut build = Build::default();
         let ran = process::until(deadline, || {
-            build = self.workshop.build(submission)?;
+            build = self.builder.build(crates)?;
             marks.problems.clone_from(&build.problems);
             marks.problems.dedup();
             process::in_parallel(
@@ -119,7 +119,7 @@ impl Examiner {
                 },
             )
         });
-        self.workshop.compiler.sandbox.end_strays();
+        self.builder.compiler.sandbox.end_leftover_processes();
         ran.or_else(|error| if error.is::<Interrupted>() { Ok(()) } else { Err(error) })?;
         ensure!(!process::is_interrupted(), Interrupted);
 
@@ -136,7 +136,7 @@ impl Examiner {
         let Some(program) = program.as_ref().filter(|_| build.labs.contains(&lab_of(item))) else {
             return mark(Finding::NotRun, 0.0);
         };
-        let program = Program { limits: self.limits, ..self.workshop.confine(program) };
+        let program = Program { limits: self.limits, ..self.builder.confine(program) };
         let test = &item.test.name;
         let seeds = (0..item.seeds).map(|nth| match self.secret {
             Some(secret) => fingerprint::secret_seed(secret, test, nth),
@@ -179,24 +179,24 @@ fn lab_of(item: &Item) -> &'static Lab {
 
 /// All tests, and the names of the hidden ones. Building the skeleton also tries the tools out.
 fn list_tests(
-    workshop: &Workshop,
+    builder: &Builder,
     hidden: &Files,
     course: &Course,
 ) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
     let skeleton = handout::skeleton(RAFT_CRATE);
-    let build = workshop.build(&Submission::from([(RAFT_CRATE.into(), Ok(skeleton))]))?;
+    let build = builder.build(&Crates::from([(RAFT_CRATE.into(), Ok(skeleton))]))?;
     let (public, whole) = build.public.zip(build.whole).with_context(|| {
         format!("cannot build a test program; try `--sandbox never`. {}", build.problems.concat())
     })?;
-    let public = workshop.confine(&public);
+    let public = builder.confine(&public);
     // First, as a program with a mistyped plan in it does not start.
-    for plan in workshop::plans(hidden)? {
+    for plan in builder::plans(hidden)? {
         let job = Job { task: &Task::Plan(plan.text), ..Job::new("plan", 1) };
         let file = course.hidden.clone().unwrap_or_default().join(plan.file);
         let outcome = Runner::new(&public, 1).run(job).map_err(|error| blame(&file, error))?;
         outcome.answered().with_context(|| format!("cannot check {}", file.display()))?;
     }
-    let (public, all) = (public.tests()?, workshop.confine(&whole).tests()?);
+    let (public, all) = (public.tests()?, builder.confine(&whole).tests()?);
 
     let mut names = BTreeSet::new();
     for TestInfo { name, .. } in &all {

@@ -10,9 +10,9 @@ use labcli::process::Program;
 use labtrace::labs::{self, LABS, Lab, RAFT_CRATE, SHARED_CRATE, is_service};
 use labtrace::plan_file;
 
-use super::compiler::{Built, Compiler, Crate, Kind, Library};
+use super::compiler::{Built, Compiler, Crate, CrateKind, Library};
 use super::sandbox::{Guard, View};
-use super::submission::Submission;
+use super::submission::Crates;
 use crate::handout::Files;
 use crate::test_program;
 
@@ -20,7 +20,7 @@ const TESTS_MAY_USE: &[&str] =
     &["labapi", "labrpc", "labrt", "labtest", "log", "persister", "serde"];
 
 /// Each crate has a folder of its own, so that a build sees no source or library but those it needs.
-pub struct Workshop {
+pub struct Builder {
     pub compiler: Compiler,
     guard: Guard,
     hidden: Option<PathBuf>,
@@ -63,27 +63,26 @@ pub fn plans(files: &Files) -> Result<Vec<HiddenPlan<'_>>> {
     Ok(plans)
 }
 
-impl Workshop {
+impl Builder {
     pub fn new(compiler: Compiler, hidden: &Files, reference: Option<&Files>) -> Result<Self> {
-        let mut workshop =
-            Self { compiler, guard: Guard::default(), hidden: None, reference: None };
+        let mut builder = Self { compiler, guard: Guard::default(), hidden: None, reference: None };
         if !hidden.is_empty() {
-            let built = workshop.hidden_tests(hidden)?;
+            let built = builder.hidden_tests(hidden)?;
             let complain = |why| anyhow!("the hidden tests do not compile:\n{why}");
-            workshop.hidden = Some(built.map_err(complain)?);
+            builder.hidden = Some(built.map_err(complain)?);
         }
         if let Some(files) = reference {
-            let built = workshop.solution("reference", RAFT_CRATE, files, &[])?;
-            workshop.reference = Some(built.map_err(|why| anyhow!("--reference-raft: {why}"))?);
+            let built = builder.solution("reference", RAFT_CRATE, files, &[])?;
+            builder.reference = Some(built.map_err(|why| anyhow!("--reference-raft: {why}"))?);
         }
-        Ok(workshop)
+        Ok(builder)
     }
 
     /// The programs last until the next call. A service that does not build costs only its own lab.
-    pub fn build(&self, submission: &Submission) -> Result<Build> {
+    pub fn build(&self, crates: &Crates) -> Result<Build> {
         let mut build = Build::default();
         let mut library = |name: &'static str, links: &[Library]| -> Result<Option<Library>> {
-            let Some(sources) = submission.get(name) else { return Ok(None) };
+            let Some(sources) = crates.get(name) else { return Ok(None) };
             let built = match sources {
                 Ok(files) => self.solution(name, name, files, links)?,
                 Err(why) => Err(why.clone()),
@@ -162,7 +161,7 @@ impl Workshop {
 
     fn solution(
         &self,
-        bench: &str,
+        folder_name: &str,
         name: &str,
         files: &Files,
         links: &[Library],
@@ -170,16 +169,16 @@ impl Workshop {
         if let Some(why) = screen(name, files) {
             return Ok(Err(format!("`{name}` is refused: {why}")));
         }
-        let folder = &self.clear_bench(bench)?;
+        let folder = &self.empty_folder(folder_name)?;
         write_files(&folder.join(name).join("src"), files)?;
         let (root, uses) = (&format!("{name}/src/lib.rs"), SOLUTIONS_MAY_USE);
-        let unit = Crate { name, folder, root, uses, links, kind: Kind::Solution };
+        let unit = Crate { name, folder, root, uses, links, kind: CrateKind::Solution };
         let built = self.make(&unit, &format!("lib{name}.rlib"))?;
         Ok(built.map_err(|why| format!("`{name}` does not compile.\n{why}")))
     }
 
     fn hidden_tests(&self, files: &Files) -> Result<Built<PathBuf>> {
-        let folder = &self.clear_bench("hidden")?;
+        let folder = &self.empty_folder("hidden")?;
         let (mut source, mut lists) = (String::new(), String::new());
         for (number, file) in test_modules(files).enumerate() {
             writeln!(source, "#[path = {:?}]\nmod file_{number};", format!("hidden/{file}"))?;
@@ -198,14 +197,19 @@ impl Workshop {
         writeln!(source, "pub fn scenarios() -> List {{ [{lists}].concat() }}")?;
         write_files(&folder.join("hidden"), files)?;
         fs::write(folder.join("list.rs"), source)?;
-        let (name, uses, kind) = ("hidden", TESTS_MAY_USE, Kind::HiddenTests);
+        let (name, uses, kind) = ("hidden", TESTS_MAY_USE, CrateKind::HiddenTests);
         let unit = Crate { name, folder, root: "list.rs", uses, links: &[], kind };
         self.make(&unit, "libhidden.rlib")
     }
 
     /// A program that lists the tests of every lab, and can run those of `labs`.
-    fn program(&self, bench: &str, labs: &[&Lab], links: &[Library]) -> Result<Built<PathBuf>> {
-        let folder = &self.clear_bench(bench)?;
+    fn program(
+        &self,
+        folder_name: &str,
+        labs: &[&Lab],
+        links: &[Library],
+    ) -> Result<Built<PathBuf>> {
+        let folder = &self.empty_folder(folder_name)?;
         let (solution, tests) =
             (test_program::solution(labs), test_program::tests(&Vec::from_iter(LABS)));
         let has_hidden = links.iter().any(|&(name, _)| name == "hidden");
@@ -217,7 +221,7 @@ impl Workshop {
 }}"
         );
         fs::write(folder.join("lab.rs"), source)?;
-        let (name, uses, kind) = ("lab", &["labguard", "labtest"], Kind::Program);
+        let (name, uses, kind) = ("lab", &["labguard", "labtest"], CrateKind::Program);
         self.make(&Crate { name, folder, root: "lab.rs", uses, links, kind }, "tests")
     }
 
@@ -226,7 +230,7 @@ impl Workshop {
         Ok(self.compiler.compile(unit, &output)?.map(|()| output))
     }
 
-    fn clear_bench(&self, name: &str) -> Result<PathBuf> {
+    fn empty_folder(&self, name: &str) -> Result<PathBuf> {
         let folder = self.compiler.framework.scratch().join(name);
         if folder.exists() {
             fs::remove_dir_all(&folder)?;

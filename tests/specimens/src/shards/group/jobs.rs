@@ -9,7 +9,7 @@ use labrt::thread;
 use labrt::time::Duration;
 use labtest::ms;
 
-use super::server::{POLL, Service};
+use super::server::{POLL, ServerInner};
 use super::state::{Group, ShardState};
 use super::{Batch, Command, Confirm, Contact, Fetch, Push};
 use crate::Bug;
@@ -20,7 +20,7 @@ use crate::shards::{Refusal, Reply};
 const FIRST_PAUSE: Duration = ms(10);
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Errand {
+struct HandoverJob {
     task: Task,
     other: Contact,
     batch: Batch,
@@ -33,32 +33,32 @@ enum Task {
     Push,
 }
 
-/// What one server knows of its errands, and loses in a crash.
+/// What one server knows of its handover jobs, and loses in a crash.
 #[derive(Default)]
-pub(super) struct Errands {
-    under_way: BTreeSet<Errand>,
+pub(super) struct HandoverJobs {
+    under_way: BTreeSet<HandoverJob>,
     callers: BTreeMap<GroupId, Caller>,
     /// The latest configuration that this server put into the log.
     pub proposed: u64,
 }
 
 impl Group {
-    fn errands(&self) -> Vec<Errand> {
+    fn jobs(&self) -> Vec<HandoverJob> {
         let pushes = self.specimen.design.pushes_shards;
         let mut batches = BTreeMap::<_, Vec<Shard>>::new();
-        for (shard, state) in Shard::all().zip(&self.held.states) {
-            let (task, giver) = match state {
-                ShardState::Awaited(giver) if !pushes => (Task::Fetch, giver),
-                ShardState::Arrived(giver) => (Task::Confirm, giver),
+        for (shard, state) in Shard::all().zip(&self.data.states) {
+            let (task, old_owner) = match state {
+                ShardState::Awaited(old_owner) if !pushes => (Task::Fetch, old_owner),
+                ShardState::Arrived(old_owner) => (Task::Confirm, old_owner),
                 _ => continue,
             };
-            batches.entry((task, giver, self.held.config.number)).or_default().push(shard);
+            batches.entry((task, old_owner, self.data.config.number)).or_default().push(shard);
         }
-        for (&shard, it) in self.held.outbox.iter().filter(|(_, it)| pushes && !it.is_released) {
-            batches.entry((Task::Push, &it.taker, it.number)).or_default().push(shard);
+        for (&shard, it) in self.data.outbox.iter().filter(|(_, it)| pushes && !it.is_released) {
+            batches.entry((Task::Push, &it.new_owner, it.number)).or_default().push(shard);
         }
         (batches.into_iter())
-            .map(|((task, other, number), shards)| Errand {
+            .map(|((task, other, number), shards)| HandoverJob {
                 task,
                 other: other.clone(),
                 batch: Batch { number, shards },
@@ -67,45 +67,45 @@ impl Group {
     }
 }
 
-impl Service {
-    /// Gives each errand a thread of its own, so that a group that is down holds up no other.
-    pub fn start_errands(self: &Arc<Self>) {
+impl ServerInner {
+    /// Gives each job a thread of its own, so that a group that is down holds up no other.
+    pub fn start_jobs(self: &Arc<Self>) {
         if !self.log.leads() {
             return;
         }
-        for errand in self.log.read(Group::errands) {
-            let mut errands = self.errands.lock();
-            if self.has(Bug::OnlyProposerHandsOver) && errands.proposed != errand.batch.number {
+        for job in self.log.read(Group::jobs) {
+            let mut jobs = self.jobs.lock();
+            if self.has(Bug::OnlyProposerHandsOver) && jobs.proposed != job.batch.number {
                 continue;
             }
-            if errands.under_way.insert(errand.clone()) {
+            if jobs.under_way.insert(job.clone()) {
                 let service = self.clone();
-                thread::spawn_named("errand", move || service.run_errand(&errand));
+                thread::spawn_named("handover job", move || service.run_job(&job));
             }
         }
     }
 
-    fn run_errand(self: &Arc<Self>, errand: &Errand) {
+    fn run_job(self: &Arc<Self>, job: &HandoverJob) {
         let mut pause = FIRST_PAUSE;
-        while self.log.leads() && self.log.read(Group::errands).contains(errand) {
-            if self.attempt(errand).is_err() {
+        while self.log.leads() && self.log.read(Group::jobs).contains(job) {
+            if self.attempt(job).is_err() {
                 thread::sleep(pause);
                 pause = POLL.min(pause * 2);
             }
         }
-        self.errands.lock().under_way.remove(errand);
-        self.start_errands();
+        self.jobs.lock().under_way.remove(job);
+        self.start_jobs();
     }
 
-    fn attempt(&self, Errand { task, other, batch }: &Errand) -> Reply<()> {
+    fn attempt(&self, HandoverJob { task, other, batch }: &HandoverJob) -> Reply<()> {
         let command = match task {
             Task::Fetch => {
-                let parcel = self.ask(other, &Fetch(batch.clone()))?;
+                let transfer = self.ask(other, &Fetch(batch.clone()))?;
                 if self.has(Bug::InstallOutsideLog) {
-                    self.log.state.lock().machine.install(parcel);
+                    self.log.state.lock().machine.install(transfer);
                     return Ok(());
                 }
-                Command::Install(parcel)
+                Command::Install(transfer)
             }
             Task::Confirm => {
                 let reply = self.ask(other, &Confirm(batch.clone()));
@@ -115,8 +115,8 @@ impl Service {
                 Command::Settle(batch.clone())
             }
             Task::Push => {
-                let parcel = self.log.read(|group| group.pack(batch));
-                self.ask(other, &Push(parcel.ok_or(Refusal::TryElsewhere)?))?;
+                let transfer = self.log.read(|group| group.pack(batch));
+                self.ask(other, &Push(transfer.ok_or(Refusal::TryElsewhere)?))?;
                 Command::Release(batch.clone())
             }
         };
@@ -126,11 +126,11 @@ impl Service {
     fn ask<T, R: Request<Reply = Reply<T>>>(&self, other: &Contact, request: &R) -> Reply<T> {
         let keeps_lock = self.has(Bug::LockAcrossHandover);
         let fresh = if keeps_lock { Caller::BLOCKING } else { Caller::TIMED };
-        let mut caller = self.errands.lock().callers.get(&other.group).copied().unwrap_or(fresh);
+        let mut caller = self.jobs.lock().callers.get(&other.group).copied().unwrap_or(fresh);
         let lock = keeps_lock.then(|| self.log.state.lock());
         let reply = caller.round(&other.clients(&self.servers), request);
         drop(lock);
-        self.errands.lock().callers.insert(other.group, caller);
+        self.jobs.lock().callers.insert(other.group, caller);
         reply
     }
 }

@@ -14,7 +14,7 @@ impl Rubric {
     /// The tests that earn points, in the order of `tests`.
     ///
     /// `tests` is every test there is, public and hidden. `lab` is `None` for all labs.
-    pub fn plan(
+    pub fn items(
         &self,
         tests: &[TestInfo],
         hidden: &BTreeSet<String>,
