@@ -7,3 +7,4 @@ mod grade;
 mod gradescope;
 mod handout;
 mod labs;
+mod screening;
