@@ -6,8 +6,8 @@ use std::path::Path;
 use anyhow::{Error, Result, anyhow};
 use labtrace::{Failure, Task, TestInfo, plan_file};
 
-use crate::process::{Outcome, Program, Refused, platform};
-use crate::terminal::{harmless, warn};
+use crate::process::{Died, Outcome, Program, Refused, platform};
+use crate::terminal::{harmless, own_name, warn};
 use crate::timeline::{self, MAX_EVENTS, Timeline};
 
 const RULE_COMMENT: &str = "# Rule broken (";
@@ -37,7 +37,7 @@ pub(crate) fn save(outcome: &mut Outcome, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Writes the plan, and beside it the timeline. A mishap is only worth a warning.
+/// Writes the plan, and beside it the timeline. If that fails, it only warns.
 pub(crate) fn save_and_draw(
     outcome: &mut Outcome,
     test: &TestInfo,
@@ -54,9 +54,12 @@ fn draw(outcome: &mut Outcome, test: &TestInfo, program: &Program) -> Result<()>
     let Some((plan, file)) = plan.zip(outcome.plan_file.clone()) else { return Ok(()) };
     // An endless loop would take as long again.
     if !outcome.is_spent {
-        timeline::add_trace(outcome, program, &Task::Plan(plan), MAX_EVENTS)?;
-        if outcome.trace.is_none() {
-            warn(&anyhow!("{} runs another way in a new process", file.display()));
+        match timeline::add_trace(outcome, program, &Task::Plan(plan), MAX_EVENTS) {
+            Ok(()) if outcome.trace.is_none() => {
+                warn(&anyhow!("{} runs another way in a new process", file.display()));
+            }
+            Err(error) if error.is::<Died>() => warn(&error),
+            traced => traced?,
         }
     }
     let page = file.with_extension("html");
@@ -107,6 +110,11 @@ pub(crate) fn statements(plan: &str) -> impl Iterator<Item = &str> {
 /// `file`, from the current folder if it is in there.
 pub(crate) fn nearby(file: &Path) -> &Path {
     env::current_dir().ok().and_then(|here| file.strip_prefix(here).ok()).unwrap_or(file)
+}
+
+/// The command that makes a test of a failure's plan, if that is in a file.
+pub(crate) fn keep_command(outcome: &Outcome) -> Option<String> {
+    Some(format!("{} {}", own_name(), arguments("keep", outcome.plan_file.as_ref()?)))
 }
 
 /// The arguments that give `file` to `verb`, as a shell takes them in the current folder.

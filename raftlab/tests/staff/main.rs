@@ -6,3 +6,5 @@ mod grade;
 #[cfg(unix)]
 mod gradescope;
 mod handout;
+mod labs;
+mod screening;

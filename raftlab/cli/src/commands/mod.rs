@@ -12,12 +12,11 @@ mod watch;
 
 use std::env;
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
-use labtrace::{Runtime, plan_file};
-use walkdir::{DirEntry, WalkDir};
+use labtrace::{Runtime, labs, plan_file};
 
 pub use self::explore::Explore;
 pub use self::keep::Keep;
@@ -30,7 +29,7 @@ use crate::cargo;
 use crate::process::{self, Program};
 
 #[derive(Debug, clap::Args)]
-struct Build {
+struct BuildOptions {
     /// Build with full optimisation, and without overflow checks
     #[arg(long)]
     release: bool,
@@ -39,7 +38,7 @@ struct Build {
     program: Option<PathBuf>,
 }
 
-impl Build {
+impl BuildOptions {
     fn program(&self) -> Result<Program> {
         Ok(Program::new(match &self.program {
             Some(path) => std::path::absolute(path)?,
@@ -53,7 +52,7 @@ impl Build {
             return Ok(vec![program.clone(), plan_file::regressions()]);
         }
         let root = cargo::workspace_root()?;
-        let folders = crate::marking::CRATES.into_iter().chain([plan_file::FOLDER]);
+        let folders = labs::crates().into_iter().chain([plan_file::FOLDER]);
         Ok(folders.map(|folder| root.join(folder)).collect())
     }
 
@@ -70,7 +69,20 @@ impl Build {
 }
 
 #[derive(Debug, clap::Args)]
-struct Running {
+struct TestOrPlan {
+    /// The test, or enough of its name to tell it apart
+    #[arg(required_unless_present = "plan")]
+    test: Option<String>,
+    /// Take the plan in this file, instead of a test
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["test", "seed"])]
+    plan: Option<PathBuf>,
+    /// The seed of the test's run [default: LAB_SEED, or 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+#[derive(Debug, clap::Args)]
+struct RunOptions {
     /// Run on OS threads and the wall clock, not in the simulator
     #[arg(long)]
     real: bool,
@@ -82,7 +94,7 @@ struct Running {
     json: bool,
 }
 
-impl Running {
+impl RunOptions {
     fn runtime(&self) -> Result<Runtime> {
         match variable("LAB_RUNTIME").as_deref() {
             _ if self.real => Ok(Runtime::Real),
@@ -97,22 +109,6 @@ impl Running {
         let per_core = if runtime == Runtime::Real { 8 } else { 1 };
         self.jobs.or(NonZero::new(cores().get() * per_core)).unwrap_or_else(cores)
     }
-}
-
-/// The files at or under `place`, by name, without those that editors leave there.
-fn own_files(place: &Path) -> impl Iterator<Item = walkdir::Result<DirEntry>> + use<> {
-    let is_litter = |path: &Path| {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        name.starts_with(['.', '#']) || name.ends_with('~')
-    };
-    let walk = WalkDir::new(place).follow_links(true).sort_by_file_name().into_iter();
-    walk.filter_entry(move |entry| entry.depth() == 0 || !is_litter(entry.path())).filter(
-        move |found| match found {
-            Ok(entry) => entry.file_type().is_file(),
-            // An editor's lock may be a link that leads nowhere.
-            Err(error) => !error.path().is_some_and(is_litter),
-        },
-    )
 }
 
 fn cores() -> NonZero<usize> {

@@ -1,6 +1,8 @@
 //! Refuses sources that would get round the checks on a build.
 
-use super::{Files, SHARED};
+use labtrace::labs::SHARED_CRATE;
+
+use super::Files;
 
 /// Each of these can run code before `main`, and so before the program has confined itself. All are
 /// unsafe, but the compiler's `unsafe_code` lint misses the first, and the others in some places.
@@ -12,7 +14,7 @@ const DEEPEST_STRING: usize = 16;
 /// Why the `files` of the crate `name` must not be compiled, if there is a reason.
 pub fn screen(name: &str, files: &Files) -> Option<String> {
     let mut refused = UNSAFE_WORDS.to_vec();
-    refused.extend((name == SHARED).then_some(EXPORTS_A_MACRO));
+    refused.extend((name == SHARED_CRATE).then_some(EXPORTS_A_MACRO));
     files.iter().find_map(|(path, bytes)| {
         // The compiler's list of the files that it has read has one on each line.
         if path.contains('\n') {
@@ -68,43 +70,4 @@ fn read_escape(escape: &str) -> Option<(Option<char>, &str)> {
     };
     let code = u32::from_str_radix(&digits.replace('_', ""), 16).ok()?;
     Some((char::from_u32(code), rest))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn complaint_of(path: &str, text: &str) -> Option<String> {
-        screen("raft", &Files::from([(path.into(), text.into())]))
-    }
-
-    #[test]
-    fn no_spelling_hides_a_word() {
-        for text in [
-            "use std::arch::r#naked_asm as harmless;",
-            r#""\x6eaked_asm""#,
-            r#""\u{0_06e}aked_asm""#,
-            r#""\"\\x6eaked_asm\"""#,
-            r#""use\tnaked_asm""#,
-            r#""\"nak\\\n ed_asm\"""#,
-            "\"nak\\\n    ed_asm\"",
-        ] {
-            assert!(complaint_of("lib.rs", text).unwrap().contains("`naked_asm`"), "{text}");
-        }
-        assert!(complaint_of("lib.rs", &format!("\\{}", "x5c".repeat(99))).is_some());
-        assert!(complaint_of("a\n# /lib.rs", "").is_some());
-    }
-
-    #[test]
-    fn only_the_crate_that_others_use_may_export_no_macro() {
-        let files = Files::from([("lib.rs".into(), "#[macro_export] macro_rules! m {}".into())]);
-        assert!(screen(SHARED, &files).unwrap().contains("`macro_export`"));
-        assert_eq!(screen("kvraft", &files), None);
-    }
-
-    #[test]
-    fn ordinary_text_passes() {
-        let text = r#"// unsafe \\\\\\\\ \é \xé \u{d800} \u{ "a\n" fn export_names() \"#;
-        assert_eq!(complaint_of("lib.rs", text), None);
-    }
 }

@@ -3,7 +3,7 @@ use labtrace::TestInfo;
 use super::*;
 use crate::grade::marks::Item;
 
-fn plan(text: &str, lab: Option<Lab>) -> Result<Vec<Item>> {
+fn items(text: &str, lab: Option<&Lab>) -> Result<Vec<Item>> {
     let tests = [
         ("elect", "2A"),
         ("agree", "2B"),
@@ -20,33 +20,33 @@ fn plan(text: &str, lab: Option<Lab>) -> Result<Vec<Item>> {
         purpose: "".into(),
     });
     let rubric = Rubric::from_bytes("r.toml", text.as_bytes(), lab)?;
-    rubric.plan(&tests, &["secret".into()].into(), lab.map(Lab::number))
+    rubric.items(&tests, &["secret".into()].into(), lab)
 }
 
 #[test]
 fn lab_4_counts_only_when_it_is_asked_for() {
     let points = |text: &str, lab| {
-        let items = plan(text, lab).unwrap().into_iter();
+        let items = items(text, lab).unwrap().into_iter();
         items.filter(|it| it.test.part.starts_with('4')).map(|it| it.points).collect::<Vec<_>>()
     };
     // An autograder is given the default's text as a file.
     let lists_it = |lab| Rubric::load(None, lab).unwrap().text().contains("[parts.4A]");
-    assert_eq!([None, Some(Lab::Kv), Some(Lab::Shards)].map(lists_it), [false, false, true]);
+    assert_eq!([None, Lab::numbered(3), Lab::numbered(4)].map(lists_it), [false, false, true]);
     assert!(points("seeds = 1", None).is_empty());
-    assert_eq!(points("seeds = 1", Some(Lab::Shards)), [30.0, 70.0]);
+    assert_eq!(points("seeds = 1", Lab::numbered(4)), [30.0, 70.0]);
     assert_eq!(points("parts.2A.points = 1\nparts.4C.points = 5", None), [5.0]);
 }
 
 #[test]
 fn settings_alone_take_the_default_parts() {
-    let items = plan("seeds = 10", Some(Lab::Kv)).unwrap();
+    let items = items("seeds = 10", Lab::numbered(3)).unwrap();
     assert_eq!((items.len(), items[0].points, items[0].seeds), (1, 60.0, 10));
 }
 
 #[test]
 fn own_points_come_on_top_of_even_shares() {
     let text = "[parts.2b]\npoints = 9\n[tests]\nagree.points = 2.5\nkv.points = 1";
-    let points = |text| plan(text, None).unwrap().iter().map(|it| it.points).collect::<Vec<_>>();
+    let points = |text| items(text, None).unwrap().iter().map(|it| it.points).collect::<Vec<_>>();
     assert_eq!(points(text), [2.5, 4.5, 4.5, 1.0]);
     assert_eq!(points("parts.2B.points = 9\ntests.agree.points = 0"), [4.5, 4.5]);
 }
@@ -55,7 +55,7 @@ fn own_points_come_on_top_of_even_shares() {
 fn the_most_specific_setting_wins() {
     let text = "seeds = 2\nparts.2A.points = 1\nparts.2B = { points = 1, seeds = 4 }\n\
                 hidden.seeds = 5\ntests.agree.seeds = 6";
-    let seeds: Vec<u32> = plan(text, None).unwrap().iter().map(|item| item.seeds).collect();
+    let seeds: Vec<u32> = items(text, None).unwrap().iter().map(|item| item.seeds).collect();
     assert_eq!(seeds, [2, 6, 4, 5]);
     for (text, visibility) in [
         ("visibility = 'after_due_date'", Visibility::AfterPublished),
@@ -63,7 +63,7 @@ fn the_most_specific_setting_wins() {
         ("hidden.visibility = 'visible'", Visibility::Visible),
         ("hidden.visibility = 'visible'\ntests.secret.visibility = 'hidden'", Visibility::Hidden),
     ] {
-        assert_eq!(plan(text, None).unwrap()[3].visibility, visibility, "{text}");
+        assert_eq!(items(text, None).unwrap()[3].visibility, visibility, "{text}");
     }
 }
 
@@ -86,7 +86,7 @@ fn errors_name_the_line_and_the_fix() {
         ("parts.3A.points = 1", "no test of lab 2 has any points"),
         ("novel = 1\nversion = 2", "line 2: this rubric is of version 2"),
     ] {
-        let error = plan(text, Some(Lab::Raft)).unwrap_err().to_string();
+        let error = items(text, Lab::numbered(2)).unwrap_err().to_string();
         assert!(error.contains(expected), "{text}: {error}");
     }
 }
@@ -108,9 +108,19 @@ fn files_from_windows_read_as_clean_ones() {
 }
 
 #[test]
-fn submit_foresees_the_default() {
-    use labcli::marking::{CPU, POINTS, SEEDS};
-    let rules = Rubric::load(None, Some(Lab::Shards)).unwrap().rules;
+fn the_default_is_as_released_and_as_submit_assumes() {
+    use labcli::marking::{CPU, SEEDS};
+    let released = [
+        ("2A", 15.0),
+        ("2B", 35.0),
+        ("2C", 25.0),
+        ("2D", 25.0),
+        ("3A", 60.0),
+        ("3B", 40.0),
+        ("4A", 30.0),
+        ("4B", 70.0),
+    ];
+    let rules = Rubric::load(None, Lab::numbered(4)).unwrap().rules;
     let points: Vec<_> = rules.parts.iter().map(|it| (&*it.name, it.points.unwrap())).collect();
-    assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&POINTS[..], Some(SEEDS), CPU));
+    assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&released[..], Some(SEEDS), CPU));
 }

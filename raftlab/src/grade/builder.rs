@@ -5,30 +5,22 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Error, Result, anyhow};
-use labcli::marking::{SHARED, SOLUTIONS_MAY_USE, screen, write_files};
+use labcli::marking::{SOLUTIONS_MAY_USE, screen, write_files};
 use labcli::process::Program;
+use labtrace::labs::{self, LABS, Lab, RAFT_CRATE, SHARED_CRATE, is_service};
 use labtrace::plan_file;
 
-use super::compiler::{Built, Compiler, Crate, Kind, Library};
+use super::compiler::{Built, Compiler, Crate, CrateKind, Library};
 use super::sandbox::{Guard, View};
-use super::submission::Submission;
+use super::submission::Crates;
 use crate::handout::Files;
+use crate::test_program;
 
 const TESTS_MAY_USE: &[&str] =
     &["labapi", "labrpc", "labrt", "labtest", "log", "persister", "serde"];
 
-/// Each service's crate, and how a test program adds it to its solution.
-const SERVICES: [(&str, &str); 2] = [
-    ("kvraft", ".with_kv(kvraft::Server::new, kvraft::Clerk::new)"),
-    (
-        "shardkv",
-        ".with_controller(shardkv::Controller::new, shardkv::ControllerClerk::new)
-        .with_shards(shardkv::Server::new, shardkv::Clerk::new)",
-    ),
-];
-
 /// Each crate has a folder of its own, so that a build sees no source or library but those it needs.
-pub struct Workshop {
+pub struct Builder {
     pub compiler: Compiler,
     guard: Guard,
     hidden: Option<PathBuf>,
@@ -39,8 +31,8 @@ pub struct Workshop {
 #[derive(Default)]
 pub struct Build {
     pub problems: Vec<String>,
-    /// The crates that are in the programs.
-    pub crates: Vec<&'static str>,
+    /// The labs whose tests the programs can run.
+    pub labs: Vec<&'static Lab>,
     /// Without the hidden tests, so that it has nothing secret to print.
     pub public: Option<PathBuf>,
     /// With them.
@@ -71,83 +63,90 @@ pub fn plans(files: &Files) -> Result<Vec<HiddenPlan<'_>>> {
     Ok(plans)
 }
 
-impl Workshop {
+impl Builder {
     pub fn new(compiler: Compiler, hidden: &Files, reference: Option<&Files>) -> Result<Self> {
-        let mut workshop =
-            Self { compiler, guard: Guard::default(), hidden: None, reference: None };
+        let mut builder = Self { compiler, guard: Guard::default(), hidden: None, reference: None };
         if !hidden.is_empty() {
-            let built = workshop.hidden_tests(hidden)?;
+            let built = builder.hidden_tests(hidden)?;
             let complain = |why| anyhow!("the hidden tests do not compile:\n{why}");
-            workshop.hidden = Some(built.map_err(complain)?);
+            builder.hidden = Some(built.map_err(complain)?);
         }
         if let Some(files) = reference {
-            let built = workshop.solution("reference", "raft", files, &[])?;
-            workshop.reference = Some(built.map_err(|why| anyhow!("--reference-raft: {why}"))?);
+            let built = builder.solution("reference", RAFT_CRATE, files, &[])?;
+            builder.reference = Some(built.map_err(|why| anyhow!("--reference-raft: {why}"))?);
         }
-        Ok(workshop)
+        Ok(builder)
     }
 
     /// The programs last until the next call. A service that does not build costs only its own lab.
-    pub fn build(&self, submission: &Submission) -> Result<Build> {
+    pub fn build(&self, crates: &Crates) -> Result<Build> {
         let mut build = Build::default();
         let mut library = |name: &'static str, links: &[Library]| -> Result<Option<Library>> {
-            let Some(sources) = submission.get(name) else { return Ok(None) };
+            let Some(sources) = crates.get(name) else { return Ok(None) };
             let built = match sources {
                 Ok(files) => self.solution(name, name, files, links)?,
                 Err(why) => Err(why.clone()),
             };
             Ok(built.map(|file| (name, file)).map_err(|why| build.problems.push(why)).ok())
         };
-        let (raft, shared) = (library("raft", &[])?, library(SHARED, &[])?);
-        let mut services = Vec::new();
-        for (name, _) in SERVICES {
-            services.extend(library(name, shared.as_slice())?);
+        let mut libraries: Vec<Library> = Vec::new();
+        for name in labs::crates() {
+            let is_usable = |(used, _): &&Library| *used == SHARED_CRATE && is_service(name);
+            let links: Vec<_> = libraries.iter().filter(is_usable).cloned().collect();
+            libraries.extend(library(name, &links)?);
         }
-        let reference = self.reference.clone().map(|file| ("raft", file));
-        let Some(raft) = reference.or(raft) else { return Ok(build) };
+        if let Some(reference) = &self.reference {
+            libraries.retain(|&(name, _)| name != RAFT_CRATE);
+            libraries.push((RAFT_CRATE, reference.clone()));
+        }
 
-        let base: Vec<_> = [raft].into_iter().chain(shared).collect();
-        let mut links = [&base[..], &services].concat();
-        let mut public = self.program("public", &links)?;
-        if public.is_err() && !services.is_empty() {
-            (links, public) = self.without_misfits(base, services, &mut build.problems)?;
+        let is_built = |name: &&str| libraries.iter().any(|(built, _)| built == name);
+        let mut labs: Vec<_> =
+            LABS.iter().filter(|lab| lab.needed_crates().iter().all(is_built)).collect();
+        if labs.is_empty() {
+            return Ok(build);
         }
-        build.crates = links.iter().map(|&(name, _)| name).collect();
+        let mut public = self.program("public", &labs, &libraries)?;
+        if public.is_err() {
+            labs = self.labs_that_fit(labs, &libraries, &mut build.problems)?;
+            if labs.is_empty() {
+                return Ok(build);
+            }
+            public = self.program("public", &labs, &libraries)?;
+        }
         let whole = match (&public, &self.hidden) {
             (Ok(_), Some(hidden)) => {
-                links.push(("hidden", hidden.clone()));
-                self.program("whole", &links)?
+                libraries.push(("hidden", hidden.clone()));
+                self.program("whole", &labs, &libraries)?
             }
             _ => public.clone(),
         };
         match (public, whole) {
             (Ok(public), Ok(whole)) => (build.public, build.whole) = (Some(public), Some(whole)),
-            (Err(why), _) | (_, Err(why)) => build.problems.push(misfit("raft", &why)),
+            (Err(why), _) | (_, Err(why)) => build.problems.push(does_not_fit(labs[0], &why)),
         }
-        Ok(build)
+        Ok(Build { labs, ..build })
     }
 
-    /// The public program of `links` and of those `services` that fit the tests, and what is in it.
-    fn without_misfits(
+    /// Those of `labs` whose crates have what the tests call. It tries them one at a time.
+    fn labs_that_fit(
         &self,
-        mut links: Vec<Library>,
-        services: Vec<Library>,
+        labs: Vec<&'static Lab>,
+        libraries: &[Library],
         problems: &mut Vec<String>,
-    ) -> Result<(Vec<Library>, Built<PathBuf>)> {
-        let mut complaints = Vec::new();
-        for (name, file) in services {
-            links.push((name, file));
-            if let Err(why) = self.program("public", &links)? {
-                complaints.push(misfit(name, &why));
-                links.pop();
+    ) -> Result<Vec<&'static Lab>> {
+        let mut fitting: Vec<&Lab> = Vec::new();
+        for lab in labs {
+            // A service is not to blame if the crate under it does not fit.
+            if lab.runs_on.is_none_or(|base| fitting.iter().any(|it| it.number == base)) {
+                fitting.push(lab);
+                if let Err(why) = self.program("public", &fitting, libraries)? {
+                    problems.push(does_not_fit(lab, &why));
+                    fitting.pop();
+                }
             }
         }
-        let public = self.program("public", &links)?;
-        // Otherwise the fault is Raft's.
-        if public.is_ok() {
-            problems.extend(complaints);
-        }
-        Ok((links, public))
+        Ok(fitting)
     }
 
     /// How to run one of a build's programs.
@@ -162,7 +161,7 @@ impl Workshop {
 
     fn solution(
         &self,
-        bench: &str,
+        folder_name: &str,
         name: &str,
         files: &Files,
         links: &[Library],
@@ -170,16 +169,16 @@ impl Workshop {
         if let Some(why) = screen(name, files) {
             return Ok(Err(format!("`{name}` is refused: {why}")));
         }
-        let folder = &self.clear_bench(bench)?;
+        let folder = &self.empty_folder(folder_name)?;
         write_files(&folder.join(name).join("src"), files)?;
         let (root, uses) = (&format!("{name}/src/lib.rs"), SOLUTIONS_MAY_USE);
-        let unit = Crate { name, folder, root, uses, links, kind: Kind::Solution };
+        let unit = Crate { name, folder, root, uses, links, kind: CrateKind::Solution };
         let built = self.make(&unit, &format!("lib{name}.rlib"))?;
         Ok(built.map_err(|why| format!("`{name}` does not compile.\n{why}")))
     }
 
     fn hidden_tests(&self, files: &Files) -> Result<Built<PathBuf>> {
-        let folder = &self.clear_bench("hidden")?;
+        let folder = &self.empty_folder("hidden")?;
         let (mut source, mut lists) = (String::new(), String::new());
         for (number, file) in test_modules(files).enumerate() {
             writeln!(source, "#[path = {:?}]\nmod file_{number};", format!("hidden/{file}"))?;
@@ -198,27 +197,31 @@ impl Workshop {
         writeln!(source, "pub fn scenarios() -> List {{ [{lists}].concat() }}")?;
         write_files(&folder.join("hidden"), files)?;
         fs::write(folder.join("list.rs"), source)?;
-        let (name, uses, kind) = ("hidden", TESTS_MAY_USE, Kind::HiddenTests);
+        let (name, uses, kind) = ("hidden", TESTS_MAY_USE, CrateKind::HiddenTests);
         let unit = Crate { name, folder, root: "list.rs", uses, links: &[], kind };
         self.make(&unit, "libhidden.rlib")
     }
 
-    /// The counterpart of `tests/tests/lab.rs`.
-    fn program(&self, bench: &str, links: &[Library]) -> Result<Built<PathBuf>> {
-        let folder = &self.clear_bench(bench)?;
-        let has = |name: &str| links.iter().any(|&(linked, _)| linked == name);
-        let services =
-            SERVICES.map(|(name, binding)| if has(name) { binding } else { "" }).concat();
-        let more = if has("hidden") { "hidden::scenarios()" } else { "vec![]" };
+    /// A program that lists the tests of every lab, and can run those of `labs`.
+    fn program(
+        &self,
+        folder_name: &str,
+        labs: &[&Lab],
+        links: &[Library],
+    ) -> Result<Built<PathBuf>> {
+        let folder = &self.empty_folder(folder_name)?;
+        let (solution, tests) =
+            (test_program::solution(labs), test_program::tests(&Vec::from_iter(LABS)));
+        let has_hidden = links.iter().any(|&(name, _)| name == "hidden");
+        let more = if has_hidden { "hidden::scenarios()" } else { "vec![]" };
         let source = format!(
             "fn main() -> std::process::ExitCode {{
-                labguard::enter();
-                let solution = labtest::Solution::new(raft::Peer::new){services};
-                labtest::main(&solution, &[labtest::suite(), labtest::sharded_suite(), {more}].concat())
-            }}"
+    labguard::enter();
+{solution}{tests}    labtest::main(&solution, &[tests, {more}].concat())
+}}"
         );
         fs::write(folder.join("lab.rs"), source)?;
-        let (name, uses, kind) = ("lab", &["labguard", "labtest"], Kind::Program);
+        let (name, uses, kind) = ("lab", &["labguard", "labtest"], CrateKind::Program);
         self.make(&Crate { name, folder, root: "lab.rs", uses, links, kind }, "tests")
     }
 
@@ -227,7 +230,7 @@ impl Workshop {
         Ok(self.compiler.compile(unit, &output)?.map(|()| output))
     }
 
-    fn clear_bench(&self, name: &str) -> Result<PathBuf> {
+    fn empty_folder(&self, name: &str) -> Result<PathBuf> {
         let folder = self.compiler.framework.scratch().join(name);
         if folder.exists() {
             fs::remove_dir_all(&folder)?;
@@ -237,6 +240,6 @@ impl Workshop {
     }
 }
 
-fn misfit(name: &str, why: &str) -> String {
-    format!("`{name}` does not have what the tests call.\n{why}")
+fn does_not_fit(lab: &Lab, why: &str) -> String {
+    format!("`{}` does not have what the tests call.\n{why}", lab.main_crate)
 }
