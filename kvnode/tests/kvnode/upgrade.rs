@@ -13,6 +13,11 @@ fn released() -> String {
     env::var("RELEASED_KVNODE").expect("RELEASED_KVNODE names a released build")
 }
 
+/// Whether the released build answers `GetProgress`, which the first release does not.
+fn released_reports_progress() -> bool {
+    env::var("RELEASED_REPORTS_PROGRESS").is_ok_and(|value| value == "yes")
+}
+
 fn released_cluster() -> LocalCluster {
     let mut cluster = LocalCluster::new(released(), 3, &["--max-raft-state", "1000"]).unwrap();
     cluster.start_all().unwrap();
@@ -41,10 +46,11 @@ fn a_cluster_serves_through_a_rolling_upgrade() {
             cluster.use_binary(if id < upgraded { KVNODE.into() } else { released() });
             cluster.start(id).unwrap();
         }
-        wait_until("today's status tells the old nodes from the new", || {
+        wait_until("today's status tells which nodes report no progress", || {
+            let lacks_progress = |id| id >= upgraded && !released_reports_progress();
             let is_old = |health: &String| health == "unknown, as it runs an old release";
             healths(cluster.peers())
-                .is_some_and(|all| all.iter().map(is_old).eq((0..3).map(|id| id >= upgraded)))
+                .is_some_and(|all| all.iter().map(is_old).eq((0..3).map(lacks_progress)))
         });
         wait_until("the released status reaches every node", || {
             ask_released(&cluster, &["status"]).is_some_and(|table| !table.contains("unreachable"))
