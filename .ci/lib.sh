@@ -65,6 +65,13 @@ choose_steps() {
   chosen=("${@:-${steps[@]}}")
 }
 
+# Copies the working tree, rather than HEAD, so that a change is tested before it is committed.
+copy_checkout() {
+  mkdir "$1"
+  git ls-files -z --cached --others --exclude-standard |
+    tar --null --ignore-failed-read -T - -cf - | tar -C "$1" -xf -
+}
+
 # Prints each lab test's line, with its digest, in order of name.
 digests() { cargo test --quiet --locked --test lab "$@" --nocapture | grep '^ok ' | sort; }
 
