@@ -184,6 +184,13 @@ impl Lab {
         [base.map(Self::needed_crates).unwrap_or_default(), vec![self.main_crate]].concat()
     }
 
+    /// The [needed crates](Self::needed_crates), and [`SHARED_CRATE`] if they may use it.
+    pub fn usable_crates(&self) -> Vec<&'static str> {
+        let needed = self.needed_crates();
+        let is_used = |it: &&str| needed.contains(it) || (*it == SHARED_CRATE && self.is_service());
+        crates().into_iter().filter(is_used).collect()
+    }
+
     /// Every lab in its handout, itself included.
     pub fn handout_labs(&self) -> Vec<&'static Lab> {
         LABS.iter()

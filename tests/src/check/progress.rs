@@ -5,7 +5,7 @@ use labrt::thread;
 use labrt::thread::sleep;
 use labrt::time::{Duration, Instant};
 
-use super::{Checker, History, Nodes, Pace, wait_until};
+use super::{Checker, Nodes, Pace, wait_until};
 use crate::model::limits::{AGREEMENT_LIMIT, ELECTION_LIMIT, OPERATION_LIMIT, RESPONSE_LIMIT};
 use crate::model::{Quoted, Rule, list, ms, secs};
 use crate::trace::Failure;

@@ -2,7 +2,7 @@
 
 use labrt::rand::random_range;
 use labrt::thread::sleep;
-use labrt::time::{Duration, Instant, since_start};
+use labrt::time::{Duration, Instant};
 
 use crate::model::ms;
 

@@ -37,7 +37,7 @@ pub(crate) use self::plan_runner::PlanRunner;
 pub(crate) use self::schedules::{RaceCase, ScheduleSearch};
 use self::shrink::Simplify;
 use crate::drive::{RaftStepper, ShardStepper, Stepper};
-use crate::model::{AnyPlan, Plan, PlanOf, Rule, Setting};
+use crate::model::{AnyPlan, Plan, Rule, Setting};
 use crate::trace::{Event, Report, TestId};
 
 /// A search that can be run again and again, each time with what it has learnt so far.

@@ -8,7 +8,6 @@ mod tokens;
 
 use std::collections::BTreeMap;
 
-use labtrace::labs::Subject;
 use labtrace::plan_file;
 use parking_lot::Mutex;
 
@@ -23,7 +22,7 @@ const LINES_SHOWN: usize = 20;
 pub(crate) fn check(part: Part) -> Checked {
     static FINDINGS: Mutex<BTreeMap<&str, Vec<String>>> = Mutex::new(BTreeMap::new());
     let (root, mut lines) = (plan_file::workspace(), Vec::new());
-    for &name in crates(part) {
+    for name in part.row().lab().usable_crates() {
         lines.extend_from_slice(FINDINGS.lock().entry(name).or_insert_with(|| scan(&root, name)));
     }
     if lines.is_empty() {
@@ -35,13 +34,4 @@ pub(crate) fn check(part: Part) -> Checked {
         lines.join("\n  ")
     );
     Err(Box::new(Failure::new(Rule::USE_LABRT, message)))
-}
-
-fn crates(part: Part) -> &'static [&'static str] {
-    // TEMP
-    match part.subject() {
-        Subject::Raft => &["raft"],
-        Subject::Kv => &["raft", "replica", "kvraft"],
-        _ => &["raft", "replica", "shardkv"],
-    }
 }

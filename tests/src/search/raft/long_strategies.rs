@@ -6,9 +6,7 @@ use labrt::rand::RngExt;
 use crate::drive::RaftStepper;
 use crate::model::MessageAction::{Deliver, Hold, Lose, Repeat};
 use crate::model::RaftStep::*;
-use crate::model::{
-    Content, Direction, MessageAction, NodeSet, Pause, RaftStep, RpcKind, Selector,
-};
+use crate::model::{Content, Direction, NodeSet, Pause, RaftStep, RpcKind, Selector};
 use crate::search::generator::Generator;
 
 fn between(from: NodeId, to: NodeId) -> Selector {

@@ -18,7 +18,7 @@ use self::generator::Swarm;
 use super::Searchable;
 use super::generator::{Generator, one_of};
 use crate::drive::RaftStepper;
-use crate::model::{Past, PlanOf, RaftStep, Service, Setting};
+use crate::model::{Past, RaftStep, Service, Setting};
 use crate::trace::{ClusterView, Event, NodeView, Role};
 
 impl Searchable for RaftStepper {

@@ -12,8 +12,8 @@ use crate::drive::RaftStepper;
 use crate::model::MessageAction::{Deliver, Hold, Lose, Nag, Repeat};
 use crate::model::RaftStep::*;
 use crate::model::{
-    Direction, KvOperation, MAX_CLERKS, MessageAction, NodeSet, Pause, RaftStep, Selector, Setting,
-    clerk_address, is_clerk,
+    Direction, KvOperation, MAX_CLERKS, NodeSet, Pause, RaftStep, Selector, Setting, clerk_address,
+    is_clerk,
 };
 use crate::search::generator::Generator;
 use crate::trace::{MessageInfo, is_behind};

@@ -4,8 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use labapi::{
-    Bytes, Feature, Index, KvServer, KvSetup, NodeId, Raft, RaftSetup, Slot, StartError, State,
-    WireFormat,
+    Bytes, Index, KvServer, KvSetup, NodeId, Raft, RaftSetup, Slot, StartError, State, WireFormat,
 };
 use labrpc::Server;
 use labrt::channel::{self, Receiver, RecvTimeoutError};
