@@ -23,6 +23,14 @@ impl SearchConfig {
         Self { budget, needs: &[], may_use: &[], is_raft_alone: false }
     }
 
+    pub const fn needs(self, needs: &'static [Feature]) -> Self {
+        Self { needs, ..self }
+    }
+
+    pub const fn may_use(self, may_use: &'static [Feature]) -> Self {
+        Self { may_use, ..self }
+    }
+
     /// The smallest setting with `features`.
     pub(super) fn plain(&self, part: Part, features: &[Feature]) -> Setting {
         let plain = Setting::plain(part);

@@ -49,33 +49,21 @@ impl PlanRunner {
     /// Carries `plan` out for a reader, with a note before each step, and tells its story.
     pub(super) fn tell<T: Searchable>(&self, plan: &PlanOf<T::Step>) -> Report {
         let (steps, marks) = (plan.steps.clone(), Arc::new(Mutex::new(Vec::new())));
-        let (options, noted) = (
-            Options {
-                events_kept: self.options.events_kept.max(STORY_EVENTS),
-                ..self.options.clone()
-            },
-            marks.clone(),
-        );
-        let stalls = Stalls::default();
-        let switches = stalls.clone();
-        let report = self.run(
-            &options,
-            plan.setting.clone(),
-            stalls.clone(),
-            move |lab, stepper: &mut T| {
-                for (position, step) in steps.into_iter().enumerate() {
-                    let first_event = lab.checker().recorder().count();
-                    noted.lock().push(Mark {
-                        first_event,
-                        first_switch: switches.switch_count(),
-                        has_applied: true,
-                    });
-                    lab.note(format!("{}. {step}", position + 1));
-                    let has_applied = stepper.perform(step);
-                    noted.lock()[position].has_applied = has_applied;
-                }
-            },
-        );
+        let events_kept = self.options.events_kept.max(STORY_EVENTS);
+        let (options, stalls) =
+            (Options { events_kept, ..self.options.clone() }, Stalls::default());
+        let (noted, switches) = (marks.clone(), stalls.clone());
+        let perform_all = move |lab: &Lab, stepper: &mut T| {
+            for (position, step) in steps.into_iter().enumerate() {
+                let first_event = lab.checker().recorder().count();
+                let first_switch = switches.switch_count();
+                noted.lock().push(Mark { first_event, first_switch, has_applied: true });
+                lab.note(format!("{}. {step}", position + 1));
+                let has_applied = stepper.perform(step);
+                noted.lock()[position].has_applied = has_applied;
+            }
+        };
+        let report = self.run(&options, plan.setting.clone(), stalls.clone(), perform_all);
         let story = (report.omitted.count == 0)
             .then(|| story::tell::<T>(plan, &marks.lock(), &report.events, &stalls.switches()));
         Report { plan: Some(Step::into_plan(plan.clone())), story, ..report }

@@ -78,15 +78,11 @@ impl ScheduleSearch {
                 return totals.failure::<RaftStepper>(plan, report, runner);
             }
             if let (Some(accesses), [first, NEVER]) = (accesses, stalls) {
-                with_one.extend(
-                    (first + 1 < NEVER)
-                        .then(|| Schedule { pair: pair.clone(), stalls: [first + 1, NEVER] }),
-                );
+                let schedule = |stalls| Schedule { pair: pair.clone(), stalls };
+                with_one.extend((first + 1 < NEVER).then(|| schedule([first + 1, NEVER])));
                 // To hold either input up before it has done anything only swaps the two.
                 let seconds = (1..accesses.min(NEVER.into()) as u8).filter(|_| first > 0);
-                with_two.extend(
-                    seconds.map(|second| Schedule { pair: pair.clone(), stalls: [first, second] }),
-                );
+                with_two.extend(seconds.map(|second| schedule([first, second])));
             }
             let remark = match (with_one.len(), with_two.len()) {
                 (0, 0) => "complete up to two pre-emptions".into(),
@@ -96,10 +92,8 @@ impl ScheduleSearch {
                 ),
                 _ => "hit its budget among the schedules with one pre-emption".into(),
             };
-            return Report {
-                remark: Some(remark),
-                ..totals.pass(runner.tell::<RaftStepper>(&plan))
-            };
+            let last = runner.tell::<RaftStepper>(&plan);
+            return Report { remark: Some(remark), ..totals.pass(last) };
         }
     }
 
@@ -117,10 +111,8 @@ impl ScheduleSearch {
                 panic!("this race case is not a plan of lab 2 or 3: {text}");
             };
             let inputs = opening.steps.split_off(opening.steps.len() - inputs.len());
-            if matches!(
-                runner.try_plan::<RaftStepper>(&opening).0.outcome,
-                Outcome::NotAttempted(_)
-            ) {
+            let (report, _) = runner.try_plan::<RaftStepper>(&opening);
+            if matches!(report.outcome, Outcome::NotAttempted(_)) {
                 refused.get_or_insert(opening);
                 continue;
             }
@@ -148,42 +140,33 @@ fn run_schedule(
 ) -> (Report, ScheduleRun) {
     let run = Arc::new(Mutex::new(ScheduleRun::default()));
     let (pair, noted) = (pair.clone(), run.clone());
-    let report =
-        runner.run_quietly(pair.opening.setting.clone(), move |stepper: &mut RaftStepper| {
-            let perform = |stepper: &mut RaftStepper, steps: &[RaftStep]| {
-                let mut sent = 0_u64;
-                for &step in steps {
-                    if step.problem(&stepper.seen.setting).is_none() {
-                        noted.lock().steps.push(step);
-                        stepper.perform(step);
-                        sent = sent.wrapping_add(sent_shape(stepper));
-                    }
+    let setting = pair.opening.setting.clone();
+    let report = runner.run_quietly(setting, move |stepper: &mut RaftStepper| {
+        let mut sent = 0_u64;
+        let mut perform = |stepper: &mut RaftStepper, steps: &[RaftStep]| {
+            for &step in steps {
+                if step.problem(&stepper.seen.setting).is_none() {
+                    noted.lock().steps.push(step);
+                    stepper.perform(step);
+                    sent = sent.wrapping_add(sent_shape(stepper));
                 }
-                sent
-            };
-            perform(stepper, &pair.opening.steps);
-            let mut sent = perform(stepper, &[RaftStep::Stall(SUBJECT, first), pair.inputs[0]]);
-            let is_held = stepper.stalls.switch_count() > 0;
-            sent = sent.wrapping_add(perform(
-                stepper,
-                &[RaftStep::Stall(SUBJECT, second), pair.inputs[1]],
-            ));
-            noted.lock().accesses = is_held.then(|| stepper.stalls.accesses());
-            sent = sent.wrapping_add(perform(stepper, &[RaftStep::Resume(SUBJECT)]));
-
-            // What follows can show a difference only if this schedule has made one.
-            if pair.outcomes.lock().insert(sent ^ node_shape(stepper, SUBJECT)) {
-                noted.lock().is_new = true;
-                let everyone = stepper.seen.setting.everyone();
-                perform(
-                    stepper,
-                    &[
-                        RaftStep::Audit(SUBJECT),
-                        RaftStep::Talk(everyone, None),
-                        RaftStep::End(everyone),
-                    ],
-                );
             }
-        });
+            sent
+        };
+        let before = perform(stepper, &pair.opening.steps);
+        perform(stepper, &[RaftStep::Stall(SUBJECT, first), pair.inputs[0]]);
+        let is_held = stepper.stalls.switch_count() > 0;
+        perform(stepper, &[RaftStep::Stall(SUBJECT, second), pair.inputs[1]]);
+        noted.lock().accesses = is_held.then(|| stepper.stalls.accesses());
+        let sent = perform(stepper, &[RaftStep::Resume(SUBJECT)]).wrapping_sub(before);
+
+        // What follows can show a difference only if this schedule has made one.
+        if pair.outcomes.lock().insert(sent ^ node_shape(stepper, SUBJECT)) {
+            noted.lock().is_new = true;
+            let everyone = stepper.seen.setting.everyone();
+            perform(stepper, &[RaftStep::Audit(SUBJECT), RaftStep::Talk(everyone, None)]);
+            perform(stepper, &[RaftStep::End(everyone)]);
+        }
+    });
     (report, std::mem::take(&mut *run.lock()))
 }

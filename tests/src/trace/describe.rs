@@ -73,11 +73,8 @@ impl Display for EventKind {
                 write!(f, "{node} applies {what} index {} (term {})", slot.index, slot.term)
             }
             Self::Snapshot { node, index, data } => {
-                write!(
-                    f,
-                    "{node}'s service takes a snapshot up to index {index}, {} bytes",
-                    data.len()
-                )
+                let size = data.len();
+                write!(f, "{node}'s service takes a snapshot up to index {index}, {size} bytes")
             }
             Self::Install { node, index, allowed } => {
                 let verb = if *allowed { "switches to" } else { "is refused" };
@@ -138,11 +135,8 @@ fn contents(message: &Message) -> String {
         }
         (Some(Rpc::TimeoutNow(request)), _) => format!("term={}", request.term),
         (_, Some(RpcReply::Vote(reply) | RpcReply::PreVote(reply))) => {
-            format!(
-                "term={} {}",
-                reply.term,
-                if reply.vote_granted { "granted" } else { "refused" }
-            )
+            let answer = if reply.vote_granted { "granted" } else { "refused" };
+            format!("term={} {answer}", reply.term)
         }
         (_, Some(RpcReply::Append(reply))) => append_reply_fields(&reply),
         (_, Some(RpcReply::Snapshot(reply))) => format!("term={}", reply.term),

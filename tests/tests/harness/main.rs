@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod determinism;
+mod layers;
 mod linearizability;
 mod meddling;
 mod monitors;

@@ -177,10 +177,7 @@ impl Applies {
                      Save the service's bytes as they are, and their index and term in the state.",
                     Quoted(snapshot)
                 );
-                return Err(Failure::new(Rule::SNAPSHOT_CONTENT, message)
-                    .on(node)
-                    .shown_by([event])
-                    .into());
+                return violation(Rule::SNAPSHOT_CONTENT, node, message, [event]);
             }
         };
         Ok(())
@@ -213,10 +210,7 @@ impl Applies {
             "two different entries were applied at index {index}: {}, and now {}.",
             first.kind, event.kind
         );
-        Err(Failure::new(Rule::STATE_MACHINE_SAFETY, message)
-            .on(node)
-            .shown_by([first, event])
-            .into())
+        violation(Rule::STATE_MACHINE_SAFETY, node, message, [first, event])
     }
 
     fn check_snapshot(
@@ -245,7 +239,7 @@ impl Applies {
             "{node} applied a snapshot up to index {index} with term {term}, but {problem}."
         );
         let evidence = entry.into_iter().chain([event]);
-        Err(Failure::new(Rule::SNAPSHOT_CONTENT, message).on(node).shown_by(evidence).into())
+        violation(Rule::SNAPSHOT_CONTENT, node, message, evidence)
     }
 }
 

@@ -217,21 +217,14 @@ impl Commits {
             let message = format!("{what}, before any leader had sent it anywhere.");
             return violation(Rule::MAJORITY_COMMITS, node, message, [event]);
         };
-        let acks = || {
-            progress
-                .matched
-                .iter()
-                .enumerate()
-                .filter_map(|(n, ack)| Some((NodeId(n), ack.as_ref()?)))
-        };
+        let matched = || progress.matched.iter().enumerate();
+        let acks = || matched().filter_map(|(n, ack)| Some((NodeId(n), ack.as_ref()?)));
         let holders = acks().filter(|(_, (last, _))| last.index >= index).map(|(holder, _)| holder);
         let holders: Vec<NodeId> = [progress.leader].into_iter().chain(holders).collect();
         let membership = facts.memberships.as_of(Slot { index, term: *term }).remove(0).membership;
         let (rule, why) = if progress.leader != node {
-            (
-                Rule::FOLLOWER_COMMIT,
-                format!("its leader, {}, has not committed that far", progress.leader),
-            )
+            let why = format!("its leader, {}, has not committed that far", progress.leader);
+            (Rule::FOLLOWER_COMMIT, why)
         } else if is_quorum(&membership, |voter| holders.contains(&voter)) {
             let why = format!(
                 "though {} hold it, no entry of its own term {term} from there on is on a \
@@ -247,12 +240,8 @@ impl Commits {
                 true => Rule::LEARNERS,
             };
             let (holders, needed) = (list(&holders), quorum_in_words(&membership));
-            (
-                rule,
-                format!(
-                    "in term {term} it is known to be only on {holders}, and it takes {needed}"
-                ),
-            )
+            let known = format!("in term {term} it is known to be only on {holders}");
+            (rule, format!("{known}, and it takes {needed}"))
         } else {
             let why = format!(
                 "in term {term} it is known to be only on {}, and it takes {} of {}. A reply \

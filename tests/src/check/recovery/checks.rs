@@ -60,19 +60,16 @@ impl Recovery<'_> {
             );
             return Err((Rule::STABLE_LEADER, message));
         }
-        let (rpcs, most) = (
-            self.cluster.network().traffic().rpcs - before,
-            CALM_RPCS * (self.group.len() as u64 - 1),
-        );
+        let rpcs = self.cluster.network().traffic().rpcs - before;
+        let most = CALM_RPCS * (self.group.len() as u64 - 1);
         // A node that is cut off or removed may be called again and again, or keep polling.
         if rpcs > most
             && self.group == self.setting.everyone()
             && !self.setting.has(Feature::MembershipChange)
         {
-            return Err((
-                Rule::RPC_BUDGET,
-                format!("{} idle nodes sent {rpcs} requests in {CALM:?}.", self.group.len()),
-            ));
+            let message =
+                format!("{} idle nodes sent {rpcs} requests in {CALM:?}.", self.group.len());
+            return Err((Rule::RPC_BUDGET, message));
         }
         Ok(())
     }
@@ -117,10 +114,8 @@ impl Recovery<'_> {
         let each = (since_start() - began) / CALLS;
         // `APPEND_LIMIT` is for three servers that are all up, and an average over far more calls.
         if each > ms(100) && self.group == self.setting.everyone() && self.group.len() <= 3 {
-            return Err((
-                Rule::KV_SPEED,
-                format!("with every server up, a put takes {} ms.", each.as_millis()),
-            ));
+            let message = format!("with every server up, a put takes {} ms.", each.as_millis());
+            return Err((Rule::KV_SPEED, message));
         }
         Ok(())
     }
@@ -200,9 +195,8 @@ impl Recovery<'_> {
             self.await_agreement();
             return Ok(());
         }
-        Err((
-            Rule::LEADERSHIP_TRANSFER,
-            format!("{leader} and {successor} can talk, but {leader} does not hand over to it."),
-        ))
+        let message =
+            format!("{leader} and {successor} can talk, but {leader} does not hand over to it.");
+        Err((Rule::LEADERSHIP_TRANSFER, message))
     }
 }

@@ -96,23 +96,15 @@ impl Timing<'_> {
                     state.term
                 );
                 let checks_quorum = self.setting.has(Feature::CheckQuorum);
-                self.fail(
-                    node,
-                    if checks_quorum { Rule::CHECK_QUORUM } else { Rule::STABLE_LEADER },
-                    message,
-                );
+                let rule = if checks_quorum { Rule::CHECK_QUORUM } else { Rule::STABLE_LEADER };
+                self.fail(node, rule, message);
             }
             self.recent(node).leadership = None;
         } else if old.is_some_and(|old| old != state) {
             let peers =
                 vec![PeerStatus { heard: now, called: (0, now), ..PeerStatus::default() }; nodes];
-            let leadership = Leadership {
-                term: state.term,
-                began: now,
-                last_started: Index(0),
-                transfer: None,
-                peers,
-            };
+            let (term, last_started) = (state.term, Index(0));
+            let leadership = Leadership { term, began: now, last_started, transfer: None, peers };
             let recent = self.recent(node);
             (recent.leadership, recent.restart, recent.candidacy) = (Some(leadership), None, None);
         } else if let Some(leadership) = &self.nodes[node.0].timing.recent.leadership {
@@ -146,9 +138,7 @@ impl Timing<'_> {
 
     pub(super) fn note_heard(&mut self, node: NodeId, from: NodeId) {
         let now = self.clock(node);
-        self.leadership(node)
-            .into_iter()
-            .for_each(|leadership| leadership.peers[from.0].heard = now);
+        self.leadership(node).into_iter().for_each(|it| it.peers[from.0].heard = now);
     }
 
     /// `is_sure` if the leader cannot have given up on the call.
@@ -209,14 +199,8 @@ impl Timing<'_> {
         let Some(leadership) = &self.nodes[node.0].timing.recent.leadership else {
             return NodeSet::default();
         };
-        let end = self
-            .cluster
-            .checker()
-            .monitors()
-            .followers
-            .least_end(node)
-            .index
-            .max(leadership.last_started);
+        let known = self.cluster.checker().monitors().followers.least_end(node).index;
+        let end = known.max(leadership.last_started);
         let is_idle = |&peer: &NodeId| {
             let PeerStatus { idle_since, surely_acknowledged: last, .. } = leadership.peers[peer.0];
             idle_since.is_some()

@@ -238,11 +238,8 @@ impl Timing<'_> {
         if self.is_free(node) {
             if info.kind == RpcKind::Vote {
                 let recent = self.recent(node);
-                if recent
-                    .candidacy
-                    .replace((info.term, info.last))
-                    .is_none_or(|(term, _)| term != info.term)
-                {
+                let earlier = recent.candidacy.replace((info.term, info.last));
+                if earlier.is_none_or(|(term, _)| term != info.term) {
                     recent.votes = NodeSet::default();
                 }
             }

@@ -54,22 +54,15 @@ impl Timing<'_> {
         // Even a node whose timer was about to run out cannot act on it while its clock stands
         // still.
         let is_content = recent.is_some() || self.must_campaign(node);
+        let was = format!("{node} was in term {}", old.term);
         let (rule, message) = match (handling, recent) {
-            (Some(poll), _) if is_content && poll.kind == RpcKind::PreVote => (
-                Rule::PRE_VOTE,
-                format!(
-                    "{node} was in term {}, answered a pre-vote, and is now in term {term}.",
-                    old.term
-                ),
-            ),
-            (Some(stale), _) if is_content && stale.term < old.term => (
-                Rule::STALE_TERM,
-                format!(
-                    "{node} was in term {}, and a request of {}'s from term {} made it begin an \
-                     election.",
-                    old.term, stale.from, stale.term
-                ),
-            ),
+            (Some(poll), _) if is_content && poll.kind == RpcKind::PreVote => {
+                (Rule::PRE_VOTE, format!("{was}, answered a pre-vote, and is now in term {term}."))
+            }
+            (Some(stale), _) if is_content && stale.term < old.term => {
+                let request = format!("a request of {}'s from term {}", stale.from, stale.term);
+                (Rule::STALE_TERM, format!("{was}, and {request} made it begin an election."))
+            }
             // A timeout that was noticed just before the restart may be acted on just after it.
             (None, Some((age, cause))) if age > BATCH_DELAY => {
                 let cause = match cause {
@@ -77,14 +70,8 @@ impl Timing<'_> {
                     Restart::Vote => "it granted a vote",
                     Restart::Campaign => "it began the one before",
                 };
-                let age = age.as_millis();
-                (
-                    Rule::ELECTION_TIMER,
-                    format!(
-                        "{node} began an election for term {term} only {age} ms after {cause}, by \
-                         its own clock."
-                    ),
-                )
+                let when = format!("only {} ms after {cause}, by its own clock", age.as_millis());
+                (Rule::ELECTION_TIMER, format!("{node} began an election for term {term} {when}."))
             }
             _ => return,
         };

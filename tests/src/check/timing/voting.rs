@@ -25,10 +25,8 @@ impl Timing<'_> {
 
     pub(super) fn judge_vote(&mut self, answer: MessageInfo, old: State, before: &Before) {
         let (node, now, term) = (answer.from, self.clock(answer.from), answer.asked_in);
-        let (is_news, is_stable) = (
-            term > old.term,
-            self.must_campaign(node) && !self.setting.has(Feature::MembershipChange),
-        );
+        let is_news = term > old.term;
+        let is_stable = self.must_campaign(node) && !self.setting.has(Feature::MembershipChange);
         let recent = self.recent(node);
         let candidacy = recent
             .candidacy

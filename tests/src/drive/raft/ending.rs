@@ -48,12 +48,8 @@ impl RaftStepper {
     }
 
     fn recovery(&mut self, group: NodeSet) -> Recovery<'_> {
-        Recovery {
-            cluster: &self.cluster,
-            setting: &self.seen.setting,
-            clerks: &mut self.clerks,
-            group,
-        }
+        let Self { cluster, seen, clerks, .. } = self;
+        Recovery { cluster, setting: &seen.setting, clerks, group }
     }
 
     /// Heals `group`, cuts off the other nodes, and starts every clock.
@@ -76,7 +72,7 @@ impl RaftStepper {
         group.nodes().filter_map(|node| self.threads(node)).for_each(|it| it.set_clock_rate(1.0));
         self.clerks.start_clocks();
         self.in_flight.waiting.clear();
-        cluster.network().held().iter().for_each(|message| _ = cluster.network().release(message));
+        cluster.release_held();
     }
 
     fn await_the_killed(&mut self) {
@@ -88,11 +84,8 @@ impl RaftStepper {
             || network.held().iter().for_each(|message| _ = network.discard(message));
         for (node, threads) in &self.killed {
             threads.set_clock_rate(1.0);
-            self.cluster.lab().checker().enforce(contract::expect_threads_end(
-                *node,
-                threads,
-                lose_messages,
-            ));
+            let checked = contract::expect_threads_end(*node, threads, lose_messages);
+            self.cluster.lab().checker().enforce(checked);
         }
     }
 }

@@ -177,7 +177,6 @@ impl RaftStepper {
         self.cluster.restart(node);
         self.take_handles(node);
         self.threads(node).inspect(|threads| threads.set_clock_rate(0.0));
-
         self.settle();
     }
 }

@@ -220,10 +220,7 @@ impl Script {
 
     /// Lets every held message arrive, oldest first.
     pub fn release(&self) {
-        let network = self.cluster.network();
-        for message in network.held() {
-            network.release(&message);
-        }
+        self.cluster.release_held();
     }
 
     /// Every request of type `R` that n0 has sent, oldest first, whether or not it arrived.

@@ -384,10 +384,8 @@ impl Generator<'_, RaftStepper> {
         if !self.stepper.clerks.is_busy(clerk) {
             return None;
         }
-        let (from, to) = (
-            Selector { from: Some(clerk), ..Selector::default() },
-            Selector { to: Some(clerk), ..Selector::default() },
-        );
+        let from = Selector { from: Some(clerk), ..Selector::default() };
+        let to = Selector { to: Some(clerk), ..Selector::default() };
         let step = self.one_of(&[
             Timeout(clerk),
             Reach(clerk, leader),

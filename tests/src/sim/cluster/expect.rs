@@ -108,6 +108,11 @@ impl Cluster {
         (self as &dyn Nodes).states(&self.connected())
     }
 
+    /// Whether `node` is up, and says that it leads.
+    pub(crate) fn leads(&self, node: NodeId) -> bool {
+        self.state(node).is_some_and(|state| state.is_leader)
+    }
+
     /// The connected node that says that it leads the latest term, right now.
     pub(crate) fn present_leader(&self) -> Option<NodeId> {
         progress::latest_leader(self.connected_states()).map(|(node, _)| node)

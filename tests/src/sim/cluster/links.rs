@@ -7,6 +7,11 @@ use super::Cluster;
 use crate::model::list;
 
 impl Cluster {
+    /// Lets every held message arrive, oldest first.
+    pub(crate) fn release_held(&self) {
+        self.network().held().iter().for_each(|message| _ = self.network().release(message));
+    }
+
     /// Cuts `node` off from everyone. It keeps running.
     pub fn disconnect(&self, node: NodeId) {
         self.machine(node).is_connected = false;

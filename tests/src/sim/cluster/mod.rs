@@ -16,6 +16,7 @@ mod tally;
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -97,7 +98,6 @@ impl ClusterBuilder {
             size,
             faults: Faults::reliable(),
             service_delay: Duration::ZERO,
-
             snapshot_every: None,
             max_raft_state: None,
             features: Vec::new(),
@@ -112,6 +112,12 @@ impl ClusterBuilder {
     /// Sets the network's faults, as [`Cluster::set_faults`] does.
     pub fn faults(self, faults: Faults) -> Self {
         Self { faults, ..self }
+    }
+
+    /// Has each message take this long, on real threads too.
+    pub(crate) fn latency(mut self, latency: RangeInclusive<Duration>) -> Self {
+        self.faults.latency = latency;
+        self
     }
 
     /// In a Raft cluster, has each service take a snapshot after every so many commands.
@@ -157,10 +163,8 @@ impl ClusterBuilder {
                 && message.from != OUTSIDER
                 && message.to != OUTSIDER
             {
-                lab.record_unless(
-                    &is_stopped,
-                    EventKind::Message { message: message.clone(), stage },
-                );
+                let kind = EventKind::Message { message: message.clone(), stage };
+                lab.record_unless(&is_stopped, kind);
             }
         });
         let cluster = Cluster(Arc::new(Inner {

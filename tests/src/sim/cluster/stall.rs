@@ -84,14 +84,8 @@ impl Inner {
         self.seen.push(key);
         let is_due = self.seen.len() - 1 == skipped;
         if is_due {
-            let thread = (access.thread, name_of(access));
-            self.switches.push(Switch {
-                node: node.into(),
-                thread,
-                after,
-                before: access.at,
-                overtaker: None,
-            });
+            let (node, thread) = (node.into(), (access.thread, name_of(access)));
+            self.switches.push(Switch { node, thread, after, before: access.at, overtaker: None });
         }
         is_due
     }
@@ -123,15 +117,8 @@ impl fmt::Display for Line {
 impl fmt::Display for Switch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { node, thread: (_, thread), after, before, overtaker } = self;
-        match after {
-            Some(after) => write!(
-                f,
-                "{node}'s {thread} is held up between {} and {}",
-                Line(after),
-                Line(before)
-            )?,
-            None => write!(f, "{node}'s {thread} is held up before {}", Line(before))?,
-        }
+        let earlier = after.map_or("before".into(), |after| format!("between {} and", Line(after)));
+        write!(f, "{node}'s {thread} is held up {earlier} {}", Line(before))?;
         if let Some(other) = overtaker {
             let which = if other == thread { "another" } else { "its" };
             write!(f, ", and {which} {other} gets ahead")?;

@@ -16,7 +16,6 @@ pub struct KvClient {
     lab: Lab,
     history: History,
     number: usize,
-
     clerk: Box<dyn Clerk>,
 }
 
@@ -63,6 +62,16 @@ impl KvClient {
         self.lab.checker().enforce(self.history.check_value(key, &seen, expected));
     }
 
+    /// Puts (one time in ten), appends (four in ten) or gets. `count` makes the value unique.
+    pub(crate) fn call_at_random(&mut self, key: &str, count: usize) {
+        let value = format!("({}.{count})", self.number);
+        match labrt::rand::random_range(0..10) {
+            0 => self.put(key, &value),
+            1..5 => self.append(key, &value),
+            _ => drop(self.get(key)),
+        }
+    }
+
     /// Makes calls in the background, for a test that must act while they are under way.
     pub fn begin(self, calls: impl FnOnce(&mut Self) + Send + 'static) -> PendingCall {
         BackgroundClerk::new(self).begin(calls)
@@ -72,12 +81,8 @@ impl KvClient {
     /// once.
     pub(crate) fn expect_once_each(&mut self, key: &str, appends: &[String], circumstance: &str) {
         let value = self.get(key);
-        self.lab.checker().enforce(self.history.check_once_each(
-            key,
-            &value,
-            appends,
-            circumstance,
-        ));
+        let checked = self.history.check_once_each(key, &value, appends, circumstance);
+        self.lab.checker().enforce(checked);
     }
 
     fn record_call(&self, key: &str, action: Action) {
@@ -92,11 +97,8 @@ impl KvClient {
     }
 
     fn give_up(&self, key: &str, error: &KvError) -> ! {
-        self.lab.fail(contract::clerk_gave_up(
-            self.number,
-            &format!("a call on {}", Text(key)),
-            error,
-        ))
+        let call = format!("a call on {}", Text(key));
+        self.lab.fail(contract::clerk_gave_up(self.number, &call, error))
     }
 }
 

@@ -44,6 +44,14 @@ impl ShardCluster {
         }
     }
 
+    pub(crate) fn lose(&self, from: Endpoint, to: Endpoint) {
+        self.fault_link(from, to, LinkFault::Lose);
+    }
+
+    pub(crate) fn hold(&self, from: Endpoint, to: Endpoint) {
+        self.fault_link(from, to, LinkFault::Hold);
+    }
+
     pub(crate) fn fault_both_ways(&self, one: Endpoint, other: Endpoint, fault: LinkFault) {
         self.fault_link(one, other, fault);
         self.fault_link(other, one, fault);
@@ -85,12 +93,10 @@ impl ShardCluster {
         (faults.duplication, faults.lateness) = (1.0, ms(20)..=ms(2_000));
         for (cluster_id, node) in to.addresses().into_iter().filter_map(ClusterId::at) {
             for caller in from.addresses() {
-                let set = self.cluster(cluster_id).network().set_link_faults(
-                    caller,
-                    node,
-                    faults.clone(),
-                );
-                set.expect("these faults are valid");
+                let network = self.cluster(cluster_id).network();
+                network
+                    .set_link_faults(caller, node, faults.clone())
+                    .expect("these faults are valid");
             }
         }
     }

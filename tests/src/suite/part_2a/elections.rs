@@ -1,6 +1,7 @@
 //! The classic tests: whole clusters elect and replace their leaders.
 
 use crate::suite::prelude::*;
+use crate::suite::steps::cluster::expect_same_term;
 
 scenarios!(
     /// Three nodes elect a leader, and keep it for 2 s.
@@ -17,13 +18,7 @@ scenarios!(
         );
 
         sleep(2 * LONGEST_TIMEOUT);
-        let later = cluster.common_term();
-        ensure!(
-            lab,
-            later == term,
-            Rule::STABLE_LEADER,
-            "the term went from {term} to {later}, though nothing had failed."
-        );
+        expect_same_term(&cluster, term, "though nothing had failed.");
         cluster.leader();
     }
 

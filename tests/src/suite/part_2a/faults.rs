@@ -13,7 +13,7 @@ scenarios!(
             let leaderless = halve(&cluster, cluster.leader());
             sleep(secs(2));
             for node in leaderless {
-                if cluster.state(node).is_some_and(|state| state.is_leader) {
+                if cluster.leads(node) {
                     let message =
                         format!("{node} leads, though it can reach only half of {size} nodes.");
                     lab.fail(Failure::new(Rule::MAJORITY_ELECTS, message).on(node));
@@ -30,9 +30,7 @@ scenarios!(
         // Nodes whose timers run out within this of each other split the vote.
         let delay = ms(30);
         for _ in 0..3 {
-            let mut faults = Faults::reliable();
-            faults.latency = delay..=delay;
-            let cluster = lab.build_cluster(3).faults(faults).start();
+            let cluster = lab.build_cluster(3).latency(delay..=delay).start();
             let states = || cluster.nodes().filter_map(|node| cluster.state(node));
             let elected = cluster.wait_until(ELECTION_LIMIT, || cluster.present_leader().is_some());
             let term = states().map(|state| state.term).max().unwrap_or_default();
@@ -56,8 +54,7 @@ scenarios!(
         let successor = cluster.leader_among(&[a, b]);
         ensure!(
             lab,
-            cluster
-                .wait_until(secs(2), || cluster.state(mute).is_some_and(|state| !state.is_leader)),
+            cluster.wait_until(secs(2), || !cluster.leads(mute)),
             Rule::HIGHER_TERM,
             "{mute} still believes that it leads, though it hears from its successor, {successor}."
         );

@@ -12,12 +12,12 @@ scenarios!(
             let script = &lab.script(3);
             let (below, above) = (edge - 1, edge + 101);
             script.await_campaign();
-            expect_vote(script, (N1, below, &[]), true, Rule::GRANT_VOTE, "n0's term is far lower");
+            expect_grant(script, (N1, below, &[]), "n0's term is far lower");
             script.await_campaign();
-            expect_vote(script, (N2, above, &[]), true, Rule::GRANT_VOTE, "n0's term is lower");
+            expect_grant(script, (N2, above, &[]), "n0's term is lower");
             let setting = format!("n0 has voted for n2 in term {above}");
-            expect_vote(script, (N1, above, &[]), false, Rule::ONE_VOTE, &setting);
-            expect_vote(script, (N2, below, &[]), false, Rule::STALE_TERM, &setting);
+            expect_refusal(script, (N1, above, &[]), Rule::ONE_VOTE, &setting);
+            expect_refusal(script, (N2, below, &[]), Rule::STALE_TERM, &setting);
 
             // The two terms differ only in a high bit.
             let term = script.elect(&[N1, N2]);

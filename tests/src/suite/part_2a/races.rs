@@ -14,11 +14,8 @@ scenarios!(
             ));
             raise_all(script, term);
             script.await_campaign();
-            expect_deposed(
-                script,
-                term,
-                &format!("n0 asked for votes, and was told of term {term}"),
-            );
+            let setting = format!("n0 asked for votes, and was told of term {term}");
+            expect_deposed(script, term, &setting);
             // Time for the last of its requests to leave.
             sleep(ms(5));
             script.request_vote(N1, term, &[]);
@@ -31,11 +28,8 @@ scenarios!(
         race(lab, |script, term| {
             script.elect(&script.peers());
             raise_all(script, term);
-            expect_deposed(
-                script,
-                term,
-                &format!("n0 led, and all peers answered with term {term}"),
-            );
+            let setting = format!("n0 led, and all peers answered with term {term}");
+            expect_deposed(script, term, &setting);
         });
     }
 );

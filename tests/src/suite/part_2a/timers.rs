@@ -23,7 +23,7 @@ scenarios!(
         let mut term = 0;
         expect_timer_restarted(script, "n0 granted a vote in a new term", || {
             term += 100;
-            expect_vote(script, (N1, term, &[]), true, Rule::GRANT_VOTE, "n0 knows of no leader");
+            expect_grant(script, (N1, term, &[]), "n0 knows of no leader");
         });
     }
 
@@ -35,13 +35,7 @@ scenarios!(
         {
             let script = &lab.script(3);
             script.await_campaign();
-            expect_vote(
-                script,
-                (N1, 200, &[]),
-                true,
-                Rule::GRANT_VOTE,
-                "n0 has not voted in term 200",
-            );
+            expect_grant(script, (N1, 200, &[]), "n0 has not voted in term 200");
             expect_timer_left(script, 200, setting, || {
                 script.request_vote(N2, term, &[]);
             });
@@ -155,7 +149,7 @@ scenarios!(
                  least every 150 ms, but there were {heartbeats} in {PAST_TIMEOUT:?}."
             );
             let term = script.state().term.0;
-            expect_vote(script, (silent, term, &[]), false, Rule::ONE_VOTE, "n0 leads this term");
+            expect_refusal(script, (silent, term, &[]), Rule::ONE_VOTE, "n0 leads this term");
         }
     }
 

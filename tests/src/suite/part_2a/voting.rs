@@ -9,26 +9,14 @@ scenarios!(
     fn one_vote_a_term_2a(lab: &Lab) {
         let script = &lab.script(3);
         let own = script.await_campaign().term.0;
-        expect_vote(
-            script,
-            (N1, own, &[]),
-            false,
-            Rule::ONE_VOTE,
-            "n0 is a candidate in this term",
-        );
+        expect_refusal(script, (N1, own, &[]), Rule::ONE_VOTE, "n0 is a candidate in this term");
 
-        expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, "n0 has not voted in term 100");
+        expect_grant(script, (N1, 100, &[]), "n0 has not voted in term 100");
         let setting = "n0 has voted for n1 in term 100";
-        expect_vote(script, (N2, 100, &[]), false, Rule::ONE_VOTE, setting);
-        expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, setting);
-        expect_vote(script, (N2, 101, &[]), true, Rule::GRANT_VOTE, setting);
-        expect_vote(
-            script,
-            (N1, 101, &[]),
-            false,
-            Rule::ONE_VOTE,
-            "n0 has voted for n2 in term 101",
-        );
+        expect_refusal(script, (N2, 100, &[]), Rule::ONE_VOTE, setting);
+        expect_grant(script, (N1, 100, &[]), setting);
+        expect_grant(script, (N2, 101, &[]), setting);
+        expect_refusal(script, (N1, 101, &[]), Rule::ONE_VOTE, "n0 has voted for n2 in term 101");
     }
 
     /// A beaten candidate has still voted.
@@ -37,15 +25,9 @@ scenarios!(
         let script = &lab.script(5);
         let term = script.await_campaign().term.0;
         let winner = script.lead(N1, term, &[]);
-        expect_append(
-            &winner,
-            (0, 0, 0),
-            true,
-            Rule::STABLE_LEADER,
-            "n0 is a candidate in this term",
-        );
+        expect_success(&winner, (0, 0, 0), Rule::STABLE_LEADER, "n0 is a candidate in this term");
         let setting = format!("n0 voted for itself in term {term}, and then heard that n1 had won");
-        expect_vote(script, (N2, term, &[]), false, Rule::ONE_VOTE, &setting);
+        expect_refusal(script, (N2, term, &[]), Rule::ONE_VOTE, &setting);
 
         keep_following(&winner, PAST_TIMEOUT);
         let state = script.state();
@@ -63,17 +45,11 @@ scenarios!(
         for winner in [N1, N3] {
             let script = &lab.script(5);
             script.await_campaign();
-            expect_vote(
-                script,
-                (N1, 100, &[]),
-                true,
-                Rule::GRANT_VOTE,
-                "n0 has not voted in term 100",
-            );
+            expect_grant(script, (N1, 100, &[]), "n0 has not voted in term 100");
             feed(&script.lead(winner, 100, &[]), 0, 0, 0);
             let setting =
                 format!("n0 voted for n1 in term 100, and then heard that {winner} had won");
-            expect_vote(script, (N2, 100, &[]), false, Rule::ONE_VOTE, &setting);
+            expect_refusal(script, (N2, 100, &[]), Rule::ONE_VOTE, &setting);
         }
     }
 
@@ -85,10 +61,8 @@ scenarios!(
             let enough = &script.peers()[..size / 2];
             script.set_voters(&enough[1..]);
             script.await_campaign();
-            expect_no_win(
-                script,
-                &format!("n0 has {} of {size} votes, its own included", size / 2),
-            );
+            let setting = format!("n0 has {} of {size} votes, its own included", size / 2);
+            expect_no_win(script, &setting);
             script.elect(enough);
         }
     }
@@ -102,10 +76,8 @@ scenarios!(
         script.intercept(|sent| lose_if(sent.request::<RequestVote>().is_some() && sent.to != N1));
         for _election in 0..3 {
             script.await_campaign();
-            expect_no_win(
-                script,
-                "of four peers only n1 gets n0's requests, and grants each of them",
-            );
+            let setting = "of four peers only n1 gets n0's requests, and grants each of them";
+            expect_no_win(script, setting);
         }
     }
 
@@ -117,10 +89,8 @@ scenarios!(
 
         let term = script.await_campaign().term;
         script.release();
-        expect_no_win(
-            script,
-            &format!("n0 was refused in term {term}, and then earlier votes arrived"),
-        );
+        let setting = format!("n0 was refused in term {term}, and then earlier votes arrived");
+        expect_no_win(script, &setting);
     }
 
     /// Late votes do not elect a follower.
@@ -141,10 +111,8 @@ scenarios!(
         for voter in script.peers() {
             script.set_voters(&[voter]);
             script.await_campaign();
-            expect_no_win(
-                script,
-                "in each term one peer of four votes for n0, a different one each time",
-            );
+            let setting = "in each term one peer of four votes for n0, a different one each time";
+            expect_no_win(script, setting);
         }
     }
 );

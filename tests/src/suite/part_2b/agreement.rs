@@ -251,9 +251,7 @@ fn within_one_term<T>(cluster: &Cluster, mut attempt: impl FnMut(NodeId) -> T) -
         let leader = cluster.leader();
         let term = cluster.common_term();
         let result = attempt(leader);
-        if cluster.state(leader).is_some_and(|state| state.is_leader)
-            && cluster.common_term() == term
-        {
+        if cluster.leads(leader) && cluster.common_term() == term {
             return result;
         }
         sleep(secs(3));

@@ -82,13 +82,11 @@ scenarios!(
             sleep(ms(20));
         }
         cluster.agree(3);
-        let later = cluster.common_term();
-        ensure!(
-            lab,
-            later == term,
-            Rule::STABLE_LEADER,
-            "the term went from {term} to {later} while the services were slow to receive. \
-             Heartbeats must not wait for the apply channel."
+        expect_same_term(
+            &cluster,
+            term,
+            "while the services were slow to receive. \
+             Heartbeats must not wait for the apply channel.",
         );
     }
 
@@ -106,13 +104,11 @@ scenarios!(
             (0..20).for_each(|_| _ = cluster.start(leader, cluster.new_command()));
             sleep(ms(50));
         }
-        let later = cluster.common_term();
-        ensure!(
-            lab,
-            later == term,
-            Rule::STABLE_LEADER,
-            "the term went from {term} to {later} while two services received nothing, and 1,200 \
-             entries waited for them."
+        expect_same_term(
+            &cluster,
+            term,
+            "while two services received nothing, and 1,200 \
+             entries waited for them.",
         );
         recorders.iter().for_each(|recorder| recorder.gates().open());
         cluster.agree(3);

@@ -133,13 +133,8 @@ scenarios!(
             let setting = format!("n0 is follower ({name}) of Figure 7, and had the log {own:?}");
             let shared = own.iter().zip(&log).take_while(|(a, b)| a == b).count() as u64;
             for prev in (shared..=10).rev() {
-                expect_append(
-                    &leader,
-                    (prev, 11, 11),
-                    prev == shared,
-                    Rule::CONSISTENCY_CHECK,
-                    &setting,
-                );
+                let matches = prev == shared;
+                expect_append(&leader, (prev, 11, 11), matches, Rule::CONSISTENCY_CHECK, &setting);
             }
             expect_applied(&leader, 11, Rule::FOLLOWER_COMMIT, &setting);
             expect_log(script, &log, Rule::REPLACE_CONFLICTS, &setting);
@@ -154,12 +149,8 @@ scenarios!(
         for last in (2..=60).step_by(2) {
             feed(&leader, last - 2, last, last);
         }
-        expect_applied(
-            &leader,
-            60,
-            Rule::APPLY_ORDER,
-            "30 appends in a row each committed two entries",
-        );
+        let setting = "30 appends in a row each committed two entries";
+        expect_applied(&leader, 60, Rule::APPLY_ORDER, setting);
     }
 
     /// Sixty lines of leaders send appends that begin and end anywhere.
@@ -177,7 +168,7 @@ fn check_consistency(lab: &Lab, entries: u64) {
     let leader = script.lead(N2, 300, &[100, 100, 300, 300, 300, 300]);
     let setting = format!("n0 has the log {own:?}");
     for prev in [5, 4, 3, 2] {
-        expect_append(&leader, (prev, prev + entries, 0), false, Rule::CONSISTENCY_CHECK, &setting);
+        expect_mismatch(&leader, (prev, prev + entries, 0), &setting);
     }
-    expect_append(&leader, (1, 1 + entries, 0), true, Rule::CONSISTENCY_CHECK, &setting);
+    expect_success(&leader, (1, 1 + entries, 0), Rule::CONSISTENCY_CHECK, &setting);
 }

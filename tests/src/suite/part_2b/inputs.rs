@@ -12,14 +12,14 @@ scenarios!(
         load(script, N1, &[100, 200, 200]);
         let leader = script.lead(N2, HIGH + 200, &[100, HIGH + 200]);
         let setting = "n0 has the log [100, 200, 200]";
-        expect_append(&leader, (2, 2, 0), false, Rule::CONSISTENCY_CHECK, setting);
+        expect_mismatch(&leader, (2, 2, 0), setting);
         feed(&leader, 1, 2, 0);
         let setting = "n0 was sent an entry whose term differs from its own entry's by 2^32";
         expect_log(script, leader.log(), Rule::REPLACE_CONFLICTS, setting);
 
         let setting = format!("n0 has the log {:?}", leader.log());
-        expect_vote(script, (N1, HIGH + 400, &[100, 200, 300]), false, Rule::UP_TO_DATE, &setting);
-        expect_vote(script, (N2, HIGH + 500, leader.log()), true, Rule::GRANT_VOTE, &setting);
+        expect_refusal(script, (N1, HIGH + 400, &[100, 200, 300]), Rule::UP_TO_DATE, &setting);
+        expect_grant(script, (N2, HIGH + 500, leader.log()), &setting);
         commit(script, &setting);
     }
 

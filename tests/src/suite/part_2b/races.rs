@@ -22,11 +22,8 @@ scenarios!(
             for caller in [(); 4].map(spawn_caller) {
                 drop(caller.join());
             }
-            expect_deposed(
-                script,
-                term,
-                &format!("n0 led, and all peers answered with term {term}"),
-            );
+            let setting = format!("n0 led, and all peers answered with term {term}");
+            expect_deposed(script, term, &setting);
         });
     }
 );

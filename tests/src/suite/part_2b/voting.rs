@@ -27,7 +27,7 @@ scenarios!(
             expect_vote(script, (N2, 400, log), granted, Rule::UP_TO_DATE, &setting);
             if !granted {
                 let setting = format!("{setting}: it only refused n2");
-                expect_vote(script, (N1, 400, &own), true, Rule::GRANT_VOTE, &setting);
+                expect_grant(script, (N1, 400, &own), &setting);
             }
         }
     }

@@ -13,16 +13,16 @@ scenarios!(
         let (log, term) = ([100, HIGH - 1, HIGH, HIGH + 100, HIGH << 21], (HIGH << 21) + 101);
         load(script, N1, &log);
         script.await_campaign();
-        expect_vote(script, (N2, term, &log), true, Rule::GRANT_VOTE, "n0's vote is free");
+        expect_grant(script, (N2, term, &log), "n0's vote is free");
         restart(script);
         let setting = format!("n0 took {log:?}, voted for n2 in term {term}, and restarted");
         expect_term(script, term, &setting);
-        expect_vote(script, (N3, term, &log), false, Rule::SAVE_VOTE, &setting);
+        expect_refusal(script, (N3, term, &log), Rule::SAVE_VOTE, &setting);
         expect_log(script, &log, Rule::SAVE_LOG, &setting);
 
         let leader = script.lead(N2, term + 100, &log);
         for prev in 1..=5 {
-            expect_append(&leader, (prev, prev, prev), true, Rule::SAVE_LOG, &setting);
+            expect_success(&leader, (prev, prev, prev), Rule::SAVE_LOG, &setting);
         }
         expect_applied(&leader, 5, Rule::SAVE_LOG, &setting);
     }

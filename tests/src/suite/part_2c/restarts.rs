@@ -13,19 +13,19 @@ scenarios!(
         expect_term_survives(script, 100, "an append");
 
         let setting = "n0 acknowledged one entry, and restarted";
-        expect_append(&script.lead(N1, 200, &[100]), (1, 1, 0), true, Rule::SAVE_LOG, setting);
+        expect_success(&script.lead(N1, 200, &[100]), (1, 1, 0), Rule::SAVE_LOG, setting);
         expect_term_survives(script, 200, "a heartbeat");
 
         let leader = script.lead(N1, 300, &[100, 200]);
-        expect_append(&leader, (2, 2, 0), false, Rule::CONSISTENCY_CHECK, "n0 has one entry");
+        expect_mismatch(&leader, (2, 2, 0), "n0 has one entry");
         expect_term_survives(script, 300, "an append that it rejected");
 
         script.await_campaign();
-        expect_vote(script, (N2, 400, &[]), false, Rule::UP_TO_DATE, "n0 has one entry");
+        expect_refusal(script, (N2, 400, &[]), Rule::UP_TO_DATE, "n0 has one entry");
         expect_term_survives(script, 400, "a RequestVote that it refused");
 
         script.await_campaign();
-        expect_vote(script, (N2, 500, &[100]), true, Rule::GRANT_VOTE, "n0 has the log [100]");
+        expect_grant(script, (N2, 500, &[100]), "n0 has the log [100]");
         expect_term_survives(script, 500, "a RequestVote that it granted");
     }
 
@@ -38,12 +38,12 @@ scenarios!(
         script.raise_term(N1, 100);
         script.await_campaign();
         expect_deposed(script, 100, "n0 asked for votes, and n1 answered with term 100");
-        expect_vote(script, (N2, 50, &[]), false, Rule::STALE_TERM, "n0 is in term 100");
+        expect_refusal(script, (N2, 50, &[]), Rule::STALE_TERM, "n0 is in term 100");
         expect_term_survives(script, 100, "a reply to its RequestVote");
 
         script.elect(&[N1, N2]);
         depose(script, 200);
-        expect_vote(script, (N2, 150, &[]), false, Rule::STALE_TERM, "n0 is in term 200");
+        expect_refusal(script, (N2, 150, &[]), Rule::STALE_TERM, "n0 is in term 200");
         expect_term_survives(script, 200, "a reply to its append");
     }
 
@@ -56,12 +56,12 @@ scenarios!(
             script.await_campaign();
             if knows_term {
                 // Then the vote is all that changes.
-                expect_vote(script, (N3, 200, &[]), false, Rule::UP_TO_DATE, "n0 has one entry");
+                expect_refusal(script, (N3, 200, &[]), Rule::UP_TO_DATE, "n0 has one entry");
             }
-            expect_vote(script, (N1, 200, &[100]), true, Rule::GRANT_VOTE, "n0's vote is free");
+            expect_grant(script, (N1, 200, &[100]), "n0's vote is free");
             restart(script);
             let setting = "n0 voted for n1 in term 200, and restarted";
-            expect_vote(script, (N2, 200, &[100]), false, Rule::SAVE_VOTE, setting);
+            expect_refusal(script, (N2, 200, &[100]), Rule::SAVE_VOTE, setting);
         }
     }
 
@@ -73,7 +73,7 @@ scenarios!(
         restart(script);
         let setting = format!("n0 asked for votes in term {term}, and restarted");
         expect_term(script, term, &setting);
-        expect_vote(script, (N1, term, &[]), false, Rule::SAVE_VOTE, &setting);
+        expect_refusal(script, (N1, term, &[]), Rule::SAVE_VOTE, &setting);
     }
 
     /// Acknowledged entries are applied after a restart.
@@ -85,7 +85,7 @@ scenarios!(
         feed(&leader, 2, 4, 0);
         restart(script);
         let setting = "n0 acknowledged four entries, and restarted";
-        expect_append(&leader, (4, 4, 4), true, Rule::SAVE_LOG, setting);
+        expect_success(&leader, (4, 4, 4), Rule::SAVE_LOG, setting);
         expect_applied(&leader, 4, Rule::SAVE_LOG, setting);
     }
 
@@ -145,17 +145,12 @@ scenarios!(
             expect_term(script, term, &setting);
             if has_voted {
                 let setting = format!("{setting}, and voted for n1 in term 100");
-                expect_vote(script, (N3, 100, &[]), false, Rule::SAVE_VOTE, &setting);
+                expect_refusal(script, (N3, 100, &[]), Rule::SAVE_VOTE, &setting);
             }
             let (last, _) = end_of(promised);
             let setting = format!("{setting}, and acknowledged {promised:?}");
-            expect_append(
-                &script.lead(N4, 400, promised),
-                (last, last, 0),
-                true,
-                Rule::SAVE_LOG,
-                &setting,
-            );
+            let leader = script.lead(N4, 400, promised);
+            expect_success(&leader, (last, last, 0), Rule::SAVE_LOG, &setting);
             has_crashed
         });
     }

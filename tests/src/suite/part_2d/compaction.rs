@@ -12,8 +12,8 @@ scenarios!(
         at_the_boundary(lab, |script, setting| {
             let rule = Rule::SNAPSHOT_BOUNDARY;
             expect_log(script, &LOG, rule, setting);
-            expect_vote(script, (N1, 300, &[100; 5]), false, rule, setting);
-            expect_vote(script, (N1, 400, &LOG[..3]), false, rule, setting);
+            expect_refusal(script, (N1, 300, &[100; 5]), rule, setting);
+            expect_refusal(script, (N1, 400, &LOG[..3]), rule, setting);
             expect_vote(script, (N1, 500, &LOG), true, rule, setting);
         });
     }
@@ -63,10 +63,10 @@ scenarios!(
         // Either answer is right for these, since the node can no longer check them.
         for (prev, last) in [(0, 0), (2, 2), (0, 2), (1, 4), (2, 5)] {
             leader.append(prev, last, 6);
-            expect_append(&leader, (6, 6, 6), true, Rule::KEEP_ENTRIES, setting);
+            expect_success(&leader, (6, 6, 6), Rule::KEEP_ENTRIES, setting);
         }
         let last = if answer(leader.append(2, 7, 6)).success { 7 } else { 6 };
-        expect_append(&leader, (last, 8, 8), true, Rule::SNAPSHOT_BOUNDARY, setting);
+        expect_success(&leader, (last, 8, 8), Rule::SNAPSHOT_BOUNDARY, setting);
         expect_applied(&leader, 8, Rule::SNAPSHOT_BOUNDARY, setting);
         expect_log(script, leader.log(), Rule::SNAPSHOT_BOUNDARY, setting);
     }
@@ -109,7 +109,7 @@ scenarios!(
             expect_saved_snapshot(script, 4, setting);
             log.push(term);
             let (leader, (last, _)) = (script.lead(N2, term, &log), end_of(&log));
-            expect_append(&leader, (last - 1, last, last), true, Rule::SAVE_LOG, setting);
+            expect_success(&leader, (last - 1, last, last), Rule::SAVE_LOG, setting);
             expect_applied(&leader, last, Rule::APPLY_ORDER, setting);
         }
     }
@@ -127,12 +127,8 @@ scenarios!(
                 "n0 leads with a snapshot up to index 50 of term 100, and n1's log was empty";
             expect_replicated(script, N1, commit(script, setting), Rule::SEND_SNAPSHOT, setting);
             for sent in script.sent::<InstallSnapshot>() {
-                let InstallSnapshot {
-                    last_included_index: index,
-                    last_included_term: term,
-                    data,
-                    ..
-                } = sent.request;
+                let InstallSnapshot { last_included_index: index, data, .. } = sent.request;
+                let term = sent.request.last_included_term;
                 ensure!(
                     script,
                     (index.0, term.0) == (50, 100) && data == snapshot_of(index, 50),

@@ -13,13 +13,9 @@ scenarios!(
         leader.install(3);
         let setting = "n0 had no entries, and was sent a snapshot up to index 3";
         expect_applied(&leader, 3, Rule::SEND_SNAPSHOT, setting);
-        expect_append(&leader, (3, 5, 5), true, Rule::SNAPSHOT_BOUNDARY, setting);
-        expect_applied(
-            &leader,
-            5,
-            Rule::SEND_SNAPSHOT,
-            "n0 took two committed entries after a snapshot",
-        );
+        expect_success(&leader, (3, 5, 5), Rule::SNAPSHOT_BOUNDARY, setting);
+        let setting = "n0 took two committed entries after a snapshot";
+        expect_applied(&leader, 5, Rule::SEND_SNAPSHOT, setting);
     }
 
     /// A leader's snapshot reaches the persister.
@@ -70,14 +66,7 @@ scenarios!(
         let next = script.lead(N2, 200, leader.log());
         next.install(index);
         restart(script);
-        let term = script.state().term;
-        ensure!(
-            script,
-            term >= Term(200),
-            Rule::SAVE_TERM,
-            "n0 answered an InstallSnapshot of term 200, and restarted. Expected it to come back \
-             in that term, but it is in term {term}."
-        );
+        expect_term(script, 200, "n0 answered an InstallSnapshot of term 200, and restarted");
     }
 
     /// Entries after a match stay.
@@ -97,7 +86,7 @@ scenarios!(
             }
             expect_log(script, leader.log(), Rule::SNAPSHOT_SUFFIX, &setting);
             let next = script.lead(N2, 200, &[100, 100, 100, 100, 100, 100, 200]);
-            expect_append(&next, (6, 7, 7), true, Rule::SNAPSHOT_SUFFIX, &setting);
+            expect_success(&next, (6, 7, 7), Rule::SNAPSHOT_SUFFIX, &setting);
             expect_applied(&next, 7, Rule::SNAPSHOT_SUFFIX, &setting);
         }
     }
@@ -136,11 +125,11 @@ scenarios!(
             leader.install(3);
             keep_following(&leader, SETTLE);
             let setting = "n0 had applied six entries, and got a late snapshot of the first three";
-            expect_append(&leader, (6, 8, 8), true, Rule::SNAPSHOT_FORWARD, setting);
+            expect_success(&leader, (6, 8, 8), Rule::SNAPSHOT_FORWARD, setting);
             expect_applied(&leader, 8, Rule::SNAPSHOT_FORWARD, setting);
 
             restart(script);
-            expect_append(&leader, (8, 8, 8), true, Rule::SNAPSHOT_FORWARD, setting);
+            expect_success(&leader, (8, 8, 8), Rule::SNAPSHOT_FORWARD, setting);
             expect_applied(&leader, 8, Rule::SNAPSHOT_FORWARD, setting);
         }
     }

@@ -1,7 +1,6 @@
 //! Check-quorum (§6.2 of Ongaro's dissertation), alone and together with pre-vote.
 
 use crate::suite::prelude::*;
-use crate::suite::steps::cluster::leads;
 use crate::suite::steps::leadership::TermLeader;
 
 scenarios!(
@@ -48,11 +47,8 @@ scenarios!(
             }
             expect_step_down(&cluster, old);
             let circumstance = format!("The links of its predecessor, {old}, work only one way.");
-            TermLeader::among(&cluster, &[a, b]).expect_to_last(
-                &cluster,
-                Rule::PRE_VOTE,
-                &circumstance,
-            );
+            let successor = TermLeader::among(&cluster, &[a, b]);
+            successor.expect_to_last(&cluster, Rule::PRE_VOTE, &circumstance);
             cluster.heal();
         }
         cluster.agree(3);
@@ -72,11 +68,8 @@ scenarios!(
         cluster.partition(&[&[a], &[leader, bridge], &[bridge, c, d]]);
         expect_step_down(&cluster, leader);
         let circumstance = format!("It had a majority, and {leader} could reach only {bridge}.");
-        TermLeader::among(&cluster, &[bridge, c, d]).expect_to_last(
-            &cluster,
-            Rule::PRE_VOTE,
-            &circumstance,
-        );
+        let successor = TermLeader::among(&cluster, &[bridge, c, d]);
+        successor.expect_to_last(&cluster, Rule::PRE_VOTE, &circumstance);
         cluster.heal();
         cluster.agree(5);
     }
@@ -87,7 +80,7 @@ fn start_with_pre_vote(lab: &Lab, size: usize) -> Cluster {
 }
 
 fn expect_step_down(cluster: &Cluster, leader: NodeId) {
-    let complaint = if !cluster.wait_until(TWO_TIMEOUTS, || !leads(cluster, leader)) {
+    let complaint = if !cluster.wait_until(TWO_TIMEOUTS, || !cluster.leads(leader)) {
         format!("{leader} still leads, though it has heard from no majority for {TWO_TIMEOUTS:?}.")
     } else if cluster.start(leader, cluster.new_command()).is_some() {
         format!("{leader} says that it has stepped down, but still accepts commands.")

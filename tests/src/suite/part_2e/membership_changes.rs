@@ -1,7 +1,6 @@
 //! Changes that nothing interrupts, and the nodes that have no vote before or after them.
 
 use crate::suite::prelude::*;
-use crate::suite::steps::cluster::leads;
 use crate::suite::steps::membership::*;
 
 scenarios!(
@@ -58,7 +57,7 @@ scenarios!(
         cluster.change_membership(leader, &[a, b]);
         ensure!(
             lab,
-            cluster.wait_until(CHANGE_STEP_LIMIT, || !leads(&cluster, leader)),
+            cluster.wait_until(CHANGE_STEP_LIMIT, || !cluster.leads(leader)),
             Rule::REMOVED_LEADER,
             "{leader} still leads 5 s after it was asked to change to {}.",
             stable(&[a, b])
@@ -75,7 +74,7 @@ scenarios!(
         expect_refusal(&cluster, leader, &[], Refusal::Invalid);
         expect_refusal(&cluster, leader, &[leader, a, NodeId(4)], Refusal::Invalid);
         expect_refusal(&cluster, NEW_NODES[0], &[a, b], Refusal::NotLeader);
-        if !leads(&cluster, a) {
+        if !cluster.leads(a) {
             expect_refusal(&cluster, a, &[a, b], Refusal::NotLeader);
         }
         cluster.agree(3);

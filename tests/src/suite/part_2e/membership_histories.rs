@@ -125,12 +125,8 @@ fn expect_finished(script: &Script, log: &[u64], joint: &Membership) {
 fn expect_retired(leader: &PlayedLeader) {
     let (script, last) = (leader.script(), leader.log().len() as u64);
     feed(leader, last, last, last);
-    expect_applied(
-        leader,
-        last,
-        Rule::FOLLOWER_COMMIT,
-        "n0 was told that all of its log is committed",
-    );
+    let setting = "n0 was told that all of its log is committed";
+    expect_applied(leader, last, Rule::FOLLOWER_COMMIT, setting);
     let term = script.state().term;
     if script.cluster().ask(N0, "supports", |raft| raft.supports(Feature::LeadershipTransfer))
         == Some(true)

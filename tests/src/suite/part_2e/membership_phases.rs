@@ -1,7 +1,6 @@
 //! Changes that are stopped halfway: whose consent they need, and who finishes them.
 
 use crate::suite::prelude::*;
-use crate::suite::steps::cluster::leads;
 use crate::suite::steps::membership::*;
 
 scenarios!(
@@ -123,7 +122,7 @@ fn expect_powerless(cluster: &Cluster, old: &[NodeId], side: &[NodeId]) {
     cluster.restart(side[0]);
     ensure!(
         cluster.lab(),
-        !cluster.wait_until(secs(3), || side.iter().any(|&node| leads(cluster, node))),
+        !cluster.wait_until(secs(3), || side.iter().any(|&node| cluster.leads(node))),
         Rule::JOINT_CONSENSUS,
         "{} elected a leader by themselves, under {}.",
         list(side),

@@ -9,7 +9,7 @@ scenarios!(
     fn pre_vote_leaves_term_and_vote_2e(lab: &Lab) {
         let script = &muted_script(lab);
         await_poll(script);
-        expect_vote(script, (N1, 100, &[]), true, Rule::GRANT_VOTE, "n0 knows of no leader");
+        expect_grant(script, (N1, 100, &[]), "n0 knows of no leader");
         await_poll(script);
 
         let reply = answer(script.pre_vote(N2, 101, &[]));
@@ -28,7 +28,7 @@ scenarios!(
              the pre-vote with {reply:?}."
         );
         let setting = "n0 voted for n1 in term 100, and granted n2 a pre-vote for term 101";
-        expect_vote(script, (N2, 100, &[]), false, Rule::ONE_VOTE, setting);
+        expect_refusal(script, (N2, 100, &[]), Rule::ONE_VOTE, setting);
     }
 
     /// A node that only polls delays nobody.

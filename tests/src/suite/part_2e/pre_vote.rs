@@ -13,12 +13,7 @@ scenarios!(
         cluster.partition(&[&[leader, a, b], &[c, d]]);
         sleep(SEVERAL_TIMEOUTS);
         for node in [c, d] {
-            expect_term_kept(
-                &cluster,
-                node,
-                leading.term,
-                "It could reach only one of its four peers.",
-            );
+            leading.expect_term_kept(&cluster, node, "It could reach only one of its four peers.");
         }
         cluster.heal();
         leading.expect_to_last(&cluster, Rule::PRE_VOTE, "Two nodes rejoined after a partition.");
@@ -36,7 +31,7 @@ scenarios!(
         let circumstance =
             format!("{deaf} could send but not hear. A pre-vote changes nobody's term.");
         leading.expect_to_last(&cluster, Rule::PRE_VOTE, &circumstance);
-        expect_term_kept(&cluster, deaf, leading.term, "It could hear no answer to a pre-vote.");
+        leading.expect_term_kept(&cluster, deaf, "It could hear no answer to a pre-vote.");
         cluster.heal();
         cluster.agree(3);
     }
@@ -51,12 +46,7 @@ scenarios!(
         let circumstance =
             format!("{other} heard from it all along, and so must refuse {lonely} a pre-vote.");
         leading.expect_to_last(&cluster, Rule::PRE_VOTE, &circumstance);
-        expect_term_kept(
-            &cluster,
-            lonely,
-            leading.term,
-            "The only peer in its reach had a leader.",
-        );
+        leading.expect_term_kept(&cluster, lonely, "The only peer in its reach had a leader.");
 
         cluster.heal();
         cluster.agree(3);
@@ -67,12 +57,7 @@ scenarios!(
         let circumstance =
             format!("Only {lonely} missed its heartbeats. A leader grants no pre-vote.");
         leading.expect_to_last(&cluster, Rule::PRE_VOTE, &circumstance);
-        expect_term_kept(
-            &cluster,
-            lonely,
-            leading.term,
-            "One of its peers led, and the other followed.",
-        );
+        leading.expect_term_kept(&cluster, lonely, "One of its peers led, and the other followed.");
     }
 
     /// A node whose log could not win does not raise its term, even with no leader.
@@ -90,7 +75,7 @@ scenarios!(
         cluster.connect(stale);
         sleep(SEVERAL_TIMEOUTS);
         let circumstance = format!("{other} has a longer log, and so must refuse it a pre-vote.");
-        expect_term_kept(&cluster, stale, leading.term, &circumstance);
+        leading.expect_term_kept(&cluster, stale, &circumstance);
         cluster.network().clear_filter();
         cluster.agree(2);
     }
@@ -149,14 +134,6 @@ scenarios!(
 
 fn start(lab: &Lab, size: usize) -> Cluster {
     lab.build_cluster(size).with(Feature::PreVote).start()
-}
-
-fn expect_term_kept(cluster: &Cluster, node: NodeId, term: Term, circumstance: &str) {
-    let now = term_of(cluster, node);
-    if now > term {
-        let message = format!("{node} went from term {term} to term {now}. {circumstance}");
-        cluster.lab().fail(Failure::new(Rule::PRE_VOTE, message).on(node));
-    }
 }
 
 /// Loses the calls that `caller` makes to `callees`, but not its answers to theirs.

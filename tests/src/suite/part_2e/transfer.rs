@@ -3,7 +3,6 @@
 use labrt::Backend;
 
 use crate::suite::prelude::*;
-use crate::suite::steps::cluster::leads;
 use crate::suite::steps::leadership::{TermLeader, term_of};
 
 /// Larger than any message without a command in it.
@@ -50,7 +49,7 @@ scenarios!(
         expect_answer(&cluster, leader, laggard, Ok(()));
         sleep(ms(40));
         network.clear_filter();
-        network.held().iter().for_each(|message| _ = network.release(message));
+        cluster.release_held();
 
         expect_successor(&cluster, leading, laggard, SLOW_TRANSFER_LIMIT);
         cluster.agree(3);
@@ -136,7 +135,7 @@ scenarios!(
                 4..8 => cluster.heal(),
                 _ => {}
             }
-            for node in cluster.nodes().filter(|&node| leads(&cluster, node)) {
+            for node in cluster.nodes().filter(|&node| cluster.leads(node)) {
                 cluster.start(node, cluster.new_command());
                 if node != victim && random_range(0..2) == 0 {
                     cluster.transfer_leadership(node, victim);
@@ -187,7 +186,7 @@ fn expect_successor(
         leading.leader,
         next.term,
         term_of(cluster, to),
-        if leads(cluster, to) { "leads that" } else { "does not lead" }
+        if cluster.leads(to) { "leads that" } else { "does not lead" }
     );
     next
 }

@@ -17,10 +17,8 @@ scenarios!(
         let (calls, address) = (Arc::new(AtomicUsize::new(0)), client.address());
         let count = calls.clone();
         cluster.network().set_filter(move |message| {
-            count.fetch_add(
-                usize::from((message.from, message.to) == (address, leader)),
-                Ordering::SeqCst,
-            );
+            let is_call = (message.from, message.to) == (address, leader);
+            count.fetch_add(is_call.into(), Ordering::SeqCst);
             Verdict::Pass
         });
         let call = client.begin(|client| client.append(KEY, "(1)"));
@@ -51,8 +49,7 @@ scenarios!(
         }
         cluster.heal();
         let circumstance = "Its reply was lost, and its retry came 17 s later.";
-        expect_return(&cluster, &[call], circumstance);
-        expect_once_each(&cluster, &numbered(1), circumstance);
+        expect_done_once(&cluster, &[call], &numbered(1), circumstance);
     }
 
     /// Calls that have waited up to 19 s return soon after a majority is back.
@@ -79,11 +76,8 @@ scenarios!(
             sleep(secs(13));
             cluster.heal();
             cluster.start_all();
-            expect_return(
-                &cluster,
-                &calls,
-                "It had waited long. Does the clerk's pause keep growing?",
-            );
+            let circumstance = "It had waited long. Does the clerk's pause keep growing?";
+            expect_return(&cluster, &calls, circumstance);
         }
         expect_once_each(&cluster, &numbered(12), "It was sent again and again through an outage.");
     }

@@ -16,11 +16,8 @@ scenarios!(
             to_lose.store(earlier + 1, Ordering::SeqCst);
             client.append(KEY, value);
         }
-        expect_once_each(
-            &cluster,
-            &appends,
-            "The first reply was lost, so the clerk sent it again.",
-        );
+        let circumstance = "The first reply was lost, so the clerk sent it again.";
+        expect_once_each(&cluster, &appends, circumstance);
     }
 
     /// Two copies of an append that arrive together take effect once.
@@ -44,11 +41,8 @@ scenarios!(
         client.put(KEY, "");
         appends.iter().for_each(|value| client.append(KEY, value));
         sleep(ms(2200));
-        expect_once_each(
-            &cluster,
-            &appends,
-            "Copies of the clerk's earlier writes arrived much later.",
-        );
+        let circumstance = "Copies of the clerk's earlier writes arrived much later.";
+        expect_once_each(&cluster, &appends, circumstance);
     }
 
     /// A get whose reply is lost still returns the value.
@@ -103,8 +97,7 @@ scenarios!(
         cluster.heal();
         let circumstance =
             "Its first leader replicated it, and was cut off before it could answer.";
-        expect_return(&cluster, &[call], circumstance);
-        expect_once_each(&cluster, &numbered(1), circumstance);
+        expect_done_once(&cluster, &[call], &numbered(1), circumstance);
     }
 
     /// A leader that has been replaced unawares answers no get.
@@ -141,8 +134,7 @@ scenarios!(
         cluster.heal();
         let circumstance =
             "A deposed leader accepted it, and another command was applied at its index.";
-        expect_return(&cluster, &calls, circumstance);
-        expect_once_each(&cluster, &appends, circumstance);
+        expect_done_once(&cluster, &calls, &appends, circumstance);
     }
 
     /// A write whose index goes to its own clerk's earlier write is sent again.
@@ -170,8 +162,7 @@ scenarios!(
         sleep(ms(30));
         cluster.heal();
         let circumstance = "A deposed leader accepted it, and the same clerk's earlier write was applied at its index.";
-        expect_return(&cluster, &[call], circumstance);
-        expect_once_each(&cluster, &appends, circumstance);
+        expect_done_once(&cluster, &[call], &appends, circumstance);
     }
 
     /// Calls to a deposed leader return, though nothing is applied at their indexes.
@@ -184,8 +175,7 @@ scenarios!(
         cluster.heal();
         let circumstance = "A leader accepted it and was deposed, and the log has not grown to its \
                             index. A handler must give up when the term changes, or after a while.";
-        expect_return(&cluster, &calls, circumstance);
-        expect_once_each(&cluster, &appends, circumstance);
+        expect_done_once(&cluster, &calls, &appends, circumstance);
     }
 );
 

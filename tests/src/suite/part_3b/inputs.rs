@@ -50,9 +50,7 @@ scenarios!(
     /// Snapshots do not wait for the clerks to rest.
     #[aimed_at(&[Rule::KV_SNAPSHOTS])]
     fn unbroken_load_3b(lab: &Lab) {
-        let mut faults = Faults::reliable();
-        faults.latency = ms(5)..=ms(20);
-        let cluster = lab.build_cluster(3).faults(faults).max_raft_state(1000).start_kv();
+        let cluster = lab.build_cluster(3).latency(ms(5)..=ms(20)).max_raft_state(1000).start_kv();
         warm_client(&cluster);
         let end = Instant::now() + secs(3);
         let work = |number| {

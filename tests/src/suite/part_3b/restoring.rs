@@ -26,8 +26,7 @@ scenarios!(
         cluster.heal();
         let circumstance =
             "Its reply was lost, and every server restarted from a snapshot before the retry.";
-        expect_return(&cluster, &[call], circumstance);
-        expect_once_each(&cluster, &numbered(1), circumstance);
+        expect_done_once(&cluster, &[call], &numbered(1), circumstance);
     }
 
     /// A server that caught up from a snapshot knows a duplicate too.
@@ -56,8 +55,7 @@ scenarios!(
         cluster.heal();
         let circumstance =
             "Its reply was lost, and the retry reached a server that had installed a snapshot.";
-        expect_return(&cluster, &[call], circumstance);
-        expect_once_each(&cluster, &numbered(1), circumstance);
+        expect_done_once(&cluster, &[call], &numbered(1), circumstance);
     }
 );
 

@@ -1,6 +1,7 @@
 //! Raft's half of a read: when `read_index` may answer, and what that may cost.
 
 use crate::suite::prelude::*;
+use crate::suite::steps::leadership::TermLeader;
 
 type Answer = Option<Result<Index, Refusal>>;
 
@@ -10,18 +11,14 @@ scenarios!(
     fn only_leaders_read_3c(lab: &Lab) {
         for size in [3, 1] {
             let cluster = start(lab, size);
-            let leader = settled_leader(&cluster);
+            let leader = TermLeader::settled(&cluster).leader;
             for _ in 0..3 {
                 cluster.agree(1);
                 expect_index(&cluster, leader, cluster.read_index(leader));
             }
             for follower in cluster.nodes().filter(|&node| node != leader) {
-                expect_refusal(
-                    &cluster,
-                    follower,
-                    cluster.read_index(follower),
-                    "It is a follower.",
-                );
+                let circumstance = "It is a follower.";
+                expect_refusal(&cluster, follower, cluster.read_index(follower), circumstance);
             }
         }
     }
@@ -30,7 +27,7 @@ scenarios!(
     #[aimed_at(&[Rule::READ_INDEX])]
     fn read_needs_a_majority_3c(lab: &Lab) {
         let cluster = start(lab, 5);
-        let [leader, _, b, c, d] = cluster.from(settled_leader(&cluster));
+        let [leader, _, b, c, d] = cluster.from(TermLeader::settled(&cluster).leader);
         cluster.disconnect(c);
         cluster.disconnect(d);
         expect_index(&cluster, leader, cluster.read_index(leader));
@@ -39,7 +36,7 @@ scenarios!(
         expect_refusal(&cluster, leader, cluster.read_index(leader), circumstance);
 
         cluster.heal();
-        let leader = settled_leader(&cluster);
+        let leader = TermLeader::settled(&cluster).leader;
         expect_index(&cluster, leader, cluster.read_index(leader));
     }
 
@@ -48,10 +45,9 @@ scenarios!(
     fn reads_share_heartbeats_3c(lab: &Lab) {
         const READS: u64 = 60;
         const FOLLOWERS: u64 = 2;
-        let mut faults = Faults::reliable();
-        faults.latency = ms(25)..=ms(25);
-        let cluster = lab.build_cluster(3).faults(faults).with(Feature::ReadIndex).start();
-        let leader = settled_leader(&cluster);
+        let cluster =
+            lab.build_cluster(3).latency(ms(25)..=ms(25)).with(Feature::ReadIndex).start();
+        let leader = TermLeader::settled(&cluster).leader;
 
         let (began, before) = (Instant::now(), cluster.network().traffic().rpcs);
         let reads: Vec<_> = (0..READS).map(|_| begin_read(&cluster, leader)).collect();
@@ -74,7 +70,7 @@ scenarios!(
     fn read_before_first_commit_3c(lab: &Lab) {
         let cluster = start(lab, 3);
         cluster.require_paper_messages();
-        let [old, successor, laggard] = cluster.from(settled_leader(&cluster));
+        let [old, successor, laggard] = cluster.from(TermLeader::settled(&cluster).leader);
         let (term, known, network) =
             (cluster.common_term(), cluster.applied(old), cluster.network());
 
@@ -89,9 +85,7 @@ scenarios!(
         cluster.crash(old);
         ensure!(
             lab,
-            cluster.wait_until(secs(10), || cluster
-                .state(successor)
-                .is_some_and(|state| state.is_leader)),
+            cluster.wait_until(secs(10), || cluster.leads(successor)),
             Rule::ELECTION_PROGRESS,
             "{successor} has the longest log of the two nodes that are up, and was not elected in \
              10 s."
@@ -104,10 +98,10 @@ scenarios!(
             Some(reply) if reply.success => Verdict::Hold,
             _ => Verdict::Pass,
         });
-        release(&cluster, &network.held());
+        cluster.release_held();
         sleep(ms(200));
         network.clear_filter();
-        release(&cluster, &network.held());
+        cluster.release_held();
         // It may refuse. An index is checked as it is returned.
         read.join();
 
@@ -122,7 +116,7 @@ scenarios!(
         let cluster = start(lab, 3);
         cluster.require_paper_messages();
         for _ in 0..3 {
-            let [old, rival, follower] = cluster.from(settled_leader(&cluster));
+            let [old, rival, follower] = cluster.from(TermLeader::settled(&cluster).leader);
             let (term, network) = (cluster.common_term(), cluster.network());
 
             // Reads keep a round under way, and its answers stay too fresh for any call to time
@@ -140,14 +134,14 @@ scenarios!(
                 if cluster.state(follower).is_some_and(|state| state.term > term) {
                     break;
                 }
-                release(&cluster, &due);
+                due.iter().for_each(|message| _ = network.release(message));
             }
             hold_answers(&cluster, old, term, vec![rival, follower]);
             commit_among(&cluster, [rival, follower]);
 
             let read = begin_read(&cluster, old);
             sleep(ms(10));
-            release(&cluster, &network.held());
+            cluster.release_held();
             sleep(ms(50));
             network.clear_filter();
             let circumstance =
@@ -162,19 +156,9 @@ fn start(lab: &Lab, size: usize) -> Cluster {
     lab.build_cluster(size).with(Feature::ReadIndex).start()
 }
 
-/// The leader, once every log is up to date.
-fn settled_leader(cluster: &Cluster) -> NodeId {
-    cluster.agree(cluster.size());
-    cluster.leader()
-}
-
 fn begin_read(cluster: &Cluster, node: NodeId) -> Task<Answer> {
     let reader = cluster.clone();
     cluster.lab().spawn(move || reader.read_index(node))
-}
-
-fn release(cluster: &Cluster, messages: &[Message]) {
-    messages.iter().for_each(|message| _ = cluster.network().release(message));
 }
 
 fn expect_index(cluster: &Cluster, leader: NodeId, answer: Answer) {

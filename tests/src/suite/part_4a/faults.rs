@@ -41,11 +41,7 @@ scenarios!(
             for change in CHANGES {
                 let mut admin = cluster.admin();
                 admin.query(None);
-                cluster.fault_link(
-                    Endpoint::CONTROLLER,
-                    Endpoint::clerk(admin.number()),
-                    LinkFault::Lose,
-                );
+                cluster.lose(Endpoint::CONTROLLER, Endpoint::clerk(admin.number()));
                 let call = admin.begin(change);
                 sleep(ms(300));
                 if loses_its_leader {
@@ -63,11 +59,8 @@ scenarios!(
     fn late_copies_4a(lab: &Lab) {
         let cluster = lab.build_cluster(3).start_sharded(0);
         let mut admin = cluster.admin();
-        cluster.fault_link(
-            Endpoint::clerk(admin.number()),
-            Endpoint::CONTROLLER,
-            LinkFault::Repeat,
-        );
+        let clerk = Endpoint::clerk(admin.number());
+        cluster.fault_link(clerk, Endpoint::CONTROLLER, LinkFault::Repeat);
         for _ in 0..4 {
             CHANGES.iter().for_each(|change| change(&mut admin));
             admin.leave(&[1, 2]);
@@ -86,7 +79,7 @@ scenarios!(
         let mut admin = cluster.admin();
         cluster.isolate(ClusterId::CONTROLLER, old);
         let server = Endpoint::server(ClusterId::CONTROLLER, old);
-        cluster.fault_link(Endpoint::clerk(admin.number()), server, LinkFault::Lose);
+        cluster.lose(Endpoint::clerk(admin.number()), server);
         admin.join(&[1]);
         let [latest, next, joiner] = stranded;
         let calls = [

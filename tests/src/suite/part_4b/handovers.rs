@@ -39,11 +39,7 @@ scenarios!(
             moving.admin.join(&[3]);
             sleep(HANDOVER_LIMIT);
             moving.hand_to(1);
-            moving.cluster.fault_link(
-                Endpoint::CONTROLLER,
-                Endpoint::group(laggard),
-                LinkFault::Lose,
-            );
+            moving.cluster.lose(Endpoint::CONTROLLER, Endpoint::group(laggard));
             let mut calls = Vec::new();
             for successor in [2, 3, 1, 2, 1] {
                 moving.move_to(successor);
@@ -67,7 +63,7 @@ scenarios!(
             sleep(HANDOVER_LIMIT);
             moving.hand_to(1);
             moving.client();
-            moving.cluster.fault_link(from, to, LinkFault::Lose);
+            moving.cluster.lose(from, to);
             moving.move_to(2);
             moving.move_to(next);
             sleep(secs(1));
@@ -143,9 +139,7 @@ scenarios!(
             for cuts in [&[(G1, G2), (G2, G1)][..], &[(G1, G2)], &[(G2, G1)], &[]] {
                 let mut moving = MovingShard::new(with_limit(lab, max_raft_state));
                 for (successor, restarted) in [(2, 1..=2), (1, 2..=2), (2, 2..=2), (1, 1..=2)] {
-                    cuts.iter().for_each(|&(from, to)| {
-                        moving.cluster.fault_link(from, to, LinkFault::Lose)
-                    });
+                    cuts.iter().for_each(|&(from, to)| moving.cluster.lose(from, to));
                     moving.move_to(successor);
                     sleep(ms(if cuts.is_empty() { 90 } else { 500 }));
                     restarted.for_each(|group| moving.cluster.group(group).crash_all());

@@ -98,7 +98,7 @@ scenarios!(
             sleep(secs(2));
             if restarts {
                 moving.cluster.group(1).crash_all();
-                moving.cluster.fault_link(Endpoint::CONTROLLER, G1, LinkFault::Lose);
+                moving.cluster.lose(Endpoint::CONTROLLER, G1);
                 moving.cluster.start_all();
             }
             let calls =
@@ -116,15 +116,14 @@ scenarios!(
             let (owner, successor) = if round % 2 == 0 { (G1, 2) } else { (G2, 1) };
             let client = moving.client();
             // The change goes into the owner's log, but cannot commit.
-            moving.cluster.fault_link(owner, owner, LinkFault::Hold);
+            moving.cluster.hold(owner, owner);
             moving.move_to(successor);
             sleep(ms(wait));
             let call = moving.begin_append(client);
             sleep(ms(20));
-            moving.recover(
-                [call],
-                "It reached the old owner just before the change was committed there.",
-            );
+            let circumstance =
+                "It reached the old owner just before the change was committed there.";
+            moving.recover([call], circumstance);
             sleep(HANDOVER_LIMIT);
         }
     }
@@ -153,7 +152,7 @@ scenarios!(
         let mut moving = MovingShard::new(lab.build_cluster(3));
         for (laggard, successor) in [(G1, 2), (G1, 1), (G2, 2), (G2, 1)] {
             let client = moving.client();
-            moving.cluster.fault_link(Endpoint::CONTROLLER, laggard, LinkFault::Lose);
+            moving.cluster.lose(Endpoint::CONTROLLER, laggard);
             moving.move_to(successor);
             sleep(secs(1));
             let newcomer = moving.cluster.client();

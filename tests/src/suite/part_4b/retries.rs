@@ -23,10 +23,9 @@ scenarios!(
             if max_raft_state.is_some() {
                 moving.cluster.groups().iter().for_each(|group| group.crash_all());
             }
-            moving.recover(
-                [call],
-                "Its reply was lost, and it was sent again after the shard had moved.",
-            );
+            let circumstance =
+                "Its reply was lost, and it was sent again after the shard had moved.";
+            moving.recover([call], circumstance);
         }
     }
 
@@ -56,10 +55,9 @@ scenarios!(
         let call = moving.unanswered_append(client, G1);
         moving.admin.move_shard(moving.other, 1);
         sleep(HANDOVER_LIMIT);
-        moving.recover(
-            [call],
-            "Before it was sent again, another shard came with an older write of its clerk's.",
-        );
+        let circumstance =
+            "Before it was sent again, another shard came with an older write of its clerk's.";
+        moving.recover([call], circumstance);
     }
 
     /// A write that a group has refused takes effect there later, when the shard has come or come
@@ -71,11 +69,11 @@ scenarios!(
             let client = moving.client();
             let clerk = Endpoint::clerk(client.number());
             // The append is put in g1's log behind the change, and its clerk gets no further.
-            moving.cluster.fault_link(G1, G1, LinkFault::Hold);
+            moving.cluster.hold(G1, G1);
             moving.move_to(2);
             sleep(ms(wait));
-            moving.cluster.fault_link(G1, clerk, LinkFault::Hold);
-            moving.cluster.fault_link(Endpoint::CONTROLLER, clerk, LinkFault::Hold);
+            moving.cluster.hold(G1, clerk);
+            moving.cluster.hold(Endpoint::CONTROLLER, clerk);
             let call = moving.begin_append(client);
             sleep(ms(20));
             moving.cluster.open(G1, G1);

@@ -67,7 +67,7 @@ scenarios!(
             for _ in (0..2_000).take_while(|_| !successor.nodes().any(has_it)) {
                 sleep(ms(1));
             }
-            moving.cluster.fault_link(from, to, LinkFault::Lose);
+            moving.cluster.lose(from, to);
             sleep(ms(700));
             if crashed > 0 {
                 moving.cluster.group(crashed).crash_all();
@@ -75,11 +75,8 @@ scenarios!(
             moving.cluster.heal();
             moving.cluster.start_all();
             moving.append(&mut client);
-            storage::expect_deleted(
-                moving.cluster.groups(),
-                &[moving.shard],
-                &moving.admin.query(None),
-            );
+            let config = moving.admin.query(None);
+            storage::expect_deleted(moving.cluster.groups(), &[moving.shard], &config);
             moving.recover([], "The handover was disturbed.");
         }
     }
@@ -98,11 +95,8 @@ scenarios!(
             moving.cluster.isolate(ClusterId(2), leader);
             moving.cluster.open_both_ways(G1, G2);
             sleep(ms(wait));
-            moving.cluster.fault_both_ways(
-                G1,
-                Endpoint::server(ClusterId(2), leader),
-                LinkFault::Lose,
-            );
+            let server = Endpoint::server(ClusterId(2), leader);
+            moving.cluster.fault_both_ways(G1, server, LinkFault::Lose);
             successor.crash(leader);
             successor.leader();
             moving.recover([], "g2's leader crashed after it had been sent the shard.");
@@ -123,13 +117,12 @@ scenarios!(
                 moving.append(&mut client);
             }
             // The copies arrive while g1 has the shard for a group that has not heard of it.
-            moving.cluster.fault_link(Endpoint::CONTROLLER, G2, LinkFault::Lose);
+            moving.cluster.lose(Endpoint::CONTROLLER, G2);
             moving.move_to(2);
             sleep(secs(2));
-            moving.recover(
-                [],
-                "Each request between the groups arrived a second time, up to 2 s late.",
-            );
+            let circumstance =
+                "Each request between the groups arrived a second time, up to 2 s late.";
+            moving.recover([], circumstance);
             moving.hand_to(1);
             client.get(&key_in(moving.shard));
         }

@@ -49,7 +49,7 @@ pub fn depose_leaders(cluster: &Cluster, work: impl Fn()) {
         work();
         let victim = cluster
             .nodes()
-            .find(|&node| leads(cluster, node))
+            .find(|&node| cluster.leads(node))
             .unwrap_or_else(|| cluster.random_node());
         cluster.disconnect(victim);
         work();
@@ -66,7 +66,7 @@ pub fn crash_at_each_write(cluster: &Cluster, writes: usize, mut work: impl FnMu
         for phase in [Phase::Before, Phase::After] {
             work();
             let [leader, follower] = cluster
-                .from(cluster.nodes().find(|&node| leads(cluster, node)).unwrap_or(NodeId(0)));
+                .from(cluster.nodes().find(|&node| cluster.leads(node)).unwrap_or(NodeId(0)));
             cluster.crash(follower);
             work();
             cluster.crash_at_write(follower, skipped, phase);
@@ -137,6 +137,9 @@ pub fn crash_during_slow_writes(cluster: &Cluster, slow: Slow, pass: impl Fn(Dur
     cluster.clear_node_faults();
 }
 
-pub fn leads(cluster: &Cluster, node: NodeId) -> bool {
-    cluster.state(node).is_some_and(|state| state.is_leader)
+/// Expects the connected nodes to be in `term` still. `circumstance` says why they should be.
+pub fn expect_same_term(cluster: &Cluster, term: Term, circumstance: &str) {
+    let later = cluster.common_term();
+    let message = format!("the term went from {term} to {later} {circumstance}");
+    ensure!(cluster.lab(), later == term, Rule::STABLE_LEADER, "{message}");
 }

@@ -46,6 +46,15 @@ impl TermLeader {
         self.expect_commit(cluster);
     }
 
+    /// Fails the test if `node`, which uses pre-vote, has left this term.
+    pub fn expect_term_kept(self, cluster: &Cluster, node: NodeId, circumstance: &str) {
+        let (term, now) = (self.term, term_of(cluster, node));
+        if now > term {
+            let message = format!("{node} went from term {term} to term {now}. {circumstance}");
+            cluster.lab().fail(Failure::new(Rule::PRE_VOTE, message).on(node));
+        }
+    }
+
     pub fn expect_commit(self, cluster: &Cluster) {
         let command = cluster.new_command();
         let slot = cluster.start_on_leader(self.leader, &command);

@@ -2,7 +2,6 @@
 
 use std::sync::OnceLock;
 
-use super::cluster::leads;
 use crate::suite::prelude::*;
 
 /// The nodes after the three first voters.
@@ -133,7 +132,7 @@ pub fn expect_refusal(cluster: &Cluster, leader: NodeId, voters: &[NodeId], reas
     let answer = cluster.change_membership(leader, voters).expect("the node is up");
     ensure!(
         cluster.lab(),
-        answer == Err(reason) || (answer == Err(Refusal::NotLeader) && !leads(cluster, leader)),
+        answer == Err(reason) || (answer == Err(Refusal::NotLeader) && !cluster.leads(leader)),
         if reason == Refusal::Busy { Rule::ONE_CHANGE } else { Rule::JOINT_CONSENSUS },
         "asked to change to {}, {leader} answered {answer:?}, and not Err({reason:?}).",
         stable(voters)
@@ -164,7 +163,7 @@ pub fn split_at(cluster: &Cluster, entry: ChangeEntry, voters: &[NodeId], side: 
         }
         cluster.wait_until(secs(1), || sender.get().is_some())
     });
-    if sender.get() != Some(&leader) && !leads(cluster, leader) {
+    if sender.get() != Some(&leader) && !cluster.leads(leader) {
         cluster.lab().not_applicable("the leader changed before the test could stop it");
     }
     ensure!(

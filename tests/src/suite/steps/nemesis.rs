@@ -6,7 +6,7 @@
 
 use labtrace::labs::Allowed;
 
-use super::cluster::{keep_busy, leads, mute};
+use super::cluster::{keep_busy, mute};
 use super::service::with_busy_clerks;
 use crate::suite::prelude::*;
 
@@ -128,7 +128,7 @@ fn inject(cluster: &Cluster, fault: Fault, pass: impl Fn(Duration)) {
     let mut nodes: Vec<_> = cluster.nodes().collect();
     nodes.shuffle(&mut rng());
     let middle = nodes.len() / 2;
-    let leaders = || nodes.iter().copied().filter(|&node| leads(cluster, node));
+    let leaders = || nodes.iter().copied().filter(|&node| cluster.leads(node));
     let often_a_leader = || leaders().find(|_| random_bool(0.5)).unwrap_or(cluster.random_node());
     match fault {
         Isolation => cluster.disconnect(nodes[0]),
@@ -137,7 +137,7 @@ fn inject(cluster: &Cluster, fault: Fault, pass: impl Fn(Duration)) {
         Bridge => cluster.partition(&[&nodes[..=middle], &nodes[middle..]]),
         OneWayCut => cluster.cut(nodes[0], nodes[1]),
         LostReplies => {
-            mute(cluster, nodes[usize::from(leads(cluster, nodes[0]))]);
+            mute(cluster, nodes[usize::from(cluster.leads(nodes[0]))]);
             pass(ms(random_range(1000..2500)));
             cluster.heal();
         }

@@ -112,11 +112,8 @@ impl RandomLeaders<'_> {
             self.script.await_campaign();
         }
         if random_bool(0.5) {
-            self.script.request_vote(
-                self.script.peers()[LEADERS as usize],
-                term,
-                &self.some_log(&[]),
-            );
+            let candidate = self.script.peers()[LEADERS as usize];
+            self.script.request_vote(candidate, term, &self.some_log(&[]));
         }
     }
 

@@ -76,6 +76,14 @@ pub fn expect_vote(
     );
 }
 
+pub fn expect_grant(script: &Script, request: (NodeId, u64, &[u64]), setting: &str) {
+    expect_vote(script, request, true, Rule::GRANT_VOTE, setting);
+}
+
+pub fn expect_refusal(script: &Script, request: (NodeId, u64, &[u64]), rule: Rule, setting: &str) {
+    expect_vote(script, request, false, rule, setting);
+}
+
 /// Sends an append, and expects it to have `success` or not.
 pub fn expect_append(
     leader: &PlayedLeader,
@@ -98,10 +106,18 @@ pub fn expect_append(
     );
 }
 
+pub fn expect_success(leader: &PlayedLeader, append: (u64, u64, u64), rule: Rule, setting: &str) {
+    expect_append(leader, append, true, rule, setting);
+}
+
+pub fn expect_mismatch(leader: &PlayedLeader, append: (u64, u64, u64), setting: &str) {
+    expect_append(leader, append, false, Rule::CONSISTENCY_CHECK, setting);
+}
+
 /// Sends an append that matches n0's log.
 pub fn feed(leader: &PlayedLeader, prev: u64, last: u64, commit: u64) {
     let setting = format!("n0's log matches the leader's up to index {prev}");
-    expect_append(leader, (prev, last, commit), true, Rule::CONSISTENCY_CHECK, &setting);
+    expect_success(leader, (prev, last, commit), Rule::CONSISTENCY_CHECK, &setting);
 }
 
 /// Has `peer` lead the last term in `log`, and send n0 all of it, uncommitted.

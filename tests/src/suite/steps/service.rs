@@ -19,6 +19,12 @@ pub fn expect_once_each(cluster: &KvCluster, appends: &[String], circumstance: &
     cluster.client().expect_once_each(KEY, appends, circumstance);
 }
 
+/// `calls` must return, and each of `appends` must then have taken effect once.
+pub fn expect_done_once(cluster: &KvCluster, calls: &[PendingCall], appends: &[String], why: &str) {
+    expect_return(cluster, calls, why);
+    expect_once_each(cluster, appends, why);
+}
+
 pub fn expect_return(cluster: &KvCluster, calls: &[PendingCall], circumstance: &str) {
     let have_returned = || calls.iter().all(PendingCall::has_returned);
     progress::expect_return(cluster.checker(), (RETURN_LIMIT, Pace::USUAL), have_returned, || {
@@ -58,13 +64,7 @@ pub fn with_busy_clerks(cluster: &KvCluster, inject_faults: impl FnOnce()) {
         let (mut client, stop) = (cluster.client(), stop.clone());
         cluster.lab().spawn(move || {
             for n in (1..).take_while(|_| !stop.load(Ordering::SeqCst)) {
-                let (key, value) =
-                    (KEYS[random_range(0..KEYS.len())], format!("({}.{n})", client.number()));
-                match random_range(0..10) {
-                    0 => client.put(key, &value),
-                    1..5 => client.append(key, &value),
-                    _ => drop(client.get(key)),
-                }
+                client.call_at_random(KEYS[random_range(0..KEYS.len())], n);
             }
         })
     });

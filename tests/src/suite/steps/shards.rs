@@ -58,12 +58,10 @@ impl MovingShard {
     /// An append takes effect at `owner`, but its clerk hears nothing from anyone until a heal.
     pub fn unanswered_append(&mut self, client: KvClient, owner: Endpoint) -> PendingCall {
         let clerk = Endpoint::clerk(client.number());
-        self.cluster.fault_link(owner, clerk, LinkFault::Lose);
+        self.cluster.lose(owner, clerk);
         let call = self.begin_append(client);
         sleep(ms(300));
-        self.cluster
-            .cluster_ids()
-            .for_each(|it| self.cluster.fault_link(clerk, Endpoint::All(it), LinkFault::Lose));
+        self.cluster.cluster_ids().for_each(|it| self.cluster.lose(clerk, Endpoint::All(it)));
         call
     }
 
@@ -144,16 +142,11 @@ pub fn with_busy_clerks(cluster: &ShardCluster, work: Work, inject_faults: impl 
             let (key, number) = (key_in(own), client.number());
             let mut expected = String::new();
             for count in (1..).take_while(|_| !stop.load(Ordering::SeqCst)) {
-                let value = format!("({number}.{count})");
                 let Work::Append(pause) = work else {
-                    let key = key_in(Shard(random_range(0..10)));
-                    match random_range(0..10) {
-                        0 => client.put(&key, &value),
-                        1..5 => client.append(&key, &value),
-                        _ => drop(client.get(&key)),
-                    }
+                    client.call_at_random(&key_in(Shard(random_range(0..10))), count);
                     continue;
                 };
+                let value = format!("({number}.{count})");
                 client.append(&key, &value);
                 expected += &value;
                 sleep(pause);
@@ -193,7 +186,7 @@ pub fn random_fault(cluster: &ShardCluster) {
         1 => servers.crash_all(),
         2 => cluster.isolate(cluster_id, node),
         3 => cluster.isolate(cluster_id, servers.random_node()),
-        4 => cluster.fault_link(Endpoint::All(cluster_id), Endpoint::All(other), LinkFault::Hold),
-        _ => cluster.fault_link(Endpoint::All(cluster_id), Endpoint::All(other), LinkFault::Lose),
+        4 => cluster.hold(Endpoint::All(cluster_id), Endpoint::All(other)),
+        _ => cluster.lose(Endpoint::All(cluster_id), Endpoint::All(other)),
     }
 }
