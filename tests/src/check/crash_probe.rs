@@ -1,4 +1,4 @@
-//! Checks "saved before the reply": restarts a copy of a node from its persister as it stood when
+//! Checks "saved before the reply": restarts a copy of a node from its persister as it was when
 //! the reply left or after a later write, and asks the copy what it remembers.
 
 use std::sync::Arc;
@@ -50,7 +50,7 @@ fn question_copy(
         let write = claims.last_write.as_ref().filter(|write| write.number > made.number);
         let moment = if write.is_some() { "after a later write" } else { "then" };
         let message = format!(
-            "{node} {action}. Restarted from its persister as it stood {moment}, {finding}."
+            "{node} {action}. Restarted from its persister as it was {moment}, {finding}."
         );
         cluster
             .checker()
