@@ -19,7 +19,7 @@
 //! assert!(report.passed(), "{report}");
 //! ```
 
-// Each of these imports only from those above it. `docs/architecture.md` says what each is for.
+// Each of these imports only from those above it. Its first comment says what it is for.
 mod model;
 
 mod trace;
