@@ -26,8 +26,11 @@ impl Coverage {
         let bit = shape as usize % STATE_BITS;
         let (word, mask) = (&mut self.states[bit / 64], 1 << (bit % 64));
         let is_new = *word & mask == 0;
-        *word |= mask;
-        self.states_reached += u64::from(is_new);
+        // Without this branch, a release build by Rust 1.95 leaves the count at 0.
+        if is_new {
+            *word |= mask;
+            self.states_reached += 1;
+        }
         is_new
     }
 
