@@ -1,14 +1,17 @@
 //! The calling side of a call.
 
 use std::fmt;
+use std::panic::Location;
 use std::sync::Arc;
 
 use labrt::Node;
 use labrt::channel::{self, Receiver, RecvTimeoutError};
+use labrt::harness::with_place;
 use labrt::time::Duration;
 
 use crate::codec::{self, Parts, Write};
 use crate::error::decode;
+use crate::network::CallInfo;
 use crate::{Bytes, Error, NodeId, Request};
 
 /// Takes the outcome of a call, on whichever thread has it. It never blocks.
@@ -20,7 +23,7 @@ pub(crate) trait Transport: Send + Sync {
     fn encode(&self, method: &str, write: Write<'_>) -> Result<Parts, Error>;
 
     /// Starts a call without blocking, and sees to it that `done` is called.
-    fn send(&self, method: &'static str, body: Parts, done: Completion);
+    fn send(&self, method: &'static str, call: CallInfo, body: Parts, done: Completion);
 }
 
 /// Calls one server. Cheap to clone, and any number of calls may be under way at once.
@@ -45,7 +48,7 @@ impl Client {
     /// If the server is cut off, the error may take seconds to come. Do not hold a lock meanwhile.
     #[track_caller]
     pub fn call<R: Request>(&self, request: &R) -> Result<R::Reply, Error> {
-        let reply = self.begin(request)?.recv().map_err(|_| Error::Lost)?;
+        let reply = self.begin(request, Duration::MAX)?.recv().map_err(|_| Error::Lost)?;
         decode(R::METHOD, &reply?)
     }
 
@@ -56,7 +59,7 @@ impl Client {
         request: &R,
         timeout: Duration,
     ) -> Result<R::Reply, Error> {
-        match self.begin(request)?.recv_timeout(timeout) {
+        match self.begin(request, timeout)?.recv_timeout(timeout) {
             Ok(reply) => decode(R::METHOD, &reply?),
             Err(RecvTimeoutError::Timeout) => Err(Error::Timeout),
             Err(RecvTimeoutError::Disconnected) => Err(Error::Lost),
@@ -65,6 +68,7 @@ impl Client {
 
     /// Sends `request` and returns at once. Later, `on_reply` gets what [`call`](Self::call)
     /// would have returned, on a new thread of the caller's node.
+    #[track_caller]
     pub fn call_async<R: Request>(
         &self,
         request: &R,
@@ -77,7 +81,7 @@ impl Client {
             });
         };
         match self.encode(request) {
-            Ok(body) => self.transport.send(R::METHOD, body, Box::new(done)),
+            Ok(body) => self.send::<R>(body, Duration::MAX, Box::new(done)),
             Err(error) => done(Err(error)),
         }
     }
@@ -86,11 +90,22 @@ impl Client {
         self.transport.encode(R::METHOD, &|buffer| codec::encode_into(buffer, request))
     }
 
-    fn begin<R: Request>(&self, request: &R) -> Result<Receiver<Result<Bytes, Error>>, Error> {
+    #[track_caller]
+    fn send<R: Request>(&self, body: Parts, timeout: Duration, done: Completion) {
+        let send = || self.transport.send(R::METHOD, CallInfo::of::<R>(timeout), body, done);
+        with_place(Some(Location::caller()), send);
+    }
+
+    #[track_caller]
+    fn begin<R: Request>(
+        &self,
+        request: &R,
+        timeout: Duration,
+    ) -> Result<Receiver<Result<Bytes, Error>>, Error> {
         let body = self.encode(request)?;
         let (sender, receiver) = channel::bounded(1);
         // The send fails only if the caller has stopped waiting.
-        self.transport.send(R::METHOD, body, Box::new(move |reply| drop(sender.try_send(reply))));
+        self.send::<R>(body, timeout, Box::new(move |reply| drop(sender.try_send(reply))));
         Ok(receiver)
     }
 }

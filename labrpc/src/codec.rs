@@ -7,6 +7,8 @@ mod buffers;
 mod encoder;
 #[cfg_attr(loom, allow(dead_code, reason = "most of it serves TCP"))]
 mod parts;
+#[doc(hidden)]
+pub mod text;
 pub mod uncopied;
 
 use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};
@@ -58,8 +60,12 @@ pub(crate) fn encode_message(write: Write<'_>) -> Bytes {
 #[track_caller]
 #[inline(never)] // So that a solution links to the instances that labapi has optimised.
 pub fn encode_into<T: Serialize + ?Sized>(buffer: &mut Vec<u8>, value: &T) {
+    let start = buffer.len();
     if let Err(error) = value.serialize(Encoder::<false>(buffer)) {
         panic!("cannot encode a `{}`: {error}", std::any::type_name::<T>());
+    }
+    if text::is_remembering() {
+        text::remember(&buffer[start..], &|| text::of(value));
     }
 }
 

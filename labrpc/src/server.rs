@@ -1,10 +1,11 @@
 //! The receiving side of a call.
 
 use std::fmt;
+use std::panic::Location;
 use std::sync::Arc;
 
 use labrt::Node;
-use labrt::harness::is_restricted;
+use labrt::harness::{is_restricted, place, set_place};
 use labrt::sync::Mutex;
 
 use crate::error::{check_size, decode};
@@ -47,8 +48,12 @@ impl Server {
         let mut handlers = self.0.handlers.lock();
         let taken = handlers.iter().any(|entry| entry.method == R::METHOD);
         assert!(!taken, "this server already has a handler for {}", R::METHOD);
+        let registered_at = Location::caller();
         let on_bytes = move |body: &Bytes| {
+            // A reply comes from the handler's first call to labrt, which usually takes its lock.
+            set_place(None);
             let reply = handler(decode(R::METHOD, body)?);
+            set_place(place().or(Some(registered_at)));
             Ok(codec::encode_message(&|buffer| codec::encode_into(buffer, &reply)))
         };
         let (handler, is_the_tests) = (Arc::new(on_bytes), !is_restricted());

@@ -1,11 +1,20 @@
-//! Keeps the calls that are meant for a test from the code that it tests.
+//! What a test harness needs: it keeps the calls that are meant for a test from the code that it
+//! tests, and tells which line of that code did something.
 //!
 //! A thread is *restricted* on a [`restricted_node`], inside [`restricted`], or if a restricted
 //! thread spawned it. Nothing here is a step. This module is for the lab's own crates, and may change.
 
 use std::panic::Location;
+use std::sync::Arc;
 
+use crate::channel::Sender;
+pub use crate::sys::is_the_solutions;
+#[cfg(not(loom))]
+pub use crate::sys::{HeldLock, Survey, Waiting};
 use crate::{Node, sys};
+
+/// A line of source code.
+pub type Place = &'static Location<'static>;
 
 /// Proof that a thread was not restricted. It lets a test's code run as such on any thread.
 #[derive(Clone, Copy, Debug)]
@@ -61,6 +70,42 @@ pub fn restricted<T>(work: impl FnOnce() -> T) -> T {
     let result = work();
     std::mem::forget(unwinding);
     result
+}
+
+/// The line that is behind what the calling thread does now. Only the simulator knows.
+#[inline]
+pub fn place() -> Option<Place> {
+    let place = sys::replace_place(None);
+    sys::replace_place(place);
+    place
+}
+
+/// Sets [`place`]. With `None`, it will be the thread's next call to labrt.
+#[inline]
+pub fn set_place(place: Option<Place>) {
+    sys::replace_place(place);
+}
+
+/// Runs `work` with [`set_place`], and then puts the earlier place back.
+#[inline]
+pub fn with_place<T>(place: Option<Place>, work: impl FnOnce() -> T) -> T {
+    let earlier = sys::replace_place(place);
+    let result = work();
+    sys::replace_place(earlier);
+    result
+}
+
+/// Has `sender` and its later clones show `observer` each message and the line that sends it.
+pub fn observe_sends<T>(
+    sender: &mut Sender<T>,
+    observer: impl Fn(&T, Place) + Send + Sync + 'static,
+) {
+    sender.observer = Some(Arc::new(observer));
+}
+
+/// How many calls to labrt the run's threads have made. It is 0 outside the simulator.
+pub fn steps() -> u64 {
+    sys::steps()
 }
 
 struct Restore(bool);

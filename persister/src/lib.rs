@@ -24,6 +24,7 @@ mod draft;
 mod write;
 
 use std::fmt;
+use std::panic::Location;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -33,7 +34,7 @@ use contents::{Change, Contents};
 pub use disk::OpenError;
 use disk::{Disk, FileError, StagingFile};
 pub use draft::Draft;
-use labrt::harness::Authority;
+use labrt::harness::{Authority, with_place};
 use labrt::sync::Mutex;
 use labrt::time::Duration;
 use labrt::{rand, thread};
@@ -134,9 +135,10 @@ impl Persister {
             .for_each(|nanos| thread::sleep(Duration::from_nanos(latency - nanos)));
     }
 
+    #[track_caller]
     fn report(&self, write: Write) {
         if let Some(observer) = &self.observer {
-            observer(write);
+            with_place(Some(Location::caller()), || observer(write));
         }
     }
 }

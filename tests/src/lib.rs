@@ -39,6 +39,7 @@ mod suite;
 
 pub use check::linearizability;
 pub use drive::{PlayedLeader, Script, Sent};
+pub use labtrace::Severity;
 pub use model::{Part, Plan, PlanError, Rule, ms, secs};
 pub use runner::{main, main_with, main_with_regressions};
 pub use scenario::Scenario;

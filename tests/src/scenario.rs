@@ -15,7 +15,6 @@ use crate::trace::{Outcome, Report, TestId};
 pub struct Scenario {
     id: TestId,
     purpose: &'static str,
-    rules: &'static [Rule],
     body: Body,
 }
 
@@ -66,13 +65,13 @@ impl Scenario {
         let Some(&part) = Part::ALL.iter().find(|part| name.ends_with(part.suffix())) else {
             panic!("the name of the test `{name}` must end in its part, as in `{name}_2b`");
         };
-        Self { id: TestId { name, part, source: Location::caller() }, purpose, rules: &[], body }
+        Self { id: TestId { name, part, source: Location::caller(), rules: &[] }, purpose, body }
     }
 
     /// Says which rules the test sets out to break. The monitors enforce theirs in any case.
     #[must_use]
     pub fn aimed_at(self, rules: &'static [Rule]) -> Self {
-        Self { rules, ..self }
+        Self { id: TestId { rules, ..self.id }, ..self }
     }
 
     pub(crate) fn declared_at(self, source: &'static Location<'static>) -> Self {
@@ -81,7 +80,7 @@ impl Scenario {
 
     /// The rules that the test is [aimed at](Self::aimed_at).
     pub fn rules(&self) -> &'static [Rule] {
-        self.rules
+        self.id.rules
     }
 
     /// The name that filters match.
@@ -124,7 +123,12 @@ impl Scenario {
     }
 
     pub(crate) fn runner(&self, solution: &Solution, options: &Options) -> PlanRunner {
-        PlanRunner { test: self.id, solution: solution.clone(), options: options.clone() }
+        // A plan may come upon any rule.
+        PlanRunner {
+            test: TestId { rules: &[], ..self.id },
+            solution: solution.clone(),
+            options: options.clone(),
+        }
     }
 
     /// A search that can be run again and again, if this test is one.

@@ -9,7 +9,7 @@ use labrt::sync::Mutex;
 use labrt::time::Duration;
 
 use super::topology::Topology;
-use super::{DropReason, Message, MessageKind, Stage, Verdict};
+use super::{CallInfo, DropReason, Message, MessageKind, Stage, Verdict};
 use crate::client::{Completion, Transport};
 use crate::codec::{self, Parts, Write};
 use crate::error::check_size;
@@ -75,6 +75,8 @@ impl Drop for Caller {
     }
 }
 
+/// A removed server's call takes this long to fail, or one that retries at once would never rest.
+const SHORTEST_REFUSAL: Duration = Duration::from_millis(1);
 const SIZE_LIMIT: u64 = crate::MAX_MESSAGE_SIZE as u64;
 
 impl Transport for Link {
@@ -83,11 +85,11 @@ impl Transport for Link {
         check_size(method, body.len(), SIZE_LIMIT).map(|()| body.into())
     }
 
-    fn send(&self, method: &'static str, body: Parts, done: Completion) {
+    fn send(&self, method: &'static str, call: CallInfo, body: Parts, done: Completion) {
         let body = body.joined();
         let Link { from, to, life, .. } = *self;
         let (id, answers, is_duplicate, is_late) = (0, None, false, false);
-        let message = Message { id, answers, from, to, method, body, is_duplicate, is_late };
+        let message = Message { id, answers, from, to, method, body, is_duplicate, is_late, call };
         let caller = Caller { life, done: Some(done) };
         self.wire.depart(Packet { message, refusal: None, caller }, life);
     }
@@ -127,7 +129,7 @@ impl Wire {
         let mut state = self.state.lock();
         if !state.topology.endpoint(from).is_alive(senders_life) {
             // A server that was removed sends neither requests nor replies.
-            let wait = state.time_to_give_up(&packet.message);
+            let wait = state.time_to_give_up(&packet.message).max(SHORTEST_REFUSAL);
             drop(state);
             return self.after(wait, move |_| drop(packet));
         }

@@ -1,5 +1,7 @@
 //! A message, as filters and observers see it.
 
+use std::time::Duration;
+
 use crate::{Bytes, NodeId, Request, codec};
 
 /// For tests only: one request or one reply on its way.
@@ -22,7 +24,36 @@ pub struct Message {
     pub is_duplicate: bool,
     /// Whether the network made it [late](crate::Faults::lateness).
     pub is_late: bool,
+    pub(crate) call: CallInfo,
 }
+
+/// What is known of a call beside its bytes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CallInfo {
+    /// Puts its request or its reply in words.
+    text: fn(&Message) -> Option<String>,
+    /// How long the caller waits, in microseconds, as far as that fits.
+    timeout: u32,
+}
+
+impl CallInfo {
+    pub fn of<R: Request>(timeout: Duration) -> Self {
+        let text = |message: &Message| match message.kind() {
+            MessageKind::Request => message.request::<R>().map(|it| codec::text::of(&it)),
+            MessageKind::Reply => message.reply_to::<R>().map(|it| codec::text::of(&it)),
+        };
+        Self { text, timeout: timeout.as_micros().try_into().unwrap_or(u32::MAX) }
+    }
+}
+
+/// Messages are compared by their methods and bytes.
+impl PartialEq for CallInfo {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for CallInfo {}
 
 /// For tests only: the two halves of a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +78,16 @@ impl Message {
     /// The reply, if this message answers a request of type `R`.
     pub fn reply_to<R: Request>(&self) -> Option<R::Reply> {
         self.decode(MessageKind::Reply, R::METHOD)
+    }
+
+    /// The value in words, with the names of its variants and fields. `None` if it has no value.
+    pub fn text(&self) -> Option<String> {
+        (self.call.text)(self)
+    }
+
+    /// How long the caller waits for the reply, if it gives up within an hour.
+    pub fn timeout(&self) -> Option<Duration> {
+        (self.call.timeout < u32::MAX).then(|| Duration::from_micros(self.call.timeout.into()))
     }
 
     fn decode<T: serde::de::DeserializeOwned>(&self, kind: MessageKind, method: &str) -> Option<T> {

@@ -16,6 +16,7 @@ use labrt::time::Duration;
 
 use self::delivery::{Link, Observer, State, Wire};
 pub use self::faults::{Faults, InvalidFaults};
+pub(crate) use self::message::CallInfo;
 pub use self::message::{DropReason, Message, MessageKind, Stage, Verdict};
 pub use self::topology::Traffic;
 use self::topology::{Endpoint, Topology};

@@ -20,6 +20,7 @@ use super::warnings::{UPGRADE, Warning};
 use crate::client::{Completion, Transport};
 use crate::codec::{Parts, Write};
 use crate::error::check_size;
+use crate::network::CallInfo;
 use crate::{Error, NodeId};
 
 /// The least time between two attempts to connect.
@@ -83,7 +84,7 @@ impl Transport for Dialer {
         checked.inspect_err(|error| self.shared.warn_too_large(error)).map(|()| body)
     }
 
-    fn send(&self, method: &'static str, body: Parts, done: Completion) {
+    fn send(&self, method: &'static str, _: CallInfo, body: Parts, done: Completion) {
         let call = Call::new(method, &body, self.shared.settings.call_timeout, done);
         let mut state = lock(&self.shared.state);
         if state.calls.excludes(&call) {

@@ -28,7 +28,10 @@ pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 
 fn pair<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
     let (sender, end) = sys::channel(capacity);
-    (Sender(sender), Receiver { source: Source::Channel(end), inspector: None })
+    (
+        Sender { end: sender, observer: None },
+        Receiver { source: Source::Channel(end), inspector: None },
+    )
 }
 
 /// A receiver of one message, which is due after `delay` and holds that time.
@@ -55,7 +58,10 @@ fn timed<T>(timer: Timer<T>) -> Receiver<T> {
 }
 
 /// The sending end of a channel. Sending fails once every [`Receiver`] is gone.
-pub struct Sender<T>(sys::Sender<T>);
+pub struct Sender<T> {
+    end: sys::Sender<T>,
+    pub(crate) observer: Option<SendObserver<T>>,
+}
 
 /// The receiving end of a channel. Receiving fails once it is empty and every [`Sender`] is gone.
 pub struct Receiver<T> {
@@ -69,6 +75,7 @@ pub(super) enum Source<T> {
 }
 
 type Inspector<T> = Arc<dyn Fn(&T) + Send + Sync>;
+type SendObserver<T> = Arc<dyn Fn(&T, Place) + Send + Sync>;
 
 impl<T> Sender<T> {
     /// Sends `message`, waiting for room.
@@ -87,7 +94,14 @@ impl<T> Sender<T> {
     #[track_caller]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
         sys::step(Location::caller());
-        self.0.try_send(message)
+        self.show(&message, Location::caller());
+        self.end.try_send(message)
+    }
+
+    fn show(&self, message: &T, at: Place) {
+        if let Some(observer) = &self.observer {
+            observer(message, at);
+        }
     }
 
     #[track_caller]
@@ -98,7 +112,8 @@ impl<T> Sender<T> {
     ) -> Result<(), SendTimeoutError<T>> {
         let wait = Wait::new(Reason::Send, Location::caller());
         sys::step(wait.at);
-        match self.0.send(message, wait, deadline.map(Instant::as_deadline)) {
+        self.show(&message, wait.at);
+        match self.end.send(message, wait, deadline.map(Instant::as_deadline)) {
             // A destructor that unwraps this error would panic in the middle of a crash.
             Err(SendTimeoutError::Disconnected(_)) if sys::is_being_stopped() => Ok(()),
             result => result,
@@ -221,7 +236,7 @@ impl<T> IntoIterator for Receiver<T> {
 
 impl<T> Clone for Sender<T> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self { end: self.end.clone(), observer: self.observer.clone() }
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::task::{Control, NodeState};
+use super::task::{Control, NodeState, Place};
 
 pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
     work()
@@ -16,3 +16,11 @@ pub(crate) fn wait_until_idle() {}
 /// A real thread sees the crash for itself, at its next call to labrt. loom cannot stop a thread,
 /// so there a crash only keeps new ones from starting.
 pub(crate) fn stop_crashed_threads() {}
+
+pub(crate) fn replace_place(_place: Option<Place>) -> Option<Place> {
+    None
+}
+
+pub(crate) fn steps() -> u64 {
+    0
+}

@@ -8,7 +8,7 @@ use labtrace::{Failure, Task, TestInfo, plan_file};
 
 use crate::process::{Died, Outcome, Program, Refused, platform};
 use crate::terminal::{harmless, own_name, warn};
-use crate::timeline::{self, MAX_EVENTS, Timeline};
+use crate::timeline::{self, PAGE_EVENTS, Timeline};
 
 const RULE_COMMENT: &str = "# Rule broken (";
 /// Of a failure's message, a file has so many lines.
@@ -54,7 +54,7 @@ fn draw(outcome: &mut Outcome, test: &TestInfo, program: &Program) -> Result<()>
     let Some((plan, file)) = plan.zip(outcome.plan_file.clone()) else { return Ok(()) };
     // An endless loop would take as long again.
     if !outcome.is_spent {
-        match timeline::add_trace(outcome, program, &Task::Plan(plan), MAX_EVENTS) {
+        match timeline::add_trace(outcome, program, &Task::Plan(plan), PAGE_EVENTS) {
             Ok(()) if outcome.trace.is_none() => {
                 warn(&anyhow!("{} runs another way in a new process", file.display()));
             }
@@ -63,7 +63,7 @@ fn draw(outcome: &mut Outcome, test: &TestInfo, program: &Program) -> Result<()>
         }
     }
     let page = file.with_extension("html");
-    Timeline::of(test, outcome).write_page(&page)?;
+    Timeline::of(test, outcome).with_code().write_page(&page)?;
     outcome.timeline = Some(page);
     Ok(())
 }

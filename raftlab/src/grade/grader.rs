@@ -73,8 +73,12 @@ impl Grader {
 
     /// The marks of a submission before any test has run.
     pub fn blank_marks(&self, submission: &Submission, reading: &Reading) -> Marks {
-        let blank =
-            |item: &Item| Mark { item: item.clone(), finding: Finding::NotReached, time: 0.0 };
+        let blank = |item: &Item| Mark {
+            item: item.clone(),
+            finding: Finding::NotReached,
+            time: 0.0,
+            caveat: None,
+        };
         let lacks = |name: &str| reading.unread.contains(name);
         Marks {
             name: submission.name.clone(),
@@ -131,7 +135,7 @@ impl Grader {
     }
 
     fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Mark> {
-        let mark = |finding, time| Ok(Mark { item: item.clone(), finding, time });
+        let mark = |finding, time| Ok(Mark { item: item.clone(), finding, time, caveat: None });
         let program = if item.is_hidden { &build.whole } else { &build.public };
         let Some(program) = program.as_ref().filter(|_| build.labs.contains(&lab_of(item))) else {
             return mark(Finding::NotRun, 0.0);
@@ -142,8 +146,10 @@ impl Grader {
             Some(secret) => fingerprint::secret_seed(secret, test, nth),
             None => u64::from(nth) + 1,
         });
-        let SeedRuns { loss, time } = run_on_seeds(&program, test, seeds)?;
-        let Some(mut outcome) = loss else { return mark(Finding::Passed, time) };
+        let SeedRuns { loss, time, caveat } = run_on_seeds(&program, test, seeds)?;
+        let Some(mut outcome) = loss else {
+            return Ok(Mark { item: item.clone(), finding: Finding::Passed, time, caveat });
+        };
         if outcome.run.failure().is_some() {
             // An endless loop would take as long again.
             if !outcome.is_spent {

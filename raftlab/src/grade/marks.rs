@@ -76,6 +76,9 @@ pub struct Mark {
     /// Seconds of its runs by their own clocks, which are the same on every machine.
     #[serde(default)]
     pub time: f64,
+    /// Why its pass shows less than it seems to, as when a plan's steps found nothing to act on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub caveat: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

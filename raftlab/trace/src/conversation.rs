@@ -26,6 +26,9 @@ pub struct Greeting {
     /// Whether it obeys an order's [`Task`]. The first release's workers run the test regardless.
     #[serde(default)]
     pub has_explorer: bool,
+    /// The ids of the rules that an order can postpone. The first two releases' workers have none.
+    #[serde(default)]
+    pub rules: Vec<String>,
 }
 
 /// A test.
@@ -55,6 +58,10 @@ pub struct Order {
     /// What is to be done.
     #[serde(default)]
     pub task: Task,
+    /// The ids of rules at whose breach the run goes on. It still fails, by the first of those
+    /// breaches, unless another rule is broken.
+    #[serde(default)]
+    pub postponed: Vec<String>,
 }
 
 /// What an [`Order`] asks for.

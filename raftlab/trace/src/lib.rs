@@ -4,6 +4,7 @@
 //! its Rust types are not. A later version may add fields and kinds, so readers skip unknown ones.
 
 mod conversation;
+mod failure;
 pub mod labs;
 pub mod plan_file;
 mod run;
@@ -15,7 +16,8 @@ mod trace;
 pub use conversation::{
     Answer, Greeting, Order, Refusal, Task, TestInfo, WORKER_VARIABLE, to_line,
 };
-pub use run::{Failure, Run, Runtime, Searched, Verdict};
+pub use failure::{Failure, Severity, places_in};
+pub use run::{Run, Runtime, Searched, Verdict};
 pub use story::{NodeSketch, Story, StoryStep};
 pub use text::normalise;
 pub use trace::{Event, Trace};
@@ -24,3 +26,5 @@ pub use trace::{Event, Trace};
 pub const VERSION: u32 = 1;
 /// How the names of the tests begin that report on a workspace's sources. Marking has none.
 pub const SOURCE_TEST_PREFIX: &str = "uses_std";
+/// A worker prints this line before the run that it reports, if other runs may have printed too.
+pub const OUTPUT_MARK: &str = "[the reported run begins here]\n";

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Event, Story, plan_file};
+use crate::{Failure, plan_file};
 
 /// Where a run's threads run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,6 +44,9 @@ pub struct Run {
     /// What a pass is worth, if that is less than it seems or there is more to say.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub remark: Option<String>,
+    /// The rules at whose breach it did not stop.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub postponed: Vec<String>,
 }
 
 /// How much a search has done.
@@ -81,57 +84,6 @@ pub enum Verdict {
     },
 }
 
-/// A broken rule.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Failure {
-    /// The rule's short name.
-    pub rule: String,
-    /// The rule in words.
-    pub rule_text: String,
-    /// What was expected, and what was seen.
-    pub message: String,
-    /// The node at fault, if one can be named.
-    pub node: Option<usize>,
-    /// In lab 4, what that node is called, such as `g2.n1`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub node_name: Option<String>,
-    /// The events that prove it, or else the last few before it.
-    pub evidence: Vec<Event>,
-    /// Whether they are only the last few.
-    pub lead_up: bool,
-    /// The file and line at which the test is declared, or the file that holds its plan.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub source: Option<String>,
-    /// The text of the plan that failed, if it was one.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub plan: Option<String>,
-    /// That plan's run, told for a reader.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub story: Option<Story>,
-}
-
-impl Failure {
-    /// A breach of the rule with this id and text, which no events show.
-    pub fn outside_a_run(
-        (id, text): (&str, &str),
-        message: String,
-        source: Option<String>,
-    ) -> Self {
-        Self {
-            rule: id.into(),
-            rule_text: text.into(),
-            message,
-            node: None,
-            node_name: None,
-            evidence: Vec::new(),
-            lead_up: false,
-            source,
-            plan: None,
-            story: None,
-        }
-    }
-}
-
 impl Run {
     /// A run of which nothing is known but its `failure`.
     pub fn of_failure(test: &str, seed: u64, runtime: Runtime, failure: Failure) -> Self {
@@ -147,6 +99,7 @@ impl Run {
             digest: String::new(),
             searched: None,
             remark: None,
+            postponed: Vec::new(),
         }
     }
 
@@ -177,14 +130,20 @@ impl Run {
 
     /// What was seen, the rule that it breaks, and what led to it, if the run failed.
     pub fn explanation(&self) -> Option<String> {
-        let Failure { rule, rule_text, message, node, node_name, evidence, story, .. } =
-            self.failure()?;
+        let failure = self.failure()?;
+        let Failure { rule, rule_text, message, node, node_name, evidence, story, .. } = failure;
         let name = node_name.clone().or_else(|| node.map(|node| format!("n{node}")));
         let place = name.map(|name| format!(" on {name}")).unwrap_or_default();
         if let Some(story) = story {
-            return Some(format!(
+            let mut text = format!(
                 "{story}\n\nWhat went wrong: {message}\n\nRule broken ({rule}): {rule_text}"
-            ));
+            );
+            let placed = failure.events_with_places();
+            if !placed.is_empty() {
+                text += "\n\nWhat your code did:";
+                text.extend(placed.iter().map(|event| format!("\n{event}")));
+            }
+            return Some(text);
         }
         let mut text = match self.digest.as_str() {
             "" => message.clone(),
@@ -206,9 +165,17 @@ impl Run {
     /// The command that runs it again, where `raftlab` is how the user calls that program.
     pub fn command(&self, raftlab: &str) -> String {
         let Run { test, seed, .. } = self;
-        match self.runtime {
-            Runtime::Sim => format!("{raftlab} replay {test} --seed {seed}"),
-            Runtime::Real => format!("{raftlab} test {test} --seed {seed} --real"),
+        let (verb, options) =
+            (if self.runtime == Runtime::Sim { "replay" } else { "test" }, self.options());
+        format!("{raftlab} {verb} {test} --seed {seed}{options}")
+    }
+
+    /// The options that a command needs, beside the seed, to make this run. Each follows a space.
+    pub fn options(&self) -> String {
+        let real = if self.runtime == Runtime::Real { " --real" } else { "" };
+        match self.postponed.join(",") {
+            rules if rules.is_empty() => real.into(),
+            rules => format!("{real} --postpone {rules}"),
         }
     }
 

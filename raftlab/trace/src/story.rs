@@ -39,6 +39,9 @@ pub struct NodeSketch {
     pub commit: u64,
     /// Its last few entries, each as `index@term`.
     pub log: String,
+    /// What it has last logged of its own state, if anything.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub own_state: Option<String>,
 }
 
 impl fmt::Display for Story {
@@ -51,14 +54,17 @@ impl fmt::Display for Story {
         let Some(StoryStep { nodes, .. }) = last else { return Ok(()) };
         let digits = nodes.iter().map(|node| node.term.max(node.commit).to_string().len()).max();
         let width = digits.unwrap_or(0).max("commit".len());
-        write!(f, "\n\n     node  role       {:<width$}  vote  {:<width$}  log", "term", "commit")?;
-        for (number, NodeSketch { role, term, vote, commit, log }) in nodes.iter().enumerate() {
+        f.write_str("\n\n     The nodes, as far as their messages and applies have shown them:")?;
+        write!(f, "\n     node  role       {:<width$}  vote  {:<width$}  log", "term", "commit")?;
+        for (number, node) in nodes.iter().enumerate() {
+            let NodeSketch { role, term, vote, commit, log, own_state } = node;
             let vote = vote.map_or("-".into(), |vote| format!("n{vote}"));
             let log = if log.is_empty() { "-" } else { log };
             write!(
                 f,
                 "\n     n{number:<3}  {role:<9}  {term:<width$}  {vote:<4}  {commit:<width$}  {log}"
             )?;
+            own_state.iter().try_for_each(|it| write!(f, "\n           it says: {it}"))?;
         }
         Ok(())
     }

@@ -38,11 +38,19 @@ pub struct Event {
     pub text: String,
     /// A hash of the run up to here, which shows where two runs part.
     pub hash: u32,
+    /// The line of the solution that caused it, as `FILE:LINE`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+    /// The number of the `call` event of the clerk's operation that it belongs to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operation: Option<u64>,
 }
 
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:>10.4}  {}", self.time, self.text)
+        write!(f, "{:>10.4}  {}", self.time, self.text)?;
+        self.operation.iter().try_for_each(|number| write!(f, "  [operation {number}]"))?;
+        self.source.iter().try_for_each(|source| write!(f, "  ({source})"))
     }
 }
 

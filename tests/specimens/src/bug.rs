@@ -62,6 +62,16 @@ bugs! {
             "Only requests are checked for a newer term."
         SequentialVotes "sequential_votes" [PARALLEL_RPCS]
             "A candidate waits for each peer's answer before it asks the next."
+        AsksNobody "asks_nobody" [ELECTION_PROGRESS, ELECTION_TIMER]
+            "The election timer runs, but a candidate sends no request yet."
+        CallTimeoutTooShort "call_timeout_too_short" [ELECTION_PROGRESS]
+            "A candidate waits for a vote for less time than a round trip takes."
+        RefusalHasNoTerm "refusal_has_no_term" [REPLY_TERM]
+            "The reply that refuses a vote carries term 0."
+        TickerSleepsWithLock "ticker_sleeps_with_lock" [SLEEP_UNLOCKED]
+            "The ticker sleeps for 100 ms while it holds the lock."
+        ApplierOutlivesKill "applier_outlives_kill" [THREADS_END]
+            "`kill` does not wake the applier."
         RaceVoteCheckedThenCast "race_vote_checked_then_cast" [ONE_VOTE, STALE_TERM]
             "The vote handler unlocks between finding its vote free and casting it."
         RaceStateReadTwice "race_state_read_twice" [MAJORITY_ELECTS]
@@ -72,6 +82,8 @@ bugs! {
     Replication {
         LongestLogWins "longest_log_wins" [UP_TO_DATE]
             "A voter looks at the candidate's last index and not at its last term."
+        ConflictsKept "conflicts_kept" [REPLACE_CONFLICTS]
+            "A follower acknowledges entries, but drops those at whose index it has another."
         LastTermOnly "last_term_only" [UP_TO_DATE]
             "A voter does not break a tie of last terms by length."
         AlwaysTruncate "always_truncate" [KEEP_ENTRIES]
@@ -146,6 +158,10 @@ bugs! {
             "A follower keeps what lies beyond the leader's snapshot, even from another history."
         SnapshotDropsSuffix "snapshot_drops_suffix" [SNAPSHOT_SUFFIX]
             "Installing a snapshot always empties the log."
+        BoundaryTermNotSent "boundary_term_not_sent" [SNAPSHOT_BOUNDARY]
+            "An append that begins just after the snapshot has 0 as `prev_log_term`."
+        DrainsPastTheEnd "drains_past_the_end" [NO_PANIC]
+            "A follower skips more entries than a late append has, which panics inside `std`."
         BoundaryTermLost "boundary_term_lost" [SNAPSHOT_BOUNDARY]
             "`snapshot` records where the log now starts, but not the term there."
         StaleSnapshotInstalled "stale_snapshot_installed" [SNAPSHOT_FORWARD]
@@ -234,6 +250,8 @@ bugs! {
             "Gets bypass the log on any server whose Raft claims to lead."
         WrongCommandAcked "wrong_command_acked" [WRITES_SURVIVE]
             "A handler reports success when its index is applied, without looking at what was."
+        ApplierWaitsForHandler "applier_waits_for_handler" [KV_PROGRESS, NO_DEADLOCK]
+            "The applier blocks while it hands a result to a handler that has given up."
         WaiterNeverWoken "waiter_never_woken" [KV_PROGRESS]
             "Neither the handler nor the clerk puts a time limit on its wait."
         ClerkIdOf16Bits "clerk_id_of_16_bits" [LINEARIZABLE, WRITES_SURVIVE, EXACTLY_ONCE]

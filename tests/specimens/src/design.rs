@@ -19,6 +19,9 @@ pub struct Design {
     pub noop_on_election: bool,
     /// Whether a snapshot is installed only when the service calls `cond_install_snapshot`.
     pub cond_install_snapshot: bool,
+    /// With that, whether the snapshot goes to the service from a thread of its own while the
+    /// applier goes on, so that the service must drop the entries that it has overtaken.
+    pub snapshot_overtakes: bool,
     /// Whether rejections carry hints. Without them, a leader backs up in ever longer strides.
     pub conflict_hints: bool,
     /// Whether a node always polls its peers, with an RPC of its own, before it raises its term.
@@ -34,8 +37,14 @@ pub struct Design {
     pub trusts_match_index: bool,
     /// Whether a follower rejects an append that begins within its snapshot. That needs hints.
     pub rejects_below_snapshot: bool,
-    /// Whether new entries wait for the call before them to be answered, or for a heartbeat.
-    pub one_call_at_a_time: bool,
+    /// With this many requests unanswered, a follower gets new entries only with heartbeats.
+    pub most_unanswered: u32,
+    /// Whether an append whose call has failed is sent again at once.
+    pub retries_at_once: bool,
+    /// Whether a candidate asks for votes once more just before it starts the next election.
+    pub resends_at_timeout: bool,
+    /// Whether the commit index is 0 after a restart, even if there is a snapshot.
+    pub commit_starts_at_zero: bool,
     /// Whether each save encodes every entry anew.
     pub encodes_afresh: bool,
     /// How long the ticker sleeps, if it pays no heed to what is due next.
@@ -52,6 +61,8 @@ pub struct Design {
     /// Whether a group answers a repeated get from its table of clerks. With a table for each
     /// shard, that is more than 4C lets it keep.
     pub remembers_gets: bool,
+    /// Whether a group refuses a clerk whose configuration is older than its own.
+    pub refuses_old_configs: bool,
     /// Whether lab 4's clerks make their calls with no timeout.
     pub clerk_blocks: bool,
     /// Whether its handlers and its ticker log the time and take the lock once more, to no purpose.
@@ -72,6 +83,7 @@ impl Design {
         max_timeout: ms(650),
         noop_on_election: false,
         cond_install_snapshot: false,
+        snapshot_overtakes: false,
         conflict_hints: true,
         pre_vote: false,
         check_quorum: false,
@@ -79,7 +91,10 @@ impl Design {
         sends_while_writing: false,
         trusts_match_index: false,
         rejects_below_snapshot: false,
-        one_call_at_a_time: false,
+        most_unanswered: 8,
+        retries_at_once: false,
+        resends_at_timeout: false,
+        commit_starts_at_zero: false,
         encodes_afresh: false,
         fixed_tick: None,
         applier_poll: None,
@@ -87,6 +102,7 @@ impl Design {
         pushes_shards: false,
         clerks_by_shard: true,
         remembers_gets: false,
+        refuses_old_configs: false,
         clerk_blocks: false,
         does_needless_work: false,
         lacks: &[],
@@ -164,7 +180,7 @@ impl Design {
     /// As few calls, wake-ups and remembered clerks as the lab allows.
     pub const FRUGAL: Design = Design {
         name: "frugal",
-        one_call_at_a_time: true,
+        most_unanswered: 1,
         fixed_tick: Some(ms(40)),
         applier_poll: Some(ms(10)),
         clerks_remembered: Some(4096),
@@ -177,6 +193,31 @@ impl Design {
     /// The plain design, saving as the lab text teaches. It shows how long a student's pass takes.
     pub const TEXTBOOK: Design = Design { name: "textbook", encodes_afresh: true, ..Self::PLAIN };
 
+    /// A thread and a blocking call for every RPC, however many are unanswered.
+    pub const UNCAPPED: Design = Design {
+        name: "uncapped",
+        most_unanswered: u32::MAX,
+        resends_at_timeout: true,
+        ..Self::PLAIN
+    };
+
+    /// A leader that never pauses between tries, and Figure 2's start for the commit index.
+    pub const RETRYING: Design = Design {
+        name: "retrying",
+        retries_at_once: true,
+        commit_starts_at_zero: true,
+        ..Self::PLAIN
+    };
+
+    /// Snapshots as the Go lab's 2021 edition installs them, and groups that check configurations.
+    pub const DEFERRED: Design = Design {
+        name: "deferred",
+        cond_install_snapshot: true,
+        snapshot_overtakes: true,
+        refuses_old_configs: true,
+        ..Self::PLAIN
+    };
+
     /// Every named design.
     pub const ALL: &[Design] = &[
         Self::PLAIN,
@@ -187,5 +228,8 @@ impl Design {
         Self::OVERLAPPED,
         Self::FRUGAL,
         Self::TEXTBOOK,
+        Self::UNCAPPED,
+        Self::RETRYING,
+        Self::DEFERRED,
     ];
 }

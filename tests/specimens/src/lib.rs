@@ -2,7 +2,7 @@
 //!
 //! It is written the way most students write theirs: one mutex, a thread for each RPC, a ticker,
 //! and the whole state saved at every change. A [`Specimen`] is one correct [`Design`], which the
-//! suite must pass, with at most one [`Bug`], which the suite must catch.
+//! suite must pass, with a few [`Bug`]s or none, which the suite must catch.
 
 mod bug;
 mod design;
@@ -24,7 +24,7 @@ pub fn all_tests() -> Vec<Scenario> {
 #[derive(Clone, Copy, Debug)]
 pub struct Specimen {
     design: Design,
-    bug: Option<Bug>,
+    bugs: [Option<Bug>; 4],
     /// `None` if every part is done.
     last_part: Option<Part>,
 }
@@ -32,33 +32,39 @@ pub struct Specimen {
 impl Specimen {
     /// A finished and correct solution.
     pub fn correct(design: Design) -> Self {
-        Self { design, bug: None, last_part: None }
+        Self { design, bugs: [None; _], last_part: None }
     }
 
     /// The plain design with one mistake in it, and any choice that the mistake presupposes.
     pub fn with_bug(bug: Bug) -> Self {
-        let design = match bug {
-            Bug::LeaderCountsUnsavedCopy => Design { sends_while_writing: true, ..Design::PLAIN },
-            Bug::SnapshotReplyCreditsNewest => Design { trusts_match_index: true, ..Design::PLAIN },
-            Bug::ArrivingClerksOverwrite | Bug::RefusalRecorded => {
-                Design { clerks_by_shard: false, ..Design::PLAIN }
-            }
-            Bug::InstallsTwice | Bug::PastPushRefused | Bug::EarlyPushAcked => {
-                Design { pushes_shards: true, ..Design::PLAIN }
-            }
-            Bug::LockAcrossHandover | Bug::RegainEmptiesOutbox => {
-                Design { lacks: Design::PART_4C, ..Design::PLAIN }
-            }
-            _ => Design::PLAIN,
-        };
-        Self { bug: Some(bug), ..Self::correct(design) }
+        Self::correct(Design::PLAIN).and_bug(bug).expect("there is room for one")
     }
 
-    /// The design or the bug called `name`.
+    /// The same with one more mistake, unless it has too many.
+    pub fn and_bug(mut self, bug: Bug) -> Option<Self> {
+        let design = &mut self.design;
+        match bug {
+            Bug::LeaderCountsUnsavedCopy => design.sends_while_writing = true,
+            Bug::SnapshotReplyCreditsNewest => design.trusts_match_index = true,
+            Bug::ArrivingClerksOverwrite | Bug::RefusalRecorded => design.clerks_by_shard = false,
+            Bug::InstallsTwice | Bug::PastPushRefused | Bug::EarlyPushAcked => {
+                design.pushes_shards = true
+            }
+            Bug::LockAcrossHandover | Bug::RegainEmptiesOutbox => design.lacks = Design::PART_4C,
+            _ => {}
+        }
+        *self.bugs.iter_mut().find(|place| place.is_none())? = Some(bug);
+        Some(self)
+    }
+
+    /// The design called `name`, or the bugs that it lists as `one+another`.
     pub fn named(name: &str) -> Option<Self> {
-        let design = Design::ALL.iter().copied().find(|design| design.name == name);
-        let bug = Bug::ALL.iter().copied().find(|bug| bug.name() == name);
-        design.map(Self::correct).or(bug.map(Self::with_bug))
+        if let Some(&design) = Design::ALL.iter().find(|design| design.name == name) {
+            return Some(Self::correct(design));
+        }
+        name.split('+').try_fold(Self::correct(Design::PLAIN), |specimen, name| {
+            specimen.and_bug(*Bug::ALL.iter().find(|bug| bug.name() == name)?)
+        })
     }
 
     /// The same as work in progress: whatever comes after `last_part` is switched off.
@@ -108,7 +114,7 @@ impl Specimen {
     }
 
     fn has(&self, bug: Bug) -> bool {
-        self.bug == Some(bug)
+        self.bugs.contains(&Some(bug))
     }
 
     fn has_done(&self, part: Part) -> bool {

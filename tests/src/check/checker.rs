@@ -4,19 +4,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use labapi::NodeId;
-use labrpc::Stage;
 use labrt::harness::Authority;
 use labrt::{FailureKind, Runtime};
 use labtrace::labs::Allowed;
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 
+use super::diagnosis::{Diagnosis, ServiceCalls};
 use super::monitors::ShardMonitors;
-use super::{Checked, History, Monitors, contract};
+use super::postponed::Postponed;
+use super::{Checked, History, Monitors, consequences, contract};
 use crate::model::{ClusterId, Part, Rule};
-use crate::trace::{Event, EventKind, Failure, Outcome, Recorder, Report, TestId};
-
-/// How many events a failure shows when it has no proof of its own.
-const LEAD_UP: usize = 12;
+use crate::trace::{EventKind, Failure, Outcome, Recorder, Report, TestId};
 
 /// Clones belong to the same run.
 #[derive(Clone)]
@@ -40,6 +38,9 @@ struct RunState {
     /// Those of a cluster that stands alone.
     monitors: Monitors,
     sharded: Option<ShardMonitors>,
+    postponed: Postponed,
+    /// `None` if the run keeps no events.
+    service_calls: Option<ServiceCalls>,
 }
 
 impl RunState {
@@ -56,20 +57,29 @@ impl RunState {
             EventKind::Cluster { .. } if cluster_id.is_none() => self.sharded = None,
             _ => {}
         }
+        self.service_calls.iter_mut().for_each(|calls| calls.observe(event));
         match &mut self.sharded {
-            Some(sharded) => sharded.observe(event),
-            None => self.monitors.observe(event),
+            Some(sharded) => sharded.observe(event, &mut self.postponed),
+            None => self.monitors.observe(event, &mut self.postponed),
         }
     }
 }
 
 impl Checker {
-    pub fn new(test: TestId, events_kept: usize) -> Self {
+    pub fn new(test: TestId, events_kept: usize, postponed: &[String]) -> Self {
+        let (postponed, service_calls) =
+            (Postponed::new(postponed), (events_kept > 0).then(ServiceCalls::default));
         let (recorder, monitors) = (Recorder::new(events_kept), Monitors::new(0, false));
         let run = Run {
             test,
             authority: Authority::claim("Scenario::run"),
-            state: Mutex::new(RunState { recorder, monitors, sharded: None }),
+            state: Mutex::new(RunState {
+                recorder,
+                monitors,
+                sharded: None,
+                postponed,
+                service_calls,
+            }),
             histories: Mutex::default(),
         };
         Self { run: Arc::new(run), cluster_id: None }
@@ -129,28 +139,80 @@ impl Checker {
             Err(failure) if std::thread::panicking() => {
                 self.recorder().close(Outcome::Failed(failure))
             }
-            checked => self.enforce(checked),
+            Err(failure) => self.fail(*failure),
+            Ok(()) => {}
         }
     }
 
-    /// Ends the test if a check has failed.
+    /// Ends the test if a check has failed, unless its rule is postponed.
     pub fn enforce(&self, checked: Checked) {
-        checked.unwrap_or_else(|failure| self.fail(*failure));
+        if let Err(failure) = checked {
+            let failure = Box::new(self.placed(*failure));
+            let checked = self.run.state.lock().postponed.pass(Err(failure));
+            checked.unwrap_or_else(|failure| self.fail(*failure));
+        }
+    }
+
+    /// The same for a copy of a node, which has forgotten something. If the running node has too,
+    /// then `is_forgotten` is true, and the failure is `otherwise`: the mistake is not in saving.
+    pub(super) fn enforce_on_a_copy(
+        &self,
+        failure: Failure,
+        otherwise: Option<(Failure, impl FnOnce() -> bool)>,
+    ) {
+        let mut state = self.run.state.lock();
+        let passed = state.postponed.pass_for_a_copy(Box::new(self.placed(failure)));
+        let is_known = otherwise.as_ref().is_some_and(|(it, _)| state.postponed.has(it.rule));
+        let is_first = state.recorder.is_recording();
+        drop(state);
+        let Err(mut failure) = passed else { return };
+        match otherwise {
+            // To ask would disturb a run that is to go on, so take it for the known mistake.
+            Some((known, _)) if is_known => {
+                _ = self.run.state.lock().postponed.pass(Err(known.into()))
+            }
+            Some((other, is_forgotten)) if is_first => {
+                // Asking disturbs the node, so the verdict is settled first.
+                self.recorder().close(Outcome::Failed(failure.clone()));
+                if is_forgotten() {
+                    *failure = Failure { can_postpone: true, ..self.placed(other) };
+                    self.recorder().amend(Outcome::Failed(failure.clone()));
+                }
+                self.fail(*failure)
+            }
+            _ => self.fail(*failure),
+        }
+    }
+
+    /// Notes that the test could not reach the state that it is about.
+    pub fn remark(&self, what: String) {
+        self.recorder().remark.get_or_insert(what);
+    }
+
+    fn placed(&self, failure: Failure) -> Failure {
+        Failure { cluster_id: failure.cluster_id.or(self.cluster_id), ..failure }
     }
 
     pub fn fail(&self, failure: Failure) -> ! {
-        let cluster_id = failure.cluster_id.or(self.cluster_id);
-        self.end_early(Outcome::Failed(Box::new(Failure { cluster_id, ..failure })))
+        self.end_early(Outcome::Failed(Box::new(self.placed(failure))))
     }
 
     pub fn end_early(&self, outcome: Outcome) -> ! {
-        self.recorder().close(outcome);
+        let mut recorder = self.recorder();
+        // A plan's verdict is settled before its nodes are shut down, and that can fail too.
+        if recorder.has_passed() {
+            recorder.amend(outcome)
+        } else {
+            recorder.close(outcome)
+        }
+        drop(recorder);
         labrt::fail("the test has its verdict")
     }
 
     /// The report on a run that is over. `ending` is the failure that the runtime knows of.
     pub fn report(&self, runtime: &Runtime, ending: Option<labrt::Failure>) -> Report {
         let mut report = self.recorder().report(self.run.test, runtime);
+        let mut survey = ending.as_ref().map(|it| it.survey.clone()).unwrap_or_default();
         match (&mut report.outcome, ending) {
             (Outcome::Passed, None) => {
                 if let Some(failure) = self.run.histories.lock().iter().find_map(History::check) {
@@ -168,35 +230,34 @@ impl Checker {
             }
             (_, None) => {}
         }
+        let RunState { monitors, sharded, postponed, service_calls, .. } =
+            &mut *self.run.state.lock();
+        if let Some((first, time)) = postponed.first.take().filter(|_| report.failure().is_none()) {
+            (report.outcome, report.time, survey) = (Outcome::Failed(first), time, Box::default());
+        }
+        report.postponed.clone_from(&postponed.ids);
         if let Outcome::Failed(failure) = &mut report.outcome {
-            if failure.evidence.is_empty()
-                && failure.unordered.is_empty()
-                && ![Rule::LINEARIZABLE, Rule::NOT_WRITTEN].contains(&failure.rule)
-            {
-                failure.is_lead_up = true;
-                failure.evidence = lead_up(&report.events, failure);
+            let events =
+                &report.events[..report.events.partition_point(|it| it.time <= report.time)];
+            let calls = &service_calls.take().unwrap_or_default();
+            let monitors = match sharded {
+                Some(sharded) => failure.cluster_id.and_then(|it| sharded.of(it)).map(|it| &*it),
+                None => Some(&*monitors),
+            };
+            Diagnosis { part: self.part(), events, calls, survey: &survey, monitors }
+                .add_to(failure);
+            sharded.iter().for_each(|sharded| sharded.add_context(failure));
+            let (rule, follows) = (failure.rule, &mut failure.follows);
+            follows.extend(consequences::may_follow_within_a_run(rule, &postponed.broken));
+            if failure.mistake.is_none() {
+                let is_by_the_way = !self.run.test.rules.contains(&rule);
+                follows.extend(consequences::may_follow(rule, is_by_the_way));
+                // Another run that breaks the rule may show the mistake itself.
+                follows.push(rule);
             }
-            self.sharded().inspect(|sharded| sharded.add_context(failure));
+            follows.sort_by_key(Rule::id);
+            follows.dedup();
         }
         report
     }
-}
-
-/// The last few events that concern the node at fault, or anyone if there is none.
-fn lead_up(events: &[Event], &Failure { node, cluster_id, .. }: &Failure) -> Vec<Event> {
-    let tells_something = |event: &&Event| match &event.kind {
-        EventKind::Log { .. } => false,
-        // Another cluster's inner workings would crowd out the rest.
-        _ if event.cluster_id.is_some_and(|other| Some(other) != cluster_id) => {
-            cluster_id.is_none()
-                && matches!(event.kind, EventKind::Boot { .. } | EventKind::Crash { .. })
-        }
-        EventKind::Message { message, stage: Stage::Sent } => Some(message.from) == node,
-        EventKind::Message { message, .. } => node.is_none_or(|node| node == message.to),
-        kind => node.is_none() || kind.node().is_none_or(|other| Some(other) == node),
-    };
-    let mut last: Vec<Event> =
-        events.iter().rev().filter(tells_something).take(LEAD_UP).cloned().collect();
-    last.reverse();
-    last
 }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use labapi::{KvError, NodeId};
+use labrt::harness::is_the_solutions;
 use labrt::time::Duration;
 use labrt::{FailureKind, Node};
 
@@ -27,6 +28,15 @@ pub(crate) fn did_not_answer(caller: NodeId, method: &str, error: &labrpc::Error
             Rule::PARALLEL_RPCS,
             format!("none came in {:?}. Is a lock held too long?", call_limit()),
         ),
+        labrpc::Error::UnknownMethod { .. } => {
+            let message = format!("{caller} sent {method}, and n0 has no handler for it.");
+            let mistake = Some(format!("Your Raft has no handler for {method}."));
+            return Failure {
+                mistake,
+                is_unwritten: true,
+                ..Failure::new(Rule::NOT_WRITTEN, message)
+            };
+        }
         _ => (Rule::CALLS_RETURN, format!("the call failed: {error}.")),
     };
     Failure::new(rule, format!("expected n0's answer to {caller}'s {method}, but {problem}"))
@@ -67,7 +77,22 @@ pub(super) fn runtime_failure(ending: &labrt::Failure) -> Failure {
     };
     let failure = Failure::new(rule, ending.message.clone() + &stuck_threads(ending));
     let (cluster_id, node) = ending.node.as_deref().and_then(node_named).unzip();
-    Failure { node, cluster_id: cluster_id.flatten(), ..failure }
+    let (mistake, is_unwritten) = (mistake_of(rule, ending), rule == Rule::NOT_WRITTEN);
+    Failure { node, cluster_id: cluster_id.flatten(), mistake, is_unwritten, ..failure }
+}
+
+/// The runtime names the line at which it stopped a thread, and each such line is a mistake apart.
+fn mistake_of(rule: Rule, ending: &labrt::Failure) -> Option<String> {
+    // The first place may be where the thread was spawned.
+    let first_line = ending.message.lines().next()?;
+    let place = labtrace::places_in(first_line).filter(|it| is_the_solutions(it)).last();
+    Some(match rule {
+        Rule::NOT_WRITTEN => "Some code is still to be written.".into(),
+        Rule::NO_PANIC => format!("A thread panics at {}.", place?),
+        Rule::USE_LABRT => format!("The code at {} leaves the simulator.", place?),
+        Rule::THREADS_END => format!("Threads from {} pile up.", place?),
+        _ => return None,
+    })
 }
 
 pub(super) fn stuck_threads(ending: &labrt::Failure) -> String {

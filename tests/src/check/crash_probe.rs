@@ -12,9 +12,9 @@ use labrt::{channel, thread};
 use persister::Persister;
 
 use super::Nodes;
-use super::monitors::Claims;
-use crate::model::{Rule, secs};
-use crate::trace::{Event, Failure};
+use super::monitors::{Claim, Claims};
+use crate::model::{OUTSIDER, Rule, secs};
+use crate::trace::Failure;
 
 /// A copy that does not answer within this has shown nothing either way.
 const ANSWER_WAIT: Duration = secs(1);
@@ -39,81 +39,147 @@ pub(crate) fn probe(cluster: Arc<dyn Nodes>, node: NodeId, unspent: Option<Term>
     });
 }
 
+/// Returns the copy, which must be dropped on its own threads.
 fn question_copy(
     cluster: &dyn Nodes,
     claims: &Claims,
     unspent: Option<Term>,
     disk: Persister,
-) -> Arc<dyn Raft> {
-    let node = claims.node;
-    let fail = |rule, action: &str, made: &Event, finding: String| -> ! {
-        let write = claims.last_write.as_ref().filter(|write| write.number > made.number);
-        let moment = if write.is_some() { "after a later write" } else { "then" };
-        let message = format!(
-            "{node} {action}. Restarted from its persister as it was {moment}, {finding}."
-        );
-        cluster
-            .checker()
-            .fail(Failure::new(rule, message).on(node).shown_by([made].into_iter().chain(write)))
-    };
-    let Claims { term: said, vote, entry, .. } = claims;
-    let (network, server) = (cluster.checker().authority().exercise(Network::new), Server::new());
-    let mut faults = Faults::none();
-    faults.unreachable_delay = ANSWER_WAIT..=ANSWER_WAIT;
-    network.set_faults(faults).expect("these faults are valid");
+) -> Option<Arc<dyn Raft>> {
+    let (node, network, server) = (claims.node, quiet_network(cluster), Server::new());
     let peers = cluster.nodes().map(|peer| network.client(node, peer)).collect();
     let (apply, applied) = channel::bounded(0);
     thread::spawn_named("service", move || applied.iter().count());
-    let setup = RaftSetup::new(node, peers, server.clone(), disk, apply);
-    let raft = cluster.build_raft(setup).unwrap_or_else(|error| {
-        fail(Rule::RESTART, &said.action, &said.made, format!("it cannot start: {error}"))
-    });
-    network.add_server(node, server);
-
-    let others = || cluster.nodes().filter(|&other| other != node);
-    let term = raft.state().term;
-    if term < said.value {
-        let finding = format!("it has fallen back from term {} to term {term}", said.value);
-        match vote.as_ref().filter(|vote| vote.value != node) {
-            Some(vote) => fail(Rule::SAVE_VOTE, &vote.action, &vote.made, finding),
-            None => fail(Rule::SAVE_TERM, &said.action, &said.made, finding),
+    let probe = Probe { cluster, claims, network };
+    match cluster.build_raft(RaftSetup::new(node, peers, server.clone(), disk, apply)) {
+        Ok(raft) => {
+            probe.network.add_server(node, server);
+            let term = raft.state().term;
+            _ = probe.keeps_term(term)
+                && probe.keeps_vote(term, unspent)
+                && probe.keeps_entry(term);
+            raft.kill();
+            Some(raft)
+        }
+        Err(error) => {
+            probe.fail(Rule::RESTART, &claims.term, format!("it cannot start: {error}"));
+            None
         }
     }
-    // In a later term, the vote is spent.
-    if let Some(vote) = vote.as_ref().filter(|_| term == said.value)
-        && let Some(rival) = others().find(|&other| other != vote.value)
-        && would_vote(&network.client(rival, node), rival, term)
-    {
-        let finding = format!("it votes for {rival} in the same term");
-        fail(Rule::SAVE_VOTE, &vote.action, &vote.made, finding);
+}
+
+fn quiet_network(cluster: &dyn Nodes) -> Network {
+    let (network, mut faults) =
+        (cluster.checker().authority().exercise(Network::new), Faults::none());
+    faults.unreachable_delay = ANSWER_WAIT..=ANSWER_WAIT;
+    network.set_faults(faults).expect("these faults are valid");
+    network
+}
+
+/// The questions to one copy. Each says whether the copy has passed.
+struct Probe<'a> {
+    cluster: &'a dyn Nodes,
+    claims: &'a Claims,
+    network: Network,
+}
+
+impl Probe<'_> {
+    fn keeps_term(&self, term: Term) -> bool {
+        let Claims { node, term: said, vote, .. } = self.claims;
+        if term >= said.value {
+            return true;
+        }
+        let finding = format!("it has fallen back from term {} to term {term}", said.value);
+        match vote.as_ref().filter(|vote| vote.value != *node) {
+            Some(vote) => self.fail(Rule::SAVE_VOTE, vote, finding),
+            None => self.fail(Rule::SAVE_TERM, said, finding),
+        }
     }
-    // A node that has just started may ignore every candidate, and has then shown nothing.
-    if let Some(rival) = others().last().filter(|_| unspent == Some(term))
-        && !would_vote(&network.client(rival, node), rival, term)
-        && would_vote(&network.client(rival, node), rival, term.next())
-    {
-        let finding = format!("it refuses {rival} its vote in that term, though it has cast none");
-        fail(Rule::SAVE_VOTE, &said.action, &said.made, finding);
+
+    fn keeps_vote(&self, term: Term, unspent: Option<Term>) -> bool {
+        let Claims { node, term: said, vote, .. } = self.claims;
+        let copy = |rival| self.network.client(rival, *node);
+        // In a later term, the vote is spent.
+        if let Some(vote) = vote.as_ref().filter(|_| term == said.value)
+            && let Some(rival) = self.others().find(|&other| other != vote.value)
+            && would_vote(&copy(rival), rival, term)
+        {
+            let finding = format!("it votes for {rival} in the same term");
+            let running = (Rule::ONE_VOTE, |node: &Client| would_vote(node, rival, term));
+            return self.fail_unless_forgotten(Rule::SAVE_VOTE, vote, finding, Some(running));
+        }
+        // A node that has just started may ignore every candidate, and has then shown nothing.
+        if let Some(rival) = self.others().last().filter(|_| unspent == Some(term))
+            && !would_vote(&copy(rival), rival, term)
+            && would_vote(&copy(rival), rival, term.next())
+        {
+            let finding =
+                format!("it refuses {rival} its vote in that term, though it has cast none");
+            return self.fail(Rule::SAVE_VOTE, said, finding);
+        }
+        true
     }
-    if let (Some(entry), Some(leader)) = (entry, others().next())
-        && let Some(has_it) = holds(&network.client(leader, node), leader, entry.value, term)
-        && !cluster.is_shut_down()
-    {
-        let mut monitors = cluster.checker().monitors();
+
+    fn keeps_entry(&self, term: Term) -> bool {
+        let Claims { node, entry, .. } = self.claims;
+        let Some((entry, leader)) = entry.as_ref().zip(self.others().next()) else { return true };
+        let answer = holds(&self.network.client(leader, *node), leader, entry.value, term);
+        let Some(has_it) = answer.filter(|_| !self.cluster.is_shut_down()) else { return true };
+        let mut monitors = self.cluster.checker().monitors();
         let followers = &mut monitors.followers;
         // An append from within a snapshot may be rejected.
-        let is_judged = entry.value.index > followers.compacted(node);
-        let rule = followers.rule_after_crash(node, entry.value);
+        let is_judged = entry.value.index > followers.compacted(*node);
+        let rule = followers.rule_after_crash(*node, entry.value);
         if has_it {
-            followers.confirm_saved(node, entry.value);
+            followers.confirm_saved(*node, entry.value);
         }
         drop(monitors);
-        if is_judged && !has_it {
-            fail(rule, &entry.action, &entry.made, "it does not have that entry".into());
-        }
+        let lacks_it = |node: &Client| holds(node, leader, entry.value, term) == Some(false);
+        let running = (rule == Rule::SAVE_LOG).then_some((Rule::KEEP_ENTRIES, lacks_it));
+        let finding = "it does not have that entry".into();
+        has_it || !is_judged || self.fail_unless_forgotten(rule, entry, finding, running)
     }
-    raft.kill();
-    raft
+
+    fn others(&self) -> impl Iterator<Item = NodeId> {
+        self.cluster.nodes().filter(|&other| other != self.claims.node)
+    }
+
+    fn fail<T>(&self, rule: Rule, claim: &Claim<T>, finding: String) -> bool {
+        self.fail_unless_forgotten(rule, claim, finding, None::<(Rule, fn(&Client) -> bool)>)
+    }
+
+    /// The copy has broken `rule`. `running` has the question that shows whether the running node has
+    /// forgotten `claim` too, and the rule that this would break. Returns false if the run goes on.
+    fn fail_unless_forgotten<T>(
+        &self,
+        rule: Rule,
+        Claim { action, made, .. }: &Claim<T>,
+        finding: String,
+        running: Option<(Rule, impl FnOnce(&Client) -> bool)>,
+    ) -> bool {
+        let Claims { node, last_write, .. } = self.claims;
+        let write = last_write.as_ref().filter(|write| write.number > made.number);
+        let failure = |rule, message: String| {
+            Failure::new(rule, message).on(*node).shown_by([made].into_iter().chain(write))
+        };
+        let moment = if write.is_some() { "after a later write" } else { "then" };
+        let unsaved =
+            format!("{node} {action}. Restarted from its persister as it was {moment}, {finding}.");
+        let otherwise =
+            running.zip(self.cluster.server(*node)).map(|((rule, question), server)| {
+                let ask = move || {
+                    let network = quiet_network(self.cluster);
+                    network.add_server(*node, server);
+                    question(&network.client(OUTSIDER, *node))
+                };
+                (
+                    failure(rule, format!("{node} {action}, and now {finding}, with no restart.")),
+                    ask,
+                )
+            });
+        self.cluster.checker().enforce_on_a_copy(failure(rule, unsaved), otherwise);
+        false
+    }
 }
 
 fn would_vote(copy: &Client, rival: NodeId, term: Term) -> bool {

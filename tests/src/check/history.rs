@@ -47,17 +47,26 @@ impl History {
         answer
     }
 
-    /// Describes a call that has been open for longer than `limit`.
-    pub fn overdue(&self, limit: Duration) -> Option<String> {
-        let Inner { operations, pending, admin_calls } = &*self.0.lock();
-        let is_overdue = |began: Duration| since_start() > began + limit;
-        let of_admin = admin_calls.values().min().filter(|(began, _)| is_overdue(*began)).cloned();
-        let (began, call) = of_admin.or_else(|| {
-            let oldest =
-                Some(&operations[*pending.values().min()?]).filter(|it| is_overdue(it.called));
-            let Operation { client, key, action, called, .. } = oldest?.clone();
-            Some((called, EventKind::Call { client, key, action }.to_string()))
-        })?;
+    /// Describes the oldest call that has been open for longer than `limit`, but for the calls of
+    /// clerks that are cut off.
+    pub fn overdue(&self, limit: Duration, is_cut_off: impl Fn(usize) -> bool) -> Option<String> {
+        let mut overdue: Vec<_> = {
+            let Inner { operations, pending, admin_calls } = &*self.0.lock();
+            let is_overdue = |began: Duration| since_start() > began + limit;
+            let of_admins = admin_calls.iter().filter(|(_, (began, _))| is_overdue(*began));
+            let of_clerks =
+                pending.values().map(|&at| &operations[at]).filter(|it| is_overdue(it.called));
+            let of_clerks =
+                of_clerks.cloned().map(|Operation { client, key, action, called, .. }| {
+                    (called, client, EventKind::Call { client, key, action }.to_string())
+                });
+            of_admins
+                .map(|(&clerk, (began, call))| (*began, clerk, call.clone()))
+                .chain(of_clerks)
+                .collect()
+        };
+        overdue.sort();
+        let (began, _, call) = overdue.into_iter().find(|&(_, clerk, _)| !is_cut_off(clerk))?;
         Some(format!("at {} {call}", Seconds(began)))
     }
 
@@ -96,12 +105,13 @@ impl History {
 
     pub fn check(&self) -> Option<Failure> {
         let operations = &self.0.lock().operations;
-        let mut unordered = Vec::new();
+        let (mut unordered, mut follows) = (Vec::new(), Vec::new());
         let message = match linearizability::check(operations) {
             Verdict::Linearizable => return None,
             Verdict::Violation(violation) => {
                 let culprits = violation.operations.iter().map(|&position| &operations[position]);
                 unordered.extend(culprits.map(|operation| (operation.client, operation.called)));
+                follows = violation.anomaly.rules().to_vec();
                 violation.to_string()
             }
             Verdict::Undecided { key } => format!(
@@ -109,6 +119,6 @@ impl History {
                  or to rule one out. That is not a pass."
             ),
         };
-        Some(Failure { unordered, ..Failure::new(Rule::LINEARIZABLE, message) })
+        Some(Failure { unordered, follows, ..Failure::new(Rule::LINEARIZABLE, message) })
     }
 }

@@ -12,15 +12,21 @@
 //! | [`contract`] | that code starts, returns, ends, and does not panic | when the harness calls it |
 //! | [`sources`] | that a solution uses labrt | when a student's test program starts |
 //!
+//! After a failure, [`diagnosis`] adds what the run shows about the mistake, and [`consequences`]
+//! says which other breaches it may follow from. [`postponed`] lets a run go past a known breach.
+//!
 //! The checks that call a cluster see it only as [`Nodes`], which a later layer implements.
 
 mod checker;
+mod consequences;
 pub(crate) mod contract;
 pub(crate) mod crash_probe;
+mod diagnosis;
 mod history;
 pub mod linearizability;
 mod monitors;
 mod nodes;
+mod postponed;
 pub(crate) mod progress;
 mod recovery;
 pub(crate) mod sources;

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use labapi::{Bytes, Index, Membership, NodeId, Raft, RaftSetup, Refusal, Slot, StartError, State};
-use labrpc::Network;
+use labrpc::{Network, Server};
 use persister::Persister;
 
-use super::Checker;
+use super::{Checker, violation};
 use crate::model::Rule;
 use crate::trace::Failure;
 
@@ -18,6 +18,7 @@ pub(crate) trait Nodes: Send + Sync {
     fn connected(&self) -> Vec<NodeId>;
     fn is_shut_down(&self) -> bool;
     fn applied(&self, node: NodeId) -> Index;
+    fn server(&self, node: NodeId) -> Option<Server>;
     fn persister(&self, node: NodeId) -> Persister;
     fn new_command(&self) -> Bytes;
     fn build_raft(&self, setup: RaftSetup) -> Result<Arc<dyn Raft>, StartError>;
@@ -44,5 +45,10 @@ impl dyn Nodes + '_ {
     /// Ends the test, as `node` has broken `rule`.
     pub fn fail(&self, node: impl Into<Option<NodeId>>, rule: Rule, message: String) -> ! {
         self.checker().fail(Failure { node: node.into(), ..Failure::new(rule, message) })
+    }
+
+    /// The same for a breach after which the test can go on, and does if the rule is postponed.
+    pub fn breach(&self, node: NodeId, rule: Rule, message: String) {
+        self.checker().enforce(violation(rule, node, message, []));
     }
 }

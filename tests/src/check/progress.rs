@@ -36,7 +36,7 @@ pub(crate) fn await_leader(
     mut look: impl FnMut() -> Vec<(NodeId, State)>,
 ) -> Result<(NodeId, State), String> {
     let (mut states, mut leader) = (Vec::new(), None);
-    wait_until(limit, pace, || {
+    let _has_leader = wait_until(limit, pace, || {
         states = look();
         leader = latest_leader(states.iter().copied()).filter(|(_, leader)| {
             states.iter().all(|(_, other)| match others {
@@ -51,9 +51,9 @@ pub(crate) fn await_leader(
 }
 
 /// Waits until one of `nodes` leads the latest term among them.
-pub(crate) fn expect_leader(cluster: &dyn Nodes, nodes: &[NodeId]) -> NodeId {
+pub(crate) fn expect_leader(cluster: &dyn Nodes, nodes: &[NodeId], pace: Pace) -> NodeId {
     let look = || cluster.states(nodes);
-    match await_leader(ELECTION_LIMIT, Pace::HalfSeconds, Others::InNoLaterTerm, look) {
+    match await_leader(ELECTION_LIMIT, pace, Others::InNoLaterTerm, look) {
         Ok((leader, _)) => leader,
         Err(states) => {
             let nodes = list(nodes);
@@ -134,7 +134,7 @@ pub(crate) fn agree_on(cluster: &dyn Nodes, command: &Bytes, replicas: usize) ->
 /// The same with only the first leader that accepts `command`.
 pub(crate) fn agree_at_first_try(cluster: &dyn Nodes, command: &Bytes, replicas: usize) -> Index {
     let mut attempt = None;
-    wait_until(AGREEMENT_LIMIT, Pace::USUAL, || {
+    let _is_accepted = wait_until(AGREEMENT_LIMIT, Pace::USUAL, || {
         attempt = offer(cluster, command);
         attempt.is_some()
     });
@@ -191,12 +191,9 @@ pub(crate) fn expect_return(
     if wait_until(limit, pace, have_returned) {
         return;
     }
-    let has_groups = checker.sharded().is_some_and(|sharded| sharded.has_groups());
-    let (rule, majority) = match has_groups {
-        true => (Rule::HANDOVER, "a majority of every cluster"),
-        false => (Rule::KV_PROGRESS, "a majority"),
-    };
-    let oldest = checker.latest_history().and_then(|history| history.overdue(Duration::ZERO));
+    let (rule, majority) = rule_of_a_stall(checker);
+    let oldest =
+        checker.latest_history().and_then(|history| history.overdue(Duration::ZERO, |_| false));
     let message = format!(
         "a call has not returned, though for {limit:?} {majority} has been up and able to talk{}. \
          {}",
@@ -207,20 +204,31 @@ pub(crate) fn expect_return(
 }
 
 /// Fails the test if a call in the latest history takes too long, until its cluster `is_shut_down`.
+///
+/// A call is not timed while the test itself holds it up, so that its clerk `is_cut_off`.
 pub(crate) fn limit_operations(
     checker: &Checker,
     is_shut_down: impl Fn() -> bool + Send + 'static,
+    is_cut_off: impl Fn(usize) -> bool + Send + 'static,
 ) {
     let (checker, history) = (checker.clone(), checker.latest_history().unwrap_or_default());
     thread::spawn_named("operation timer", move || {
         while !is_shut_down() {
-            if let Some(call) = history.overdue(OPERATION_LIMIT) {
+            if let Some(call) = history.overdue(OPERATION_LIMIT, &is_cut_off) {
                 let message = format!("{call}, and has had no answer in {OPERATION_LIMIT:?}.");
-                checker.fail(Failure::new(Rule::KV_PROGRESS, message));
+                checker.fail(Failure::new(rule_of_a_stall(&checker).0, message));
             }
             sleep(secs(1));
         }
     });
+}
+
+/// The rule that a call breaks if it does not return, and who must be able to talk for that.
+fn rule_of_a_stall(checker: &Checker) -> (Rule, &'static str) {
+    match checker.sharded().is_some_and(|sharded| sharded.has_groups()) {
+        true => (Rule::HANDOVER, "a majority of every cluster"),
+        false => (Rule::KV_PROGRESS, "a majority"),
+    }
 }
 
 pub(super) fn describe_states(states: &[(NodeId, State)]) -> String {
@@ -254,7 +262,12 @@ fn fail_to_agree(
     let command = Quoted(command);
     let Some((leader, Slot { index, term })) = attempt else {
         let message = format!("no node accepted {command} within {AGREEMENT_LIMIT:?}: {states}.");
-        cluster.fail(None, Rule::ELECTION_PROGRESS, message);
+        let refuses =
+            |&(leader, _): &(NodeId, State)| cluster.start(leader, cluster.new_command()).is_none();
+        match latest_leader(cluster.states(&cluster.connected())).filter(refuses) {
+            Some((leader, _)) => cluster.fail(leader, Rule::START_SLOT, message),
+            None => cluster.fail(None, Rule::ELECTION_PROGRESS, message),
+        }
     };
     let progress =
         cluster.connected().into_iter().map(|n| format!("{n} up to {}", cluster.applied(n)));

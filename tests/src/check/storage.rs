@@ -1,5 +1,6 @@
 //! What the nodes' persisters may hold: a small state, no unasked snapshot, no shard that has left.
 
+use labapi::NodeId;
 use labapi::shards::{Config, Shard};
 
 use super::{Nodes, Pace, wait_until};
@@ -12,7 +13,7 @@ pub(crate) fn expect_state_within(cluster: &dyn Nodes, limit: usize, rule: Rule)
         if size > limit {
             let message =
                 format!("{node}'s saved Raft state has {size} bytes, and the limit is {limit}.");
-            cluster.fail(node, rule, message);
+            cluster.breach(node, rule, message);
         }
     }
 }
@@ -23,17 +24,32 @@ pub(crate) fn expect_snapshots_as_asked(cluster: &dyn Nodes, max_raft_state: Opt
     }
     if let Some(node) = cluster.nodes().find(|&node| cluster.persister(node).snapshot_size() > 0) {
         let message = format!("{node} took a snapshot, though `max_raft_state` is None.");
-        cluster.fail(node, Rule::KV_SNAPSHOTS, message);
+        cluster.breach(node, Rule::KV_SNAPSHOTS, message);
     }
 }
 
-/// Waits until the [values](value_in) of `shards` are in no snapshot but their owner's.
+/// Whether a snapshot of `group`'s `node` shows any [value](crate::model::value_in) of `shard`.
+pub(crate) fn has_values(group: &dyn Nodes, node: NodeId, shard: Shard) -> bool {
+    String::from_utf8_lossy(&group.persister(node).read_snapshot()).contains(&format!("({shard}."))
+}
+
+/// Waits until the values of `shards`, which have some, are in no snapshot but their owner's.
 pub(crate) fn expect_deleted(groups: &[impl Nodes], shards: &[Shard], config: &Config) {
+    let owns = |group: &dyn Nodes, shard| {
+        config.owner(shard) == group.checker().cluster_id.and_then(|it| it.group())
+    };
+    let is_found = |&shard: &Shard| {
+        let mut owners = groups.iter().map(|it| it as &dyn Nodes).filter(|&it| owns(it, shard));
+        owners.any(|group| group.nodes().any(|node| has_values(group, node, shard)))
+    };
+    if !wait_until(DELETION_LIMIT, Pace::USUAL, || shards.iter().all(is_found)) {
+        let remark = "it could not check deletion: even the owner's snapshots do not show a shard's \
+                      values as text";
+        return groups[0].checker().remark(remark.into());
+    }
     let leftover_in = |group: &dyn Nodes, node| {
-        let snapshot = group.persister(node).read_snapshot();
-        let (text, id) = (String::from_utf8_lossy(&snapshot), group.checker().cluster_id?.group());
-        let mut gone = shards.iter().filter(|&&shard| config.owner(shard) != id);
-        gone.find(|shard| text.contains(&format!("({shard}."))).map(|shard| (node, shard))
+        let mut gone = shards.iter().filter(|&&shard| !owns(group, shard));
+        gone.find(|&&shard| has_values(group, node, shard)).map(|shard| (node, shard))
     };
     let leftover = || {
         let mut groups = groups.iter().map(|group| group as &dyn Nodes);
@@ -46,6 +62,6 @@ pub(crate) fn expect_deleted(groups: &[impl Nodes], shards: &[Shard], config: &C
              configuration {} served that shard.",
             config.number
         );
-        group.fail(node, Rule::SHARD_DELETION, message);
+        group.breach(node, Rule::SHARD_DELETION, message);
     }
 }

@@ -22,6 +22,7 @@ impl Pace {
 }
 
 /// Waits until `condition` holds or `limit` has passed, and says which.
+#[must_use = "a test must not go on as if its wait had succeeded"]
 pub(crate) fn wait_until(limit: Duration, pace: Pace, mut condition: impl FnMut() -> bool) -> bool {
     let deadline = Instant::now() + limit;
     let mut looks = 0;

@@ -23,7 +23,6 @@ pub(crate) struct ShardStepper {
     pub cluster: ShardCluster,
     /// The groups that are there, once the change under way is made.
     pub joined: GroupSet,
-
     /// The shards that this plan is mostly about.
     pub main_shards: [Shard; 2],
     pub admin: BackgroundClerk<Admin>,
@@ -50,11 +49,11 @@ impl Stepper for ShardStepper {
             .collect();
         let have_leaders =
             || cluster.cluster_ids().all(|it| cluster.cluster(it).present_leader().is_some());
-        wait_until(ELECTION_LIMIT, Pace::Every(ms(200)), have_leaders);
+        // With no leader the steps find nothing to act on, and `end` says why.
+        _ = wait_until(ELECTION_LIMIT, Pace::Every(ms(200)), have_leaders);
         let [first, offset] = [setting.seed % 10, 1 + setting.seed / 10 % 9].map(|it| it as usize);
         Self {
             joined: GroupSet::default(),
-
             main_shards: [Shard(first), Shard((first + offset) % 10)],
             admin: BackgroundClerk::new(cluster.admin_numbered(SHARD_CLERKS)),
             clerks,
@@ -203,7 +202,8 @@ fn try_calls<C: Send + 'static>(
     let is_free = !clerk.is_busy();
     if is_free {
         let call = clerk.begin(calls);
-        wait_until(limit, Pace::USUAL, || call.has_returned());
+        // It goes on in the background, and `end` waits for it.
+        _ = wait_until(limit, Pace::USUAL, || call.has_returned());
     }
     is_free
 }

@@ -31,6 +31,11 @@ pub(crate) fn is_clerk(address: NodeId) -> bool {
     clerk_at(address).is_some()
 }
 
+/// Whether `address` is a clerk's, or that of another cluster's server.
+pub(crate) fn is_outside_raft(address: NodeId) -> bool {
+    address.0 >= FIRST_ADDRESS
+}
+
 /// One of the clusters: the controller, or the group with this number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ClusterId(pub u8);

@@ -89,6 +89,14 @@ impl LinkFaults {
         stopping.rfind(|(links, _)| applies(*links)).map(|(_, fault)| *fault)
     }
 
+    /// Whether a fault holds or loses messages that are from or to exactly this `endpoint`.
+    pub fn stops_any_of(&self, endpoint: Endpoint) -> bool {
+        self.0.iter().any(|&(links, fault)| {
+            matches!(links, Links::Between(from, to) if [from, to].contains(&endpoint))
+                && fault != LinkFault::Repeat
+        })
+    }
+
     /// Ends the holding or losing on exactly these links, and says whether there was any.
     pub fn remove(&mut self, links: Links) -> bool {
         self.0.extract_if(.., |it| it.0 == links && it.1 != LinkFault::Repeat).count() > 0

@@ -47,6 +47,11 @@ impl Part {
         self.row().allows(what)
     }
 
+    /// Whether its tests run Raft alone.
+    pub(crate) fn is_about_raft(self) -> bool {
+        self.subject() == Subject::Raft
+    }
+
     pub(crate) fn subject(self) -> Subject {
         self.row().subject
     }

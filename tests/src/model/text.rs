@@ -91,3 +91,12 @@ pub(crate) fn and<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
         Some((last, rest)) => format!("{} and {last}", rest.join(", ")),
     }
 }
+
+/// Shows a place in the source without its column.
+pub(crate) struct Line(pub labrt::harness::Place);
+
+impl Display for Line {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.0.file(), self.0.line())
+    }
+}

@@ -47,7 +47,8 @@ fn greeting(tests: &[Test]) -> Greeting {
         part: test.part.to_string(),
         purpose: test.scenario.as_ref().map_or("", Scenario::purpose).into(),
     });
-    Greeting { version: labtrace::VERSION, tests: tests.collect(), sources, has_explorer: true }
+    let (version, rules) = (labtrace::VERSION, Rule::ALL.iter().map(|it| it.id().into()).collect());
+    Greeting { version, tests: tests.collect(), sources, has_explorer: true, rules }
 }
 
 /// Reads on a thread of its own, so that even a worker that hangs ends when its parent does.
@@ -70,8 +71,9 @@ fn carry_out(
         labtrace::Runtime::Sim => Runtime::sim(order.seed),
         labtrace::Runtime::Real => Runtime::real(order.seed),
     });
+    (options.postponed, options.is_in_a_worker) = (order.postponed.clone(), true);
     if let Some(events) = order.trace {
-        (options.events_kept, options.records_logs) = (events, true);
+        (options.events_kept, options.records_logs, options.is_for_a_reader) = (events, true, true);
     }
     let test = tests.iter().find(|test| test.name == order.test);
     if let Some(Test { scenario: Err(problem), source, .. }) = test {

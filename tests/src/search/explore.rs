@@ -20,8 +20,8 @@ const STEPS_AFTER_BULK: usize = 15;
 const CORPUS_SIZE: usize = 2_000;
 /// The share of plans that begin like an earlier one.
 const REUSE: f64 = 0.3;
-/// A search for one rule takes at least so many of Raft's steps, or as much work in other steps.
-const WANTED_BUDGET: u64 = 30_000;
+/// A search for one rule may make at least so many calls to labrt.
+const WANTED_WORK: u64 = 4_000_000;
 
 pub(super) struct Explorer<T: Searchable> {
     part: Part,
@@ -48,22 +48,35 @@ impl<T: Searchable> Search for Explorer<T> {
             Ok(offered) => offered,
             Err(plan) => return runner.tell::<T>(&plan),
         };
-        let mut totals = Totals::default();
+        let (mut totals, mut postponed, mut work) = (Totals::default(), None, 0);
         loop {
             let (plan, report) = self.run_one(runner, &offered);
             totals.add(plan.steps.len(), &report, self.progress.lock().coverage.states_reached);
             let is_other = |it: &Failure| self.wanted.is_some_and(|rule| !it.rule.stands_for(rule));
-            if report.failure().is_some_and(is_other) && !report.has_lost_a_thread() {
-                // It may have waited long, to no purpose.
-                totals.searched.steps += 10 * T::PLAN_LENGTH as u64;
-            } else if !report.passed() {
+            let is_passed_over =
+                report.failure().is_some_and(is_other) && !report.has_lost_a_thread();
+            if !report.passed() && !is_passed_over && !report.is_postponed() {
                 return totals.failure::<T>(plan, report, runner);
             }
-            if totals.searched.steps >= self.config.budget {
-                return totals.pass(match self.wanted {
-                    Some(_) => Report { outcome: Outcome::Passed, ..report },
-                    None => runner.tell::<T>(&plan),
-                });
+            // Faulty code may wait long, or do much, in each plan.
+            let is_faulty = self.wanted.is_some() || !runner.options.postponed.is_empty();
+            work += if is_faulty {
+                report.work.max(T::STEP_WORK * T::PLAN_LENGTH as u64 / 2)
+            } else {
+                0
+            };
+            let is_over = totals.searched.steps >= self.config.budget
+                || work >= self.config.budget * T::STEP_WORK;
+            if self.wanted.is_none() && report.is_postponed() {
+                postponed.get_or_insert((plan.clone(), report.clone()));
+            }
+            match postponed.take_if(|_| is_over) {
+                Some((plan, report)) => return totals.failure::<T>(plan, report, runner),
+                None if !is_over => {}
+                None if self.wanted.is_some() => {
+                    return totals.pass(Report { outcome: Outcome::Passed, ..report });
+                }
+                None => return totals.pass(runner.tell::<T>(&plan)),
             }
         }
     }
@@ -72,7 +85,7 @@ impl<T: Searchable> Search for Explorer<T> {
 impl<T: Searchable> Explorer<T> {
     pub fn new(test: TestId, mut config: SearchConfig, seed: u64, wanted: Option<Rule>) -> Self {
         if wanted.is_some() {
-            config.budget = (2 * config.budget).max(WANTED_BUDGET / T::STEP_COST as u64);
+            config.budget = (2 * config.budget).max(WANTED_WORK / T::STEP_WORK);
         }
         let progress =
             Progress { coverage: Coverage::new(), steps: Vec::new(), discoveries: Vec::new() };

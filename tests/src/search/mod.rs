@@ -56,8 +56,8 @@ trait Searchable: Stepper<Step: Simplify> {
     const PLAN_LENGTH: usize;
     /// A plan that is built on keeps no more than this, so that there is room for something new.
     const LONGEST_PREFIX: usize;
-    /// About how much work a step is, if one of Raft's counts as 1.
-    const STEP_COST: usize;
+    /// About twice as many calls to labrt as a step takes on a correct solution.
+    const STEP_WORK: u64;
 
     /// Picks at random whatever may vary in a plain `setting`.
     fn vary(setting: &mut Setting, rng: &mut Xoshiro256PlusPlus);

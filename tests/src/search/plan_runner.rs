@@ -29,7 +29,12 @@ impl PlanRunner {
         setting: Setting,
         body: impl FnOnce(&mut T) + Send + 'static,
     ) -> Report {
-        let quiet = Options { events_kept: 0, records_logs: false, ..self.options.clone() };
+        let quiet = Options {
+            events_kept: 0,
+            records_logs: false,
+            is_for_a_reader: false,
+            ..self.options.clone()
+        };
         self.run(&quiet, setting, Stalls::default(), |_, stepper| body(stepper))
     }
 
@@ -49,9 +54,14 @@ impl PlanRunner {
     /// Carries `plan` out for a reader, with a note before each step, and tells its story.
     pub(super) fn tell<T: Searchable>(&self, plan: &PlanOf<T::Step>) -> Report {
         let (steps, marks) = (plan.steps.clone(), Arc::new(Mutex::new(Vec::new())));
+        if self.options.is_in_a_worker {
+            print!("{}", labtrace::OUTPUT_MARK);
+        }
         let events_kept = self.options.events_kept.max(STORY_EVENTS);
-        let (options, stalls) =
-            (Options { events_kept, ..self.options.clone() }, Stalls::default());
+        let (options, stalls) = (
+            Options { events_kept, is_for_a_reader: true, ..self.options.clone() },
+            Stalls::default(),
+        );
         let (noted, switches) = (marks.clone(), stalls.clone());
         let perform_all = move |lab: &Lab, stepper: &mut T| {
             for (position, step) in steps.into_iter().enumerate() {
@@ -86,7 +96,7 @@ impl PlanRunner {
         let idle: Vec<_> =
             steps.filter(|(_, step)| !step.applies).map(|(number, _)| number).collect();
         report.remark = match idle[..] {
-            [] => None,
+            [] => report.remark,
             [only] => Some(format!("step {only} no longer applies")),
             _ => Some(format!("steps {} no longer apply", list(idle))),
         };

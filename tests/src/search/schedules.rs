@@ -20,6 +20,8 @@ use crate::trace::{Outcome, Report};
 const SUBJECT: NodeId = NodeId(0);
 /// A stall that never comes, and only counts.
 const NEVER: u8 = u8::MAX;
+/// About twice as many calls to labrt as a schedule takes on a correct solution.
+const SCHEDULE_WORK: u64 = 1_500;
 
 /// n0 in one role, with several inputs ready. Lines of a plan are parted by `;` here.
 #[derive(Debug)]
@@ -66,7 +68,8 @@ impl ScheduleSearch {
         };
         let mut with_one: VecDeque<_> =
             pairs.map(|pair| Schedule { pair, stalls: [0, NEVER] }).collect();
-        let (mut with_two, mut totals) = (VecDeque::new(), Totals::default());
+        let (mut with_two, mut totals, mut postponed) = (VecDeque::new(), Totals::default(), None);
+        let mut work = 0;
         loop {
             let Schedule { pair, stalls } =
                 with_one.pop_front().or_else(|| with_two.pop_front()).expect("one is left");
@@ -74,7 +77,11 @@ impl ScheduleSearch {
                 run_schedule(runner, &pair, stalls);
             let plan = PlanOf { setting: pair.opening.setting.clone(), steps };
             totals.add(plan.steps.len(), &report, totals.searched.states + u64::from(is_new));
-            if !report.passed() {
+            if report.is_postponed() {
+                // Faulty code may wait long, or do much, in each schedule.
+                work += report.work;
+                postponed.get_or_insert((plan.clone(), report));
+            } else if !report.passed() {
                 return totals.failure::<RaftStepper>(plan, report, runner);
             }
             if let (Some(accesses), [first, NEVER]) = (accesses, stalls) {
@@ -86,12 +93,17 @@ impl ScheduleSearch {
             }
             let remark = match (with_one.len(), with_two.len()) {
                 (0, 0) => "complete up to two pre-emptions".into(),
-                _ if totals.searched.plans < self.budget => continue,
+                _ if totals.searched.plans < self.budget && work < self.budget * SCHEDULE_WORK => {
+                    continue;
+                }
                 (0, left) => format!(
                     "complete for one pre-emption; hit its budget with {left} left that have two"
                 ),
                 _ => "hit its budget among the schedules with one pre-emption".into(),
             };
+            if let Some((plan, report)) = postponed {
+                return totals.failure::<RaftStepper>(plan, report, runner);
+            }
             let last = runner.tell::<RaftStepper>(&plan);
             return Report { remark: Some(remark), ..totals.pass(last) };
         }

@@ -2,13 +2,15 @@
 
 use super::{PlanRunner, Searchable};
 use crate::model::{Past, PlanOf, Rule, Service, Setting, Step};
+use crate::trace::Failure;
 
-/// How many steps all the attempts may take between them.
-const BUDGET: usize = 150_000;
-/// What starting a cluster costs, in steps.
-const START_COST: usize = 10;
-/// What the step that ends a plan costs, if it waits in vain.
-const END_COST: usize = 1_000;
+/// How many calls to labrt all the attempts may make between them. That bounds their processor time
+/// however slow a solution's runs are, and is the same on any machine.
+const BUDGET: u64 = 4_000_000;
+/// What starting a run costs, in such calls.
+const START_COST: u64 = 1_000;
+/// On so many other seeds is a plan tried without a detail that it may need only by chance.
+const OTHER_SEEDS: u64 = 6;
 /// Trying every pair of steps is too slow for a plan longer than this.
 const PAIRS_UP_TO: usize = 30;
 
@@ -39,10 +41,13 @@ pub(super) trait Simplify: Step {
 
 pub(super) fn shrink<T: Searchable>(
     plan: PlanOf<T::Step>,
-    rule: Rule,
+    failure: &Failure,
     runner: &PlanRunner,
 ) -> PlanOf<T::Step> {
-    let mut shrinker = Shrinker::<T> { runner, rule, best: plan.clone(), budget: BUDGET, seeds: 1 };
+    // A story matters less if the line with the mistake is known.
+    let (rule, budget) =
+        (failure.rule, if failure.mistake.is_some() { BUDGET / 10 } else { BUDGET });
+    let mut shrinker = Shrinker::<T> { runner, rule, best: plan.clone(), budget, seeds: 1 };
     if !shrinker.attempt(plan) {
         return shrinker.best;
     }
@@ -56,6 +61,7 @@ pub(super) fn shrink<T: Searchable>(
         | shrinker.simplify(with_a_plainer_step)
         || shrinker.simplify(without_a_pair)
         || shrinker.simplify(with_a_pair_merged)
+        || (shrinker.seeds == 1 && shrinker.simplify(smaller_on_other_seeds))
     {}
     shrinker.attempt(Simplify::renumbered(&shrinker.best));
     shrinker.best
@@ -68,7 +74,7 @@ struct Shrinker<'a, T: Searchable> {
     runner: &'a PlanRunner,
     rule: Rule,
     best: PlanOf<T::Step>,
-    budget: usize,
+    budget: u64,
     /// On how many seeds, from its own, a plan must fail.
     seeds: u64,
 }
@@ -85,10 +91,7 @@ impl<T: Searchable> Shrinker<'_, T> {
                 return false;
             }
             let (report, begun) = self.runner.try_plan::<T>(&plan.with_other_seed(offset));
-            let has_waited = report.failure().is_some()
-                && plan.steps[..begun].last().is_some_and(|step| step.is_final());
-
-            let cost = T::STEP_COST * (START_COST + begun) + if has_waited { END_COST } else { 0 };
+            let cost = START_COST + report.work;
             self.budget =
                 if report.has_lost_a_thread() { 0 } else { self.budget.saturating_sub(cost) };
             if report.failure().is_none_or(|failure| failure.rule != self.rule) {
@@ -162,6 +165,19 @@ fn smaller_settings<S: Simplify>(plan: &PlanOf<S>) -> Vec<PlanOf<S>> {
     let smaller = settings.into_iter().filter(|other| other != setting);
     let plans = smaller.map(|setting| PlanOf { setting, steps: plan.steps.clone() });
     plans.chain(S::with_fewer_nodes(plan)).collect()
+}
+
+/// A plan that fails by luck keeps steps and settings that do nothing but shift its random numbers.
+fn smaller_on_other_seeds<S: Simplify>(plan: &PlanOf<S>) -> Vec<PlanOf<S>> {
+    let without = |position| {
+        let mut plan = plan.clone();
+        plan.steps.remove(position);
+        plan
+    };
+    let shorter = (0..plan.steps.len()).filter(|_| plan.steps.len() <= PAIRS_UP_TO).map(without);
+    let on_other_seeds =
+        |plan: PlanOf<S>| (1..=OTHER_SEEDS).map(move |it| plan.with_other_seed(it));
+    smaller_settings(plan).into_iter().chain(shorter).flat_map(on_other_seeds).collect()
 }
 
 fn with_a_plainer_step<S: Simplify>(plan: &PlanOf<S>) -> Vec<PlanOf<S>> {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::shrink::shrink;
 use super::{PlanRunner, Searchable};
-use crate::model::{PlanOf, Step};
-use crate::trace::{Report, Searched};
+use crate::model::{PlanOf, Rule, Step};
+use crate::trace::{Outcome, Report, Searched};
 
 #[derive(Default)]
 pub(super) struct Totals {
@@ -15,6 +15,7 @@ pub(super) struct Totals {
     bytes: u64,
     ops: u64,
     digest: u64,
+    remark: Option<String>,
 }
 
 impl Totals {
@@ -27,12 +28,13 @@ impl Totals {
         self.bytes += report.bytes;
         self.ops += report.ops;
         self.digest = self.digest.rotate_left(7) ^ report.digest;
+        self.remark = self.remark.take().or_else(|| report.remark.clone());
     }
 
     /// The totals, with the events of the `last` run.
     pub fn pass(self, last: Report) -> Report {
-        let Self { searched, time, rpcs, bytes, ops, digest } = self;
-        Report { searched: Some(searched), time, rpcs, bytes, ops, digest, ..last }
+        let Self { searched, time, rpcs, bytes, ops, digest, remark } = self;
+        Report { searched: Some(searched), time, rpcs, bytes, ops, digest, remark, ..last }
     }
 
     pub fn failure<T: Searchable>(
@@ -41,7 +43,14 @@ impl Totals {
         found: Report,
         runner: &PlanRunner,
     ) -> Report {
-        Report { searched: Some(self.searched), ..retell::<T>(plan, found, runner) }
+        let mut report =
+            Report { searched: Some(self.searched), ..retell::<T>(plan, found, runner) };
+        // Whatever check has failed, a search can go on with its next plan.
+        let can_go_on = !report.has_lost_a_thread();
+        if let Outcome::Failed(failure) = &mut report.outcome {
+            failure.can_postpone = can_go_on && failure.rule != Rule::SLEEP_UNLOCKED;
+        }
+        report
     }
 }
 
@@ -50,7 +59,9 @@ fn retell<T: Searchable>(plan: PlanOf<T::Step>, found: Report, runner: &PlanRunn
     let told = match found.failure() {
         // A thread that never came back holds a core, and another such run would hold one more.
         _ if found.has_lost_a_thread() => None,
-        Some(failure) => Some(runner.tell::<T>(&shrink::<T>(plan.clone(), failure.rule, runner))),
+        // Whoever has postponed the rule has seen its story.
+        _ if found.is_postponed() => Some(runner.tell::<T>(&plan)),
+        Some(failure) => Some(runner.tell::<T>(&shrink::<T>(plan.clone(), failure, runner))),
         None => Some(runner.tell::<T>(&plan)),
     };
     // It passes only if the solution keeps something from one run to the next.

@@ -5,8 +5,9 @@ use std::sync::atomic::AtomicBool;
 use std::{fmt, mem};
 
 use labapi::NodeId;
+use labrpc::codec;
 use labrt::thread::{self, JoinHandle};
-use labrt::{EnvError, Runtime};
+use labrt::{Backend, EnvError, Runtime};
 use parking_lot::Mutex;
 
 use super::{Cluster, ClusterBuilder, KvCluster, Solution, logger};
@@ -37,12 +38,19 @@ pub struct Options {
     pub events_kept: usize,
     /// A process has one logger, so this is only for a process that has one run at a time.
     pub(crate) records_logs: bool,
+    /// Whether commands and the nodes' own states are put in words, as a reader will see the events.
+    pub(crate) is_for_a_reader: bool,
+    /// The ids of rules at whose breach the run goes on, to see whether it breaks another.
+    pub(crate) postponed: Vec<String>,
+    /// Whether the `raftlab` command reads the process's output.
+    pub(crate) is_in_a_worker: bool,
 }
 
 impl Options {
     /// A run on `runtime` that keeps enough events to explain a failure.
     pub fn new(runtime: Runtime) -> Self {
-        Self { runtime, events_kept: 256, records_logs: false }
+        let (records_logs, is_for_a_reader, is_in_a_worker, postponed) = Default::default();
+        Self { runtime, events_kept: 256, records_logs, is_for_a_reader, postponed, is_in_a_worker }
     }
 
     /// A simulated run.
@@ -91,14 +99,21 @@ impl Lab {
         Task(thread::spawn_named("test task", work))
     }
 
-    /// Puts a remark among the run's events.
-    pub fn note(&self, remark: impl Into<String>) {
-        self.record(EventKind::Note(remark.into()));
+    /// Puts a note among the run's events.
+    pub fn note(&self, note: impl Into<String>) {
+        self.record(EventKind::Note(note.into()));
     }
 
     /// Ends the test as failed. See also [`ensure!`](crate::ensure!).
     pub fn fail(&self, failure: Failure) -> ! {
         self.checker.fail(failure)
+    }
+
+    /// Says that the test could not reach the state that it is about, though it goes on.
+    ///
+    /// If it passes, its reader is told "TEST passes, but `what`". Only the first remark is kept.
+    pub fn remark(&self, what: impl Into<String>) {
+        self.checker.remark(what.into());
     }
 
     /// Ends the test as one that cannot judge this solution.
@@ -119,18 +134,25 @@ impl Lab {
 
         impl Drop for Teardown {
             fn drop(&mut self) {
+                self.0.checker.recorder().work = labrt::harness::steps();
                 let _clusters = mem::take(&mut *self.0.shared.clusters.lock());
             }
         }
 
         logger::install();
-        let checker = Checker::new(test, options.events_kept);
+        let checker = Checker::new(test, options.events_kept, &options.postponed);
         let shared = Shared { solution: solution.clone(), clusters: Mutex::default() };
         let lab = Lab { shared: Arc::new(shared), checker: checker.clone() };
         let _listening = options.records_logs.then(|| logger::listen(&checker));
         let inside = lab.clone();
+        // Both are kept by the OS thread, which only in the simulator is the run's alone.
+        let describes = options.is_for_a_reader && runtime.backend() == Backend::Sim;
         let ending = runtime.label(test.name).run(move || {
             let Teardown(lab) = &Teardown(inside);
+            if describes {
+                logger::listen_for_states(&lab.checker);
+                codec::text::remember_encodings(lab.checker.authority());
+            }
             body(lab);
             lab.shut_down_clusters();
             lab.checker.recorder().close(Outcome::Passed);

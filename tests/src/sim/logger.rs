@@ -1,5 +1,6 @@
 //! Puts the lines that a solution logs among the events of its run.
 
+use std::cell::RefCell;
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -13,8 +14,22 @@ use crate::trace::EventKind;
 
 const MAX_LINE: usize = 2_000;
 
+/// The target of the lines in which a node describes its own state.
+const STATE_TARGET: &str = "state";
+
+/// The run that records every line. Its threads may be any of the process's.
 static LISTENER: Mutex<Option<Checker>> = Mutex::new(None);
 static IS_LISTENING: AtomicBool = AtomicBool::new(false);
+
+thread_local! {
+    /// The simulated run on this OS thread, if it records the nodes' states.
+    static STATE_LISTENER: RefCell<Option<Checker>> = const { RefCell::new(None) };
+}
+
+/// Has the simulated run that calls this record what its nodes log of their own states.
+pub(crate) fn listen_for_states(checker: &Checker) {
+    STATE_LISTENER.set(Some(checker.clone()));
+}
 
 /// Turns every level on, for every run. A log call then evaluates its arguments whether or not
 /// anyone listens, so a replay takes the same steps as the run that it repeats.
@@ -52,7 +67,10 @@ impl Log for Logger {
 
     fn log(&self, record: &Record<'_>) {
         let listener = IS_LISTENING.load(Ordering::Relaxed).then(|| LISTENER.lock().clone());
-        if let Some(checker) = listener.flatten() {
+        let for_state = || STATE_LISTENER.try_with(|it| it.borrow().clone()).ok().flatten();
+        let listener =
+            listener.flatten().or_else(|| (record.target() == STATE_TARGET).then(for_state)?);
+        if let Some(checker) = listener {
             checker.authority().without_preemption(|| record_line(&checker, record));
         }
     }
@@ -75,6 +93,7 @@ fn record_line(checker: &Checker, record: &Record<'_>) -> Option<()> {
         line.truncate(line.floor_char_boundary(MAX_LINE));
         line.push('…');
     }
-    checker.recorder().record_log(cluster_id, EventKind::Log { node, level: record.level(), line });
+    let (level, is_state) = (record.level(), record.target() == STATE_TARGET);
+    checker.recorder().record_log(cluster_id, EventKind::Log { node, level, line, is_state });
     Some(())
 }

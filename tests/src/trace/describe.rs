@@ -94,7 +94,10 @@ impl Display for EventKind {
                 write!(f, "c{client}'s call returns {}", Quoted(value.as_bytes()))
             }
             Self::Note(remark) => write!(f, "-- {remark}"),
-            Self::Log { node: Some(node), level, line } => write!(f, "{node} {level}: {line}"),
+            Self::Log { node: Some(node), line, is_state: true, .. } => {
+                write!(f, "{node} says: {line}")
+            }
+            Self::Log { node: Some(node), level, line, .. } => write!(f, "{node} {level}: {line}"),
             Self::Log { level, line, .. } => write!(f, "clerk {level}: {line}"),
         }
     }
@@ -118,8 +121,9 @@ fn describe_passage(message: &Message, stage: Stage, f: &mut Formatter<'_>) -> f
     write!(f, "{from} to {to}, {fate}: {what}")
 }
 
-/// The paper's messages field by field, with an entry written as `index@term`. Others by size.
-fn contents(message: &Message) -> String {
+/// The paper's messages field by field, with an entry written as `index@term`. Others by their
+/// own names.
+pub(crate) fn contents(message: &Message) -> String {
     let name = match message.kind() {
         MessageKind::Request => message.method.to_owned(),
         MessageKind::Reply => format!("{} reply", message.method),
@@ -141,7 +145,11 @@ fn contents(message: &Message) -> String {
         (_, Some(RpcReply::Append(reply))) => append_reply_fields(&reply),
         (_, Some(RpcReply::Snapshot(reply))) => format!("term={}", reply.term),
         (_, Some(RpcReply::TimeoutNow)) => String::new(),
-        (None, None) => format!("{} bytes", message.body.len()),
+        (None, None) => match message.text() {
+            Some(text) if text.starts_with(&name) => return text,
+            Some(text) => text,
+            None => "an error".into(),
+        },
     };
     format!("{name}({fields})")
 }

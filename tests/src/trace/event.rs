@@ -6,6 +6,7 @@ use std::time::Duration;
 use labapi::shards::Config;
 use labapi::{Apply, Bytes, Index, NodeId, Slot, State};
 use labrpc::{Message, Stage};
+use labrt::harness::Place;
 use persister::WriteKind;
 
 use crate::model::ClusterId;
@@ -24,6 +25,8 @@ pub struct Event {
     pub(crate) hash: u64,
     /// In lab 4, the Raft cluster within which its nodes are numbered.
     pub(crate) cluster_id: Option<ClusterId>,
+    /// The line that caused it, which may be the solution's or the harness's.
+    pub(crate) place: Option<Place>,
 }
 
 /// The things that the harness can see from outside a solution.
@@ -80,12 +83,25 @@ pub enum EventKind {
     Return { client: usize, value: Option<String> },
     /// A remark by the scenario.
     Note(String),
-    /// The solution logs `line`, on `node` or else in a clerk. Only a replay records these.
+    /// The solution logs `line`, on `node` or else in a clerk. Only a replay records these,
+    /// but for a line that `is_state`: one with the target `state`, in which a node describes itself.
     #[non_exhaustive]
-    Log { node: Option<NodeId>, level: log::Level, line: String },
+    Log { node: Option<NodeId>, level: log::Level, line: String, is_state: bool },
 }
 
 impl EventKind {
+    /// Whether it is the doing of the code that runs as it is recorded.
+    pub(crate) fn has_a_place(&self) -> bool {
+        matches!(
+            self,
+            Self::Message { stage: Stage::Sent, .. }
+                | Self::Save { .. }
+                | Self::State { .. }
+                | Self::Start { .. }
+                | Self::Apply { .. }
+        )
+    }
+
     /// The node at which it happened, if that is one node.
     pub fn node(&self) -> Option<NodeId> {
         match self {

@@ -7,13 +7,13 @@ use labrpc::{DropReason, Message, Stage};
 use persister::WriteKind;
 use serde_json::{Value, json};
 
-use super::{Action, Event, EventKind, Rpc, RpcReply, memberships_in};
+use super::{Action, Commands, Event, EventKind, Rpc, RpcReply, memberships_in};
 use crate::model::{ClusterId, Quoted, lane};
 
 const COMMANDS_SHOWN: usize = 3;
 
 /// An event's `kind` and `data`.
-pub(super) fn about(event: &Event) -> (&'static str, Value) {
+pub(super) fn about(event: &Event, commands: &Commands) -> (&'static str, Value) {
     let lane = |&node: &NodeId| lane(event.cluster_id, node);
     match &event.kind {
         // A reader knows of one cluster at a time, which is the whole service.
@@ -34,7 +34,7 @@ pub(super) fn about(event: &Event) -> (&'static str, Value) {
             ("links", json!({ "cut": cut }))
         }
         EventKind::Message { message, stage } => {
-            ("message", passage(message, *stage, event.cluster_id))
+            ("message", passage(message, *stage, event.cluster_id, commands))
         }
         EventKind::Save { kind, size, .. } => {
             let write = match kind {
@@ -47,10 +47,11 @@ pub(super) fn about(event: &Event) -> (&'static str, Value) {
         EventKind::State { state, .. } => {
             ("state", json!({ "term": state.term, "leader": state.is_leader }))
         }
-        EventKind::Start { slot, command, .. } => {
-            ("start", json!({ "index": slot.index, "term": slot.term, "command": words(command) }))
-        }
-        EventKind::Apply { apply, .. } => ("apply", applied(apply)),
+        EventKind::Start { slot, command, .. } => (
+            "start",
+            json!({ "index": slot.index, "term": slot.term, "command": words(command, commands) }),
+        ),
+        EventKind::Apply { apply, .. } => ("apply", applied(apply, commands)),
         EventKind::Snapshot { index, data, .. } => {
             ("snapshot", json!({ "index": index, "bytes": data.len() }))
         }
@@ -70,15 +71,16 @@ pub(super) fn about(event: &Event) -> (&'static str, Value) {
             ("return", with(json!({ "client": client }), "value", value.as_deref().map(shorten)))
         }
         EventKind::Note(_) => ("note", json!({})),
-        EventKind::Log { level, line, .. } => {
-            ("log", json!({ "level": level.as_str().to_lowercase(), "line": line }))
+        EventKind::Log { level, line, is_state, .. } => {
+            let log = json!({ "level": level.as_str().to_lowercase(), "line": line });
+            ("log", with(log, "state", is_state.then_some(true)))
         }
     }
 }
 
-fn applied(apply: &Apply) -> Value {
+fn applied(apply: &Apply, commands: &Commands) -> Value {
     let (what, command) = match apply {
-        Apply::Command { command, .. } => ("command", Some(words(command))),
+        Apply::Command { command, .. } => ("command", Some(words(command, commands))),
         Apply::Snapshot { .. } => ("snapshot", None),
         _ => ("noop", None),
     };
@@ -94,7 +96,12 @@ fn layout(groups: usize) -> Value {
     json!({ "size": voters.len(), "scripted": false, "voters": voters, "groups": groups })
 }
 
-fn passage(message: &Message, stage: Stage, cluster_id: Option<ClusterId>) -> Value {
+fn passage(
+    message: &Message,
+    stage: Stage,
+    cluster_id: Option<ClusterId>,
+    commands: &Commands,
+) -> Value {
     // Each cluster's network numbers its own messages.
     let unique =
         |id: u64| cluster_id.map_or(id, |cluster_id| id << u8::BITS | u64::from(cluster_id.0));
@@ -109,7 +116,10 @@ fn passage(message: &Message, stage: Stage, cluster_id: Option<ClusterId>) -> Va
             let sent = with(sent, "answers", message.answers.map(unique));
             let sent = with(sent, "duplicate", message.is_duplicate.then_some(true));
             let sent = with(sent, "late", message.is_late.then_some(true));
-            return with(sent, "fields", fields(message));
+            return match fields(message, commands) {
+                None => with(sent, "value", message.text()),
+                fields => with(sent, "fields", fields),
+            };
         }
         Stage::Held => ("held", None),
         Stage::Delivered => ("delivered", None),
@@ -122,10 +132,10 @@ fn passage(message: &Message, stage: Stage, cluster_id: Option<ClusterId>) -> Va
     with(json!({ "stage": stage, "id": id }), "reason", reason)
 }
 
-fn fields(message: &Message) -> Option<Value> {
+fn fields(message: &Message, commands: &Commands) -> Option<Value> {
     Some(match (Rpc::decode(message), RpcReply::decode(message)) {
         (Some(Rpc::Vote(request) | Rpc::PreVote(request)), _) => json!(request),
-        (Some(Rpc::Append(append)), _) => append_fields(append),
+        (Some(Rpc::Append(append)), _) => append_fields(append, commands),
         (Some(Rpc::Snapshot(snapshot, membership)), _) => {
             with(snapshot_fields(snapshot), "membership", membership.map(|it| json!(it)))
         }
@@ -137,11 +147,11 @@ fn fields(message: &Message) -> Option<Value> {
     })
 }
 
-fn append_fields(append: AppendEntries) -> Value {
+fn append_fields(append: AppendEntries, commands: &Commands) -> Value {
     let runs = append.entries.chunk_by(|a, b| a.term == b.term);
     let runs: Vec<_> = runs.map(|run| json!({ "term": run[0].term, "count": run.len() })).collect();
-    let commands = append.entries.iter().take(COMMANDS_SHOWN).map(|entry| match &entry.payload {
-        Payload::Command(command) => words(command),
+    let first_few = append.entries.iter().take(COMMANDS_SHOWN).map(|entry| match &entry.payload {
+        Payload::Command(command) => words(command, commands),
         Payload::Membership(membership) => format!("the membership {membership}"),
         _ => "a no-op".into(),
     });
@@ -154,7 +164,7 @@ fn append_fields(append: AppendEntries) -> Value {
         "prev_log_index": append.prev_log_index,
         "prev_log_term": append.prev_log_term,
         "entries": runs,
-        "commands": commands.collect::<Vec<_>>(),
+        "commands": first_few.collect::<Vec<_>>(),
         "leader_commit": append.leader_commit,
     });
     with(fields, "memberships", (!memberships.is_empty()).then_some(memberships))
@@ -177,7 +187,10 @@ fn with(mut object: Value, name: &str, value: Option<impl Into<Value>>) -> Value
     object
 }
 
-fn words(command: &[u8]) -> String {
+fn words(command: &[u8], commands: &Commands) -> String {
+    if let Some(words) = commands.get(command) {
+        return words.clone();
+    }
     match str::from_utf8(command) {
         Ok(text) if !text.contains(char::is_control) => shorten(text),
         _ => Quoted(command).to_string(),

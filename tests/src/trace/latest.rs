@@ -26,7 +26,7 @@ impl Latest {
         Self { events: Vec::new(), oldest: 0, capacity, omitted: Omitted::default() }
     }
 
-    /// The event has no hash yet. Even with no capacity, it stays until the next.
+    /// The event has no hash or place yet. Even with no capacity, it stays until the next.
     #[inline(always)]
     pub fn push(
         &mut self,
@@ -36,14 +36,21 @@ impl Latest {
         kind: EventKind,
     ) -> &mut Event {
         if self.events.len() < self.capacity.max(1) {
-            return self.events.push_mut(Event { number, time, kind, hash: 0, cluster_id });
+            return self.events.push_mut(Event {
+                number,
+                time,
+                kind,
+                hash: 0,
+                cluster_id,
+                place: None,
+            });
         }
         let place = self.oldest;
         self.oldest = if place + 1 < self.events.len() { place + 1 } else { 0 };
         let event = &mut self.events[place];
         self.omitted.add(event);
         (event.number, event.time, event.cluster_id) = (number, time, cluster_id);
-        event.kind = kind;
+        (event.kind, event.place) = (kind, None);
         event
     }
 

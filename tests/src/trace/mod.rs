@@ -10,11 +10,13 @@ mod facts;
 mod latest;
 mod log_tree;
 mod message;
+mod operations;
 mod recorder;
 mod report;
 mod rpc;
 mod view;
 
+pub(crate) use self::describe::contents;
 pub use self::event::{Action, Event, EventKind};
 pub(crate) use self::log_tree::LogTree;
 pub(crate) use self::message::MessageInfo;

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use labrpc::codec::text;
 use labrpc::{MessageKind, Stage};
 use labrt::Runtime;
 
 use super::digest::Digest;
 use super::latest::Latest;
-use super::{Event, EventKind, Outcome, Report, TestId};
+use super::{Commands, Event, EventKind, Outcome, Report, TestId};
 use crate::model::ClusterId;
 
 pub(crate) struct Recorder {
@@ -19,12 +20,18 @@ pub(crate) struct Recorder {
     digest: Digest,
     time: Duration,
     verdict: Option<Outcome>,
+    commands: Commands,
+    /// What there is to say if the run passes.
+    pub remark: Option<String>,
+    /// How many calls to labrt the run has made, once it is over.
+    pub work: u64,
 }
 
 impl Recorder {
     pub fn new(capacity: usize) -> Self {
         let (ops, rpcs, bytes, count, digest, time, verdict) = Default::default();
-        Self { ops, rpcs, bytes, latest: Latest::new(capacity), count, digest, time, verdict }
+        let (latest, (commands, remark, work)) = (Latest::new(capacity), Default::default());
+        Self { ops, rpcs, bytes, latest, count, digest, time, verdict, commands, remark, work }
     }
 
     /// Returns the event, unless the verdict is settled.
@@ -42,6 +49,12 @@ impl Recorder {
         self.time = labrt::time::since_start();
         let event = self.latest.push(self.count, self.time, cluster_id, kind);
         self.count += 1;
+        if event.kind.has_a_place() {
+            event.place = labrt::harness::place();
+        }
+        if let EventKind::Start { command, .. } = &event.kind {
+            self.commands.extend(text::recall(command).map(|text| (command.clone(), text)));
+        }
         self.digest.add(event);
         event.hash = self.digest.so_far();
         Some(event)
@@ -73,6 +86,15 @@ impl Recorder {
         }
     }
 
+    pub fn has_passed(&self) -> bool {
+        matches!(self.verdict, Some(Outcome::Passed))
+    }
+
+    /// Puts a better account of how the run ended in place of the verdict.
+    pub fn amend(&mut self, verdict: Outcome) {
+        self.verdict = Some(verdict);
+    }
+
     /// The report as far as the harness knows. The runtime may know of a failure that it does not.
     pub fn report(&mut self, test: TestId, runtime: &Runtime) -> Report {
         let (events, omitted) = self.latest.take();
@@ -91,7 +113,10 @@ impl Recorder {
             plan: None,
             searched: None,
             story: None,
-            remark: None,
+            remark: self.remark.take(),
+            commands: std::mem::take(&mut self.commands),
+            work: self.work,
+            postponed: Vec::new(),
             omitted,
         }
     }

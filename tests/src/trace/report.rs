@@ -4,8 +4,10 @@ use std::fmt;
 use std::panic::Location;
 use std::time::Duration;
 
-use labapi::{Feature, NodeId};
+use labapi::{Bytes, Feature, NodeId};
 use labrt::Backend;
+use labtrace::Severity;
+use rustc_hash::FxHashMap;
 
 use super::Event;
 use super::latest::Omitted;
@@ -46,8 +48,16 @@ pub struct Report {
     /// What there is to say of a pass.
     pub(crate) remark: Option<String>,
     pub(crate) omitted: Omitted,
+    pub(crate) commands: Commands,
+    /// How many calls to labrt it took. Unlike processor time, that is the same on any machine.
+    pub(crate) work: u64,
+    /// The ids of the rules at whose breach it did not stop.
+    pub(crate) postponed: Vec<String>,
     pub(crate) source: &'static Location<'static>,
 }
+
+/// A service's commands in words, where the run has put them in words.
+pub(crate) type Commands = FxHashMap<Bytes, String>;
 
 /// How much a search has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -68,6 +78,8 @@ pub(crate) struct TestId {
     pub part: Part,
     /// Where it is declared.
     pub source: &'static Location<'static>,
+    /// The rules that it sets out to break.
+    pub rules: &'static [Rule],
 }
 
 /// The verdict on a run.
@@ -102,6 +114,12 @@ pub struct Failure {
     pub(crate) is_lead_up: bool,
     /// The clerk and the time of each call that cannot be ordered.
     pub(crate) unordered: Vec<(usize, Duration)>,
+    /// This and the next four are described on [`labtrace::Failure`].
+    pub(crate) severity: Severity,
+    pub(crate) mistake: Option<String>,
+    pub(crate) follows: Vec<Rule>,
+    pub(crate) is_unwritten: bool,
+    pub(crate) can_postpone: bool,
 }
 
 impl Failure {
@@ -115,6 +133,11 @@ impl Failure {
             evidence: Vec::new(),
             is_lead_up: false,
             unordered: Vec::new(),
+            severity: rule.severity(),
+            mistake: None,
+            follows: Vec::new(),
+            is_unwritten: false,
+            can_postpone: false,
         }
     }
 
@@ -146,6 +169,12 @@ impl Report {
             Outcome::Failed(failure) => Some(failure),
             _ => None,
         }
+    }
+
+    /// Whether it has failed for nothing but postponed rules.
+    pub(crate) fn is_postponed(&self) -> bool {
+        self.failure().is_some_and(|it| self.postponed.iter().any(|id| id == it.rule.id()))
+            && !self.has_lost_a_thread()
     }
 
     /// Whether an OS thread of the run may be going on still: one that never calls labrt again

@@ -11,6 +11,8 @@ const ENTRIES_SHOWN: u64 = 8;
 
 pub(crate) struct ClusterView {
     pub nodes: Vec<NodeView>,
+    /// What each has last logged of its own state.
+    pub own_states: Vec<Option<String>>,
     log_tree: LogTree,
     requests: HashMap<u64, Rpc>,
 }
@@ -23,6 +25,8 @@ pub(crate) struct NodeView {
     pub end: Slot,
     pub commit: Index,
     pub snapshot: Index,
+    /// The highest term that a message has brought it.
+    term_heard: Term,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -45,6 +49,7 @@ impl ClusterView {
     pub fn new(size: usize) -> Self {
         Self {
             nodes: vec![NodeView::default(); size],
+            own_states: vec![None; size],
             log_tree: LogTree::default(),
             requests: HashMap::default(),
         }
@@ -60,10 +65,26 @@ impl ClusterView {
         let Some(node) = event.kind.node().filter(|node| node.0 < self.nodes.len()) else { return };
         let mut it = self.nodes[node.0];
         match &event.kind {
-            EventKind::Crash { .. } => it.role = Role::Down,
+            EventKind::Log { line, is_state: true, .. } => {
+                self.own_states[node.0] = Some(line.clone())
+            }
+            EventKind::Message { message, stage: Stage::Delivered } => {
+                let of_reply = || Some(RpcReply::decode(message)?.answer(Term(0)).0);
+                let request = Rpc::decode(message).filter(|it| !matches!(it, Rpc::PreVote(_)));
+                // A message of the solution's own may bring any term.
+                let is_own = Rpc::decode(message).is_none() && message.from.0 < self.nodes.len();
+                let term = request.map(|it| it.term()).or_else(of_reply);
+                it.term_heard =
+                    it.term_heard.max(term.unwrap_or(Term(if is_own { u64::MAX } else { 0 })));
+            }
+            EventKind::Crash { .. } => (it.role, self.own_states[node.0]) = (Role::Down, None),
             EventKind::Boot { .. } => (it.role, it.commit) = (Role::Follower, it.snapshot),
             EventKind::State { state, .. } => {
-                it.enter(state.term);
+                let is_first_look = it.term == Term(0) && state.term > Term(1);
+                if it.enter(state.term) && state.term > it.term_heard && !is_first_look {
+                    // Only an election raises a term by itself. Its requests may be yet to leave.
+                    (it.role, it.vote) = (Role::Candidate, Some(node));
+                }
                 it.vote = if state.is_leader { Some(node) } else { it.vote };
                 it.role = match it.role {
                     _ if state.is_leader => Role::Leader,
@@ -109,7 +130,7 @@ impl ClusterView {
             if request.replicates() {
                 sender.role = Role::Leader;
                 self.take(sender, request.last());
-            } else if is_new || sender.vote.is_none() {
+            } else if is_new || sender.vote.is_none() || sender.role == Role::Candidate {
                 (sender.role, sender.vote, sender.end) =
                     (Role::Candidate, Some(message.from), request.last());
             }

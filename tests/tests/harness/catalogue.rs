@@ -24,9 +24,13 @@ fn tables() -> String {
         }
         text += &format!("<!-- end lab {lab} -->\n");
     }
-    text += "\n## Rules\n\n| rule | what it says |\n|---|---|\n";
+    text +=
+        "\n## Rules\n\n| rule | taught in | [severity](lab/debugging.md#causes) | what it says |\n";
+    text += "|---|---|---|---|\n";
     Rule::ALL.iter().fold(text, |text, rule| {
-        text + &format!("| {} | {} |{}\n", rule.id(), rule.text(), marker_of(rule))
+        let part = rule.part().map_or("every part".into(), |part| part.to_string());
+        let (id, severity, marker) = (rule.id(), rule.severity(), marker_of(rule));
+        text + &format!("| {id} | {part} | {severity} | {} |{marker}\n", rule.text())
     })
 }
 

@@ -258,3 +258,28 @@ fn a_hopeless_search_is_undecided_but_hides_no_violation_on_another_key() {
     history.push(phantom);
     assert_eq!(violation(&history).key, "z");
 }
+
+#[test]
+fn a_violation_says_what_happened_to_the_write() {
+    let written = [append("(1)", 0, 1), append("(2)", 2, 3)];
+    for (seen, what) in [
+        ("(1)(2)(1)", "a write was repeated"),
+        ("(2)", "a write was lost"),
+        ("(1)", "a get was stale"),
+        ("(2)(1)", "writes were reordered"),
+        ("(1)(2)(3)", "a get saw what was never written"),
+    ] {
+        let text = violation(&[&written[..], &[get(seen, 4, 5)]].concat()).to_string();
+        assert!(text.starts_with(what), "{seen}: {text}");
+    }
+}
+
+#[test]
+fn a_repeat_is_shown_however_far_into_the_value_it_is() {
+    let piece = |number: u64| format!("({number})");
+    let mut history: Vec<_> = (0..500).map(|n| append(&piece(n), 2 * n, 2 * n + 1)).collect();
+    let seen: String = (0..300).chain(299..500).map(piece).collect();
+    history.push(get(&seen, 2_000, 2_001));
+    let text = violation(&history).to_string();
+    assert!(text.contains("(299)(299)"), "{text}");
+}

@@ -30,6 +30,15 @@ fn plans_of_version_1_open_whole_and_run() {
 }
 
 #[test]
+fn a_plan_that_waits_long_or_never_compacts_is_no_fault_of_the_solution() {
+    let waits = format!("plan 1\npart 2B\nnodes 3\n{}", "wait n0 30s\n".repeat(20));
+    let roomy = "plan 1\npart 3B\nnodes 3\nservice kv 100000000\nend n0 n1 n2\ncheck compaction";
+    for report in [run(&waits), run(roomy)] {
+        assert!(report.passed(), "{report}");
+    }
+}
+
+#[test]
 fn what_a_search_writes_reads_back_the_same() {
     for search in suite().iter().filter(|test| test.name().starts_with("explore_")).step_by(3) {
         let plan = search.run(&reference(), &Options::sim(2)).plan.unwrap();

@@ -56,6 +56,11 @@ forward! {
     fn current_id() -> ThreadId;
     fn current_node() -> Option<Arc<NodeState>>;
 
+    /// Sets the calling thread's place, and returns the one before. A step sets one that is `None`.
+    fn replace_place(place: Option<Place>) -> Option<Place>;
+    /// How many steps all threads have taken.
+    fn steps() -> u64;
+
     fn is_restricted() -> bool;
     /// Returns what it was before.
     fn set_restricted(is_restricted: bool) -> bool;

@@ -8,6 +8,8 @@ use parking_lot::Mutex;
 
 use super::calls;
 use crate::sys::run::failure::Panicked;
+use crate::sys::run::stack::{CallingLine, calling_line};
+use crate::sys::source::is_the_solutions;
 use crate::sys::task::{NOBODY, ThreadId};
 
 thread_local! {
@@ -65,8 +67,14 @@ fn abandon_if_aborting() {
 
 fn describe(info: &PanicHookInfo<'_>) -> String {
     let message = info.payload_as_str().unwrap_or("(no message)");
-    match info.location() {
-        Some(place) => format!("panicked at {place}:\n{message}"),
-        None => format!("panicked:\n{message}"),
+    let Some(place) = info.location() else { return format!("panicked:\n{message}") };
+    match (!is_the_solutions(place.file()) && calls::current_id() != NOBODY)
+        .then(calling_line)
+        .flatten()
+    {
+        Some(CallingLine { line, .. }) => {
+            format!("panicked in a call at {line}:\n{message}\nThe panic itself is at {place}.")
+        }
+        None => format!("panicked at {place}:\n{message}"),
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::failure::{Failure, FailureKind};
+use super::survey::Survey;
 use crate::sys::task::{Identity, Place, ThreadId};
 use crate::sys::wait::{Reason, Wait};
 
@@ -27,8 +28,13 @@ impl Waiter {
     }
 
     fn describe(&self, all: &[Waiter]) -> String {
+        format!("{} waits at {} {}", self.identity, self.wait.at, self.reason(all))
+    }
+
+    /// What it waits for, in words.
+    pub fn reason(&self, all: &[Waiter]) -> String {
         let other = find(all, self.wait.needs).map(|other| &other.identity);
-        let what = match (self.wait.reason, other) {
+        match (self.wait.reason, other) {
             (Reason::Lock, _) if self.wait.needs == self.id => "for a lock that it holds".into(),
             (Reason::Lock, Some(holder)) => format!("for a lock held by {holder}"),
             (Reason::Lock, None) => "for a lock".into(),
@@ -53,8 +59,7 @@ impl Waiter {
             (Reason::Select([]), _) => "in a select! with no receiver".into(),
             (Reason::Select(arms), _) => format!("in a select! on recv({})", arms.join("), recv(")),
             (Reason::Sleep, _) => "in sleep".into(),
-        };
-        format!("{} waits at {} {what}", self.identity, self.wait.at)
+        }
     }
 }
 
@@ -83,7 +88,7 @@ pub(crate) fn with_stuck_threads(mut failure: Failure, waiters: &[Waiter]) -> Fa
     if failure.kind != FailureKind::Deadlock {
         failure.stuck_threads = stuck_on_locks(waiters);
     }
-    failure
+    Failure { survey: Box::new(Survey::of(waiters)), ..failure }
 }
 
 /// The threads that have long waited for a lock, after the holders that they wait for.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::survey::Survey;
 use crate::sys::task::Identity;
 
 /// For tests only: why a run ended early. Its `Display` is a full explanation for the code's
@@ -21,6 +22,8 @@ pub struct Failure {
     /// A line for each thread that had long been waiting for a lock, and for its holder. That is
     /// often the real cause when a run fails for want of progress.
     pub stuck_threads: Vec<String>,
+    #[doc(hidden)]
+    pub survey: Box<Survey>,
 }
 
 /// For tests only: the ways in which a run can end early.
@@ -51,7 +54,7 @@ pub enum FailureKind {
 
 impl Failure {
     pub(crate) fn new(kind: FailureKind, message: String, time: Duration) -> Self {
-        Self { kind, message, node: None, time, stuck_threads: Vec::new() }
+        Self { kind, message, node: None, time, stuck_threads: Vec::new(), survey: Box::default() }
     }
 
     pub(crate) fn blaming(mut self, thread: &Identity) -> Self {

@@ -3,3 +3,5 @@
 pub(super) mod deadlock;
 pub(super) mod failure;
 pub(super) mod settings;
+pub(super) mod stack;
+pub(super) mod survey;

@@ -50,6 +50,15 @@ pub(crate) fn current_node() -> Option<Arc<NodeState>> {
     with(|scheduler| scheduler.current().identity.node.clone())
 }
 
+#[inline]
+pub(crate) fn replace_place(place: Option<Place>) -> Option<Place> {
+    with(|scheduler| mem::replace(&mut scheduler.current().place, place))
+}
+
+pub(crate) fn steps() -> u64 {
+    with(|scheduler| scheduler.steps)
+}
+
 pub(crate) fn is_restricted() -> bool {
     with(|scheduler| scheduler.current().identity.is_restricted)
 }

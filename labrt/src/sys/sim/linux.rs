@@ -6,7 +6,6 @@
 
 #![allow(unsafe_code)]
 
-use std::backtrace::Backtrace;
 use std::cell::{Cell, RefCell};
 use std::ffi::{c_int, c_uint, c_void};
 use std::io::{Cursor, Write};
@@ -25,6 +24,7 @@ use super::progress::Progress;
 use super::threads::is_active;
 use crate::sys::run::failure::FailureKind;
 use crate::sys::run::settings::Settings;
+use crate::sys::run::stack::{CallingLine, calling_line};
 use crate::sys::task::Identity;
 
 thread_local! {
@@ -84,25 +84,29 @@ fn caught_if(is_bound: fn(&Identity) -> bool, used: &str, instead: &str) -> bool
                 return false;
             }
             if !thread.stopped {
-                let message = format!(
-                    "{} used {used}{}, which the simulator cannot control.\n\
-                     Use {instead} instead. Such code runs only with LAB_RUNTIME=real.",
-                    thread.identity,
-                    calling_line().map(|line| format!(" at {line}")).unwrap_or_default()
-                );
+                let message = complaint(&thread.identity, used, instead);
                 scheduler.fail_current(FailureKind::LeftSimulator, message);
             }
             true
         })
 }
 
-/// The innermost line on the stack that belongs to neither the standard library nor this file.
-fn calling_line() -> Option<String> {
-    let backtrace = Backtrace::force_capture().to_string();
-    let mut lines = backtrace.lines().filter_map(|line| line.trim().strip_prefix("at "));
-    let line = lines.find(|line| !line.contains("/library/") && !line.contains("sim/linux.rs"))?;
-    // The backtrace is relative to the package under test, where `src/lib.rs` could be any crate's.
-    Some(std::path::absolute(line).ok()?.display().to_string())
+fn complaint(thread: &Identity, used: &str, instead: &str) -> String {
+    let place = match calling_line() {
+        Some(CallingLine { line, library: Some(library) }) => {
+            return format!(
+                "{thread} called the crate `{library}` at {line}, and that crate used {used}.\n\
+                 The simulator cannot control such a crate, and marking refuses any crate that the \
+                 skeleton does not depend on. Use labrt in its place."
+            );
+        }
+        Some(CallingLine { line, .. }) => format!(" at {line}"),
+        None => String::new(),
+    };
+    format!(
+        "{thread} used {used}{place}, which the simulator cannot control.\n\
+         Use {instead} instead. Such code runs only with LAB_RUNTIME=real."
+    )
 }
 
 /// Defines a C function that runs `$intercept`, which may return, and then libc's own.

@@ -1,6 +1,7 @@
 //! Decides which thread runs next, and what the time is. Every choice comes from the seed.
 
 mod control;
+mod reports;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -12,10 +13,9 @@ use rand::{Rng, SeedableRng};
 
 use super::hosts::Hosts;
 use super::progress::Progress;
-use super::threads::{NEVER, Status, Thread, Threads, current_id};
-use crate::sys::run::deadlock::{self, Waiter};
-use crate::sys::run::failure::{Failure, FailureKind};
+use super::threads::{NEVER, Rest, Status, Thread, Threads, current_id};
 use crate::sys::run::settings::Settings;
+use crate::sys::run::survey::HeldLock;
 use crate::sys::task::{Body, Identity, Place, ThreadId};
 use crate::sys::wait::{Deadline, Wait};
 
@@ -30,6 +30,8 @@ const LONGEST_STALL: u64 = 1_000_000;
 const STALLABLE_STEPS: u64 = 1_000;
 const MAX_STEPS_WITHOUT_REST: u64 = 2_000_000;
 const MAX_THREADS: usize = 10_000;
+/// The same with those that will soon end by themselves, each of which may still take a stack.
+const MAX_THREADS_WITH_CALLS: usize = 50_000;
 const DEADLOCK_CHECK_INTERVAL: u64 = 500_000_000;
 /// How long destructors may sleep once the run is over.
 const TIME_TO_UNWIND: u64 = 60_000_000_000;
@@ -52,9 +54,12 @@ pub(super) struct Scheduler {
     /// An entry counts only while its time is that thread's `alarm`.
     timers: BinaryHeap<Reverse<Timer>>,
     stalled: usize,
+    scheduled: usize,
     awaiting_idle: Vec<ThreadId>,
     /// Steps since every thread was last blocked.
     steps_without_rest: u64,
+    pub steps: u64,
+    held_lock: Option<HeldLock>,
     over: bool,
     pub progress: Arc<Progress>,
 }
@@ -103,6 +108,9 @@ impl Scheduler {
             runnable: Vec::new(),
             timers: BinaryHeap::new(),
             stalled: 0,
+            scheduled: 0,
+            steps: 0,
+            held_lock: None,
             awaiting_idle: Vec::new(),
             steps_without_rest: 0,
             over: false,
@@ -132,10 +140,15 @@ impl Scheduler {
         if delay.is_zero() || thread.stopped {
             self.wake(id);
         } else {
+            thread.status = Status::Scheduled;
+            self.scheduled += 1;
             let start = self.time_on(id).saturating_add(saturating_nanos(delay));
             self.set_own_timer(start, id);
         }
-        if self.threads.len() > MAX_THREADS && !self.over {
+        // A scheduled thread is a message in transit. Neither it nor the caller that waits for it
+        // is a leak, and on a cut link thousands of calls may rightly be waiting.
+        let (all, in_calls) = (self.threads.len(), 2 * self.scheduled);
+        if (all > MAX_THREADS + in_calls || all > MAX_THREADS_WITH_CALLS) && !self.over {
             self.fail_for_thread_count();
         }
         id
@@ -148,7 +161,9 @@ impl Scheduler {
             return Turn::GoesOn;
         }
         thread.busy_steps += 1;
+        thread.steps += 1;
         thread.last_step = at;
+        thread.place.get_or_insert(at);
         let (id, busy_steps, stopped) = (thread.id, thread.busy_steps, thread.stopped);
         self.spend_step(at);
         if self.is_controlled | stopped | (self.steps_without_rest > MAX_STEPS_WITHOUT_REST) {
@@ -205,11 +220,15 @@ impl Scheduler {
         let status = Status::Blocked { wait, since: self.now, has_deadline: deadline.is_some() };
         let (id, deadline) = (current_id(), deadline.map_or(NEVER, saturating_nanos));
         // A wait whose time is already up is no rest.
-        let rests = deadline > self.time_on(id);
+        let began = self.time_on(id);
+        let rests = deadline > began;
         let thread = self.current();
         (thread.last_step, thread.status) = (wait.at, status);
         if rests {
             thread.busy_steps = 0;
+        }
+        if !wait.reason.is_lock() {
+            thread.last_rest = Some(Rest { wait, began, ended: NEVER });
         }
         if deadline != NEVER {
             self.set_own_timer(deadline, id);
@@ -229,14 +248,24 @@ impl Scheduler {
     #[inline]
     pub fn wake(&mut self, id: ThreadId) -> bool {
         let Some(thread) = self.threads.get(id) else { return false };
-        match std::mem::replace(&mut thread.status, Status::Runnable) {
-            Status::Runnable => return false,
-            Status::Stalled => self.stalled -= 1,
-            Status::Delayed | Status::Held | Status::Blocked { .. } => {}
+        let status = std::mem::replace(&mut thread.status, Status::Runnable);
+        if matches!(status, Status::Runnable) {
+            return false;
         }
         thread.pauses += 1;
         (thread.deadline, thread.own_deadline) = (NEVER, NEVER);
         thread.timed_out = false;
+        match status {
+            Status::Stalled => self.stalled -= 1,
+            Status::Scheduled => self.scheduled -= 1,
+            Status::Blocked { wait, since, .. } if wait.reason.is_lock() => {
+                self.note_wait_for_lock(wait, since)
+            }
+            Status::Blocked { .. } => {
+                thread.last_rest.iter_mut().for_each(|it| it.ended = self.now)
+            }
+            Status::Runnable | Status::Delayed | Status::Held => {}
+        }
         self.runnable.push(id);
         true
     }
@@ -303,33 +332,11 @@ impl Scheduler {
         }
     }
 
-    pub fn fail_current(&mut self, kind: FailureKind, message: String) {
-        let failure = Failure::new(kind, message, self.now());
-        let failure = failure.blaming(&self.current().identity);
-        self.fail(failure);
-    }
-
-    pub fn fail_for_thread_count(&mut self) {
-        let threads = self.threads.iter().map(|thread| &thread.identity);
-        self.fail(deadlock::thread_explosion(threads, self.now()));
-    }
-
-    fn fail_for_deadlock(&mut self) {
-        // Nothing can ever move, so a wait that began just now is as stuck as any.
-        let for_ever = |waiter| Waiter { waited: Duration::MAX, ..waiter };
-        let waiters: Vec<Waiter> = self.waiters().into_iter().map(for_ever).collect();
-        self.fail(deadlock::all_blocked(&waiters, self.now()));
-    }
-
-    fn fail(&mut self, failure: Failure) {
-        self.progress.report(deadlock::with_stuck_threads(failure, &self.waiters()));
-        self.end_run();
-    }
-
     #[inline]
     fn spend_step(&mut self, at: Place) {
         self.now = self.now.saturating_add(STEP_COST);
         self.steps_without_rest += 1;
+        self.steps += 1;
         self.progress.record_step(self.now, at);
     }
 
@@ -379,62 +386,6 @@ impl Scheduler {
         }
         self.wake(id);
         self.threads.get(id).expect("woken just now").timed_out = true;
-    }
-
-    /// Fails a run that is deadlocked or out of time. `None` if even the unwinding is.
-    fn check_health(&mut self) -> Option<()> {
-        self.next_deadlock_check = self.now.saturating_add(DEADLOCK_CHECK_INTERVAL);
-        if self.over {
-            return (self.now <= self.time_limit).then_some(());
-        }
-        let waiters = self.waiters();
-        if self.progress.outcome().is_err() {
-            // The watchdog gave up on a thread that has since come back.
-            self.end_run();
-        } else if let Some(deadlock) = deadlock::find_cycle(&waiters, self.now()) {
-            self.fail(deadlock);
-        } else if self.now > self.time_limit {
-            self.fail(deadlock::out_of_time(&waiters, Duration::from_nanos(self.time_limit)));
-        }
-        Some(())
-    }
-
-    #[cold]
-    fn end_spin(&mut self, at: Place) -> Turn {
-        if self.over {
-            // A destructor spins. Never to be runnable again, it is left behind.
-            self.steps_without_rest = 0;
-            return Turn::Ends;
-        }
-        let (id, busy_steps) = (self.current().id, self.current().busy_steps);
-        if self.threads.iter().any(|other| other.busy_steps > 2 * busy_steps.max(STALLABLE_STEPS))
-            && self.steps_without_rest < 2 * MAX_STEPS_WITHOUT_REST
-        {
-            // This thread only happens to be running. Let the busier one take the blame.
-            self.runnable.push(id);
-            return Turn::Ends;
-        }
-        let message = format!(
-            "{} is spinning at {at}: {MAX_STEPS_WITHOUT_REST} steps have passed with no rest.\n\
-             Wait on a Condvar or a channel, or call labrt::thread::sleep in the loop.",
-            self.current().identity
-        );
-        self.fail_current(FailureKind::Spin, message);
-        Turn::Stops
-    }
-
-    fn waiters(&self) -> Vec<Waiter> {
-        let as_waiter = |thread: &Thread| match thread.status {
-            Status::Blocked { wait, since, has_deadline } if !thread.stopped => Some(Waiter {
-                id: thread.id,
-                identity: thread.identity.clone(),
-                wait,
-                waited: Duration::from_nanos(self.now - since),
-                has_deadline,
-            }),
-            _ => None,
-        };
-        self.threads.iter().filter_map(as_waiter).collect()
     }
 }
 

@@ -34,6 +34,10 @@ pub(super) struct Thread {
     pub status: Status,
     /// Where it last called labrt, or else where it was spawned.
     pub last_step: Place,
+    /// The line that the harness gives as the source of what the thread does next.
+    pub place: Option<Place>,
+    /// Its latest wait for anything but a lock.
+    pub last_rest: Option<Rest>,
     /// Counts the thread's pauses, so that a ticket left in a queue by an earlier one is ignored.
     pub pauses: u64,
     /// When the current pause ends by itself.
@@ -46,6 +50,8 @@ pub(super) struct Thread {
     pub timed_out: bool,
     /// Steps since the thread last blocked.
     pub busy_steps: u64,
+    /// Steps since it began.
+    pub steps: u64,
     pub preemptible: bool,
     /// Its node has crashed, or the run is over.
     pub stopped: bool,
@@ -53,9 +59,20 @@ pub(super) struct Thread {
 }
 
 #[derive(Clone, Copy)]
+pub(super) struct Rest {
+    pub wait: Wait,
+    /// By the thread's own clock.
+    pub began: u64,
+    /// By the run's clock, or `NEVER` while it lasts.
+    pub ended: u64,
+}
+
+#[derive(Clone, Copy)]
 pub(super) enum Status {
     Runnable,
     /// Waits for its time to start.
+    Scheduled,
+    /// Has just been spawned, or waits until no other thread can run.
     Delayed,
     /// Could run, but is kept off the processor for a moment.
     Stalled,
@@ -118,6 +135,9 @@ impl Threads {
             alarm: NEVER,
             timed_out: false,
             busy_steps: 0,
+            steps: 0,
+            place: None,
+            last_rest: None,
             preemptible: true,
             unwinding: false,
         })

@@ -2,6 +2,7 @@
 //!
 //! The scheduler cannot: it runs only when a simulated thread calls it.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -13,9 +14,11 @@ use super::executor;
 use super::progress::Progress;
 use crate::sys::run::failure::{Failure, FailureKind};
 use crate::sys::run::settings::Settings;
-use crate::sys::task::{Body, Identity};
+use crate::sys::source::is_the_solutions;
+use crate::sys::task::{Body, Identity, Place};
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
+const SAMPLES_OF_A_SLOW_RUN: u32 = 200;
 /// Linux reports processor time in hundredths of a second.
 const CPU_TICK: Duration = Duration::from_millis(10);
 
@@ -33,8 +36,9 @@ pub(crate) fn run(settings: &Settings, identity: Identity, main: Body) -> Result
         }
     });
 
-    let mut since_last_step = SinceLastStep::default();
+    let (mut since_last_step, mut samples) = (SinceLastStep::default(), Samples::default());
     while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+        samples.take(&progress, &settings.label);
         if let Some(failure) = since_last_step.look(&progress, settings.patience) {
             #[cfg(all(target_os = "linux", target_env = "gnu"))]
             progress.proc_entry.get().into_iter().for_each(|entry| super::linux::demote(entry));
@@ -46,6 +50,33 @@ pub(crate) fn run(settings: &Settings, identity: Identity, main: Body) -> Result
         std::panic::resume_unwind(panic);
     }
     progress.outcome()
+}
+
+/// Where a slow run spends its time. A limit on its process may end it without any report.
+#[derive(Default)]
+struct Samples {
+    count: u32,
+    by_thread: BTreeMap<Place, (u32, Option<(Identity, Place)>)>,
+}
+
+impl Samples {
+    /// Prints what the samples show, once, when there are enough of them.
+    fn take(&mut self, progress: &Progress, label: &str) {
+        if let Some((thread, at)) = progress.running().filter(|(it, _)| it.is_restricted) {
+            let (count, latest) = self.by_thread.entry(thread.spawned_at).or_default();
+            *count += 1;
+            if is_the_solutions(at.file()) {
+                *latest = Some((thread, at));
+            }
+        }
+        self.count += 1;
+        let known = self.by_thread.values().filter_map(|(count, it)| Some((count, it.as_ref()?)));
+        if self.count == SAMPLES_OF_A_SLOW_RUN
+            && let Some((_, (thread, at))) = known.max_by_key(|(count, _)| **count)
+        {
+            eprintln!("labrt: {label} is slow. The busiest thread so far is {thread}, near {at}.");
+        }
+    }
 }
 
 /// How the simulator's OS thread has spent its time since its last step.

@@ -15,7 +15,7 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use labtrace::{Runtime, labs, plan_file};
 
 pub use self::explore::Explore;
@@ -26,7 +26,8 @@ pub use self::stress::Stress;
 pub use self::submit::Submit;
 pub use self::test::Test;
 use crate::cargo;
-use crate::process::{self, Program};
+use crate::process::{self, Program, Worker};
+use crate::selection::nearest;
 
 #[derive(Debug, clap::Args)]
 struct BuildOptions {
@@ -79,6 +80,26 @@ struct TestOrPlan {
     /// The seed of the test's run [default: LAB_SEED, or 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+}
+
+#[derive(Debug, clap::Args)]
+struct Postponed {
+    /// Go on after a breach of these rules, to see what fails next. The run still fails
+    #[arg(long = "postpone", value_name = "RULE", value_delimiter = ',')]
+    rules: Vec<String>,
+}
+
+impl Postponed {
+    /// The rules, if `worker` knows them all.
+    fn checked(&self, worker: &mut Worker) -> Result<&[String]> {
+        let known = worker.rules()?;
+        let Some(unknown) = self.rules.iter().find(|rule| !known.contains(rule)) else {
+            return Ok(&self.rules);
+        };
+        ensure!(!known.is_empty(), "`--postpone` needs a newer handout");
+        let nearest = nearest(unknown, known.iter().map(String::as_str), 3).join(", ");
+        bail!("there is no rule `{unknown}`. The nearest are {nearest}.")
+    }
 }
 
 #[derive(Debug, clap::Args)]

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use labtrace::plan_file::VALID_PLAN;
-use labtrace::{Task, TestInfo};
+use labtrace::{Run, Task, TestInfo};
 
 use super::{BuildOptions, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
@@ -50,7 +50,7 @@ impl Shrink {
         show_failure(&outcome);
         let has_failed = outcome.run.failure().is_some();
         if has_failed {
-            show_next_steps(&outcome, "");
+            show_next_steps(&outcome);
         }
         if let Some(reason) = why_no_plan(&outcome) {
             show(format_args!("\n{NOTICE}{reason}{NOTICE:#}"));
@@ -96,7 +96,8 @@ pub(super) fn find_plan(program: &Program, long: &Outcome) -> Result<Option<Outc
     let Some(rule) = rule_to_look_for(long) else { return Ok(None) };
     let bar =
         progress_bar_of_unknown_length(format!("looking for a short plan that breaks {rule}"));
-    let job = Job { task: &Task::Shrink(rule.into()), ..Job::new(&long.run.test, long.run.seed) };
+    let (task, Run { test, seed, postponed, .. }) = (&Task::Shrink(rule.into()), &long.run);
+    let job = Job { task, postponed, ..Job::new(test, *seed) };
     let found = Runner::new(program, 1).run(job);
     bar.finish_and_clear();
     match found {

@@ -8,7 +8,7 @@ use labtrace::Verdict;
 use serde_json::json;
 
 use super::{BuildOptions, RunOptions, exit_status, seed_or_default};
-use crate::causes::Causes;
+use crate::causes::{Cause, Failures, show_causes};
 use crate::process::{self, Job, Outcome, Runner};
 use crate::selection::select;
 use crate::terminal::{BAD, GOOD, NOTICE, counted, grouped, progress_bar, show};
@@ -54,7 +54,6 @@ struct Findings {
     not_applicable: u64,
     not_attempted: u64,
     last_seed: u64,
-    causes: Causes,
 }
 
 impl Stress {
@@ -80,7 +79,7 @@ impl Stress {
                 (self.seeds.div_ceil(self.shard.count as u64)).saturating_mul(tests.len() as u64)
             }
         });
-        let mut found = Findings::default();
+        let (mut found, mut failures) = (Findings::default(), Failures::default());
         process::in_parallel(
             self.running.threads(runtime),
             jobs,
@@ -90,19 +89,21 @@ impl Stress {
             },
             |outcome| {
                 found.add(&outcome);
+                failures.add(&outcome);
                 let elapsed = self.duration.map(|_| began.elapsed().as_millis() as u64);
                 bar.set_position(elapsed.unwrap_or(found.runs));
                 bar.set_message(format!("{}, {} failed", counted(found.runs, "run"), found.failed));
             },
         )?;
         bar.finish_and_clear();
-        found.causes.save_plans(&self.build.plans_folder(&program));
+        let mut causes = failures.causes();
+        causes.iter_mut().for_each(|cause| cause.save_plan(&self.build.plans_folder(&program)));
 
         let seeds = (found.runs > 0).then(|| [first + self.shard.index as u64, found.last_seed]);
         if self.running.json {
-            found.show_json(seeds, began.elapsed());
+            found.show_json(&causes, seeds, began.elapsed());
         } else {
-            found.causes.show();
+            show_causes(&causes, false);
             found.show_summary(tests.len(), seeds, began.elapsed());
         }
         Ok(exit_status(found.failed))
@@ -119,11 +120,10 @@ impl Findings {
             Verdict::NotApplicable { .. } => self.not_applicable += 1,
             Verdict::NotAttempted { .. } => self.not_attempted += 1,
         }
-        self.causes.add(outcome);
     }
 
-    fn show_json(&self, seeds: Option<[u64; 2]>, elapsed: Duration) {
-        let causes: Vec<_> = self.causes.sorted().iter().map(|cause| cause.to_json()).collect();
+    fn show_json(&self, causes: &[Cause], seeds: Option<[u64; 2]>, elapsed: Duration) {
+        let causes: Vec<_> = causes.iter().map(Cause::to_json).collect();
         let results = json!({
             "version": labtrace::VERSION,
             "interrupted": process::is_interrupted(),

@@ -10,6 +10,8 @@ pub struct SeedRuns {
     pub loss: Option<Outcome>,
     /// Seconds of all the runs, by their own clocks.
     pub time: f64,
+    /// If no run could reach the state that the test is about, what the last one says of that.
+    pub caveat: Option<String>,
 }
 
 /// Runs `test` on each of `seeds` in a new process, and stops at the first run that does not pass.
@@ -18,15 +20,17 @@ pub fn run_on_seeds(
     test: &str,
     seeds: impl Iterator<Item = u64>,
 ) -> Result<SeedRuns> {
-    let (mut runner, mut time) = (Runner::new(program, 1), 0.0);
+    let (mut runner, mut time, mut caveats) = (Runner::new(program, 1), 0.0, Vec::new());
     for seed in seeds {
         let outcome = runner.run(Job::new(test, seed))?;
         time += outcome.run.time;
         if !outcome.run.passed() {
-            return Ok(SeedRuns { loss: Some(outcome), time });
+            return Ok(SeedRuns { loss: Some(outcome), time, caveat: None });
         }
+        caveats.push(outcome.run.caveat());
     }
-    Ok(SeedRuns { loss: None, time })
+    let caveat = caveats.into_iter().collect::<Option<Vec<_>>>().and_then(|mut all| all.pop());
+    Ok(SeedRuns { loss: None, time, caveat })
 }
 
 /// Rounds to the four decimals that marks have.

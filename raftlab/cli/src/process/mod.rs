@@ -64,12 +64,14 @@ pub struct Job<'a> {
     pub trace: Option<usize>,
     /// What is to be done.
     pub task: &'a Task,
+    /// The ids of rules at whose breach the run goes on.
+    pub postponed: &'a [String],
 }
 
 impl<'a> Job<'a> {
     /// A simulated run of `test`, with no trace.
     pub fn new(test: &'a str, seed: u64) -> Self {
-        Self { test, seed, runtime: Runtime::Sim, trace: None, task: &Task::Test }
+        Self { test, seed, runtime: Runtime::Sim, trace: None, task: &Task::Test, postponed: &[] }
     }
 }
 
@@ -110,7 +112,7 @@ impl Outcome {
     /// The command that runs it again.
     pub(crate) fn command(&self) -> String {
         match &self.repeated_by {
-            Some(arguments) => format!("{} {arguments}", own_name()),
+            Some(arguments) => format!("{} {arguments}{}", own_name(), self.run.options()),
             None => self.run.command(own_name()),
         }
     }

@@ -37,7 +37,7 @@ impl Output {
         Ok(Self { tail, pipe, bookmarks })
     }
 
-    /// All the text so far. What follows starts afresh.
+    /// The text so far, without that of the plans that a search only tried. What follows starts afresh.
     pub fn take(&mut self) -> String {
         // Once a byte of our own has come through the pipe, so has all that was in it.
         let _ = self.bookmarks.try_recv();
@@ -46,6 +46,9 @@ impl Output {
         }
         let Tail { bytes, dropped } = std::mem::take(&mut *self.tail.lock().expect("no panics"));
         let text = String::from_utf8_lossy(&bytes);
+        if let Some((_, of_the_run)) = text.rsplit_once(labtrace::OUTPUT_MARK) {
+            return of_the_run.into();
+        }
         match dropped {
             0 => text.into_owned(),
             _ => format!("[{dropped} earlier bytes are left out]\n{text}"),

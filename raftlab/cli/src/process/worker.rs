@@ -77,6 +77,11 @@ impl Worker {
         Ok(self.greeting()?.has_explorer)
     }
 
+    /// The ids of the rules that it can postpone.
+    pub(crate) fn rules(&mut self) -> Result<Vec<String>> {
+        Ok(self.greeting()?.rules)
+    }
+
     /// Fails if the program is too old for `command`, which gives it a task other than a test.
     pub(crate) fn require_explorer(&mut self, command: &str) -> Result<()> {
         ensure!(
@@ -132,10 +137,11 @@ impl Worker {
     }
 
     fn ask(&mut self, job: Job<'_>) -> Result<Answer, NoAnswer> {
-        let Job { test, seed, runtime, trace, task } = job;
+        let Job { test, seed, runtime, trace, task, postponed } = job;
         self.await_greeting()?;
         let ticket = RandomState::new().hash_one(seed);
-        let order = Order { ticket, test: test.into(), seed, runtime, trace, task: task.clone() };
+        let (test, task, postponed) = (test.into(), task.clone(), postponed.into());
+        let order = Order { ticket, test, seed, runtime, trace, task, postponed };
         self.socket.write_all(&labtrace::to_line(&order)).map_err(|_| NoAnswer::Ended)?;
         let line = self.read_line(runtime)?;
         let answer = serde_json::from_slice::<Answer>(&line).ok();
@@ -195,7 +201,8 @@ impl Worker {
         let greeting = self.greeting.as_deref().and_then(|line| serde_json::from_slice(line).ok());
         let source = greeting.and_then(|mut greeting: Greeting| greeting.sources.remove(job.test));
         let failure = Failure::outside_a_run(rule, message, source);
-        Ok(Run::of_failure(job.test, job.seed, job.runtime, failure))
+        let postponed = job.postponed.into();
+        Ok(Run { postponed, ..Run::of_failure(job.test, job.seed, job.runtime, failure) })
     }
 }
 

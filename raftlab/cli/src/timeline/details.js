@@ -1,7 +1,10 @@
 import { button, byId, element } from "./dom.js";
 import { membershipWords } from "./membership.js";
-import { addressName, eventWords, deliveryWords, operationWords, routeWords } from "./words.js";
+import { addressName, eventWords, deliveryWords, operationWords, routeWords, shorten } from "./words.js";
 /** @import { Flight, Model } from "./types.js" */
+
+/** A stalled operation has thousands of retries. */
+const MOST_STAGES = 40;
 
 /** @param {Model} model @param {number} cursor @param {(position: number) => void} select */
 export function showDetails(model, cursor, select) {
@@ -18,6 +21,39 @@ export function showDetails(model, cursor, select) {
       element("small", "", `at ${event.time.toFixed(6)} s${place}`),
     ),
   );
+  showFacts(model, cursor, panel, select);
+  const { source } = model.events[model.flightAt[cursor]?.position ?? cursor];
+  if (source) panel.append(element("p", "", "From ", element("code", "", source)));
+  panel.append(...stagesOfOperation(model, event.operation, select));
+}
+
+/**
+ * A link to each request, log entry and apply of an operation.
+ * @param {Model} model
+ * @param {number | undefined} operation
+ * @param {(position: number) => void} select
+ */
+function stagesOfOperation(model, operation, select) {
+  if (operation === undefined) return [];
+  const links = model.events.flatMap(({ operation: its, kind, data }, position) =>
+    its === operation && (kind !== "message" || data.stage === "sent") ? [position] : [],
+  );
+  const item = (/** @type {number} */ position) =>
+    element("li", "", button("", () => select(position), shorten(eventWords(model, position), 90)));
+  return [
+    element("h2", "", `Operation ${operation}`),
+    element("ol", "stages", ...links.slice(-MOST_STAGES).map(item)),
+  ];
+}
+
+/**
+ * @param {Model} model
+ * @param {number} cursor
+ * @param {HTMLElement} panel
+ * @param {(position: number) => void} select
+ */
+function showFacts(model, cursor, panel, select) {
+  const event = model.events[cursor];
   const flight = model.flightAt[cursor];
   if (flight) {
     const pair = [flightCard(flight, select), partnerCard(flight, select)];
@@ -49,7 +85,7 @@ function flightCard(flight, select) {
     "",
     button("", () => select(flight.position), routeWords(flight)),
     element("p", "", element("small", "", `${flight.data.bytes} bytes, ${deliveryWords(flight)}`)),
-    fieldList(flight.data.fields),
+    flight.data.value ? element("code", "", flight.data.value) : fieldList(flight.data.fields),
   );
 }
 

@@ -8,10 +8,17 @@ use labtrace::{Event, Run, Task, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
+use crate::causes::quoted_lines;
 use crate::process::{Job, Outcome, Program, Runner};
 
 /// Of a longer run, only the last so many events are kept.
 pub const MAX_EVENTS: usize = 250_000;
+/// A page leaves out as much of a run's start as it must to stay within this size.
+pub(crate) const MAX_PAGE_BYTES: usize = 10_000_000;
+/// About as many events as fit in such a page.
+pub(crate) const PAGE_EVENTS: usize = 50_000;
+/// The last event of each of these kinds at a node still holds when the events around it are left out.
+const LASTING_KINDS: [&str; 6] = ["cluster", "config", "links", "boot", "crash", "state"];
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("style.css");
@@ -53,13 +60,22 @@ pub fn add_trace(
     task: &Task,
     events: usize,
 ) -> Result<()> {
-    let Run { ref test, seed, runtime, ref digest, .. } = outcome.run;
+    let Run { ref test, seed, runtime, ref digest, ref postponed, .. } = outcome.run;
     if outcome.trace.is_none() && !digest.is_empty() {
-        let again =
-            Runner::new(program, 1).run(Job { test, seed, runtime, trace: Some(events), task })?;
+        let job = Job { test, seed, runtime, trace: Some(events), task, postponed };
+        let again = Runner::new(program, 1).run(job)?;
         let context = || format!("a second run of {test}, for its timeline, did not finish");
         let again = again.answered().with_context(context)?;
-        outcome.trace = again.trace.filter(|_| again.run.digest == *digest);
+        if again.run.digest == *digest {
+            outcome.trace = again.trace;
+            // Only a traced run puts the solution's own commands into words.
+            if let Verdict::Failed { failure } = &mut outcome.run.verdict
+                && let Some(readable) = again.run.failure().filter(|it| it.rule == failure.rule)
+            {
+                failure.evidence.clone_from(&readable.evidence);
+                failure.story.clone_from(&readable.story);
+            }
+        }
     }
     Ok(())
 }
@@ -70,6 +86,7 @@ pub struct Timeline<'a> {
     test: &'a TestInfo,
     outcome: &'a Outcome,
     shows_seed: bool,
+    shows_code: bool,
 }
 
 #[derive(Serialize)]
@@ -79,9 +96,11 @@ struct Document<'a, E> {
     purpose: &'a str,
     replay: String,
     omitted: u64,
-    setting: &'a [Event],
+    setting: Vec<&'a Event>,
     unordered: &'a [u64],
     events: Vec<E>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    code: Vec<(&'a str, String)>,
 }
 
 /// An event without what the page can do without, which halves a long run's size.
@@ -96,12 +115,21 @@ struct Brief<'a> {
     data: &'a RawValue,
     #[serde(skip_serializing_if = "Option::is_none")]
     text: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    source: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    operation: Option<u64>,
 }
 
 impl<'a> Timeline<'a> {
     /// The timeline of a run of `test`. Without a trace, it has only the failure's evidence.
     pub fn of(test: &'a TestInfo, outcome: &'a Outcome) -> Self {
-        Self { test, outcome, shows_seed: true }
+        Self { test, outcome, shows_seed: true, shows_code: false }
+    }
+
+    /// The same with the lines of code that its failure names, which are read from the workspace.
+    pub(crate) fn with_code(self) -> Self {
+        Self { shows_code: true, ..self }
     }
 
     /// The same for a reader who must not learn the seed.
@@ -112,26 +140,42 @@ impl<'a> Timeline<'a> {
 
     /// Writes the events as JSON.
     pub fn write_json(self, path: &Path) -> Result<()> {
-        write(path, &(serde_json::to_string(&self.document(|event| event))? + "\n"))
+        write(path, &(serde_json::to_string(&self.document(|event| event, 0))? + "\n"))
     }
 
     /// Writes a page that needs no other file and no network.
     pub fn write_page(self, path: &Path) -> Result<()> {
-        // With no `<` in it, nothing in the data can end its script element.
-        let data = serde_json::to_string(&self.document(brief))?.replace('<', "\\u003c");
+        write(path, &self.to_page()?)
+    }
+
+    pub(crate) fn to_page(self) -> Result<String> {
         let script: String = MODULES.iter().map(|module| without_imports(module)).collect();
         // The data goes in last, so that no marker in it is ever taken for one.
         let (before, after) = PAGE.split_once("/*DATA*/").expect("the page has a place for data");
         let fill = |half: &str| half.replace("/*STYLE*/", STYLE).replace("/*SCRIPT*/", &script);
-        write(path, &[fill(before), data, fill(after)].concat())
+        let all = self.outcome.trace.as_ref().map_or(0, |trace| trace.events.len());
+        let mut kept = all;
+        loop {
+            // With no `<` in it, nothing in the data can end its script element.
+            let data = serde_json::to_string(&self.document(brief, all - kept))?;
+            let page = [fill(before), data.replace('<', "\\u003c"), fill(after)].concat();
+            if page.len() <= MAX_PAGE_BYTES || kept == 0 {
+                return Ok(page);
+            }
+            kept = (kept as f64 * 0.97 * MAX_PAGE_BYTES as f64 / page.len() as f64) as usize;
+        }
     }
 
-    fn document<E>(self, shown: fn(&'a Event) -> E) -> Document<'a, E> {
+    /// The run without the first `skipped` events of its trace.
+    fn document<E>(self, shown: fn(&'a Event) -> E, skipped: usize) -> Document<'a, E> {
         let Outcome { run, trace, .. } = self.outcome;
         let events = match trace {
             Some(trace) => &trace.events[..],
             None => run.failure().map_or(&[][..], |failure| &failure.evidence),
         };
+        let (left_out, events) = events.split_at(skipped);
+        let setting = trace.iter().flat_map(|trace| &trace.setting).chain(left_out);
+        let code = run.failure().filter(|_| self.shows_code).map(quoted_lines).unwrap_or_default();
         let (run, replay) = match self.shows_seed {
             true => (run.clone(), self.outcome.command()),
             false => (unrepeatable(run), "a secret seed".into()),
@@ -141,12 +185,23 @@ impl<'a> Timeline<'a> {
             run,
             purpose: &self.test.purpose,
             replay,
-            omitted: trace.as_ref().map_or(0, |trace| trace.omitted),
-            setting: trace.as_ref().map_or(&[], |trace| &trace.setting),
+            omitted: trace.as_ref().map_or(0, |trace| trace.omitted) + skipped as u64,
+            setting: still_holding(setting),
+            code,
             unordered: trace.as_ref().map_or(&[], |trace| &trace.unordered),
             events: events.iter().map(shown).collect(),
         }
     }
+}
+
+fn still_holding<'a>(events: impl Iterator<Item = &'a Event>) -> Vec<&'a Event> {
+    let mut holding: Vec<&Event> = Vec::new();
+    for event in events.filter(|event| LASTING_KINDS.contains(&event.kind.as_str())) {
+        let is_replaced = |old: &Event| (&old.kind, old.node) == (&event.kind, event.node);
+        holding.retain(|old| event.kind != "cluster" && !is_replaced(old));
+        holding.push(event);
+    }
+    holding
 }
 
 fn unrepeatable(run: &Run) -> Run {
@@ -158,9 +213,11 @@ fn unrepeatable(run: &Run) -> Run {
 }
 
 fn brief(event: &Event) -> Brief<'_> {
-    let Event { number, time, node, ref kind, ref data, ref text, .. } = *event;
+    let Event { number, time, node, ref kind, ref data, ref text, ref source, operation, .. } =
+        *event;
     let repeats_a_message = kind == "message" && !data.get().contains(r#""stage":"sent""#);
-    Brief { number, time, node, kind, data, text: (!repeats_a_message).then_some(text) }
+    let (text, source) = ((!repeats_a_message).then_some(text.as_str()), source.as_deref());
+    Brief { number, time, node, kind, data, text, source, operation }
 }
 
 /// A module as a part of one script, in which all modules share their top-level names.

@@ -44,9 +44,21 @@ export function markCurrentStep(model, view) {
   const step = model.bands.indexOf(band);
   const before = model.bands[step - 1]?.nodes;
   byId("nodes-title").textContent = `After step ${step + 1}`;
+  byId("nodes-title").append(element("small", "", ", as far as messages and applies show"));
   byId("nodes").replaceChildren(
-    ...band.nodes.map((sketch, node) => nodeRow(node, sketch, before?.[node] ?? NEW_NODE)),
+    ...band.nodes.flatMap((sketch, node) => [
+      nodeRow(node, sketch, before?.[node] ?? NEW_NODE),
+      ...ownStateRow(sketch),
+    ]),
   );
+}
+
+/** @param {NodeSketch} sketch */
+function ownStateRow({ own_state }) {
+  if (!own_state) return [];
+  const cell = element("td", "", element("small", "", `it says: ${own_state}`));
+  cell.colSpan = 5;
+  return [element("tr", "own-state", element("th", ""), cell)];
 }
 
 /** @param {number} node @param {NodeSketch} sketch @param {NodeSketch} before */

@@ -8,6 +8,8 @@
  * `start`, `end`, `from` and `to` below is a place.
  * @property {number} [node]
  * @property {string} [text]
+ * @property {string} [source] The line of the solution that caused it.
+ * @property {number} [operation] The number of the call that it belongs to.
  * @property {string} kind
  * @property {any} data Its shape depends on `kind`, and later releases may add to it.
  */
@@ -23,7 +25,7 @@
  * @property {{setting: string, steps: StoryStep[]}} [story]
  */
 
-/** @typedef {{role: string, term: number, vote: number | null, commit: number, log: string}} NodeSketch */
+/** @typedef {{role: string, term: number, vote: number | null, commit: number, log: string, own_state?: string}} NodeSketch */
 /** @typedef {{text: string, event: number, applies: boolean, nodes: NodeSketch[]}} StoryStep */
 /** @typedef {StoryStep & {first: number, last: number, start: number, end: number}} Band A step, with the positions of its events. */
 
@@ -36,6 +38,7 @@
  * @property {number} omitted
  * @property {TraceEvent[]} [setting]
  * @property {number[]} [unordered]
+ * @property {[string, string][]} [code] The places that the failure names, each with its code.
  */
 
 /**

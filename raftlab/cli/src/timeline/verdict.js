@@ -8,7 +8,7 @@ import { eventWords, operationWords } from "./words.js";
  * @param {(position: number) => void} select
  */
 export function showVerdict(model, select) {
-  const { run, purpose, replay, omitted, events } = model.trace;
+  const { run, purpose, replay, omitted, events, code } = model.trace;
   document.title = `${run.test}: ${run.verdict.replace("_", " ")}`;
   byId("test").textContent = run.test;
   byId("purpose").textContent = byId("purpose").title = purpose ?? "";
@@ -29,6 +29,8 @@ export function showVerdict(model, select) {
       element("p", "", element("b", "", `Rule broken (${rule}): `), rule_text),
     );
     if (rest.length) banner.firstChild?.after(element("p", "particulars", rest.join("\n")));
+    const lines = (code ?? []).map(([place, text]) => `${place}  ${text}`);
+    if (lines.length) banner.append(element("p", "particulars", lines.join("\n")));
   } else {
     banner.append(
       element("p", "message", run.reason ? `${document.title}: ${run.reason}` : document.title),
@@ -40,11 +42,12 @@ export function showVerdict(model, select) {
       position === undefined
         ? `${event.text} (in the part left out)`
         : evidenceWords(model, position, event.text);
+    const source = event.source ? element("small", "", ` ${event.source}`) : "";
     const item = button(
       "",
       () => position !== undefined && select(position),
       element("span", "badge", label),
-      element("span", "", element("small", "", `${event.time.toFixed(3)} s `), words),
+      element("span", "", element("small", "", `${event.time.toFixed(3)} s `), words, source),
     );
     item.disabled = position === undefined;
     byId("evidence").append(element("li", "", item));

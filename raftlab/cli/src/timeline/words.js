@@ -60,6 +60,7 @@ export function deliveryWords({ stage, reason, seconds, isLate, data }) {
  */
 export function flightCaption({ data, receiver, isReply, partner }) {
   const { fields, method } = data;
+  if (data.value) return shorten(data.value, 48);
   if (!fields) return `${method}${isReply ? " reply" : ""}, ${data.bytes} B`;
   const term = `term ${fields.term}`;
   if (method === "PreVote" && isReply)

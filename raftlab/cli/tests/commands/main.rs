@@ -1,5 +1,6 @@
 //! The commands as a student runs them, on solutions that are right, wrong and unruly.
 
+mod causes;
 mod explore;
 mod habits;
 mod plans;
@@ -38,6 +39,7 @@ fn main() -> ExitCode {
     };
     let trials = [
         test::TESTS,
+        causes::TESTS,
         stress::TESTS,
         explore::TESTS,
         replay::TESTS,

@@ -66,7 +66,7 @@ fn a_mistyped_plan_fails_alone() {
     let complaints =
         ["regressions/typo.plan:4: expected a node", "regressions/latin.plan is not text in UTF-8"];
     let shown = run_in(&folder, "plain", "test regression").expect(1, &complaints);
-    shown.expect(1, &["1 passed, 2 failed", "FAILED regression_typo_2c"]);
+    shown.expect(1, &["1 passed, 2 failed", "Open: raftlab test regression_typo_2c"]);
     cargo_test(&folder, "regression_")
         .expect(101, &complaints)
         .expect(101, &["1 passed; 2 failed"]);

@@ -4,6 +4,8 @@ use std::fs;
 use crate::support::{run, run_in, workspace};
 
 crate::tests![
+    a_services_own_messages_and_commands_are_in_words,
+    rafts_traffic_can_be_left_out_and_repeats_folded,
     a_replay_is_the_run_that_failed,
     log_lines_are_in_place_and_change_nothing,
     lines_are_filtered_by_node_and_time,
@@ -76,4 +78,29 @@ fn a_seed_that_does_not_repeat_is_explained() {
 
 fn a_name_must_mean_one_test() {
     run("plain", "replay figure7").expect(2, &["matches 2 tests", "figure_7_as_leader_2b"]);
+}
+
+fn a_services_own_messages_and_commands_are_in_words() {
+    let out = run("sharded plain", "replay join_and_leave_4b --no-raft").expect(0, &[]).out;
+    for phrase in ["Fetch(Batch { number: ", "Err(WrongGroup)", "accepts Adopt(Config {"] {
+        assert!(out.contains(phrase), "no {phrase:?}");
+    }
+    let call = out.lines().find(|line| line.contains(" calls put(")).unwrap();
+    let number = call.split_once("[operation ").unwrap().1.split_once(']').unwrap().0;
+    let words = format!("replay join_and_leave_4b --operation {number}");
+    let stages = ["calls put(", "sends", "accepts Serve(", "applies Serve(", "call returns"];
+    let out = run("sharded plain", &words).expect(0, &stages).out;
+    assert!(!out.contains("AppendEntries") && out.matches(" calls ").count() == 1, "{out}");
+}
+
+fn rafts_traffic_can_be_left_out_and_repeats_folded() {
+    let replay =
+        |options| run("plain", &format!("replay reelection_2a {options}")).expect(0, &[]).out;
+    let (whole, folded, quiet) = (replay(""), replay("--fold"), replay("--no-raft"));
+    assert!(whole.contains("AppendEntries(") && !quiet.contains("AppendEntries"), "{quiet}");
+    assert!(quiet.contains(" says: leads term "), "{quiet}");
+    let count_in = |line: &str| line.split_once('[')?.1.split_once(" repeat")?.0.parse().ok();
+    let counts: Vec<usize> = folded.lines().filter_map(count_in).collect();
+    let unfolded = folded.lines().count() - counts.len() + counts.iter().sum::<usize>();
+    assert!(!counts.is_empty() && unfolded == whole.lines().count(), "{folded}");
 }

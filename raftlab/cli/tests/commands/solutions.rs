@@ -10,7 +10,7 @@ use labapi::{Bytes, Index, NodeId, NotLeader, Raft, RaftSetup, Slot, State};
 use labrt::sync::Mutex;
 use labrt::thread::sleep;
 use labrt::{Node, rand};
-use labtest::{Lab, Rule, Solution, ensure, ms, scenario};
+use labtest::{Lab, Part, Rule, Solution, ensure, ms, scenario};
 use specimens::Specimen;
 
 /// Names a specimen, or one of the programs in [`serve`].
@@ -26,6 +26,11 @@ pub fn serve(name: &str) -> ExitCode {
         }
         "released" => return greet_as_the_first_release(),
         "unwritten" => that_starts_by(|_| panic!("nothing is written")),
+        "only 2A" => Specimen::named("plain").unwrap().done_up_to(Part::Election).solution(),
+        "printing" => that_starts_by(|setup| {
+            println!("{} starts", setup.id);
+            panic!("nothing more is written");
+        }),
         "aborting" => that_starts_by(|_| process::abort()),
         "counting" => that_starts_by(|setup| {
             static STARTS: AtomicU64 = AtomicU64::new(1);

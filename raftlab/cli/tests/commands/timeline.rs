@@ -5,10 +5,11 @@ use serde_json::{Value, json};
 use crate::support::{run, run_in};
 
 crate::tests![
-    test_writes_a_page_for_each_failure_and_removes_a_stale_one,
+    test_writes_a_page_for_each_cause_and_removes_a_stale_one,
     the_json_has_the_decoded_messages_and_the_evidence,
     the_calls_that_cannot_be_ordered_are_named,
     a_long_run_keeps_its_end_and_its_setting,
+    a_page_is_at_most_10_mb,
     markup_cannot_leave_the_pages_data,
     a_file_that_cannot_be_written_is_an_error,
 ];
@@ -28,12 +29,16 @@ fn events(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().unwrap().iter()
 }
 
-fn test_writes_a_page_for_each_failure_and_removes_a_stale_one() {
+fn test_writes_a_page_for_each_cause_and_removes_a_stale_one() {
     let folder = tempfile::tempdir().unwrap();
     let test = |solution, words| run_in(&folder, solution, words);
     let pages = || fs::read_dir(folder.path().join("target/timelines")).unwrap().count();
     let words = "test vote_survives_2c own_vote_survives_2c basic_agree";
     test("vote_not_persisted", words).expect(1, &["Timeline: target/timelines/", "-seed-1.html"]);
+    assert_eq!(pages(), 1);
+    let each =
+        "test vote_survives_2c own_vote_survives_2c basic_agree --timelines target/timelines";
+    test("vote_not_persisted", each).expect(1, &[]);
     assert_eq!(pages(), 2);
     test("plain", words).expect(0, &[]);
     assert_eq!(pages(), 0);
@@ -76,6 +81,12 @@ fn a_long_run_keeps_its_end_and_its_setting() {
     let setting = events(&trace["setting"]).filter(|event| event["kind"] != "state");
     let setting: Vec<_> = setting.map(|event| event["kind"].as_str().unwrap()).collect();
     assert_eq!(setting, ["cluster", "boot", "boot", "crash", "links"]);
+}
+
+fn a_page_is_at_most_10_mb() {
+    let page = replay("unruly", "goes_on_and_on", "--html");
+    assert!((9_000_000..=10_000_000).contains(&page.len()), "{}", page.len());
+    assert!(page.contains("line 259999") && page.contains(r#""kind":"crash""#));
 }
 
 fn markup_cannot_leave_the_pages_data() {

@@ -114,7 +114,7 @@ test("keys, values and log lines stay text, and log lines can be searched", asyn
 
 test("a run past the limit says what is left out, and keeps few rows in the document", async (t) => {
   const page = await open(t, "unruly", "goes_on_and_on_2c");
-  assert.match(await page.textContent("#omitted"), /left out.*250,000/);
+  assert.match(await page.textContent("#omitted"), /left out.*The page keeps the last \d+,\d{3}\./);
   assert.ok((await page.locator("#events .row").count()) < 200);
   assert.equal(await page.locator("#logs [data-node]").count(), 3);
 });
@@ -149,4 +149,13 @@ test("a change of voters shows in the logs and beside them", async (t) => {
   const cells = page.locator('#logs [data-node="4"] [data-membership]');
   const kinds = await cells.evaluateAll((all) => all.map((cell) => cell.dataset.membership));
   assert.deepEqual(kinds, ["joint", "plain"]);
+});
+
+test("an operation links to its request, entry and applies, in the solution's own words", async (t) => {
+  const page = await open(t, "no_dedup", "unreliable_one_key_3a");
+  await page.locator("#evidence button").first().click();
+  const stages = page.locator("#details .stages button");
+  assert.match((await stages.allTextContents()).join("\n"), /calls.*sends.*accepts.*applies/s);
+  await stages.filter({ hasText: "sends" }).first().click();
+  assert.match(await page.textContent("#details"), /Operation \{ id: .*From .*clerk\.rs:\d+/s);
 });

@@ -24,7 +24,10 @@ pub fn feedback(marks: &Marks, mark: &Mark) -> String {
     let item = &mark.item;
     let purpose = if item.shows_details() { item.test.purpose.as_str() } else { "" };
     let outcome = match &mark.finding {
-        Finding::Passed => "Passed.".to_owned(),
+        Finding::Passed => match mark.caveat.as_ref().filter(|_| item.shows_details()) {
+            Some(caveat) => format!("Passed.\n\nNote: {}", bounded(caveat, LONGEST)),
+            None => "Passed.".to_owned(),
+        },
         Finding::NotRun => "Not run, because of a problem with the submission.".to_owned(),
         Finding::NotReached => "Not reached: the time for marking ran out first.".to_owned(),
         Finding::Lost { run, .. } if !item.shows_details() => rule_only(run),

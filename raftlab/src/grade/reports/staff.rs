@@ -36,7 +36,7 @@ fn loss(mark: &Mark) -> String {
     let hidden = if item.is_hidden { ", hidden" } else { "" };
     let heading = format!("== {name} ({}{hidden}): lost {points}", item.test.part);
     match finding {
-        Finding::Passed => String::new(),
+        Finding::Passed => mark.caveat.iter().map(|it| format!("Note: {it}")).collect(),
         Finding::NotRun => format!("{heading}, not run"),
         Finding::NotReached => format!("{heading}, not reached before the deadline"),
         Finding::Lost { run, output } => paragraphs([

@@ -1,4 +1,5 @@
-//! `specimen NAME [libtest arguments]` runs the lab's tests on a named design or bug.
+//! `specimen NAME [libtest arguments]` runs the lab's tests on a named design or bug, or on several
+//! bugs at once, as in `fixed_timeout+no_dedup`.
 //!
 //! `SPECIMEN=NAME` in the environment does as well, for `raftlab --program`.
 

@@ -12,7 +12,7 @@ pub use server::{COMMIT_TIMEOUT, IDLE_POLL, Server};
 pub use sessions::Sessions;
 
 /// A clerk's request, which goes into the log as it is.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Operation {
     pub id: OperationId,
     pub key: String,
@@ -25,7 +25,7 @@ pub struct OperationId {
     pub sequence: u64,
 }
 
-#[derive(PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Action {
     Get,
     Put(String),

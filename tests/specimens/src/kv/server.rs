@@ -39,6 +39,8 @@ pub(super) struct State {
     sessions: Sessions,
     /// Each is told what was applied at its index, and the result.
     waiters: BTreeMap<Index, Sender<(OperationId, String)>>,
+    /// Only [`Bug::ApplierWaitsForHandler`] keeps them.
+    receivers: Vec<Receiver<(OperationId, String)>>,
     is_dead: bool,
 }
 
@@ -116,7 +118,11 @@ impl ServerInner {
         let Ok(slot) = self.raft.start(codec::encode(operation)) else {
             return Answer::TryElsewhere;
         };
-        let (waiter, outcome) = channel::bounded(1);
+        let (waiter, outcome) =
+            channel::bounded(usize::from(!self.has(Bug::ApplierWaitsForHandler)));
+        if self.has(Bug::ApplierWaitsForHandler) {
+            state.receivers.push(outcome.clone());
+        }
         state.waiters.insert(slot.index, waiter);
         drop(state);
 
@@ -160,14 +166,19 @@ impl ServerInner {
 
     fn apply(&self, state: &mut State, entry: &Apply) {
         let index = entry.slot().index;
+        if self.specimen.design.snapshot_overtakes && index <= state.last_applied {
+            return;
+        }
         self.note_applied(state, index);
         let waiter = state.waiters.remove(&index);
         if let Apply::Command { command, .. } = entry {
             let operation: Operation = codec::decode(command).expect("the log holds operations");
             let outcome = (operation.id, self.execute(state, operation));
-            if let Some(waiter) = waiter {
+            match waiter {
+                Some(waiter) if self.has(Bug::ApplierWaitsForHandler) => drop(waiter.send(outcome)),
                 // The handler may have given up.
-                drop(waiter.try_send(outcome));
+                Some(waiter) => drop(waiter.try_send(outcome)),
+                None => {}
             }
         }
         if self.max_raft_state.is_some_and(|most| self.persister.state_size() >= most) {

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use labapi::NodeId;
 use labapi::rpc::{RequestVote, RequestVoteReply};
+use labapi::{NodeId, Term};
 use labrt::rand::random_range;
 use labrt::sync::MutexGuard;
 use labrt::time::Instant;
+use labtest::ms;
 
 use super::{Node, Role, State};
 use crate::{Bug, Design};
@@ -26,6 +27,9 @@ impl Node {
         if !self.may_start_election(state) {
             self.step_down(state);
             return self.reset_election_timer(state);
+        }
+        if self.design.resends_at_timeout && state.role == Role::Candidate {
+            self.request_votes(state);
         }
         self.start_election(
             state,
@@ -62,6 +66,9 @@ impl Node {
         let is_awaited =
             |&p: &usize| state.votes[p].is_none() && state.membership.contains(NodeId(p));
         let unanswered: Vec<_> = self.others().filter(is_awaited).collect();
+        if self.has(Bug::AsksNobody) {
+            return;
+        }
         if self.has(Bug::SequentialVotes) {
             state.broadcast_due = state.election_due;
             return self.spawn("election", move |node| {
@@ -79,6 +86,9 @@ impl Node {
         let wanted_term = request.term;
         let reply = match role {
             Role::PreCandidate => self.poll(peer, request),
+            _ if self.has(Bug::CallTimeoutTooShort) => {
+                self.peers[peer].call_timeout(&request, ms(1))
+            }
             _ => self.peers[peer].call(&request),
         };
         let Ok(reply) = reply else { return };
@@ -137,6 +147,9 @@ impl Node {
             } else {
                 self.save_unless_racing(Bug::RaceVoteSavedUnlocked, state);
             }
+        }
+        if !vote_granted && self.has(Bug::RefusalHasNoTerm) {
+            return RequestVoteReply { term: Term(0), vote_granted };
         }
         RequestVoteReply { term: state.term, vote_granted }
     }

@@ -42,7 +42,9 @@ impl Node {
         }
         if prev < state.log.base && !self.has(Bug::AppendBelowSnapshot) {
             // What the snapshot covers is committed, so it matches.
-            entries.drain(..entries.len().min((state.log.base - prev) as usize));
+            let covered = (state.log.base - prev) as usize;
+            let most = if self.has(Bug::DrainsPastTheEnd) { covered } else { entries.len() };
+            entries.drain(..covered.min(most));
             prev = state.log.base;
         } else if !skips_check && state.log.term_at(prev) != Some(request.prev_log_term) {
             if self.has(Bug::RejectedAppendFreesVote) {
@@ -63,7 +65,8 @@ impl Node {
         let old_last = state.log.last_index();
         let mut changed = self.has(Bug::AlwaysTruncate) && state.log.cut_after(prev);
         for entry in entries {
-            if state.log.term_at(prev + 1) != Some(entry.term) {
+            let held = state.log.term_at(prev + 1);
+            if held != Some(entry.term) && !(held.is_some() && self.has(Bug::ConflictsKept)) {
                 state.log.cut_after(prev);
                 state.log.push(entry);
                 changed = true;

@@ -11,8 +11,6 @@ use super::{Node, Role, State};
 use crate::Bug;
 
 const MAX_ENTRIES_PER_APPEND: usize = 256;
-/// With this many requests unanswered, a follower gets only heartbeats.
-const MAX_UNANSWERED: u32 = 8;
 
 /// What a leader knows about one follower.
 #[derive(Clone)]
@@ -63,6 +61,7 @@ impl Node {
         if self.design.noop_on_election && self.specimen.has_done(Part::Replication) {
             self.append_noop(state);
         }
+        log::debug!(target: "state", "leads term {} from index {}", state.term, state.log.last_index());
         self.send_heartbeats(state);
         self.resume_change(state);
     }
@@ -82,7 +81,7 @@ impl Node {
     }
 
     pub(super) fn has_committed_own_entry(&self, state: &State) -> bool {
-        state.log.term_at(state.commit_index) == Some(state.term)
+        state.log.term_at(state.commit_index.max(state.log.base)) == Some(state.term)
     }
 
     pub(super) fn send_heartbeats(self: &Arc<Self>, state: &mut State) {
@@ -95,10 +94,9 @@ impl Node {
     }
 
     pub(super) fn send_new_entries(self: &Arc<Self>, state: &mut State) {
-        let window = if self.design.one_call_at_a_time { 1 } else { MAX_UNANSWERED };
         for peer in self.followers(state) {
             let Progress { unanswered, next_index, .. } = state.progress[peer];
-            if unanswered < window && next_index > state.log.base {
+            if unanswered < self.design.most_unanswered && next_index > state.log.base {
                 self.replicate(state, peer);
             }
         }
@@ -117,7 +115,9 @@ impl Node {
         }
         let (prev, most) = if self.has(Bug::ResendWholeLog) {
             (log.base, usize::MAX)
-        } else if self.has(Bug::FullWindowNeverFreed) && progress.batches_out >= MAX_UNANSWERED {
+        } else if self.has(Bug::FullWindowNeverFreed)
+            && progress.batches_out >= self.design.most_unanswered
+        {
             (progress.sent_up_to.max(log.base), 0)
         } else {
             (log.last_index().min(progress.next_index - 1), MAX_ENTRIES_PER_APPEND)
@@ -126,7 +126,10 @@ impl Node {
             term: state.term,
             leader_id: self.me,
             prev_log_index: prev,
-            prev_log_term: log.term_at(prev).expect("prev is within the log"),
+            prev_log_term: match log.term_at(prev) {
+                _ if prev == log.base && self.has(Bug::BoundaryTermNotSent) => Term(0),
+                term => term.expect("prev is within the log"),
+            },
             entries: log.after(prev).iter().take(most).cloned().collect(),
             leader_commit: state.commit_index,
         };
@@ -139,10 +142,21 @@ impl Node {
     fn call_append(self: &Arc<Self>, peer: usize, round: u64, request: &AppendEntries) {
         let holds_lock = self.has(Bug::LockAcrossRpc) && !request.entries.is_empty();
         let held = holds_lock.then(|| self.state.lock());
-        if let Ok(reply) = self.peers[peer].call(request) {
+        let mut result = self.peers[peer].call(request);
+        while result.is_err() && self.design.retries_at_once && self.is_latest(round, request) {
+            result = self.peers[peer].call(request);
+        }
+        if let Ok(reply) = result {
             let mut state = held.unwrap_or_else(|| self.state.lock());
             self.on_append_reply(&mut state, peer, round, request, &reply);
         }
+    }
+
+    /// Whether no later round of heartbeats has taken the place of `request`.
+    fn is_latest(&self, round: u64, request: &AppendEntries) -> bool {
+        let state = self.state.lock();
+        let is_current = state.role == Role::Leader && state.term == request.term;
+        !state.is_dead && is_current && state.round == round
     }
 
     fn on_append_reply(
@@ -203,7 +217,7 @@ impl Node {
         self.advance_commit(state);
         self.prompt_if_successor(state, peer);
         // Entries may have waited even for the answer to a heartbeat.
-        let is_turn = is_news || self.design.one_call_at_a_time;
+        let is_turn = is_news || self.design.most_unanswered == 1;
         if is_turn && has_more && !self.has(Bug::ReplicateOnHeartbeatOnly) {
             self.replicate(state, peer);
         }

@@ -248,7 +248,9 @@ impl Node {
 
     fn run_ticker(self: &Arc<Self>) {
         while let Some(pause) = self.tick() {
-            thread::sleep(pause);
+            let held = self.has(Bug::TickerSleepsWithLock).then(|| self.state.lock());
+            thread::sleep(if held.is_some() { ms(100) } else { pause });
+            drop(held);
             self.do_needless_work();
         }
     }

@@ -66,7 +66,9 @@ impl labapi::Raft for Peer {
 
     fn kill(&self) {
         self.0.state.lock().is_dead = true;
-        self.0.wake_applier.notify_all();
+        if !self.0.has(Bug::ApplierOutlivesKill) {
+            self.0.wake_applier.notify_all();
+        }
         self.0.wake_readers.notify_all();
         if self.0.has_writer() {
             self.0.wake_writer.notify_all();

@@ -71,8 +71,11 @@ impl Node {
     ) -> InstallSnapshotReply {
         let state = &mut *self.state.lock();
         let InstallSnapshot { last_included_index: index, last_included_term: term, .. } = request;
-        let known =
-            if self.has(Bug::StaleSnapshotInstalled) { state.log.base } else { state.commit_index };
+        let known = if self.has(Bug::StaleSnapshotInstalled) {
+            state.log.base
+        } else {
+            state.commit_index.max(state.log.base)
+        };
         if self.accept_leader(state, request.term) && index > known {
             if let Some(membership) = membership {
                 state.offered_memberships.insert(index, membership);
@@ -86,7 +89,7 @@ impl Node {
     }
 
     fn hand_over(&self, state: &mut State, snapshot: Apply) {
-        if self.has(Bug::SnapshotOvertakesApply) {
+        if self.has(Bug::SnapshotOvertakesApply) || self.design.snapshot_overtakes {
             let apply = self.apply.clone();
             thread::spawn_named("apply snapshot", move || drop(apply.send(snapshot)));
             return;

@@ -1,6 +1,6 @@
 //! Saving and restoring.
 
-use labapi::{Bytes, NodeId, StartError};
+use labapi::{Bytes, Index, NodeId, StartError};
 use labrpc::codec;
 use labrt::sync::MutexGuard;
 use labtest::Part;
@@ -50,7 +50,7 @@ impl Node {
         state.saved_index = state.log.last_index();
         state.snapshot = self.persister.read_snapshot();
         if !self.has(Bug::AppliedNotRestored) {
-            state.commit_index = base;
+            state.commit_index = if self.design.commit_starts_at_zero { Index(0) } else { base };
             state.last_applied = base;
         }
         if !self.has(Bug::MembershipNotRestored) {

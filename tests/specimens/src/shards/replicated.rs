@@ -39,6 +39,8 @@ pub(super) struct Replicated<M: Machine> {
 pub(super) struct State<M: Machine> {
     pub machine: M,
     applied_term: Term,
+    /// Where the latest snapshot from Raft ends.
+    installed: Index,
     waiters: BTreeMap<Index, Waiters<M::Output>>,
     is_dead: bool,
 }
@@ -61,8 +63,13 @@ impl<M: Machine> Replicated<M> {
         if !snapshot.is_empty() {
             machine.restore(&snapshot)?;
         }
-        let state =
-            State { machine, applied_term: Term(0), waiters: BTreeMap::new(), is_dead: false };
+        let state = State {
+            machine,
+            applied_term: Term(0),
+            installed: Index(0),
+            waiters: BTreeMap::new(),
+            is_dead: false,
+        };
         let log = Arc::new(Self { raft, persister, max_raft_state, state: Mutex::new(state) });
         let applier = log.clone();
         thread::spawn_named("service applier", move || applier.run(&applied));
@@ -123,9 +130,11 @@ impl<M: Machine> Replicated<M> {
                     if self.raft.cond_install_snapshot(index, term, &data) {
                         state.machine.restore(&data).expect("a snapshot is one that a server took");
                         state.waiters.retain(|&awaited, _| awaited > index);
-                        state.applied_term = term;
+                        (state.applied_term, state.installed) = (term, index);
                     }
                 }
+                // In one design, a snapshot can overtake entries.
+                Ok(entry) if entry.slot().index <= state.installed => {}
                 Ok(entry) => self.apply(state, &entry),
                 Err(_) => {}
             }

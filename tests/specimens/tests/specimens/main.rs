@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use std::{env, fs};
 
 use labrt::Runtime;
-use labtest::{Failure, Options, Outcome, Part, Rule};
+use labtest::{Failure, Options, Outcome, Part, Plan, Rule, Scenario};
 use libtest_mimic::{Arguments, Failed, Trial};
 use specimens::{Bug, Design, Specimen, all_tests};
 
@@ -82,6 +82,11 @@ fn main() -> ExitCode {
         raft_is_watched_in_lab_4(seed)
     }));
     trials.push(Trial::test("design::late_switch", a_late_switch_to_a_snapshot_is_allowed));
+    trials
+        .push(Trial::test("design::retries_while_kill_is_held_up", retries_while_kill_is_held_up));
+    trials.push(Trial::test("setup::a_small_session_table_fails", move || {
+        a_small_session_table_fails(seed)
+    }));
     trials.push(Trial::test("docs::figure_8_plays_out", figure_8_plays_out));
     trials.push(Trial::test("docs::bug_table_is_current", bug_table_is_current));
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
@@ -124,6 +129,21 @@ fn raft_is_watched_in_lab_4(seed: u64) -> Result<(), Failed> {
     let report = test.ok_or("the test is gone")?.run(&solution, &Options::sim(seed));
     let is_placed = |it: &Failure| it.rule == Rule::SAVE_VOTE && it.message.starts_with("in ");
     if report.failure().is_some_and(is_placed) { Ok(()) } else { Err(report.to_string().into()) }
+}
+
+fn retries_while_kill_is_held_up() -> Result<(), Failed> {
+    let test = Scenario::of_plan("retries", Plan::parse(include_str!("retries-at-once.plan"))?);
+    let report = test.run(&Specimen::correct(Design::RETRYING).solution(), &Options::sim(1));
+    if report.passed() { Ok(()) } else { Err(report.to_string().into()) }
+}
+
+/// The old clerk's write must really have taken effect, or forgetting that clerk would not show.
+fn a_small_session_table_fails(seed: u64) -> Result<(), Failed> {
+    let test = all_tests().into_iter().find(|test| test.name() == "thousands_of_clerks_3a");
+    let forgetful = |design| Design { clerks_remembered: Some(64), ..design };
+    let solution = Specimen::correct(Design::PLAIN).edited(forgetful).solution();
+    let report = test.ok_or("the test is gone")?.run(&solution, &Options::sim(seed));
+    if report.failure().is_some() { Ok(()) } else { Err(report.to_string().into()) }
 }
 
 /// An optional test may be "not attempted", but only for a feature that the specimen lacks.

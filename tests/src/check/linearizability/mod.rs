@@ -7,6 +7,7 @@
 //! - `search` looks for such an order. The problem is NP-complete, so it has a budget of steps.
 //! - `values` lets the search hold a key's value in three numbers, however long the value is.
 //! - `witness` boils a failure down to the few operations that contradict each other.
+//! - `anomaly` says whether a write was repeated, lost or reordered, or a get was stale.
 //! - `report` puts those into words.
 //!
 //! ```
@@ -22,6 +23,7 @@
 //! assert!(matches!(check(&[put, get(20)]), Verdict::Violation(_)));
 //! ```
 
+mod anomaly;
 mod report;
 mod search;
 mod values;
@@ -103,7 +105,7 @@ pub fn check(history: &[Operation]) -> Verdict {
             Outcome::OutOfSteps => undecided = undecided.or(Some(key)),
             Outcome::Stuck { at } => {
                 let witness = witness::find(&calls, at);
-                return Verdict::Violation(Violation::new(key, &witness, history));
+                return Verdict::Violation(Violation::new(key, &witness, &calls, history));
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::anomaly::{self, Anomaly, Finding};
 use super::witness::Witness;
 use super::{Call, Kind, Operation};
 
@@ -19,26 +20,43 @@ pub struct Violation {
     /// of their calls. They do so whichever of the other writes took effect, and whenever.
     pub operations: Vec<usize>,
     lines: Vec<String>,
-    reason: &'static str,
+    reason: String,
+    pub(crate) anomaly: Anomaly,
 }
 
 impl Violation {
-    pub(super) fn new(key: &str, witness: &Witness, history: &[Operation]) -> Self {
-        let mut calls: Vec<&Call> = witness.culprits.iter().chain(&witness.sources).collect();
+    pub(super) fn new(key: &str, witness: &Witness, all: &[Call], history: &[Operation]) -> Self {
+        let finding = anomaly::find(&witness.culprits, all);
+        let mut calls: Vec<&Call> =
+            witness.culprits.iter().chain(&witness.sources).chain(&finding.write).collect();
         calls.sort_by_key(|call| (call.called, call.position));
-        let line = |call: &&Call| describe(history[call.position].client, call, witness.focus);
+        calls.dedup_by_key(|call| call.position);
+        let focus = finding.offset.unwrap_or(witness.focus);
+        let line = |call: &&Call| describe(history[call.position].client, call, focus);
         Self {
             key: key.to_owned(),
             operations: calls.iter().map(|call| call.position).collect(),
             lines: calls[calls.len().saturating_sub(MAX_LINES)..].iter().map(line).collect(),
-            reason: reason(&witness.culprits),
+            reason: reason(&finding),
+            anomaly: finding.anomaly,
         }
     }
 }
 
 impl fmt::Display for Violation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "the operations on key {} are not linearizable:", excerpt(&self.key, 0))?;
+        let what = match self.anomaly {
+            Anomaly::Repeated => "a write was repeated",
+            Anomaly::Lost => "a write was lost",
+            Anomaly::Stale => "a get was stale",
+            Anomaly::Reordered => "writes were reordered",
+            Anomaly::Unexplained => "a get saw what was never written",
+        };
+        writeln!(
+            f,
+            "{what}, so the operations on key {} are not linearizable:",
+            excerpt(&self.key, 0)
+        )?;
         let left_out = self.operations.len().saturating_sub(self.lines.len());
         if left_out > 0 {
             writeln!(f, "  ({left_out} earlier operations are not shown)")?;
@@ -46,30 +64,32 @@ impl fmt::Display for Violation {
         for line in &self.lines {
             writeln!(f, "  {line}")?;
         }
-        f.write_str(self.reason)
+        f.write_str(&self.reason)
     }
 }
 
 impl std::error::Error for Violation {}
 
-fn reason(culprits: &[Call]) -> &'static str {
-    let writes = culprits.iter().filter(|call| call.is_write()).count();
-    match (culprits.len() - writes, writes) {
-        (1, 0) => {
-            "The writes called before this get returned cannot build its value, if each takes \
-             effect at most once."
-        }
-        (1, _) => {
-            "Each write takes effect before it returns, and no order that allows for that gives \
-             the value this get saw: a write was lost or reordered, or the get was stale."
-        }
-        (_, 0) => {
-            "These gets disagree: no one order of the writes leads through all of their values \
-             at the times when they ran."
-        }
-        _ => {
-            "No order in which each of these takes effect between its call and its return gives \
-             all the values that the gets saw."
+fn reason(Finding { anomaly, write, offset }: &Finding) -> String {
+    let write = write.map(|write| excerpt(write.text, 0)).unwrap_or_default();
+    match anomaly {
+        Anomaly::Repeated => format!(
+            "{write} was written once, and the value has it a second time at byte {}.",
+            offset.unwrap_or_default()
+        ),
+        Anomaly::Lost => format!(
+            "{write} had taken effect before the last get began. That get lacks it, though the key \
+             has been written or read since."
+        ),
+        Anomaly::Stale => format!(
+            "{write} had taken effect before the last get began, and that get saw the value from \
+             before it. If no server has that write any more, then it was lost."
+        ),
+        Anomaly::Reordered => "The value has these writes, but in an order that contradicts their \
+                               calls and returns, or an earlier get."
+            .into(),
+        Anomaly::Unexplained => {
+            "The writes that were called before this get returned cannot build its value.".into()
         }
     }
 }

@@ -126,17 +126,17 @@ fn explain<'h>(culprits: Vec<Call<'h>>, calls: &[Call<'h>]) -> Witness<'h> {
 }
 
 /// A guess at which writes built the value that a get saw: the longest that fits, again and again.
-struct Spelling<'h> {
+pub(super) struct Spelling<'h> {
     /// Each write, after the offset where its text begins.
-    pieces: Vec<(usize, Call<'h>)>,
+    pub pieces: Vec<(usize, Call<'h>)>,
     /// How much of the value the pieces cover.
-    len: usize,
+    pub len: usize,
     /// A write that would fit next, but was already used or was called too late.
-    unavailable: Option<Call<'h>>,
+    pub unavailable: Option<Call<'h>>,
 }
 
 impl<'h> Spelling<'h> {
-    fn of(get: Call<'h>, calls: &[Call<'h>]) -> Self {
+    pub fn of(get: Call<'h>, calls: &[Call<'h>]) -> Self {
         let mut by_text: HashMap<&str, Vec<Call>> = HashMap::new();
         for write in calls.iter().filter(|call| call.is_write() && !call.text.is_empty()) {
             by_text.entry(write.text).or_default().push(*write);
@@ -160,6 +160,10 @@ impl<'h> Spelling<'h> {
             spelling.pieces.push((offset, write));
             spelling.len += write.text.len();
         }
+    }
+
+    pub fn offset_of(&self, write: Call<'h>) -> Option<usize> {
+        self.pieces.iter().find(|(_, it)| it.position == write.position).map(|&(offset, _)| offset)
     }
 
     fn write_at(&self, offset: usize) -> Option<Call<'h>> {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use labapi::{Apply, Bytes, Index, NodeId, Term};
+use persister::WriteKind;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::wire::Observation;
@@ -26,6 +27,11 @@ struct ApplyState {
     origin: Origin,
     /// Where it took or was sent snapshots, before or after its last start.
     snapshots: BTreeSet<Index>,
+    /// Whether Raft has saved a snapshot since it last offered one to the service.
+    has_saved_since_offer: bool,
+    /// A Raft that installs a snapshot only in `cond_install_snapshot` may have copied entries up
+    /// to its end already. Its service drops those.
+    drops_up_to: Index,
 }
 
 /// What brought a service to its position.
@@ -114,6 +120,16 @@ impl Applies {
         self.snapshots.values().any(|indexes| indexes.contains(&index))
     }
 
+    /// Whether `node` has taken or been sent a snapshot that ends at `index`.
+    pub(super) fn has_snapshot(&self, node: NodeId, index: Index) -> bool {
+        self.services[node.0].snapshots.contains(&index)
+    }
+
+    /// Whether `node`'s service has only what it found in the persister when it started.
+    pub fn has_just_started(&self, node: NodeId) -> bool {
+        matches!(self.services[node.0].origin, Origin::Boot)
+    }
+
     pub(super) fn observe(&mut self, seen: &Observation, event: &Event) -> Checked {
         if let Observation::Delivered { to, rpc } = seen
             && let Rpc::Snapshot(snapshot, _) = &**rpc
@@ -133,15 +149,24 @@ impl Applies {
             EventKind::Apply { node, apply: Apply::Snapshot { index, term, data } } => {
                 self.check_snapshot(*node, *index, *term, data, event)?;
                 self.services[node.0].positions.push(*index);
+                self.services[node.0].has_saved_since_offer = false;
+            }
+            EventKind::Save { node, kind: WriteKind::StateAndSnapshot, .. } => {
+                self.services[node.0].has_saved_since_offer = true;
             }
             EventKind::Apply { node, apply } => {
-                self.advance(*node, apply.slot().index, event)?;
+                let ApplyState { origin, drops_up_to, .. } = self.services[node.0];
+                if !matches!(origin, Origin::Install) || apply.slot().index > drops_up_to {
+                    self.advance(*node, apply.slot().index, event)?;
+                }
                 self.check_agreement(*node, apply.slot().index, event)?;
             }
             EventKind::Install { node, index, allowed } => {
-                let ApplyState { positions, origin, .. } = &mut self.services[node.0];
+                let ApplyState { positions, origin, has_saved_since_offer, drops_up_to, .. } =
+                    &mut self.services[node.0];
                 if *allowed {
                     *origin = Origin::Install;
+                    *drops_up_to = if *has_saved_since_offer { *index } else { Index(0) };
                     positions.iter_mut().for_each(|position| *position = *index.max(position));
                 } else if let Some(refused) = positions.iter().skip(1).position(|p| p == index) {
                     positions.remove(refused + 1);

@@ -228,7 +228,7 @@ impl Commits {
         } else if is_quorum(&membership, |voter| holders.contains(&voter)) {
             let why = format!(
                 "though {} hold it, no entry of its own term {term} from there on is on a \
-                 majority, so another leader could still overwrite it",
+                 majority, and copies of an earlier term's entry do not commit it",
                 list(&holders)
             );
             (Rule::COMMIT_OWN_TERM, why)
@@ -245,7 +245,8 @@ impl Commits {
         } else {
             let why = format!(
                 "in term {term} it is known to be only on {}, and it takes {} of {}. A reply \
-                 counts only in the term of its request, and only for the entries in that request",
+                 counts only in the term of its request, and only for the entries in that request. \
+                 A new leader's `match_index` starts at 0 for every peer",
                 list(&holders),
                 facts.majority(),
                 facts.size

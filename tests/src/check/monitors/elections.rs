@@ -31,6 +31,14 @@ impl Elections {
         self.votes.get(&(term, node))
     }
 
+    /// A candidate that a majority voted for, and its term.
+    pub fn any_winner(&self, facts: &Facts) -> Option<(NodeId, Term)> {
+        self.candidacies.keys().map(|&(term, node)| (node, term)).find(|&(node, term)| {
+            let votes = self.votes.range((term, NodeId(0))..(term, NodeId(facts.size)));
+            votes.filter(|(_, (chosen, _))| *chosen == node).count() >= facts.majority()
+        })
+    }
+
     pub fn latest_term_led(&self) -> Term {
         self.leaders.last_key_value().map_or(Term(0), |(term, _)| *term)
     }

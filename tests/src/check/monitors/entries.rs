@@ -105,6 +105,10 @@ impl Entries {
             check_snapshot_term(leader, rpc.last(), event, applies)?;
             return self.reveal(leader, term, rpc.last(), event, applies);
         };
+        // An earlier term's leader may rightly have had another entry there.
+        if term >= self.latest_commit_term {
+            check_boundary(leader, prev(append), event, applies)?;
+        }
         self.reveal(leader, term, prev(append), event, applies)?;
         slots(append).try_for_each(|slot| self.reveal(leader, term, slot, event, applies))?;
         if !self.identified.as_ref().is_some_and(|latest| Arc::ptr_eq(latest, rpc)) {
@@ -238,6 +242,21 @@ fn check_snapshot_term(leader: NodeId, last: Slot, event: &Event, applies: &Appl
                 At(last)
             );
             violation(Rule::SNAPSHOT_CONTENT, leader, message, [applied, event])
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A wrong term for an index at which the leader's own snapshot ends says nothing of its log.
+fn check_boundary(leader: NodeId, prev: Slot, event: &Event, applies: &Applies) -> Checked {
+    match applies.term_at(prev.index) {
+        Some((term, applied)) if term != prev.term && applies.has_snapshot(leader, prev.index) => {
+            let message = format!(
+                "{leader}'s snapshot ends at index {}, whose entry has term {term}, but it gives \
+                 prevLogTerm {} for that index.",
+                prev.index, prev.term
+            );
+            violation(Rule::SNAPSHOT_BOUNDARY, leader, message, [applied, event])
         }
         _ => Ok(()),
     }

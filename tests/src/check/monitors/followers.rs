@@ -287,7 +287,7 @@ impl Follower {
             return Ok(());
         };
         let what = format!(
-            "{node} {}, and then told {} that it lacks {}",
+            "{node} {}, and then refused {}'s append after {}, which it must have",
             held.action(),
             answer.to,
             At(prev)

@@ -3,6 +3,7 @@
 //! They must hold for every correct design, and a node's messages may leave in another order than
 //! it made them. So a reply is held only to what the node had said *before the request arrived*.
 
+mod activity;
 mod applies;
 mod bounds;
 mod claims;
@@ -23,9 +24,10 @@ use std::collections::BTreeSet;
 
 use labapi::{Bytes, Index, Membership, NodeId, Slot, Term};
 
+use self::activity::Activity;
 use self::applies::Applies;
-pub(super) use self::claims::Claims;
 use self::claims::ProbeSampler;
+pub(super) use self::claims::{Claim, Claims};
 use self::commits::Commits;
 pub(crate) use self::configs::{Change, Configs};
 use self::elections::Elections;
@@ -38,12 +40,14 @@ pub(crate) use self::sharded::ShardMonitors;
 pub(crate) use self::snapshots::SnapshotChecks;
 use self::terms::Terms;
 use self::wire::{Observation, Wire};
+use crate::check::postponed::Postponed;
 use crate::check::{Checked, violation};
 use crate::model::{Rule, Seconds};
 use crate::trace::{Event, EventKind};
 
 pub(crate) struct Monitors {
     pub facts: Facts,
+    pub activity: Activity,
     pub applies: Applies,
     pub followers: Followers,
     pub sampler: ProbeSampler,
@@ -59,8 +63,8 @@ pub(crate) struct Monitors {
 pub(crate) struct Facts {
     /// Whether the nodes use the paper's messages. If not, their silence proves nothing.
     pub uses_paper_rpcs: bool,
-    size: usize,
-    scripted: bool,
+    pub size: usize,
+    pub scripted: bool,
     last_crash: Vec<Option<Event>>,
     memberships: Memberships,
 }
@@ -74,6 +78,7 @@ impl Monitors {
         let (last_crash, memberships) = (vec![None; size], Memberships::new(size, voters));
         Self {
             facts: Facts { uses_paper_rpcs: false, size, scripted, last_crash, memberships },
+            activity: Activity::new(size),
             applies: Applies::new(size),
             followers: Followers::new(size),
             sampler: ProbeSampler::new(size),
@@ -86,7 +91,7 @@ impl Monitors {
         }
     }
 
-    pub fn observe(&mut self, event: &Event) -> Checked {
+    pub fn observe(&mut self, event: &Event, postponed: &mut Postponed) -> Checked {
         match event.kind {
             EventKind::Cluster { size, scripted, ref voters } => {
                 *self = Self::with_voters(size, scripted, voters.clone())
@@ -96,20 +101,34 @@ impl Monitors {
         }
         self.reads.observe(event);
         let facts = &self.facts;
-        let Some(seen) = self.wire.read(event, facts) else { return Ok(()) };
+        let seen = self.wire.read(event, facts);
+        self.activity.observe(seen.as_ref(), event, facts);
+        let Some(seen) = seen else { return Ok(()) };
         // Causes come before effects here, so that the first failure is the most telling.
-        self.terms.observe(&seen, event, facts)?;
-        self.elections.observe(&seen, event, facts)?;
+        postponed.pass(self.terms.observe(&seen, event, facts))?;
+        postponed.pass(self.elections.observe(&seen, event, facts))?;
         if let Observation::Sent { from, rpc } = &seen {
             let is_judged = facts.judges(*from);
-            self.facts.memberships.observe(*from, rpc, event, &self.elections, is_judged)?;
+            postponed.pass(self.facts.memberships.observe(
+                *from,
+                rpc,
+                event,
+                &self.elections,
+                is_judged,
+            ))?;
         }
         let facts = &self.facts;
-        self.followers.observe(&seen, event, facts)?;
-        self.applies.observe(&seen, event)?;
-        self.entries.observe(&seen, event, facts, &self.applies)?;
-        self.commits.observe(&seen, event, facts, &self.entries, &self.elections)?;
-        self.followers.check_told(event, facts)?;
+        postponed.pass(self.followers.observe(&seen, event, facts))?;
+        postponed.pass(self.applies.observe(&seen, event))?;
+        postponed.pass(self.entries.observe(&seen, event, facts, &self.applies))?;
+        postponed.pass(self.commits.observe(
+            &seen,
+            event,
+            facts,
+            &self.entries,
+            &self.elections,
+        ))?;
+        postponed.pass(self.followers.check_told(event, facts))?;
         self.sample_claims(&seen, event);
         // The commit of a joint membership may at once let the new voters commit more.
         while self.facts.memberships.may_be_committed < self.commits.may_be_committed {
@@ -124,6 +143,11 @@ impl Monitors {
         self.applies.start_from_snapshot(last.index, data);
         self.followers.start_from_snapshot(last);
         self.commits.may_be_committed = last.index;
+    }
+
+    /// A candidate that a majority voted for, and its term.
+    pub fn any_winner(&self) -> Option<(NodeId, Term)> {
+        self.elections.any_winner(&self.facts)
     }
 
     /// What a log that ends at `end` may go by. There is always one, and the first is the

@@ -3,6 +3,7 @@
 use super::owners::Ownership;
 use super::{Configs, Monitors};
 use crate::check::Checked;
+use crate::check::postponed::Postponed;
 use crate::model::{ClusterId, Rule};
 use crate::trace::{Event, Failure};
 
@@ -26,13 +27,13 @@ impl ShardMonitors {
         self.clusters.get_mut(usize::from(cluster_id.0))
     }
 
-    pub fn observe(&mut self, event: &Event) -> Checked {
+    pub fn observe(&mut self, event: &Event, postponed: &mut Postponed) -> Checked {
         if let Some(monitors) = event.cluster_id.and_then(|cluster_id| self.of(cluster_id)) {
             let place =
                 |failure: Box<Failure>| Failure { cluster_id: event.cluster_id, ..*failure }.into();
-            monitors.observe(event).map_err::<Box<Failure>, _>(place)?;
+            monitors.observe(event, postponed).map_err::<Box<Failure>, _>(place)?;
         }
-        self.owners.observe(event, &self.configs)
+        postponed.pass(self.owners.observe(event, &self.configs))
     }
 
     /// Says which cluster's nodes the message of `failure` speaks of, or else who has owned what.

@@ -26,14 +26,14 @@ impl Terms {
         match (seen, &event.kind) {
             (Observation::Answered(answer), _) if facts.judges(answer.from) => {
                 self.check_answer(answer, event, facts)?;
-                self.reach(answer.from, answer.term_reached(), event);
+                self.reach(answer.from, answer.term_reached(), event, facts);
             }
             (&Observation::Sent { from, ref rpc }, _) if facts.judges(from) => {
                 // On real threads, a node's last request may be recorded just after its crash.
                 if Backend::current() == Backend::Sim {
                     self.check_after_restart(from, rpc.term(), event, facts)?;
                 }
-                self.reach(from, rpc.term(), event);
+                self.reach(from, rpc.term(), event, facts);
             }
             (_, EventKind::State { node, state }) => {
                 self.check_after_restart(*node, state.term, event, facts)?;
@@ -43,8 +43,12 @@ impl Terms {
         Ok(())
     }
 
-    fn reach(&mut self, node: NodeId, term: Term, event: &Event) {
-        if self.0[node.0].as_ref().is_none_or(|(highest, _)| term > *highest) {
+    fn reach(&mut self, node: NodeId, term: Term, event: &Event, facts: &Facts) {
+        // Once it has spoken in the same term after a restart, that restart explains nothing.
+        let is_news = |(highest, said): &(Term, Event)| {
+            term > *highest || (term == *highest && facts.crash_since(node, said).is_some())
+        };
+        if self.0[node.0].as_ref().is_none_or(is_news) {
             self.0[node.0] = Some((term, event.clone()));
         }
     }
@@ -58,6 +62,10 @@ impl Terms {
                 let stale = answer.rpc.term();
                 (Rule::STALE_TERM, format!("agreed to {to}'s request from term {stale}"))
             }
+            _ if answer.term == Term(0) && *term > Term(0) => (
+                Rule::REPLY_TERM,
+                "replied with term 0, as if the term in the reply was never set".into(),
+            ),
             _ if answer.term < *term => {
                 (Rule::TERMS_RISE, format!("replied with term {}", answer.term))
             }

@@ -17,6 +17,8 @@ pub(super) enum Observation {
     Delivered { to: NodeId, rpc: Arc<Rpc> },
     /// The reply leaves.
     Answered(Answer),
+    /// The receiver has no handler for this method.
+    Unhandled(&'static str),
     /// Something other than a message: see the event itself.
     Other,
 }
@@ -70,6 +72,9 @@ impl Wire {
             (MessageKind::Request, Stage::Dropped(_)) => self.open.remove(&id).and(None),
             (MessageKind::Reply, Stage::Sent) => {
                 let (rpc, asked) = self.open.remove(&message.answers?)?;
+                if message.body.is_empty() {
+                    return Some(Observation::Unhandled(message.method));
+                }
                 let (term, agrees) = RpcReply::decode(message)?.answer(rpc.term());
                 Some(Observation::Answered(Answer { from, to, rpc, asked: asked?, term, agrees }))
             }

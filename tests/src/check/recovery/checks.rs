@@ -10,7 +10,7 @@ use crate::model::limits::{
     AGREEMENT_LIMIT, CHANGE_LIMIT, COMPACTED_STATE_LIMIT, ELECTION_LIMIT, RESPONSE_LIMIT,
     SLOW_TRANSFER_LIMIT, STATE_OVERSHOOT,
 };
-use crate::model::{RecoveryCheck, Rule, Service, list, ms, secs, snapshot_of};
+use crate::model::{MIB, RecoveryCheck, Rule, Service, list, ms, secs, snapshot_of};
 
 /// Something left over from the faults may spoil one attempt, such as a timer that was nearly out.
 const ATTEMPTS: usize = 3;
@@ -23,14 +23,21 @@ type Attempt = Result<(), (Rule, String)>;
 
 impl Recovery<'_> {
     /// For [`RecoveryCheck::Restart`], the caller has just restarted every node.
-    pub fn check(&mut self, check: RecoveryCheck) {
+    ///
+    /// Says whether the check could be made.
+    pub fn check(&mut self, check: RecoveryCheck) -> bool {
         for remaining in (0..ATTEMPTS).rev() {
             let attempt = match check {
                 RecoveryCheck::Calm => self.stay_calm(),
                 RecoveryCheck::Load if self.setting.is_kv() => self.serve_quickly(),
                 RecoveryCheck::Load => self.commit_under_load(),
-                RecoveryCheck::Restart => return self.await_progress(),
+                RecoveryCheck::Restart => {
+                    self.await_progress();
+                    Ok(())
+                }
                 RecoveryCheck::Compaction => match self.setting.service {
+                    // To fill a larger log, a put would have to be larger than the lab text allows.
+                    Service::Kv { max_raft_state: Some(limit) } if limit > MIB => return false,
                     Service::Kv { max_raft_state: Some(limit) } => self.keep_compacting(limit),
                     _ => self.compact(),
                 },
@@ -43,6 +50,7 @@ impl Recovery<'_> {
                 Err(_) => self.await_progress(),
             }
         }
+        true
     }
 
     fn leader(&self) -> Result<(NodeId, State), (Rule, String)> {

@@ -4,7 +4,7 @@ mod checks;
 
 use std::ops::RangeInclusive;
 
-use labapi::{Bytes, Feature, Membership, NodeId, Slot, State, Term};
+use labapi::{Bytes, Feature, Index, Membership, NodeId, Slot, State, Term};
 use labrpc::{Faults, Network};
 use labrt::time::{Duration, since_start};
 use labtrace::labs::Allowed;
@@ -112,8 +112,10 @@ impl Recovery<'_> {
     /// Whether the leader has done its work. Fails the test once it has had its time.
     fn has_passed(&self, attempt: &mut LeaderAttempt) -> bool {
         let LeaderAttempt { leader, term, began, .. } = *attempt;
-        // What is committed must spread with no new command to carry it.
-        let committed = self.cluster.applied(leader);
+        // What is committed must spread with no new command to carry it. But Figure 2 lets the
+        // commit index start at 0, so a leader need not know that its own snapshot is committed.
+        let has_just_started = self.cluster.checker().monitors().applies.has_just_started(leader);
+        let committed = if has_just_started { Index(0) } else { self.cluster.applied(leader) };
         let is_behind = |&node: &NodeId| self.cluster.applied(node) < committed;
         let mut lag = None;
         if attempt.accepted.is_none() {

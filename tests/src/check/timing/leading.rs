@@ -175,6 +175,7 @@ impl Timing<'_> {
             (None, (request.id, request.asked_at));
         let PeerStatus { acknowledged, surely_acknowledged: sure, may_have_misled, .. } =
             leadership.peers[to.0];
+        let least_end = leadership.transfer.as_ref().map(|transfer| transfer.least_end);
         if request.kind == RpcKind::Append && request.prev.index < sure.index && !may_have_misled {
             let message = format!(
                 "{to} has acknowledged entries up to index {}, and {node} sends it those from \
@@ -184,7 +185,7 @@ impl Timing<'_> {
             );
             self.fail(node, Rule::RPC_BUDGET, message);
         }
-        let Some(&Transfer { least_end, .. }) = leadership.transfer.as_ref() else { return };
+        let Some(least_end) = least_end else { return };
         if request.kind == RpcKind::TimeoutNow && acknowledged < least_end {
             let message = format!(
                 "{node} sent TimeoutNow to {to}, which has acknowledged only up to index \

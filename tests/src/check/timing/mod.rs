@@ -96,6 +96,8 @@ struct Recent {
     restart: Option<(Duration, Restart)>,
     /// Its latest request for votes, unless a leader has reached it since.
     candidacy: Option<(Term, Slot)>,
+    /// The term that it was in when it last polled its peers about the next.
+    given_up: Option<Term>,
     /// Who has voted for it in that candidacy.
     votes: NodeSet,
     /// Who has granted it a pre-vote since it last asked, while no other request has reached it.
@@ -184,8 +186,9 @@ impl Timing<'_> {
         is_allowed
     }
 
-    fn fail(&self, node: NodeId, rule: Rule, message: String) -> ! {
-        self.cluster.fail(node, rule, message)
+    /// Returns only if `rule` is postponed.
+    fn fail(&self, node: NodeId, rule: Rule, message: String) {
+        self.cluster.breach(node, rule, message);
     }
 
     fn run_clock(
@@ -236,7 +239,8 @@ impl Timing<'_> {
             self.judge_right_to_campaign(info);
         }
         if self.is_free(node) {
-            if info.kind == RpcKind::Vote {
+            // A thread may send a request of the old election after the poll has begun.
+            if info.kind == RpcKind::Vote && Some(info.term) > self.recent(node).given_up {
                 let recent = self.recent(node);
                 let earlier = recent.candidacy.replace((info.term, info.last));
                 if earlier.is_none_or(|(term, _)| term != info.term) {
@@ -248,7 +252,9 @@ impl Timing<'_> {
             }
             if matches!(info.kind, RpcKind::PreVote | RpcKind::Other) {
                 // A new poll gives the old election up.
-                self.recent(node).candidacy = None;
+                let term = self.nodes[node.0].state.map(|state| state.term);
+                let recent = self.recent(node);
+                recent.given_up = recent.candidacy.take().map(|(term, _)| term).max(term);
             }
             self.judge_leaders_request(info);
         }

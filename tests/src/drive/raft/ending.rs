@@ -27,8 +27,7 @@ impl RaftStepper {
                 self.take_handles(node);
             }
         }
-        self.recovery(group).check(check);
-        true
+        self.recovery(group).check(check)
     }
 
     /// Settles the verdict, and lets the nodes run freely so that they can be shut down.

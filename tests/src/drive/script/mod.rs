@@ -182,7 +182,10 @@ impl Script {
         let term = self.state().term;
         let mut campaign = None;
         self.cluster.wait_until(ELECTION_LIMIT, || {
-            campaign = self.sent::<RequestVote>().pop().filter(|sent| sent.request.term > term);
+            // A request of an earlier election may leave after those of this one.
+            let latest =
+                self.sent::<RequestVote>().into_iter().max_by_key(|sent| sent.request.term);
+            campaign = latest.filter(|sent| sent.request.term > term);
             campaign.is_some()
         });
         campaign.unwrap_or_else(|| self.fail(progress::no_campaign(Self::NODE, term))).request

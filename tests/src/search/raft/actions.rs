@@ -5,9 +5,9 @@ use labrpc::{Message, MessageKind, Stage};
 
 use crate::model::{
     Address, Age, Content, Direction, MessageAction, Pause, Quoted, RaftStep, RecoveryCheck,
-    RpcKind, Selector, Setting, and, is_clerk,
+    RpcKind, Selector, Setting, and,
 };
-use crate::trace::{ClusterView, Event, EventKind, Reply, Rpc, RpcReply, prev};
+use crate::trace::{ClusterView, Event, EventKind, Reply, Rpc, RpcReply, contents, prev};
 
 /// A sentence without its full stop.
 pub(super) struct Phrase {
@@ -200,9 +200,8 @@ fn name(message: &Message, view: &ClusterView) -> String {
         _ if matches!(RpcReply::decode(message), Some(RpcReply::PreVote(_))) => {
             "answer to a poll".into()
         }
-        _ if message.kind() == MessageKind::Reply => "reply".into(),
-        _ if is_clerk(message.from) => "request".into(),
-        _ => format!("{} request", message.method),
+        _ if message.kind() == MessageKind::Reply => contents(message),
+        _ => format!("request {}", contents(message)),
     };
     format!("{}'s {what}", Address(message.from))
 }

@@ -77,14 +77,24 @@ impl Effects {
             _ if before.term < term => add(Topic::Term, format!("move~ to term {term}")),
             _ => {}
         }
-        if now.end != before.end && now.end.index > now.snapshot && now.role != Role::Candidate {
+        if now.end != before.end && now.end.index > now.snapshot {
             let kept = view.shared(at_first.end, now.end).max(now.snapshot);
             let replaced = match view.entries(kept, at_first.end) {
                 old if old.is_empty() => old,
                 old => format!(" in place of {old}"),
             };
-            let verb = if now.role == Role::Leader { "log~" } else { "take~" };
-            add(Topic::Log, format!("{verb} {}{replaced}", view.entries(kept, now.end)));
+            let verb = match now.role {
+                Role::Leader => "log~",
+                // It may have led for a moment, and logged what it never sent.
+                Role::Candidate => "turn~ out to hold",
+                _ => "take~",
+            };
+            match view.entries(kept, now.end) {
+                new if new.is_empty() => {
+                    add(Topic::Log, format!("no longer hold~ {}", view.entries(kept, at_first.end)))
+                }
+                new => add(Topic::Log, format!("{verb} {new}{replaced}")),
+            }
         }
         if now.commit > before.commit.max(now.snapshot) {
             add(Topic::Commit, format!("commit~ index {}", now.commit));
@@ -158,7 +168,9 @@ impl Effects {
         self.0.retain(|Effect { who, topic, predicate }| {
             let has = |topics: &[Topic]| topics.iter().any(|&other| all.contains(&(*who, other)));
             match topic {
-                _ if step.is_final() => [Topic::Role, Topic::Commit, Topic::Call].contains(topic),
+                _ if step.is_final() => {
+                    [Topic::Role, Topic::Log, Topic::Commit, Topic::Call].contains(topic)
+                }
                 Topic::Term => !has(&[Topic::Campaign, Topic::Role, Topic::Vote, Topic::Log]),
                 Topic::Vote if predicate.starts_with("refuse") => !has(&[Topic::Log]),
                 Topic::Poll => !has(&[Topic::Campaign]),

@@ -19,14 +19,14 @@ use super::Searchable;
 use super::generator::{Generator, one_of};
 use crate::drive::RaftStepper;
 use crate::model::{Past, RaftStep, Service, Setting};
-use crate::trace::{ClusterView, Event, NodeView, Role};
+use crate::trace::{ClusterView, Event, Role};
 
 impl Searchable for RaftStepper {
     type Swarm = Swarm;
 
     const PLAN_LENGTH: usize = 100;
     const LONGEST_PREFIX: usize = 70;
-    const STEP_COST: usize = 1;
+    const STEP_WORK: u64 = 140;
 
     fn vary(setting: &mut Setting, rng: &mut Xoshiro256PlusPlus) {
         let mut pick = |choices: &[usize]| one_of(choices, rng);
@@ -77,12 +77,13 @@ impl Searchable for RaftStepper {
         move |step, events| {
             let effects = Effects::of(step, events, &mut view);
             let text = effects.after(actions::describe(step, setting, events, &view));
-            (text, view.nodes.iter().map(|node| sketch(node, &view)).collect())
+            (text, (0..view.nodes.len()).map(|node| sketch(node, &view)).collect())
         }
     }
 }
 
-fn sketch(node: &NodeView, view: &ClusterView) -> NodeSketch {
+fn sketch(number: usize, view: &ClusterView) -> NodeSketch {
+    let node = &view.nodes[number];
     let role = match node.role {
         Role::Follower => "follower",
         Role::Candidate => "candidate",
@@ -100,5 +101,6 @@ fn sketch(node: &NodeView, view: &ClusterView) -> NodeSketch {
         vote: node.vote.map(|it| it.0),
         commit: node.commit.0,
         log,
+        own_state: view.own_states[number].clone(),
     }
 }

@@ -23,7 +23,7 @@ impl Searchable for ShardStepper {
     // Far more happens in one of these steps than in one of Raft's.
     const PLAN_LENGTH: usize = 29;
     const LONGEST_PREFIX: usize = 20;
-    const STEP_COST: usize = 8;
+    const STEP_WORK: u64 = 2_000;
 
     fn vary(setting: &mut Setting, rng: &mut Xoshiro256PlusPlus) {
         if setting.part.allows(Allowed::ServiceSnapshots) && setting.max_raft_state().is_none() {

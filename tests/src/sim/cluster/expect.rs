@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use labapi::{
     Bytes, Index, Membership, NodeId, Raft, RaftSetup, Refusal, Slot, StartError, State, Term,
 };
-use labrpc::Network;
+use labrpc::{Network, Server};
 use labrt::time::Duration;
 use persister::Persister;
 
@@ -24,7 +24,7 @@ impl Cluster {
 
     /// Like [`leader`](Self::leader), among `nodes`.
     pub fn leader_among(&self, nodes: &[NodeId]) -> NodeId {
-        progress::expect_leader(self, nodes)
+        progress::expect_leader(self, nodes, Pace::HalfSeconds)
     }
 
     /// Fails the test if a connected node believes that it leads.
@@ -134,6 +134,7 @@ impl Nodes for Cluster {
         fn size() -> usize;
         fn connected() -> Vec<NodeId>;
         fn applied(node: NodeId) -> Index;
+        fn server(node: NodeId) -> Option<Server>;
         fn persister(node: NodeId) -> Persister;
         fn new_command() -> Bytes;
         fn build_raft(setup: RaftSetup) -> Result<Arc<dyn Raft>, StartError>;

@@ -8,7 +8,7 @@ use labapi::{
 };
 use labrpc::Server;
 use labrt::channel::{self, Receiver, RecvTimeoutError};
-use labrt::harness::restricted_node;
+use labrt::harness::{observe_sends, restricted_node};
 use labrt::rand::random_range;
 use labrt::thread::sleep;
 use labrt::time::Duration;
@@ -49,6 +49,7 @@ impl Default for Machine {
 struct Incarnation {
     threads: Node,
     recorder: NodeRecorder,
+    server: Server,
     /// `None` until the constructors have returned.
     instances: Option<Instances>,
 }
@@ -178,9 +179,13 @@ impl Cluster {
     /// What the harness holds of `node`, if it has started and is up.
     pub(crate) fn handles(&self, node: NodeId) -> Option<NodeHandles> {
         let machine = self.machine(node);
-        let Incarnation { threads, recorder, instances } = machine.incarnation.as_ref()?;
+        let Incarnation { threads, recorder, instances, .. } = machine.incarnation.as_ref()?;
         let raft = instances.as_ref()?.raft.clone();
         Some(NodeHandles { threads: threads.clone(), recorder: recorder.clone(), raft })
+    }
+
+    pub(super) fn server(&self, node: NodeId) -> Option<Server> {
+        self.machine(node).incarnation.as_ref().map(|incarnation| incarnation.server.clone())
     }
 
     pub(super) fn threads(&self, node: NodeId) -> Option<Node> {
@@ -228,11 +233,13 @@ impl Cluster {
         disk.set_latency(write_latency);
         clock_rate.inspect(|&rate| threads.set_clock_rate(rate));
         recorder.record(EventKind::Boot { node, snapshot: disk.read_snapshot() });
-        let incarnation =
-            Incarnation { threads: threads.clone(), recorder: recorder.clone(), instances: None };
-        self.machine(node).incarnation = Some(incarnation);
-
         let (cluster, server) = (self.clone(), Server::on(threads.clone()));
+        self.machine(node).incarnation = Some(Incarnation {
+            threads: threads.clone(),
+            recorder: recorder.clone(),
+            server: server.clone(),
+            instances: None,
+        });
         self.run_on(node, &threads, "new", move || {
             let construct = || cluster.construct(node, &recorder, server.clone(), &disk);
             // The node's threads must not fail a test that it has not attempted.
@@ -278,7 +285,8 @@ impl Cluster {
         let persister = self.lab().checker().authority().exercise(|| disk.observed(observer));
         let snapshot = disk.read_snapshot();
         let peers = self.nodes().map(|peer| self.network().client(node, peer)).collect();
-        let (apply, applied) = channel::bounded(0);
+        let ((mut apply, applied), sender) = (channel::bounded(0), recorder.clone());
+        observe_sends(&mut apply, move |apply, at| sender.note_sending(apply, at));
         let settings = &self.0.settings;
         let (receiver, delay) = (recorder.clone(), settings.service_delay);
         let is_solution = matches!(self.0.application, Application::Solution(_));

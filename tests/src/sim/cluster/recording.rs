@@ -8,6 +8,7 @@ use labapi::{
     Apply, Bytes, Feature, Index, Membership, NodeId, NotLeader, Raft, Refusal, Slot, State, Term,
     WireFormat,
 };
+use labrt::harness::{Place, with_place};
 use parking_lot::Mutex;
 
 use super::gate::Gates;
@@ -28,14 +29,25 @@ struct Inner {
     is_shut_down: Arc<AtomicBool>,
     applied: AtomicU64,
     gates: Gates,
+    /// The messages that are on their way to the service, by index, each with the line that sent it.
+    applying: Mutex<Vec<(Index, Place)>>,
     snapshots: Mutex<SnapshotChecks>,
 }
 
 impl NodeRecorder {
     pub fn new(lab: Lab, node: NodeId, is_shut_down: Arc<AtomicBool>) -> Self {
-        let ((is_stopped, applied, gates), snapshots) =
+        let ((is_stopped, applied, gates, applying), snapshots) =
             (Default::default(), SnapshotChecks::new(node).into());
-        Self(Arc::new(Inner { lab, node, is_stopped, is_shut_down, applied, gates, snapshots }))
+        Self(Arc::new(Inner {
+            lab,
+            node,
+            is_stopped,
+            is_shut_down,
+            applied,
+            gates,
+            applying,
+            snapshots,
+        }))
     }
 
     pub fn gates(&self) -> &Gates {
@@ -79,8 +91,19 @@ impl NodeRecorder {
         }
     }
 
+    /// Raft is about to send `apply` from the line `at`.
+    pub fn note_sending(&self, apply: &Apply, at: Place) {
+        let (index, mut applying) = (apply.slot().index, self.0.applying.lock());
+        applying.retain(|(other, _)| *other != index);
+        applying.push((index, at));
+    }
+
     pub fn record_apply(&self, apply: &Apply) {
-        self.record(EventKind::Apply { node: self.node(), apply: apply.clone() });
+        let is_this = |(index, _): &mut (Index, _)| *index == apply.slot().index;
+        let sent_at = self.0.applying.lock().extract_if(.., is_this).last().map(|(_, at)| at);
+        with_place(sent_at, || {
+            self.record(EventKind::Apply { node: self.node(), apply: apply.clone() })
+        });
     }
 
     pub fn applied(&self) -> Index {
@@ -108,17 +131,21 @@ impl RecordedRaft {
 
 impl Raft for RecordedRaft {
     fn start(&self, command: Bytes) -> Result<Slot, NotLeader> {
-        let slot = self.raft.start(command.clone())?;
-        self.recorder.record(EventKind::Start { node: self.recorder.node(), slot, command });
-        Ok(slot)
+        with_place(None, || {
+            let slot = self.raft.start(command.clone())?;
+            self.recorder.record(EventKind::Start { node: self.recorder.node(), slot, command });
+            Ok(slot)
+        })
     }
 
     fn state(&self) -> State {
-        let state = self.raft.state();
-        if self.last_state.lock().replace(state) != Some(state) {
-            self.recorder.record(EventKind::State { node: self.recorder.node(), state });
-        }
-        state
+        with_place(None, || {
+            let state = self.raft.state();
+            if self.last_state.lock().replace(state) != Some(state) {
+                self.recorder.record(EventKind::State { node: self.recorder.node(), state });
+            }
+            state
+        })
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {

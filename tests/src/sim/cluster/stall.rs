@@ -4,15 +4,15 @@
 //! line, as far into a thread's turn. So idle ticks and twin threads take no numbers, and a
 //! stall's number means the same whatever the solution's timeouts are.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
-use std::panic::Location;
 use std::sync::Arc;
 
+use labrt::harness::{Place, is_the_solutions};
 use labrt::{Access, Node};
 use parking_lot::Mutex;
 
-type Place = &'static Location<'static>;
+use crate::model::Line;
 
 /// Clones share their record.
 #[derive(Clone, Default)]
@@ -21,7 +21,7 @@ pub(crate) struct Stalls(Arc<Mutex<Inner>>);
 #[derive(Default)]
 struct Inner {
     /// The accesses since the last stall was set.
-    seen: Vec<(Place, u64)>,
+    seen: BTreeSet<(u32, u32, u64, &'static str)>,
     /// Where each thread last was.
     places: BTreeMap<u64, Place>,
     switches: Vec<Switch>,
@@ -45,7 +45,7 @@ impl Stalls {
         self.0.lock().seen.clear();
         let (stalls, name) = (self.clone(), node.name().to_owned());
         node.watch(move |access| {
-            is_the_solutions(access.at) && stalls.0.lock().see(&name, access, skipped)
+            is_the_solutions(access.at.file()) && stalls.0.lock().see(&name, access, skipped)
         });
     }
 
@@ -77,11 +77,10 @@ impl Inner {
         if let Some(switch) = self.switches.last_mut().filter(is_overtaken) {
             switch.overtaker = Some(name_of(access));
         }
-        let key = (access.at, access.steps_since_waiting);
-        if self.seen.contains(&key) {
+        let Access { at, steps_since_waiting, .. } = *access;
+        if !self.seen.insert((at.line(), at.column(), steps_since_waiting, at.file())) {
             return false;
         }
-        self.seen.push(key);
         let is_due = self.seen.len() - 1 == skipped;
         if is_due {
             let (node, thread) = (node.into(), (access.thread, name_of(access)));
@@ -95,22 +94,6 @@ fn name_of(access: &Access) -> String {
     match access.name {
         Some(name) => format!("thread '{name}'"),
         None => format!("thread from {}", Line(access.spawned_at)),
-    }
-}
-
-/// Whether `place` lies outside the framework's crates.
-fn is_the_solutions(place: Place) -> bool {
-    let mut folders = place.file().rsplit(['/', '\\']).skip_while(|&folder| folder != "src");
-    let name = folders.nth(1).and_then(|folder| folder.split('-').next());
-    !matches!(name, Some("labrt" | "labrpc" | "persister" | "labtest" | "tests"))
-}
-
-/// A place without its column.
-struct Line(Place);
-
-impl fmt::Display for Line {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.0.file(), self.0.line())
     }
 }
 

@@ -42,6 +42,8 @@ impl Tally {
                     self.restore(data);
                 }
             }
+            // Raft may have copied it before it installed a snapshot. The monitors judge that.
+            _ if apply.slot().index <= self.recorder.applied() => {}
             Apply::Command { index, .. } => {
                 self.commands += 1;
                 if self.snapshot_every.is_some_and(|every| self.commands.is_multiple_of(every)) {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use labapi::{Clerk, KvError, NodeId};
 
-use crate::check::{History, contract};
+use crate::check::{Checked, History, contract};
 use crate::model::{Text, clerk_address};
 use crate::sim::{BackgroundClerk, Lab, PendingCall};
 use crate::trace::{Action, EventKind};
@@ -59,7 +59,7 @@ impl KvClient {
     /// Gets `key`, and fails the test unless it holds `expected`.
     pub fn expect(&mut self, key: &str, expected: &str) {
         let seen = self.get(key);
-        self.lab.checker().enforce(self.history.check_value(key, &seen, expected));
+        self.end_if_wrong(self.history.check_value(key, &seen, expected));
     }
 
     /// Puts (one time in ten), appends (four in ten) or gets. `count` makes the value unique.
@@ -82,7 +82,12 @@ impl KvClient {
     pub(crate) fn expect_once_each(&mut self, key: &str, appends: &[String], circumstance: &str) {
         let value = self.get(key);
         let checked = self.history.check_once_each(key, &value, appends, circumstance);
-        self.lab.checker().enforce(checked);
+        self.end_if_wrong(checked);
+    }
+
+    /// Every later value would be wrong too, so such a breach cannot be postponed.
+    fn end_if_wrong(&self, checked: Checked) {
+        checked.unwrap_or_else(|failure| self.lab.fail(*failure));
     }
 
     fn record_call(&self, key: &str, action: Action) {

@@ -51,8 +51,11 @@ impl ClusterBuilder {
     pub fn start_kv(self) -> KvCluster {
         let kv = self.assemble_kv();
         kv.start_all();
-        let cluster = kv.cluster.clone();
-        progress::limit_operations(kv.checker(), move || cluster.is_shut_down());
+        let [cluster, same] = [(); 2].map(|()| kv.cluster.clone());
+        let is_cut_off = move |clerk| {
+            !same.nodes().any(|node| same.network().is_open(clerk_address(clerk), node))
+        };
+        progress::limit_operations(kv.checker(), move || cluster.is_shut_down(), is_cut_off);
         kv
     }
 

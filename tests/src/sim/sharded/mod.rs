@@ -20,7 +20,7 @@ use self::admin::{CheckedClerk, StaleConfig};
 use super::cluster::Servers;
 use crate::check::{History, Nodes, Pace, progress};
 use crate::model::limits::SHARDED_RETURN_LIMIT;
-use crate::model::{ClusterId, LinkFaults, MAX_GROUPS, REPLICAS, clerk_address};
+use crate::model::{ClusterId, Endpoint, LinkFaults, MAX_GROUPS, REPLICAS, clerk_address};
 use crate::sim::{Application, Cluster, ClusterBuilder, KvClient, Lab, PendingCall};
 use crate::trace::EventKind;
 
@@ -80,10 +80,10 @@ impl ClusterBuilder {
         let service = self.assemble_sharded(groups);
         service.start_all();
         // This keeps the service alive, as a test may hold on to one of its clusters alone.
-        let kept = service.clone();
-        progress::limit_operations(service.lab().checker(), move || {
-            kept.controller().is_shut_down()
-        });
+        let (kept, faults) = (service.clone(), service.0.link_faults.clone());
+        let is_shut_down = move || kept.controller().is_shut_down();
+        let is_cut_off = move |clerk| faults.lock().stops_any_of(Endpoint::clerk(clerk));
+        progress::limit_operations(service.lab().checker(), is_shut_down, is_cut_off);
         service
     }
 

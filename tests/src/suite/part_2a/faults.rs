@@ -31,16 +31,35 @@ scenarios!(
         let delay = ms(30);
         for _ in 0..3 {
             let cluster = lab.build_cluster(3).latency(delay..=delay).start();
-            let states = || cluster.nodes().filter_map(|node| cluster.state(node));
-            let elected = cluster.wait_until(ELECTION_LIMIT, || cluster.present_leader().is_some());
-            let term = states().map(|state| state.term).max().unwrap_or_default();
-            ensure!(
-                lab,
-                elected,
-                if term.0 > 1 { Rule::RANDOM_TIMEOUTS } else { Rule::ELECTION_PROGRESS },
+            if cluster.wait_until(ELECTION_LIMIT, || cluster.present_leader().is_some()) {
+                continue;
+            }
+            let term = cluster.connected_states().iter().map(|(_, state)| state.term).max();
+            let seen = format!(
                 "three nodes started together, with {delay:?} between any two. After 5 s they have \
-                 reached term {term} without a leader. Draw each timeout afresh from a wide range."
+                 reached term {} without a leader.",
+                term.unwrap_or_default()
             );
+            let monitors = lab.checker().monitors();
+            let (winner, has_asked) = (
+                monitors.any_winner(),
+                monitors.activity.highest_term_sent_to(NodeId(0)) > Term(1),
+            );
+            drop(monitors);
+            let (rule, advice) = match winner {
+                Some((node, term)) => {
+                    let votes = format!("{node} had a majority's votes in term {term}");
+                    let question = "Does it give up on a call before a round trip is over?";
+                    (Rule::ELECTION_PROGRESS, format!(" {votes}, and did not lead. {question}"))
+                }
+                None if has_asked => {
+                    let advice =
+                        " Every vote was split. Draw each timeout afresh from a wide range.";
+                    (Rule::RANDOM_TIMEOUTS, advice.into())
+                }
+                None => (Rule::ELECTION_PROGRESS, String::new()),
+            };
+            lab.fail(Failure::new(rule, seen + &advice));
         }
     }
 

@@ -71,6 +71,8 @@ scenarios!(
         let script = &lab.script(3);
         (0..25).for_each(|_| _ = script.await_campaign());
         let mut campaigns = script.sent::<RequestVote>();
+        // An election begins with its first request. One may be repeated after the next has begun.
+        campaigns.sort_by_key(|sent| sent.request.term);
         campaigns.dedup_by_key(|sent| sent.request.term);
         let (shortest, longest) = range_of_gaps(&campaigns);
         let seen = format!(
@@ -179,6 +181,6 @@ scenarios!(
 
 /// The shortest and the longest time from one request to the next.
 fn range_of_gaps<R>(requests: &[Sent<R>]) -> (Duration, Duration) {
-    let gaps = requests.windows(2).map(|pair| pair[1].time - pair[0].time);
+    let gaps = requests.windows(2).map(|pair| pair[1].time.saturating_sub(pair[0].time));
     (gaps.clone().min().unwrap_or_default(), gaps.max().unwrap_or_default())
 }

@@ -123,7 +123,12 @@ fn hold_granted_votes(script: &Script) {
         .intercept(|sent| hold_if(sent.reply_to::<RequestVote>().is_some_and(|r| r.vote_granted)));
     script.set_voters(&[N1, N2]);
     script.await_campaign();
-    eventually(script, || script.cluster().network().held().len() >= 2);
+    if !eventually(script, || script.cluster().network().held().len() >= 2) {
+        script
+            .cluster()
+            .lab()
+            .remark("n0 did not ask both peers, so the test could not make both their votes late");
+    }
     script.set_voters(&[]);
 }
 

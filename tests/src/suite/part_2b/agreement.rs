@@ -197,9 +197,8 @@ scenarios!(
     fn count_2b(lab: &Lab) {
         let cluster = lab.cluster(3);
         let rpcs = || cluster.network().traffic().rpcs;
-        cluster.wait_until(ELECTION_LIMIT, || cluster.present_leader().is_some());
+        progress::expect_leader(&cluster, &cluster.connected(), Pace::USUAL);
         let to_elect = rpcs();
-        cluster.leader();
         ensure!(
             lab,
             (1..=30).contains(&to_elect),
@@ -260,7 +259,8 @@ fn within_one_term<T>(cluster: &Cluster, mut attempt: impl FnMut(NodeId) -> T) -
     cluster.lab().fail(Failure::new(Rule::STABLE_LEADER, message))
 }
 
-/// Waits until every node has passed the slots that were given out.
+/// Waits until every node has passed the slots that were given out. If they do not, the term has
+/// changed, or [`expect_each_in_its_slot`] says why.
 fn wait_for_slots(cluster: &Cluster, started: &[(Bytes, Option<Slot>)]) {
     let last = started.iter().filter_map(|(_, slot)| Some(slot.as_ref()?.index)).max();
     cluster.wait_until(AGREEMENT_LIMIT, || {

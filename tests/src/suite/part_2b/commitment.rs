@@ -144,9 +144,12 @@ scenarios!(
             }))
         });
         script.elect(&[N1, N2]);
-        script
-            .cluster()
-            .wait_until(secs(1), || [N1, N2].iter().all(|&n| !script.log(n).is_empty()));
+        let have_entries = || [N1, N2].iter().all(|&peer| !script.log(peer).is_empty());
+        if !script.cluster().wait_until(secs(1), have_entries) {
+            lab.remark(
+                "n0 sends its whole log in one append, so its old entries never arrived alone",
+            );
+        }
         let setting = "n0's entries from an earlier term may be on a majority, but none of its \
                        present term is";
         expect_unapplied(script, 1, Rule::COMMIT_OWN_TERM, setting);
@@ -210,10 +213,13 @@ fn figure_8_until_c(script: &Script) -> Slot {
         }))
     });
     script.elect(&[N1, N2]);
-    // A leader that sends a no-op along with the old entries never gets them to n2.
-    script.cluster().wait_until(secs(1), || holds(script, N2, old));
+    if !script.cluster().wait_until(secs(1), || holds(script, N2, old)) {
+        // Then `figure_8_long_tail_2b` tries another way.
+        let remark = "n0 sends a new entry along with its old ones, so those never arrived alone";
+        script.cluster().lab().remark(remark);
+    }
     let setting = "Figure 8 (c): n0's entries from an earlier term may be on a majority, but none \
-                   of its present term is, and n4 can still overwrite them";
+                   of its present term is";
     expect_unapplied(script, 2, Rule::COMMIT_OWN_TERM, setting);
     old
 }

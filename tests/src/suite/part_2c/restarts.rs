@@ -122,7 +122,7 @@ scenarios!(
     fn crash_at_every_write_2c(lab: &Lab) {
         let appends: [(_, u64, &[u64]); 3] =
             [(N1, 100, &[100, 100, 100]), (N2, 200, &[100, 200]), (N2, 300, &[100, 200, 300])];
-        CrashPoint::sweep(|point| {
+        CrashPoint::sweep(lab, |point| {
             let script = &lab.script(5);
             script.await_campaign();
             let (mut term, mut has_voted, mut promised) = (0, false, &[][..]);

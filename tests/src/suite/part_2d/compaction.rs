@@ -37,7 +37,13 @@ scenarios!(
             script.set_log(N1, &LOG);
             script.elect(&[N1, N2]);
             start(script);
-            eventually(script, || !script.sent::<AppendEntries>().is_empty());
+            let has_sent = eventually(script, || !script.sent::<AppendEntries>().is_empty());
+            ensure!(
+                script,
+                has_sent,
+                Rule::STABLE_LEADER,
+                "{setting}. It leads, but sends no append."
+            );
             for sent in script.sent::<AppendEntries>() {
                 let AppendEntries { prev_log_index: index, prev_log_term: term, .. } = sent.request;
                 ensure!(
@@ -176,7 +182,7 @@ scenarios!(
     /// Log and snapshot always fit.
     #[aimed_at(&[Rule::SNAPSHOT_ATOMIC, Rule::APPLY_ORDER])]
     fn crash_at_every_snapshot_write_2d(lab: &Lab) {
-        CrashPoint::sweep(|point| {
+        CrashPoint::sweep(lab, |point| {
             let script = &lab.script(3);
             let leader = script.lead(N1, 100, &[100; 12]);
             feed(&leader, 0, 6, 6);
@@ -185,7 +191,8 @@ scenarios!(
             let has_crashed = point.interrupt(script, || {
                 script.snapshot(4);
                 leader.install(9)?;
-                eventually(script, || applied(script) >= 9 || leader.heartbeat().is_none());
+                // If it does not get there, it rejects the next append and promises nothing more.
+                _ = eventually(script, || applied(script) >= 9 || leader.heartbeat().is_none());
                 promised = leader.append(9, 11, 9)?.success.then_some(11)?;
                 Some(())
             });

@@ -60,10 +60,7 @@ scenarios!(
             ("appends", &|| _ = leader.append(1, 2, 1)),
         ];
         for (what, contact) in contacts {
-            repeat(PAST_TIMEOUT, || {
-                contact();
-                false
-            });
+            keep_up(PAST_TIMEOUT, contact);
             ensure!(
                 script,
                 !answer(script.pre_vote(N2, 200, &[100; 3])).vote_granted,
@@ -74,7 +71,7 @@ scenarios!(
         }
 
         let stale = script.lead(N2, 50, &[]);
-        repeat(PAST_TIMEOUT, || stale.heartbeat().is_none());
+        keep_following(&stale, PAST_TIMEOUT);
         ensure!(
             script,
             answer(script.pre_vote(N2, 200, &[100; 3])).vote_granted,

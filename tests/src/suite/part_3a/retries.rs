@@ -16,7 +16,7 @@ scenarios!(
             to_lose.store(earlier + 1, Ordering::SeqCst);
             client.append(KEY, value);
         }
-        let circumstance = "The first reply was lost, so the clerk sent it again.";
+        let circumstance = "The test lost its first replies, so its clerk had to send it again.";
         expect_once_each(&cluster, &appends, circumstance);
     }
 
@@ -28,7 +28,7 @@ scenarios!(
         duplicate_requests(&cluster, &client, 1);
         appends.iter().for_each(|value| client.append(KEY, value));
         let circumstance =
-            "A copy of it arrived before it was applied, so the log may hold it twice.";
+            "The test had each request arrive twice at once, so the log may hold it twice.";
         expect_once_each(&cluster, &appends, circumstance);
     }
 
@@ -96,7 +96,7 @@ scenarios!(
         sleep(secs(3));
         cluster.heal();
         let circumstance =
-            "Its first leader replicated it, and was cut off before it could answer.";
+            "The test let its first leader replicate it, but never hear that it had.";
         expect_done_once(&cluster, &[call], &numbered(1), circumstance);
     }
 
@@ -133,7 +133,7 @@ scenarios!(
         sleep(ms(30));
         cluster.heal();
         let circumstance =
-            "A deposed leader accepted it, and another command was applied at its index.";
+            "It was sent to a deposed leader, whose next indexes had gone to other commands.";
         expect_done_once(&cluster, &calls, &appends, circumstance);
     }
 
@@ -158,10 +158,13 @@ scenarios!(
         });
         let last = appends[3].clone();
         let call = client.begin(move |client| client.append(KEY, &last));
-        cluster.wait_until(secs(2), || has_asked.load(Ordering::SeqCst));
+        if !cluster.wait_until(secs(5), || has_asked.load(Ordering::SeqCst)) {
+            lab.remark("the clerk never asked the old leader");
+        }
         sleep(ms(30));
         cluster.heal();
-        let circumstance = "A deposed leader accepted it, and the same clerk's earlier write was applied at its index.";
+        let circumstance = "It was sent to a deposed leader, whose next index had gone to the same clerk's \
+                            earlier write.";
         expect_done_once(&cluster, &[call], &appends, circumstance);
     }
 
@@ -173,8 +176,8 @@ scenarios!(
         let (calls, appends) = begin_appends(clients);
         cluster.leader_among(&majority);
         cluster.heal();
-        let circumstance = "A leader accepted it and was deposed, and the log has not grown to its \
-                            index. A handler must give up when the term changes, or after a while.";
+        let circumstance = "It was sent to a leader that was being deposed, and few entries followed. \
+                            A handler must give up when the term changes, or after a while.";
         expect_done_once(&cluster, &calls, &appends, circumstance);
     }
 );

@@ -42,19 +42,25 @@ scenarios!(
         lab.note(format!(
             "leaders are deposed until {laggard} leads, so that its store can be read"
         ));
+        let mut is_elected = false;
+        // Each round takes a second or two, and the waiting call has a limit.
         for _ in 0..8 {
             cluster.client().put("filler", "");
             let leader = cluster.leader();
-            if leader == laggard {
+            is_elected = leader == laggard;
+            if is_elected {
                 break;
             }
             cluster.disconnect(leader);
             cluster.leader();
             cluster.connect(leader);
         }
+        if !is_elected && !cluster.leads(laggard) {
+            lab.remark("the server that had caught up from a snapshot was never elected");
+        }
         cluster.heal();
         let circumstance =
-            "Its reply was lost, and the retry reached a server that had installed a snapshot.";
+            "Its reply was lost, and the retry came after a server had caught up from a snapshot.";
         expect_done_once(&cluster, &[call], &numbered(1), circumstance);
     }
 );

@@ -180,7 +180,7 @@ scenarios!(
     /// A server that learns of a handover only from a snapshot can lead, and hand the shard on.
     #[aimed_at(&[Rule::WRITES_SURVIVE, Rule::HANDOVER])]
     fn follower_missed_a_handover_4b(lab: &Lab) {
-        const STORY: &str = "Its leader had caught up from a snapshot.";
+        const STORY: &str = "One of its servers had been away for long enough to need a snapshot.";
         for (group, saw_it_begin) in [(1, false), (2, false), (1, true), (2, true)] {
             let mut moving = MovingShard::new(lab.build_cluster(3).max_raft_state(100));
             let (cluster, cluster_id) = (moving.cluster.clone(), ClusterId(group));
@@ -211,6 +211,9 @@ scenarios!(
             for _ in (0..6).take_while(|_| servers.present_leader() != Some(absent)) {
                 cluster.depose(cluster_id);
                 sleep(secs(1));
+            }
+            if servers.present_leader() != Some(absent) {
+                lab.remark("a server that had caught up from a snapshot was never elected");
             }
             moving.recover([call], STORY);
             moving.admin.leave(&[group.into()]);

@@ -7,15 +7,11 @@ fn begin_get(client: KvClient, (key, value): (String, String)) -> PendingCall {
     client.begin(move |client| client.expect(&key, &value))
 }
 
-/// Of gets on the shards in order, those and only those on g1's must have returned.
-fn expect_only_g1_answers(lab: &Lab, gets: &[PendingCall], of_g1: &[Shard], circumstance: &str) {
-    for (shard, get) in Shard::all().zip(gets) {
-        let (rule, what) = match of_g1.contains(&shard) {
-            true => (Rule::KV_PROGRESS, "is g1's, has not returned in 2 s"),
-            false => (Rule::ONE_OWNER, "is g2's, has returned"),
-        };
-        let is_right = get.has_returned() == of_g1.contains(&shard);
-        ensure!(lab, is_right, rule, "a get on {shard}, which {what}. {circumstance}");
+/// Of gets on the shards in order, none on g2's may have returned.
+fn expect_none_from_g2(lab: &Lab, gets: &[PendingCall], of_g1: &[Shard], circumstance: &str) {
+    for (shard, get) in Shard::all().zip(gets).filter(|(shard, _)| !of_g1.contains(shard)) {
+        let message = format!("a get on {shard}, which is g2's, has returned. {circumstance}");
+        ensure!(lab, !get.has_returned(), Rule::ONE_OWNER, "{message}");
     }
 }
 
@@ -37,13 +33,19 @@ scenarios!(
         let gets: Vec<_> =
             values.0.iter().map(|it| begin_get(cluster.client(), it.clone())).collect();
         sleep(secs(2));
-        expect_only_g1_answers(lab, &gets, &of_g1, "All of g2 is down.");
+        expect_none_from_g2(lab, &gets, &of_g1, "All of g2 is down.");
+        if let Some(shard) = of_g1.iter().find(|shard| !gets[shard.0].has_returned()) {
+            let message = format!(
+                "a get on {shard}, which is g1's, has not returned in 2 s. All of g2 is down."
+            );
+            lab.fail(Failure::new(Rule::KV_PROGRESS, message));
+        }
         cluster.start_all();
         cluster.expect_return(&gets, "g2 had been down.");
         values.expect(&mut client);
     }
 
-    /// Clerks that are told an old configuration are served only where it is still right.
+    /// Clerks that are told an old configuration are not served where it is no longer right.
     #[aimed_at(&[Rule::ONE_OWNER])]
     fn misled_clerks_4b(lab: &Lab) {
         let cluster = lab.build_cluster(3).start_sharded(2);
@@ -59,7 +61,8 @@ scenarios!(
         let gets: Vec<_> =
             clients.into_iter().zip(values.0).map(|(it, pair)| begin_get(it, pair)).collect();
         sleep(secs(2));
-        expect_only_g1_answers(lab, &gets, &of_g1, "Its clerk was told that g1 has every shard.");
+        // g1 may refuse its own shards too, as these clerks go by an older configuration.
+        expect_none_from_g2(lab, &gets, &of_g1, "Its clerk was told that g1 has every shard.");
         drop(stale_configs);
         cluster.expect_return(&gets, "Its clerk had been told an old configuration.");
     }
@@ -122,7 +125,7 @@ scenarios!(
             let call = moving.begin_append(client);
             sleep(ms(20));
             let circumstance =
-                "It reached the old owner just before the change was committed there.";
+                "The test sent it while the change could not commit at the old owner.";
             moving.recover([call], circumstance);
             sleep(HANDOVER_LIMIT);
         }
@@ -140,7 +143,8 @@ scenarios!(
             let get = moving.cluster.client().begin(move |client| drop(client.get(&key)));
             let calls = [get, moving.begin_append(client)];
             sleep(secs(1));
-            moving.recover(calls, "It reached the new owner before the shard did.");
+            moving
+                .recover(calls, "The test sent it while the shard could not reach its new owner.");
             sleep(HANDOVER_LIMIT);
         }
     }

@@ -42,7 +42,10 @@ scenarios!(
         moving.cluster.heal();
         sleep(secs(2));
         drop(stale_config);
-        moving.recover([call], "Its reply was lost, and g1 refused it when it was sent again.");
+        moving.recover(
+            [call],
+            "Its reply was lost, and its clerk could call only the old owner for a while.",
+        );
     }
 
     /// A shard that arrives does not turn back what its new owner knows of a clerk, nor the other
@@ -79,7 +82,10 @@ scenarios!(
             moving.cluster.open(G1, G1);
             sleep(HANDOVER_LIMIT);
             moving.hand_to(1);
-            moving.recover([call], "It was refused, and sent again when the shard had come back.");
+            moving.recover(
+                [call],
+                "The shard left while it was under way, and came back before its retry.",
+            );
         }
     }
 

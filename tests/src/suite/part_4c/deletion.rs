@@ -1,6 +1,6 @@
 //! A shard that has left is deleted: in time, and not too soon.
 
-use crate::check::storage;
+use crate::check::{storage, wait_until};
 use crate::suite::prelude::*;
 use crate::suite::steps::shards::{G1, G2, MovingShard, Values};
 
@@ -59,13 +59,13 @@ scenarios!(
             let mut client = moving.cluster.client();
             moving.move_to(2);
             // The fault begins the moment that the shard is in one of g2's snapshots.
-            let (successor, mark) =
-                (moving.cluster.group(2).clone(), format!("({}.", moving.shard));
-            let has_it = |node| {
-                String::from_utf8_lossy(&successor.persister(node).read_snapshot()).contains(&mark)
-            };
-            for _ in (0..2_000).take_while(|_| !successor.nodes().any(has_it)) {
-                sleep(ms(1));
+            let successor = moving.cluster.group(2);
+            let has_it =
+                || successor.nodes().any(|it| storage::has_values(successor, it, moving.shard));
+            if !wait_until(HANDOVER_LIMIT, Pace::Every(ms(1)), has_it) {
+                lab.remark(
+                    "it could not time its faults: g2's snapshots do not show the shard's values",
+                );
             }
             moving.cluster.lose(from, to);
             sleep(ms(700));

@@ -62,6 +62,7 @@ pub fn depose_leaders(cluster: &Cluster, work: impl Fn()) {
 ///
 /// A follower is first left behind, so that its writes include those of catching up.
 pub fn crash_at_each_write(cluster: &Cluster, writes: usize, mut work: impl FnMut()) {
+    let mut has_crashed = false;
     for skipped in 0..writes {
         for phase in [Phase::Before, Phase::After] {
             work();
@@ -72,14 +73,17 @@ pub fn crash_at_each_write(cluster: &Cluster, writes: usize, mut work: impl FnMu
             cluster.crash_at_write(follower, skipped, phase);
             cluster.restart(follower);
             work();
-            cluster.cancel_crash(follower);
+            has_crashed |= !cluster.cancel_crash(follower);
             cluster.start_all();
 
             cluster.crash_at_write(leader, skipped, phase);
             work();
-            cluster.cancel_crash(leader);
+            has_crashed |= !cluster.cancel_crash(leader);
             cluster.start_all();
         }
+    }
+    if !has_crashed {
+        cluster.lab().remark("no node made a write at which it could be crashed");
     }
 }
 

@@ -81,7 +81,12 @@ pub fn retry_among_many_clerks(cluster: &KvCluster, upset: impl FnOnce()) {
 
     let queues = start_many_clerks(cluster, CLERKS, &served);
     // On a slow service the retry comes sooner, or its call would pass the limit of 30 s.
-    cluster.wait_until(secs(15), || served.load(Ordering::SeqCst) >= CLERKS - 100);
+    if !cluster.wait_until(secs(15), || served.load(Ordering::SeqCst) >= CLERKS - 100) {
+        let served = served.load(Ordering::SeqCst);
+        cluster
+            .lab()
+            .remark(format!("only {served} of {CLERKS} clerks had written before the retry"));
+    }
     upset();
     cluster.heal();
     let circumstance = format!(

@@ -19,13 +19,23 @@ pub fn answer<T>(reply: Option<T>) -> T {
     reply.expect("n0 is up, and the script lets the call through")
 }
 
+#[must_use = "a test must not go on as if its wait had succeeded"]
 pub fn eventually(script: &Script, condition: impl FnMut() -> bool) -> bool {
     script.cluster().wait_until(RESPONSE_LIMIT, condition)
 }
 
 /// Repeats `step` every 50 ms until it returns true or `limit` has passed, and says which.
+#[must_use = "a test must not go on as if its wait had succeeded"]
 pub fn repeat(limit: Duration, step: impl FnMut() -> bool) -> bool {
     wait_until(limit, Pace::Every(ms(50)), step)
+}
+
+/// Repeats `step` every 50 ms for `time`.
+pub fn keep_up(time: Duration, mut step: impl FnMut()) {
+    _ = repeat(time, || {
+        step();
+        false
+    });
 }
 
 pub fn median(mut delays: Vec<Duration>) -> Duration {
@@ -130,7 +140,7 @@ pub fn load<'a>(script: &'a Script, peer: NodeId, log: &[u64]) -> PlayedLeader<'
 
 /// Keeps n0 following for a while.
 pub fn keep_following(leader: &PlayedLeader, time: Duration) {
-    repeat(time, || leader.heartbeat().is_none());
+    keep_up(time, || _ = leader.heartbeat());
 }
 
 /// Keeps n0 following until it has applied `index`, which it knows to be committed.
@@ -173,8 +183,16 @@ pub fn expect_log(script: &Script, log: &[u64], rule: Rule, setting: &str) {
 
 /// Expects n0, which may campaign again but cannot win, to take `term`.
 pub fn expect_deposed(script: &Script, term: u64, setting: &str) {
-    eventually(script, || script.state().term >= Term(term));
+    let has_taken_it = eventually(script, || script.state().term >= Term(term));
     let state = script.state();
+    let told = script.cluster().checker().monitors().activity.highest_term_sent_to(N0);
+    ensure!(
+        script,
+        has_taken_it || told >= Term(term),
+        if state.is_leader { Rule::STABLE_LEADER } else { Rule::ELECTION_PROGRESS },
+        "n0's peers were to tell it of term {term} in their next reply, but in {RESPONSE_LIMIT:?} \
+         it has sent them no request. It reports {state:?}."
+    );
     ensure!(
         script,
         state.term >= Term(term) && !state.is_leader,
@@ -205,8 +223,8 @@ pub fn commit(script: &Script, setting: &str) -> Slot {
     for _attempt in 0..3 {
         script.elect(&script.peers());
         let Some(slot) = cluster.start(N0, cluster.new_command()) else { continue };
-        eventually(script, || applied(script) >= slot.index.0 || !script.state().is_leader);
-        if applied(script) >= slot.index.0 {
+        let is_applied = || applied(script) >= slot.index.0;
+        if eventually(script, || is_applied() || !script.state().is_leader) && is_applied() {
             return slot;
         }
     }
@@ -272,11 +290,15 @@ pub struct CrashPoint {
 
 impl CrashPoint {
     /// Calls `attempt` for each side of each write, until it says that its crash never came.
-    pub fn sweep(mut attempt: impl FnMut(CrashPoint) -> bool) {
+    pub fn sweep(lab: &Lab, mut attempt: impl FnMut(CrashPoint) -> bool) {
         // A node that saves at every heartbeat has no last write.
         const MOST_WRITES: usize = 12;
         for phase in [Phase::Before, Phase::After] {
-            (0..MOST_WRITES).all(|skipped| attempt(CrashPoint { skipped, phase }));
+            if (0..MOST_WRITES).position(|skipped| !attempt(CrashPoint { skipped, phase }))
+                == Some(0)
+            {
+                lab.remark("n0 made no write at which it could be crashed");
+            }
         }
     }
 

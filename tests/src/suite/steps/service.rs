@@ -46,13 +46,26 @@ pub fn lose_replies(cluster: &KvCluster, client: &KvClient) -> Arc<AtomicUsize> 
 
 /// An append takes effect, but its clerk is cut off before it hears so.
 pub fn unanswered_append(cluster: &KvCluster, client: KvClient) -> PendingCall {
-    let address = client.address();
-    lose_replies(cluster, &client).store(usize::MAX, Ordering::SeqCst);
+    let (clerk, network, mut reader) = (client.address(), cluster.network(), cluster.client());
+    network
+        .set_filter(move |message| if message.to == clerk { Verdict::Hold } else { Verdict::Pass });
     let call = client.begin(|client| client.append(KEY, "(1)"));
-    let mut reader = cluster.client();
-    cluster.wait_until(secs(2), || !reader.get(KEY).is_empty());
-    cluster.network().isolate(address);
-    cluster.network().clear_filter();
+    // A clerk may need other answers before it sends its append. An answer that was held before a
+    // get began, which did not see the append, cannot be the one that acknowledges it.
+    let has_taken_effect = cluster.wait_until(secs(5), || {
+        let earlier = network.held();
+        let has_taken_effect = !reader.get(KEY).is_empty();
+        earlier.iter().filter(|_| !has_taken_effect).for_each(|it| _ = network.release(it));
+        has_taken_effect
+    });
+    if !has_taken_effect {
+        cluster
+            .lab()
+            .remark("the append whose reply was to be lost had not taken effect after 5 s");
+    }
+    network.isolate(clerk);
+    network.clear_filter();
+    network.held().iter().for_each(|message| _ = network.discard(message));
     call
 }
 

@@ -61,6 +61,12 @@ impl MovingShard {
         self.cluster.lose(owner, clerk);
         let call = self.begin_append(client);
         sleep(ms(300));
+        let (mut reader, key) = (self.cluster.client(), key_in(self.shard));
+        let has_taken_effect =
+            || self.appends.last().is_some_and(|it| reader.get(&key).contains(it));
+        if !self.cluster.controller().wait_until(secs(2), has_taken_effect) {
+            self.cluster.lab().remark("the append whose reply was to be lost had not taken effect");
+        }
         self.cluster.cluster_ids().for_each(|it| self.cluster.lose(clerk, Endpoint::All(it)));
         call
     }

@@ -6,7 +6,7 @@ use labtrace::{Searched, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::causes::Causes;
+use crate::causes::{Cause, Failures, show_causes};
 use crate::process::{self, Outcome};
 use crate::terminal::{BAD, GOOD, counted, grouped, harmless, show};
 
@@ -23,7 +23,7 @@ pub(super) struct Findings {
     first_seed: u64,
     /// The most seeds that one test's workers have used. They may wrap around.
     seeds: u64,
-    causes: Causes,
+    failures: Failures,
 }
 
 /// One test's search.
@@ -55,7 +55,7 @@ enum Status {
 impl Findings {
     pub fn new(tests: &[&TestInfo], first_seed: u64) -> Self {
         let rows = tests.iter().map(|test| Row { test: test.name.clone(), ..Row::default() });
-        Self { rows: rows.collect(), first_seed, seeds: 0, causes: Causes::default() }
+        Self { rows: rows.collect(), first_seed, seeds: 0, failures: Failures::default() }
     }
 
     /// Notes a turn. If it is the first to show that its test cannot search, returns a line on why.
@@ -68,7 +68,7 @@ impl Findings {
         row.states = row.states.max(states);
         row.busy += took.as_secs_f64();
         self.seeds = self.seeds.max(run.seed.wrapping_sub(self.first_seed) + 1);
-        self.causes.add(outcome);
+        self.failures.add(outcome);
         let had_searched_on = row.verdict <= Status::Passed;
         row.verdict = row.verdict.max(match run.verdict {
             Verdict::Passed => Status::Passed,
@@ -112,7 +112,7 @@ impl Findings {
         if !self.rows.iter().all(Row::is_dropped) {
             show(format_args!("\n{}", self.table()));
         }
-        self.causes.show();
+        show_causes(&self.failures.causes(), false);
         let lead = if process::is_interrupted() { "Interrupted after " } else { "" };
         let seeds = match self.seeds() {
             Some([first, last]) if first == last => format!(" on seed {first}"),
@@ -127,7 +127,7 @@ impl Findings {
     }
 
     pub fn show_json(&self, elapsed: Duration) {
-        let causes: Vec<_> = self.causes.sorted().iter().map(|cause| cause.to_json()).collect();
+        let causes: Vec<_> = self.failures.causes().iter().map(Cause::to_json).collect();
         let results = json!({
             "version": labtrace::VERSION,
             "interrupted": process::is_interrupted(),

@@ -14,7 +14,7 @@ use labtrace::{SOURCE_TEST_PREFIX, TestInfo};
 use self::checks::{Checker, files_of};
 use super::cores;
 use crate::archive::Destination;
-use crate::causes::Causes;
+use crate::causes::{Failures, show_causes};
 use crate::marking::{self, Files, SEEDS, rounded};
 use crate::process::{self, Program};
 use crate::terminal::{BAD, BOLD, NOTICE, harmless, progress_bar, show};
@@ -99,8 +99,8 @@ impl Submit {
             marked_parts(labs).any(|(part, _)| part.name == test.part && is_runnable(part.lab()))
                 && !test.name.starts_with(TEST_PREFIX)
         });
-        let (lost, causes) = self.run_all(&program, &tests)?;
-        causes.show();
+        let (lost, failures) = self.run_all(&program, &tests)?;
+        show_causes(&failures.causes(), false);
         if process::is_interrupted() {
             show(format_args!("\n{NOTICE}Interrupted, so the score is not known.{NOTICE:#}"));
             return Ok(false);
@@ -131,25 +131,25 @@ impl Submit {
         &self,
         program: &Program,
         tests: &'a [TestInfo],
-    ) -> Result<(Vec<&'a TestInfo>, Causes)> {
+    ) -> Result<(Vec<&'a TestInfo>, Failures)> {
         let first_loss = |test: &TestInfo| {
             marking::run_on_seeds(program, &test.name, 1..=SEEDS.into()).map(|runs| runs.loss)
         };
         process::catch_interrupts()?;
-        let (mut lost, mut causes, bar) =
-            (vec![], Causes::default(), progress_bar(tests.len() as u64));
+        let (mut lost, mut failures, bar) =
+            (vec![], Failures::default(), progress_bar(tests.len() as u64));
         process::in_parallel(
             self.jobs.unwrap_or_else(cores),
             tests.iter().rev(),
             || |test| Ok((test, first_loss(test)?)),
             |(test, loss)| {
                 bar.inc(1);
-                loss.iter().for_each(|outcome| causes.add(outcome));
+                loss.iter().for_each(|outcome| failures.add(outcome));
                 lost.extend(loss.map(|_| test));
             },
         )?;
         bar.finish_and_clear();
-        Ok((lost, causes))
+        Ok((lost, failures))
     }
 }
 

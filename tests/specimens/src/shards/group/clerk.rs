@@ -6,7 +6,7 @@ use labapi::KvError;
 use labapi::shards::{Config, Directory, GroupId, Shard};
 use labrt::{rand, thread};
 
-use super::{Contact, Serve};
+use super::{Contact, Serve, ServeIn};
 use crate::kv::{Action, Operation, OperationId, PAUSE_BETWEEN_ROUNDS};
 use crate::shards::caller::Caller;
 use crate::shards::{Refusal, Reply};
@@ -57,7 +57,11 @@ impl Clerk {
         let shard = Shard::of(&request.0.key);
         let owner = Contact::of_owner(&self.config, shard).ok_or(Refusal::WrongGroup)?;
         let caller = self.callers.entry(owner.group).or_insert(Caller::for_clerk(self.specimen));
-        caller.round(&owner.clients(&self.directory.servers), request)
+        let servers = owner.clients(&self.directory.servers);
+        if self.specimen.design.refuses_old_configs {
+            return caller.round(&servers, &ServeIn(self.config.number, request.0.clone()));
+        }
+        caller.round(&servers, request)
     }
 }
 

@@ -82,6 +82,10 @@ enum Command {
 #[derive(Serialize, Deserialize)]
 struct Serve(Operation);
 
+/// The same with the number of the clerk's configuration.
+#[derive(Serialize, Deserialize)]
+struct ServeIn(u64, Operation);
+
 /// From a new owner that pulls.
 #[derive(Serialize, Deserialize)]
 struct Fetch(Batch);
@@ -98,6 +102,11 @@ impl Request for Serve {
     /// The value for a get, and an empty string for a write.
     type Reply = Reply<String>;
     const METHOD: &'static str = "Serve";
+}
+
+impl Request for ServeIn {
+    type Reply = Reply<String>;
+    const METHOD: &'static str = "ServeIn";
 }
 
 impl Request for Fetch {

@@ -14,7 +14,7 @@ use labtest::ms;
 
 use super::jobs::HandoverJobs;
 use super::state::{Group, GroupData, ShardState};
-use super::{Command, Confirm, Fetch, Push, Serve, ShardTransfer};
+use super::{Command, Confirm, Fetch, Push, Serve, ServeIn, ShardTransfer};
 use crate::shards::replicated::Replicated;
 use crate::shards::{Refusal, Reply};
 use crate::{Bug, Specimen};
@@ -45,6 +45,7 @@ impl Server {
             Arc::new(ServerInner { specimen, log, servers, jobs, serve_lock: Mutex::new(()) });
 
         service.register(&server, ServerInner::on_serve);
+        service.register(&server, ServerInner::on_serve_in);
         service.register(&server, ServerInner::on_fetch);
         service.register(&server, ServerInner::on_confirm);
         service.register(&server, ServerInner::on_push);
@@ -105,6 +106,13 @@ impl ServerInner {
             return Err(Refusal::WrongGroup);
         }
         self.log.submit(&Command::Serve(operation))
+    }
+
+    fn on_serve_in(&self, ServeIn(number, operation): ServeIn) -> Reply<String> {
+        if number < self.config_number() {
+            return Err(Refusal::WrongGroup);
+        }
+        self.on_serve(Serve(operation))
     }
 
     fn on_fetch(&self, Fetch(batch): Fetch) -> Reply<ShardTransfer> {

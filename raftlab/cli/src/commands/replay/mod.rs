@@ -1,25 +1,28 @@
 //! `raftlab replay`: one run, event by event.
 
-use std::fmt::Write;
+mod lines;
+mod nodes;
+
 use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::str::FromStr;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, ensure};
 use labtrace::{Event, Task, TestInfo, Trace};
-use serde::Deserialize;
 
-use super::{BuildOptions, TestOrPlan, divergence, exit_status, seed_or_default};
+use self::lines::{Lines, RaftTraffic};
+use self::nodes::{Nodes, groups_of};
+use super::{BuildOptions, Postponed, TestOrPlan, divergence, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
 use crate::process::{Job, Outcome, Worker};
 use crate::selection::select_one;
-use crate::terminal::{BAD, NOTICE, QUOTED, grouped, harmless, show, warn};
+use crate::terminal::{NOTICE, grouped, show, warn};
 use crate::timeline::{MAX_EVENTS, Timeline};
 use crate::{plans, values};
 
-const FILTERS: [&str; 5] = ["nodes", "from", "to", "last", "logs_only"];
+const FILTERS: [&str; 8] =
+    ["nodes", "from", "to", "last", "logs_only", "no_raft", "operation", "fold"];
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -31,6 +34,7 @@ Examples:
   raftlab replay rejoin_2b --last 300ms        just before the failure
   raftlab replay rejoin_2b --node n1 --from 1.2s --to 2s
   raftlab replay join_and_leave_4b --node g2,ctl.n0
+  raftlab replay join_and_leave_4b --no-raft --fold    what the service did
   raftlab replay --plan bug.plan               a plan that `explore` found")]
 pub struct Replay {
     #[command(flatten)]
@@ -51,6 +55,17 @@ pub struct Replay {
     /// Show only the solution's log lines
     #[arg(long)]
     logs_only: bool,
+    /// Leave out Raft's messages and saves
+    #[arg(long)]
+    no_raft: bool,
+    /// Show only the call, messages, log entries and applies of the operation with this number
+    #[arg(long, value_name = "N")]
+    operation: Option<u64>,
+    /// Count the events that only repeat recent ones, such as heartbeats, instead of showing them
+    #[arg(long)]
+    fold: bool,
+    #[command(flatten)]
+    postponed: Postponed,
     /// Write the whole run as a timeline in one web page, instead of showing the events
     #[arg(long, value_name = "FILE", conflicts_with_all = FILTERS)]
     html: Option<PathBuf>,
@@ -71,7 +86,9 @@ impl Replay {
         let mut worker = Worker::start(&program)?;
         let test = self.test(&mut worker)?;
 
-        let job = Job { trace: Some(MAX_EVENTS), task: &task, ..Job::new(&test.name, seed) };
+        let postponed = self.postponed.checked(&mut worker)?;
+        let job =
+            Job { trace: Some(MAX_EVENTS), task: &task, postponed, ..Job::new(&test.name, seed) };
         let mut outcome = worker.run(job).map_err(|error| match &self.chosen.plan {
             Some(file) => plans::blame(file, error),
             None => error,
@@ -87,9 +104,9 @@ impl Replay {
         }
         show_failure(&outcome);
         if outcome.plan_file.is_some() {
-            show_next_steps(&outcome, "");
+            show_next_steps(&outcome);
         }
-        let timeline = Timeline::of(&test, &outcome);
+        let timeline = Timeline::of(&test, &outcome).with_code();
         if let Some(path) = &self.html {
             timeline.write_page(path)?;
             show(format_args!("\nTimeline: {}", path.display()));
@@ -138,18 +155,14 @@ impl Replay {
         };
         let from = seconds(self.from).or(seconds(self.last).map(|last| end - last));
         let window = from.unwrap_or(0.0)..=seconds(self.to).unwrap_or(f64::MAX);
+        let mut traffic = RaftTraffic::default();
         let is_shown = |event: &&Event| {
-            window.contains(&event.time)
+            !(self.no_raft && traffic.includes(event))
+                && self.operation.is_none_or(|number| event.operation == Some(number))
+                && window.contains(&event.time)
                 && (nodes.is_empty() || event.node.is_none_or(|n| nodes.contains(&n)))
                 && (!self.logs_only || event.is_log())
         };
-        let evidence = run
-            .failure()
-            .iter()
-            .filter(|failure| !failure.lead_up)
-            .flat_map(|failure| &failure.evidence)
-            .collect::<Vec<_>>();
-
         let mut lines = String::new();
         if let Some(searched) = run.searched {
             lines += &format!("[plan {} of the search, its last]\n", grouped(searched.plans));
@@ -161,90 +174,9 @@ impl Replay {
         if shown.peek().is_none() {
             lines += "[no event matches these options]\n";
         }
-        for event in shown {
-            let line = harmless(&event.to_string());
-            let _ = if event.is_log() {
-                writeln!(lines, " {QUOTED}{line}{QUOTED:#}")
-            } else if evidence.iter().any(|proof| proof.number == event.number) {
-                writeln!(lines, "{BAD}>{line}{BAD:#}")
-            } else {
-                writeln!(lines, " {line}")
-            };
-        }
-        show(lines);
+        let mut events = Lines::new(run.failure(), self.fold);
+        shown.for_each(|event| events.add(event));
+        show(lines + &events.finish());
         Ok(())
-    }
-}
-
-/// One of lab 4's Rafts, as a `cluster` event lists it.
-#[derive(Deserialize)]
-struct Group {
-    name: String,
-    nodes: Vec<usize>,
-}
-
-/// There are none before lab 4.
-fn groups_of(trace: &Trace) -> Vec<Group> {
-    #[derive(Deserialize)]
-    struct Cluster {
-        groups: Vec<Group>,
-    }
-    let cluster = trace.setting.iter().chain(&trace.events).find(|event| event.kind == "cluster");
-    let cluster = cluster.and_then(|event| serde_json::from_str::<Cluster>(event.data.get()).ok());
-    cluster.map(|cluster| cluster.groups).unwrap_or_default()
-}
-
-/// What a `--node` names.
-#[derive(Clone, Debug)]
-enum Nodes {
-    One(usize),
-    Group(String),
-    Member(String, usize),
-}
-
-impl FromStr for Nodes {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let is_group = |name: &str| {
-            name == "ctl" || name.strip_prefix('g').is_some_and(|id| id.parse::<u64>().is_ok())
-        };
-        let text = text.trim().to_lowercase();
-        match text.split_once('.') {
-            Some((group, node)) if is_group(group) => {
-                values::node(node).map(|node| Self::Member(group.into(), node))
-            }
-            None if is_group(&text) => Ok(Self::Group(text)),
-            _ => values::node(&text).map(Self::One),
-        }
-        .map_err(|advice| advice + "; in lab 4, g2.n1, or a group such as g2 or ctl")
-    }
-}
-
-impl Nodes {
-    /// The numbers that events have for these nodes.
-    fn among(&self, groups: &[Group]) -> Result<Vec<usize>> {
-        let names = groups.iter().map(|group| &*group.name).collect::<Vec<_>>().join(", ");
-        let members = |name: &str| {
-            ensure!(!groups.is_empty(), "this run has no groups; write a node such as n2 or 2");
-            let group = groups.iter().find(|group| group.name == name);
-            let group = group.with_context(|| format!("this run has no {name}, only {names}"))?;
-            Ok(&group.nodes)
-        };
-        match self {
-            Self::One(node) => {
-                if let Some(Group { name, .. }) = groups.last() {
-                    bail!("say which group's n{node}, as in {name}.n{node}; this run has {names}");
-                }
-                Ok(vec![*node])
-            }
-            Self::Group(name) => members(name).cloned(),
-            Self::Member(name, node) => {
-                let members = members(name)?;
-                let last = members.len().saturating_sub(1);
-                let member = members.get(*node);
-                Ok(vec![*member.with_context(|| format!("{name} has only n0 to n{last}"))?])
-            }
-        }
     }
 }
