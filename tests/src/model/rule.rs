@@ -33,6 +33,11 @@ impl Rule {
         self == other || (self == Rule::LINEARIZABLE && forms.contains(&other))
     }
 
+    /// Whether its breach would only be found again under other rules, if a run went on.
+    pub(crate) fn makes_everything_late(self) -> bool {
+        self == Rule::SLEEP_UNLOCKED
+    }
+
     /// Whether a thread that broke this rule may never call labrt again, and so cannot be stopped.
     pub(crate) fn may_lose_a_thread(self) -> bool {
         [Rule::NO_SPINNING, Rule::USE_LABRT].contains(&self)

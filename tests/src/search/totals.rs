@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::shrink::shrink;
 use super::{PlanRunner, Searchable};
-use crate::model::{PlanOf, Rule, Step};
+use crate::model::{PlanOf, Step};
 use crate::trace::{Outcome, Report, Searched};
 
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl Totals {
         // Whatever check has failed, a search can go on with its next plan.
         let can_go_on = !report.has_lost_a_thread();
         if let Outcome::Failed(failure) = &mut report.outcome {
-            failure.can_postpone = can_go_on && failure.rule != Rule::SLEEP_UNLOCKED;
+            failure.can_postpone = can_go_on && !failure.rule.makes_everything_late();
         }
         report
     }

@@ -211,7 +211,10 @@ fn the_report_shows_a_long_value_where_it_goes_wrong() {
     let report = violation(&history).to_string();
     let lines: Vec<&str> = report.lines().collect();
     assert_eq!(lines.len(), 5, "{report}");
-    assert_eq!(lines[0], r#"the operations on key "k" are not linearizable:"#);
+    assert_eq!(
+        lines[0],
+        r#"writes were reordered, so the operations on key "k" are not linearizable:"#
+    );
     assert_eq!(lines[1], r#"  client 0   called  1.000000s  returned  1.001000s  append "[500]""#);
     assert!(lines[2].ends_with(r#"append "[501]""#), "{report}");
     assert!(lines[3].contains("[499][501][500][502]") && lines[3].len() < 140, "{report}");

@@ -1,6 +1,13 @@
 import { button, byId, element } from "./dom.js";
 import { membershipWords } from "./membership.js";
-import { addressName, eventWords, deliveryWords, operationWords, routeWords, shorten } from "./words.js";
+import {
+  addressName,
+  eventWords,
+  deliveryWords,
+  operationWords,
+  routeWords,
+  shorten,
+} from "./words.js";
 /** @import { Flight, Model } from "./types.js" */
 
 /** A stalled operation has thousands of retries. */
@@ -39,7 +46,11 @@ function stagesOfOperation(model, operation, select) {
     its === operation && (kind !== "message" || data.stage === "sent") ? [position] : [],
   );
   const item = (/** @type {number} */ position) =>
-    element("li", "", button("", () => select(position), shorten(eventWords(model, position), 90)));
+    element(
+      "li",
+      "",
+      button("", () => select(position), shorten(eventWords(model, position), 90)),
+    );
   return [
     element("h2", "", `Operation ${operation}`),
     element("ol", "stages", ...links.slice(-MOST_STAGES).map(item)),

@@ -10,19 +10,19 @@ use specimens::{Bug, Design, Specimen, all_tests};
 
 /// These are broken by what fails to happen in time. All others are about safety.
 const LIVENESS: [Rule; 13] = [
+    Rule::AGREEMENT_PROGRESS,
+    Rule::CALLS_RETURN,
+    Rule::CHEAP_READS,
+    Rule::CHECK_QUORUM,
     Rule::ELECTION_PROGRESS,
     Rule::ELECTION_TIMER,
-    Rule::RANDOM_TIMEOUTS,
-    Rule::PARALLEL_RPCS,
     Rule::FAST_BACKOFF,
-    Rule::PROMPT_REPLICATION,
-    Rule::AGREEMENT_PROGRESS,
-    Rule::RPC_BUDGET,
-    Rule::CALLS_RETURN,
-    Rule::CHECK_QUORUM,
-    Rule::LEADERSHIP_TRANSFER,
     Rule::KV_PROGRESS,
-    Rule::CHEAP_READS,
+    Rule::LEADERSHIP_TRANSFER,
+    Rule::PARALLEL_RPCS,
+    Rule::PROMPT_REPLICATION,
+    Rule::RANDOM_TIMEOUTS,
+    Rule::RPC_BUDGET,
 ];
 
 /// The first failure among the tests of `bug`'s part whose names begin with `prefix`.

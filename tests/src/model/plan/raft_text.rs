@@ -24,7 +24,7 @@ impl Words<'_> {
     }
 
     fn clerk(&mut self) -> Read<NodeId> {
-        let clerk = self.numbered('c', MAX_CLERKS).map(|n| clerk_address(n));
+        let clerk = self.numbered('c', MAX_CLERKS).map(clerk_address);
         clerk.map_or_else(|| self.expected(&format!("a clerk from c0 to c{}", MAX_CLERKS - 1)), Ok)
     }
 
