@@ -44,6 +44,8 @@ struct PeerStatus {
     idle_since: Option<Duration>,
     /// The latest request to it, and when that left.
     called: (u64, Duration),
+    /// The id and the indexes of each append whose call may have failed, and so may be made again.
+    unanswered: Vec<(u64, [Index; 2])>,
     acknowledged: Index,
     /// The same in answer to the latest request, and promptly, so that no design may ignore it.
     surely_acknowledged: Slot,
@@ -148,6 +150,7 @@ impl Timing<'_> {
         let Some(leadership) = self.leadership(node) else { return };
         let peer = &mut leadership.peers[reply.from.0];
         peer.heard = now;
+        peer.unanswered.retain(|&(id, _)| !is_sure || reply.answers != Some(id));
         let is_latest = reply.answers == Some(peer.called.0);
         peer.may_have_misled |= reply.replicates()
             && !(is_sure && is_latest && reply.agrees)
@@ -176,7 +179,12 @@ impl Timing<'_> {
         let PeerStatus { acknowledged, surely_acknowledged: sure, may_have_misled, .. } =
             leadership.peers[to.0];
         let least_end = leadership.transfer.as_ref().map(|transfer| transfer.least_end);
-        if request.kind == RpcKind::Append && request.prev.index < sure.index && !may_have_misled {
+        let (is_append, span) =
+            (request.kind == RpcKind::Append, [request.prev.index, request.last.index]);
+        let unanswered = &mut leadership.peers[to.0].unanswered;
+        let is_retry = unanswered.iter().any(|&(_, earlier)| earlier == span);
+        unanswered.extend(is_append.then_some((request.id, span)));
+        if is_append && request.prev.index < sure.index && !may_have_misled && !is_retry {
             let message = format!(
                 "{to} has acknowledged entries up to index {}, and {node} sends it those from \
                  index {} on again.",
