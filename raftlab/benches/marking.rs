@@ -1,4 +1,5 @@
-//! How long a plain solution takes to mark, and how much memory a large download takes to read.
+//! How long a plain solution takes to mark, with mistakes and without, how long a class takes to
+//! get new points, and how much memory a large download takes to read.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -9,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use labcli::marking::{Files, write_files};
+use walkdir::WalkDir;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
@@ -28,27 +30,33 @@ impl Peer {
 pub struct Specimen { design: Design }
 impl Specimen {
     fn offers(&self, _: labapi::Feature) -> bool { false }
-    fn has(&self, _: Bug) -> bool { false }
+    fn has(&self, bug: Bug) -> bool { PLANTED.contains(&bug) }
     fn has_done(&self, _: Part) -> bool { true }
 }
 enum Part { Replication, Persistence, Compaction }
 const fn ms(count: u64) -> std::time::Duration { std::time::Duration::from_millis(count) }
 ";
+/// Two are unsafe and one is minor. The second fails most tests that have a crash.
+const MISTAKES: &str = "Bug::StaleAppendReply, Bug::VoteNotPersisted, Bug::ApplierOutlivesKill";
+const CLASS: usize = 150;
 
 fn main() -> Result<()> {
     let scratch = tempfile::tempdir()?;
-    let (folder, plain) = (scratch.path(), plain_solution()?);
+    let (folder, plain) = (scratch.path(), plain_solution("")?);
+    let faulty = plain_solution(MISTAKES)?;
+    write_files(&folder.join("faulty/raft/src"), &faulty)?;
     write_files(&folder.join("plain/raft/src"), &plain)?;
     fs::create_dir(folder.join("empty"))?;
     grade(folder, "empty")?;
     let (start_up, _) = grade(folder, "empty")?;
     println!("starting, once for a class: {start_up:.1?}");
-    for _ in 0..3 {
-        let (time, _) = grade(folder, "plain")?;
+    for (name, mark) in [("plain", 100), ("faulty", 67)].repeat(3) {
+        let (time, _) = grade(folder, name)?;
         let grades = fs::read_to_string(folder.join("out/grades.csv"))?;
-        ensure!(grades.contains("plain,100,100"), "the plain solution lost points: {grades}");
-        println!("lab 2 of the plain solution: {:.1?} more", time.saturating_sub(start_up));
+        ensure!(grades.contains(&format!("{name},{mark},100")), "the mark is wrong: {grades}");
+        println!("lab 2 of the {name} solution: {:.1?} more", time.saturating_sub(start_up));
     }
+    println!("new costs for {CLASS} copies of that: {:.1?}", change_costs(folder, &faulty)?);
     for count in [50, 500] {
         write_download(&folder.join("submissions.zip"), &plain, count)?;
         let (time, memory) = grade(folder, "submissions.zip")?;
@@ -57,7 +65,26 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn plain_solution() -> Result<Files> {
+/// Makes a class of the submission that was marked last, and times a change of the rubric.
+fn change_costs(folder: &Path, sources: &Files) -> Result<Duration> {
+    let (staff, mut command) = (folder.join("out/_staff"), raftlab_grade(folder));
+    for name in (0..CLASS).map(|number| format!("student{number}")) {
+        write_files(&folder.join(&name).join("raft/src"), sources)?;
+        for file in WalkDir::new(staff.join("faulty")) {
+            let file = file?.into_path();
+            let copy = staff.join(&name).join(file.strip_prefix(staff.join("faulty"))?);
+            if file.is_dir() { fs::create_dir(copy)? } else { fs::hard_link(file, copy)? }
+        }
+        command.arg(name);
+    }
+    fs::write(folder.join("rubric.toml"), "version = 2\ncosts.unsafe = 20")?;
+    let began = Instant::now();
+    let printed = String::from_utf8(command.arg("--rubric=rubric.toml").output()?.stdout)?;
+    ensure!(printed.matches("57 of 100 (already marked)").count() == CLASS, "{printed}");
+    Ok(began.elapsed())
+}
+
+fn plain_solution(planted: &str) -> Result<Files> {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/specimens/src");
     let mut paths = vec!["design.rs".to_owned()];
     for entry in fs::read_dir(source.join("raft"))? {
@@ -71,7 +98,10 @@ fn plain_solution() -> Result<Files> {
         files.insert(path, text.into());
     }
     let bugs = Vec::from_iter(bugs).join(", ");
-    let root = format!("{PLAIN_ROOT} #[derive(Clone, Copy)] enum Bug {{ {bugs} }}");
+    let root = format!(
+        "{PLAIN_ROOT} #[derive(Clone, Copy, PartialEq)] enum Bug {{ {bugs} }}
+        const PLANTED: &[Bug] = &[{planted}];"
+    );
     files.insert("lib.rs".into(), root.into());
     Ok(files)
 }
@@ -101,8 +131,8 @@ fn write_download(path: &Path, sources: &Files, count: usize) -> Result<()> {
 /// The time, and the command's own peak of memory as Linux reports it.
 fn grade(folder: &Path, submission: &str) -> Result<(Duration, String)> {
     let _ = fs::remove_dir_all(folder.join("out"));
-    let mut command = Command::new(env!("CARGO_BIN_EXE_raftlab"));
-    command.args(["grade", submission, "--out=out", "--lab=2"]).current_dir(folder);
+    let mut command = raftlab_grade(folder);
+    command.arg(submission);
     let (began, mut process) = (Instant::now(), command.stdout(Stdio::null()).spawn()?);
     let mut peak = String::from("an unknown amount");
     while process.try_wait()?.is_none() {
@@ -113,4 +143,10 @@ fn grade(folder: &Path, submission: &str) -> Result<(Duration, String)> {
     }
     ensure!(process.wait()?.success(), "marking failed");
     Ok((began.elapsed(), peak))
+}
+
+fn raftlab_grade(folder: &Path) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_raftlab"));
+    command.args(["grade", "--out=out", "--lab=2"]).current_dir(folder);
+    command
 }

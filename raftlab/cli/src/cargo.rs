@@ -90,15 +90,31 @@ impl Artifact {
 }
 
 /// Where the compiler is that cargo uses in `workspace`.
-pub fn sysroot(workspace: &Path) -> Result<PathBuf> {
-    Ok(ask_rustc(workspace, "--print=sysroot")?.into())
+pub(crate) fn sysroot(workspace: &Path) -> Result<PathBuf> {
+    Ok(ask(rustc(workspace), "--print=sysroot")?.into())
+}
+
+/// Where the compiler is that marks, and its version. It warns if only another is to be had.
+pub fn compiler_for_marking(workspace: &Path) -> Result<(PathBuf, String)> {
+    // Under `cargo run`, rustup passes its own choice on, which overrides the workspace's.
+    let of_the_workspace = || {
+        let mut rustc = rustc(workspace);
+        rustc.env_remove("RUSTUP_TOOLCHAIN");
+        rustc
+    };
+    let is_right = |rustc| ask(rustc, "--version").is_ok_and(|it| is_the_rust_that_marks(&it));
+    let prefers_it = !is_right(rustc(workspace)) && is_right(of_the_workspace());
+    if !prefers_it {
+        warn_of_another_rust(workspace);
+    }
+    let chosen = || if prefers_it { of_the_workspace() } else { rustc(workspace) };
+    Ok((ask(chosen(), "--print=sysroot")?.into(), ask(chosen(), "--version")?))
 }
 
 /// Warns if cargo would not use the Rust that marks, in `workspace`.
-pub fn warn_of_another_rust(workspace: &Path) {
-    let version = ask_rustc(workspace, "--version").unwrap_or_default();
-    if let Some(ours) = version.split(' ').nth(1).filter(|it| !it.starts_with(&format!("{RUST}.")))
-    {
+fn warn_of_another_rust(workspace: &Path) {
+    let version = ask(rustc(workspace), "--version").unwrap_or_default();
+    if let Some(ours) = version.split(' ').nth(1).filter(|_| !is_the_rust_that_marks(&version)) {
         warn(&anyhow!(
             "this is Rust {ours}, but the lab is marked with Rust {RUST}, and what builds with one \
              may not with the other. With rustup, a handout's rust-toolchain.toml picks the right one."
@@ -106,9 +122,18 @@ pub fn warn_of_another_rust(workspace: &Path) {
     }
 }
 
-fn ask_rustc(workspace: &Path, question: &str) -> Result<String> {
+fn is_the_rust_that_marks(version: &str) -> bool {
+    version.starts_with(&format!("rustc {RUST}."))
+}
+
+fn rustc(workspace: &Path) -> Command {
     let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()));
-    let asked = rustc.arg(question).current_dir(workspace).output();
+    rustc.current_dir(workspace);
+    rustc
+}
+
+fn ask(mut rustc: Command, question: &str) -> Result<String> {
+    let asked = rustc.arg(question).output();
     let asked = asked.context("cannot run rustc; install Rust from https://rustup.rs")?;
     ensure!(asked.status.success(), "rustc fails: {}", String::from_utf8_lossy(&asked.stderr));
     Ok(String::from_utf8(asked.stdout)?.trim_end_matches(['\r', '\n']).into())

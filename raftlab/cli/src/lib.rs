@@ -7,7 +7,7 @@
 
 pub mod archive;
 pub mod cargo;
-mod causes;
+pub mod causes;
 mod commands;
 pub mod marking;
 mod own_files;

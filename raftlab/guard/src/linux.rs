@@ -29,7 +29,6 @@ const ALLOWED: &[i64] = &[
     // Threads. Another filter answers `clone3`.
     libc::SYS_clone3,
     libc::SYS_exit,
-    libc::SYS_exit_group,
     libc::SYS_futex,
     libc::SYS_getpid,
     libc::SYS_gettid,
@@ -62,6 +61,8 @@ pub fn seccomp() -> Outcome {
     let mut allowed: BTreeMap<_, _> = ALLOWED.iter().map(|&call| (call, vec![])).collect();
     allowed.extend([
         (libc::SYS_clone, vec![only_if(0, MaskedEq(thread), thread)?]),
+        // Bubblewrap reports a kill as a higher status, and marking takes a kill for its own fault.
+        (libc::SYS_exit_group, vec![only_if(0, Lt, 128)?]),
         (libc::SYS_fcntl, commands.into_iter().collect::<Result<_, _>>()?),
         // From there on, root could harm the machine's memory.
         (libc::SYS_madvise, vec![only_if(2, Lt, libc::MADV_HWPOISON as u64)?]),

@@ -1,15 +1,14 @@
 //! Runs rustc itself, not cargo, so that no manifest or build script of a submission has a say.
 
 use std::fs::{self, File};
-use std::io::Read;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use labcli::marking::{RUSTC_FLAGS, cargo_variables, joined, outside_source};
-use labcli::process::{Interrupted, LimitWatch, Limits, is_interrupted, platform};
+use labcli::process::{Breach, Interrupted, LimitWatch, Limits, is_interrupted, platform};
 use labtrace::Runtime;
 
 use super::container::MemoryBudget;
@@ -20,10 +19,10 @@ use super::sandbox::{Sandbox, View};
 const LIMITS: Limits =
     Limits { cpu: Duration::from_secs(120), memory: 3 << 30, idle: Duration::from_secs(60) };
 const LOOK_INTERVAL: Duration = Duration::from_millis(20);
-const MESSAGES_KEPT: u64 = 8_000;
+const MESSAGES_KEPT: usize = 8_000;
 const MESSAGES_ALLOWED: u64 = 64 << 20;
 
-/// What came of the student's code. The grader's own troubles are errors around it.
+/// What came of the student's code. The faults of the machine are errors around it.
 pub type Built<T> = Result<T, String>;
 
 /// A compiled crate's name and file.
@@ -70,24 +69,30 @@ impl Compiler {
         if let Some(complaint) = outside_source(&sources, unit.folder) {
             return Ok(Err(complaint));
         }
-        let mut messages = Vec::new();
-        File::open(&log)?.take(MESSAGES_KEPT).read_to_end(&mut messages)?;
-        let mut messages = String::from_utf8_lossy(&messages).into_owned();
-        let is_full = messages.contains("No space left on device") && !has_room(unit.folder);
-        ensure!(!is_full, "there is no space left in {}", unit.folder.display());
+        let status = match ending? {
+            Ok(status) if status.success() => return Ok(Ok(())),
+            Ok(status) => status,
+            Err(complaint) => return Ok(Err(complaint)),
+        };
+        let all = String::from_utf8_lossy(&fs::read(&log)?).into_owned();
+        let messages = &all[..all.floor_char_boundary(MESSAGES_KEPT)];
+        ensure!(has_room(unit.folder), "there is no space left in {}", unit.folder.display());
+        // An error in the source names its line. A failed link, a failed write or a kill does not.
+        let names_a_line = all.lines().any(|line| line.trim_start().starts_with("--> "));
+        ensure!(
+            status.code() == Some(1) && names_a_line,
+            "the compiler failed on `{}` ({status}), and named no line of it:\n{messages}",
+            unit.name
+        );
         // A fatal error leaves no list, so nothing shows whose files the messages quote.
         if unit.kind == CrateKind::Solution && !sources.exists() && !self.sandbox.hides_files() {
-            let place = last_place(&messages, unit.folder).unwrap_or_default();
-            messages = format!(
+            let place = last_place(messages, unit.folder).unwrap_or_default();
+            return Ok(Err(format!(
                 "The compiler could not read it to the end{place}. Look for an unclosed bracket, \
                  string or comment: `cargo check` has the details."
-            );
+            )));
         }
-        Ok(ending?.and_then(|status| match status.code() {
-            Some(0) => Ok(()),
-            Some(1) => Err(messages),
-            _ => Err(format!("The compiler crashed ({status}).\n{messages}")),
-        }))
+        Ok(Err(messages.into()))
     }
 
     fn rustc(&self, unit: &Crate<'_>) -> Result<Command> {
@@ -120,23 +125,24 @@ impl Compiler {
 fn supervise(mut rustc: Child, log: &Path) -> Result<Built<ExitStatus>> {
     let memory = MemoryBudget::here().share(NonZero::<usize>::MIN, LIMITS.memory);
     let mut watch = LimitWatch::new(rustc.id(), Limits { memory, ..LIMITS }, Runtime::Sim);
-    let complaint = loop {
+    let verdict = loop {
         if let Some(status) = rustc.try_wait()? {
             return Ok(Ok(status));
         }
         std::thread::sleep(LOOK_INTERVAL);
-        if let Err(breach) = watch.look(LOOK_INTERVAL) {
-            break Some(format!("The compiler {breach}."));
-        } else if fs::metadata(log).is_ok_and(|log| log.len() > MESSAGES_ALLOWED) {
-            break Some("The compiler printed errors without end.".into());
-        } else if is_interrupted() {
-            break None;
+        match watch.look(LOOK_INTERVAL) {
+            Err(breach @ Breach::Idle(_)) => break Err(anyhow!("the compiler {breach}")),
+            Err(breach) => break Ok(Err(format!("The compiler {breach}."))),
+            Ok(()) if fs::metadata(log).is_ok_and(|log| log.len() > MESSAGES_ALLOWED) => {
+                break Ok(Err("The compiler printed errors without end.".into()));
+            }
+            Ok(()) if is_interrupted() => break Err(Interrupted.into()),
+            Ok(()) => {}
         }
     };
     platform::kill(&mut rustc);
     rustc.wait()?;
-    let Some(complaint) = complaint else { bail!(Interrupted) };
-    Ok(Err(complaint))
+    verdict
 }
 
 /// Where the last error is, as the end of a sentence, if that is in `folder`.
@@ -148,5 +154,5 @@ fn last_place(messages: &str, folder: &Path) -> Option<String> {
 }
 
 fn has_room(folder: &Path) -> bool {
-    rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_bavail * disk.f_frsize > 256 << 20)
+    rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_bavail * disk.f_frsize > 1 << 20)
 }

@@ -4,8 +4,8 @@ use std::fs;
 use std::num::NonZero;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use labcli::marking::SOLUTIONS_MAY_USE;
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use labcli::marking::{Method, SOLUTIONS_MAY_USE};
 use labcli::values;
 use labtrace::labs::{LABS, Lab, RAFT_CRATE};
 use walkdir::{DirEntry, WalkDir};
@@ -24,6 +24,9 @@ pub struct Course {
     /// Points, seeds and visibility, in TOML [default: 100 points a lab, 3 seeds a test]
     #[arg(long, value_name = "FILE")]
     pub rubric: Option<PathBuf>,
+    /// How marks are worked out [default: as the rubric's version says; else as --out was begun; else causes]
+    #[arg(long, value_enum)]
+    pub method: Option<Method>,
     /// A folder of the course's own tests: .plan files, and .rs files with a `pub fn scenarios()`
     #[arg(long, value_name = "DIR")]
     pub hidden: Option<PathBuf>,
@@ -58,11 +61,32 @@ fn reference_help() -> String {
 impl Course {
     /// Builds the hidden tests, and checks the rubric against all tests.
     pub fn check(&self) -> Result<()> {
-        Grader::new(self, Sandbox::NONE, NonZero::<usize>::MIN).map(drop)
+        Grader::new(self, &self.rubric(None)?, Sandbox::NONE, NonZero::<usize>::MIN).map(drop)
     }
 
     pub fn rubric_text(&self) -> Result<String> {
-        Ok(Rubric::load(self.rubric.as_deref(), self.lab)?.text().into())
+        Ok(self.rubric(None)?.text().into())
+    }
+
+    /// The rubric for a folder of marks that is new, or that was `begun` with some method.
+    pub(super) fn rubric(&self, begun: Option<Method>) -> Result<Rubric> {
+        let Some(path) = &self.rubric else {
+            return Rubric::by_default(self.method.or(begun).unwrap_or(Method::Causes), self.lab);
+        };
+        let (rubric, path) = (Rubric::read(path, self.lab)?, path.display());
+        match (rubric.method(), self.method) {
+            (Method::Tests, Some(Method::Causes)) => {
+                bail!("{path} marks by tests; for --method causes, give it `version = 2`")
+            }
+            (Method::Causes, Some(Method::Tests)) => {
+                bail!("{path} marks by causes; for --method tests, give it `version = 1`")
+            }
+            (Method::Causes, None) if begun == Some(Method::Tests) => bail!(
+                "the marks in --out are by tests, and {path} marks by causes. Add --method causes \
+                 to change them, or give the rubric `version = 1`"
+            ),
+            _ => Ok(rubric),
+        }
     }
 
     /// Every file under `--hidden`.

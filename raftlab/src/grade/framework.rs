@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 use std::{env, io};
 
 use anyhow::{Context, Result, ensure};
@@ -18,7 +18,7 @@ use crate::handout::{self, Files};
 
 /// The compiled framework, in a scratch folder of this process's own.
 pub struct Framework {
-    /// Changes when any test or any code under the tests does.
+    /// Changes when any test, any code under the tests, or the compiler does.
     pub fingerprint: String,
     pub sysroot: PathBuf,
     /// The libraries by crate name. All are in [`Self::library_folder`].
@@ -45,8 +45,7 @@ impl Framework {
         let (files, workspace) = (handout::marking_files()?, cache.join("workspace"));
         write_files(&workspace, &files)?;
         remove_other_sources(&workspace, &files)?;
-        let sysroot = cargo::sysroot(&workspace)?;
-        cargo::warn_of_another_rust(&workspace);
+        let (sysroot, rust) = cargo::compiler_for_marking(&workspace)?;
         let folder = scratch.path().join("libraries");
         fs::create_dir(&folder)?;
         let mut libraries = BTreeMap::new();
@@ -57,7 +56,7 @@ impl Framework {
             libraries.insert(name, ours);
         }
         let code: Vec<_> = files.iter().filter(|(path, _)| path.ends_with(".rs")).collect();
-        let fingerprint = fingerprint::of(&(code, files.get("Cargo.lock")));
+        let fingerprint = fingerprint::of(&(code, files.get("Cargo.lock"), rust));
         Ok(Framework { fingerprint, sysroot, libraries, scratch, _in_use: in_use })
     }
 
@@ -114,7 +113,8 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
     if !workspace.join("target").exists() {
         eprintln!("Compiling the framework. This takes a minute or two, and is done only once.");
     }
-    let mut cargo = cargo::command();
+    let own_cargo = sysroot.join("bin/cargo");
+    let mut cargo = if own_cargo.is_file() { Command::new(own_cargo) } else { cargo::command() };
     // Marks must not depend on how the grader's shell is set up.
     let changes_the_build =
         |name: &str| name.starts_with("CARGO_PROFILE_") || name.starts_with("CARGO_BUILD_TARGET");

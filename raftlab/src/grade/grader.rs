@@ -1,15 +1,15 @@
 //! Runs the rubric's tests on one submission after another.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::num::NonZero;
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
-use labcli::marking::{SOLUTIONS_MAY_USE, SeedRuns, run_on_seeds};
+use labcli::causes::line_at;
+use labcli::marking::{Costs, Finding, Findings, SOLUTIONS_MAY_USE, Trial, retried};
 use labcli::plans::blame;
-use labcli::process::{self, Died, Interrupted, Job, Limits, Outcome, Program, Runner};
-use labcli::timeline::{self, Timeline};
+use labcli::process::{self, Interrupted, Job, Limits, Program, Runner, Worker};
 use labtrace::labs::{self, Lab, Part, RAFT_CRATE};
 use labtrace::{Task, TestInfo};
 
@@ -18,67 +18,60 @@ use super::class::Submission;
 use super::compiler::Compiler;
 use super::container::MemoryBudget;
 use super::framework::Framework;
-use super::marks::{Finding, Item, Mark, Marks};
+use super::marks::{Item, Mark, Marks};
 use super::rubric::Rubric;
 use super::sandbox::Sandbox;
-use super::store::Draft;
+use super::store::{Draft, Settings};
 use super::submission::{self, Crates, Reading, Source};
-use super::{Course, fingerprint};
+use super::{Course, fingerprint, timelines};
 use crate::handout::{self, Files};
-
-/// Keeps a page to a few megabytes, as a class may have thousands. A replay has all the events.
-const TIMELINE_EVENTS: usize = 20_000;
 
 pub struct Grader {
     builder: Builder,
     items: Vec<Item>,
+    costs: Option<Costs>,
     /// The crates that a student must hand in.
     crates: Vec<&'static str>,
     jobs: NonZero<usize>,
     limits: Limits,
     secret: Option<u64>,
-    settings: String,
+    pub settings: Settings,
 }
 
 impl Grader {
-    pub fn new(course: &Course, sandbox: Sandbox, jobs: NonZero<usize>) -> Result<Self> {
-        let rubric = Rubric::load(course.rubric.as_deref(), course.lab)?;
+    pub fn new(
+        course: &Course,
+        rubric: &Rubric,
+        sandbox: Sandbox,
+        jobs: NonZero<usize>,
+    ) -> Result<Self> {
         let (hidden, reference) = (course.hidden_files()?, course.reference_files()?);
         let compiler = Compiler { framework: Framework::prepare()?, sandbox };
         let builder = Builder::new(compiler, &hidden, reference.as_ref())?;
-        let (tests, hidden_names) = list_tests(&builder, &hidden, course)?;
+        let Listing { tests, hidden_names, rules } = list_tests(&builder, &hidden, course)?;
         let items = rubric.items(&tests, &hidden_names, course.lab)?;
+        let sources = || hidden.values().map(|bytes| String::from_utf8_lossy(bytes));
+        rubric.check_rules(&rules, |id| sources().any(|it| it.contains(&format!("{id:?}"))))?;
 
         let mut crates = labs::crates();
         crates.retain(|name| items.iter().any(|it| lab_of(it).needed_crates().contains(name)));
         crates.retain(|&name| name != RAFT_CRATE || reference.is_none());
-        let (limits, secret) = (rubric.limits(), course.seed);
-        let code = (&builder.compiler.framework.fingerprint, hidden, reference);
-        let settings = fingerprint::of(&(code, &items, limits.cpu, limits.memory, secret));
+        let (limits, secret, costs) = (rubric.limits(), course.seed, rubric.costs().cloned());
         let limits = Limits { memory: MemoryBudget::here().share(jobs, limits.memory), ..limits };
-        Ok(Self { builder, items, crates, jobs, limits, secret, settings })
+        let code = (&builder.compiler.framework.fingerprint, hidden, reference);
+        let of_runs = fingerprint::of(&(code, limits.cpu, limits.memory, secret));
+        let all = fingerprint::of(&(&of_runs, &items, &costs));
+        let settings = Settings { method: rubric.method(), of_runs, all };
+        Ok(Self { builder, items, costs, crates, jobs, limits, secret, settings })
     }
 
-    /// A fingerprint of all that a mark depends on, besides the submission.
-    pub fn settings(&self) -> &str {
-        &self.settings
-    }
-
-    pub fn read(&self, source: &Source) -> Reading {
-        submission::read(source, &self.crates, SOLUTIONS_MAY_USE).unwrap_or_else(|error| {
-            let why = format!("The grader could not read the submission: {error:#}");
-            Reading::failed(&self.crates, &why)
-        })
+    pub fn read(&self, source: &Source) -> Result<Reading> {
+        submission::read(source, &self.crates, SOLUTIONS_MAY_USE)
     }
 
     /// The marks of a submission before any test has run.
     pub fn blank_marks(&self, submission: &Submission, reading: &Reading) -> Marks {
-        let blank = |item: &Item| Mark {
-            item: item.clone(),
-            finding: Finding::NotReached,
-            time: 0.0,
-            caveat: None,
-        };
+        let blank = |item: &Item| Mark { item: item.clone(), findings: Finding::NotReached.into() };
         let lacks = |name: &str| reading.unread.contains(name);
         Marks {
             name: submission.name.clone(),
@@ -91,6 +84,10 @@ impl Grader {
             has_secret_seeds: self.secret.is_some(),
             problems: Vec::new(),
             tests: self.items.iter().map(blank).collect(),
+            costs: self.costs.clone(),
+            code: BTreeMap::new(),
+            timelines: BTreeSet::new(),
+            upload: submission.upload.clone(),
         }
     }
 
@@ -101,99 +98,98 @@ impl Grader {
         crates: &Crates,
         draft: &Draft,
         deadline: Option<Instant>,
-        mut advance: impl FnMut(&Marks),
+        advance: impl Fn(),
     ) -> Result<Marks> {
         let mut order: Vec<_> = self.items.iter().enumerate().collect();
-        // The later parts take longest, so they come first unless some tests may be left out.
-        if deadline.is_none() {
-            order.reverse();
+        match deadline {
+            // The later parts take longest.
+            None => order.reverse(),
+            // A part earns nothing until one of its main tests has run.
+            Some(_) => order.sort_by_key(|(_, item)| {
+                self.costs.is_none() || !part_of(item).is_main_test(&item.test.name)
+            }),
         }
         let mut build = Build::default();
         let ran = process::until(deadline, || {
             build = self.builder.build(crates)?;
             marks.problems.clone_from(&build.problems);
             marks.problems.dedup();
+            let [public, whole] = [&build.public, &build.whole].map(|file| {
+                Some(Program { limits: self.limits, ..self.builder.confine(file.as_ref()?) })
+            });
+            let program_for = |item: &Item| {
+                let program = if item.is_hidden { &whole } else { &public };
+                program.as_ref().filter(|_| build.labs.contains(&lab_of(item)))
+            };
             process::in_parallel(
                 self.jobs,
                 order.into_iter(),
-                || |(at, item)| Ok((at, self.run(item, &build, draft)?)),
-                |(at, mark): (usize, Mark)| {
-                    marks.tests[at] = mark;
-                    advance(&marks);
+                || |(at, item)| Ok((at, self.run(item, program_for(item))?)),
+                |(at, findings): (usize, Findings)| {
+                    marks.tests[at].findings = findings;
+                    advance();
                 },
-            )
+            )?;
+            timelines::draw(&mut marks, draft, self.jobs, program_for)
         });
         self.builder.compiler.sandbox.end_leftover_processes();
         ran.or_else(|error| if error.is::<Interrupted>() { Ok(()) } else { Err(error) })?;
         ensure!(!process::is_interrupted(), Interrupted);
 
-        let has_lost = marks.tests.iter().any(|mark| matches!(mark.finding, Finding::Lost { .. }));
-        if let Some(program) = build.whole.as_ref().filter(|_| has_lost) {
-            fs::copy(program, draft.program())?;
+        marks.code = lines_named(&marks, crates);
+        if let Some(program) = build.whole.as_ref().filter(|_| marks.losses().next().is_some()) {
+            fs::copy(program, draft.program()).context("cannot keep the test program")?;
         }
         Ok(marks)
     }
 
-    fn run(&self, item: &Item, build: &Build, draft: &Draft) -> Result<Mark> {
-        let mark = |finding, time| Ok(Mark { item: item.clone(), finding, time, caveat: None });
-        let program = if item.is_hidden { &build.whole } else { &build.public };
-        let Some(program) = program.as_ref().filter(|_| build.labs.contains(&lab_of(item))) else {
-            return mark(Finding::NotRun, 0.0);
-        };
-        let program = Program { limits: self.limits, ..self.builder.confine(program) };
-        let test = &item.test.name;
+    fn run(&self, item: &Item, program: Option<&Program>) -> Result<Findings> {
+        let Some(program) = program else { return Ok(Finding::NotRun.into()) };
         let seeds = (0..item.seeds).map(|nth| match self.secret {
-            Some(secret) => fingerprint::secret_seed(secret, test, nth),
+            Some(secret) => fingerprint::secret_seed(secret, &item.test.name, nth),
             None => u64::from(nth) + 1,
         });
-        let SeedRuns { loss, time, caveat } = run_on_seeds(&program, test, seeds)?;
-        let Some(mut outcome) = loss else {
-            return Ok(Mark { item: item.clone(), finding: Finding::Passed, time, caveat });
-        };
-        if outcome.run.failure().is_some() {
-            // An endless loop would take as long again.
-            if !outcome.is_spent {
-                match timeline::add_trace(&mut outcome, &program, &Task::Test, TIMELINE_EVENTS) {
-                    // The first run decides the mark, and its evidence still makes a timeline.
-                    Err(error) if error.is::<Died>() => {}
-                    traced => traced?,
-                }
-            }
-            self.draw(item, &outcome, draft)?;
-        }
-        mark(Finding::Lost { run: outcome.run.into(), output: outcome.output }, time)
+        Trial { program, test: &item.test, seeds: &Vec::from_iter(seeds) }.run(self.settings.method)
     }
+}
 
-    /// The student gets what the rubric allows. If that is less than all, staff get the whole.
-    fn draw(&self, item: &Item, outcome: &Outcome, draft: &Draft) -> Result<()> {
-        let (timeline, test) = (Timeline::of(&item.test, outcome), &item.test.name);
-        let shows_seed = self.secret.is_none() || item.reveal_seeds;
-        if !(item.shows_timeline() && shows_seed) {
-            timeline.write_page(&draft.staff_timeline(test))?;
-        }
-        if item.shows_timeline() {
-            let shown = if shows_seed { timeline } else { timeline.without_seed() };
-            shown.write_page(&draft.student_timeline(test))?;
-        }
-        Ok(())
-    }
+/// The code at each place in `crates` that a failure names.
+fn lines_named(marks: &Marks, crates: &Crates) -> BTreeMap<String, String> {
+    let read = |file: &str| {
+        let (name, path) = file.split_once("/src/")?;
+        Some(String::from_utf8_lossy(crates.get(name)?.as_ref().ok()?.get(path)?).into_owned())
+    };
+    let places = marks.losses().filter_map(|loss| loss.run.failure()).flat_map(|it| it.places());
+    let places: BTreeSet<_> = places.collect();
+    places.into_iter().filter_map(|place| Some((place.into(), line_at(place, read)?))).collect()
 }
 
 fn lab_of(item: &Item) -> &'static Lab {
-    Part::named(&item.test.part).expect("the harness was built from the same table").lab()
+    part_of(item).lab()
 }
 
-/// All tests, and the names of the hidden ones. Building the skeleton also tries the tools out.
-fn list_tests(
-    builder: &Builder,
-    hidden: &Files,
-    course: &Course,
-) -> Result<(Vec<TestInfo>, BTreeSet<String>)> {
+fn part_of(item: &Item) -> &'static Part {
+    Part::named(&item.test.part).expect("the harness was built from the same table")
+}
+
+/// What a rubric may name.
+struct Listing {
+    tests: Vec<TestInfo>,
+    hidden_names: BTreeSet<String>,
+    rules: Vec<String>,
+}
+
+/// Building the skeleton also tries the tools out.
+fn list_tests(builder: &Builder, hidden: &Files, course: &Course) -> Result<Listing> {
     let skeleton = handout::skeleton(RAFT_CRATE);
-    let build = builder.build(&Crates::from([(RAFT_CRATE.into(), Ok(skeleton))]))?;
-    let (public, whole) = build.public.zip(build.whole).with_context(|| {
-        format!("cannot build a test program; try `--sandbox never`. {}", build.problems.concat())
-    })?;
+    let (crates, advice) = (
+        Crates::from([(RAFT_CRATE.into(), Ok(skeleton))]),
+        "cannot build a test program; try `--sandbox never`",
+    );
+    let build = retried(|| builder.build(&crates)).context(advice)?;
+    let programs = build.public.zip(build.whole);
+    let (public, whole) =
+        programs.with_context(|| format!("{advice}. {}", build.problems.concat()))?;
     let public = builder.confine(&public);
     // First, as a program with a mistyped plan in it does not start.
     for plan in builder::plans(hidden)? {
@@ -202,6 +198,7 @@ fn list_tests(
         let outcome = Runner::new(&public, 1).run(job).map_err(|error| blame(&file, error))?;
         outcome.answered().with_context(|| format!("cannot check {}", file.display()))?;
     }
+    let rules = Worker::start(&public)?.rules()?;
     let (public, all) = (public.tests()?, builder.confine(&whole).tests()?);
 
     let mut names = BTreeSet::new();
@@ -213,5 +210,5 @@ fn list_tests(
         ensure!(is_plain, "a test's name has only letters, digits and `_`, unlike `{name}`");
     }
     names.retain(|name| public.iter().all(|test| &test.name != name));
-    Ok((all, names))
+    Ok(Listing { tests: all, hidden_names: names, rules })
 }

@@ -1,6 +1,9 @@
-//! What a submission was marked on, and what it earned. This is also the stored form.
+//! What a submission was marked on, and what was found. This is also the stored form.
 
-use labcli::marking::rounded;
+use std::collections::{BTreeMap, BTreeSet};
+
+use labcli::causes::Cause;
+use labcli::marking::{Costs, Finding, Findings, Score, TestResult};
 use labtrace::{Run, TestInfo};
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +13,7 @@ pub struct Item {
     pub test: TestInfo,
     /// Whether it is one of the course's own tests, which students do not have.
     pub is_hidden: bool,
-    /// What it earns if every seed passes.
+    /// Its share of its part's points, and any of its own.
     pub points: f64,
     pub seeds: u32,
     pub visibility: Visibility,
@@ -20,8 +23,8 @@ pub struct Item {
     pub reveal_hidden: bool,
 }
 
-/// When Gradescope shows a test to students.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// When students are shown a test. The most open comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Visibility {
     Visible,
@@ -47,6 +50,18 @@ pub struct Marks {
     /// Why the submission, or one crate of it, could not be tested. For the student to read.
     pub problems: Vec<String>,
     pub tests: Vec<Mark>,
+    /// What causes cost. Without them, the mark is by tests.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub costs: Option<Costs>,
+    /// The code at each `FILE:LINE` of the submission that a failure names.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub code: BTreeMap<String, String>,
+    /// The [file name](Loss::file_name) of each timeline that was drawn.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub timelines: BTreeSet<String>,
+    /// The name of its chief file in Canvas's download.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub upload: Option<String>,
 }
 
 /// A student or a group, as a course site's download names them.
@@ -72,26 +87,19 @@ pub enum Site {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mark {
     pub item: Item,
-    pub finding: Finding,
-    /// Seconds of its runs by their own clocks, which are the same on every machine.
-    #[serde(default)]
-    pub time: f64,
-    /// Why its pass shows less than it seems to, as when a plan's steps found nothing to act on.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub caveat: Option<String>,
+    #[serde(flatten)]
+    pub findings: Findings,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Finding {
-    /// Every seed passed.
-    Passed,
-    /// The first run that failed or did not apply, and the end of what it printed.
-    Lost { run: Box<Run>, output: String },
-    /// One of [`Marks::problems`] kept it from running.
-    NotRun,
-    /// The deadline for marking came first.
-    NotReached,
+/// One run that did not pass.
+#[derive(Clone, Copy)]
+pub struct Loss<'a> {
+    pub item: &'a Item,
+    pub run: &'a Run,
+    /// The end of what it printed. It is kept only for a test's first loss.
+    pub output: &'a str,
+    /// Its position among its test's losses.
+    pub nth: usize,
 }
 
 impl Student {
@@ -102,8 +110,28 @@ impl Student {
 }
 
 impl Mark {
-    pub fn score(&self) -> f64 {
-        if matches!(self.finding, Finding::Passed) { self.item.points } else { 0.0 }
+    pub fn finding(&self) -> &Finding {
+        &self.findings.finding
+    }
+
+    pub fn losses(&self) -> impl Iterator<Item = Loss<'_>> {
+        self.findings.losses().enumerate().map(|(nth, run)| {
+            let output = match self.finding() {
+                Finding::Lost { output, .. } if nth == 0 => output,
+                _ => "",
+            };
+            Loss { item: &self.item, run, output, nth }
+        })
+    }
+}
+
+impl Loss<'_> {
+    /// What its timeline is called, if one is drawn.
+    pub fn file_name(&self) -> String {
+        match self.nth {
+            0 => format!("{}.html", self.item.test.name),
+            nth => format!("{}-postponed-{nth}.html", self.item.test.name),
+        }
     }
 }
 
@@ -111,6 +139,11 @@ impl Item {
     /// Whether students may read how it failed.
     pub fn shows_details(&self) -> bool {
         !self.is_hidden || self.reveal_hidden
+    }
+
+    /// The less it is, the sooner and the more students are told.
+    pub fn secrecy(&self) -> (Visibility, bool) {
+        (self.visibility, !self.shows_details())
     }
 
     /// Whether its timeline goes among the student's files, which have no dates of release.
@@ -126,24 +159,60 @@ impl Marks {
 
     /// Whether the deadline left any test unrun.
     pub fn is_cut_short(&self) -> bool {
-        self.tests.iter().any(|mark| matches!(mark.finding, Finding::NotReached))
+        self.tests.iter().any(|mark| matches!(mark.finding(), Finding::NotReached))
     }
 
-    pub fn score(&self) -> f64 {
-        total(self.tests.iter().map(Mark::score))
+    pub fn score(&self) -> Score {
+        let results = self.tests.iter().map(|Mark { item, findings }| TestResult {
+            test: &item.test,
+            points: item.points,
+            findings,
+        });
+        Score::of(&Vec::from_iter(results), self.costs.as_ref())
     }
 
-    pub fn max_score(&self) -> f64 {
-        total(self.tests.iter().map(|mark| mark.item.points))
+    /// These blank marks filled in from `earlier` ones, if those have every run that is needed.
+    pub fn filled_from(&self, earlier: Marks) -> Option<Marks> {
+        let Marks { problems, mut tests, costs, code, timelines, .. } = earlier;
+        // Marking by tests makes no reruns, and with nothing lost it needs none.
+        let has_losses = tests.iter().any(|mark| mark.losses().next().is_some());
+        if self.costs.is_some() && costs.is_none() && has_losses {
+            return None;
+        }
+        let fill = |Mark { item, .. }: &Mark| {
+            let is_it = |it: &Mark| it.item.test == item.test && it.item.seeds == item.seeds;
+            let findings = tests.swap_remove(tests.iter().position(is_it)?).findings;
+            let is_reached = !matches!(findings.finding, Finding::NotReached);
+            is_reached.then(|| Mark { item: item.clone(), findings })
+        };
+        let tests = self.tests.iter().map(fill).collect::<Option<_>>()?;
+        Some(Marks { problems, tests, code, timelines, ..self.clone() })
+    }
+
+    pub fn losses(&self) -> impl Iterator<Item = Loss<'_>> {
+        self.tests.iter().flat_map(Mark::losses)
+    }
+
+    /// The run that shows `cause` best, among those whose tests are least by `secrecy`.
+    pub fn example_of<S: Ord>(&self, cause: &Cause, secrecy: impl Fn(&Item) -> S) -> Loss<'_> {
+        let ranked =
+            self.losses().filter_map(|it| Some(((secrecy(it.item), cause.rank(it.run)?), it)));
+        ranked.min_by(|one, other| one.0.cmp(&other.0)).expect("a cause comes from a loss").1
+    }
+
+    /// The name of the timeline of `loss`, if it has one.
+    pub fn timeline_of(&self, loss: &Loss<'_>) -> Option<String> {
+        Some(loss.file_name()).filter(|name| self.timelines.contains(name))
+    }
+
+    /// The lines of the submission that `run` names, each with its place.
+    pub fn lines_of<'a>(&'a self, run: &'a Run) -> Vec<(&'a str, &'a str)> {
+        let places = run.failure().into_iter().flat_map(|failure| failure.places());
+        places.filter_map(|place| Some((place, self.code.get(place)?.as_str()))).collect()
     }
 
     /// Whether students may know the seeds of `item`.
     pub fn shows_seeds(&self, item: &Item) -> bool {
         !self.has_secret_seeds || item.reveal_seeds
     }
-}
-
-/// A sum of points, rounded so that a part's shares add up to the part again.
-pub fn total(points: impl Iterator<Item = f64>) -> f64 {
-    rounded(points.fold(0.0, |sum, points| sum + points))
 }

@@ -4,6 +4,7 @@
 //! the [`builder`] against a [`framework`] that is compiled once, and run by the [`grader`] as
 //! the [`rubric`] says. The [`store`] keeps the [`marks`], and the [`reports`] made from them.
 
+mod archives;
 mod builder;
 mod class;
 mod compiler;
@@ -13,6 +14,7 @@ mod fingerprint;
 mod framework;
 mod gradebook;
 mod grader;
+mod html;
 mod marks;
 mod overview;
 mod reports;
@@ -20,17 +22,20 @@ mod rubric;
 mod sandbox;
 mod store;
 mod submission;
+mod timelines;
 
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use labcli::process::{self, Interrupted};
+use anyhow::{Result, ensure};
+use labcli::marking::{Method, retried};
+use labcli::process;
 use labcli::terminal::{NOTICE, counted, harmless, progress_bar, show};
 use labcli::values::{self, Shard};
 
+use self::archives::Archives;
 use self::class::{Class, Submission};
 use self::container::MemoryBudget;
 pub use self::course::Course;
@@ -43,7 +48,8 @@ use self::sandbox::{Sandbox, SandboxMode};
 use self::store::Store;
 
 const EXAMPLES: &str = "\
-Run the same command again to resume: it marks only what is new or changed.
+Run the same command again to resume: it marks only what is new or changed. New points, costs or
+visibility need no new runs. Exits with 3 if a fault of this machine left a submission unmarked.
 
 Examples:
   raftlab grade submissions.zip --out marks --lab 2 --gradebook exported.csv
@@ -92,85 +98,110 @@ impl Command {
         let submissions: Vec<_> = self.shard.of(submissions.into_iter()).collect();
         Store::check(&self.out)?;
         let gradebook = self.gradebook.read(&self.out)?;
+        let begun = Store::method(&self.out)?;
+        let rubric = self.course.rubric(begun)?;
         notes.iter().for_each(|note| show(harmless(note)));
         let cores = std::thread::available_parallelism()?;
         let jobs = self.jobs.unwrap_or_else(|| MemoryBudget::here().jobs(cores));
-        let grader = Grader::new(&self.course, Sandbox::choose(self.sandbox)?, jobs)?;
-        let mut store = Store::open(&self.out, grader.settings())?;
+        let grader = Grader::new(&self.course, &rubric, Sandbox::choose(self.sandbox)?, jobs)?;
+        let mut store = Store::open(&self.out, &grader.settings, begun)?;
+        if begun.is_some_and(|begun| begun != rubric.method()) {
+            let new = if rubric.method() == Method::Causes { "causes" } else { "tests" };
+            show(format_args!("{NOTICE}From now on, this folder is marked by {new}.{NOTICE:#}"));
+        }
 
         process::catch_interrupts()?;
-        let mut doubts = Doubts::default();
-        let marking = submissions.iter().enumerate().try_for_each(|(done, submission)| {
+        let (mut doubts, mut unmarked) = (Doubts::default(), Vec::new());
+        for (done, submission) in submissions.iter().enumerate() {
             let deadline = self.deadline.and_then(|time| began.checked_add(time));
-            let (marks, remark) = mark(&grader, &mut store, submission, deadline)?;
-            let line = format!("{}: {}", marks.name, verdict(&marks, remark));
-            show(format_args!("[{}/{}] {}", done + 1, submissions.len(), harmless(&line)));
-            doubts.note(&marks);
+            let line = match mark(&grader, &mut store, submission, deadline) {
+                Ok((marks, remark)) => {
+                    doubts.note(&marks);
+                    verdict(&marks, remark)
+                }
+                Err(_) if process::is_interrupted() => break,
+                Err(fault) => {
+                    doubts.faults.push(format!("  {}: {fault:#}", submission.name));
+                    unmarked.push(submission);
+                    "not marked, because of a fault of this machine".into()
+                }
+            };
+            let line = harmless(&format!("{}: {line}", submission.name));
+            show(format_args!("[{}/{}] {line}", done + 1, submissions.len()));
             began = Instant::now();
-            anyhow::Ok(())
-        });
-        sum_up(&store, gradebook.as_ref())?;
-        doubts.show();
-        match marking {
-            Err(error) if error.is::<Interrupted>() => {
-                show(format_args!("{NOTICE}Interrupted.{NOTICE:#} Run this again to resume."));
-                Ok(ExitCode::from(130))
-            }
-            marking => marking.map(|()| ExitCode::SUCCESS),
         }
+        let summed_up = sum_up(&store, &unmarked, gradebook.as_ref());
+        doubts.show();
+        summed_up?;
+        if process::is_interrupted() {
+            show(format_args!("{NOTICE}Interrupted.{NOTICE:#} Run this again to resume."));
+            return Ok(ExitCode::from(130));
+        }
+        Ok(ExitCode::from(if unmarked.is_empty() { 0 } else { 3 }))
     }
 }
 
-/// Marks one submission, or else says that this was done before.
+/// Marks one submission, or else says that this was done before. An error is not the student's.
 fn mark(
     grader: &Grader,
     store: &mut Store,
     submission: &Submission,
     deadline: Option<Instant>,
 ) -> Result<(Marks, &'static str)> {
-    let reading = grader.read(&submission.source);
+    let reading = retried(|| grader.read(&submission.source))?;
     let print = fingerprint::of(&reading.crates);
     let blank = grader.blank_marks(submission, &reading);
-    if let Some(Marks { problems, tests, .. }) = store.finished(&submission.name, &print)? {
-        // The same work may have come again, and late.
-        let marks = Marks { problems, tests, ..blank };
-        store.record(&print, &marks)?;
+    let earlier = store.found_before(&submission.name, &print)?;
+    // The same work may have come again and late, or the rubric may have new points.
+    if let Some(marks) = earlier.and_then(|earlier| blank.filled_from(earlier)) {
+        retried(|| store.record(&print, &marks))?;
         return Ok((marks, " (already marked)"));
     }
-    let (draft, bar) = (store.draft(&submission.name)?, progress_bar(blank.tests.len() as u64));
-    bar.set_message(submission.name.clone());
-    let marks = grader.grade(blank, &reading.crates, &draft, deadline, |so_far| {
-        bar.inc(1);
-        if deadline.is_some() {
-            draft.show_results(so_far);
-        }
-    });
-    bar.finish_and_clear();
-    let marks = marks?;
-    store.keep(draft, &print, &marks)?;
-    Ok((marks, ""))
+    let mut is_first = true;
+    retried(|| {
+        let (draft, bar) = (store.draft(&submission.name)?, progress_bar(blank.tests.len() as u64));
+        bar.set_message(submission.name.clone());
+        let marks = grader.grade(blank.clone(), &reading.crates, &draft, deadline, || bar.inc(1));
+        bar.finish_and_clear();
+        let is_retry = !std::mem::take(&mut is_first);
+        let marks = marks?;
+        ensure!(!(is_retry && marks.is_cut_short()), "an earlier fault has used up the deadline");
+        store.keep(draft, &print, &marks)?;
+        Ok((marks, ""))
+    })
 }
 
 /// Writes what covers the whole class.
-fn sum_up(store: &Store, gradebook: Option<&Gradebook>) -> Result<()> {
+fn sum_up(store: &Store, unmarked: &[&Submission], gradebook: Option<&Gradebook>) -> Result<()> {
     for name in store.remove_replaced()? {
         show(format_args!("Removed {}, which a resubmission replaces.", harmless(&name)));
     }
-    let (mut rows, mut overview) = (Vec::new(), Overview::default());
+    let mut rows: Vec<_> =
+        unmarked.iter().map(|it| Row::unmarked(&it.name, &it.students)).collect();
+    let (mut overview, mut archives) = (Overview::default(), Archives::default());
     store.for_each(|marks, is_outdated| {
-        rows.push(Row { is_outdated, ..Row::of(marks) });
-        if !is_outdated {
-            overview.add(marks);
+        // Such a record is of earlier work, or of other settings.
+        if unmarked.iter().any(|it| it.name == marks.name) {
+            return Ok(());
         }
+        let score = marks.score();
+        rows.push(Row { is_outdated, ..Row::of(marks, &score) });
+        if !is_outdated {
+            overview.add(marks, &score);
+            archives.add(marks, &score)?;
+        }
+        Ok(())
     })?;
-    let table = store.write(store::GRADES, &reports::grades_csv(&rows))?;
-    show(format_args!(
-        "Wrote {}, with {}.",
-        table.display(),
-        counted(rows.len() as u64, "submission")
-    ));
-    let page = store.write(Path::new(store::STAFF).join(overview::FILE), &overview.html())?;
-    show(format_args!("Wrote {}, the class at a glance.", page.display()));
+    let (table, count) = (store.write(store::GRADES, &reports::grades_csv(&rows))?, rows.len());
+    show(format_args!("Wrote {}, with {}.", table.display(), counted(count as u64, "submission")));
+    let staff = Path::new(store::STAFF);
+    let page = store.write(staff.join(overview::FILE), &overview.for_staff()?)?;
+    store.write(staff.join(overview::TO_PROJECT), &overview.to_project()?)?;
+    let other = overview::TO_PROJECT;
+    show(format_args!("Wrote {}, the class at a glance, and {other} beside it.", page.display()));
+    for archive in archives.write(store.folder())? {
+        show(format_args!("Wrote {}, to import.", archive.display()));
+    }
     if let Some(Filled { csv, lines }) = gradebook.map(|gradebook| gradebook.fill(&rows)) {
         show(format_args!("Wrote {}, to import.", store.write(gradebook::FILE, &csv)?.display()));
         lines.iter().for_each(show);
@@ -179,9 +210,10 @@ fn sum_up(store: &Store, gradebook: Option<&Gradebook>) -> Result<()> {
 }
 
 fn verdict(marks: &Marks, remark: &str) -> String {
+    let score = marks.score();
     let score = match marks.is_unread {
         true => "could not be read".into(),
-        false => format!("{} of {}", marks.score(), marks.max_score()),
+        false => format!("{} of {}", score.earned(), score.points()),
     };
     let problem = marks.first_problem().map(|line| format!(". {line}")).unwrap_or_default();
     format!("{score}{remark}{problem}")
@@ -193,6 +225,7 @@ struct Doubts {
     guessed: Vec<String>,
     cut_short: Vec<String>,
     unread: Vec<String>,
+    faults: Vec<String>,
 }
 
 impl Doubts {
@@ -208,6 +241,7 @@ impl Doubts {
             ("Marked on a guess", &self.guessed),
             ("Cut short by the deadline", &self.cut_short),
             ("Could not be read, and so not marked", &self.unread),
+            ("Not marked, because of a fault of this machine. Run this again", &self.faults),
         ];
         for (heading, lines) in lists.into_iter().filter(|(_, lines)| !lines.is_empty()) {
             show(format_args!("\n{NOTICE}{heading}:{NOTICE:#}\n{}", harmless(&lines.join("\n"))));

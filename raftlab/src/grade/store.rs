@@ -4,53 +4,76 @@
 //! finished once its `marks.json` is there, which is written last.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use labcli::marking::Method;
+use labcli::terminal::show;
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
 use super::marks::{Marks, Site, Student};
-use super::{gradebook, overview, reports};
+use super::reports::{self, Links};
+use super::{archives, gradebook, overview};
 
 pub const STAFF: &str = "_staff";
 pub const GRADES: &str = "grades.csv";
 const RECORD: &str = "marks.json";
-const VERSION: u32 = 1;
+const METHOD: &str = "folder.json";
+const LOCK: &str = "folder.lock";
+const TIMELINES: &str = "timelines";
+const WITHOUT_SEEDS: &str = "timelines-without-seeds";
+/// Version 1 has marks by tests alone, and reads as version 2 with no costs.
+const VERSION: u32 = 2;
 
 pub struct Store {
     out: PathBuf,
-    settings: String,
+    settings: Settings,
     /// The submissions of this run, and their students.
     fresh: BTreeMap<String, Vec<Student>>,
+    /// Keeps other runs out of the folder.
+    _lock: File,
+}
+
+/// What marks depend on, besides the submissions.
+#[derive(Clone)]
+pub struct Settings {
+    pub method: Method,
+    /// A fingerprint of all that can change a run.
+    pub of_runs: String,
+    /// One of that and the rubric.
+    pub all: String,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Record {
     version: u32,
     settings: String,
+    #[serde(default)]
+    run_settings: String,
     submission: String,
     marks: Marks,
+}
+
+/// What holds for the whole folder.
+#[derive(Serialize, Deserialize)]
+struct Folder {
+    version: u32,
+    method: Method,
 }
 
 /// Files of a submission that is being marked. They replace the old ones only when it is finished.
 pub struct Draft(PathBuf);
 
 impl Draft {
-    /// Keeps a `results.json` of the marks so far, for whoever may have to stop this process.
-    pub fn show_results(&self, so_far: &Marks) {
-        // If the disk is at fault, keeping the final marks will say so.
-        let _ = replace(&self.0.join("results.json"), &reports::results_json(so_far));
+    pub fn timeline(&self, name: &str) -> PathBuf {
+        self.0.join(TIMELINES).join(name)
     }
 
-    pub fn student_timeline(&self, test: &str) -> PathBuf {
-        self.0.join(format!("student/timelines/{test}.html"))
-    }
-
-    pub fn staff_timeline(&self, test: &str) -> PathBuf {
-        self.0.join(format!("timelines/{test}.html"))
+    pub fn timeline_without_seed(&self, name: &str) -> PathBuf {
+        self.0.join(WITHOUT_SEEDS).join(name)
     }
 
     pub fn program(&self) -> PathBuf {
@@ -77,23 +100,59 @@ impl Store {
 
     /// `name`, unless the store needs that for itself.
     pub fn free_name(name: String) -> String {
-        let is_ours = [STAFF, GRADES, gradebook::FILE, overview::FILE]
-            .iter()
-            .any(|ours| name.eq_ignore_ascii_case(ours));
+        let own =
+            [STAFF, GRADES, METHOD, LOCK, gradebook::FILE, overview::FILE, overview::TO_PROJECT];
+        let is_ours = own.iter().chain(&archives::FILES).any(|it| name.eq_ignore_ascii_case(it));
         if is_ours { name + "_" } else { name }
     }
 
-    pub fn open(out: &Path, settings: &str) -> Result<Store> {
-        fs::create_dir_all(out.join(STAFF)).with_context(|| format!("cannot create {out:?}"))?;
-        Ok(Store { out: out.into(), settings: settings.into(), fresh: BTreeMap::new() })
+    /// The method of the marks in `out`, if there are any.
+    pub fn method(out: &Path) -> Result<Option<Method>> {
+        let path = out.join(STAFF).join(METHOD);
+        match fs::read(&path) {
+            // The releases that did not write this file marked by tests.
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                let mut folders = fs::read_dir(out.join(STAFF)).into_iter().flatten().flatten();
+                Ok(folders.any(|it| it.path().join(RECORD).exists()).then_some(Method::Tests))
+            }
+            bytes => {
+                let read = || anyhow::Ok(serde_json::from_slice::<Folder>(&bytes?)?.method);
+                read().map(Some).with_context(|| format!("cannot read {}", path.display()))
+            }
+        }
     }
 
-    /// The marks of this very submission under these very settings, if it has them.
-    pub fn finished(&self, name: &str, submission: &str) -> Result<Option<Marks>> {
+    /// Waits for any other run in `out` to end. The folder was `begun` with some method, or is new.
+    pub fn open(out: &Path, settings: &Settings, begun: Option<Method>) -> Result<Store> {
+        let staff = out.join(STAFF);
+        fs::create_dir_all(&staff).with_context(|| format!("cannot create {out:?}"))?;
+        let lock =
+            File::create(staff.join(LOCK)).with_context(|| format!("cannot lock {out:?}"))?;
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            show(format_args!("Waiting for another run to finish with {}.", out.display()));
+        }
+        lock.lock().with_context(|| format!("cannot lock {out:?}"))?;
+        let (method, now) = (settings.method, Self::method(out)?);
+        ensure!(
+            now == begun || now == Some(method),
+            "another run has begun {} with the other method; run this again",
+            out.display()
+        );
+        replace(&staff.join(METHOD), &serde_json::to_string(&Folder { version: 1, method })?)?;
+        Ok(Store {
+            out: out.into(),
+            settings: settings.clone(),
+            fresh: BTreeMap::new(),
+            _lock: lock,
+        })
+    }
+
+    /// What was found in this very submission, if the runs would be the same now.
+    pub fn found_before(&self, name: &str, submission: &str) -> Result<Option<Marks>> {
         let record = read_record(&self.staff_folder(name))?;
-        let record =
-            record.filter(|it| it.settings == self.settings && it.submission == submission);
-        Ok(record.map(|record| record.marks).filter(|marks| !marks.is_cut_short()))
+        let is_same =
+            |it: &Record| it.run_settings == self.settings.of_runs && it.submission == submission;
+        Ok(record.filter(is_same).map(|record| record.marks))
     }
 
     pub fn draft(&self, name: &str) -> Result<Draft> {
@@ -104,18 +163,12 @@ impl Store {
     }
 
     pub fn keep(&mut self, draft: Draft, submission: &str, marks: &Marks) -> Result<()> {
-        let (student, staff) = (self.out.join(&marks.name), self.staff_folder(&marks.name));
+        let staff = self.staff_folder(&marks.name);
         remove(&staff.join(RECORD))?;
-        fs::create_dir_all(&student).with_context(|| format!("cannot create {student:?}"))?;
-        let moves = [
-            ("student/timelines", student.join("timelines")),
-            ("timelines", staff.join("timelines")),
-            ("tests", staff.join("tests")),
-        ];
-        for (new, place) in moves {
-            remove(&place)?;
-            if draft.0.join(new).exists() {
-                fs::rename(draft.0.join(new), place)?;
+        for name in [TIMELINES, WITHOUT_SEEDS, "tests"] {
+            remove(&staff.join(name))?;
+            if draft.0.join(name).exists() {
+                fs::rename(draft.0.join(name), staff.join(name))?;
             }
         }
         self.record(submission, marks)
@@ -123,10 +176,16 @@ impl Store {
 
     pub fn record(&mut self, submission: &str, marks: &Marks) -> Result<()> {
         self.write_reports(marks)?;
+        let record = Record {
+            version: VERSION,
+            settings: self.settings.all.clone(),
+            run_settings: self.settings.of_runs.clone(),
+            submission: submission.into(),
+            marks: marks.clone(),
+        };
+        replace(&self.staff_folder(&marks.name).join(RECORD), &serde_json::to_string(&record)?)?;
         self.fresh.insert(marks.name.clone(), marks.students.clone());
-        let (settings, submission) = (self.settings.clone(), submission.into());
-        let record = Record { version: VERSION, settings, submission, marks: marks.clone() };
-        replace(&self.staff_folder(&marks.name).join(RECORD), &serde_json::to_string(&record)?)
+        Ok(())
     }
 
     /// Removes earlier submissions of the students whose new ones this run has marked.
@@ -151,13 +210,17 @@ impl Store {
 
     /// Shows `see` every finished submission in the folder, from whichever run or shard, and
     /// whether it was marked under other settings.
-    pub fn for_each(&self, mut see: impl FnMut(&Marks, bool)) -> Result<()> {
+    pub fn for_each(&self, mut see: impl FnMut(&Marks, bool) -> Result<()>) -> Result<()> {
         for folder in self.staff_folders()?.values() {
             if let Some(Record { settings, marks, .. }) = read_record(folder)? {
-                see(&marks, settings != self.settings);
+                see(&marks, settings != self.settings.all)?;
             }
         }
         Ok(())
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.out
     }
 
     /// Writes a file about the whole class, and says where.
@@ -169,9 +232,26 @@ impl Store {
     fn write_reports(&self, marks: &Marks) -> Result<()> {
         let student = self.out.join(&marks.name);
         fs::create_dir_all(&student).with_context(|| format!("cannot create {student:?}"))?;
-        replace(&student.join("results.json"), &reports::results_json(marks))?;
+        let (staff, score) = (self.staff_folder(&marks.name), &marks.score());
+        replace(&student.join("results.json"), &reports::results_json(marks, score))?;
         replace(&student.join("junit.xml"), &reports::junit_xml(marks))?;
-        replace(&self.staff_folder(&marks.name).join("report.txt"), &reports::staff_report(marks))
+        replace(&student.join(reports::PAGE), &reports::page(marks, score, Links::ToTimelines)?)?;
+        replace(&staff.join("report.txt"), &reports::staff_report(marks, score))?;
+
+        // The rubric may show more or less than it did when the timelines were drawn.
+        remove(&student.join(TIMELINES))?;
+        for loss in marks.losses().filter(|loss| loss.item.shows_timeline()) {
+            let Some(name) = marks.timeline_of(&loss) else { continue };
+            let kind = if marks.shows_seeds(loss.item) { TIMELINES } else { WITHOUT_SEEDS };
+            let (from, to) = (staff.join(kind).join(&name), student.join(TIMELINES).join(&name));
+            // Staff may have deleted timelines to save space.
+            if from.exists() {
+                fs::create_dir_all(student.join(TIMELINES))?;
+                let copied = fs::hard_link(&from, &to).or_else(|_| fs::copy(&from, &to).map(drop));
+                copied.with_context(|| format!("cannot write {}", to.display()))?;
+            }
+        }
+        Ok(())
     }
 
     fn staff_folders(&self) -> Result<BTreeMap<String, PathBuf>> {

@@ -12,8 +12,10 @@ use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value, value};
 use super::manifests::{self, Member};
 
 /// A direct dependency, a package whose features it adds to, and what those bring in.
-const SWITCHED_ON: [(&str, &str, &[&str]); 2] =
-    [("flate2", "zip", &["flate2"]), ("yaml-rust2", "hashbrown", &["foldhash"])];
+const SWITCHED_ON: [(&str, &str, &[&str]); 2] = [
+    ("flate2", "zip", &["bzip2", "deflate64", "flate2"]),
+    ("yaml-rust2", "hashbrown", &["foldhash"]),
+];
 
 /// Keeps the packages that `members` need, at the versions that `lock` gives.
 pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {

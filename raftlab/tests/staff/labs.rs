@@ -1,5 +1,6 @@
-//! The rows of the table of labs agree with each other.
+//! The rows of the table of labs agree with each other, and with the lab text.
 
+use labcli::marking::Costs;
 use labtrace::labs::LABS;
 
 #[test]
@@ -21,5 +22,20 @@ fn a_handout_has_every_lab_that_its_labs_run_on() {
         for base in handout.iter().filter_map(|lab| lab.runs_on) {
             assert!(handout.iter().any(|lab| lab.number == base), "lab {number} lacks lab {base}");
         }
+    }
+}
+
+#[test]
+fn the_lab_text_states_each_main_job_and_the_default_costs() {
+    let page = include_str!("../../../docs/lab/marks.md");
+    for (part, points) in LABS.iter().flat_map(|lab| lab.marked_parts()) {
+        let (name, text, tests) = (part.name, part.main_job.text, part.main_job.tests.join("`, `"));
+        let row = format!("| {name} | {points} | {text} | `{tests}` |");
+        assert!(page.contains(&row), "docs/lab/marks.md lacks {row}");
+    }
+    let Costs { r#unsafe, stuck, minor, earlier_lab, .. } = Costs::default();
+    let costs = [r#unsafe, stuck, minor].map(|cost| format!("**{cost}**"));
+    for words in costs.into_iter().chain([format!("at most {earlier_lab}**")]) {
+        assert!(page.contains(&words), "docs/lab/marks.md lacks {words}");
     }
 }

@@ -17,11 +17,66 @@ pub const LABS: &[Lab] = &[
         bindings: &["labtest::Solution::new(raft::Peer::new)"],
         suite: "labtest::suite()",
         parts: &[
-            part("2A", Some(15.0), Subject::Raft, &[]),
-            part("2B", Some(35.0), Subject::Raft, &[Commands]),
-            part("2C", Some(25.0), Subject::Raft, &[Commands, Crashes]),
-            part("2D", Some(25.0), Subject::Raft, EVERYTHING),
-            part("2E", None, Subject::Raft, EVERYTHING),
+            Part {
+                name: "2A",
+                points: Some(15.0),
+                subject: Subject::Raft,
+                allowed: &[],
+                main_job: MainJob {
+                    text: "elect a leader, and replace one that is cut off",
+                    tests: &["reelection_2a", "many_elections_2a"],
+                    rules: &["election-progress", "election-safety"],
+                },
+            },
+            Part {
+                name: "2B",
+                points: Some(35.0),
+                subject: Subject::Raft,
+                allowed: &[Commands],
+                main_job: MainJob {
+                    text: "commit a command, and apply it on every node",
+                    tests: &["basic_agree_2b", "fail_agree_2b"],
+                    rules: &["agreement-progress", "state-machine-safety"],
+                },
+            },
+            Part {
+                name: "2C",
+                points: Some(25.0),
+                subject: Subject::Raft,
+                allowed: &[Commands, Crashes],
+                main_job: MainJob {
+                    text: "keep committed commands through a restart",
+                    tests: &["persist1_2c", "bursts_2c"],
+                    rules: &["agreement-progress", "commits-survive", "state-machine-safety"],
+                },
+            },
+            Part {
+                name: "2D",
+                points: Some(25.0),
+                subject: Subject::Raft,
+                allowed: EVERYTHING,
+                main_job: MainJob {
+                    text: "compact its log, and send a snapshot to a follower that needs it",
+                    tests: &["snapshot_install_2d", "snapshot_install_crash_2d"],
+                    rules: &["log-compaction", "send-snapshot"],
+                },
+            },
+            Part {
+                name: "2E",
+                points: None,
+                subject: Subject::Raft,
+                allowed: EVERYTHING,
+                main_job: MainJob {
+                    text: "make one of the optional features work",
+                    tests: &[
+                        "pre_vote_leaves_term_and_vote_2e",
+                        "unheard_leader_steps_down_2e",
+                        "transfer_to_a_laggard_2e",
+                        "add_voters_2e",
+                    ],
+                    rules: &[],
+                },
+            },
         ],
     },
     Lab {
@@ -35,9 +90,39 @@ pub const LABS: &[Lab] = &[
         bindings: &["solution.with_kv(kvraft::Server::new, kvraft::Clerk::new)"],
         suite: "labtest::suite()",
         parts: &[
-            part("3A", Some(60.0), Subject::Kv, ALL_OF_RAFT),
-            part("3B", Some(40.0), Subject::Kv, EVERYTHING),
-            part("3C", None, Subject::Kv, EVERYTHING),
+            Part {
+                name: "3A",
+                points: Some(60.0),
+                subject: Subject::Kv,
+                allowed: ALL_OF_RAFT,
+                main_job: MainJob {
+                    text: "answer gets, puts and appends correctly",
+                    tests: &["basic_3a", "concurrent_3a"],
+                    rules: &["linearizable"],
+                },
+            },
+            Part {
+                name: "3B",
+                points: Some(40.0),
+                subject: Subject::Kv,
+                allowed: EVERYTHING,
+                main_job: MainJob {
+                    text: "keep the log short with snapshots",
+                    tests: &["snapshot_rpc_3b", "snapshot_size_3b"],
+                    rules: &["kv-snapshots", "linearizable"],
+                },
+            },
+            Part {
+                name: "3C",
+                points: None,
+                subject: Subject::Kv,
+                allowed: EVERYTHING,
+                main_job: MainJob {
+                    text: "answer a get without writing to the log",
+                    tests: &["gets_write_nothing_3c"],
+                    rules: &["cheap-reads"],
+                },
+            },
         ],
     },
     Lab {
@@ -54,9 +139,39 @@ pub const LABS: &[Lab] = &[
         ],
         suite: "labtest::sharded_suite()",
         parts: &[
-            part("4A", Some(30.0), Subject::Controller, ALL_OF_RAFT),
-            part("4B", Some(70.0), Subject::Groups, EVERYTHING),
-            part("4C", None, Subject::Groups, EVERYTHING),
+            Part {
+                name: "4A",
+                points: Some(30.0),
+                subject: Subject::Controller,
+                allowed: ALL_OF_RAFT,
+                main_job: MainJob {
+                    text: "make a configuration for each join and leave",
+                    tests: &["one_more_group_4a", "every_server_agrees_4a"],
+                    rules: &["config-changes"],
+                },
+            },
+            Part {
+                name: "4B",
+                points: Some(70.0),
+                subject: Subject::Groups,
+                allowed: EVERYTHING,
+                main_job: MainJob {
+                    text: "hand a shard over to another group, with its data",
+                    tests: &["join_and_leave_4b", "odd_contents_4b"],
+                    rules: &["handover", "linearizable"],
+                },
+            },
+            Part {
+                name: "4C",
+                points: None,
+                subject: Subject::Groups,
+                allowed: EVERYTHING,
+                main_job: MainJob {
+                    text: "make one of the optional features work",
+                    tests: &["deletion_4c", "unmoved_shards_serve_4c"],
+                    rules: &["shard-deletion", "keep-serving"],
+                },
+            },
         ],
     },
 ];
@@ -108,6 +223,19 @@ pub struct Part {
     pub subject: Subject,
     /// What its tests and plans may do.
     pub allowed: &'static [Allowed],
+    /// What a solution must be seen to do before the part earns any points.
+    pub main_job: MainJob,
+}
+
+/// What a part is for. One run of one of the `tests` that reaches its end shows that it is done.
+#[derive(Debug, PartialEq)]
+pub struct MainJob {
+    /// The end of the sentence "The solution must ...".
+    pub text: &'static str,
+    /// The tests that cannot reach their end without it.
+    pub tests: &'static [&'static str],
+    /// The rules that such a run must keep. It may break any other.
+    pub rules: &'static [&'static str],
 }
 
 /// What the tests of a part run.
@@ -134,15 +262,6 @@ pub enum Allowed {
     Compaction,
     /// Have the part's own service take snapshots.
     ServiceSnapshots,
-}
-
-const fn part(
-    name: &'static str,
-    points: Option<f64>,
-    subject: Subject,
-    allowed: &'static [Allowed],
-) -> Part {
-    Part { name, points, subject, allowed }
 }
 
 /// Every part of every lab, in the order in which they are done.
@@ -223,6 +342,11 @@ impl Part {
     /// Whether a solution may leave it out.
     pub fn is_optional(&self) -> bool {
         self.points.is_none()
+    }
+
+    /// Whether `test` is one of those that show its main job.
+    pub fn is_main_test(&self, test: &str) -> bool {
+        self.main_job.tests.contains(&test)
     }
 
     /// Whether its tests may do `what`.

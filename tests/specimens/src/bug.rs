@@ -295,6 +295,10 @@ bugs! {
             "A leave gives the freed shards to the least loaded, and takes none from any other."
         IdleMoveAddsNothing "idle_move_adds_nothing" [CONFIG_CHANGES, LATEST_CONFIG]
             "Moving a shard to the group that has it adds no configuration."
+        MoveKeepsLoadsEven "move_keeps_loads_even" [FEWEST_MOVES]
+            "A move gives another shard back to the old owner, so that the loads stay even."
+        ControllerSnapshotsUnasked "controller_snapshots_unasked" [KV_SNAPSHOTS]
+            "The controller takes snapshots even if `max_raft_state` is `None`."
         LatestConfigReadLocally "latest_config_read_locally" [LATEST_CONFIG, LINEARIZABLE, KV_MAJORITY]
             "A query for a number yet to come bypasses the log on any server that claims to lead."
     }

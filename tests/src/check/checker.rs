@@ -248,7 +248,8 @@ impl Checker {
                 .add_to(failure);
             sharded.iter().for_each(|sharded| sharded.add_context(failure));
             let (rule, follows) = (failure.rule, &mut failure.follows);
-            follows.extend(consequences::may_follow_within_a_run(rule, &postponed.broken));
+            let broken = postponed.may_be_broken(self.run.test.name.starts_with("explore_"));
+            follows.extend(consequences::may_follow_within_a_run(rule, &broken));
             if failure.mistake.is_none() {
                 let is_by_the_way = !self.run.test.rules.contains(&rule);
                 follows.extend(consequences::may_follow(rule, is_by_the_way));

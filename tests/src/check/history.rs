@@ -7,7 +7,7 @@ use labrt::time::{Duration, since_start};
 use parking_lot::Mutex;
 
 use super::Checked;
-use super::linearizability::{self, Operation, Verdict};
+use super::linearizability::{self, Anomaly, Operation, Verdict};
 use crate::model::{Rule, Seconds};
 use crate::trace::{Action, EventKind, Failure};
 
@@ -78,7 +78,8 @@ impl History {
         // The linearizability checker names the operations at odds, so prefer its account.
         Err(Box::new(self.check().unwrap_or_else(|| {
             let message = format!("get({key:?}) returned {seen:?}, and not {expected:?}.");
-            Failure::new(Rule::LINEARIZABLE, message)
+            let follows = Anomaly::Unexplained.rules().to_vec();
+            Failure { follows, ..Failure::new(Rule::LINEARIZABLE, message) }
         })))
     }
 

@@ -3,6 +3,8 @@
 
 use std::time::Duration;
 
+use labtrace::Severity;
+
 use super::Checked;
 use crate::model::Rule;
 use crate::trace::Failure;
@@ -23,6 +25,14 @@ impl Postponed {
 
     pub fn has(&self, rule: Rule) -> bool {
         self.ids.iter().any(|id| id == rule.id())
+    }
+
+    /// The same as `broken`, but a search that has already broken two rules of safety in other
+    /// plans has probably broken them unseen in this one.
+    pub fn may_be_broken(&self, is_search: bool) -> Vec<Rule> {
+        let is_grave = |rule: &Rule| self.has(*rule) && rule.severity() == Severity::Unsafe;
+        let grave: Vec<_> = Rule::ALL.iter().copied().filter(is_grave).collect();
+        [&self.broken[..], if is_search && grave.len() >= 2 { &grave } else { &[] }].concat()
     }
 
     /// Notes a failure and makes a pass of it, if its rule is postponed.

@@ -219,7 +219,7 @@ rules! {
         EVEN_LOADS "even-loads" Minor
             "4A: after a join or a leave, every shard is with a group that is there, and loads differ by one at most."
         FEWEST_MOVES "fewest-moves" Minor
-            "4A: a join or a leave moves no more shards than even loads demand."
+            "4A: a join or a leave moves no more shards than even loads demand, and a move changes only its own shard."
     }
     Some(Part::Shards) => {
         ONE_OWNER "one-owner" Unsafe

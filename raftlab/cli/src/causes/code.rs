@@ -15,10 +15,17 @@ pub(crate) fn quoted_lines(failure: &Failure) -> Vec<(&str, String)> {
 }
 
 fn code_at(place: &str) -> Option<String> {
+    line_at(place, |file| {
+        // The compiler names files from the top of the workspace, which may be above this folder.
+        let read = |folder: &Path| fs::read_to_string(folder.join(file)).ok();
+        env::current_dir().ok()?.ancestors().find_map(read)
+    })
+}
+
+/// The code at `place`, which is `FILE:LINE`, if `read` gives the text of that file.
+pub fn line_at(place: &str, read: impl FnOnce(&str) -> Option<String>) -> Option<String> {
     let (file, line) = place.rsplit_once(':')?;
-    // The compiler names files from the top of the workspace, which may be above the current folder.
-    let read = |folder: &Path| fs::read_to_string(folder.join(file)).ok();
-    let text = env::current_dir().ok()?.ancestors().find_map(read)?;
+    let text = read(file)?;
     let code = text.lines().nth(line.parse::<usize>().ok()?.checked_sub(1)?)?.trim();
     Some(code.chars().take(LONGEST_LINE).collect())
 }

@@ -18,13 +18,23 @@ pub(crate) fn show_causes(causes: &[Cause], all_in_full: bool) {
 }
 
 impl Cause {
+    /// Such as `one-vote, part 2A, unsafe`.
+    pub fn title(&self) -> String {
+        self.failure().rule.clone() + &self.labels()
+    }
+
+    fn labels(&self) -> String {
+        let (failure, part) = (self.failure(), self.part.map(|part| part.name));
+        let part = part.map(|part| format!(", part {part}"));
+        let has_severity = failure.severity.is_some() && !failure.unwritten;
+        part.into_iter().chain(has_severity.then(|| format!(", {}", self.severity))).collect()
+    }
+
     fn show_heading(&self, number: Option<(usize, usize)>) {
-        let (failure, runs) = (self.failure(), counted(self.runs(), "failure"));
+        let (rule, runs) = (harmless(&self.failure().rule), counted(self.runs(), "failure"));
         let number = number.map_or(String::new(), |(at, of)| format!("cause {at} of {of}, "));
-        let part = self.part.map(|part| format!(", part {}", part.name));
-        let severity = failure.severity.filter(|_| !failure.unwritten).map(|it| format!(", {it}"));
-        let labels: String = part.into_iter().chain(severity).collect();
-        show(format_args!("\n{BAD}── {number}{}: {runs}{labels}{BAD:#}", harmless(&failure.rule)));
+        let cost = self.charge.map_or(String::new(), |it| format!(", costs {}", it.points));
+        show(format_args!("\n{BAD}── {number}{rule}: {runs}{}{cost}{BAD:#}", self.labels()));
     }
 
     fn show_in_full(&self) {

@@ -1,5 +1,6 @@
 //! What marking demands and gives by default, for `grade` to apply and `submit` to predict.
 
+mod findings;
 mod scoring;
 mod screening;
 
@@ -11,7 +12,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-pub use self::scoring::{SeedRuns, rounded, run_on_seeds};
+pub use self::findings::{Finding, Findings, Trial, retried};
+pub use self::scoring::{Costs, Method, PartScore, Score, TestResult, rounded};
 pub use self::screening::screen;
 
 /// The contents of files, by their paths, with `/` between the parts.

@@ -20,7 +20,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 pub use self::limits::{Breach, LimitWatch, Limits, Usage, children};
 pub use self::pool::in_parallel;
 pub use self::runner::Runner;
-pub use self::worker::Worker;
+pub use self::worker::{RULES_OF_THE_COMMAND, Worker};
 use crate::terminal::{harmless, own_name};
 
 /// How to start a worker: a test program whose `main` is `labtest::main`.
@@ -86,12 +86,29 @@ pub struct Outcome {
     pub output: String,
     /// Whether the run cost its worker's life.
     pub is_spent: bool,
+    /// Whether its worker did not start, or was killed by something other than this process.
+    pub is_machines_fault: bool,
     /// Where its timeline is, if one was written.
     pub timeline: Option<PathBuf>,
     /// Where its plan is, if that was written.
     pub plan_file: Option<PathBuf>,
     /// The arguments that repeat it, if its test and seed do not.
     pub repeated_by: Option<String>,
+}
+
+impl From<Run> for Outcome {
+    fn from(run: Run) -> Self {
+        Self {
+            run,
+            trace: None,
+            output: String::new(),
+            is_spent: false,
+            is_machines_fault: false,
+            timeline: None,
+            plan_file: None,
+            repeated_by: None,
+        }
+    }
 }
 
 impl Outcome {

@@ -1,6 +1,6 @@
 //! What differs between Unix and Windows in starting and ending a process.
 
-use std::process::{Child, Command};
+use std::process::{Child, Command, ExitStatus};
 
 /// Gives the process a group of its own, which keeps Ctrl-C from passing for its failure.
 pub fn detach(command: &mut Command) -> &mut Command {
@@ -20,6 +20,36 @@ pub fn kill(process: &mut Child) {
         let _ = kill_process_group(Pid::from_child(process), Signal::KILL);
     }
     let _ = process.kill();
+}
+
+/// Whether a process has ended. It is not reaped, so its id is not given to another yet.
+pub(super) fn has_ended(process: &mut Child) -> bool {
+    cfg_select! {
+        unix => {
+            use rustix::process::{Pid, WaitId, WaitIdOptions as Options, waitid};
+            let options = Options::EXITED | Options::NOHANG | Options::NOWAIT;
+            waitid(WaitId::Pid(Pid::from_child(process)), options).is_ok_and(|it| it.is_some())
+        }
+        _ => process.try_wait().is_ok_and(|status| status.is_some()),
+    }
+}
+
+/// Whether `status` is that of a process that was ended from outside, as when memory runs out.
+pub(super) fn was_killed(status: ExitStatus) -> bool {
+    cfg_select! {
+        unix => {
+            use rustix::process::Signal;
+            // Bubblewrap exits with 128 and the signal's number.
+            let signal = std::os::unix::process::ExitStatusExt::signal(&status);
+            let signal = signal.or(status.code().map(|code| code - 128));
+            let outside = [Signal::KILL, Signal::TERM, Signal::INT, Signal::HUP, Signal::BUS];
+            outside.into_iter().any(|it| signal == Some(it.as_raw()))
+        }
+        _ => {
+            let _ = status;
+            false
+        }
+    }
 }
 
 /// The ticks in a second and the bytes in a page, in which `/proc` counts.

@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io::{ErrorKind, Write};
 use std::process::{Child, Command, ExitStatus};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -17,6 +18,12 @@ use crate::terminal::harmless;
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
 /// A line holds at most a trace, and those are bounded.
 const MAX_LINE: usize = 1 << 30;
+const SURVIVES: (&str, &str) =
+    ("process-survives", "A solution does not exit, abort or overflow its stack.");
+const LIMITS: (&str, &str) =
+    ("process-limits", "A run stays within its limits on time and memory.");
+/// The ids of the rules that a worker cannot check for itself.
+pub const RULES_OF_THE_COMMAND: [&str; 2] = [SURVIVES.0, LIMITS.0];
 
 /// A running test program. Dropping it kills the process, and on Unix any that it has started.
 pub struct Worker {
@@ -26,7 +33,6 @@ pub struct Worker {
     limits: Limits,
     greeting: Option<Vec<u8>>,
     status: Option<ExitStatus>,
-    is_spent: bool,
 }
 
 /// Why a worker gave no answer.
@@ -56,15 +62,7 @@ impl Worker {
         // This fails on macOS if the worker has already gone, but then no read waits.
         let _ = socket.set_read_timeout(Some(LOOK_INTERVAL));
         let limits = program.limits;
-        Ok(Worker {
-            process,
-            socket,
-            output,
-            limits,
-            greeting: None,
-            status: None,
-            is_spent: false,
-        })
+        Ok(Worker { process, socket, output, limits, greeting: None, status: None })
     }
 
     /// The tests that it has.
@@ -78,7 +76,7 @@ impl Worker {
     }
 
     /// The ids of the rules that it can postpone.
-    pub(crate) fn rules(&mut self) -> Result<Vec<String>> {
+    pub fn rules(&mut self) -> Result<Vec<String>> {
         Ok(self.greeting()?.rules)
     }
 
@@ -111,22 +109,26 @@ impl Worker {
 
     /// Makes one run. The only errors are [`Interrupted`] and [`Refused`].
     pub fn run(&mut self, job: Job<'_>) -> Result<Outcome> {
-        let (run, trace) = match self.ask(job) {
-            Ok(Answer { run, trace, is_spent, .. }) => {
-                self.is_spent = is_spent;
-                (run, trace)
+        let outcome = match self.ask(job) {
+            Ok(Answer { run, trace, is_spent, .. }) => Outcome { trace, is_spent, ..run.into() },
+            Err(why) => {
+                let is_machines_fault = matches!(why, NoAnswer::Ended) && self.was_stopped();
+                Outcome { is_spent: true, is_machines_fault, ..self.verdict_on(job, why)?.into() }
             }
-            Err(why) => (self.verdict_on(job, why)?, None),
         };
-        Ok(Outcome {
-            run,
-            trace,
-            output: self.output.take(),
-            is_spent: self.is_spent,
-            timeline: None,
-            plan_file: None,
-            repeated_by: None,
-        })
+        Ok(Outcome { output: self.output.take(), ..outcome })
+    }
+
+    /// Whether a worker that has closed its socket did so for a reason outside the solution.
+    fn was_stopped(&mut self) -> bool {
+        // The socket closes a moment before the process ends. Our own kill would hide how it did.
+        let deadline = Instant::now() + Duration::from_secs(1);
+        while !platform::has_ended(&mut self.process) && Instant::now() < deadline {
+            thread::sleep(Duration::from_millis(1));
+        }
+        let has_ended = platform::has_ended(&mut self.process);
+        // None of the solution runs before the greeting.
+        self.greeting.is_none() || (has_ended && self.end().is_some_and(platform::was_killed))
     }
 
     fn await_greeting(&mut self) -> Result<&[u8], NoAnswer> {
@@ -184,12 +186,6 @@ impl Worker {
     }
 
     fn verdict_on(&mut self, job: Job<'_>, why: NoAnswer) -> Result<Run> {
-        const SURVIVES: (&str, &str) =
-            ("process-survives", "A solution does not exit, abort or overflow its stack.");
-        const LIMITS: (&str, &str) =
-            ("process-limits", "A run stays within its limits on time and memory.");
-
-        self.is_spent = true;
         let status = self.end().map_or("unknown".into(), |status| status.to_string());
         let (rule, message) = match why {
             NoAnswer::Interrupted => bail!(Interrupted),

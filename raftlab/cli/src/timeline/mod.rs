@@ -148,7 +148,8 @@ impl<'a> Timeline<'a> {
         write(path, &self.to_page()?)
     }
 
-    pub(crate) fn to_page(self) -> Result<String> {
+    /// That page's text.
+    pub fn to_page(self) -> Result<String> {
         let script: String = MODULES.iter().map(|module| without_imports(module)).collect();
         // The data goes in last, so that no marker in it is ever taken for one.
         let (before, after) = PAGE.split_once("/*DATA*/").expect("the page has a place for data");
@@ -234,7 +235,8 @@ fn without_imports(module: &str) -> String {
     script
 }
 
-pub(crate) fn write(path: &Path, contents: &str) -> Result<()> {
+/// Writes a file, and makes its folder if need be.
+pub fn write(path: &Path, contents: &str) -> Result<()> {
     let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
     folder
         .and_then(|()| fs::write(path, contents))

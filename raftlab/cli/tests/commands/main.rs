@@ -3,6 +3,8 @@
 mod causes;
 mod explore;
 mod habits;
+#[cfg(unix)]
+mod marks;
 mod plans;
 mod regressions;
 mod replay;
@@ -40,6 +42,8 @@ fn main() -> ExitCode {
     let trials = [
         test::TESTS,
         causes::TESTS,
+        #[cfg(unix)]
+        marks::TESTS,
         stress::TESTS,
         explore::TESTS,
         replay::TESTS,

@@ -26,7 +26,9 @@ pub fn serve(name: &str) -> ExitCode {
         }
         "released" => return greet_as_the_first_release(),
         "unwritten" => that_starts_by(|_| panic!("nothing is written")),
-        "only 2A" => Specimen::named("plain").unwrap().done_up_to(Part::Election).solution(),
+        _ if let Some(&part) = Part::ALL.iter().find(|it| name == format!("only {it}")) => {
+            Specimen::named("plain").unwrap().done_up_to(part).solution()
+        }
         "printing" => that_starts_by(|setup| {
             println!("{} starts", setup.id);
             panic!("nothing more is written");

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 
-import { openClass } from "./support.js";
+import { openStaffPage } from "./support.js";
 
 // The sample class has this in a name, a message, a story, an event, a purpose and a problem.
 const MARKUP = `<img src=x onerror="alert(1)"> & '#?%41`;
@@ -12,20 +12,20 @@ const MARKUP = `<img src=x onerror="alert(1)"> & '#?%41`;
 const texts = (page, selector) => page.locator(selector).allTextContents();
 
 test("the class page counts only what was read, and needs no script", async (t) => {
-  const page = await openClass(t, { javaScriptEnabled: false });
+  const page = await openStaffPage(t, "class.html", { javaScriptEnabled: false });
   assert.deepEqual(await texts(page, "#scores dd"), ["5", "20 of 100", "34 of 100", "1", "2"]);
   assert.deepEqual((await texts(page, ".histogram b")).map(Number), [2, 0, 1, 0, 0, 1, 0, 0, 0, 1]);
   assert.deepEqual(await texts(page, "#unread a"), ["unread"]);
   assert.deepEqual(await texts(page, "#cut-short a"), ["slow"]);
-  assert.deepEqual(await texts(page, "#tests caption"), ["Part 2A", "Part 2B"]);
-  assert.deepEqual(await texts(page, "#tests .count"), ["50% 3 of 6", "33% 2 of 6", "20% 1 of 5"]);
+  assert.deepEqual(await texts(page, "#tests code"), ["agree_2b", "secret_2b", "elect_2a"]);
+  assert.deepEqual(await texts(page, "#tests .count"), ["33% 2 of 6", "20% 1 of 5", "50% 3 of 6"]);
   assert.deepEqual(await texts(page, ".rule code"), ["vote", "apply", "commit"]);
   assert.deepEqual(await texts(page, ".rule .count"), ["3 of 6", "2 of 6", "1 of 6"]);
   assert.deepEqual((await texts(page, ".message")).slice(1), ["short", "c"]);
 });
 
 test("markup on the class page is shown as text, and its links lead to the reports", async (t) => {
-  const page = await openClass(t);
+  const page = await openStaffPage(t, "class.html");
   assert.equal(await page.locator("img, script").count(), 0);
   assert.equal((await texts(page, ".message"))[0], `</p>${MARKUP}\\u{1b}`);
   for (const place of ["#unread li", ".rule summary", ".story", "#tests th"]) {
@@ -33,16 +33,48 @@ test("markup on the class page is shown as text, and its links lead to the repor
   }
 
   const folder = join(dirname(fileURLToPath(page.url())), MARKUP);
-  mkdirSync(folder);
+  mkdirSync(join(folder, "timelines"), { recursive: true });
+  writeFileSync(join(folder, "timelines", "secret_2b.html"), "the timeline");
+  await page.getByRole("link", { name: "timeline" }).first().click();
+  await page.waitForURL(/secret_2b\.html$/);
+  assert.equal(await page.textContent("body"), "the timeline");
+  await page.goBack();
+
   writeFileSync(join(folder, "report.txt"), "the report");
   await page.locator("#roll").getByRole("link", { name: MARKUP }).click();
   await page.waitForURL(/report\.txt$/);
   assert.equal(await page.textContent("body"), "the report");
 });
 
-for (const colorScheme of ["light", "dark"]) {
-  test(`the class page is readable in ${colorScheme}, and fits a phone`, async (t) => {
-    const page = await openClass(t, { colorScheme, viewport: { width: 380, height: 800 } });
+test("the page to project has causes and tests, and no link to anybody", async (t) => {
+  const page = await openStaffPage(t, "class-anonymous.html");
+  assert.deepEqual(await texts(page, ".rule code"), ["vote", "apply", "commit"]);
+  assert.deepEqual(await texts(page, "#tests code"), ["agree_2b", "elect_2a"]);
+  assert.equal(await page.locator("a, img, script, .message").count(), 0);
+});
+
+test("a student's page has the mark and each cause, with markup shown as text", async (t) => {
+  const page = await openStaffPage(t, "feedback.html", { javaScriptEnabled: false });
+  assert.deepEqual(await texts(page, "h1"), ["85 of 100 points"]);
+  assert.deepEqual(await texts(page, ".rule b"), ["Cause 1: vote, part 2B, unsafe"]);
+  assert.deepEqual(await texts(page, ".rule .count"), ["costs 15"]);
+  assert.match(await page.textContent("#next"), /^Next: fix cause 1/);
+  assert.equal(await page.locator("img, script").count(), 0);
+  for (const place of ["header p", ".rule .story"]) {
+    assert.ok((await page.textContent(place)).includes(MARKUP), place);
+  }
+});
+
+const looks = ["class.html", "feedback.html"].flatMap((name) => [
+  [name, "light"],
+  [name, "dark"],
+]);
+for (const [name, colorScheme] of looks) {
+  test(`${name} is readable in ${colorScheme}, and fits a phone`, async (t) => {
+    const page = await openStaffPage(t, name, {
+      colorScheme,
+      viewport: { width: 380, height: 800 },
+    });
     const { paper, inks, width } = await page.evaluate(() => {
       const brightness = (color) => color.match(/\d+/g).reduce((sum, part) => sum + +part, 0) / 3;
       const words = [...document.querySelectorAll("h1, p, a, dt, small, .story")];

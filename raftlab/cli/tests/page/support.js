@@ -46,13 +46,12 @@ export async function open(t, solution, name, { amend, ...options } = {}) {
   return page;
 }
 
-/** Opens the page of a sample class. A unit test writes it, since marking a real one is slow. */
-export async function openClass(t, options = {}) {
-  const file = join(folder, "class.html");
+/** Opens a page about a sample class. A unit test writes it, since marking a real one is slow. */
+export async function openStaffPage(t, name, options = {}) {
   const units = artifacts.find(({ target, profile }) => target.name === "raftlab" && profile.test);
-  const env = { ...process.env, CLASS_PAGE: file };
-  execFileSync(units.executable, ["overview::tests::the_page_is_the_same_in_any_order"], { env });
-  return visit(t, file, options);
+  const env = { ...process.env, STAFF_PAGES: folder };
+  execFileSync(units.executable, ["overview::tests::the_pages_are_the_same_in_any_order"], { env });
+  return visit(t, join(folder, name), options);
 }
 
 async function visit(t, file, options) {

@@ -27,6 +27,8 @@ pub struct Submission {
     pub students: Vec<Student>,
     pub source: Source,
     pub guesses: Vec<String>,
+    /// The name of its chief file in Canvas's download, which says where feedback goes.
+    pub upload: Option<String>,
 }
 
 #[derive(Default)]
@@ -45,7 +47,7 @@ struct Claim {
     students: Vec<Student>,
     /// Its name within their submission.
     path: String,
-    /// Of two with one `path`, the higher number is the later.
+    /// Canvas's number for the file, or else 0. Of two with one `path`, the higher is the later.
     upload: u64,
 }
 
@@ -158,7 +160,7 @@ impl Submission {
     }
 
     fn new(name: String, source: Source) -> Self {
-        Self { name, students: Vec::new(), source, guesses: Vec::new() }
+        Self { name, students: Vec::new(), source, guesses: Vec::new(), upload: None }
     }
 }
 
@@ -227,6 +229,7 @@ fn gather(mut files: Vec<(Claim, String, Place)>) -> Submission {
     let chief =
         files.iter().max_by_key(|(claim, name, _)| claim.path.is_empty() || is_archive(name));
     let name = chief.map(|(_, name, _)| name_of(name.as_ref())).unwrap_or_default();
+    let upload = chief.filter(|(claim, ..)| claim.upload > 0).map(|(_, name, _)| name.clone());
     let (mut parts, mut students, mut guesses) = (BTreeMap::new(), Vec::new(), Vec::new());
     for (claim, name, place) in files {
         if parts.insert(claim.path.clone(), place).is_some() {
@@ -235,7 +238,7 @@ fn gather(mut files: Vec<(Claim, String, Place)>) -> Submission {
         }
         students = claim.students;
     }
-    Submission { name, students, source: Source::Parts(parts), guesses }
+    Submission { name, students, source: Source::Parts(parts), guesses, upload }
 }
 
 /// A name that tells namesakes apart, and that a resubmission keeps.

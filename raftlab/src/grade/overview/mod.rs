@@ -1,32 +1,39 @@
-//! The class at a glance: one page for the staff, which shows hidden tests and secret seeds.
+//! The class at a glance: one page for the staff, and one with no names or secrets to project.
 
-mod page;
+mod tally;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::cmp::Reverse;
 
-use labtrace::{Failure, Run};
+use anyhow::Result;
+use labcli::marking::{Score, rounded};
+use labcli::terminal::counted;
+use serde::Serialize;
+use serde_json::{Value, json};
 
-use super::marks::{Finding, Item, Marks};
+use self::tally::{CauseTally, Tallies, TestTally, clipped};
+use super::html;
+use super::marks::{Marks, Visibility};
 
-/// The page's name in the staff's folder, beside the folders of the reports that it links to.
+/// The pages' names in the staff's folder, beside the folders of the reports that they link to.
 pub const FILE: &str = "class.html";
-const LONGEST_LINE: usize = 600;
-const LONGEST_MESSAGE: usize = 2000;
-const MOST_LINES: usize = 120;
+pub const TO_PROJECT: &str = "class-anonymous.html";
+const BINS: usize = 10;
 
-/// Takes one submission at a time. Of each it keeps a name and a score, and of each rule one run.
+/// Takes one submission at a time. Of each it keeps a name and a score, and of each cause one run.
 #[derive(Default)]
 pub struct Overview {
-    entries: Vec<SubmissionScore>,
-    /// In the rubric's order.
-    tests: Vec<Tally>,
-    rules: BTreeMap<String, BrokenRule>,
+    entries: Vec<Entry>,
+    all: Tallies,
+    /// Of the tests that students have and are shown.
+    public: Tallies,
 }
 
-struct SubmissionScore {
+#[derive(Serialize)]
+struct Entry {
     name: String,
+    #[serde(skip)]
     status: Status,
     score: f64,
     max_score: f64,
@@ -42,131 +49,99 @@ enum Status {
     Unread,
 }
 
-struct Tally {
-    item: Item,
-    passed: usize,
-    failed: usize,
-    /// Those that did not compile, or that the test does not apply to.
-    untried: usize,
-}
-
-struct BrokenRule {
-    /// Places in [`Overview::entries`].
-    breakers: BTreeSet<usize>,
-    tests: BTreeSet<String>,
-    shortest: Example,
-}
-
-/// One breach. The least is the best to show, whatever the order in which they came.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Example {
-    length: Length,
-    submission: String,
-    test: String,
-    seed: u64,
-    rule_text: String,
-    message: String,
-    lines: Vec<String>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Length {
-    Story { steps: usize },
-    Message { bytes: usize },
-}
-
 impl Overview {
-    pub fn add(&mut self, marks: &Marks) {
+    pub fn add(&mut self, marks: &Marks, score: &Score) {
         let status = match (marks.is_unread, marks.is_cut_short()) {
             (true, _) => Status::Unread,
             (_, true) => Status::CutShort,
             _ => Status::Marked,
         };
         let problem = marks.problems.first().and_then(|problem| problem.trim().lines().next());
-        self.entries.push(SubmissionScore {
+        self.entries.push(Entry {
             name: marks.name.clone(),
             status,
-            score: marks.score(),
-            max_score: marks.max_score(),
-            problem: clipped(problem.unwrap_or_default(), LONGEST_LINE),
+            score: score.earned(),
+            max_score: score.points(),
+            problem: clipped(problem.unwrap_or_default()),
         });
-        if status == Status::Unread {
-            return;
-        }
-        for mark in &marks.tests {
-            let tally = self.tally(&mark.item);
-            match &mark.finding {
-                Finding::Passed => tally.passed += 1,
-                Finding::NotRun => tally.untried += 1,
-                Finding::NotReached => {}
-                Finding::Lost { run, .. } => match run.failure() {
-                    None => tally.untried += 1,
-                    Some(failure) => {
-                        tally.failed += 1;
-                        self.breach(&failure.rule, Example::of(&marks.name, run, failure));
-                    }
-                },
-            }
+        if status != Status::Unread {
+            self.all.add(marks, &score.causes);
+            let mut public = marks.clone();
+            public
+                .tests
+                .retain(|it| !it.item.is_hidden && it.item.visibility == Visibility::Visible);
+            self.public.add(&public, &public.score().causes);
         }
     }
 
-    /// A page that needs no script, no other file and no network.
-    pub fn html(&self) -> String {
-        page::html(self)
-    }
-
-    fn tally(&mut self, item: &Item) -> &mut Tally {
-        let place = self.tests.iter().position(|tally| tally.item.test.name == item.test.name);
-        let place = place.unwrap_or_else(|| {
-            self.tests.push(Tally { item: item.clone(), passed: 0, failed: 0, untried: 0 });
-            self.tests.len() - 1
+    pub fn for_staff(&self) -> Result<String> {
+        let mut values = self.values(&self.all, |cause| json!(cause), |test| json!(test));
+        values["staff"] = json!({
+            "unread": self.with(Status::Unread),
+            "cut_short": self.with(Status::CutShort),
+            "marked": self.with(Status::Marked),
         });
-        &mut self.tests[place]
+        html::render(FILE, &values)
     }
 
-    /// Counts a breach by the latest submission.
-    fn breach(&mut self, id: &str, example: Example) {
-        let test = example.test.clone();
-        let mut rule = match self.rules.remove(id) {
-            Some(rule) => BrokenRule { shortest: rule.shortest.min(example), ..rule },
-            None => {
-                BrokenRule { breakers: BTreeSet::new(), tests: BTreeSet::new(), shortest: example }
-            }
+    /// The template is not even given a name, a seed, or any text that a student may have written.
+    pub fn to_project(&self) -> Result<String> {
+        let cause = |CauseTally { rule, severity, count, example, .. }: &CauseTally| {
+            json!({
+                "rule": rule,
+                "severity": severity,
+                "count": count,
+                "rule_text": example.rule_text,
+                "story": example.impersonal_story,
+            })
         };
-        rule.breakers.insert(self.entries.len() - 1);
-        rule.tests.insert(test);
-        self.rules.insert(id.to_owned(), rule);
+        let test = |test: &TestTally| json!(TestTally { author: None, ..test.clone() });
+        html::render(FILE, &self.values(&self.public, cause, test))
+    }
+
+    fn values(
+        &self,
+        tallies: &Tallies,
+        cause: impl Fn(&CauseTally) -> Value,
+        test: impl Fn(&TestTally) -> Value,
+    ) -> Value {
+        let mut causes: Vec<_> = tallies.causes.values().collect();
+        causes.sort_by_key(|cause| (Reverse(cause.count), cause.severity));
+        let mut tests: Vec<_> = tallies.tests.iter().collect();
+        tests.sort_by_key(|test| Reverse(test.failed));
+        json!({
+            "submissions": counted(self.entries.len() as u64, "submission"),
+            "read": self.entries.len() - self.with(Status::Unread).len(),
+            "scores": scores(&self.with(Status::Marked)),
+            "causes": Vec::from_iter(causes.into_iter().map(cause)),
+            "tests": Vec::from_iter(tests.into_iter().map(test)),
+            "staff": null,
+        })
+    }
+
+    /// In order of score.
+    fn with(&self, status: Status) -> Vec<&Entry> {
+        let mut entries: Vec<_> = self.entries.iter().filter(|it| it.status == status).collect();
+        entries.sort_by(|a, b| a.score.total_cmp(&b.score).then_with(|| a.name.cmp(&b.name)));
+        entries
     }
 }
 
-impl Example {
-    fn of(submission: &str, run: &Run, failure: &Failure) -> Example {
-        let (length, told): (_, Vec<String>) = match &failure.story {
-            Some(story) => (
-                Length::Story { steps: story.steps.len() },
-                story.to_string().lines().map(String::from).collect(),
-            ),
-            None => (
-                Length::Message { bytes: failure.message.len() },
-                failure.evidence.iter().map(ToString::to_string).collect(),
-            ),
-        };
-        let left_out = told.len().saturating_sub(MOST_LINES);
-        let gap = (left_out > 0).then(|| format!("[{left_out} lines left out]"));
-        let lines = told[left_out..].iter().map(|line| clipped(line, LONGEST_LINE));
-        Example {
-            length,
-            submission: submission.to_owned(),
-            test: run.test.clone(),
-            seed: run.seed,
-            rule_text: clipped(&failure.rule_text, LONGEST_LINE),
-            message: clipped(&failure.message, LONGEST_MESSAGE),
-            lines: gap.into_iter().chain(lines).collect(),
-        }
+/// `marked` is in order of score.
+fn scores(marked: &[&Entry]) -> Option<Value> {
+    let (best, count, mut bins) = (marked.last()?, marked.len(), [0; BINS]);
+    for entry in marked {
+        // The small term keeps a score on a boundary from being rounded into the bin below.
+        let bin = entry.score / entry.max_score * BINS as f64 + 1e-9;
+        bins[(bin as usize).min(BINS - 1)] += 1;
     }
-}
-
-fn clipped(text: &str, most_bytes: usize) -> String {
-    let kept = &text[..text.floor_char_boundary(most_bytes)];
-    format!("{kept}{}", if kept.len() < text.len() { "…" } else { "" })
+    Some(json!({
+        "count": count,
+        "most": best.max_score,
+        "median": rounded(f64::midpoint(marked[(count - 1) / 2].score, marked[count / 2].score)),
+        "mean": rounded(marked.iter().map(|entry| entry.score).sum::<f64>() / count as f64),
+        "full": marked.iter().filter(|it| it.score > 0.0 && it.score == it.max_score).count(),
+        "none": marked.iter().filter(|it| it.score == 0.0).count(),
+        "bins": bins,
+    }))
 }

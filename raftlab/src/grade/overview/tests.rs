@@ -1,12 +1,11 @@
-use serde_json::{Value, json};
-
 use super::*;
+use crate::grade::reports::{self, Links};
 
 const MARKUP: &str = r#"<img src=x onerror="alert(1)"> & '#?%41"#;
 
 /// A run that broke `rule`. It has a story if it has `steps`.
 fn broke(rule: &str, message: &str, steps: usize) -> Value {
-    let node = json!({ "role": "leader", "term": 2, "vote": 0, "commit": 1, "log": "1@1 2@2" });
+    let node = json!({ "role": "leader", "term": 2, "vote": 0, "commit": 1, "log": "1@1 2@2", "own_state": "by Zed" });
     let text = format!("n0 gets a vote from n1. {MARKUP}");
     let step = json!({ "text": text, "event": 1, "applies": true, "nodes": [node, node] });
     let story = json!({ "setting": "Three nodes.", "steps": vec![step; steps] });
@@ -15,11 +14,11 @@ fn broke(rule: &str, message: &str, steps: usize) -> Value {
         "text": format!("n0 applies {MARKUP}"),
     });
     let failure = json!({
-        "rule": rule, "rule_text": format!("What {rule} asks. {MARKUP}"), "message": message,
+        "rule": rule, "part": "2B", "severity": "unsafe", "rule_text": format!("What {rule} asks. {MARKUP}"), "message": message,
         "node": 1, "evidence": [event], "lead_up": false, "story": (steps > 0).then_some(story),
     });
     let run = json!({
-        "test": "", "seed": 7, "runtime": "sim", "verdict": "failed", "failure": failure,
+        "test": "", "seed": 777777, "runtime": "sim", "verdict": "failed", "failure": failure,
         "time": 1.0, "rpcs": 1, "bytes": 1, "ops": 1, "digest": "abc",
     });
     json!({ "lost": { "run": run, "output": "" } })
@@ -39,7 +38,8 @@ fn marks(name: &str, findings: [Value; 3]) -> Marks {
         json!({ "item": item, "finding": finding })
     };
     let tests: Vec<Value> = tests.into_iter().zip(findings).map(mark).collect();
-    let marks = json!({ "name": name, "has_secret_seeds": true, "problems": [], "tests": tests });
+    let marks = json!({ "name": name, "has_secret_seeds": true, "problems": [], "tests": tests,
+        "timelines": ["agree_2b.html", "secret_2b.html"] });
     serde_json::from_str(&marks.to_string()).unwrap()
 }
 
@@ -60,32 +60,51 @@ fn class() -> Vec<Marks> {
 
 fn overview<'a>(class: impl IntoIterator<Item = &'a Marks>) -> Overview {
     let mut overview = Overview::default();
-    class.into_iter().for_each(|marks| overview.add(marks));
+    class.into_iter().for_each(|marks| overview.add(marks, &marks.score()));
     overview
 }
 
 #[test]
-fn a_rule_counts_each_submission_once_and_keeps_its_shortest_story() {
-    let Overview { rules, tests, .. } = overview(&class());
-    let rules = rules.values().map(|rule| (rule.breakers.len(), &*rule.shortest.submission));
-    assert_eq!(rules.collect::<Vec<_>>(), [(2, "slow"), (1, "bo"), (3, MARKUP)]);
+fn a_cause_counts_each_submission_once_and_keeps_its_shortest_story() {
+    let Tallies { causes, tests } = overview(&class()).all;
+    let causes = causes.values().map(|cause| (cause.count, json!(cause)["author"]["name"].clone()));
+    assert_eq!(Vec::from_iter(causes), [(2, "slow".into()), (1, "bo".into()), (3, json!(MARKUP))]);
     let tallies = tests.iter().map(|tally| [tally.passed, tally.failed, tally.untried]);
     assert_eq!(tallies.collect::<Vec<_>>(), [[3, 2, 1], [2, 3, 1], [1, 3, 1]]);
 }
 
-/// `raftlab/cli/tests/page/class.test.js` sets `CLASS_PAGE`, to open this page in a browser.
+/// `raftlab/cli/tests/page/class.test.js` sets `STAFF_PAGES`, to open these pages in a browser.
 #[test]
-fn the_page_is_the_same_in_any_order() {
-    let html = overview(&class()).html();
-    assert_eq!(html, overview(class().iter().rev()).html());
-    if let Some(path) = std::env::var_os("CLASS_PAGE") {
-        std::fs::write(path, html).unwrap();
+fn the_pages_are_the_same_in_any_order() {
+    let (class, overview, reversed) = (class(), overview(&class()), overview(class().iter().rev()));
+    let [page, to_project] = [overview.for_staff().unwrap(), overview.to_project().unwrap()];
+    assert_eq!(
+        [&page, &to_project],
+        [&reversed.for_staff().unwrap(), &reversed.to_project().unwrap()]
+    );
+    let Some(folder) = std::env::var_os("STAFF_PAGES") else { return };
+    let mut marks = Marks { costs: Some(Default::default()), ..class[2].clone() };
+    marks.tests[2].item.is_hidden = false;
+    marks.tests.iter_mut().for_each(|mark| mark.findings.shows_main_job = true);
+    let feedback = reports::page(&marks, &marks.score(), Links::ToTimelines).unwrap();
+    for (name, html) in [(FILE, page), (TO_PROJECT, to_project), (reports::PAGE, feedback)] {
+        std::fs::write(std::path::Path::new(&folder).join(name), html).unwrap();
     }
 }
 
 #[test]
+fn the_page_to_project_has_no_name_seed_or_hidden_test() {
+    let overview = overview(&class());
+    let [page, to_project] = [overview.for_staff().unwrap(), overview.to_project().unwrap()];
+    for secret in ["王芳", ">slow<", "unread", "Zed", "777777", "secret_2b", "short", "href"] {
+        assert!(page.contains(secret) && !to_project.contains(secret), "{secret}");
+    }
+    assert!(to_project.contains("n0 gets a vote from n1") && to_project.contains("agree_2b"));
+}
+
+#[test]
 fn a_class_without_scores_has_no_statistics() {
-    for html in [overview([]).html(), overview(class().last()).html()] {
+    for html in [overview([]), overview(class().last())].map(|it| it.for_staff().unwrap()) {
         assert!(html.contains("No submission has a score yet.") && !html.contains("Median"));
     }
 }
@@ -96,8 +115,8 @@ fn a_large_class_with_long_messages_makes_a_small_page() {
     let mut overview = Overview::default();
     for number in 0..500 {
         marks.name = format!("student{number}");
-        overview.add(&marks);
+        overview.add(&marks, &marks.score());
     }
-    let html = overview.html();
-    assert!(html.contains("500 of 500") && html.len() < 150_000, "{} bytes", html.len());
+    let html = overview.for_staff().unwrap();
+    assert!(html.contains("500 of 500") && html.len() < 200_000, "{} bytes", html.len());
 }

@@ -1,9 +1,10 @@
 //! What students are told. Every file for them takes its words from here.
 
+use labcli::marking::Finding;
 use labtrace::{Run, Verdict};
 
 use super::{paragraphs, printable};
-use crate::grade::marks::{Finding, Item, Mark, Marks};
+use crate::grade::marks::{Item, Mark, Marks};
 
 /// The most characters of one explanation, one run's output, or all the problems.
 const LONGEST: usize = 8000;
@@ -23,18 +24,25 @@ pub fn problems(marks: &Marks) -> String {
 pub fn feedback(marks: &Marks, mark: &Mark) -> String {
     let item = &mark.item;
     let purpose = if item.shows_details() { item.test.purpose.as_str() } else { "" };
-    let outcome = match &mark.finding {
-        Finding::Passed => match mark.caveat.as_ref().filter(|_| item.shows_details()) {
+    let outcome = match mark.finding() {
+        Finding::Passed => match mark.findings.caveat.as_ref().filter(|_| item.shows_details()) {
             Some(caveat) => format!("Passed.\n\nNote: {}", bounded(caveat, LONGEST)),
             None => "Passed.".to_owned(),
         },
         Finding::NotRun => "Not run, because of a problem with the submission.".to_owned(),
         Finding::NotReached => "Not reached: the time for marking ran out first.".to_owned(),
-        Finding::Lost { run, .. } if !item.shows_details() => rule_only(run),
-        Finding::Lost { run, .. } if !marks.shows_seeds(item) => without_seed(item, run),
-        Finding::Lost { run, output } => in_full(item, run, output),
+        Finding::Lost { run, output } => account(marks, item, run, output),
     };
     paragraphs([bounded(purpose, LONGEST), outcome])
+}
+
+/// As much about a `run` of `item` that did not pass as the rubric lets students read.
+pub fn account(marks: &Marks, item: &Item, run: &Run, output: &str) -> String {
+    match (item.shows_details(), marks.shows_seeds(item)) {
+        (false, _) => rule_only(run),
+        (true, false) => without_seed(item, run),
+        (true, true) => in_full(item, run, output),
+    }
 }
 
 /// Why `run` earned nothing, with nothing withheld.

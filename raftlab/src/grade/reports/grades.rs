@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{by_part, printable, score};
+use labcli::marking::{Score, rounded};
+
+use super::printable;
 use crate::grade::gradebook::is_formula;
 use crate::grade::marks::{Marks, Site, Student};
 
@@ -13,7 +15,7 @@ const EXACT_DIGITS: usize = 15;
 const LONGEST_NOTE: usize = 300;
 
 /// One submission's line. It keeps no runs, so a whole class takes little memory.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Row {
     pub name: String,
     pub students: Vec<Student>,
@@ -26,23 +28,28 @@ pub struct Row {
     pub is_cut_short: bool,
     /// Whether it was marked under other settings than the present ones.
     pub is_outdated: bool,
+    /// Whether a fault of the machine has left it without a score.
+    pub is_unmarked: bool,
 }
 
 impl Row {
-    pub fn of(marks: &Marks) -> Row {
-        let parts = by_part(marks.tests.iter()).into_iter();
+    pub fn unmarked(name: &str, students: &[Student]) -> Row {
+        Row { name: name.into(), students: students.into(), is_unmarked: true, ..Row::default() }
+    }
+
+    pub fn of(marks: &Marks, score: &Score) -> Row {
         let remarks = marks.problems.iter().chain(&marks.guesses);
         let first_lines = remarks.filter_map(|remark| remark.trim().lines().next());
         Row {
             name: marks.name.clone(),
             students: marks.students.clone(),
-            score: marks.score(),
-            max_score: marks.max_score(),
-            parts: parts.map(|(part, members)| (part.to_owned(), score(&members))).collect(),
+            score: score.earned(),
+            max_score: score.points(),
+            parts: score.parts.iter().map(|it| (it.part.name.into(), rounded(it.earned))).collect(),
             remarks: first_lines.map(|line| line.chars().take(LONGEST_NOTE).collect()).collect(),
             is_unread: marks.is_unread,
             is_cut_short: marks.is_cut_short(),
-            is_outdated: false,
+            ..Row::default()
         }
     }
 
@@ -57,6 +64,7 @@ impl Row {
 
     fn doubts(&self) -> impl Iterator<Item = &'static str> {
         let doubts = [
+            (self.is_unmarked, "not marked, because of a fault of the machine"),
             (self.is_unread, "could not be read"),
             (self.is_cut_short, "cut short"),
             (self.is_outdated, "marked under other settings"),
@@ -96,7 +104,8 @@ pub fn grades_csv(class: &[Row]) -> String {
     let headings = parts.iter().map(|part| as_text(part)).collect();
     write(["name", "score", "max_score"].map(String::from), headings, "notes".to_owned());
     for row in rows {
-        let start = [as_text(&row.name), row.score.to_string(), row.max_score.to_string()];
+        let cell = |points: f64| if row.is_unmarked { String::new() } else { points.to_string() };
+        let start = [as_text(&row.name), cell(row.score), cell(row.max_score)];
         let scores = parts.iter().map(|&part| row.parts.get(part).map(f64::to_string));
         write(start, scores.map(Option::unwrap_or_default).collect(), as_text(&row.notes()));
     }

@@ -1,8 +1,10 @@
 //! `junit.xml`, for CI services.
 
+use labcli::marking::Finding;
+
 use super::feedback::{feedback, problems};
 use super::{by_part, paragraphs, printable};
-use crate::grade::marks::{Finding, Mark, Marks, Visibility};
+use crate::grade::marks::{Mark, Marks, Visibility};
 
 /// The results as students may see them, with a suite for each part.
 pub fn junit_xml(marks: &Marks) -> String {
@@ -18,8 +20,9 @@ pub fn junit_xml(marks: &Marks) -> String {
 }
 
 fn attributes(name: &str, marks: &[&Mark]) -> String {
-    let failures = marks.iter().filter(|mark| matches!(mark.finding, Finding::Lost { .. })).count();
-    let passes = marks.iter().filter(|mark| matches!(mark.finding, Finding::Passed)).count();
+    let failures =
+        marks.iter().filter(|mark| matches!(mark.finding(), Finding::Lost { .. })).count();
+    let passes = marks.iter().filter(|mark| matches!(mark.finding(), Finding::Passed)).count();
     let (name, tests, errors) = (escaped(name), marks.len(), marks.len() - passes - failures);
     let time = marks.iter().fold(0.0, |sum, mark| sum + shown_time(mark));
     let counts = format!(r#"tests="{tests}" failures="{failures}" errors="{errors}""#);
@@ -28,14 +31,14 @@ fn attributes(name: &str, marks: &[&Mark]) -> String {
 
 /// A solution could spell a hidden test's secrets in the time that it takes to fail.
 fn shown_time(mark: &Mark) -> f64 {
-    if mark.item.shows_timeline() { mark.time } else { 0.0 }
+    if mark.item.shows_timeline() { mark.findings.time } else { 0.0 }
 }
 
 fn test_case(marks: &Marks, mark: &Mark) -> String {
     let (name, part) = (escaped(&mark.item.test.name), escaped(&mark.item.test.part));
     let time = shown_time(mark);
     let opening = format!(r#"    <testcase name="{name}" classname="{part}" time="{time:.3}""#);
-    let (element, message, cause) = match mark.finding {
+    let (element, message, cause) = match mark.finding() {
         Finding::Passed => return opening + "/>\n",
         Finding::Lost { .. } => ("failure", "failed", String::new()),
         Finding::NotRun if marks.is_unread => ("error", "could not be read", problems(marks)),

@@ -1,9 +1,11 @@
 //! The contents of the files that marking writes. The same marks always give the same bytes.
 
+mod causes;
 mod feedback;
 mod grades;
 mod gradescope;
 mod junit;
+mod page;
 mod staff;
 #[cfg(test)]
 mod tests;
@@ -13,9 +15,11 @@ use std::collections::BTreeMap;
 pub use grades::{Row, grades_csv};
 pub use gradescope::results_json;
 pub use junit::junit_xml;
+use labcli::marking::Finding;
+pub use page::{Links, PAGE, page};
 pub use staff::staff_report;
 
-use super::marks::{Finding, Mark, total};
+use super::marks::Mark;
 
 fn by_part<'a>(marks: impl Iterator<Item = &'a Mark>) -> BTreeMap<&'a str, Vec<&'a Mark>> {
     let mut parts: BTreeMap<&str, Vec<&Mark>> = BTreeMap::new();
@@ -25,22 +29,9 @@ fn by_part<'a>(marks: impl Iterator<Item = &'a Mark>) -> BTreeMap<&'a str, Vec<&
     parts
 }
 
-fn score(marks: &[&Mark]) -> f64 {
-    total(marks.iter().map(|mark| mark.score()))
-}
-
-/// A line for each part that `marks` belong to.
-fn summary<'a>(marks: impl Iterator<Item = &'a Mark>) -> String {
-    let line = |(part, marks): (&str, Vec<&Mark>)| {
-        let most = total(marks.iter().map(|mark| mark.item.points));
-        format!("Part {part}: {} of {most} points", score(&marks))
-    };
-    by_part(marks).into_iter().map(line).collect::<Vec<_>>().join("\n")
-}
-
 /// How many of `marks` the deadline has left out, if any.
 pub fn not_reached<'a>(marks: impl Iterator<Item = &'a Mark>) -> Option<String> {
-    let left_out = by_part(marks.filter(|mark| matches!(mark.finding, Finding::NotReached)));
+    let left_out = by_part(marks.filter(|mark| matches!(mark.finding(), Finding::NotReached)));
     let counts = left_out.iter().map(|(part, marks)| format!("{} of {part}", marks.len()));
     let counts = counts.collect::<Vec<_>>().join(", ");
     (!left_out.is_empty()).then(|| format!("Tests not reached in the time for marking: {counts}."))

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use labcli::marking;
 use labtrace::TestInfo;
-use labtrace::labs::Lab;
+use labtrace::labs::{self, Lab};
 
 use super::{Rubric, Section, Settings, unknown};
 use crate::grade::marks::{Item, Visibility};
@@ -21,6 +21,7 @@ impl Rubric {
         lab: Option<&Lab>,
     ) -> Result<Vec<Item>> {
         self.check_test_names(tests)?;
+        self.check_no_test_has_points()?;
         for part in self.rules.parts.iter().filter(|part| part.offset.is_some()) {
             self.check_part(part, tests)?;
         }
@@ -46,7 +47,30 @@ impl Rubric {
             );
             return Err(self.source.error(None, message));
         }
+        self.check_main_tests(&items)?;
         Ok(items)
+    }
+
+    /// With points of its own, a test would charge for its cause a second time.
+    fn check_no_test_has_points(&self) -> Result<()> {
+        let has_points = |test: &&Section| self.costs().is_some() && test.points > Some(0.0);
+        let Some(test) = self.rules.tests.iter().find(has_points) else { return Ok(()) };
+        let message = "in version 2 a test has no points of its own, though `points = 0` leaves \
+                       it out. Give points to its part, or a cost to its rule in `[costs.rules]`";
+        Err(self.source.error(test.offset, message))
+    }
+
+    fn check_main_tests(&self, items: &[Item]) -> Result<()> {
+        for part in labs::parts().filter(|_| self.costs().is_some()) {
+            let mut own = items.iter().filter(|item| item.test.part == part.name).peekable();
+            if own.peek().is_some() && !own.any(|item| part.is_main_test(&item.test.name)) {
+                let (name, tests) = (part.name, part.main_job.tests.join(", "));
+                let message =
+                    format!("part {name} can earn nothing without one of these tests: {tests}");
+                return Err(self.source.error(None, message));
+            }
+        }
+        Ok(())
     }
 
     fn check_test_names(&self, tests: &[TestInfo]) -> Result<()> {

@@ -11,7 +11,8 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
-use labcli::process::Limits;
+use labcli::marking::{Costs, Method};
+use labcli::process::{Limits, RULES_OF_THE_COMMAND};
 use labcli::selection::nearest;
 use labtrace::labs::{LABS, Lab};
 
@@ -35,6 +36,10 @@ struct RubricFile {
 
 #[derive(Debug)]
 struct Rules {
+    /// `None` if it marks by tests.
+    costs: Option<Costs>,
+    /// The rules that have a cost of their own, and where each is in the text.
+    priced_rules: Vec<(String, Option<usize>)>,
     top: Settings,
     hidden: Settings,
     parts: Vec<Section>,
@@ -62,14 +67,20 @@ struct Settings {
 }
 
 impl Rubric {
-    /// Reads the rubric at `path`, or else the built-in one for `lab`.
-    pub fn load(path: Option<&Path>, lab: Option<&Lab>) -> Result<Rubric> {
-        let Some(path) = path else {
-            return Self::from_bytes("default.toml", default_text(lab).as_bytes(), lab);
-        };
+    /// Reads the rubric at `path`.
+    pub fn read(path: &Path, lab: Option<&Lab>) -> Result<Rubric> {
         let name = path.display().to_string();
         let bytes = fs::read(path).with_context(|| format!("cannot read the rubric {name}"))?;
         Self::from_bytes(&name, &bytes, lab)
+    }
+
+    /// The built-in rubric for `lab`.
+    pub fn by_default(method: Method, lab: Option<&Lab>) -> Result<Rubric> {
+        let text = match method {
+            Method::Causes => default_text(lab),
+            Method::Tests => default_text(lab).replace("\nversion = 2", "\nversion = 1"),
+        };
+        Self::from_bytes("default.toml", text.as_bytes(), lab)
     }
 
     fn from_bytes(name: &str, bytes: &[u8], lab: Option<&Lab>) -> Result<Rubric> {
@@ -78,8 +89,10 @@ impl Rubric {
             return Err(source.error(None, "it is empty. For the default, leave out --rubric"));
         }
         let mut rules = source.rules()?;
-        if rules.parts.is_empty() && rules.tests.iter().all(|test| test.points.is_none()) {
-            let parts = Self::load(None, lab)?.rules.parts.into_iter();
+        let tests_have_points =
+            rules.costs.is_none() && rules.tests.iter().any(|it| it.points.is_some());
+        if rules.parts.is_empty() && !tests_have_points {
+            let parts = Self::by_default(Method::Causes, lab)?.rules.parts.into_iter();
             rules.parts = parts.map(|part| Section { offset: None, ..part }).collect();
         }
         Ok(Rubric { source, rules })
@@ -88,6 +101,25 @@ impl Rubric {
     /// The file's text, decoded and with `\n` line ends.
     pub fn text(&self) -> &str {
         &self.source.text
+    }
+
+    /// What causes cost, if it marks by them.
+    pub fn costs(&self) -> Option<&Costs> {
+        self.rules.costs.as_ref()
+    }
+
+    pub fn method(&self) -> Method {
+        if self.costs().is_some() { Method::Causes } else { Method::Tests }
+    }
+
+    /// Fails if it gives a cost to a rule that is neither `known` nor a course's own.
+    pub fn check_rules(&self, known: &[String], is_own: impl Fn(&str) -> bool) -> Result<()> {
+        let known = || known.iter().map(String::as_str).chain(RULES_OF_THE_COMMAND);
+        let mut priced = self.rules.priced_rules.iter();
+        match priced.find(|(id, _)| known().all(|it| it != id) && !is_own(id)) {
+            Some((id, offset)) => Err(self.source.error(*offset, unknown("rule", id, known()))),
+            None => Ok(()),
+        }
     }
 
     /// What one run may use.

@@ -4,18 +4,20 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use anyhow::Result;
-use labcli::marking;
+use labcli::marking::{self, Costs};
 use labcli::process::Limits;
 use toml_edit::{Document, Item, TableLike, TomlError};
 
 use super::{RubricFile, Rules, Section, Settings, unknown};
 use crate::grade::marks::Visibility;
 
-const VERSION: i64 = 1;
+/// Version 1 marks by tests, and this one by causes.
+const VERSION: i64 = 2;
 const DEFAULT_MEMORY: u64 = 2048 << 20;
-/// Keeps sums finite, and exact to the four decimals that marks have.
+/// Keeps sums finite, and exact to the two decimals that marks have.
 const MOST_POINTS: f64 = 1e9;
 const SETTINGS: [&str; 4] = ["seeds", "visibility", "reveal_seeds", "reveal_hidden"];
+const OTHER_TOP_KEYS: [&str; 6] = ["version", "parts", "costs", "tests", "hidden", "limits"];
 const VISIBILITIES: [(&str, Visibility); 4] = [
     ("visible", Visibility::Visible),
     ("after_due_date", Visibility::AfterDueDate),
@@ -36,10 +38,11 @@ impl RubricFile {
         let document = Document::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
         let entries = self.entries(document.as_table());
         // First, as a later version explains any unknown key.
-        if let Some(version) = entries.iter().find(|entry| entry.key == "version") {
-            version.check_version()?;
-        }
+        let version = entries.iter().find(|entry| entry.key == "version");
+        let version = version.map_or(Ok(1), KeyValue::version)?;
         let mut rules = Rules {
+            costs: (version == VERSION).then(Costs::default),
+            priced_rules: Vec::new(),
             top: Settings::default(),
             hidden: Settings::default(),
             parts: Vec::new(),
@@ -57,9 +60,8 @@ impl RubricFile {
                     }
                 }
                 "limits" => entry.set_limits(&mut rules.limits)?,
-                _ => {
-                    entry.set(&mut rules.top, &["version", "parts", "tests", "hidden", "limits"])?
-                }
+                "costs" => entry.set_costs(&mut rules)?,
+                _ => entry.set(&mut rules.top, &OTHER_TOP_KEYS)?,
             }
         }
         Ok(rules)
@@ -107,14 +109,14 @@ impl<'a> KeyValue<'a> {
         self.error(format!("{guess} The keys here are {}.", known.join(", ")))
     }
 
-    fn check_version(&self) -> Result<()> {
+    fn version(&self) -> Result<i64> {
         match self.value.as_integer() {
-            Some(VERSION) => Ok(()),
+            Some(version @ 1..=VERSION) => Ok(version),
             Some(later) if later > VERSION => Err(self.error(format!(
                 "this rubric is of version {later}, and needs a newer raftlab. This one reads \
-                 version {VERSION}"
+                 up to version {VERSION}"
             ))),
-            _ => Err(self.expected(&VERSION.to_string())),
+            _ => Err(self.expected("1 or 2")),
         }
     }
 
@@ -133,7 +135,7 @@ impl<'a> KeyValue<'a> {
             let (mut points, mut settings) = (None, Settings::default());
             for field in entry.table()? {
                 match field.key {
-                    "points" => points = Some(field.points()?),
+                    "points" => points = Some(field.number(MOST_POINTS)?),
                     _ => field.set(&mut settings, &["points"])?,
                 }
             }
@@ -165,11 +167,41 @@ impl<'a> KeyValue<'a> {
         Ok(())
     }
 
-    fn points(&self) -> Result<f64> {
+    fn set_costs(&self, rules: &mut Rules) -> Result<()> {
+        let Some(costs) = &mut rules.costs else {
+            return Err(self.error("`costs` needs `version = 2`, which marks by causes"));
+        };
+        for cost in self.table()? {
+            match cost.key {
+                "unsafe" => costs.r#unsafe = cost.number(100.0)?,
+                "stuck" => costs.stuck = cost.number(100.0)?,
+                "minor" => costs.minor = cost.number(100.0)?,
+                "earlier_lab" => costs.earlier_lab = cost.number(100.0)?,
+                "rules" => {
+                    for rule in cost.table()? {
+                        costs.rules.insert(rule.key.into(), rule.number(100.0)?);
+                        rules.priced_rules.push((rule.key.into(), rule.offset));
+                    }
+                }
+                _ => {
+                    return Err(cost.unknown_key(&[
+                        "unsafe",
+                        "stuck",
+                        "minor",
+                        "earlier_lab",
+                        "rules",
+                    ]));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn number(&self, most: f64) -> Result<f64> {
         let number = self.value.as_float().or(self.value.as_integer().map(|whole| whole as f64));
         number
-            .filter(|points| (0.0..=MOST_POINTS).contains(points))
-            .ok_or_else(|| self.expected(&format!("a number from 0 to {MOST_POINTS}")))
+            .filter(|number| (0.0..=most).contains(number))
+            .ok_or_else(|| self.expected(&format!("a number from 0 to {most}")))
     }
 
     fn count(&self) -> Result<u32> {

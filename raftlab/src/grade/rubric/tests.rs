@@ -30,7 +30,8 @@ fn lab_4_counts_only_when_it_is_asked_for() {
         items.filter(|it| it.test.part.starts_with('4')).map(|it| it.points).collect::<Vec<_>>()
     };
     // An autograder is given the default's text as a file.
-    let lists_it = |lab| Rubric::load(None, lab).unwrap().text().contains("[parts.4A]");
+    let lists_it =
+        |lab| Rubric::by_default(Method::Causes, lab).unwrap().text().contains("[parts.4A]");
     assert_eq!([None, Lab::numbered(3), Lab::numbered(4)].map(lists_it), [false, false, true]);
     assert!(points("seeds = 1", None).is_empty());
     assert_eq!(points("seeds = 1", Lab::numbered(4)), [30.0, 70.0]);
@@ -84,7 +85,13 @@ fn errors_name_the_line_and_the_fix() {
         ("[parts.2A]\nseeds = 1", "line 1: part 2A has no `points`"),
         ("parts.2A.points = 1\ntests.elect.points = 1", "line 1: no test can take"),
         ("parts.3A.points = 1", "no test of lab 2 has any points"),
-        ("novel = 1\nversion = 2", "line 2: this rubric is of version 2"),
+        ("novel = 1\nversion = 3", "line 2: this rubric is of version 3"),
+        ("version = 0", "`version` must be 1 or 2, not 0"),
+        ("\n[costs]\nminor = 1", "line 2: `costs` needs `version = 2`"),
+        ("version = 2\ncosts.unsave = 1", "line 2: unknown key `unsave`. Did you mean `unsafe`?"),
+        ("version = 2\ncosts.rules.one-vote = 101", "must be a number from 0 to 100, not 101"),
+        ("version = 2\ntests.agree.points = 1", "line 2: in version 2 a test has no points"),
+        ("version = 2\nparts.2A.points = 1", "part 2A can earn nothing without one of these"),
     ] {
         let error = items(text, Lab::numbered(2)).unwrap_err().to_string();
         assert!(error.contains(expected), "{text}: {error}");
@@ -120,7 +127,42 @@ fn the_default_is_as_released_and_as_submit_assumes() {
         ("4A", 30.0),
         ("4B", 70.0),
     ];
-    let rules = Rubric::load(None, Lab::numbered(4)).unwrap().rules;
+    let rules = Rubric::by_default(Method::Causes, Lab::numbered(4)).unwrap().rules;
     let points: Vec<_> = rules.parts.iter().map(|it| (&*it.name, it.points.unwrap())).collect();
     assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&released[..], Some(SEEDS), CPU));
+}
+
+#[test]
+fn only_version_2_marks_by_causes() {
+    let costs = |text: &str| Rubric::from_bytes("r", text.as_bytes(), None).unwrap().rules.costs;
+    assert_eq!([costs("seeds = 1"), costs("version = 1")], [None, None]);
+    let rules = [("threads-end".to_owned(), 0.5)].into();
+    let changed = costs("version = 2\ncosts.stuck = 7\ncosts.rules.threads-end = 0.5");
+    assert_eq!(changed, Some(Costs { stuck: 7.0, rules, ..Costs::default() }));
+    for method in [Method::Tests, Method::Causes] {
+        assert_eq!(Rubric::by_default(method, None).unwrap().method(), method);
+    }
+}
+
+#[test]
+fn the_default_shows_the_default_costs() {
+    let example = DEFAULT.split("\n\n").find(|it| it.contains("# [costs]\n")).unwrap();
+    let text =
+        format!("version = 2\n{}", example[example.find("# [costs]").unwrap()..].replace("# ", ""));
+    let rubric = Rubric::from_bytes("r", text.as_bytes(), None).unwrap();
+    assert_eq!((text.lines().count(), rubric.costs()), (6, Some(&Costs::default())));
+}
+
+#[test]
+fn a_cost_is_only_for_a_rule_that_there_is() {
+    let check = |rule: &str| {
+        let text = format!("version = 2\ncosts.rules.{rule} = 1");
+        let rubric = Rubric::from_bytes("r", text.as_bytes(), None).unwrap();
+        rubric.check_rules(&["one-vote".into()], |id| id == "ours").map_err(|it| it.to_string())
+    };
+    assert_eq!(["one-vote", "ours", "process-limits"].map(check), [Ok(()), Ok(()), Ok(())]);
+    assert_eq!(
+        check("one_vote").unwrap_err(),
+        "r, line 2: unknown rule `one_vote`. Did you mean `one-vote`?"
+    );
 }

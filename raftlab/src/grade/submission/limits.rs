@@ -25,6 +25,7 @@ pub struct SizeLimits {
     pub unpacked_bytes: u64,
     /// Skipped entries too.
     pub entries: usize,
+    /// Those that may be source, a manifest or an archive.
     pub listed_entries: usize,
     pub file_bytes: u64,
     pub kept_bytes: u64,

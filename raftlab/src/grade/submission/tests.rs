@@ -340,6 +340,29 @@ fn an_archive_and_its_listing_are_bounded() {
 }
 
 #[test]
+fn files_that_cannot_be_source_do_not_fill_the_listing() {
+    let others = ["env/lib/a.py", "env/lib/b.py", ".venv/src/lib.rs"].map(|it| (it, &b""[..]));
+    let dir = folder(&[&[LIB][..], &others].concat());
+    let reading = reading_of(dir.path(), SizeLimits { listed_entries: 1, ..SMALL });
+    assert_eq!(reading.crates["raft"], clean());
+}
+
+#[test]
+fn a_zip_may_be_compressed_with_bzip2_and_an_unknown_method_is_named() {
+    let mut archive = ::zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let options = ::zip::write::SimpleFileOptions::default();
+    archive.start_file(LIB.0, options.compression_method(::zip::CompressionMethod::Bzip2)).unwrap();
+    archive.write_all(LIB.1).unwrap();
+    let mut archive = archive.finish().unwrap().into_inner();
+    assert_eq!(unpack(&archive), clean());
+    let index = archive.windows(4).position(|bytes| bytes == b"PK\x01\x02").unwrap();
+    for method in [14, 93, 95, 77] {
+        (archive[8], archive[index + 10]) = (method, method);
+        assert_refused(unpack(&archive), "unsupported method");
+    }
+}
+
+#[test]
 fn a_zip64_count_is_checked_before_memory_is_reserved_for_it() {
     let claiming = |count: u64| {
         let mut archive = zip(&[LIB]);

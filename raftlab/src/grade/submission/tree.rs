@@ -33,6 +33,8 @@ pub struct Tree {
     pub seen: usize,
     pub unpacked_bytes: u64,
     kept_bytes: u64,
+    /// How many entries have been read, or may be.
+    kept_entries: usize,
     copied_bytes: u64,
     /// The archives that were within archives. They are deleted with the tree.
     copies: Vec<TempPath>,
@@ -40,8 +42,18 @@ pub struct Tree {
 
 impl Tree {
     pub fn new(limits: SizeLimits) -> Self {
-        let (entries, seen, unpacked_bytes, kept_bytes, copied_bytes, copies) = Default::default();
-        Self { entries, limits, seen, unpacked_bytes, kept_bytes, copied_bytes, copies }
+        let (entries, seen, unpacked_bytes, copied_bytes, copies) = Default::default();
+        let (kept_bytes, kept_entries) = (0, 0);
+        Self {
+            entries,
+            limits,
+            seen,
+            unpacked_bytes,
+            kept_bytes,
+            kept_entries,
+            copied_bytes,
+            copies,
+        }
     }
 
     /// Counts an entry of `folder`, and gives its clean path unless it is to be skipped.
@@ -117,7 +129,8 @@ impl Tree {
                 _ => Err(bad_path(&path, "appears twice")),
             };
         }
-        if self.entries.len() == self.limits.listed_entries {
+        self.kept_entries += usize::from(!matches!(entry, Entry::Folder | Entry::Unread));
+        if self.kept_entries > self.limits.listed_entries {
             return Err(too_many(self.limits.listed_entries));
         }
         self.entries.insert(path, entry);
@@ -189,8 +202,8 @@ fn is_skipped(parts: &[&str]) -> bool {
 
 pub fn is_clutter(name: &str) -> bool {
     name.starts_with("._")
-        || [".git", "__MACOSX", "node_modules", ".DS_Store", "Thumbs.db", "desktop.ini"]
-            .contains(&name)
+        || [".git", ".venv", "site-packages", "node_modules"].contains(&name)
+        || ["__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"].contains(&name)
 }
 
 fn bad_path(path: &str, fault: &str) -> Trouble {

@@ -8,15 +8,14 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::rc::Rc;
 
-use zip::ZipArchive;
 use zip::read::{ArchiveOffset, Config};
-use zip::result::ZipError;
+use zip::{SUPPORTED_COMPRESSION_METHODS, ZipArchive};
 
 use super::archive::{Metered, damaged};
 use super::limits::{DOWNLOAD_ENTRIES, DOWNLOAD_INDEX_BYTES, ZIP_INDEX_BYTES};
 use super::text::{decode_path, quote};
-use super::tree::{Entry, Tree, too_many};
-use super::{Place, Trouble, file};
+use super::tree::{Entry, Tree, is_worth_reading, too_many};
+use super::{Place, Trouble, file, is_archive};
 
 struct Zip {
     archive: RefCell<ZipArchive<Metered<BufReader<File>>>>,
@@ -75,9 +74,15 @@ impl Members {
                 return Err(Trouble::Student(
                     "The archive is encrypted. Make it again without a password.".into(),
                 ));
+            } else if !SUPPORTED_COMPRESSION_METHODS.contains(&header.compression())
+                && (is_worth_reading(&path) || is_archive(&path))
+            {
+                return Err(Trouble::Student(format!(
+                    "{} is compressed by an unsupported method. Use Deflate, the usual one.",
+                    quote(&path)
+                )));
             } else {
-                let refusal = |error| unreadable(&path, error);
-                tree.unpack(&path, || zip.by_index(number).map_err(refusal))?.map_err(damaged)?
+                tree.unpack(&path, || zip.by_index(number).map_err(damaged))?.map_err(damaged)?
             };
             tree.insert(path, entry)?;
         }
@@ -118,16 +123,6 @@ impl Members {
 
 fn is_separator(byte: &u8) -> bool {
     matches!(byte, b'/' | b'\\')
-}
-
-fn unreadable(path: &str, error: ZipError) -> Trouble {
-    match error {
-        ZipError::CompressionMethodNotSupported(_) => Trouble::Student(format!(
-            "{} is compressed by an unsupported method. Use Deflate, the usual one.",
-            quote(path)
-        )),
-        other => damaged(other),
-    }
 }
 
 /// The largest count in a zip64 end record. The zip crate reserves memory for it unchecked.

@@ -57,8 +57,8 @@ warm_cache() {
   as_grader "$root/raftlab/bin/raftlab" gradescope "$home/unused.zip" >/dev/null
   rm "$home/unused.zip"
   # The workspace has a skeleton of every lab's crate.
-  "$root/source/run_autograder" "$workspace" "$trial/results" | sed -n 1,20p
-  if grep -qE 'raftlab_unfinished|"raftlab_cut_short": true' "$trial/results/results.json"; then
+  "$root/source/run_autograder" "$workspace" "$trial/results" | sed -n 1,20p || true
+  if ! grep -qs '"raftlab_cut_short": false' "$trial/results/results.json"; then
     echo "error: raftlab cannot mark a submission in this image" >&2
     exit 1
   fi

@@ -24,7 +24,7 @@ const EARLY_CODE: &str = r#"
 const BUBBLEWRAP: &str = if cfg!(target_os = "linux") { "always" } else { "auto" };
 
 /// A submission's name, its code, and the reason that it must be given.
-const MISCHIEF: [(&str, &str, &str); 14] = [
+const MISCHIEF: [(&str, &str, &str); 16] = [
     ("broken", "let term: u64 = true;", "mismatched types"),
     ("unsafe", "unsafe { std::hint::unreachable_unchecked() }", "unsafe"),
     ("early", EARLY_CODE, "`naked_asm`, which counts as `unsafe`"),
@@ -50,6 +50,8 @@ const MISCHIEF: [(&str, &str, &str); 14] = [
         "overflow",
     ),
     ("exits", "std::process::exit(0)", "process-survives"),
+    ("feigns_a_kill", "std::process::exit(137)", "process-survives"),
+    ("feigns_a_full_disk", r#"compile_error!("No space left on device")"#, "does not compile"),
     ("forges", FORGERY, "the channel for results"),
 ];
 

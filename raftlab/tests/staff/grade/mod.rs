@@ -4,7 +4,9 @@ mod bad_submissions;
 #[cfg(target_os = "linux")]
 mod confinement;
 mod course_site;
+mod faults;
 mod marks;
+mod methods;
 mod resuming;
 mod secrets;
 mod support;

@@ -1,13 +1,11 @@
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
-use std::time::Duration;
-use std::{fs, thread};
 
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::support::{Class, ONE_TEST};
 
-fn already_marked(printed: &str) -> Vec<&str> {
+pub fn already_marked(printed: &str) -> Vec<&str> {
     let lines = printed.lines().filter(|line| line.contains("(already marked)"));
     lines.map(|line| line.split([' ', ':']).nth(1).unwrap()).collect()
 }
@@ -40,9 +38,11 @@ fn changes_are_marked_again(class: &Class) {
     assert_eq!(already_marked(&class.grade("ada bob")), ["bob"]);
     assert!(!class.path("out/ada/timelines").exists());
     class.edit("rubric.toml", "points = 10", "points = 20");
-    assert_eq!(already_marked(&class.grade("ada")), [""; 0]);
+    assert_eq!(already_marked(&class.grade("ada")), ["ada"]);
     let grades = class.read("out/grades.csv");
     assert!(grades.contains("ada,20,20") && grades.contains("other settings"), "{grades}");
+    class.edit("rubric.toml", "seeds = 1", "seeds = 2");
+    assert_eq!(already_marked(&class.grade("ada")), [""; 0]);
 }
 
 #[test]
@@ -57,20 +57,17 @@ fn a_deadline_keeps_what_was_earned_and_names_what_was_not_reached() {
     class.grade("ada --deadline 0s");
     class.expect("ada", 0.0, "not reached in the time for marking: 1 of 2A, 1 of 2B, 1 of 2C.");
 
-    // What was cut short is marked again, and its results are current while a test stalls.
-    let mut grade = class.command("ada --out out --rubric rubric.toml --deadline 1h --jobs 1");
-    let mut grade = grade.stdout(Stdio::null()).spawn().unwrap();
-    let so_far = loop {
-        match fs::read_to_string(class.path("out/_staff/ada/draft/results.json")) {
-            Ok(so_far) => break so_far,
-            Err(_) => assert!(grade.try_wait().unwrap().is_none()),
+    // What was cut short is marked again. A deadline is doubled until the first test fits in it.
+    for seconds in [5, 10, 20, 40, 80, 160] {
+        assert_eq!(
+            already_marked(&class.grade(&format!("ada --deadline {seconds}s --jobs 1"))),
+            [""; 0]
+        );
+        if class.results("ada")["score"] != 0.0 {
+            break;
         }
-        thread::sleep(Duration::from_millis(20));
-    };
-    kill_process(Pid::from_child(&grade), Signal::INT).unwrap();
-    grade.wait().unwrap();
-    assert_eq!(serde_json::from_str::<serde_json::Value>(&so_far).unwrap()["score"], 1.0);
-    assert!(so_far.contains("marking: 1 of 2B, 1 of 2C."), "{so_far}");
+    }
+    class.expect("ada", 1.0, "marking: 1 of 2B, 1 of 2C.");
 }
 
 #[test]
@@ -82,14 +79,17 @@ fn shards_add_up_to_the_class() {
     assert_eq!(already_marked(&class.grade("a b c")), ["a", "b", "c"]);
 }
 
-/// `marks-v1.json` is a record as the first release stored it. It must always be read.
+/// `marks-v1.json` and `marks-v2.json` are records as they were first stored. They must always be read.
 #[test]
-fn a_record_of_version_1_is_kept_and_a_later_one_is_refused() {
+fn records_of_each_version_are_kept_and_a_later_one_is_refused() {
     let class = Class::new(ONE_TEST);
     class.write("a/notes.txt", "");
     class.write("out/_staff/bob/marks.json", include_str!("marks-v1.json"));
-    class.grade("a");
-    assert!(class.read("out/grades.csv").contains("bob,10,16,"));
-    class.edit("out/_staff/bob/marks.json", "\"version\":1", "\"version\":2");
+    class.write("out/_staff/ada/marks.json", include_str!("marks-v2.json"));
+    class.write("out/_staff/folder.json", r#"{"version":1,"method":"causes"}"#);
+    assert!(class.grade("a").contains("From now on, this folder is marked by tests."));
+    let grades = class.read("out/grades.csv");
+    assert!(grades.contains("bob,10,16,") && grades.contains("ada,85,100,"), "{grades}");
+    class.edit("out/_staff/bob/marks.json", "\"version\":1", "\"version\":3");
     assert!(class.run(2, "a --out out --rubric rubric.toml").contains("from a later raftlab"));
 }

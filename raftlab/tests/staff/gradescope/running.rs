@@ -1,8 +1,6 @@
-//! The unpacked `run_autograder` always leaves results.
+//! The unpacked `run_autograder` leaves a mark, or else no results at all.
 
-use std::fs;
-
-use super::support::{Autograder, RUBRIC, SEED};
+use super::support::{Autograder, RUBRIC, SEED, files_in};
 
 #[test]
 fn the_reference_gets_full_marks() {
@@ -44,37 +42,21 @@ fn a_submission_that_does_not_compile_is_told_why() {
 }
 
 #[test]
-fn the_marks_so_far_outlive_the_grader_and_staff_are_told_what_it_said() {
-    let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
-    autograder.submit("raft");
-    let results = autograder.path("results/results.json");
-    autograder.replace_grader(&format!(
-        r#"mkdir -p "$4/_staff/submission/draft"; echo '{{"score": 2}}' >"$4/_staff/submission/draft/results.json"
-        for _ in $(seq 300); do grep -q '"score": 2' {results:?} && break; sleep 0.1; done
-        echo 'last words'; kill -KILL $$"#
-    ));
-    let (results, shown) = autograder.run_for_staff();
-    assert_eq!(results["score"], 2);
-    assert!(shown.contains("last words") && shown.contains("--deadline=9m"), "{shown}");
-}
-
-#[test]
-fn marking_that_does_not_finish_earns_nothing_and_says_so() {
+fn a_fault_of_the_grader_leaves_no_mark_and_staff_are_told_what_it_said() {
     let autograder = Autograder::new(RUBRIC, &["--lab", "2", "--seed", SEED]);
     autograder.submit("raft");
     let half_done =
         r#"mkdir -p "$4/submission"; echo '{"score": 9}' >"$4/submission/results.json""#;
     for ending in [
-        format!("{half_done}; exit 2"),
+        format!("{half_done}; exit 3"),
         format!("{half_done}; kill -KILL $$"),
         format!("{half_done}; kill -KILL $PPID"),
         "exit 0".into(),
     ] {
         autograder.replace_grader(&ending);
-        let _ = fs::remove_dir_all(autograder.path("results"));
-
-        let results = autograder.run();
-        assert_eq!(results["score"], 0, "{ending}: {results}");
-        assert!(results["output"].as_str().unwrap().contains("did not finish"), "{results}");
+        autograder.write("results/results.json", r#"{"score": 1}"#);
+        let (status, shown) = autograder.run_for_staff();
+        assert!(!status.success() && files_in(&autograder.path("results")).is_empty(), "{ending}");
+        assert!(ending.contains("PPID") || shown.contains("--deadline=9m"), "{shown}");
     }
 }

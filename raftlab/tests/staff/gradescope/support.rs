@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Command, ExitStatus, Output};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -83,21 +83,25 @@ impl Autograder {
         fs::set_permissions(stand_in, Permissions::from_mode(0o755)).unwrap();
     }
 
+    /// Runs `run_autograder`, and returns its results, which must not have the secret.
     pub fn run(&self) -> Value {
-        self.run_for_staff().0
+        let (status, shown) = self.run_for_staff();
+        assert!(status.success(), "{shown}");
+        assert_eq!(files_in(&self.path("results")), ["results.json".to_owned()].into());
+        let results = fs::read_to_string(self.path("results/results.json")).unwrap();
+        assert!(!results.contains(SEED), "{results}");
+        serde_json::from_str(&results).unwrap()
     }
 
-    /// Runs `run_autograder`, and returns its results and its output, neither with the secret.
-    pub fn run_for_staff(&self) -> (Value, String) {
+    /// The same, for its status and its output.
+    pub fn run_for_staff(&self) -> (ExitStatus, String) {
         // Through bash, as another test's child may still hold the fresh copy open for writing.
         let mut command = Command::new("bash");
         command.arg(self.path("run_autograder")).current_dir(self.0.path());
         command.env("AUTOGRADER_ROOT", self.0.path()).envs(build_folders());
-        let output = command.output().unwrap();
-        assert_eq!(files_in(&self.path("results")), ["results.json".to_owned()].into());
-        let results = fs::read_to_string(self.path("results/results.json")).unwrap();
-        let shown = format!("{output:?} {results}");
+        let Output { status, stdout, stderr } = command.output().unwrap();
+        let shown = String::from_utf8([stdout, stderr].concat()).unwrap();
         assert!(!shown.contains(SEED), "{shown}");
-        (serde_json::from_str(&results).unwrap(), String::from_utf8(output.stdout).unwrap())
+        (status, shown)
     }
 }

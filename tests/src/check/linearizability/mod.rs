@@ -32,6 +32,7 @@ mod witness;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+pub(crate) use anomaly::Anomaly;
 pub use report::Violation;
 use search::Outcome;
 

@@ -119,6 +119,9 @@ impl Configs {
         let change = match changes().find(|change| change.explains(old, new)) {
             Some(Change::Move(..)) => return Ok(()),
             Some(change) => change,
+            None if let Some(change) = changes().find(|it| it.is_a_move_within(old, new)) => {
+                return failed(Rule::FEWEST_MOVES, format!("{change} moved another shard too."));
+            }
             None => {
                 let message = format!(
                     "configuration {number} is not what comes of the one before and the call at \
@@ -156,6 +159,14 @@ impl Change {
         // A join that has run explains no later step, though its call may be open still.
         let has_effect = matches!(self, Change::Move(..)) || groups != old.groups;
         has_effect && (&groups, owners) == (&new.groups, new.owners)
+    }
+
+    /// Whether it is a move that has taken effect in `new`, where every shard still has an owner.
+    fn is_a_move_within(&self, old: &Config, new: &Config) -> bool {
+        let has_owner = |shard| new.owner(shard).is_some_and(|it| new.groups.contains_key(&it));
+        matches!(self, &Change::Move(shard, group) if new.owner(shard) == Some(group))
+            && old.groups == new.groups
+            && Shard::all().all(has_owner)
     }
 }
 

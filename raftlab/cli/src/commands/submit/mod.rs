@@ -14,9 +14,11 @@ use labtrace::{SOURCE_TEST_PREFIX, TestInfo};
 use self::checks::{Checker, files_of};
 use super::cores;
 use crate::archive::Destination;
-use crate::causes::{Failures, show_causes};
-use crate::marking::{self, Files, SEEDS, rounded};
-use crate::process::{self, Program};
+use crate::causes::show_causes;
+use crate::marking::{
+    self, Costs, Files, Finding, Findings, Method, SEEDS, Score, TestResult, Trial,
+};
+use crate::process::{self, Program, Worker};
 use crate::terminal::{BAD, BOLD, NOTICE, harmless, progress_bar, show};
 use crate::{cargo, plans, values};
 
@@ -34,6 +36,9 @@ pub struct Submit {
     /// Count only this lab's parts [default: every lab that the workspace has]
     #[arg(long, value_parser = values::lab())]
     lab: Option<&'static Lab>,
+    /// How your course works out marks [default: causes]
+    #[arg(long, value_enum)]
+    method: Option<Method>,
     /// A new file, or an earlier submission to replace [default: submission.zip in the lab's folder]
     #[arg(long, value_name = "FILE.zip")]
     out: Option<PathBuf>,
@@ -93,63 +98,74 @@ impl Submit {
         accepted: &[&str],
     ) -> Result<bool> {
         program.limits.cpu = marking::CPU;
-        let mut tests = program.tests()?;
-        let is_runnable = |lab: &Lab| lab.needed_crates().iter().all(|it| accepted.contains(it));
+        let mut worker = Worker::start(&program)?;
+        let (mut tests, has_severities) = (worker.tests()?, !worker.rules()?.is_empty());
+        drop(worker);
+        let method =
+            self.method.unwrap_or(if has_severities { Method::Causes } else { Method::Tests });
+        ensure!(
+            has_severities || method == Method::Tests,
+            "`--method causes` needs a newer handout"
+        );
         tests.retain(|test| {
-            marked_parts(labs).any(|(part, _)| part.name == test.part && is_runnable(part.lab()))
+            marked_parts(labs).any(|(part, _)| part.name == test.part)
                 && !test.name.starts_with(TEST_PREFIX)
         });
-        let (lost, failures) = self.run_all(&program, &tests)?;
-        show_causes(&failures.causes(), false);
+        let findings = self.run_all(&program, &tests, method, accepted)?;
         if process::is_interrupted() {
             show(format_args!("\n{NOTICE}Interrupted, so the score is not known.{NOTICE:#}"));
             return Ok(false);
         }
 
+        let is_marked = |test: &TestInfo| !test.name.starts_with(SOURCE_TEST_PREFIX);
+        let result = |(test, findings)| {
+            let test: &TestInfo = test;
+            let points = Part::named(&test.part).and_then(|part| part.points).unwrap_or(0.0);
+            let sharers = tests.iter().filter(|it| it.part == test.part && is_marked(it)).count();
+            TestResult { test, points: points / sharers as f64, findings }
+        };
+        let (marked, of_sources): (Vec<_>, Vec<_>) =
+            tests.iter().zip(&findings).map(result).partition(|it| is_marked(it.test));
+        let score = Score::of(&marked, (method == Method::Causes).then(Costs::default).as_ref());
+        show_causes(&score.causes, false);
         // These are not marked. But elsewhere than on Linux, nothing else shows what they found.
-        let is_of_sources = |test: &&TestInfo| test.name.starts_with(SOURCE_TEST_PREFIX);
-        let bound = if lost.iter().any(is_of_sources) { "at most " } else { "" };
-        let (mut score, mut most) = (0.0, 0.0);
-        show(format_args!("\n{BOLD}part   passed   points{BOLD:#}"));
-        for (part, points) in marked_parts(labs) {
-            let part = part.name;
-            let is_marked = |test: &&TestInfo| test.part == part && !is_of_sources(test);
-            let count = tests.iter().filter(is_marked).count();
-            let passed = count - lost.iter().copied().filter(is_marked).count();
-            let earned = points * passed as f64 / count.max(1) as f64;
-            let share = if count == 0 { "-".into() } else { format!("{passed}/{count}") };
-            show(format_args!("{part:<4} {share:>8}   {} of {points}", rounded(earned)));
-            (score, most) = (score + earned, most + points);
-        }
-        let score = rounded(score);
-        show(format_args!("\nExpected score: {bound}{score} of {most}, on seeds 1 to {SEEDS}."));
-        Ok(score == most && bound.is_empty())
+        let unmarked = Score::of(&of_sources, None).causes;
+        show_causes(&unmarked, false);
+
+        let (earned, points) = (score.earned(), score.points());
+        let bound = if unmarked.is_empty() { "" } else { "at most " };
+        show(format_args!("\n{}", harmless(&score.summary())));
+        show(format_args!("\nExpected score: {bound}{earned} of {points}, on seeds 1 to {SEEDS}."));
+        Ok(earned == points && unmarked.is_empty())
     }
 
-    /// The tests that do not pass on every seed, and why.
-    fn run_all<'a>(
+    /// What marking finds for each of `tests`, if it takes only the `accepted` crates.
+    fn run_all(
         &self,
         program: &Program,
-        tests: &'a [TestInfo],
-    ) -> Result<(Vec<&'a TestInfo>, Failures)> {
-        let first_loss = |test: &TestInfo| {
-            marking::run_on_seeds(program, &test.name, 1..=SEEDS.into()).map(|runs| runs.loss)
+        tests: &[TestInfo],
+        method: Method,
+        accepted: &[&str],
+    ) -> Result<Vec<Findings>> {
+        let can_run = |(_, test): &(usize, &TestInfo)| {
+            let needed = Part::named(&test.part).map(|part| part.lab().needed_crates());
+            needed.is_some_and(|crates| crates.iter().all(|it| accepted.contains(it)))
         };
+        let seeds = &Vec::from_iter(1..=SEEDS.into());
         process::catch_interrupts()?;
-        let (mut lost, mut failures, bar) =
-            (vec![], Failures::default(), progress_bar(tests.len() as u64));
+        let mut findings = vec![Finding::NotRun.into(); tests.len()];
+        let bar = progress_bar(tests.len() as u64);
         process::in_parallel(
             self.jobs.unwrap_or_else(cores),
-            tests.iter().rev(),
-            || |test| Ok((test, first_loss(test)?)),
-            |(test, loss)| {
+            tests.iter().enumerate().rev().filter(can_run),
+            || |(at, test)| Ok((at, Trial { program, test, seeds }.run(method)?)),
+            |(at, found)| {
                 bar.inc(1);
-                loss.iter().for_each(|outcome| failures.add(outcome));
-                lost.extend(loss.map(|_| test));
+                findings[at] = found;
             },
         )?;
         bar.finish_and_clear();
-        Ok((lost, failures))
+        Ok(findings)
     }
 }
 

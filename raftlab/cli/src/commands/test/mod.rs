@@ -77,8 +77,7 @@ impl Test {
         let (began, threads) = (Instant::now(), self.running.threads(runtime));
         let job = Job { runtime, postponed, ..Job::new("", seed) };
         let runs = Runs { program: &program, threads, job };
-        let mut outcomes = runs.of(&tests)?;
-        let reruns = runs.look_past_known_causes(&tests, &outcomes)?;
+        let (mut outcomes, reruns) = runs.of(&tests)?;
         let mut failures = Failures::default();
         outcomes.iter().flatten().chain(&reruns).for_each(|outcome| failures.add(outcome));
         let mut causes = failures.causes();

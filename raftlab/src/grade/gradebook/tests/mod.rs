@@ -37,17 +37,7 @@ const NO_OPTIONS: ColumnOptions = ColumnOptions { column: None, out_of: None };
 
 /// A plain folder that earned `score` out of 100.
 fn folder(name: &str, score: f64) -> Row {
-    Row {
-        name: name.into(),
-        students: Vec::new(),
-        score,
-        max_score: 100.0,
-        parts: Default::default(),
-        remarks: Vec::new(),
-        is_unread: false,
-        is_cut_short: false,
-        is_outdated: false,
-    }
+    Row { name: name.into(), score, max_score: 100.0, ..Row::default() }
 }
 
 fn student(site: Site, name: &str, id: &str) -> Student {

@@ -22,7 +22,10 @@ struct History {
 }
 
 impl Server {
-    pub fn new(specimen: Specimen, setup: KvSetup) -> Result<Self, StartError> {
+    pub fn new(specimen: Specimen, mut setup: KvSetup) -> Result<Self, StartError> {
+        if specimen.has(Bug::ControllerSnapshotsUnasked) {
+            setup.max_raft_state.get_or_insert(1_000);
+        }
         let history =
             History { specimen, configs: vec![Config::default()], sessions: Sessions::default() };
         let (log, server) = Replicated::start(history, setup)?;
@@ -83,6 +86,13 @@ impl History {
                 let earlier = next.owners[shard.0].replace(group);
                 if earlier == Some(group) && self.specimen.has(Bug::IdleMoveAddsNothing) {
                     return;
+                }
+                let is_another =
+                    |&other: &usize| other != shard.0 && next.owners[other] == Some(group);
+                if self.specimen.has(Bug::MoveKeepsLoadsEven)
+                    && let Some(other) = (0..next.owners.len()).find(is_another)
+                {
+                    next.owners[other] = earlier;
                 }
             }
         }

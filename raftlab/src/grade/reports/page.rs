@@ -1,0 +1,62 @@
+//! A student's feedback as one web page, which needs no script and no other file.
+
+use anyhow::Result;
+use labcli::marking::{Finding, PartScore, Score, rounded};
+use serde_json::json;
+
+use super::causes::{Told, causes, what_to_do_next};
+use super::feedback::{feedback, problems};
+use crate::grade::html;
+use crate::grade::marks::{Mark, Marks, Visibility};
+
+pub const PAGE: &str = "feedback.html";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Links {
+    /// For the page that lies beside the student's timelines.
+    ToTimelines,
+    /// For one that travels alone.
+    None,
+}
+
+pub fn page(marks: &Marks, score: &Score, links: Links) -> Result<String> {
+    let causes = causes(marks, score);
+    // Unlike Gradescope, a file cannot hold anything back until a date.
+    let cause = |cause: &Told| match cause.visibility {
+        Visibility::Visible => json!(cause),
+        _ => json!({ "number": cause.number, "cost": cause.cost, "title": null }),
+    };
+    let part = |PartScore { part, points, earned, remark, .. }: &PartScore| {
+        let charges = (1..).zip(&score.causes).filter_map(|(number, cause)| {
+            Some((number, cause.charge.filter(|it| it.part == *part && it.points > 0.0)?.points))
+        });
+        json!({
+            "name": part.name,
+            "earned": rounded(*earned),
+            "points": rounded(*points),
+            "remark": remark,
+            "charges": Vec::from_iter(charges),
+        })
+    };
+    let is_listed = |mark: &&Mark| {
+        mark.item.visibility == Visibility::Visible
+            && matches!(mark.finding(), Finding::Lost { .. } | Finding::NotReached)
+    };
+    let test = |mark: &Mark| json!({ "name": mark.item.test.name, "text": feedback(marks, mark) });
+    html::render(
+        PAGE,
+        &json!({
+            "name": marks.name,
+            "earned": (!marks.is_unread).then(|| score.earned()),
+            "points": score.points(),
+            "costs": marks.costs,
+            "problems": problems(marks),
+            "guesses": marks.guesses,
+            "next": what_to_do_next(marks, score, &causes),
+            "parts": Vec::from_iter(score.parts.iter().map(part)),
+            "causes": Vec::from_iter(causes.iter().map(cause)),
+            "tests": Vec::from_iter(marks.tests.iter().filter(is_listed).map(test)),
+            "has_links": links == Links::ToTimelines,
+        }),
+    )
+}
