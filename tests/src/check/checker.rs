@@ -184,6 +184,10 @@ impl Checker {
         }
     }
 
+    pub(super) fn postpones(&self, rule: Rule) -> bool {
+        self.run.state.lock().postponed.has(rule)
+    }
+
     /// Notes that the test could not reach the state that it is about.
     pub fn remark(&self, what: String) {
         self.recorder().remark.get_or_insert(what);

@@ -78,6 +78,8 @@ fn in_any_test(rule: R) -> Vec<R> {
         // A test learns where a node's log ends by asking for its vote.
         R::SAVE_LOG => vec![R::UP_TO_DATE, R::REPLACE_CONFLICTS],
         R::SNAPSHOT_BOUNDARY => vec![R::UP_TO_DATE],
+        // It learns whether a vote was saved by asking for a second one.
+        R::SAVE_VOTE => vec![R::ONE_VOTE],
         R::SAVE_TERM => vec![R::REPLY_TERM],
         R::SNAPSHOT_ATOMIC => vec![R::SAVE_LOG],
         R::JOINT_CONSENSUS => vec![
@@ -110,7 +112,6 @@ fn by_the_way(rule: R) -> Vec<R> {
         R::LATEST_MEMBERSHIP => log_and(&[R::CALLS_RETURN]),
         R::SNAPSHOT_FORWARD => log_and(&[R::APPLY_ORDER]),
         R::ONE_VOTE => vec![R::SAVE_VOTE],
-        R::SAVE_VOTE => vec![R::ONE_VOTE],
         R::SAVE_TERM => vec![R::SAVE_VOTE, R::SAVE_LOG],
         R::START_SLOT | R::STALE_TERM => vec![R::LEADERSHIP_TRANSFER],
         R::ONE_CHANGE => vec![R::RPC_BUDGET],
@@ -141,6 +142,7 @@ pub(super) fn may_follow_within_a_run(rule: R, broken: &[R]) -> impl Iterator<It
         match rule {
             R::TIME_LIMIT => true,
             R::NO_PANIC | R::NO_SPINNING => corrupts,
+            R::KV_PROGRESS | R::HANDOVER if corrupts && is_rafts(earlier) => true,
             R::STALE_TERM if earlier == R::REPLY_TERM => true,
             _ if SEEN_BY_THE_SERVICE.contains(&earlier) => true,
             // The tests of groups count on where the controller puts the shards.

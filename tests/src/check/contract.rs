@@ -7,6 +7,7 @@ use labrt::harness::is_the_solutions;
 use labrt::time::Duration;
 use labrt::{FailureKind, Node};
 
+use super::crash_probe::COPY;
 use super::{Checked, Pace, violation, wait_until};
 use crate::model::limits::{KILL_LIMIT, call_limit};
 use crate::model::{Rule, node_named};
@@ -78,7 +79,9 @@ pub(super) fn runtime_failure(ending: &labrt::Failure) -> Failure {
     let failure = Failure::new(rule, ending.message.clone() + &stuck_threads(ending));
     let (cluster_id, node) = ending.node.as_deref().and_then(node_named).unzip();
     let (mistake, is_unwritten) = (mistake_of(rule, ending), rule == Rule::NOT_WRITTEN);
-    Failure { node, cluster_id: cluster_id.flatten(), mistake, is_unwritten, ..failure }
+    let is_of_a_copy = ending.node.as_ref().is_some_and(|name| name.starts_with(COPY));
+    let (cluster_id, can_postpone) = (cluster_id.flatten(), is_of_a_copy && rule == Rule::NO_PANIC);
+    Failure { node, cluster_id, mistake, is_unwritten, can_postpone, ..failure }
 }
 
 /// The runtime names the line at which it stopped a thread, and each such line is a mistake apart.

@@ -18,16 +18,22 @@ use crate::trace::Failure;
 
 /// A copy that does not answer within this has shown nothing either way.
 const ANSWER_WAIT: Duration = secs(1);
+/// How the name of a copy begins.
+pub(super) const COPY: &str = "a copy of";
 
 /// Takes the copy now, and questions it on a thread and a network of its own.
 ///
 /// `unspent` is a term in which the node is known to have cast no vote.
 pub(crate) fn probe(cluster: Arc<dyn Nodes>, node: NodeId, unspent: Option<Term>) {
+    // Any panic ends the run, so the only way past a copy's is to make no copies.
+    if cluster.checker().postpones(Rule::NO_PANIC) {
+        return;
+    }
     let Some(claims) = cluster.checker().monitors().claims_of(node) else { return };
     let authority = cluster.checker().authority();
     authority.without_preemption(|| {
         let disk = cluster.persister(claims.node).reopen();
-        let threads = authority.exercise(|| restricted_node(format!("a copy of {}", claims.node)));
+        let threads = authority.exercise(|| restricted_node(format!("{COPY} {}", claims.node)));
         threads.clone().spawn_after(Duration::ZERO, "crash probe", move || {
             let _copy = question_copy(&*cluster, &claims, unspent, disk);
             authority.exercise(|| {

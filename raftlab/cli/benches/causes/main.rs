@@ -1,9 +1,9 @@
 //! The causes and marks that planted bugs give, and what a failure costs beside a pass.
 //!
 //! `cargo bench --profile dev -p labcli --bench causes -- [MEASURE...] [BUG...]`, where a measure is
-//! `singles`, `mixes`, `marks`, `earlier`, `fixing` or `cost`. All runs are on seed 1. What they find
-//! is kept in `target/tmp/causes`, and the word `stored` takes it from there. This is also the test
-//! program that is run.
+//! `singles`, `mixes`, `marks`, `earlier`, `fixing` or `cost`. Runs are on seed 1, or with the word
+//! `graded` on the seeds of the default rubric. What they find is kept in `target/tmp/causes`, and
+//! the word `stored` takes it from there. This is also the test program that is run.
 
 mod cost;
 mod marks;
@@ -14,6 +14,7 @@ use std::env;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
+use labcli::marking::SEEDS;
 use labrt::Runtime;
 use specimens::{Bug, Specimen};
 
@@ -33,7 +34,7 @@ fn main() -> Result<ExitCode> {
         bugs.retain(|bug| is_named(bug.name()));
     }
     let is_all = !MEASURES.into_iter().any(is_named);
-    let runs = &mut Runs::new(is_named("stored"));
+    let runs = &mut Runs::new(is_named("stored"), if is_named("graded") { SEEDS } else { 1 });
     for measure in MEASURES.into_iter().filter(|&it| is_all || is_named(it)) {
         match measure {
             "singles" => count_causes(runs, &Vec::from_iter(bugs.iter().map(|&bug| vec![bug])))?,

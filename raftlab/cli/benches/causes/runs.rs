@@ -15,13 +15,14 @@ const FOLDER: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/causes");
 
 pub struct Runs {
     takes_stored: bool,
+    seeds: Vec<u64>,
     /// The files that this process has written.
     fresh: BTreeSet<PathBuf>,
 }
 
 impl Runs {
-    pub fn new(takes_stored: bool) -> Self {
-        Self { takes_stored, fresh: BTreeSet::new() }
+    pub fn new(takes_stored: bool, seeds: u32) -> Self {
+        Self { takes_stored, seeds: (1..=seeds.into()).collect(), fresh: BTreeSet::new() }
     }
 
     /// The mark by the default rubric, for the parts that are `wanted`.
@@ -41,7 +42,8 @@ impl Runs {
     }
 
     fn findings(&mut self, specimen: &str, part: &Part) -> Result<Vec<(TestInfo, Findings)>> {
-        let file = Path::new(FOLDER).join(format!("{specimen}-{}.json", part.name));
+        let seeds = &self.seeds;
+        let file = Path::new(FOLDER).join(format!("{specimen}-{}-{}.json", part.name, seeds.len()));
         if self.fresh.contains(&file) || (self.takes_stored && file.exists()) {
             return Ok(serde_json::from_slice(&fs::read(file)?)?);
         }
@@ -52,7 +54,7 @@ impl Runs {
         process::in_parallel(
             thread::available_parallelism()?,
             tests.iter().enumerate().rev(),
-            || |(at, test)| Ok((at, Trial { program, test, seeds: &[1] }.run(Method::Causes)?)),
+            || |(at, test)| Ok((at, Trial { program, test, seeds }.run(Method::Causes)?)),
             |(at, found)| findings[at] = found,
         )?;
         let found = Vec::from_iter(tests.into_iter().zip(findings));

@@ -62,6 +62,8 @@ struct Sighting {
     /// Whether the run had rules postponed.
     is_rerun: bool,
     is_search: bool,
+    /// Whether it has only passed a limit on the whole run.
+    is_too_long: bool,
 }
 
 /// One mistake: a group of failures, and the groups that only follow from it.
@@ -120,6 +122,7 @@ impl Failures {
             part: part.map(|part| part.name),
             follows: failure.follows.clone(),
             is_rerun: !run.postponed.is_empty(),
+            is_too_long: ["time-limit", "process-limits"].contains(&failure.rule.as_str()),
             is_search: run.test.starts_with("explore_"),
         };
         *group.sightings.entry(sighting).or_default() += 1;
@@ -200,6 +203,7 @@ impl Failures {
         let is_working = sighting.part.is_some_and(|name| self.working.contains(name));
         cause.reaches(part)
             && (sighting.follows.iter().any(|rule| rules.contains(rule))
+                || (sighting.is_too_long && cause.severity == Severity::Stuck)
                 || (cause.is_missing_code() && !is_working))
     }
 }
@@ -212,7 +216,11 @@ impl Cause {
         let is_found_by_a_service = failure.mistake.is_none()
             && taught_in.is_some_and(is_rafts)
             && !first_seen.is_some_and(is_rafts);
-        let part = if is_found_by_a_service { taught_in } else { first_seen };
+        let is_found_early = failure.mistake.is_none()
+            && taught_in.is_some_and(|part| !part.is_optional())
+            && taught_in.map(Part::lab) == first_seen.map(Part::lab)
+            && position(taught_in) > position(first_seen);
+        let part = if is_found_by_a_service || is_found_early { taught_in } else { first_seen };
         let (key, own_rules) = (key.clone(), rules.clone());
         Self {
             shortest,

@@ -58,6 +58,8 @@ fn a_part_earns_nothing_without_its_main_job() {
 
 fn a_mistake_in_raft_costs_a_service_little() {
     assert_eq!(marks("vote_not_persisted", 3), [55.0, 40.0]);
+    // Only the copies that the crash probe starts have this panic in 3B's main tests.
+    assert_eq!(marks("append_below_snapshot", 3), [60.0, 35.0]);
     assert_eq!(marks("no_dedup", 3), [45.0, 40.0]);
 }
 

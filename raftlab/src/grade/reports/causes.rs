@@ -37,7 +37,8 @@ pub fn causes(marks: &Marks, score: &Score) -> Vec<Told> {
             lines.take(MOST_LINES).map(|(at, it)| (printable(at), printable(it))).collect();
         let start = lines.first().map_or(String::new(), |(at, _)| format!(", starting from {at}"));
         let page = cause.part.map_or(String::new(), |part| format!(" (see {})", part.page()));
-        let tests = loss.item.test.part.to_lowercase();
+        let tests =
+            cause.first_seen.map_or(loss.item.test.part.as_str(), |it| it.name).to_lowercase();
         Told {
             number,
             visibility: loss.item.visibility,
