@@ -171,6 +171,13 @@ impl Marks {
         Score::of(&Vec::from_iter(results), self.costs.as_ref())
     }
 
+    /// The same with only the tests that are `wanted`.
+    pub fn only(&self, wanted: impl Fn(&Item) -> bool) -> Marks {
+        let mut marks = self.clone();
+        marks.tests.retain(|mark| wanted(&mark.item));
+        marks
+    }
+
     /// These blank marks filled in from `earlier` ones, if those have every run that is needed.
     pub fn filled_from(&self, earlier: Marks) -> Option<Marks> {
         let Marks { problems, mut tests, costs, code, timelines, .. } = earlier;

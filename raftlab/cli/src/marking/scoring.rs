@@ -105,6 +105,14 @@ impl Score {
         rounded(sum(self.parts.iter().map(|part| part.points)))
     }
 
+    /// The causes that have taken points from `part`, each with its number and those points.
+    pub fn charges_to(&self, part: &Part) -> impl Iterator<Item = (usize, &Cause, f64)> {
+        (1..).zip(&self.causes).filter_map(move |(number, cause)| {
+            let charge = cause.charge.filter(|it| it.part == part && it.points > 0.0)?;
+            Some((number, cause, charge.points))
+        })
+    }
+
     /// A line for each part, and under it one for each cause that was charged to it.
     pub fn summary(&self) -> String {
         let mut lines = Vec::new();
@@ -112,13 +120,13 @@ impl Score {
             let remark = remark.as_ref().map_or(String::new(), |remark| format!(". {remark}"));
             let (earned, points) = (rounded(*earned), rounded(*points));
             lines.push(format!("Part {}: {earned} of {points} points{remark}", part.name));
-            for (number, cause) in (1..).zip(&self.causes) {
-                let charge = cause.charge.filter(|it| it.part == *part && it.points > 0.0);
-                let (rule, severity) = (&cause.failure().rule, cause.severity);
-                lines.extend(charge.map(|Charge { points, .. }| {
-                    format!("  -{points} for cause {number}: {rule}, {severity}")
-                }));
-            }
+            lines.extend(self.charges_to(part).map(|(number, cause, cost)| {
+                format!(
+                    "  -{cost} for cause {number}: {}, {}",
+                    cause.failure().rule,
+                    cause.severity
+                )
+            }));
         }
         lines.join("\n")
     }

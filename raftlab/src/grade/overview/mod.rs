@@ -66,10 +66,7 @@ impl Overview {
         });
         if status != Status::Unread {
             self.all.add(marks, &score.causes);
-            let mut public = marks.clone();
-            public
-                .tests
-                .retain(|it| !it.item.is_hidden && it.item.visibility == Visibility::Visible);
+            let public = marks.only(|it| !it.is_hidden && it.visibility == Visibility::Visible);
             self.public.add(&public, &public.score().causes);
         }
     }

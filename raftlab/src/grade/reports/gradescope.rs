@@ -34,8 +34,7 @@ pub fn results_json(marks: &Marks, score: &Score) -> String {
 
 /// Gradescope shows this at once, so it must not count the tests that are not visible.
 fn output(marks: &Marks, score: &Score, causes: &[Told]) -> String {
-    let mut visible = marks.clone();
-    visible.tests.retain(|mark| mark.item.visibility == Visibility::Visible);
+    let visible = marks.only(|item| item.visibility == Visibility::Visible);
     let is_whole = visible.tests.len() == marks.tests.len();
     let mut output = vec![problems(marks), printable(&marks.guesses.join("\n"))];
     // By causes, the visible tests alone give no mark that means anything.

@@ -27,9 +27,7 @@ pub fn page(marks: &Marks, score: &Score, links: Links) -> Result<String> {
         _ => json!({ "number": cause.number, "cost": cause.cost, "title": null }),
     };
     let part = |PartScore { part, points, earned, remark, .. }: &PartScore| {
-        let charges = (1..).zip(&score.causes).filter_map(|(number, cause)| {
-            Some((number, cause.charge.filter(|it| it.part == *part && it.points > 0.0)?.points))
-        });
+        let charges = score.charges_to(part).map(|(number, _, cost)| (number, cost));
         json!({
             "name": part.name,
             "earned": rounded(*earned),

@@ -12,7 +12,7 @@ use labcli::process::children;
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::resuming::already_marked;
-use super::support::{Class, ONE_TEST};
+use super::support::{Class, ONE_TEST, files_under};
 
 const WORDS: &str = "--out out --rubric rubric.toml --sandbox never";
 
@@ -116,4 +116,15 @@ fn the_rust_that_marks_is_preferred_and_another_compiler_marks_anew() {
     assert_eq!(grade("NOTHING").0, 0);
     assert_eq!(grade("RUSTUP_TOOLCHAIN"), (1, false));
     assert_eq!(grade("ONLY"), (0, true));
+}
+
+#[test]
+fn a_submission_that_logs_without_end_leaves_few_timelines() {
+    let class = Class::new("seeds = 1\nparts.2A.points = 10");
+    class.add_mischief("ada", r#"for line in 0..30_000 { log::info!("{line:150}") }"#);
+    class.grade("ada");
+    let pages = files_under(&class.path("out/_staff/ada/timelines"));
+    let sizes: Vec<_> = pages.map(|page| page.metadata().unwrap().len()).collect();
+    assert!(sizes.iter().any(|&size| size > 2_000_000), "{sizes:?}");
+    assert!(sizes.iter().sum::<u64>() <= 20_000_000, "{sizes:?}");
 }
