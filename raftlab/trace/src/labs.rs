@@ -56,8 +56,8 @@ pub const LABS: &[Lab] = &[
                 subject: Subject::Raft,
                 allowed: EVERYTHING,
                 main_job: MainJob {
-                    text: "compact its log, and send a snapshot to a follower that needs it",
-                    tests: &["snapshot_install_2d", "snapshot_install_crash_2d"],
+                    text: "keep its log short with the service's snapshots",
+                    tests: &["snapshot_basic_2d", "snapshot_install_2d"],
                     rules: &["log-compaction", "send-snapshot"],
                 },
             },

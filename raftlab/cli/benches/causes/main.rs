@@ -51,8 +51,13 @@ fn main() -> Result<ExitCode> {
 /// Sets of three bugs, no two of which are listed under one rule. `LAB_SEED` draws them.
 fn mixes(count: usize, fits: fn(&[Bug], Bug) -> bool) -> Result<Vec<Vec<Bug>>> {
     let draw_one = move || {
-        let mut mix: Vec<Bug> = Vec::new();
+        let (mut mix, mut tries): (Vec<Bug>, _) = (Vec::new(), 0);
         while mix.len() < 3 {
+            // The first two may leave no third that fits.
+            tries += 1;
+            if tries % 1_000 == 0 {
+                mix.clear();
+            }
             let bug = Bug::ALL[labrt::rand::random_range(0..Bug::ALL.len())];
             let is_new = mix.iter().flat_map(|it| it.rules()).all(|it| !bug.rules().contains(it));
             if is_new && fits(&mix, bug) {

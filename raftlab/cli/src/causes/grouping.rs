@@ -140,8 +140,8 @@ impl Failures {
             group.sightings.iter().filter(|it| fits(it.0)).map(|it| it.1).sum()
         };
         let is_explained = |it: &Sighting| causes.iter().any(|cause| self.explains(cause, it));
-        // A search or a rerun reaches states in which so much is wrong that the rules say little.
-        let is_proof = |it: &Sighting| !is_explained(it) && !it.is_rerun && !it.is_search;
+        // A search reaches states in which so much is wrong that the rules say little.
+        let is_proof = |it: &Sighting| !is_explained(it) && !it.is_search;
         if count(&is_proof) > 0 || 2 * count(&is_explained) < count(&|_| true) {
             return None;
         }

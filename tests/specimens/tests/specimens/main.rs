@@ -82,8 +82,19 @@ fn main() -> ExitCode {
         raft_is_watched_in_lab_4(seed)
     }));
     trials.push(Trial::test("design::late_switch", a_late_switch_to_a_snapshot_is_allowed));
-    trials
-        .push(Trial::test("design::retries_while_kill_is_held_up", retries_while_kill_is_held_up));
+    let retrying = Specimen::correct(Design::RETRYING);
+    for (name, specimen, plan) in [
+        ("retries_at_once", retrying, include_str!("retries-at-once.plan")),
+        ("retry_of_acknowledged", retrying, include_str!("retry-of-acknowledged.plan")),
+        // Its bug is not what this plan is about, but makes its requests late.
+        (
+            "late_vote_request",
+            Specimen::named("sequential_votes").expect("it is a bug"),
+            include_str!("late-vote-request.plan"),
+        ),
+    ] {
+        trials.push(Trial::test(format!("design::{name}"), move || passes_plan(specimen, plan)));
+    }
     trials.push(Trial::test("setup::a_small_session_table_fails", move || {
         a_small_session_table_fails(seed)
     }));
@@ -131,9 +142,9 @@ fn raft_is_watched_in_lab_4(seed: u64) -> Result<(), Failed> {
     if report.failure().is_some_and(is_placed) { Ok(()) } else { Err(report.to_string().into()) }
 }
 
-fn retries_while_kill_is_held_up() -> Result<(), Failed> {
-    let test = Scenario::of_plan("retries", Plan::parse(include_str!("retries-at-once.plan"))?);
-    let report = test.run(&Specimen::correct(Design::RETRYING).solution(), &Options::sim(1));
+fn passes_plan(specimen: Specimen, plan: &str) -> Result<(), Failed> {
+    let test = Scenario::of_plan("allowed", Plan::parse(plan)?);
+    let report = test.run(&specimen.solution(), &Options::sim(1));
     if report.passed() { Ok(()) } else { Err(report.to_string().into()) }
 }
 

@@ -124,6 +124,7 @@ impl Timing<'_> {
             _ if answer.replicates() && answer.asked_in >= old.term.max(answer.term) => {
                 let recent = self.recent(node);
                 (recent.candidacy, recent.vote) = (None, None);
+                recent.given_up = recent.given_up.max(Some(answer.asked_in));
                 recent.restart = Some((now, Restart::Leader(answer.asked_in)));
             }
             RpcKind::TimeoutNow => {

@@ -96,7 +96,7 @@ struct Recent {
     restart: Option<(Duration, Restart)>,
     /// Its latest request for votes, unless a leader has reached it since.
     candidacy: Option<(Term, Slot)>,
-    /// The term that it was in when it last polled its peers about the next.
+    /// The latest term in which it has heard from a leader, or has polled its peers about the next.
     given_up: Option<Term>,
     /// Who has voted for it in that candidacy.
     votes: NodeSet,
@@ -239,7 +239,7 @@ impl Timing<'_> {
             self.judge_right_to_campaign(info);
         }
         if self.is_free(node) {
-            // A thread may send a request of the old election after the poll has begun.
+            // A thread may send a request of an election after the node has given that up.
             if info.kind == RpcKind::Vote && Some(info.term) > self.recent(node).given_up {
                 let recent = self.recent(node);
                 let earlier = recent.candidacy.replace((info.term, info.last));
