@@ -15,7 +15,7 @@ pub struct Author<'a> {
     names: Vec<String>,
 }
 
-/// People are given by their places in [`Layout::people`].
+/// People are given by their places in [`SheetLayout::people`].
 pub enum Match {
     /// One person, or the members of a group.
     Sure(Vec<usize>),
