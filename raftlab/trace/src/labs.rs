@@ -108,7 +108,7 @@ pub const LABS: &[Lab] = &[
                 allowed: EVERYTHING,
                 main_job: MainJob {
                     text: "keep the log short with snapshots",
-                    tests: &["snapshot_rpc_3b", "snapshot_size_3b"],
+                    tests: &["snapshot_size_3b", "speed_3b", "snapshot_recover_many_clients_3b"],
                     rules: &["kv-snapshots", "linearizable"],
                 },
             },
@@ -158,7 +158,7 @@ pub const LABS: &[Lab] = &[
                 main_job: MainJob {
                     text: "hand a shard over to another group, with its data",
                     tests: &["join_and_leave_4b", "odd_contents_4b"],
-                    rules: &["handover", "linearizable"],
+                    rules: &["handover", "linearizable", "writes-survive"],
                 },
             },
             Part {

@@ -9,8 +9,13 @@ use crate::model::limits::{DELETION_LIMIT, STATE_OVERSHOOT};
 
 pub(crate) fn expect_state_within(cluster: &dyn Nodes, limit: usize, rule: Rule) {
     for node in cluster.nodes() {
-        let size = cluster.persister(node).state_size();
-        if size > limit {
+        let (persister, applied) = (cluster.persister(node), cluster.applied(node));
+        let size = persister.state_size();
+        // A state that is never saved is small too.
+        if size == 0 && persister.snapshot_size() == 0 && applied.0 > 0 {
+            let message = format!("{node} has applied index {applied}, and has saved nothing.");
+            cluster.breach(node, rule, message);
+        } else if size > limit {
             let message =
                 format!("{node}'s saved Raft state has {size} bytes, and the limit is {limit}.");
             cluster.breach(node, rule, message);
