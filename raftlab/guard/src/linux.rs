@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::{env, process};
 
 use landlock::{ABI, Access, AccessFs, AccessNet, Ruleset, RulesetAttr, RulesetStatus, Scope};
-use seccompiler::SeccompCmpOp::{Eq, Lt, MaskedEq};
+use seccompiler::SeccompCmpOp::{Eq, Ge, Lt, MaskedEq};
 use seccompiler::{
     BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCondition, SeccompFilter, SeccompRule,
 };
@@ -29,6 +29,7 @@ const ALLOWED: &[i64] = &[
     // Threads. Another filter answers `clone3`.
     libc::SYS_clone3,
     libc::SYS_exit,
+    libc::SYS_exit_group,
     libc::SYS_futex,
     libc::SYS_getpid,
     libc::SYS_gettid,
@@ -61,8 +62,6 @@ pub fn seccomp() -> Outcome {
     let mut allowed: BTreeMap<_, _> = ALLOWED.iter().map(|&call| (call, vec![])).collect();
     allowed.extend([
         (libc::SYS_clone, vec![only_if(0, MaskedEq(thread), thread)?]),
-        // Bubblewrap reports a kill as a higher status, and marking takes a kill for its own fault.
-        (libc::SYS_exit_group, vec![only_if(0, Lt, 128)?]),
         (libc::SYS_fcntl, commands.into_iter().collect::<Result<_, _>>()?),
         // From there on, root could harm the machine's memory.
         (libc::SYS_madvise, vec![only_if(2, Lt, libc::MADV_HWPOISON as u64)?]),
@@ -72,10 +71,13 @@ pub fn seccomp() -> Outcome {
 
     // A filter cannot see the flags of `clone3`. If that seems to be missing, glibc uses `clone`.
     let missing = BTreeMap::from([(libc::SYS_clone3, vec![])]);
+    // Bubblewrap reports a kill as such a status, and marking takes a kill for the machine's fault.
+    let like_a_kill = BTreeMap::from([(libc::SYS_exit_group, vec![only_if(0, Ge, 128)?])]);
     let error = |number: i32| SeccompAction::Errno(number as u32);
     let processor = env::consts::ARCH.try_into()?;
     for filter in [
         SeccompFilter::new(missing, SeccompAction::Allow, error(libc::ENOSYS), processor)?,
+        SeccompFilter::new(like_a_kill, SeccompAction::Allow, SeccompAction::KillProcess, processor)?,
         SeccompFilter::new(allowed, error(libc::EPERM), SeccompAction::Allow, processor)?,
     ] {
         seccompiler::apply_filter(&BpfProgram::try_from(filter)?)?;
