@@ -9,8 +9,10 @@ const table = (page) =>
   page
     .locator("#nodes tr")
     .evaluateAll((rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent)));
-const row = ({ role, term, vote, commit, log }, node) =>
-  [`n${node}`, role, term, vote === null ? "-" : `n${vote}`, commit, log || "-"].map(String);
+const rows = ({ role, term, vote, commit, log, own_state }, node) => [
+  [`n${node}`, role, term, vote === null ? "-" : `n${vote}`, commit, log || "-"].map(String),
+  ...(own_state ? [["", `it says: ${own_state}`]] : []),
+];
 
 test("a story opens at its first step, and each step shows its events and nodes", async (t) => {
   for (const [solution, name] of [
@@ -26,7 +28,7 @@ test("a story opens at its first step, and each step shows its events and nodes"
     assert.equal(await page.textContent("#setting"), story.setting);
     for (const [i, step] of story.steps.entries()) {
       assert.equal(await current(page), step.text);
-      assert.deepEqual(await table(page), step.nodes.map(row));
+      assert.deepEqual(await table(page), step.nodes.flatMap(rows));
       const { from, to } = await drawn(page);
       assert.ok(from < bands[i].end && bands[i].end <= to);
       const marked = await page
@@ -106,7 +108,7 @@ test("a story can be read without its events", async (t) => {
   const amend = (data) => (data.events = []);
   const page = await open(t, "longest_log_wins", "explore_2b", { amend });
   for (const step of (await trace(page)).run.failure.story.steps) {
-    assert.deepEqual(await table(page), step.nodes.map(row));
+    assert.deepEqual(await table(page), step.nodes.flatMap(rows));
     await page.keyboard.press("ArrowDown");
   }
   assert.match(await current(page), /^Rule broken/);
