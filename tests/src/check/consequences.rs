@@ -147,7 +147,7 @@ pub(super) fn may_follow_within_a_run(rule: R, broken: &[R]) -> impl Iterator<It
             _ if SEEN_BY_THE_SERVICE.contains(&earlier) => true,
             // The tests of groups count on where the controller puts the shards.
             _ if [R::EVEN_LOADS, R::FEWEST_MOVES].contains(&earlier) => {
-                rule.part().is_some_and(|part| part != Part::Controller && !part.is_about_raft())
+                [R::KV_PROGRESS, R::HANDOVER, R::KEEP_SERVING, R::ONE_OWNER].contains(&rule)
             }
             _ => corrupts && rule.part().is_some() && is_rafts(earlier) == is_rafts(rule),
         }
