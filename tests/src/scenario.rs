@@ -6,7 +6,7 @@ use labrt::Backend;
 
 use crate::model::limits::TEST_LIMIT;
 use crate::model::{Part, Plan, Rule};
-use crate::search::{PlanRunner, ScheduleSearch, Search, SearchConfig, begin_search, replay};
+use crate::search::{PlanRunner, Search, SearchConfig, begin_search, replay};
 use crate::sim::{Lab, Options, Solution};
 use crate::trace::{Outcome, Report, TestId};
 
@@ -22,7 +22,6 @@ pub struct Scenario {
 enum Body {
     Written(fn(&Lab)),
     Search(SearchConfig),
-    Schedules(ScheduleSearch),
     Plan(&'static Plan),
 }
 
@@ -38,16 +37,6 @@ impl Scenario {
     #[track_caller]
     pub(crate) fn search(name: &'static str, purpose: &'static str, config: SearchConfig) -> Self {
         Self::with(name, purpose, Body::Search(config))
-    }
-
-    /// A test that searches the schedules of one node's threads.
-    #[track_caller]
-    pub(crate) fn schedules(
-        name: &'static str,
-        purpose: &'static str,
-        search: ScheduleSearch,
-    ) -> Self {
-        Self::with(name, purpose, Body::Schedules(search))
     }
 
     /// A test that carries out `plan`. Its name is `stem` and the plan's part.
@@ -117,7 +106,6 @@ impl Scenario {
             Body::Search(config) => {
                 begin_search(self.id, config, runtime.seed(), None).run(&runner())
             }
-            Body::Schedules(search) => search.run(&runner()),
             Body::Plan(plan) => replay(plan, &runner()),
         }
     }

@@ -54,6 +54,8 @@ pub struct Access {
     pub at: &'static Location<'static>,
     /// How many calls to labrt it has made since it began or last waited, this one included.
     pub steps_since_waiting: u64,
+    /// Whether it holds a mutex.
+    pub holds_a_lock: bool,
 }
 
 impl NodeState {

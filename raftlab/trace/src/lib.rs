@@ -28,3 +28,8 @@ pub const VERSION: u32 = 1;
 pub const SOURCE_TEST_PREFIX: &str = "uses_std";
 /// A worker prints this line before the run that it reports, if other runs may have printed too.
 pub const OUTPUT_MARK: &str = "[the reported run begins here]\n";
+
+/// Whether `test` is one of the lab's searches among plans.
+pub fn is_search(test: &str) -> bool {
+    ["explore_", "schedules_"].iter().any(|prefix| test.starts_with(prefix))
+}

@@ -108,11 +108,10 @@ impl Run {
         self.test.starts_with(plan_file::TEST_PREFIX)
     }
 
-    /// A pass's remark in a line, for where passes are not listed. A search of schedules always
-    /// has a remark, so that is no news.
+    /// A pass's remark in a line, for where passes are not listed.
     pub fn caveat(&self) -> Option<String> {
-        let is_news = self.passed() && !self.test.starts_with("schedules_");
-        self.remark.as_ref().filter(|_| is_news).map(|it| format!("{} passes, but {it}", self.test))
+        let remark = self.remark.as_ref().filter(|_| self.passed())?;
+        Some(format!("{} passes, but {remark}", self.test))
     }
 
     /// Whether the test applied, and no rule was broken.

@@ -238,6 +238,10 @@ bugs! {
             "A follower keeps a membership whose entry an installed snapshot wiped out."
         StaleTimeoutNow "stale_timeout_now" [STALE_TERM, LEADERSHIP_TRANSFER]
             "`TimeoutNow` starts an election even if it is from an earlier term."
+        RaceChangeCheckedThenBegun "race_change_checked_then_begun" [ONE_CHANGE, MAJORITY_ELECTS, JOINT_CONSENSUS, NO_PANIC]
+            "`change_membership` unlocks between its checks and beginning the change."
+        RacePollCountedThenStands "race_poll_counted_then_stands" [PRE_VOTE, STABLE_LEADER, ELECTION_TIMER]
+            "A node unlocks between finding that it has won its poll and starting the election."
     }
     Kv {
         NoDedup "no_dedup" [EXACTLY_ONCE]
@@ -258,12 +262,18 @@ bugs! {
             "A clerk's id has 16 random bits, so one clerk's write passes for another's repeat."
         SameAppendDeduplicated "same_append_deduplicated" [LINEARIZABLE, WRITES_SURVIVE, EXACTLY_ONCE]
             "An append is taken for a repeat if the value already ends with its text."
+        RaceResultInOneSlot "race_result_in_one_slot" [LINEARIZABLE, WRITES_SURVIVE, EXACTLY_ONCE]
+            "The applier leaves each result in one field, which the handler reads after it is woken."
     }
     KvSnapshots {
         SessionsNotInSnapshot "sessions_not_in_snapshot" [EXACTLY_ONCE]
             "A snapshot holds the values, but not each clerk's latest sequence number."
         SnapshotNotRestored "snapshot_not_restored" [WRITES_SURVIVE]
             "A starting server does not read the persister's snapshot."
+        DuplicateSkipsSizeCheck "duplicate_skips_size_check" [KV_SNAPSHOTS]
+            "The size of Raft's state is not checked after a repeated write."
+        RaceSnapshotIndexReadLate "race_snapshot_index_read_late" [LINEARIZABLE, WRITES_SURVIVE, EXACTLY_ONCE]
+            "A thread that takes snapshots encodes the state, and reads the index under another hold of the lock."
     }
     KvExtensions {
         ReadBeforeOwnCommit "read_before_own_commit" [READ_INDEX]
@@ -278,6 +288,8 @@ bugs! {
             "The service claims ReadIndex, but its gets still go into the log."
         RoundForEachRead "round_for_each_read" [CHEAP_READS]
             "Every read sends heartbeats of its own."
+        RetriedReadReusesRound "retried_read_reuses_round" [READ_INDEX, LINEARIZABLE]
+            "A read that follows one that timed out waits only for that one's round of heartbeats."
     }
     Controller {
         RebalanceInHashOrder "rebalance_in_hash_order" [SAME_CONFIG]
@@ -354,6 +366,13 @@ bugs! {
             "An installed snapshot adds to the shards that wait to leave, and removes none."
         SnapshotOnlyAfterOperations "snapshot_only_after_operations" [KV_SNAPSHOTS]
             "The size of Raft's state is checked after clerks' operations, but not after handovers."
+        // Written with sight of the tests.
+        ArrivalCheckedInHandlerOnly "arrival_checked_in_handler_only" [WRITES_SURVIVE, LINEARIZABLE]
+            "Whether a pushed shard is awaited is checked in the handler, and not when it is applied."
+        ConfigProposedOnce "config_proposed_once" [HANDOVER, KV_PROGRESS]
+            "A server puts each configuration into the log only once, even if that entry is lost."
+        RaceGetReadAfterWaking "race_get_read_after_waking" [WRITES_SURVIVE, LINEARIZABLE, ONE_OWNER]
+            "A get's handler reads the value after it is woken, when the shard may have left."
     }
     ShardExtensions {
         DeletesWhenFetched "deletes_when_fetched" [SHARD_DELETION, HANDOVER, KV_PROGRESS, WRITES_SURVIVE]

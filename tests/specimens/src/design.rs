@@ -63,6 +63,8 @@ pub struct Design {
     pub remembers_gets: bool,
     /// Whether a group refuses a clerk whose configuration is older than its own.
     pub refuses_old_configs: bool,
+    /// Whether a group logs every request as it comes, even a retry or one that it will refuse.
+    pub logs_every_request: bool,
     /// Whether lab 4's clerks make their calls with no timeout.
     pub clerk_blocks: bool,
     /// Whether its handlers and its ticker log the time and take the lock once more, to no purpose.
@@ -103,6 +105,7 @@ impl Design {
         clerks_by_shard: true,
         remembers_gets: false,
         refuses_old_configs: false,
+        logs_every_request: false,
         clerk_blocks: false,
         does_needless_work: false,
         lacks: &[],
@@ -198,6 +201,7 @@ impl Design {
         name: "uncapped",
         most_unanswered: u32::MAX,
         resends_at_timeout: true,
+        logs_every_request: true,
         ..Self::PLAIN
     };
 

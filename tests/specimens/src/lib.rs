@@ -50,6 +50,9 @@ impl Specimen {
             Bug::InstallsTwice | Bug::PastPushRefused | Bug::EarlyPushAcked => {
                 design.pushes_shards = true
             }
+            Bug::ArrivalCheckedInHandlerOnly => {
+                (design.pushes_shards, design.logs_every_request) = (true, true)
+            }
             Bug::LockAcrossHandover | Bug::RegainEmptiesOutbox => design.lacks = Design::PART_4C,
             _ => {}
         }

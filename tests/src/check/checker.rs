@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use labapi::NodeId;
+use labapi::{Bytes, Index, NodeId};
 use labrt::harness::Authority;
 use labrt::{FailureKind, Runtime};
 use labtrace::labs::Allowed;
@@ -41,6 +41,8 @@ struct RunState {
     postponed: Postponed,
     /// `None` if the run keeps no events.
     service_calls: Option<ServiceCalls>,
+    /// The first difference between replicas in any cluster, as a clause.
+    difference: Option<String>,
 }
 
 impl RunState {
@@ -79,6 +81,7 @@ impl Checker {
                 sharded: None,
                 postponed,
                 service_calls,
+                difference: None,
             }),
             histories: Mutex::default(),
         };
@@ -193,6 +196,22 @@ impl Checker {
         self.recorder().remark.get_or_insert(what);
     }
 
+    /// Shows the monitors a snapshot that a server of the solution's service has taken.
+    pub fn compare_replicas(&self, node: NodeId, index: Index, data: &Bytes) {
+        let state = &mut *self.run.state.lock();
+        if !state.recorder.is_recording() || state.difference.is_some() {
+            return;
+        }
+        let replicas = &mut state.monitors_of(self.cluster_id).replicas;
+        replicas.compare(node, index, data);
+        let Some(difference) = replicas.difference else { return };
+        let place = self.cluster_id.map_or(String::new(), |it| format!("in {it}, "));
+        let clause = state.difference.insert(format!("{place}{difference}"));
+        if difference.alike_at.is_some() {
+            state.recorder.remark.get_or_insert(clause.clone());
+        }
+    }
+
     fn placed(&self, failure: Failure) -> Failure {
         Failure { cluster_id: failure.cluster_id.or(self.cluster_id), ..failure }
     }
@@ -234,7 +253,7 @@ impl Checker {
             }
             (_, None) => {}
         }
-        let RunState { monitors, sharded, postponed, service_calls, .. } =
+        let RunState { monitors, sharded, postponed, service_calls, difference, .. } =
             &mut *self.run.state.lock();
         if let Some((first, time)) = postponed.first.take().filter(|_| report.failure().is_none()) {
             (report.outcome, report.time, survey) = (Outcome::Failed(first), time, Box::default());
@@ -251,8 +270,13 @@ impl Checker {
             Diagnosis { part: self.part(), events, calls, survey: &survey, monitors }
                 .add_to(failure);
             sharded.iter().for_each(|sharded| sharded.add_context(failure));
+            if let Some(clause) =
+                difference.take().filter(|_| consequences::is_about_state(failure.rule))
+            {
+                failure.message += &format!("\nEarlier in this run, {clause}.");
+            }
             let (rule, follows) = (failure.rule, &mut failure.follows);
-            let broken = postponed.may_be_broken(self.run.test.name.starts_with("explore_"));
+            let broken = postponed.may_be_broken(labtrace::is_search(self.run.test.name));
             follows.extend(consequences::may_follow_within_a_run(rule, &broken));
             if failure.mistake.is_none() {
                 let is_by_the_way = !self.run.test.rules.contains(&rule);

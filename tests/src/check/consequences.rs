@@ -154,6 +154,11 @@ pub(super) fn may_follow_within_a_run(rule: R, broken: &[R]) -> impl Iterator<It
     })
 }
 
+/// Whether replicas of a service that differ can explain a breach of `rule`.
+pub(super) fn is_about_state(rule: R) -> bool {
+    rule.part().is_some() && !is_rafts(rule) && rule.severity() != Severity::Minor
+}
+
 fn rafts(severity: Severity) -> Vec<R> {
     R::ALL.iter().copied().filter(|&rule| is_rafts(rule) && rule.severity() == severity).collect()
 }

@@ -1,11 +1,12 @@
 //! What the nodes' persisters may hold: a small state, no unasked snapshot, no shard that has left.
 
 use labapi::NodeId;
-use labapi::shards::{Config, Shard};
+use labrt::Backend;
+use labrt::thread::sleep;
 
 use super::{Nodes, Pace, wait_until};
-use crate::model::Rule;
-use crate::model::limits::{DELETION_LIMIT, STATE_OVERSHOOT};
+use crate::model::limits::{DELETION_LIMIT, SNAPSHOT_LIMIT, STATE_OVERSHOOT};
+use crate::model::{LARGE_VALUE, Rule};
 
 pub(crate) fn expect_state_within(cluster: &dyn Nodes, limit: usize, rule: Rule) {
     for node in cluster.nodes() {
@@ -33,40 +34,47 @@ pub(crate) fn expect_snapshots_as_asked(cluster: &dyn Nodes, max_raft_state: Opt
     }
 }
 
-/// Whether a snapshot of `group`'s `node` shows any [value](crate::model::value_in) of `shard`.
-pub(crate) fn has_values(group: &dyn Nodes, node: NodeId, shard: Shard) -> bool {
-    String::from_utf8_lossy(&group.persister(node).read_snapshot()).contains(&format!("({shard}."))
+/// Whether a snapshot is overdue for its whole limit, in which the node is never slowed.
+pub(crate) fn stays_overdue(is_overdue: impl Fn() -> bool, is_slowed: impl Fn() -> bool) -> bool {
+    // Looks are counted, and not time, since the node's clock runs on while it is paused.
+    const LOOKS: u32 = 20;
+    let pause = SNAPSHOT_LIMIT / LOOKS * if Backend::current() == Backend::Sim { 1 } else { 5 };
+    let mut looks = 0;
+    while looks < LOOKS && is_overdue() {
+        looks = if is_slowed() { 0 } else { looks + 1 };
+        sleep(pause);
+    }
+    is_overdue() && !is_slowed()
 }
 
-/// Waits until the values of `shards`, which have some, are in no snapshot but their owner's.
-pub(crate) fn expect_deleted(groups: &[impl Nodes], shards: &[Shard], config: &Config) {
-    let owns = |group: &dyn Nodes, shard| {
-        config.owner(shard) == group.checker().cluster_id.and_then(|it| it.group())
-    };
-    let is_found = |&shard: &Shard| {
-        let mut owners = groups.iter().map(|it| it as &dyn Nodes).filter(|&it| owns(it, shard));
-        owners.any(|group| group.nodes().any(|node| has_values(group, node, shard)))
-    };
-    if !wait_until(DELETION_LIMIT, Pace::USUAL, || shards.iter().all(is_found)) {
-        let remark = "it could not check deletion: even the owner's snapshots do not show a shard's \
-                      values as text";
-        return groups[0].checker().remark(remark.into());
+/// Whether `node`'s snapshot is large enough to hold a [large value](LARGE_VALUE), in any encoding.
+pub(crate) fn has_a_large_value(group: &dyn Nodes, node: NodeId) -> bool {
+    group.persister(node).snapshot_size() > LARGE_VALUE / 2
+}
+
+/// Waits until some snapshot shows the large value that has been put, as [`expect_deleted`] needs.
+pub(crate) fn await_a_large_value(groups: &[impl Nodes]) {
+    if !wait_until(DELETION_LIMIT, Pace::USUAL, || large_value_in(groups).is_some()) {
+        let remark = "it could not check deletion: no snapshot grew when a large value was put";
+        groups[0].checker().remark(remark.into());
     }
-    let leftover_in = |group: &dyn Nodes, node| {
-        let mut gone = shards.iter().filter(|&&shard| !owns(group, shard));
-        gone.find(|&&shard| has_values(group, node, shard)).map(|shard| (node, shard))
-    };
-    let leftover = || {
-        let mut groups = groups.iter().map(|group| group as &dyn Nodes);
-        groups.find_map(|group| Some((group, group.nodes().find_map(|it| leftover_in(group, it))?)))
-    };
-    let is_clean = wait_until(DELETION_LIMIT, Pace::USUAL, || leftover().is_none());
-    if let Some((group, (node, shard))) = leftover().filter(|_| !is_clean) {
+}
+
+/// Waits until no snapshot is large. The large values have been overwritten at their owners, so
+/// only a copy that a handover left behind can still make one so.
+pub(crate) fn expect_deleted(groups: &[impl Nodes]) {
+    let is_clean = wait_until(DELETION_LIMIT, Pace::USUAL, || large_value_in(groups).is_none());
+    if let Some((group, node)) = large_value_in(groups).filter(|_| !is_clean) {
         let message = format!(
-            "{node}'s snapshot still has values of {shard}, {DELETION_LIMIT:?} after its owner in \
-             configuration {} served that shard.",
-            config.number
+            "{node}'s snapshot still has {} bytes. The only large values were in shards that have \
+             moved, and their owners overwrote them {DELETION_LIMIT:?} ago, so this is an old copy.",
+            group.persister(node).snapshot_size()
         );
         group.breach(node, Rule::SHARD_DELETION, message);
     }
+}
+
+fn large_value_in(groups: &[impl Nodes]) -> Option<(&dyn Nodes, NodeId)> {
+    let mut groups = groups.iter().map(|group| group as &dyn Nodes);
+    groups.find_map(|it| Some((it, it.nodes().find(|&node| has_a_large_value(it, node))?)))
 }

@@ -23,6 +23,8 @@ pub(crate) trait Stepper: Sized + 'static {
     /// Carries out `step`, and says whether there was anything for it to act on.
     fn perform(&mut self, step: Self::Step) -> bool;
 
+    fn stalls(&self) -> &Stalls;
+
     /// Follows the last step.
-    fn finish(self) {}
+    fn finish(self);
 }

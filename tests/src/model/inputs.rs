@@ -1,7 +1,10 @@
 //! Commands, keys and values that a solution may not have thought of.
 
+use std::sync::LazyLock;
+
 use labapi::Bytes;
 use labapi::shards::Shard;
+use labrt::rand::{RngExt, SeedableRng, Xoshiro256PlusPlus};
 
 pub(crate) const MIB: usize = 1 << 20;
 
@@ -34,7 +37,24 @@ pub(crate) fn key_in(shard: Shard) -> String {
     format!("{}-{shard}", char::from(b'd' + shard.0 as u8))
 }
 
-/// A value that says which shard it is for, so that it can be found in a snapshot.
+/// A value that says which shard it is for.
 pub(crate) fn value_in(shard: Shard, number: usize) -> String {
     format!("({shard}.{number})")
+}
+
+/// The size of a [`large_value`]. All else in a test of deletion is far smaller.
+pub(crate) const LARGE_VALUE: usize = 32_000;
+
+/// The key in `shard` that is for a large value.
+pub(crate) fn large_key_in(shard: Shard) -> String {
+    key_in(shard) + "-large"
+}
+
+/// Six random bits in each letter, so no encoding can shrink it by more than a quarter.
+pub(crate) fn large_value() -> String {
+    static VALUE: LazyLock<String> = LazyLock::new(|| {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        (0..LARGE_VALUE).map(|_| char::from(rng.random_range(b'0'..b'0' + 64))).collect()
+    });
+    VALUE.clone()
 }

@@ -58,6 +58,10 @@ pub const APPEND_LIMIT: Duration = ms(33);
 
 /// Raft's saved state may grow to this many times `max_raft_state`.
 pub const STATE_OVERSHOOT: usize = 8;
+/// A smaller `max_raft_state` counts as this in that limit, while a run goes on.
+pub const SMALLEST_BOUNDED_STATE: usize = 200;
+/// For a service to take a snapshot, once it has applied an entry with the state past that limit.
+pub const SNAPSHOT_LIMIT: Duration = secs(2);
 
 // 4B
 

@@ -33,6 +33,14 @@ impl Endpoint {
         matches!(self, Self::One(address) if is_clerk(address))
     }
 
+    /// `None` for a clerk.
+    pub fn cluster_id(self) -> Option<ClusterId> {
+        match self {
+            Self::All(cluster_id) => Some(cluster_id),
+            Self::One(address) => ClusterId::at(address).map(|(cluster_id, _)| cluster_id),
+        }
+    }
+
     pub fn addresses(self) -> Vec<NodeId> {
         match self {
             Self::All(cluster_id) => cluster_id.addresses().collect(),
@@ -40,7 +48,7 @@ impl Endpoint {
         }
     }
 
-    fn includes(self, address: NodeId) -> bool {
+    pub fn includes(self, address: NodeId) -> bool {
         match self {
             Self::All(cluster_id) => ClusterId::at(address).is_some_and(|(it, _)| it == cluster_id),
             Self::One(own) => own == address,

@@ -16,11 +16,17 @@ pub(crate) struct SearchConfig {
     pub may_use: &'static [Feature],
     /// Whether a part of lab 3 leaves the KV service out.
     pub is_raft_alone: bool,
+    /// Whether it is a search of [schedules](super::schedules).
+    pub races: bool,
 }
 
 impl SearchConfig {
     pub const fn of(budget: u64) -> Self {
-        Self { budget, needs: &[], may_use: &[], is_raft_alone: false }
+        Self { budget, needs: &[], may_use: &[], is_raft_alone: false, races: false }
+    }
+
+    pub const fn with_races(self) -> Self {
+        Self { races: true, ..self }
     }
 
     pub const fn needs(self, needs: &'static [Feature]) -> Self {
@@ -52,8 +58,10 @@ impl SearchConfig {
         offered: &[Feature],
         rng: &mut Xoshiro256PlusPlus,
     ) -> Setting {
+        // A race is in a feature's own code, so there is less to gain from leaving the others out.
+        let rate = if self.races { 0.75 } else { 0.45 };
         let mut features: Vec<_> =
-            offered.iter().copied().filter(|_| rng.random_bool(0.45)).collect();
+            offered.iter().copied().filter(|_| rng.random_bool(rate)).collect();
         if features.is_empty() && self.needs.is_empty() {
             features.extend(offered.choose(rng));
         }

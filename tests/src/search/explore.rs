@@ -10,13 +10,17 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::coverage::Coverage;
 use super::generator::Generator;
+use super::schedules::Schedules;
 use super::totals::Totals;
 use super::{PlanRunner, Search, SearchConfig, Searchable};
 use crate::model::{Part, PlanOf, Rule, Step};
+use crate::sim::Gap;
 use crate::trace::{Failure, Outcome, Report, TestId};
 
 /// After a bulky step, all that is sent or saved may be bulky too.
 const STEPS_AFTER_BULK: usize = 15;
+/// A plan ends if so many strategies in a row have nothing to act on.
+const MOST_IDLE_DRAWS: usize = 200;
 const CORPUS_SIZE: usize = 2_000;
 /// The share of plans that begin like an earlier one.
 const REUSE: f64 = 0.3;
@@ -30,16 +34,34 @@ pub(super) struct Explorer<T: Searchable> {
     /// The prefixes of plans that led somewhere new.
     corpus: Vec<(PlanOf<T::Step>, T::Swarm)>,
     /// Shared with the run under way, so that it survives however that ends.
-    progress: Arc<Mutex<Progress<T::Step>>>,
+    progress: Arc<Mutex<Progress<T>>>,
     /// If set, a plan that breaks another rule is passed over.
     wanted: Option<Rule>,
 }
 
-struct Progress<S> {
+struct Progress<T: Searchable> {
     coverage: Coverage,
-    steps: Vec<S>,
+    /// `None` unless it is a search of schedules.
+    schedules: Option<Schedules<T>>,
+    steps: Vec<T::Step>,
     /// How many steps had been taken at each new state.
     discoveries: Vec<usize>,
+}
+
+impl<T: Searchable> Progress<T> {
+    /// What the search counts as new: shapes of state, or else pairs of a gap and an input.
+    fn states(&self) -> u64 {
+        self.schedules.as_ref().map_or(self.coverage.states_reached, Schedules::pairs_tried)
+    }
+
+    /// Says whether to hold a thread up at `gap`. If so, the step under way gets a stall before it.
+    fn pick(&mut self, gap: Gap, skipped: u8) -> bool {
+        let Some(server) = self.schedules.as_mut().and_then(|it| it.pick(gap)) else {
+            return false;
+        };
+        self.steps.insert(self.steps.len() - 1, T::stall(server, skipped));
+        true
+    }
 }
 
 impl<T: Searchable> Search for Explorer<T> {
@@ -51,7 +73,7 @@ impl<T: Searchable> Search for Explorer<T> {
         let (mut totals, mut postponed, mut work) = (Totals::default(), None, 0);
         loop {
             let (plan, report) = self.run_one(runner, &offered);
-            totals.add(plan.steps.len(), &report, self.progress.lock().coverage.states_reached);
+            totals.add(plan.steps.len(), &report, self.progress.lock().states());
             let is_other = |it: &Failure| self.wanted.is_some_and(|rule| !it.rule.stands_for(rule));
             let is_passed_over =
                 report.failure().is_some_and(is_other) && !report.has_lost_a_thread();
@@ -87,10 +109,11 @@ impl<T: Searchable> Explorer<T> {
         if wanted.is_some() {
             config.budget = (2 * config.budget).max(WANTED_WORK / T::STEP_WORK);
         }
-        let progress =
-            Progress { coverage: Coverage::new(), steps: Vec::new(), discoveries: Vec::new() };
         // Tests with the same steps must not try the same plans.
-        let rng = Xoshiro256PlusPlus::seed_from_u64(seed ^ xxh3_64(test.name.as_bytes()));
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed ^ xxh3_64(test.name.as_bytes()));
+        let schedules = config.races.then(|| Schedules::new(SeedableRng::from_rng(&mut rng)));
+        let (coverage, steps, discoveries) = (Coverage::new(), Vec::new(), Vec::new());
+        let progress = Progress { coverage, schedules, steps, discoveries };
         let (corpus, progress) = (Vec::new(), Arc::new(Mutex::new(progress)));
         Self { part: test.part, config, rng, corpus, progress, wanted }
     }
@@ -165,37 +188,64 @@ fn extend<T: Searchable>(
     prefix: PlanOf<T::Step>,
     mut swarm: T::Swarm,
     mut rng: Xoshiro256PlusPlus,
-    progress: &Mutex<Progress<T::Step>>,
+    progress: &Arc<Mutex<Progress<T>>>,
 ) {
     let (setting, mut queue) = (&prefix.setting, VecDeque::from(prefix.steps));
-    let mut generate = |stepper: &T, queue: &mut VecDeque<_>, fill: fn(&mut Generator<T>)| {
-        let (coverage, swarm, rng) = (&mut progress.lock().coverage, &mut swarm, &mut rng);
-        fill(&mut Generator { stepper, setting, coverage, swarm, rng, queue });
+    let mut full_length = T::PLAN_LENGTH;
+    if let Some(schedules) = &mut progress.lock().schedules {
+        full_length = T::RACING_PLAN_LENGTH;
+        schedules.begin_plan(setting);
+    }
+    let picker = progress.clone();
+    stepper.stalls().pick_with(move |gap, skipped| picker.lock().pick(gap, skipped));
+    type Fill<T> = fn(&mut Generator<T>, Option<&mut Schedules<T>>);
+    let mut generate = |stepper: &T, queue: &mut VecDeque<_>, fill: Fill<T>| {
+        let Progress { coverage, schedules, .. } = &mut *progress.lock();
+        let (swarm, rng) = (&mut swarm, &mut rng);
+        fill(&mut Generator { stepper, setting, coverage, swarm, rng, queue }, schedules.as_mut());
     };
+    let is_racing = || progress.lock().schedules.as_ref().is_some_and(Schedules::is_racing);
     let perform = |stepper: &mut T, step| {
         progress.lock().steps.push(step);
+        if is_racing() {
+            stepper.stalls().recount();
+        }
         stepper.perform(step);
+        progress.lock().steps.len()
     };
-    let (mut length, mut limit) = (0, T::PLAN_LENGTH);
-    while length < limit {
+    let (mut length, mut limit, mut idle_draws) = (0, full_length, 0);
+    while length < limit || is_racing() {
         let Some(step) = queue.pop_front() else {
-            generate(stepper, &mut queue, T::generate);
+            // Nothing is left to do once every node has been killed.
+            idle_draws += 1;
+            if idle_draws > MOST_IDLE_DRAWS {
+                break;
+            }
+            generate(stepper, &mut queue, |generator, schedules| match schedules {
+                Some(schedules) => schedules.generate(generator),
+                None => T::generate(generator),
+            });
             continue;
         };
-        length += 1;
-        perform(stepper, step);
+        (length, idle_draws) = (perform(stepper, step), 0);
         if step.is_final() {
             return;
         }
         if step.is_bulky() {
             limit = limit.min(length + STEPS_AFTER_BULK);
         }
+        if is_racing() {
+            generate(stepper, &mut queue, |generator, schedules| {
+                schedules.into_iter().for_each(|it| it.give_another_input(generator))
+            });
+            continue;
+        }
         let Progress { coverage, discoveries, .. } = &mut *progress.lock();
-        if coverage.visit(stepper.shape()) && limit == T::PLAN_LENGTH {
+        if coverage.visit(stepper.shape()) && limit == full_length {
             discoveries.push(length);
         }
     }
     queue.clear();
-    generate(stepper, &mut queue, T::generate_end);
-    queue.into_iter().for_each(|step| perform(stepper, step));
+    generate(stepper, &mut queue, |generator, _| T::generate_end(generator));
+    queue.into_iter().for_each(|step| _ = perform(stepper, step));
 }

@@ -26,6 +26,17 @@ impl<T: Searchable> Generator<'_, T> {
         }
     }
 
+    /// The steps that `queue` adds, which are taken off the queue again. `None` if it fails.
+    pub fn steps_of(
+        &mut self,
+        queue: impl FnOnce(&mut Self) -> Option<()>,
+    ) -> Option<Vec<T::Step>> {
+        let before = self.queue.len();
+        let has_succeeded = queue(self).is_some();
+        let steps = Vec::from(self.queue.split_off(before));
+        (has_succeeded && !steps.is_empty()).then_some(steps)
+    }
+
     pub fn chance(&mut self, rate: f64) -> bool {
         self.rng.random_bool(rate)
     }

@@ -8,7 +8,7 @@
 //! | [`explore`] | runs plan after plan, and keeps the best to build on |
 //! | [`generator`] | picks the next steps |
 //! | [`coverage`] | says what is new |
-//! | [`schedules`] | another search: two inputs at once, with each switch of threads |
+//! | [`schedules`] | holds threads up while other inputs come, in a `schedules_*` test |
 //! | [`shrink`] | cuts a failing plan down |
 //! | [`story`] | tells it in words |
 //! | [`plan_runner`] | runs one plan |
@@ -34,7 +34,7 @@ pub(crate) use self::config::SearchConfig;
 use self::explore::Explorer;
 use self::generator::Generator;
 pub(crate) use self::plan_runner::PlanRunner;
-pub(crate) use self::schedules::{RaceCase, ScheduleSearch};
+use self::schedules::Races;
 use self::shrink::Simplify;
 use crate::drive::{RaftStepper, ShardStepper, Stepper};
 use crate::model::{AnyPlan, Plan, Rule, Setting};
@@ -48,12 +48,14 @@ pub(crate) trait Search {
 }
 
 /// A stepper whose plans can be generated, shrunk and told.
-trait Searchable: Stepper<Step: Simplify> {
+trait Searchable: Stepper<Step: Simplify> + Races {
     /// The choices that hold for the whole of one plan, such as which kinds of fault are on.
     type Swarm: Clone + Send + 'static;
 
     /// How many steps a plan has before those that end it.
     const PLAN_LENGTH: usize;
+    /// The same in a search of schedules, where most steps only set a race up.
+    const RACING_PLAN_LENGTH: usize;
     /// A plan that is built on keeps no more than this, so that there is room for something new.
     const LONGEST_PREFIX: usize;
     /// About twice as many calls to labrt as a step takes on a correct solution.

@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
+use super::Searchable;
+use super::shrink::with_shifted_stalls;
 use super::story::{self, Mark};
-use super::{Searchable, Simplify};
 use crate::drive::Stepper;
 use crate::model::{PlanOf, Setting, Step, list, secs};
 use crate::sim::{Lab, Options, Solution, Stalls};
@@ -86,9 +87,8 @@ impl PlanRunner {
         if !report.passed() {
             return report;
         }
-        let mut variants = (1..8)
-            .map(|offset| plan.with_other_seed(offset))
-            .chain(Simplify::with_shifted_stalls(plan));
+        let mut variants =
+            (1..8).map(|offset| plan.with_other_seed(offset)).chain(with_shifted_stalls(plan));
         if let Some(variant) = variants.find(|it| self.try_plan::<T>(it).0.failure().is_some()) {
             return self.tell::<T>(&variant);
         }

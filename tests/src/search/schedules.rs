@@ -1,184 +1,230 @@
-//! Gives n0 two inputs at once, and tries each place at which its threads can be switched.
+//! Turns the plans of a search into races: one thread is held up while its node gets another input.
 //!
-//! Few pre-emptions find most races (Musuvathi and Qadeer, CHESS). While a node is watched, its
-//! threads run in turn until they wait, so each schedule is a plan with at most two `stall` steps:
-//! one holds up a thread that the first input woke, and one a thread that the second woke.
+//! Few pre-emptions find most races (Musuvathi and Qadeer, CHESS). Each run of steps that the
+//! generator picks goes ahead with one server watched. When a thread of that server comes to a
+//! [`Gap`] that has had less than its share of races, it is held up there. The server then gets the
+//! input that has been tried least at that gap, and at times a second thread is held up in that.
+//! So gaps come from the solution's code, and inputs from the states that the search reaches.
 
-use std::collections::{BTreeSet, VecDeque};
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use labapi::NodeId;
-use parking_lot::Mutex;
+use labrt::harness::Place;
+use labrt::rand::{RngExt, SliceRandom, Xoshiro256PlusPlus};
 
-use super::PlanRunner;
-use super::raft::shapes::{node_shape, sent_shape};
-use super::totals::Totals;
-use crate::drive::{RaftStepper, Stepper};
-use crate::model::{AnyPlan, Plan, PlanOf, RaftStep, Step};
-use crate::trace::{Outcome, Report};
+use super::Searchable;
+use super::generator::Generator;
+use super::shrink::Simplify;
+use crate::drive::Stepper;
+use crate::model::{Setting, Step};
+use crate::sim::{Gap, Stalls};
 
-const SUBJECT: NodeId = NodeId(0);
-/// A stall that never comes, and only counts.
-const NEVER: u8 = u8::MAX;
-/// About twice as many calls to labrt as a schedule takes on a correct solution.
-const SCHEDULE_WORK: u64 = 1_500;
+/// How many races fall due in each step, over all gaps.
+const RACES_PER_STEP: f64 = 0.12;
+/// The gaps share those as if their weights added up to at least this. Code with few gaps needs few
+/// races, and the steps are better spent on reaching the rare ones.
+const LEAST_TOTAL_WEIGHT: f64 = 200.0;
 
-/// n0 in one role, with several inputs ready. Lines of a plan are parted by `;` here.
-#[derive(Debug)]
-pub(crate) struct RaceCase {
-    /// A plan, from the line after its part on.
-    pub opening: &'static str,
-    /// Steps. Each is tried before and after each other.
-    pub inputs: &'static [&'static str],
+/// What the search of schedules needs to know of one kind of plan.
+pub(super) trait Races: Stepper {
+    type Server: Copy + Send;
+
+    fn stall(server: Self::Server, skipped: u8) -> Self::Step;
+
+    fn resume(server: Self::Server) -> Self::Step;
+
+    /// A server that is likely to be busy during the steps that are queued.
+    fn subject(generator: &mut Generator<Self>) -> Option<Self::Server>
+    where
+        Self: Searchable;
+
+    /// What could happen to `server` now.
+    fn inputs(generator: &mut Generator<Self>, server: Self::Server) -> Vec<Input<Self::Step>>
+    where
+        Self: Searchable;
+
+    /// Queues the steps that show what has come of a race, if any are needed.
+    fn follow_up(generator: &mut Generator<Self>, server: Self::Server)
+    where
+        Self: Searchable;
 }
 
-/// How many schedules a search may try, and where.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct ScheduleSearch {
-    pub race_cases: &'static [RaceCase],
-    pub budget: u64,
+/// A few steps, and a hash that is the same for all inputs of their kind.
+pub(super) type Input<S> = (u64, Vec<S>);
+
+/// The races that a search has tried, and the one that is under way.
+pub(super) struct Schedules<T: Races> {
+    rng: Xoshiro256PlusPlus,
+    /// How often a thread was held up at each gap.
+    holds: BTreeMap<Gap, u32>,
+    /// The sum of those gaps' weights.
+    total_weight: f64,
+    steps: u64,
+    /// How often each kind of input has come while a thread was held up at each gap.
+    pairs: BTreeMap<(Gap, u64), u32>,
+    /// The lines that each kind of input has brought a thread to, between two locks.
+    reached: BTreeSet<(u64, Place)>,
+    /// The weight of a gap in Raft, as a share of one in a service.
+    weight_of_raft: f64,
+    race: Option<(T::Server, Stage)>,
+    /// The rest of the steps that the race has interrupted.
+    put_off: VecDeque<T::Step>,
 }
 
-struct Pair {
-    opening: PlanOf<RaftStep>,
-    inputs: [RaftStep; 2],
-    /// What has come of its schedules so far.
-    outcomes: Mutex<BTreeSet<u64>>,
+#[derive(Clone, Copy)]
+enum Stage {
+    Watching,
+    /// A thread has just been held up.
+    Held(Gap),
+    /// Another input is under way, which is of this kind. Its thread may be held up too.
+    Racing {
+        kind: u64,
+        may_hold: bool,
+    },
 }
 
-struct Schedule {
-    pair: Arc<Pair>,
-    stalls: [u8; 2],
-}
-
-/// What a run leaves behind, however it ends.
-#[derive(Default)]
-struct ScheduleRun {
-    steps: Vec<RaftStep>,
-    /// How many accesses the second input made, if the first stall came.
-    accesses: Option<usize>,
-    is_new: bool,
-}
-
-impl ScheduleSearch {
-    pub fn run(&self, runner: &PlanRunner) -> Report {
-        let pairs = match self.pairs(runner) {
-            Ok(pairs) => pairs,
-            Err(opening) => return runner.tell::<RaftStepper>(&opening),
-        };
-        let mut with_one: VecDeque<_> =
-            pairs.map(|pair| Schedule { pair, stalls: [0, NEVER] }).collect();
-        let (mut with_two, mut totals, mut postponed) = (VecDeque::new(), Totals::default(), None);
-        let mut work = 0;
-        loop {
-            let Schedule { pair, stalls } =
-                with_one.pop_front().or_else(|| with_two.pop_front()).expect("one is left");
-            let (report, ScheduleRun { steps, accesses, is_new }) =
-                run_schedule(runner, &pair, stalls);
-            let plan = PlanOf { setting: pair.opening.setting.clone(), steps };
-            totals.add(plan.steps.len(), &report, totals.searched.states + u64::from(is_new));
-            if report.is_postponed() {
-                // Faulty code may wait long, or do much, in each schedule.
-                work += report.work;
-                postponed.get_or_insert((plan.clone(), report));
-            } else if !report.passed() {
-                return totals.failure::<RaftStepper>(plan, report, runner);
-            }
-            if let (Some(accesses), [first, NEVER]) = (accesses, stalls) {
-                let schedule = |stalls| Schedule { pair: pair.clone(), stalls };
-                with_one.extend((first + 1 < NEVER).then(|| schedule([first + 1, NEVER])));
-                // To hold either input up before it has done anything only swaps the two.
-                let seconds = (1..accesses.min(NEVER.into()) as u8).filter(|_| first > 0);
-                with_two.extend(seconds.map(|second| schedule([first, second])));
-            }
-            let remark = match (with_one.len(), with_two.len()) {
-                (0, 0) => "complete up to two pre-emptions".into(),
-                _ if totals.searched.plans < self.budget && work < self.budget * SCHEDULE_WORK => {
-                    continue;
-                }
-                (0, left) => format!(
-                    "complete for one pre-emption; hit its budget with {left} left that have two"
-                ),
-                _ => "hit its budget among the schedules with one pre-emption".into(),
-            };
-            if let Some((plan, report)) = postponed {
-                return totals.failure::<RaftStepper>(plan, report, runner);
-            }
-            let last = runner.tell::<RaftStepper>(&plan);
-            return Report { remark: Some(remark), ..totals.pass(last) };
+impl<T: Searchable> Schedules<T> {
+    pub fn new(rng: Xoshiro256PlusPlus) -> Self {
+        let (holds, pairs, reached, put_off) = Default::default();
+        Self {
+            rng,
+            holds,
+            total_weight: 0.0,
+            steps: 0,
+            pairs,
+            reached,
+            weight_of_raft: 1.0,
+            race: None,
+            put_off,
         }
     }
 
-    /// The pairs of each case whose features the solution has, or else an opening that shows why
-    /// not.
-    fn pairs(
-        &self,
-        runner: &PlanRunner,
-    ) -> Result<impl Iterator<Item = Arc<Pair>>, PlanOf<RaftStep>> {
-        let (mut pairs, mut refused) = (Vec::new(), None);
-        for RaceCase { opening, inputs } in self.race_cases {
-            let (part, seed) = (runner.test.part, runner.options.runtime.seed());
-            let text = format!("plan 1; part {part}; seed {seed}; {opening}; {}", inputs.join(";"));
-            let Ok(Plan(AnyPlan::Raft(mut opening))) = Plan::parse(&text.replace(';', "\n")) else {
-                panic!("this race case is not a plan of lab 2 or 3: {text}");
-            };
-            let inputs = opening.steps.split_off(opening.steps.len() - inputs.len());
-            let (report, _) = runner.try_plan::<RaftStepper>(&opening);
-            if matches!(report.outcome, Outcome::NotAttempted(_)) {
-                refused.get_or_insert(opening);
-                continue;
+    pub fn pairs_tried(&self) -> u64 {
+        self.pairs.len() as u64
+    }
+
+    pub fn begin_plan(&mut self, setting: &Setting) {
+        (self.race, self.put_off) = Default::default();
+        // An earlier part has searched the gaps in Raft, but for those of the plan's own features.
+        self.weight_of_raft = match setting.part.is_about_raft() {
+            true => 1.0,
+            false if setting.is_sharded() => 0.0,
+            false if setting.features.is_empty() => 0.05,
+            false => 1.0,
+        };
+    }
+
+    pub fn is_racing(&self) -> bool {
+        self.race.is_some()
+    }
+
+    /// Queues the next run of steps with a server watched, or else the step that ends the last.
+    pub fn generate(&mut self, generator: &mut Generator<T>) {
+        if let Some((server, stage)) = self.race.take() {
+            generator.push(T::resume(server));
+            if !matches!(stage, Stage::Watching) {
+                T::follow_up(generator, server);
             }
-            let mut orders = Vec::new();
-            for (position, &one) in inputs.iter().enumerate() {
-                orders.extend(
-                    inputs[..position].iter().flat_map(|&other| [[one, other], [other, one]]),
+            return generator.queue.append(&mut self.put_off);
+        }
+        T::generate(generator);
+        generator.queue.retain_mut(|step| step.stall_count().is_none());
+        let goes_on = !generator.queue.iter().any(|step| step.is_final());
+        if goes_on
+            && !generator.queue.is_empty()
+            && let Some(server) = T::subject(generator)
+        {
+            // Or the first steps would take most races, and those that build on them few.
+            let start = self.rng.random_range(0..generator.queue.len());
+            let start = if self.rng.random_bool(0.4) { start } else { 0 };
+            generator.queue.insert(start, T::stall(server, Stalls::OPEN));
+            self.race = Some((server, Stage::Watching));
+        }
+    }
+
+    /// The server whose thread is to be held up at `gap`, if it is.
+    pub fn pick(&mut self, gap: Gap) -> Option<T::Server> {
+        let (server, stage) = self.race?;
+        let stage = match stage {
+            Stage::Watching => self.is_due(gap).then_some(Stage::Held(gap))?,
+            Stage::Racing { kind, may_hold } if is_between_locks(gap) => {
+                self.reached.insert((kind, gap.before));
+                let holds = may_hold && self.rng.random_bool(0.6);
+                holds.then_some(Stage::Racing { kind, may_hold: false })?
+            }
+            _ => return None,
+        };
+        self.race = Some((server, stage));
+        Some(server)
+    }
+
+    /// If the last step has held a thread up, puts another input before the queued steps.
+    pub fn give_another_input(&mut self, generator: &mut Generator<T>) {
+        self.steps += 1;
+        let Some((server, Stage::Held(gap))) = self.race else { return };
+        self.put_off = std::mem::take(generator.queue);
+        let mut inputs = T::inputs(generator, server);
+        inputs.shuffle(&mut self.rng);
+        // Two threads are likeliest to get in each other's way in the same lines.
+        let may_hold = is_between_locks(gap) && self.rng.random_bool(0.4);
+        let is_elsewhere = |kind| may_hold && !self.reached.contains(&(kind, gap.before));
+        // One of many steps changes more, and so finds more.
+        let rank = |(kind, steps): &Input<_>| {
+            let count = self.pairs.get(&(gap, *kind)).copied().unwrap_or(0);
+            (is_elsewhere(*kind), (count + 1) * if steps.len() > 3 { 1 } else { 2 })
+        };
+        let (kind, steps) = inputs.into_iter().min_by_key(rank).unwrap_or_default();
+        *self.pairs.entry((gap, kind)).or_default() += 1;
+        generator.queue.extend(steps);
+        self.race = Some((server, Stage::Racing { kind, may_hold }));
+    }
+
+    fn is_due(&mut self, gap: Gap) -> bool {
+        let weight = self.weight(gap);
+        let holds = self.holds.entry(gap).or_insert_with(|| {
+            self.total_weight += weight;
+            0
+        });
+        let share = weight / self.total_weight.max(LEAST_TOTAL_WEIGHT);
+        let is_due = f64::from(*holds) < share * RACES_PER_STEP * self.steps as f64;
+        *holds += u32::from(is_due);
+        is_due
+    }
+
+    fn weight(&self, gap: Gap) -> f64 {
+        let weight = match gap {
+            _ if is_between_locks(gap) => 16.0,
+            // The service's lock does not stop its Raft.
+            Gap { holds_a_lock: true, in_service: Some(own), before, .. } if own != before => 8.0,
+            // Other threads mostly just wait for the lock.
+            Gap { holds_a_lock: true, .. } => 1.0,
+            // This is much like a message that is late, which other searches try.
+            Gap { is_at_entry: true, .. } => 2.0,
+            _ => 10.0,
+        };
+        if gap.in_service.is_some() { weight } else { weight * self.weight_of_raft }
+    }
+}
+
+/// Whether the thread has just seen or changed shared state, and nothing now protects that.
+fn is_between_locks(gap: Gap) -> bool {
+    gap.after.is_some() && !gap.holds_a_lock
+}
+
+impl<T: Races> Drop for Schedules<T> {
+    // DEBUG
+    fn drop(&mut self) {
+        // DEBUG
+        if std::env::var_os("GAPS").is_some() {
+            eprintln!("level {} holds {}", self.steps, self.holds.values().sum::<u32>());
+            for (gap, n) in &self.holds {
+                eprintln!(
+                    "{n:4} {} {:?} {:?} -> {}",
+                    gap.holds_a_lock,
+                    gap.thread,
+                    gap.after.map(|it| it.line()),
+                    gap.before
                 );
             }
-            for (position, &inputs) in orders.iter().enumerate() {
-                let pair = || {
-                    Arc::new(Pair { opening: opening.clone(), inputs, outcomes: Mutex::default() })
-                };
-                pairs.extend((!orders[..position].contains(&inputs)).then(pair));
-            }
         }
-        refused.filter(|_| pairs.is_empty()).map_or(Ok(pairs.into_iter()), Err)
     }
-}
-
-fn run_schedule(
-    runner: &PlanRunner,
-    pair: &Arc<Pair>,
-    [first, second]: [u8; 2],
-) -> (Report, ScheduleRun) {
-    let run = Arc::new(Mutex::new(ScheduleRun::default()));
-    let (pair, noted) = (pair.clone(), run.clone());
-    let setting = pair.opening.setting.clone();
-    let report = runner.run_quietly(setting, move |stepper: &mut RaftStepper| {
-        let mut sent = 0_u64;
-        let mut perform = |stepper: &mut RaftStepper, steps: &[RaftStep]| {
-            for &step in steps {
-                if step.problem(&stepper.seen.setting).is_none() {
-                    noted.lock().steps.push(step);
-                    stepper.perform(step);
-                    sent = sent.wrapping_add(sent_shape(stepper));
-                }
-            }
-            sent
-        };
-        let before = perform(stepper, &pair.opening.steps);
-        perform(stepper, &[RaftStep::Stall(SUBJECT, first), pair.inputs[0]]);
-        let is_held = stepper.stalls.switch_count() > 0;
-        perform(stepper, &[RaftStep::Stall(SUBJECT, second), pair.inputs[1]]);
-        noted.lock().accesses = is_held.then(|| stepper.stalls.accesses());
-        let sent = perform(stepper, &[RaftStep::Resume(SUBJECT)]).wrapping_sub(before);
-
-        // What follows can show a difference only if this schedule has made one.
-        if pair.outcomes.lock().insert(sent ^ node_shape(stepper, SUBJECT)) {
-            noted.lock().is_new = true;
-            let everyone = stepper.seen.setting.everyone();
-            perform(stepper, &[RaftStep::Audit(SUBJECT), RaftStep::Talk(everyone, None)]);
-            perform(stepper, &[RaftStep::End(everyone)]);
-        }
-    });
-    (report, std::mem::take(&mut *run.lock()))
 }

@@ -2,6 +2,7 @@
 
 use super::{PlanRunner, Searchable};
 use crate::model::{Past, PlanOf, Rule, Service, Setting, Step};
+use crate::sim::Stalls;
 use crate::trace::Failure;
 
 /// How many calls to labrt all the attempts may make between them. That bounds their processor time
@@ -33,10 +34,23 @@ pub(super) trait Simplify: Step {
         plan.clone()
     }
 
-    /// The same plan with one stall at a time coming sooner or later.
-    fn with_shifted_stalls(_plan: &PlanOf<Self>) -> Vec<PlanOf<Self>> {
-        Vec::new()
-    }
+    /// If it is a stall, how many accesses it lets pass.
+    fn stall_count(&mut self) -> Option<&mut u8>;
+}
+
+/// The same plan with one stall at a time coming sooner or later.
+pub(super) fn with_shifted_stalls<S: Simplify>(plan: &PlanOf<S>) -> Vec<PlanOf<S>> {
+    let counts = plan.steps.iter().enumerate().filter_map(|(position, &(mut step))| {
+        Some((position, *step.stall_count().filter(|count| **count != Stalls::OPEN)?))
+    });
+    let shifted = counts.take(4).flat_map(|(position, count)| {
+        (count.saturating_sub(8)..=count.saturating_add(16)).map(move |count| {
+            let mut plan = plan.clone();
+            plan.steps[position].stall_count().into_iter().for_each(|it| *it = count);
+            plan
+        })
+    });
+    shifted.collect()
 }
 
 pub(super) fn shrink<T: Searchable>(

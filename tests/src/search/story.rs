@@ -1,10 +1,12 @@
 //! Tells a plan's run in a sentence or two for each step: what was done, and what came of it.
 
+use std::fmt::Display;
+
 use labapi::NodeId;
 use labtrace::{Story, StoryStep};
 
 use super::Searchable;
-use crate::model::{Past, PlanOf, Service, Setting, Word, and};
+use crate::model::{Past, Pause, PlanOf, Service, Setting, Word, and};
 use crate::sim::Switch;
 use crate::trace::Event;
 
@@ -74,4 +76,14 @@ fn describe(setting: &Setting) -> String {
         Past::HighIndexes => Some("with a term and a snapshot just below 2^32".into()),
     });
     clauses.join(", ") + "."
+}
+
+pub(super) fn describe_pause(node: impl Display, what: Pause) -> String {
+    match what {
+        Pause::Node => format!("{node} is paused"),
+        Pause::Service => format!("{node}'s service stops taking entries"),
+        Pause::Writes => format!("{node}'s disk stalls: its writes wait, and have no effect yet"),
+        Pause::Syncs => format!("{node}'s disk stalls: its writes take effect, but do not return"),
+        Pause::Snapshots => format!("From now on, {node}'s Raft is given no new snapshot"),
+    }
 }

@@ -58,7 +58,7 @@ impl Totals {
 fn retell<T: Searchable>(plan: PlanOf<T::Step>, found: Report, runner: &PlanRunner) -> Report {
     let told = match found.failure() {
         // A thread that never came back holds a core, and another such run would hold one more.
-        _ if found.has_lost_a_thread() => None,
+        _ if found.has_lost_a_thread() || !runner.options.shrinks_plans => None,
         // Whoever has postponed the rule has seen its story.
         _ if found.is_postponed() => Some(runner.tell::<T>(&plan)),
         Some(failure) => Some(runner.tell::<T>(&shrink::<T>(plan.clone(), failure, runner))),

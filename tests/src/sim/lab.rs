@@ -36,6 +36,8 @@ pub struct Options {
     pub runtime: Runtime,
     /// How many of the latest events the report keeps.
     pub events_kept: usize,
+    /// Whether a search cuts a failing plan down. That takes most of a failing search's time.
+    pub shrinks_plans: bool,
     /// A process has one logger, so this is only for a process that has one run at a time.
     pub(crate) records_logs: bool,
     /// Whether commands and the nodes' own states are put in words, as a reader will see the events.
@@ -50,7 +52,15 @@ impl Options {
     /// A run on `runtime` that keeps enough events to explain a failure.
     pub fn new(runtime: Runtime) -> Self {
         let (records_logs, is_for_a_reader, is_in_a_worker, postponed) = Default::default();
-        Self { runtime, events_kept: 256, records_logs, is_for_a_reader, postponed, is_in_a_worker }
+        Self {
+            runtime,
+            events_kept: 256,
+            shrinks_plans: true,
+            records_logs,
+            is_for_a_reader,
+            postponed,
+            is_in_a_worker,
+        }
     }
 
     /// A simulated run.

@@ -13,7 +13,7 @@ mod solution;
 
 pub(crate) use self::background::BackgroundClerk;
 pub use self::background::PendingCall;
-pub(crate) use self::cluster::{Application, NodeHandles, Stalls, Switch};
+pub(crate) use self::cluster::{Application, Gap, NodeHandles, Stalls, Switch};
 pub use self::cluster::{Cluster, ClusterBuilder};
 pub use self::kv::{KvClient, KvCluster, Workload};
 pub use self::lab::{Lab, Options, Task};

@@ -20,7 +20,6 @@ mod part_4c;
 use crate::Scenario;
 
 mod prelude;
-mod race_cases;
 mod searches;
 mod steps;
 
@@ -35,7 +34,6 @@ pub fn suite() -> Vec<Scenario> {
         part_3a::scenarios(),
         part_3b::scenarios(),
         part_3c::scenarios(),
-        race_cases::scenarios(),
         searches::scenarios(),
     ]
     .concat();

@@ -76,6 +76,54 @@ pub(super) fn scenarios() -> Vec<Scenario> {
             reads.may_use(ALL_OF_2E),
         )
         .aimed_at(&[Rule::READ_INDEX]),
+        Scenario::search(
+            "schedules_2a",
+            "Threads are held up amid votes, heartbeats, timeouts, `state` and `kill`.",
+            steps(9_000).with_races(),
+        )
+        .aimed_at(&[Rule::ONE_VOTE, Rule::MAJORITY_ELECTS]),
+        Scenario::search(
+            "schedules_2b",
+            "The same amid appends, their replies and `start`.",
+            steps(14_000).with_races(),
+        )
+        .aimed_at(&[Rule::START_SLOT, Rule::APPLY_ORDER, Rule::UP_TO_DATE]),
+        Scenario::search(
+            "schedules_2c",
+            "The same, and what the node has saved is then checked.",
+            steps(14_000).with_races(),
+        )
+        .aimed_at(&[Rule::SAVE_VOTE, Rule::SAVE_LOG]),
+        Scenario::search(
+            "schedules_2d",
+            "The same amid `snapshot` and InstallSnapshot.",
+            steps(14_000).with_races(),
+        )
+        .aimed_at(&[Rule::SNAPSHOT_FORWARD, Rule::SNAPSHOT_CONTENT]),
+        Scenario::search(
+            "schedules_2e",
+            "The same amid polls, transfers and changes.",
+            steps(12_000).may_use(ALL_OF_2E).with_races(),
+        )
+        .aimed_at(&[Rule::PRE_VOTE, Rule::LEADERSHIP_TRANSFER, Rule::ONE_CHANGE]),
+        Scenario::search(
+            "schedules_3a",
+            "A server's threads are held up amid clerks' calls, commits and new leaders.",
+            steps(8_000).with_races(),
+        )
+        .aimed_at(&[Rule::LINEARIZABLE]),
+        Scenario::search(
+            "schedules_3b",
+            "The same while the service takes or is sent a snapshot.",
+            steps(8_000).with_races(),
+        )
+        .aimed_at(&[Rule::LINEARIZABLE]),
+        Scenario::search(
+            "schedules_3c",
+            "The same while gets skip the log.",
+            steps(6_000).needs(&[ReadIndex]).with_races(),
+        )
+        .aimed_at(&[Rule::READ_INDEX]),
     ]
 }
 
@@ -89,15 +137,21 @@ pub(super) fn sharded_scenarios() -> Vec<Scenario> {
         .aimed_at(&[Rule::SAME_CONFIG, Rule::CONFIG_CHANGES, Rule::FEWEST_MOVES]),
         Scenario::search(
             "explore_4b",
-            "Short plans in which shards move while groups lag, crash and lose touch.",
-            steps(2_400),
+            "Short plans in which shards move while groups lag, change leaders, crash and lose touch.",
+            steps(7_000),
         )
         .aimed_at(&[Rule::LINEARIZABLE, Rule::ONE_OWNER, Rule::HANDOVER]),
         Scenario::search(
             "explore_4c",
             "The same, and in the end no group may still have a shard that has left it.",
-            steps(600).needs(&[ShardDeletion]),
+            steps(1_000).needs(&[ShardDeletion]),
         )
         .aimed_at(&[Rule::SHARD_DELETION]),
+        Scenario::search("schedules_4a", "The controller's threads are held up amid changes, queries and new leaders.", steps(900).with_races())
+            .aimed_at(&[Rule::SAME_CONFIG, Rule::CONFIG_CHANGES]),
+        Scenario::search("schedules_4b", "A group's threads are held up while shards move and clerks call.", steps(5_000).with_races())
+            .aimed_at(&[Rule::LINEARIZABLE, Rule::ONE_OWNER, Rule::HANDOVER]),
+        Scenario::search("schedules_4c", "The same, with shards that are deleted.", steps(900).needs(&[ShardDeletion]).with_races())
+            .aimed_at(&[Rule::SHARD_DELETION, Rule::WRITES_SURVIVE]),
     ]
 }

@@ -28,6 +28,7 @@ struct WakeOnDrop<'a, T: ?Sized>(&'a Mutex<T>);
 impl<T: ?Sized> Drop for WakeOnDrop<'_, T> {
     #[inline]
     fn drop(&mut self) {
+        sim::LOCKS_HELD.set(sim::LOCKS_HELD.get().wrapping_sub(1));
         self.0.simulated_waiters.wake_all();
     }
 }
@@ -79,6 +80,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     fn hold<'a>(&'a self, value: parking_lot::MutexGuard<'a, T>) -> Held<'a, T> {
         self.note_holder();
+        sim::LOCKS_HELD.set(sim::LOCKS_HELD.get().wrapping_add(1));
         Held { value, waker: WakeOnDrop(self) }
     }
 

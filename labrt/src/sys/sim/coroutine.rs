@@ -15,6 +15,8 @@ pub(super) const STACK_SIZE: usize = 1024 * 1024;
 thread_local! {
     /// The running coroutine's way back to the executor; null while the executor runs.
     static YIELDER: Cell<*const Yielder<(), ()>> = const { Cell::new(ptr::null()) };
+    /// How many mutexes the running coroutine holds.
+    pub(crate) static LOCKS_HELD: Cell<i32> = const { Cell::new(0) };
 }
 
 pub(super) struct Coroutine(corosensei::Coroutine<(), (), (), DefaultStack>);
@@ -50,6 +52,7 @@ impl Coroutine {
     pub fn new(stack: DefaultStack, body: impl FnOnce() + 'static) -> Self {
         Self(corosensei::Coroutine::with_stack(stack, |yielder, ()| {
             YIELDER.set(yielder);
+            LOCKS_HELD.set(0);
             body();
         }))
     }
@@ -71,10 +74,11 @@ impl Coroutine {
 /// Returns to the executor from anywhere inside a coroutine.
 #[inline(always)]
 pub(super) fn suspend() {
-    let yielder = YIELDER.get();
+    let (yielder, locks_held) = (YIELDER.get(), LOCKS_HELD.get());
     assert!(!yielder.is_null(), "only a simulated thread can be suspended");
     // SAFETY: the pointer is non-null only while the coroutine that stored it runs on this OS
     // thread, and a coroutine's yielder lives on its stack for as long as its body runs.
     unsafe { &*yielder }.suspend(());
     YIELDER.set(yielder);
+    LOCKS_HELD.set(locks_held);
 }

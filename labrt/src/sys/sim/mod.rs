@@ -15,6 +15,7 @@ mod threads;
 mod wait_queue;
 mod watchdog;
 
+pub(super) use self::coroutine::LOCKS_HELD;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub(super) use self::linux::before_abort;
 pub(super) use self::threads::is_active;

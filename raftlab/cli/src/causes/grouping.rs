@@ -80,7 +80,7 @@ impl Failures {
             follows: failure.follows.clone(),
             is_rerun: !run.postponed.is_empty(),
             is_too_long: ["time-limit", "process-limits"].contains(&failure.rule.as_str()),
-            is_search: run.test.starts_with("explore_"),
+            is_search: labtrace::is_search(&run.test),
         };
         *group.sightings.entry(sighting).or_default() += 1;
         if order(run) < order(&group.shortest.run) {

@@ -41,6 +41,8 @@ pub(super) struct State {
     waiters: BTreeMap<Index, Sender<(OperationId, String)>>,
     /// Only [`Bug::ApplierWaitsForHandler`] keeps them.
     receivers: Vec<Receiver<(OperationId, String)>>,
+    /// Only [`Bug::RaceResultInOneSlot`] reads it.
+    last_result: String,
     is_dead: bool,
 }
 
@@ -80,6 +82,10 @@ impl Server {
         let (handler, applier) = (service.clone(), service.clone());
         server.register(move |operation| handler.handle(&operation));
         thread::spawn_named("kv applier", move || applier.run(&applied));
+        if specimen.has(Bug::RaceSnapshotIndexReadLate) {
+            let service = service.clone();
+            thread::spawn_named("kv snapshots", move || service.run_snapshots());
+        }
         Ok(Self(service))
     }
 }
@@ -132,6 +138,9 @@ impl ServerInner {
             outcome.recv_timeout(COMMIT_TIMEOUT).ok()
         };
         match outcome {
+            Some((id, _)) if id == operation.id && self.has(Bug::RaceResultInOneSlot) => {
+                Answer::Done(self.state.lock().last_result.clone())
+            }
             Some((id, value)) if id == operation.id || self.has(Bug::WrongCommandAcked) => {
                 Answer::Done(value)
             }
@@ -173,16 +182,48 @@ impl ServerInner {
         let waiter = state.waiters.remove(&index);
         if let Apply::Command { command, .. } = entry {
             let operation: Operation = codec::decode(command).expect("the log holds operations");
+            let is_repeat = state.sessions.has_written(operation.id);
             let outcome = (operation.id, self.execute(state, operation));
+            if self.has(Bug::RaceResultInOneSlot) {
+                state.last_result.clone_from(&outcome.1);
+            }
             match waiter {
                 Some(waiter) if self.has(Bug::ApplierWaitsForHandler) => drop(waiter.send(outcome)),
                 // The handler may have given up.
                 Some(waiter) => drop(waiter.try_send(outcome)),
                 None => {}
             }
+            if is_repeat && self.has(Bug::DuplicateSkipsSizeCheck) {
+                return;
+            }
         }
-        if self.max_raft_state.is_some_and(|most| self.persister.state_size() >= most) {
+        if !self.has(Bug::RaceSnapshotIndexReadLate) && self.is_snapshot_due() {
             self.raft.snapshot(index, self.encode(state));
+        }
+    }
+
+    fn is_snapshot_due(&self) -> bool {
+        self.max_raft_state.is_some_and(|most| self.persister.state_size() >= most)
+    }
+
+    /// Only with [`Bug::RaceSnapshotIndexReadLate`] does a thread of its own take the snapshots.
+    fn run_snapshots(&self) {
+        let mut done = Index(0);
+        loop {
+            let mut state = self.state.lock();
+            while state.last_applied == done && !state.is_dead {
+                self.wake_readers.wait_for(&mut state, IDLE_POLL);
+            }
+            if state.is_dead {
+                return;
+            }
+            done = state.last_applied;
+            if self.is_snapshot_due() {
+                let data = self.encode(&state);
+                drop(state);
+                let index = self.state.lock().last_applied;
+                self.raft.snapshot(index, data);
+            }
         }
     }
 

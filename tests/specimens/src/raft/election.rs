@@ -104,6 +104,13 @@ impl Node {
                 self.unlock_briefly_if(Bug::RaceCountedThenLeads, state);
                 return self.become_leader(state);
             }
+            if self.has(Bug::RacePollCountedThenStands)
+                && role == Role::PreCandidate
+                && self.has_enough_votes(state)
+            {
+                self.unlock_briefly_if(Bug::RacePollCountedThenStands, state);
+                return self.start_election(state, Role::Candidate);
+            }
             self.count_votes(state);
         }
     }

@@ -74,7 +74,7 @@ impl Node {
     }
 
     pub(super) fn begin_change(self: &Arc<Self>, voters: BTreeSet<NodeId>) -> Result<(), Refusal> {
-        let state = &mut *self.state.lock();
+        let state = &mut self.state.lock();
         if state.role != Role::Leader {
             return Err(Refusal::NotLeader);
         }
@@ -89,6 +89,8 @@ impl Node {
         if is_busy || state.transfer.is_some() {
             return Err(Refusal::Busy);
         }
+        self.unlock_briefly_if(Bug::RaceChangeCheckedThenBegun, state);
+        let state = &mut **state;
         self.ensure_own_entry(state);
         let goal = state.log.last_index();
         for learner in voters.difference(&state.membership.voters) {

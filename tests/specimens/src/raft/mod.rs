@@ -93,6 +93,8 @@ struct State {
     progress: Vec<Progress>,
     /// Counts the rounds of heartbeats.
     round: u64,
+    /// Only [`Bug::RetriedReadReusesRound`] keeps it.
+    abandoned_round: Option<u64>,
     transfer: Option<Transfer>,
 
     membership: Membership,
@@ -128,6 +130,7 @@ impl State {
             votes: vec![None; size],
             progress: vec![Progress::new(Index(1)); size],
             round: 0,
+            abandoned_round: None,
             transfer: None,
             membership,
             membership_index: Index(0),

@@ -38,6 +38,7 @@ impl Node {
         let index = state.commit_index;
         let joins_round = self.has(Bug::ReadJoinsEarlierRound) && !self.is_round_over(&state);
         let round = if joins_round { state.round } else { state.round + 1 };
+        let round = state.abandoned_round.take().unwrap_or(round);
         if self.has(Bug::RoundForEachRead) {
             self.send_heartbeats(&mut state);
         }
@@ -45,8 +46,10 @@ impl Node {
             // Reads that arrive during a round wait for it, and then share the next.
             if state.round < round && self.is_round_over(&state) && still_leads(&state) {
                 self.send_heartbeats(&mut state);
-            } else {
-                wait(&mut state)?;
+            } else if let Err(refusal) = wait(&mut state) {
+                let is_kept = self.has(Bug::RetriedReadReusesRound) && still_leads(&state);
+                state.abandoned_round = is_kept.then_some(round);
+                return Err(refusal);
             }
         }
         Ok(index)

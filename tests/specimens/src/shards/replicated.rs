@@ -24,6 +24,10 @@ pub(super) trait Machine: Send + 'static {
     fn encode(&self) -> Bytes;
     fn restore(&mut self, snapshot: &[u8]) -> Result<(), codec::Error>;
 
+    fn logs_retries(&self) -> bool {
+        false
+    }
+
     fn checks_size_after(&self, _command: &Self::Command) -> bool {
         true
     }
@@ -107,7 +111,12 @@ impl<M: Machine> Replicated<M> {
         let mut state = self.state.lock();
         let term = self.raft.state().term;
         // A retry waits for the first copy, or a leader that is cut off would fill its log.
-        match state.waiters.values_mut().find(|it| it.term == term && it.command == command) {
+        let shares = !state.machine.logs_retries();
+        match state
+            .waiters
+            .values_mut()
+            .find(|it| shares && it.term == term && it.command == command)
+        {
             Some(waiters) => waiters.handlers.push(handler),
             None => {
                 let slot = self.raft.start(command.clone()).map_err(|_| Refusal::TryElsewhere)?;

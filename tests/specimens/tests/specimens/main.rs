@@ -86,6 +86,7 @@ fn main() -> ExitCode {
     for (name, specimen, plan) in [
         ("retries_at_once", retrying, include_str!("retries-at-once.plan")),
         ("retry_of_acknowledged", retrying, include_str!("retry-of-acknowledged.plan")),
+        ("retry_of_first_append", retrying, include_str!("retry-of-first-append.plan")),
         // Its bug is not what this plan is about, but makes its requests late.
         (
             "late_vote_request",
@@ -117,8 +118,10 @@ fn run_until_caught(bug: Bug, seed: u64) -> Catch {
     let (name, part, solution) = (bug.name(), bug.part(), Specimen::with_bug(bug).solution());
     let rules: Vec<_> = bug.rules().iter().map(Rule::id).collect();
     let mut story = format!("with seed {seed}, no test of {part} fails {name} for {rules:?}:");
+    let mut options = Options::sim(seed);
+    options.shrinks_plans = false;
     for scenario in all_tests().iter().filter(|scenario| scenario.part() == part) {
-        let report = scenario.run(&solution, &Options::sim(seed));
+        let report = scenario.run(&solution, &options);
         match report.failure() {
             Some(failure) if bug.rules().contains(&failure.rule) => {
                 return Ok((report.test, failure.rule));

@@ -43,6 +43,10 @@ impl Elections {
         self.leaders.last_key_value().map_or(Term(0), |(term, _)| *term)
     }
 
+    pub fn latest_leader(&self) -> Option<NodeId> {
+        self.leaders.last_key_value().map(|(_, (node, _))| *node)
+    }
+
     pub fn observe(&mut self, seen: &Observation, event: &Event, facts: &Facts) -> Checked {
         match (seen, &event.kind) {
             (Observation::Sent { from, rpc }, _) if rpc.replicates() => {

@@ -15,6 +15,7 @@ mod followers;
 mod memberships;
 mod owners;
 mod reads;
+mod replicas;
 mod sharded;
 mod snapshots;
 mod terms;
@@ -36,6 +37,7 @@ use self::followers::Followers;
 use self::memberships::Memberships;
 pub(super) use self::memberships::{is_alike, is_quorum};
 use self::reads::Reads;
+use self::replicas::Replicas;
 pub(crate) use self::sharded::ShardMonitors;
 pub(crate) use self::snapshots::SnapshotChecks;
 use self::terms::Terms;
@@ -52,6 +54,7 @@ pub(crate) struct Monitors {
     pub followers: Followers,
     pub sampler: ProbeSampler,
     reads: Reads,
+    pub replicas: Replicas,
     pub wire: Wire,
     terms: Terms,
     elections: Elections,
@@ -83,6 +86,7 @@ impl Monitors {
             followers: Followers::new(size),
             sampler: ProbeSampler::new(size),
             reads: Reads::default(),
+            replicas: Replicas::default(),
             wire: Wire::default(),
             terms: Terms::new(size),
             elections: Elections::default(),
@@ -148,6 +152,11 @@ impl Monitors {
     /// A candidate that a majority voted for, and its term.
     pub fn any_winner(&self) -> Option<(NodeId, Term)> {
         self.elections.any_winner(&self.facts)
+    }
+
+    /// Whoever has been seen to lead the latest term. It may have crashed or stepped down since.
+    pub fn latest_leader(&self) -> Option<NodeId> {
+        self.elections.latest_leader()
     }
 
     /// What a log that ends at `end` may go by. There is always one, and the first is the

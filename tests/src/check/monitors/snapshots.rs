@@ -1,9 +1,13 @@
-//! A node's snapshots only go forward, and its service takes one only when one is due.
+//! A node's snapshots only go forward, and its service takes one when, and only when, one is due.
 
-use labapi::{Index, NodeId};
+use labapi::{Apply, Index, NodeId};
 
 use crate::check::{Checked, violation};
+use crate::model::limits::{SMALLEST_BOUNDED_STATE, SNAPSHOT_LIMIT, STATE_OVERSHOOT};
 use crate::model::{Rule, parse_snapshot};
+
+/// About what an entry adds to Raft's state, besides its command.
+const ENTRY_OVERHEAD: usize = 4;
 
 /// The checks of one node, from one start to the next crash. They use facts that no event has.
 pub(crate) struct SnapshotChecks {
@@ -12,15 +16,60 @@ pub(crate) struct SnapshotChecks {
     saved: Index,
     /// The largest saved state since the service's last snapshot, and since the one before.
     peak_sizes: [usize; 2],
+    state_size: usize,
+    /// About how many bytes of entries the service has been given since its last snapshot.
+    uncompacted: usize,
+    /// The index after which the service should have taken a snapshot, if it has taken none since.
+    pub overdue: Option<Index>,
 }
 
 impl SnapshotChecks {
     pub fn new(node: NodeId) -> Self {
-        Self { node, saved: Index(0), peak_sizes: [0; 2] }
+        Self {
+            node,
+            saved: Index(0),
+            peak_sizes: [0; 2],
+            state_size: 0,
+            uncompacted: 0,
+            overdue: None,
+        }
     }
 
     pub fn note_state_size(&mut self, size: usize) {
         self.peak_sizes = self.peak_sizes.map(|peak| peak.max(size));
+        self.overdue.take_if(|_| size < self.state_size);
+        self.state_size = size;
+    }
+
+    /// The service is given `apply`. Says whether a snapshot has just become overdue.
+    ///
+    /// A large state alone proves nothing, as a snapshot cannot drop entries that are not applied.
+    pub fn note_apply(&mut self, apply: &Apply, max_raft_state: usize) -> bool {
+        match apply {
+            Apply::Snapshot { .. } => (self.uncompacted, self.overdue) = (0, None),
+            Apply::Command { command, .. } => self.uncompacted += ENTRY_OVERHEAD + command.len(),
+            _ => self.uncompacted += ENTRY_OVERHEAD,
+        }
+        let limit = max_raft_state.max(SMALLEST_BOUNDED_STATE);
+        let is_new = self.overdue.is_none()
+            && self.uncompacted >= limit
+            && self.state_size > STATE_OVERSHOOT * limit;
+        if is_new {
+            self.overdue = Some(apply.slot().index);
+        }
+        is_new
+    }
+
+    /// The snapshot that was due after `index` has been overdue for as long as it may be.
+    pub fn fail_overdue(&self, index: Index, max_raft_state: usize) -> Checked {
+        let Self { node, state_size, .. } = *self;
+        let message = format!(
+            "{node}'s saved Raft state has {state_size} bytes, and `max_raft_state` is \
+             {max_raft_state}. Its service was given index {index} when the state was already far \
+             too large, and has taken no snapshot in the {SNAPSHOT_LIMIT:?} since. Check the size \
+             after every kind of entry."
+        );
+        violation(Rule::KV_SNAPSHOTS, node, message, [])
     }
 
     /// The persister now holds `snapshot`.
@@ -41,7 +90,7 @@ impl SnapshotChecks {
     /// its last snapshot was saved.
     pub fn check_due(&mut self, max_raft_state: usize) -> Checked {
         let (node, [latest, peak]) = (self.node, self.peak_sizes);
-        self.peak_sizes = [0, latest];
+        (self.peak_sizes, self.uncompacted, self.overdue) = ([0, latest], 0, None);
         if peak == 0 || peak >= max_raft_state / 2 {
             return Ok(());
         }

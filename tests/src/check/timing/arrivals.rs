@@ -27,6 +27,9 @@ impl Timing<'_> {
         let Some(status) = self.nodes.get_mut(node.0) else { return before };
         let timing = &mut status.timing;
         let known_term = status.state.map(|state| state.term);
+        if info.kind == RpcKind::TimeoutNow && info.is_request() {
+            timing.prompted_terms.push(info.term.next());
+        }
         match info.kind {
             RpcKind::PreVote if info.agrees => timing.pre_voters.push((info.asked_in, info.from)),
             RpcKind::PreVote if info.is_request() => {}

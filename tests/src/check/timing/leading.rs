@@ -103,8 +103,14 @@ impl Timing<'_> {
             }
             self.recent(node).leadership = None;
         } else if old.is_some_and(|old| old != state) {
-            let peers =
+            let mut peers =
                 vec![PeerStatus { heard: now, called: (0, now), ..PeerStatus::default() }; nodes];
+            // Its first appends left before it was seen to lead.
+            for sent in self.sent.iter().filter(|it| it.from == node && it.kind == RpcKind::Append)
+            {
+                let span = [sent.prev.index, sent.last.index];
+                peers[sent.to.0].unanswered.extend(sent.is_request().then_some((sent.id, span)));
+            }
             let (term, last_started) = (state.term, Index(0));
             let leadership = Leadership { term, began: now, last_started, transfer: None, peers };
             let recent = self.recent(node);

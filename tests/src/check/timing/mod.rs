@@ -85,6 +85,8 @@ pub(crate) struct TimingState {
     allowed_term: Term,
     /// Who has granted it a pre-vote, for which term.
     pre_voters: Vec<(Term, NodeId)>,
+    /// The terms in which a TimeoutNow has let it skip the pre-vote.
+    prompted_terms: Vec<Term>,
     recent: Recent,
 }
 
@@ -237,6 +239,9 @@ impl Timing<'_> {
         }
         if matches!(info.kind, RpcKind::Vote | RpcKind::PreVote) {
             self.judge_right_to_campaign(info);
+        }
+        if info.kind == RpcKind::Vote && !self.is_free(node) {
+            self.judge_any_pre_vote(node, info.term);
         }
         if self.is_free(node) {
             // A thread may send a request of an election after the node has given that up.

@@ -46,7 +46,10 @@ pub(crate) struct NodeStatus {
 impl NodeStatus {
     /// Whether it is up, and nothing that the plan has done can hold it up.
     pub fn is_free(&self) -> bool {
-        let is_harmless = |what: &Pause| *what == Pause::Service && !self.has_had_snapshot;
+        let is_harmless = |what: &Pause| match what {
+            Pause::Service => !self.has_had_snapshot,
+            what => *what == Pause::Snapshots,
+        };
         self.is_up && !self.has_stall && self.pauses.iter().all(is_harmless)
     }
 }

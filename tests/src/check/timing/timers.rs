@@ -2,7 +2,7 @@
 
 use labapi::{Feature, NodeId, State, Term};
 
-use super::{HALF_A_TIMEOUT, Restart};
+use super::{HALF_A_TIMEOUT, Restart, TimingState};
 use crate::check::Timing;
 use crate::model::limits::{BATCH_DELAY, TWO_TIMEOUTS};
 use crate::model::{NodeSet, RpcKind, Rule, list};
@@ -41,6 +41,22 @@ impl Timing<'_> {
                 "{node} raised its term to {term}, though only {} would have voted for it in that \
                  term.",
                 list(pre_voters.nodes())
+            );
+            self.fail(node, Rule::PRE_VOTE, message);
+        }
+    }
+
+    /// All that can be said of the same while the node is held up, and its state is not known.
+    pub(super) fn judge_any_pre_vote(&self, node: NodeId, term: Term) {
+        let TimingState { pre_voters, prompted_terms, .. } = &self.nodes[node.0].timing;
+        let is_excused = !self.setting.has(Feature::PreVote)
+            || self.has_own_rpcs
+            || self.wanted_voters.contains(&NodeSet::default().with(node))
+            || prompted_terms.contains(&term);
+        if !is_excused && pre_voters.iter().all(|&(of, _)| of != term) {
+            let message = format!(
+                "{node} asks for votes in term {term}, though nobody has said that it would vote \
+                 for it in that term."
             );
             self.fail(node, Rule::PRE_VOTE, message);
         }

@@ -6,7 +6,6 @@ use persister::Phase;
 use super::RaftStepper;
 use crate::check::{LockStep, NodeStatus};
 use crate::model::{Age, Endpoint, LinkFault, LinkFaults, Links, Pause, RpcKind};
-use crate::sim::NodeHandles;
 use crate::trace::MessageInfo;
 
 const PHASES: [Phase; 2] = [Phase::Before, Phase::After];
@@ -52,24 +51,16 @@ impl RaftStepper {
 
     /// Ends every pause of `node`.
     pub(super) fn release(&mut self, node: NodeId) {
-        let Some(NodeHandles { threads, recorder, .. }) = &self.handles[node.0] else { return };
-        threads.resume();
-        recorder.gates().open();
+        let Some(handles) = &self.handles[node.0] else { return };
+        handles.resume();
         let status = &mut self.seen.nodes[node.0];
         (status.pauses, status.has_stall) = (Vec::new(), false);
     }
 
     pub(super) fn pause(&mut self, node: NodeId, what: Pause) -> bool {
         let status = &mut self.seen.nodes[node.0];
-        let Some(NodeHandles { threads, recorder, .. }) = &self.handles[node.0] else {
-            return false;
-        };
-        match what {
-            Pause::Node => threads.pause(),
-            Pause::Service => recorder.gates().service.close(),
-            Pause::Writes => recorder.gates().write(Phase::Before).close(),
-            Pause::Syncs => recorder.gates().write(Phase::After).close(),
-        }
+        let Some(handles) = &self.handles[node.0] else { return false };
+        handles.pause(what);
         status.pauses.push(what);
         if !status.is_free() {
             status.timing.forget_recent();
@@ -80,7 +71,7 @@ impl RaftStepper {
     pub(super) fn stall(&mut self, node: NodeId, skipped: u8) -> bool {
         let status = &mut self.seen.nodes[node.0];
         let Some(handles) = &self.handles[node.0] else { return false };
-        self.stalls.set(&handles.threads, skipped.into());
+        handles.stall(&self.stalls, skipped.into());
         status.has_stall = true;
         status.timing.forget_recent();
         true
@@ -136,8 +127,6 @@ impl RaftStepper {
         let timing = std::mem::take(&mut status.timing);
         *status = NodeStatus { clock: status.clock, timing, ..NodeStatus::default() };
         self.cluster.crash(node);
-        // A destructor may write.
-        handles.recorder.gates().open();
         // The last handle on the peer must be dropped on its own node's threads.
         handles.threads.clone().spawn("shutdown", move || drop(handles));
         self.settle();

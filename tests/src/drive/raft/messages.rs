@@ -7,7 +7,7 @@ use super::RaftStepper;
 use super::in_flight::Waiting;
 use crate::check::{Before, LockStep};
 use crate::model::limits::{BATCH_DELAY, TWO_TIMEOUTS};
-use crate::model::{MessageAction, NodeSet, RpcKind, Selector, is_clerk, ms, secs};
+use crate::model::{FLOOD, MessageAction, NodeSet, RpcKind, Selector, is_clerk, ms, secs};
 use crate::trace::MessageInfo;
 
 const MAX_ROUNDS: u8 = 24;
@@ -21,6 +21,7 @@ impl RaftStepper {
                 MessageAction::Repeat => _ = self.repeat(id),
                 MessageAction::Lose => self.lose(id),
                 MessageAction::Nag => self.nag(id),
+                MessageAction::Flood => (0..FLOOD).for_each(|_| _ = self.repeat(id)),
                 MessageAction::Hold => {
                     let held = self.in_flight.waiting.iter_mut().find(|it| it.info.id == id);
                     held.into_iter().for_each(|it| it.is_held_back = true);

@@ -33,7 +33,7 @@ pub(crate) struct RaftStepper {
     pub seen: Observed,
     pub in_flight: InFlight,
     pub clerks: Clerks,
-    pub stalls: Stalls,
+    stalls: Stalls,
     pub link_faults: LinkFaults,
     /// `None` for a node that is down.
     handles: Vec<Option<NodeHandles>>,
@@ -116,6 +116,10 @@ impl Stepper for RaftStepper {
             RaftStep::End(group) => self.end(group),
             RaftStep::Check(check) => self.check(check),
         }
+    }
+
+    fn stalls(&self) -> &Stalls {
+        &self.stalls
     }
 
     fn finish(self) {

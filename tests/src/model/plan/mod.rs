@@ -7,6 +7,7 @@ mod raft;
 mod raft_text;
 mod setting;
 mod shards;
+mod shards_text;
 mod words;
 
 use std::fmt::{self, Display, Formatter};

@@ -4,10 +4,12 @@ use labapi::{Feature, NodeId};
 use labtrace::labs::Allowed;
 
 use super::words::words;
-use crate::model::{AnyPlan, Part, Plan, PlanOf, Read, Service, Setting, Step, Word, Words};
+use crate::model::{AnyPlan, Part, Plan, PlanOf, Read, Setting, Step, Word, Words};
 
 pub(crate) const MAX_NODES: usize = 7;
 pub(crate) const MAX_CLERKS: usize = 4;
+/// How many copies of a request a flood has: enough to fill a log well past its limit.
+pub(crate) const FLOOD: usize = 150;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum RaftStep {
@@ -99,6 +101,12 @@ pub(crate) struct Selector {
     pub to: Option<NodeId>,
 }
 
+impl Selector {
+    pub fn between(from: NodeId, to: NodeId) -> Self {
+        Self { from: Some(from), to: Some(to), ..Self::default() }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum KvOperation {
     Get(Key),
@@ -116,6 +124,8 @@ words! {
         Hold "hold"
         /// A copy arrives every 100 ms, until the receiver's timer runs out or clearly will not.
         Nag "nag"
+        /// Many copies of a request arrive, and the request stays in flight.
+        Flood "flood"
     }
     RpcKind {
         Vote "vote"
@@ -139,6 +149,8 @@ words! {
         Writes "writes"
         /// Each write waits after it has taken effect, so a crash keeps it.
         Syncs "syncs"
+        /// The service's snapshots do not reach Raft, so the one that Raft has stays its latest.
+        Snapshots "snapshots"
     }
     /// A command, or a value.
     Content {
@@ -210,6 +222,8 @@ impl Step for RaftStep {
             (!setting.has(feature)).then(|| format!("the line `with {}`", feature.word()))
         };
         let needs_raft_alone = || setting.is_kv().then(|| "`service tally`".to_owned());
+        let needs_limit =
+            || setting.max_raft_state().is_none().then(|| "a `max_raft_state`".to_owned());
         let lacking = match self {
             Self::Start(..) | Self::Load(..) => {
                 needs_part(Allowed::Commands).or_else(needs_raft_alone)
@@ -220,11 +234,8 @@ impl Step for RaftStep {
                 _,
                 KvOperation::Put(_, Content::Many) | KvOperation::Append(_, Content::Many),
             ) => needs_raft_alone(),
-            Self::Check(RecoveryCheck::Compaction)
-                if setting.service == (Service::Kv { max_raft_state: None }) =>
-            {
-                Some("a `max_raft_state`".to_owned())
-            }
+            Self::Pause(_, Pause::Snapshots) => needs_limit(),
+            Self::Check(RecoveryCheck::Compaction) if setting.is_kv() => needs_limit(),
             Self::Check(RecoveryCheck::Compaction) => needs_part(Allowed::Compaction),
             Self::Snapshot(..) => needs_part(Allowed::Compaction).or_else(needs_raft_alone),
             Self::Crash(_)

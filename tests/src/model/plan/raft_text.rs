@@ -9,8 +9,8 @@ use crate::model::{
     RpcKind, SETTINGS, Selector, Text, Word, Words, clerk_address, list,
 };
 
-const STEPS: &str = "timeout, wait, elect, talk, deliver, repeat, lose, hold, nag, cut, jam, heal, \
-    start, load, snapshot, pause, stall, finish-write, resume, crash, restart, audit, change, transfer, \
+const STEPS: &str = "timeout, wait, elect, talk, deliver, repeat, lose, hold, nag, flood, cut, jam, \
+    heal, start, load, snapshot, pause, stall, finish-write, resume, crash, restart, audit, change, transfer, \
     read, state, get, put, append, reach, kill, end, check";
 
 impl Words<'_> {

@@ -1,16 +1,17 @@
-//! The steps of lab 4, as data and as text.
+//! The steps of lab 4.
 //!
 //! Each cluster's Raft has been searched by then, and twelve stopped clocks would make a plan of
 //! any depth too long to read. So here all clocks run together, and only when a step lets time
-//! pass. A step holds, loses or repeats all the messages between two endpoints.
+//! pass. A fault applies to all messages between two endpoints, and those that it holds can then be
+//! moved one at a time.
 
-use std::fmt;
+use labapi::NodeId;
+use labapi::shards::Shard;
 
-use labapi::shards::{SHARDS, Shard};
-
+use super::words::words;
 use crate::model::{
-    AnyPlan, ClusterId, Endpoint, LinkFault, Plan, PlanOf, REPLICAS, Read, Setting, Step, Text,
-    Words, list, node_named,
+    Age, AnyPlan, ClusterId, Direction, Endpoint, LinkFault, MessageAction, Pause, Plan, PlanOf,
+    Read, Setting, Step, Word, Words,
 };
 
 /// The groups that run, from part 4B on.
@@ -19,8 +20,6 @@ pub(crate) const GROUPS: u8 = 3;
 pub(crate) const LAST_GROUP_ID: u8 = 15;
 /// The clerks of the groups. The next number is the controller's clerk's.
 pub(crate) const SHARD_CLERKS: usize = 3;
-const VERBS: &str = "join, leave, move, query, get, put, append, wait, hold, lose, repeat, open, \
-    heal, crash, restart, depose, end";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum ShardStep {
@@ -31,22 +30,81 @@ pub(crate) enum ShardStep {
     Call(usize, Verb, Shard),
     /// So many milliseconds pass.
     Wait(u32),
-    Fault(LinkFault, Endpoint, Endpoint),
-    Open(Endpoint, Endpoint),
+    Fault(LinkFault, Party, Party),
+    Open(Party, Party),
+    /// Acts on one of the messages that are held on their way from the first to the second.
+    Message(MessageAction, Age, Direction, Party, Party),
     Heal,
-    Crash(ClusterId),
-    Restart(ClusterId),
+    /// The server is cut off from its peers. Everyone else can still call it.
+    Isolate(Party),
+    /// The server becomes the leader, and nobody restarts.
+    Elect(Party),
+    Pause(Party, Pause),
+    /// The thread that makes the server's next access but so many stands still.
+    Stall(Party, u8),
+    /// Ends the pauses and stalls in a cluster, and the faults of the links within it.
+    Resume(ClusterId),
+    Crash(Party),
+    Restart(Party),
     /// Its leader restarts.
     Depose(ClusterId),
     /// All faults end, and the service must then serve all that it was given.
     End,
+    /// After the end, the service must do one more thing.
+    Check(ShardCheck),
 }
 
+/// Whom a step is about.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Verb {
-    Get,
-    Put,
-    Append,
+pub(crate) enum Party {
+    Named(Endpoint),
+    /// The server that has this role when the step is taken.
+    InRole(ClusterId, ServerRole),
+}
+
+words! {
+    Verb { Get "get" Put "put" Append "append" }
+    ServerRole {
+        Leader "leader"
+        /// One that is up and does not lead, and if possible not the last.
+        Follower "follower"
+        /// The one that a step last isolated, paused, crashed or replaced as the leader.
+        Last "last"
+    }
+    ShardCheck {
+        /// Every server leads in turn, and answers.
+        Leaders "leaders"
+        /// Every group restarts.
+        Restart "restart"
+        /// Every shard goes to a group that did not have it, while no clerk calls.
+        Moves "moves"
+    }
+}
+
+impl Party {
+    pub const fn all(cluster_id: ClusterId) -> Self {
+        Self::Named(Endpoint::All(cluster_id))
+    }
+
+    pub const fn leader(cluster_id: ClusterId) -> Self {
+        Self::InRole(cluster_id, ServerRole::Leader)
+    }
+
+    pub fn server(cluster_id: ClusterId, node: NodeId) -> Self {
+        Self::Named(Endpoint::server(cluster_id, node))
+    }
+
+    pub const fn clerk(number: usize) -> Self {
+        Self::Named(Endpoint::clerk(number))
+    }
+
+    /// `None` for a clerk.
+    pub fn cluster_id(self) -> Option<ClusterId> {
+        match self {
+            Self::Named(endpoint) => endpoint.cluster_id(),
+            Self::InRole(cluster_id, _) => Some(cluster_id),
+        }
+    }
 }
 
 /// A set of groups.
@@ -70,143 +128,48 @@ impl FromIterator<u8> for GroupSet {
 }
 
 impl Step for ShardStep {
+    fn read(words: &mut Words, setting: &Setting) -> Read<Self> {
+        words.shard_step(setting)
+    }
+
     fn into_plan(plan: PlanOf<Self>) -> Plan {
         Plan(AnyPlan::Shards(plan))
     }
 
     fn is_final(self) -> bool {
-        self == Self::End
+        matches!(self, Self::End | Self::Check(_))
     }
 
-    fn read(words: &mut Words, setting: &Setting) -> Read<Self> {
-        let mut line = Line { words, has_groups: setting.has_groups() };
-        Ok(match line.words.take() {
-            "join" => Self::Join(line.ids()?),
-            "leave" => Self::Leave(line.ids()?),
-            "move" => Self::Move(line.shard()?, line.id()?),
-            "query" => Self::Query,
-            "get" => Self::Call(line.clerk()?, Verb::Get, line.shard()?),
-            "put" => Self::Call(line.clerk()?, Verb::Put, line.shard()?),
-            "append" => Self::Call(line.clerk()?, Verb::Append, line.shard()?),
-            "wait" => Self::Wait(line.words.millis()?),
-            "hold" => Self::Fault(LinkFault::Hold, line.endpoint()?, line.endpoint()?),
-            "lose" => Self::Fault(LinkFault::Lose, line.endpoint()?, line.endpoint()?),
-            "repeat" => Self::Fault(LinkFault::Repeat, line.endpoint()?, line.endpoint()?),
-            "open" => Self::Open(line.endpoint()?, line.endpoint()?),
-            "heal" => Self::Heal,
-            "crash" => Self::Crash(line.cluster_id()?),
-            "restart" => Self::Restart(line.cluster_id()?),
-            "depose" => Self::Depose(line.cluster_id()?),
-            "end" => Self::End,
-            word => {
-                return Err(format!(
-                    "expected a step of lab 4, but found {}. They are {VERBS}",
-                    Text(word)
-                ));
+    fn follows_the_end(self) -> bool {
+        matches!(self, Self::Check(_))
+    }
+
+    fn problem(self, setting: &Setting) -> Option<String> {
+        let is_one_server =
+            |party: Party| party.cluster_id().is_some_and(|it| party != Party::all(it));
+        let lacking = match self {
+            Self::Isolate(party) | Self::Elect(party) | Self::Stall(party, _)
+                if !is_one_server(party) =>
+            {
+                "one server, such as ctl.leader or ctl.n0"
             }
-        })
-    }
-}
-
-/// What is left of a step's line.
-struct Line<'a, 'text> {
-    words: &'a mut Words<'text>,
-    has_groups: bool,
-}
-
-impl Line<'_, '_> {
-    fn id(&mut self) -> Read<u8> {
-        let last = if self.has_groups { GROUPS } else { LAST_GROUP_ID };
-        let read =
-            |word: &str| word.strip_prefix('g')?.parse().ok().filter(|id| (1..=last).contains(id));
-        self.words.require(&format!("a group from g1 to g{last}"), read)
-    }
-
-    fn ids(&mut self) -> Read<GroupSet> {
-        let first = self.id()?;
-        Ok(std::iter::from_fn(|| self.id().ok()).chain([first]).collect())
-    }
-
-    fn shard(&mut self) -> Read<Shard> {
-        let read = |word: &str| word.strip_prefix('s')?.parse().ok().filter(|&n| n < SHARDS);
-        self.words.require(&format!("a shard from s0 to s{}", SHARDS - 1), read).map(Shard)
-    }
-
-    fn clerk(&mut self) -> Read<usize> {
-        if !self.has_groups {
-            return Err("this step needs part 4B or later".into());
-        }
-        let read = |word: &str| word.strip_prefix('c')?.parse().ok().filter(|&n| n < SHARD_CLERKS);
-        self.words.require(&format!("a clerk from c0 to c{}", SHARD_CLERKS - 1), read)
-    }
-
-    fn cluster_id(&mut self) -> Read<ClusterId> {
-        let (all, what) = self.cluster_ids();
-        self.words.require(&what, |word| {
-            all.into_iter().find(|cluster_id| cluster_id.to_string() == word)
-        })
-    }
-
-    fn endpoint(&mut self) -> Read<Endpoint> {
-        let (all, what) = self.cluster_ids();
-        let read = |word: &str| match node_named(word) {
-            Some((cluster_id, node)) => {
-                let cluster_id = cluster_id.filter(|it| all.contains(it) && node.0 < REPLICAS)?;
-                Some(Endpoint::server(cluster_id, node))
+            Self::Pause(party, _) | Self::Crash(party) | Self::Restart(party)
+                if party.cluster_id().is_none() =>
+            {
+                "a cluster or a server"
             }
-            None => {
-                let clerks = (0..=SHARD_CLERKS).map(Endpoint::clerk);
-                all.iter()
-                    .copied()
-                    .map(Endpoint::All)
-                    .chain(clerks)
-                    .find(|it| it.to_string() == word)
+            Self::Pause(_, Pause::Snapshots) if setting.max_raft_state().is_none() => {
+                "a `max_raft_state`"
             }
+            Self::Message(
+                MessageAction::Repeat | MessageAction::Flood,
+                _,
+                Direction::Reply,
+                ..,
+            ) => "a request, as a reply cannot come twice",
+            Self::Check(ShardCheck::Moves) if !setting.has_groups() => "part 4B or later",
+            _ => return None,
         };
-        self.words.require(
-            &format!("{what}, a server such as ctl.n0, or a clerk from c0 to c{SHARD_CLERKS}"),
-            read,
-        )
-    }
-
-    /// Those that run, and that in words.
-    fn cluster_ids(&self) -> (Vec<ClusterId>, String) {
-        let all: Vec<_> =
-            ClusterId::up_to(if self.has_groups { GROUPS.into() } else { 0 }).collect();
-        let what = format!("a cluster ({})", list(&all));
-        (all, what)
-    }
-}
-
-impl fmt::Display for ShardStep {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = |ids: GroupSet| String::from_iter(ids.iter().map(|id| format!(" g{id}")));
-        match *self {
-            Self::Join(ids) => write!(f, "join{}", names(ids)),
-            Self::Leave(ids) => write!(f, "leave{}", names(ids)),
-            Self::Move(shard, id) => write!(f, "move {shard} g{id}"),
-            Self::Query => write!(f, "query"),
-            Self::Call(clerk, verb, shard) => write!(f, "{verb} c{clerk} {shard}"),
-            Self::Wait(millis) => write!(f, "wait {millis}ms"),
-            Self::Fault(LinkFault::Hold, from, to) => write!(f, "hold {from} {to}"),
-            Self::Fault(LinkFault::Lose, from, to) => write!(f, "lose {from} {to}"),
-            Self::Fault(LinkFault::Repeat, from, to) => write!(f, "repeat {from} {to}"),
-            Self::Open(from, to) => write!(f, "open {from} {to}"),
-            Self::Heal => write!(f, "heal"),
-            Self::Crash(cluster_id) => write!(f, "crash {cluster_id}"),
-            Self::Restart(cluster_id) => write!(f, "restart {cluster_id}"),
-            Self::Depose(cluster_id) => write!(f, "depose {cluster_id}"),
-            Self::End => write!(f, "end"),
-        }
-    }
-}
-
-impl fmt::Display for Verb {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Verb::Get => "get",
-            Verb::Put => "put",
-            Verb::Append => "append",
-        })
+        Some(format!("this step needs {lacking}"))
     }
 }

@@ -4,9 +4,10 @@ use labapi::NodeId;
 use labrpc::{Message, MessageKind, Stage};
 
 use crate::model::{
-    Address, Age, Content, Direction, MessageAction, Pause, Quoted, RaftStep, RecoveryCheck,
+    Address, Age, Content, Direction, FLOOD, MessageAction, Quoted, RaftStep, RecoveryCheck,
     RpcKind, Selector, Setting, and,
 };
+use crate::search::story;
 use crate::trace::{ClusterView, Event, EventKind, Reply, Rpc, RpcReply, contents, prev};
 
 /// A sentence without its full stop.
@@ -85,14 +86,7 @@ pub(super) fn describe(
             return on(node, format!("{} is given to", command.unwrap_or("A command".into())));
         }
         RaftStep::Snapshot(node, _) => return on(node, "The service gives a snapshot to".into()),
-        RaftStep::Pause(node, Pause::Node) => format!("{node} is paused"),
-        RaftStep::Pause(node, Pause::Service) => format!("{node}'s service stops taking entries"),
-        RaftStep::Pause(node, Pause::Writes) => {
-            format!("{node}'s disk stalls: its writes wait, and have no effect yet")
-        }
-        RaftStep::Pause(node, Pause::Syncs) => {
-            format!("{node}'s disk stalls: its writes take effect, but do not return")
-        }
+        RaftStep::Pause(node, what) => story::describe_pause(node, what),
         RaftStep::Stall(node, _) => format!("One of {node}'s threads will be held up"),
         RaftStep::FinishWrite(node, Age::Oldest) => {
             return on(node, "The oldest write goes through on".into());
@@ -148,7 +142,8 @@ fn messages(
             _ => None,
         })
         .collect();
-    moved.truncate(if action == MessageAction::Nag { 1 } else { usize::MAX });
+    let is_repeated = matches!(action, MessageAction::Nag | MessageAction::Flood);
+    moved.truncate(if is_repeated { 1 } else { usize::MAX });
     let (what, to, is_one) = match moved[..] {
         [only] => (name(only, view), Some(only.to), true),
         _ => (name_all(selector), selector.to, selector.position.is_some()),
@@ -159,6 +154,7 @@ fn messages(
         MessageAction::Deliver => format!("{what} {reaches} {receiver}"),
         MessageAction::Repeat => format!("A copy of {what} reaches {receiver}"),
         MessageAction::Nag => format!("Every 100 ms, a copy of {what} reaches {receiver}"),
+        MessageAction::Flood => format!("{FLOOD} copies of {what} reach {receiver}"),
         MessageAction::Lose => format!("On the way to {receiver}, {what} {is} lost"),
         MessageAction::Hold => format!("On the way to {receiver}, {what} {is} delayed"),
     };

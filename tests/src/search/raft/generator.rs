@@ -27,6 +27,7 @@ pub(in crate::search) struct Swarm {
     pub(super) keys: Vec<Key>,
     /// The one that was last given work.
     pub(super) clerk: usize,
+    has_tried_differing_replicas: bool,
 }
 
 impl Swarm {
@@ -54,12 +55,18 @@ impl Swarm {
             _ => vec![Key::A],
         };
         let fault_rate = *[0.15, 0.4, 0.6, 0.8].choose(rng).expect("there are rates");
-        Self { weights, fault_rate, contents, keys, clerk: 0 }
+        Self { weights, fault_rate, contents, keys, clerk: 0, has_tried_differing_replicas: false }
     }
 }
 
 impl Generator<'_, RaftStepper> {
     pub(super) fn add_steps(&mut self) {
+        let difference = self.stepper.cluster.lab().checker().monitors().replicas.difference;
+        if let Some(difference) = difference
+            && !std::mem::replace(&mut self.swarm.has_tried_differing_replicas, true)
+        {
+            return difference.nodes().into_iter().for_each(|node| self.read_from_snapshot(node));
+        }
         if self.leader().is_none() && self.chance(0.5) {
             self.elect();
             return;

@@ -4,14 +4,12 @@ use labapi::NodeId;
 use labrt::rand::RngExt;
 
 use crate::drive::RaftStepper;
-use crate::model::MessageAction::{Deliver, Hold, Lose, Repeat};
+use crate::model::MessageAction::{Deliver, Flood, Hold, Lose, Repeat};
 use crate::model::RaftStep::*;
-use crate::model::{Content, Direction, NodeSet, Pause, RaftStep, RpcKind, Selector};
+use crate::model::{
+    Content, Direction, KvOperation, NodeSet, Pause, RaftStep, RpcKind, Selector, Step,
+};
 use crate::search::generator::Generator;
-
-fn between(from: NodeId, to: NodeId) -> Selector {
-    Selector { from: Some(from), to: Some(to), ..Selector::default() }
-}
 
 fn sent_by(node: NodeId) -> Selector {
     Selector { from: Some(node), ..Selector::default() }
@@ -27,6 +25,45 @@ impl Generator<'_, RaftStepper> {
         self.push(Messages(action, selector));
     }
 
+    /// At times, `node` waits for its answers for so long that it gives up on what it was doing.
+    pub(super) fn let_calls_time_out(&mut self, node: NodeId) {
+        if self.chance(0.3) {
+            self.push(Wait(node, 1_100));
+            self.push(Messages(Lose, sent_by(node)));
+        }
+    }
+
+    /// `node` starts from what it has saved, and then leads and answers.
+    pub(super) fn read_from_snapshot(&mut self, node: NodeId) {
+        let everyone = self.setting.everyone();
+        self.push(Restart(node));
+        self.push(Elect(node, everyone.without(node)));
+        for key in self.swarm.keys.clone() {
+            let clerk = self.any_clerk();
+            self.push(Call(clerk, KvOperation::Get(key)));
+            self.push(Reach(clerk, node));
+        }
+        self.push(Talk(everyone, None));
+    }
+
+    /// One clerk's request arrives again and again, and the log fills with nothing else.
+    pub(super) fn flood(&mut self) -> Option<()> {
+        let (leader, clerk) = (self.leader()?, self.any_clerk());
+        let operation = self.operation()?;
+        if self.stepper.clerks.is_busy(clerk)
+            || !self.chance(0.15)
+            || Call(clerk, operation).is_bulky()
+        {
+            return None;
+        }
+        self.push(Call(clerk, operation));
+        self.push(Messages(Flood, sent_by(clerk)));
+        self.push(Talk(self.setting.everyone(), None));
+        self.push(Wait(leader, 2_200));
+        self.push(Messages(Lose, sent_by(leader)));
+        Some(())
+    }
+
     /// A leader reaches a minority, is replaced, and leads again while its past is still in flight.
     pub(super) fn leader_returns(&mut self) -> Option<()> {
         let (leader, everyone) = (self.leader()?, self.setting.everyone());
@@ -37,7 +74,7 @@ impl Generator<'_, RaftStepper> {
         self.work_a_few(leader, &[1, 2, 3, 4]);
         let rounds = self.one_of(&[None, Some(1)]);
         self.push(Talk([leader, follower].into_iter().collect(), rounds));
-        self.push(Messages(Hold, between(follower, leader)));
+        self.push(Messages(Hold, Selector::between(follower, leader)));
         self.lose_or_hold(sent_by(leader));
 
         self.push(Elect(rival, everyone.without(leader).without(rival)));
@@ -50,7 +87,7 @@ impl Generator<'_, RaftStepper> {
         self.work_a_few(leader, &[0, 1, 1, 2]);
         self.push(Messages(
             Deliver,
-            Selector { direction: Some(Direction::Reply), ..between(follower, leader) },
+            Selector { direction: Some(Direction::Reply), ..Selector::between(follower, leader) },
         ));
         let third = self.node_where(|node| node != leader && node != follower)?;
         self.push(Talk([leader, third].into_iter().collect(), None));
@@ -67,6 +104,7 @@ impl Generator<'_, RaftStepper> {
         self.work(leader);
         self.push(Talk(everyone, Some(1)));
         self.push(Messages(Hold, answers));
+        self.let_calls_time_out(leader);
         self.push(Elect(rival, everyone.without(leader).without(rival)));
         self.work(rival);
         self.push(Talk(everyone.without(leader), None));
@@ -92,15 +130,15 @@ impl Generator<'_, RaftStepper> {
         for _ in 0..self.one_of(&[1, 1, 2, 3]) {
             self.work_a_few(leader, &[1, 2, 3]);
             self.push(Talk(everyone.without(laggard), None));
-            self.lose_or_hold(between(leader, laggard));
+            self.lose_or_hold(Selector::between(leader, laggard));
             let behind = self.one_of(&[0, 0, 1]);
             self.push(Snapshot(leader, behind));
             self.push(Timeout(leader));
             if self.chance(0.3) {
                 let rounds = self.one_of(&[1, 2, 3]);
                 self.push(Talk(pair, Some(rounds)));
-                self.push(Messages(Hold, between(leader, laggard)));
-                self.push(Messages(Hold, between(laggard, leader)));
+                self.push(Messages(Hold, Selector::between(leader, laggard)));
+                self.push(Messages(Hold, Selector::between(laggard, leader)));
                 let delay = self.one_of(&[Timeout(leader), Wait(leader, 800)]);
                 self.push(delay);
             }
@@ -113,8 +151,8 @@ impl Generator<'_, RaftStepper> {
             self.push(Talk(everyone, None));
         }
         match self.rng.random_range(0..6) {
-            0 => self.push(Messages(Deliver, between(leader, laggard))),
-            1 => self.push(Messages(Deliver, between(laggard, leader))),
+            0 => self.push(Messages(Deliver, Selector::between(leader, laggard))),
+            1 => self.push(Messages(Deliver, Selector::between(laggard, leader))),
             2 => self.push(Restart(laggard)),
             3 => self.push(Elect(laggard, everyone.without(laggard))),
             _ => self.push(Resume(laggard)),
@@ -156,7 +194,7 @@ impl Generator<'_, RaftStepper> {
         if self.chance(0.5) {
             // The old leader hears of it all by a snapshot.
             self.push(Talk(everyone.without(leader), None));
-            self.push(Messages(Lose, between(successor, leader)));
+            self.push(Messages(Lose, Selector::between(successor, leader)));
             self.push(Snapshot(successor, 0));
             self.push(Timeout(successor));
         }
@@ -189,7 +227,7 @@ impl Generator<'_, RaftStepper> {
         self.push(Elect(winner, stepper.seen.setting.everyone().without(loser).without(winner)));
         let millis = self.one_of(&[0, 280, 280]);
         self.push(Wait(loser, millis));
-        self.push(Messages(Deliver, between(winner, loser)));
+        self.push(Messages(Deliver, Selector::between(winner, loser)));
         let next = self.one_of(&[Timeout(loser), Timeout(loser), Audit(loser)]);
         self.push(next);
         Some(())
@@ -298,7 +336,7 @@ impl Generator<'_, RaftStepper> {
             _ => {
                 let other = self.node_where(|other| other != node)?;
                 self.push(Timeout(other));
-                let selector = between(other, node);
+                let selector = Selector::between(other, node);
                 self.push(Messages(Deliver, selector));
             }
         }

@@ -4,7 +4,8 @@ mod actions;
 mod effects;
 mod generator;
 mod long_strategies;
-pub(super) mod shapes;
+mod races;
+mod shapes;
 mod simplify;
 mod strategies;
 
@@ -25,6 +26,7 @@ impl Searchable for RaftStepper {
     type Swarm = Swarm;
 
     const PLAN_LENGTH: usize = 100;
+    const RACING_PLAN_LENGTH: usize = 140;
     const LONGEST_PREFIX: usize = 70;
     const STEP_WORK: u64 = 140;
 

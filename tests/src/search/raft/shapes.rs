@@ -3,7 +3,6 @@
 use std::hash::Hash;
 
 use labapi::{NodeId, Slot, Term};
-use xxhash_rust::xxh3::xxh3_64;
 
 use crate::check::Monitors;
 use crate::drive::RaftStepper;
@@ -58,30 +57,4 @@ pub(super) fn arrival_shape(info: &MessageInfo, stepper: &RaftStepper) -> u64 {
         (compacted.0 > 0).then(|| (info.prev.index < compacted, info.last.index.cmp(&compacted))),
     );
     shape((message, terms, log, status.is_free(), status.is_up))
-}
-
-/// What was sent during the last step, in any order.
-pub(in crate::search) fn sent_shape(stepper: &RaftStepper) -> u64 {
-    let of = |it: &MessageInfo| {
-        shape((
-            it.from,
-            it.to,
-            it.kind,
-            it.direction(),
-            it.term,
-            it.agrees,
-            it.prev,
-            it.last,
-            it.commit,
-        ))
-    };
-    stepper.seen.sent.iter().map(of).fold(0, u64::wrapping_add)
-}
-
-/// All that can be seen of `node`.
-pub(in crate::search) fn node_shape(stepper: &RaftStepper, node: NodeId) -> u64 {
-    let state = stepper.seen.nodes[node.0].state.map(|state| (state.term, state.is_leader));
-    let disk = stepper.cluster.persister(node);
-    let saved = [disk.read_state(), disk.read_snapshot()].map(|bytes| xxh3_64(&bytes));
-    shape((state, saved[0], saved[1], stepper.cluster.applied(node)))
 }

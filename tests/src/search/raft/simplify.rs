@@ -86,19 +86,8 @@ impl Simplify for RaftStep {
         among(plan, &nodes)
     }
 
-    fn with_shifted_stalls(plan: &RaftPlan) -> Vec<RaftPlan> {
-        let stalls = plan.steps.iter().enumerate().filter_map(|(position, step)| match *step {
-            Self::Stall(node, steps) => Some((position, node, steps)),
-            _ => None,
-        });
-        let shifted = stalls.take(4).flat_map(|(position, node, steps)| {
-            (steps.saturating_sub(8)..=steps.saturating_add(16)).map(move |steps| {
-                let mut plan = plan.clone();
-                plan.steps[position] = Self::Stall(node, steps);
-                plan
-            })
-        });
-        shifted.collect()
+    fn stall_count(&mut self) -> Option<&mut u8> {
+        if let Self::Stall(_, skipped) = self { Some(skipped) } else { None }
     }
 }
 

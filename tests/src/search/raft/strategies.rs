@@ -64,6 +64,7 @@ pub(super) const STRATEGIES: &[Strategy] = &[
     always(4, |it| it.leader_returns()).when(|it| it.is_kv() && it.nodes > 2),
     sometimes(2, |it| it.message_before_timeout()),
     sometimes(2, |it| it.split_vote()).when(|it| it.nodes > 2),
+    always(8, |it| it.campaign()).when(|it| it.nodes > 3),
     always(6, |it| it.message_before_timeout()).when(|it| !has_commands(it)),
     always(4, |it| it.split_vote()).when(|it| !has_commands(it) && it.nodes > 2),
     sometimes(3, |it| it.lose_acknowledgements())
@@ -82,6 +83,8 @@ pub(super) const STRATEGIES: &[Strategy] = &[
     always(10, |it| it.interrupt_change()).when(|it| it.has(Feature::MembershipChange)),
     always(10, |it| it.transfer()).when(|it| it.has(Feature::LeadershipTransfer)),
     always(20, |it| it.read()).when(|it| it.has(Feature::ReadIndex) && !it.is_kv()),
+    sometimes(3, |it| it.pause(Pause::Snapshots)).when(|it| it.max_raft_state().is_some()),
+    always(3, |it| it.flood()).when(|it| it.max_raft_state().is_some()),
     always(14, |it| it.steer_clerk()).when(Setting::is_kv),
 ];
 
@@ -121,6 +124,10 @@ impl Generator<'_, RaftStepper> {
     fn campaign(&mut self) -> Option<()> {
         let node = self.target()?;
         self.push(Timeout(node));
+        if self.chance(0.4) {
+            // With no answer yet it may ask again, and then gets each answer twice.
+            self.push(Wait(node, 250));
+        }
         if self.chance(0.6) {
             let (peers_for, rounds) = (self.peers_for(node), self.one_of(&[1, 1, 2, 3]));
             self.push(Talk(peers_for, Some(rounds)));
@@ -137,25 +144,28 @@ impl Generator<'_, RaftStepper> {
         if setting.has(Feature::ReadIndex) && !setting.is_kv() && self.chance(0.3) {
             self.push(RaftStep::Read(leader));
         }
-        let content = self.content();
         if !self.setting.is_kv() {
+            let content = self.content();
             self.push(Start(leader, content));
             return Some(());
         }
-        let clerk = self.any_clerk();
-        let key = *self.swarm.keys.choose(self.rng)?;
-        let gets = if self.setting.has(Feature::ReadIndex) { 5 } else { 4 };
-        let operation = match self.rng.random_range(0..10) {
-            9 => KvOperation::Put(key, content),
-            draw if draw < gets => KvOperation::Get(key),
-            _ => KvOperation::Append(key, content),
-        };
+        let (clerk, operation) = (self.any_clerk(), self.operation()?);
         self.push(Call(clerk, operation));
         self.push(Reach(clerk, leader));
         Some(())
     }
 
-    fn any_clerk(&mut self) -> NodeId {
+    pub(super) fn operation(&mut self) -> Option<KvOperation> {
+        let (content, key) = (self.content(), *self.swarm.keys.choose(self.rng)?);
+        let gets = if self.setting.has(Feature::ReadIndex) { 5 } else { 4 };
+        Some(match self.rng.random_range(0..10) {
+            9 => KvOperation::Put(key, content),
+            draw if draw < gets => KvOperation::Get(key),
+            _ => KvOperation::Append(key, content),
+        })
+    }
+
+    pub(super) fn any_clerk(&mut self) -> NodeId {
         // Mostly in turn, as the last one's call may well be waiting still.
         self.swarm.clerk = (self.swarm.clerk + self.one_of(&[0, 1, 1, 1])) % MAX_CLERKS;
         clerk_address(self.swarm.clerk)
@@ -252,6 +262,7 @@ impl Generator<'_, RaftStepper> {
             Hold,
             Selector { direction: Some(Direction::Reply), to: Some(node), ..Selector::default() },
         ));
+        self.let_calls_time_out(node);
         Some(())
     }
 
@@ -342,7 +353,10 @@ impl Generator<'_, RaftStepper> {
     fn change(&mut self) -> Option<()> {
         let leader = self.some_leader()?;
         self.ask_for_change(leader);
-        if self.chance(0.08) {
+        if self.chance(if self.setting.has(Feature::CheckQuorum) { 0.25 } else { 0.08 }) {
+            for _ in 0..self.one_of(&[0, 0, 1, 2]) {
+                self.push(Talk(self.setting.everyone(), Some(2)));
+            }
             return self.long_partial_contact(leader);
         }
         for _ in 0..self.one_of(&[0, 1, 2, 2, 3]) {

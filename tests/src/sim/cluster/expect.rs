@@ -11,6 +11,7 @@ use labrt::time::Duration;
 use persister::Persister;
 
 use super::Cluster;
+use super::recording::NodeRecorder;
 use crate::check::{Checker, Nodes, Pace, progress, storage, wait_until};
 use crate::model::Rule;
 
@@ -101,6 +102,21 @@ impl Cluster {
     /// See [`KvCluster::expect_snapshots_as_asked`](crate::KvCluster::expect_snapshots_as_asked).
     pub(crate) fn check_snapshots(&self) {
         storage::expect_snapshots_as_asked(self, self.0.settings.max_raft_state);
+    }
+
+    /// Gives a service its time to take the snapshot that is due after `index`.
+    ///
+    /// A thread of the node keeps that time, so it goes by the node's own clock.
+    pub(super) fn await_snapshot(&self, recorder: &NodeRecorder, index: Index, limit: usize) {
+        let (cluster, recorder, node) = (self.clone(), recorder.clone(), recorder.node());
+        let wait = move || {
+            let is_overdue =
+                || !recorder.is_stopped() && recorder.snapshots().overdue == Some(index);
+            if storage::stays_overdue(is_overdue, || cluster.is_slowed(node)) {
+                recorder.check_snapshots(|checks| checks.fail_overdue(index, limit));
+            }
+        };
+        self.threads(node).inspect(|it| it.spawn_after(Duration::ZERO, "size check", wait));
     }
 
     /// What the connected nodes say of themselves, right now.

@@ -1,6 +1,7 @@
 //! Places at which a node's threads can be made to wait until a plan lets them go on.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use labrt::channel::{self, Sender};
 use parking_lot::Mutex;
@@ -12,11 +13,43 @@ pub(crate) struct Gates {
     pub service: Gate,
     before_write: Gate,
     after_write: Gate,
+    /// While snapshots are kept from Raft, it has a place for the service's latest.
+    withheld: Mutex<Option<Option<HandOver>>>,
+    is_held_up: AtomicBool,
 }
 
+/// Gives a snapshot to Raft.
+pub(crate) type HandOver = Box<dyn FnOnce() + Send>;
+
 impl Gates {
-    pub fn open(&self) {
+    /// Returns the latest snapshot that was kept from Raft.
+    pub fn open(&self) -> Option<HandOver> {
         [&self.service, &self.before_write, &self.after_write].into_iter().for_each(Gate::open);
+        self.is_held_up.store(false, Ordering::SeqCst);
+        self.withheld.lock().take().flatten()
+    }
+
+    /// A pause or a stall begins, which lasts until the gates are opened.
+    pub fn note_held_up(&self) {
+        self.is_held_up.store(true, Ordering::SeqCst);
+    }
+
+    pub fn is_held_up(&self) -> bool {
+        self.is_held_up.load(Ordering::SeqCst)
+    }
+
+    pub fn withhold_snapshots(&self) {
+        self.withheld.lock().get_or_insert_default();
+    }
+
+    /// Calls `hand_over`, unless snapshots are withheld.
+    pub fn pass_snapshot(&self, hand_over: impl FnOnce() + Send + 'static) {
+        let mut withheld = self.withheld.lock();
+        let Some(latest) = &mut *withheld else {
+            drop(withheld);
+            return hand_over();
+        };
+        *latest = Some(Box::new(hand_over));
     }
 
     pub fn write(&self, phase: Phase) -> &Gate {

@@ -82,14 +82,18 @@ impl Cluster {
 
     /// Stops `node` where it stands, if it is up. Only what it has saved survives.
     pub fn crash(&self, node: NodeId) {
-        let Some(Incarnation { threads, instances, .. }) = self.take_down(node) else { return };
+        let Some(Incarnation { threads, instances, recorder, .. }) = self.take_down(node) else {
+            return;
+        };
         if Backend::current() == Backend::Real {
             // Threads that labrt did not start can be stopped in no other way.
             let instances = instances.clone();
             self.run_on(node, &threads, "kill", move || instances.iter().for_each(Instances::kill));
         }
         threads.crash();
-        threads.spawn("shutdown", move || drop(instances));
+        // A destructor may write.
+        let withheld = recorder.gates().open();
+        threads.spawn("shutdown", move || drop((instances, withheld)));
     }
 
     /// Has `node` crash right before or right after a write, once `skipped` more have passed.
@@ -192,6 +196,10 @@ impl Cluster {
         self.machine(node).incarnation.as_ref().map(|incarnation| incarnation.threads.clone())
     }
 
+    pub(super) fn recorder(&self, node: NodeId) -> Option<NodeRecorder> {
+        self.machine(node).incarnation.as_ref().map(|incarnation| incarnation.recorder.clone())
+    }
+
     #[track_caller]
     pub(super) fn machine(&self, node: NodeId) -> MutexGuard<'_, Machine> {
         match self.0.machines.get(node.0) {
@@ -290,8 +298,14 @@ impl Cluster {
         let settings = &self.0.settings;
         let (receiver, delay) = (recorder.clone(), settings.service_delay);
         let is_solution = matches!(self.0.application, Application::Solution(_));
+        let limit = settings.max_raft_state.filter(|_| is_solution);
+        let cluster = Arc::downgrade(&self.0);
         let applied = applied.inspect(move |apply| {
             receiver.record_apply(apply);
+            if let Some(max) = limit.filter(|&max| receiver.snapshots().note_apply(apply, max)) {
+                let cluster = cluster.upgrade().map(Cluster);
+                cluster.inspect(|it| it.await_snapshot(&receiver, apply.slot().index, max));
+            }
             receiver.gates().service.pass();
             if !delay.is_zero() {
                 sleep(random_range(Duration::ZERO..=delay));
@@ -300,12 +314,12 @@ impl Cluster {
                 receiver.reach(apply.slot().index);
             }
         });
-        recorder.note_state_size(disk.state_size());
+        let state_size = disk.state_size();
+        recorder.snapshots().note_state_size(state_size);
         recorder.check_saved_snapshot(&snapshot);
         let raft =
             self.build_raft(RaftSetup::new(node, peers, server.clone(), persister.clone(), apply))?;
         self.require(&settings.features, |feature| raft.supports(feature));
-        let limit = settings.max_raft_state.filter(|_| is_solution);
         let raft: Arc<dyn Raft> = Arc::new(RecordedRaft::new(raft, recorder.clone(), limit));
 
         let uses_paper_rpcs = raft.wire_format() == WireFormat::Paper;
@@ -331,7 +345,8 @@ impl Cluster {
     ) {
         let node = writer.node();
         if phase == Phase::After {
-            writer.note_state_size(labrt::without_preemption(|| disk.state_size()));
+            let state_size = labrt::without_preemption(|| disk.state_size());
+            writer.snapshots().note_state_size(state_size);
             writer.record(EventKind::Save { node, kind, size });
         }
         if (phase, kind) == (Phase::After, WriteKind::StateAndSnapshot) {

@@ -28,7 +28,7 @@ use parking_lot::Mutex;
 
 use self::machine::Machine;
 pub(crate) use self::machine::NodeHandles;
-pub(crate) use self::stall::{Stalls, Switch};
+pub(crate) use self::stall::{Gap, Stalls, Switch};
 use crate::model::{OUTSIDER, secs};
 use crate::sim::Lab;
 use crate::trace::EventKind;

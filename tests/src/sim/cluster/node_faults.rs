@@ -1,10 +1,11 @@
 //! Slow disks, skewed clocks, pauses and stalls. On real threads only the disks have an effect.
 
 use labapi::NodeId;
-use labrt::Node;
 use labrt::time::Duration;
+use persister::Phase;
 
-use super::Cluster;
+use super::{Cluster, NodeHandles};
+use crate::model::Pause;
 use crate::sim::Stalls;
 
 /// What is wrong with a machine. A restart changes none of it.
@@ -12,7 +13,6 @@ use crate::sim::Stalls;
 pub(super) struct NodeFaults {
     pub write_latency: Duration,
     pub clock_rate: Option<f64>,
-    is_held: bool,
 }
 
 impl Cluster {
@@ -50,29 +50,56 @@ impl Cluster {
     /// Keeps all of `node`'s threads from running until `meanwhile` returns.
     pub(crate) fn pause(&self, node: NodeId, meanwhile: impl FnOnce()) {
         self.lab().note(format!("{node} is paused"));
-        self.hold(node, Node::pause, meanwhile);
+        self.hold(node, |handles| handles.pause(Pause::Node), meanwhile);
     }
 
     /// The same for one thread: the one that makes the next access but `skipped`.
     pub(crate) fn stall(&self, node: NodeId, skipped: usize, meanwhile: impl FnOnce()) {
         self.lab().note(format!("one of {node}'s threads is about to stall"));
-        self.hold(node, |threads| Stalls::default().set(threads, skipped), meanwhile);
+        self.hold(node, |handles| handles.stall(&Stalls::default(), skipped), meanwhile);
     }
 
     /// Whether the test itself may be what keeps a call to `node` from returning.
     ///
     /// Behind even a short write, a correct node's queue may grow for as long as the load lasts.
     pub(super) fn is_slowed(&self, node: NodeId) -> bool {
-        let NodeFaults { write_latency, is_held, .. } = self.machine(node).faults;
-        is_held || !write_latency.is_zero()
+        !self.write_latency(node).is_zero()
+            || self.recorder(node).is_some_and(|recorder| recorder.gates().is_held_up())
     }
 
-    fn hold(&self, node: NodeId, stop: impl FnOnce(&Node), meanwhile: impl FnOnce()) {
-        let threads = self.threads(node).inspect(stop);
-        self.machine(node).faults.is_held = true;
+    fn hold(&self, node: NodeId, stop: impl FnOnce(&NodeHandles), meanwhile: impl FnOnce()) {
+        self.handles(node).inspect(stop);
         meanwhile();
-        self.machine(node).faults.is_held = false;
         self.lab().note(format!("{node} runs freely again"));
-        threads.inspect(Node::unwatch).inspect(Node::resume);
+        self.handles(node)
+            .inspect(|handles| handles.threads.unwatch())
+            .inspect(NodeHandles::resume);
+    }
+}
+
+impl NodeHandles {
+    pub fn pause(&self, what: Pause) {
+        let gates = self.recorder.gates();
+        gates.note_held_up();
+        match what {
+            Pause::Node => self.threads.pause(),
+            Pause::Service => gates.service.close(),
+            Pause::Writes => gates.write(Phase::Before).close(),
+            Pause::Syncs => gates.write(Phase::After).close(),
+            Pause::Snapshots => gates.withhold_snapshots(),
+        }
+    }
+
+    pub fn stall(&self, stalls: &Stalls, skipped: usize) {
+        self.recorder.gates().note_held_up();
+        stalls.set(&self.threads, skipped);
+    }
+
+    /// Ends every pause, and lets the threads that are held up go on.
+    pub fn resume(&self) {
+        self.threads.resume();
+        if let Some(hand_over) = self.recorder.gates().open() {
+            self.threads.spawn_after(Duration::ZERO, "snapshot", hand_over);
+        }
     }
 }

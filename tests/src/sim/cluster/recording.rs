@@ -9,7 +9,7 @@ use labapi::{
     WireFormat,
 };
 use labrt::harness::{Place, with_place};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use super::gate::Gates;
 use crate::check::{Checked, SnapshotChecks};
@@ -65,8 +65,8 @@ impl NodeRecorder {
         }
     }
 
-    pub fn note_state_size(&self, size: usize) {
-        self.0.snapshots.lock().note_state_size(size);
+    pub fn snapshots(&self) -> MutexGuard<'_, SnapshotChecks> {
+        self.0.snapshots.lock()
     }
 
     pub fn node(&self) -> NodeId {
@@ -149,10 +149,17 @@ impl Raft for RecordedRaft {
     }
 
     fn snapshot(&self, index: Index, data: Bytes) {
-        let node = self.recorder.node();
-        self.recorder.record(EventKind::Snapshot { node, index, data: data.clone() });
-        self.max_raft_state.inspect(|&max| self.recorder.check_snapshots(|it| it.check_due(max)));
-        self.raft.snapshot(index, data);
+        let (raft, recorder, node) =
+            (self.raft.clone(), self.recorder.clone(), self.recorder.node());
+        let due = self.max_raft_state.map(|max| recorder.snapshots().check_due(max));
+        if due.is_some() && !recorder.is_stopped() {
+            recorder.0.lab.checker().compare_replicas(node, index, &data);
+        }
+        self.recorder.gates().pass_snapshot(move || {
+            recorder.record(EventKind::Snapshot { node, index, data: data.clone() });
+            due.into_iter().for_each(|checked| recorder.check_snapshots(|_| checked));
+            raft.snapshot(index, data);
+        });
     }
 
     fn kill(&self) {

@@ -17,10 +17,11 @@ use parking_lot::Mutex;
 
 pub use self::admin::Admin;
 use self::admin::{CheckedClerk, StaleConfig};
+use self::links::Filter;
 use super::cluster::Servers;
 use crate::check::{History, Nodes, Pace, progress};
 use crate::model::limits::SHARDED_RETURN_LIMIT;
-use crate::model::{ClusterId, Endpoint, LinkFaults, MAX_GROUPS, REPLICAS, clerk_address};
+use crate::model::{ClusterId, Endpoint, MAX_GROUPS, REPLICAS, clerk_address};
 use crate::sim::{Application, Cluster, ClusterBuilder, KvClient, Lab, PendingCall};
 use crate::trace::EventKind;
 
@@ -35,7 +36,7 @@ struct Inner {
     lab: Lab,
     /// The controller, and then each group.
     clusters: Vec<Cluster>,
-    link_faults: Arc<Mutex<LinkFaults>>,
+    filter: Arc<Mutex<Filter>>,
     history: History,
     clerks_made: AtomicUsize,
 }
@@ -80,9 +81,9 @@ impl ClusterBuilder {
         let service = self.assemble_sharded(groups);
         service.start_all();
         // This keeps the service alive, as a test may hold on to one of its clusters alone.
-        let (kept, faults) = (service.clone(), service.0.link_faults.clone());
+        let (kept, filter) = (service.clone(), service.0.filter.clone());
         let is_shut_down = move || kept.controller().is_shut_down();
-        let is_cut_off = move |clerk| faults.lock().stops_any_of(Endpoint::clerk(clerk));
+        let is_cut_off = move |clerk| filter.lock().faults.stops_any_of(Endpoint::clerk(clerk));
         progress::limit_operations(service.lab().checker(), is_shut_down, is_cut_off);
         service
     }
@@ -111,7 +112,7 @@ impl ClusterBuilder {
         let service = ShardCluster(Arc::new_cyclic(|service| Inner {
             lab: lab.clone(),
             clusters: ClusterId::up_to(groups).map(|it| assemble(it, service.clone())).collect(),
-            link_faults: Arc::default(),
+            filter: Arc::default(),
             history: lab.checker().new_history(),
             clerks_made: 0.into(),
         }));

@@ -110,7 +110,7 @@ scenarios!(
             "while two services received nothing, and 1,200 \
              entries waited for them.",
         );
-        recorders.iter().for_each(|recorder| recorder.gates().open());
+        recorders.iter().for_each(|recorder| drop(recorder.gates().open()));
         cluster.agree(3);
 
         cluster.disconnect(laggard);

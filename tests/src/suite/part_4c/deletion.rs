@@ -1,6 +1,7 @@
 //! A shard that has left is deleted: in time, and not too soon.
 
 use crate::check::{storage, wait_until};
+use crate::model::{large_key_in, large_value};
 use crate::suite::prelude::*;
 use crate::suite::steps::shards::{G1, G2, MovingShard, Values};
 
@@ -57,14 +58,18 @@ scenarios!(
         for ((from, to), crashed) in cuts.flat_map(|cut| [0, 1, 2].map(|group| (cut, group))) {
             let mut moving = MovingShard::new(deleting(lab));
             let mut client = moving.cluster.client();
+            let key = large_key_in(moving.shard);
+            client.put(&key, &large_value());
+            // A group may remember each clerk's last write.
+            moving.append(&mut client);
+            storage::await_a_large_value(moving.cluster.groups());
             moving.move_to(2);
             // The fault begins the moment that the shard is in one of g2's snapshots.
             let successor = moving.cluster.group(2);
-            let has_it =
-                || successor.nodes().any(|it| storage::has_values(successor, it, moving.shard));
+            let has_it = || successor.nodes().any(|it| storage::has_a_large_value(successor, it));
             if !wait_until(HANDOVER_LIMIT, Pace::Every(ms(1)), has_it) {
                 lab.remark(
-                    "it could not time its faults: g2's snapshots do not show the shard's values",
+                    "it could not time its faults: g2's snapshots did not grow with the shard",
                 );
             }
             moving.cluster.lose(from, to);
@@ -74,9 +79,8 @@ scenarios!(
             }
             moving.cluster.heal();
             moving.cluster.start_all();
-            moving.append(&mut client);
-            let config = moving.admin.query(None);
-            storage::expect_deleted(moving.cluster.groups(), &[moving.shard], &config);
+            client.put(&key, "");
+            storage::expect_deleted(moving.cluster.groups());
             moving.recover([], "The handover was disturbed.");
         }
     }

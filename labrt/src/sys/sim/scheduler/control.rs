@@ -6,6 +6,7 @@ use std::time::Duration;
 use rand::rngs::Xoshiro256PlusPlus;
 
 use super::{Reach, STEP_COST, Scheduler};
+use crate::sys::sim::coroutine::LOCKS_HELD;
 use crate::sys::sim::hosts::{Clock, Host};
 use crate::sys::sim::threads::{NEVER, Status, Thread, current_id};
 use crate::sys::task::{Access, Control, NodeState, ThreadId, Watcher};
@@ -92,6 +93,7 @@ impl Scheduler {
                 spawned_at,
                 at: last_step,
                 steps_since_waiting: *busy_steps,
+                holds_a_lock: LOCKS_HELD.get() > 0,
             })
         };
         let is_held = host.is_paused

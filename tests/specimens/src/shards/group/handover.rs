@@ -106,7 +106,9 @@ impl Group {
                     ShardState::Arrived(old_owner.clone())
                 }
                 ShardState::Awaited(_) => ShardState::Settled,
-                _ if self.has(Bug::InstallsTwice) => ShardState::Settled,
+                _ if self.has(Bug::InstallsTwice) || self.has(Bug::ArrivalCheckedInHandlerOnly) => {
+                    ShardState::Settled
+                }
                 _ => continue,
             };
             self.data.stores[shard.0] = store;

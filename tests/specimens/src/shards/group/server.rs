@@ -15,6 +15,7 @@ use labtest::ms;
 use super::jobs::HandoverJobs;
 use super::state::{Group, GroupData, ShardState};
 use super::{Command, Confirm, Fetch, Push, Serve, ServeIn, ShardTransfer};
+use crate::kv::Action;
 use crate::shards::replicated::Replicated;
 use crate::shards::{Refusal, Reply};
 use crate::{Bug, Specimen};
@@ -102,8 +103,14 @@ impl ServerInner {
                 thread::sleep(HANDOVER_POLL);
             }
         }
-        if !self.log.read(|group| group.serves(shard)) {
+        if !self.specimen.design.logs_every_request && !self.log.read(|group| group.serves(shard)) {
             return Err(Refusal::WrongGroup);
+        }
+        if self.has(Bug::RaceGetReadAfterWaking) && operation.action == Action::Get {
+            let key = operation.key.clone();
+            self.log.submit(&Command::Serve(operation))?;
+            let read = |group: &Group| group.data.stores[shard.0].values.get(&key).cloned();
+            return Ok(self.log.read(read).unwrap_or_default());
         }
         self.log.submit(&Command::Serve(operation))
     }
@@ -136,8 +143,18 @@ impl ServerInner {
             // It could not have moved on without these shards.
             Ordering::Less => Ok(()),
             Ordering::Greater if !self.has(Bug::EarlyPushAcked) => Err(Refusal::TryElsewhere),
+            _ if self.has(Bug::ArrivalCheckedInHandlerOnly) && !self.awaits_any_of(&transfer) => {
+                Ok(())
+            }
             _ => self.log.submit(&Command::Install(transfer)).map(drop),
         }
+    }
+
+    fn awaits_any_of(&self, transfer: &ShardTransfer) -> bool {
+        let is_awaited = |group: &Group, shard: &Shard| {
+            matches!(group.data.states[shard.0], ShardState::Awaited(_))
+        };
+        self.log.read(|group| transfer.stores.keys().any(|shard| is_awaited(group, shard)))
     }
 
     fn run_poller(self: &Arc<Self>, controller: &mut dyn ControllerClerk) {
@@ -165,7 +182,10 @@ impl ServerInner {
             self.log.state.lock().machine.adopt(config);
             return Some(());
         }
-        self.jobs.lock().proposed = config.number;
+        let proposed = std::mem::replace(&mut self.jobs.lock().proposed, config.number);
+        if self.has(Bug::ConfigProposedOnce) && proposed == config.number {
+            return None;
+        }
         self.log.submit(&Command::Adopt(config)).ok().map(drop)
     }
 

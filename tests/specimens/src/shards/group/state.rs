@@ -115,6 +115,10 @@ impl Machine for Group {
         Ok(String::new())
     }
 
+    fn logs_retries(&self) -> bool {
+        self.specimen.design.logs_every_request
+    }
+
     fn checks_size_after(&self, command: &Command) -> bool {
         matches!(command, Command::Serve(_)) || !self.has(Bug::SnapshotOnlyAfterOperations)
     }

@@ -1,17 +1,21 @@
 //! Carries out a plan's steps on a sharded service.
 
-use std::collections::BTreeSet;
+mod ending;
+mod faults;
 
-use labapi::Feature;
+use std::collections::{BTreeMap, BTreeSet};
+
 use labapi::shards::{Config, Shard};
+use labapi::{Feature, NodeId};
 use labrt::thread::sleep;
 use labrt::time::Duration;
 
 use super::Stepper;
-use crate::check::{Pace, progress, storage, wait_until};
-use crate::model::limits::{ELECTION_LIMIT, SHARDED_RETURN_LIMIT};
+use crate::check::{Pace, wait_until};
+use crate::model::limits::ELECTION_LIMIT;
 use crate::model::{
-    ClusterId, GROUPS, GroupSet, SHARD_CLERKS, Setting, ShardStep, Verb, key_in, ms, secs, value_in,
+    ClusterId, GROUPS, GroupSet, SHARD_CLERKS, Setting, ShardStep, Verb, key_in, large_key_in,
+    large_value, ms, secs, value_in,
 };
 use crate::sim::{Admin, BackgroundClerk, KvClient, Lab, ShardCluster, Stalls};
 
@@ -28,7 +32,10 @@ pub(crate) struct ShardStepper {
     pub admin: BackgroundClerk<Admin>,
     pub clerks: Vec<BackgroundClerk<KvClient>>,
     written: BTreeSet<Shard>,
-    read: BTreeSet<Shard>,
+    /// In each cluster, the server that a step last isolated, paused, crashed or replaced.
+    last: BTreeMap<ClusterId, NodeId>,
+    stalls: Stalls,
+    clerks_made: usize,
     values_made: usize,
     checks_deletion: bool,
 }
@@ -36,7 +43,7 @@ pub(crate) struct ShardStepper {
 impl Stepper for ShardStepper {
     type Step = ShardStep;
 
-    fn start(lab: &Lab, setting: Setting, _: Stalls) -> Self {
+    fn start(lab: &Lab, setting: Setting, stalls: Stalls) -> Self {
         let groups = if setting.has_groups() { GROUPS.into() } else { 0 };
         let mut builder =
             setting.features.iter().fold(lab.build_cluster(3), |all, &it| all.with(it));
@@ -58,7 +65,9 @@ impl Stepper for ShardStepper {
             admin: BackgroundClerk::new(cluster.admin_numbered(SHARD_CLERKS)),
             clerks,
             written: BTreeSet::new(),
-            read: BTreeSet::new(),
+            last: BTreeMap::new(),
+            stalls,
+            clerks_made: SHARD_CLERKS + 1,
             values_made: 0,
             checks_deletion: setting.has(Feature::ShardDeletion),
             cluster,
@@ -66,7 +75,7 @@ impl Stepper for ShardStepper {
     }
 
     fn perform(&mut self, step: ShardStep) -> bool {
-        match step {
+        let is_done = match step {
             ShardStep::Join(ids) => return self.change_groups(ids, false),
             ShardStep::Leave(ids) => return self.change_groups(ids, true),
             ShardStep::Move(shard, id) => {
@@ -75,32 +84,48 @@ impl Stepper for ShardStepper {
             }
             ShardStep::Query => return self.administer(|admin| drop(admin.audit())),
             ShardStep::Call(clerk, verb, shard) => return self.call(clerk, verb, shard),
-            ShardStep::Wait(millis) => sleep(ms(millis.into())),
-            ShardStep::Fault(fault, from, to) => self.cluster.fault_link(from, to, fault),
-            ShardStep::Open(from, to) => return self.cluster.open(from, to),
-            ShardStep::Heal => {
-                let had_faults = !self.cluster.link_faults().0.is_empty();
-                self.cluster.heal();
-                return had_faults;
-            }
-            ShardStep::Crash(cluster_id) => self.cluster.cluster(cluster_id).crash_all(),
-            ShardStep::Restart(cluster_id) => {
-                self.cluster.cluster(cluster_id).restart_all();
-            }
             ShardStep::Depose(cluster_id) => return self.cluster.depose(cluster_id),
-            ShardStep::End => self.end(),
-        }
-        true
+            ShardStep::Heal => return self.heal(),
+            ShardStep::Resume(cluster_id) => return self.resume(cluster_id),
+            ShardStep::Wait(millis) => {
+                sleep(ms(millis.into()));
+                Some(())
+            }
+            ShardStep::Fault(fault, from, to) => self.fault_link(fault, from, to),
+            ShardStep::Open(from, to) => self.open(from, to),
+            ShardStep::Message(action, age, direction, from, to) => {
+                self.move_message(action, (age, direction), from, to)
+            }
+            ShardStep::Isolate(server) => self.isolate(server),
+            ShardStep::Elect(server) => self.elect(server),
+            ShardStep::Pause(servers, what) => self.pause(servers, what),
+            ShardStep::Stall(server, skipped) => self.stall(server, skipped),
+            ShardStep::Crash(servers) => self.crash(servers).map(drop),
+            ShardStep::Restart(servers) => self.restart(servers),
+            ShardStep::End => {
+                self.end();
+                Some(())
+            }
+            ShardStep::Check(check) => {
+                self.check(check);
+                Some(())
+            }
+        };
+        is_done.is_some()
+    }
+
+    fn stalls(&self) -> &Stalls {
+        &self.stalls
+    }
+
+    fn finish(self) {
+        self.cluster.cluster_ids().for_each(|it| _ = self.resume_servers(it));
     }
 }
 
 impl ShardStepper {
     pub fn has_groups(&self) -> bool {
         !self.clerks.is_empty()
-    }
-
-    pub fn may_get(&self) -> bool {
-        !self.checks_deletion
     }
 
     /// The latest that any query has returned.
@@ -137,58 +162,19 @@ impl ShardStepper {
             return false;
         }
         self.values_made += usize::from(verb != Verb::Get);
-        if verb == Verb::Get { &mut self.read } else { &mut self.written }.insert(shard);
+        let is_first_write = verb != Verb::Get && self.written.insert(shard);
+        let puts_large_value = is_first_write && self.checks_deletion;
         let (key, value) = (key_in(shard), value_in(shard, self.values_made));
-        try_calls(&self.clerks[clerk], CALL_WAIT, move |client| match verb {
-            Verb::Get => drop(client.get(&key)),
-            Verb::Put => client.put(&key, &value),
-            Verb::Append => client.append(&key, &value),
+        try_calls(&self.clerks[clerk], CALL_WAIT, move |client| {
+            if puts_large_value {
+                client.put(&large_key_in(shard), &large_value());
+            }
+            match verb {
+                Verb::Get => drop(client.get(&key)),
+                Verb::Put => client.put(&key, &value),
+                Verb::Append => client.append(&key, &value),
+            }
         })
-    }
-
-    fn end(&mut self) {
-        self.perform(ShardStep::Heal);
-        self.cluster.start_all();
-        self.await_clerk(&self.admin);
-        if !self.has_groups() {
-            return self.audit_the_controller();
-        }
-        if self.joined == GroupSet::default() {
-            self.change_groups([1].into_iter().collect(), false);
-            self.await_clerk(&self.admin);
-        }
-        self.clerks.iter().for_each(|clerk| self.await_clerk(clerk));
-        // A new clerk goes to the latest owners. The others then begin where they last were.
-        self.clerks
-            .insert(0, BackgroundClerk::new(self.cluster.client_numbered(SHARD_CLERKS + 1, None)));
-        if self.checks_deletion {
-            // What a get has returned may be remembered, so these are for keys that have nothing.
-            self.read_each(0, |shard| key_in(shard) + "-unwritten");
-            let unread: Vec<_> = self.written.difference(&self.read).copied().collect();
-            storage::expect_deleted(self.cluster.groups(), &unread, &self.config());
-        }
-        (0..self.clerks.len()).for_each(|clerk| self.read_each(clerk, key_in));
-    }
-
-    fn await_clerk<C: Send + 'static>(&self, clerk: &BackgroundClerk<C>) {
-        let (checker, patience) =
-            (self.cluster.lab().checker(), (SHARDED_RETURN_LIMIT, Pace::USUAL));
-        progress::expect_return(checker, patience, || !clerk.is_busy(), String::new);
-    }
-
-    /// Has a clerk get a key of each shard that was written to.
-    fn read_each(&mut self, clerk: usize, key_of: fn(Shard) -> String) {
-        let keys: Vec<_> = self.written.iter().copied().map(key_of).collect();
-        let gets = move |client: &mut KvClient| keys.iter().for_each(|key| drop(client.get(key)));
-        try_calls(&self.clerks[clerk], Duration::ZERO, gets);
-        self.await_clerk(&self.clerks[clerk]);
-    }
-
-    fn audit_the_controller(&mut self) {
-        for step in [ShardStep::Query, ShardStep::Depose(ClusterId::CONTROLLER), ShardStep::Query] {
-            self.perform(step);
-            self.await_clerk(&self.admin);
-        }
     }
 }
 
