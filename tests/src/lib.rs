@@ -72,3 +72,5 @@ macro_rules! scenario {
         $crate::Scenario::new(stringify!($function), $purpose, $function)
     };
 }
+/// x
+pub static COV: std::sync::OnceLock<fn(bool) -> bool> = std::sync::OnceLock::new(); // DEBUG

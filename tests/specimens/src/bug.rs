@@ -128,6 +128,8 @@ bugs! {
             "`start` unlocks between appending and reading the index that it returns."
         RaceApplierSkipsAhead "race_applier_skips_ahead" [APPLY_ORDER, AGREEMENT_PROGRESS, FOLLOWER_COMMIT]
             "After a send, the applier takes the commit index as it is by then for applied."
+        RaceCommitReadBySender "race_commit_read_by_sender" [MAJORITY_COMMITS]
+            "The thread that sends an append fills in the commit index, when the node may no longer lead."
     }
     Persistence {
         VoteNotPersisted "vote_not_persisted" [SAVE_VOTE]
@@ -313,6 +315,10 @@ bugs! {
             "The controller takes snapshots even if `max_raft_state` is `None`."
         LatestConfigReadLocally "latest_config_read_locally" [LATEST_CONFIG, LINEARIZABLE, KV_MAJORITY]
             "A query for a number yet to come bypasses the log on any server that claims to lead."
+        OldQueryGetsLatest "old_query_gets_latest" [LATEST_CONFIG]
+            "A server that has yet to apply the configuration asked for logs a query for the latest."
+        RejoinKeepsAddresses "rejoin_keeps_addresses" [CONFIG_CHANGES]
+            "A group that joins again gets the addresses that it had the first time."
     }
     Shards {
         SkipsConfigs "skips_configs" [ONE_OWNER, HANDOVER, KV_PROGRESS, WRITES_SURVIVE, LINEARIZABLE]
@@ -366,6 +372,8 @@ bugs! {
             "An installed snapshot adds to the shards that wait to leave, and removes none."
         SnapshotOnlyAfterOperations "snapshot_only_after_operations" [KV_SNAPSHOTS]
             "The size of Raft's state is checked after clerks' operations, but not after handovers."
+        HandoverPauseKeepsGrowing "handover_pause_keeps_growing" [HANDOVER, KV_PROGRESS]
+            "The pause between a handover's attempts doubles with no limit."
         // Written with sight of the tests.
         ArrivalCheckedInHandlerOnly "arrival_checked_in_handler_only" [WRITES_SURVIVE, LINEARIZABLE]
             "Whether a pushed shard is awaited is checked in the handler, and not when it is applied."

@@ -241,7 +241,9 @@ fn extend<T: Searchable>(
             continue;
         }
         let Progress { coverage, discoveries, .. } = &mut *progress.lock();
-        if coverage.visit(stepper.shape()) && limit == full_length {
+        let shape_new = coverage.visit(stepper.shape());
+        let is_new = crate::COV.get().map_or(shape_new, |f| f(shape_new)); // DEBUG
+        if is_new && limit == full_length {
             discoveries.push(length);
         }
     }

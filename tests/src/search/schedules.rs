@@ -135,7 +135,7 @@ impl<T: Searchable> Schedules<T> {
         {
             // Or the first steps would take most races, and those that build on them few.
             let start = self.rng.random_range(0..generator.queue.len());
-            let start = if self.rng.random_bool(0.4) { start } else { 0 };
+            let start = if self.rng.random_bool(K[2]) { start } else { 0 };
             generator.queue.insert(start, T::stall(server, Stalls::OPEN));
             self.race = Some((server, Stage::Watching));
         }
@@ -165,12 +165,12 @@ impl<T: Searchable> Schedules<T> {
         let mut inputs = T::inputs(generator, server);
         inputs.shuffle(&mut self.rng);
         // Two threads are likeliest to get in each other's way in the same lines.
-        let may_hold = is_between_locks(gap) && self.rng.random_bool(0.4);
+        let may_hold = is_between_locks(gap) && self.rng.random_bool(K[5]);
         let is_elsewhere = |kind| may_hold && !self.reached.contains(&(kind, gap.before));
         // One of many steps changes more, and so finds more.
         let rank = |(kind, steps): &Input<_>| {
             let count = self.pairs.get(&(gap, *kind)).copied().unwrap_or(0);
-            (is_elsewhere(*kind), (count + 1) * if steps.len() > 3 { 1 } else { 2 })
+            (is_elsewhere(*kind), (count + 1) * if steps.len() > 3 { 2 } else { K[3] as u32 })
         };
         let (kind, steps) = inputs.into_iter().min_by_key(rank).unwrap_or_default();
         *self.pairs.entry((gap, kind)).or_default() += 1;
@@ -185,21 +185,23 @@ impl<T: Searchable> Schedules<T> {
             0
         });
         let share = weight / self.total_weight.max(LEAST_TOTAL_WEIGHT);
-        let is_due = f64::from(*holds) < share * RACES_PER_STEP * self.steps as f64;
+        let is_due = f64::from(*holds) < share * K[4] * self.steps as f64;
+        // A rare gap is always due, and would take every race from those that follow it.
+        let is_due = is_due && self.rng.random_bool(K[6]);
         *holds += u32::from(is_due);
         is_due
     }
 
     fn weight(&self, gap: Gap) -> f64 {
         let weight = match gap {
-            _ if is_between_locks(gap) => 16.0,
+            _ if is_between_locks(gap) => K[0],
             // The service's lock does not stop its Raft.
             Gap { holds_a_lock: true, in_service: Some(own), before, .. } if own != before => 8.0,
             // Other threads mostly just wait for the lock.
             Gap { holds_a_lock: true, .. } => 1.0,
             // This is much like a message that is late, which other searches try.
             Gap { is_at_entry: true, .. } => 2.0,
-            _ => 10.0,
+            _ => K[1],
         };
         if gap.in_service.is_some() { weight } else { weight * self.weight_of_raft }
     }
@@ -228,3 +230,10 @@ impl<T: Races> Drop for Schedules<T> {
         }
     }
 }
+static K: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
+    std::env::var("K")
+        .unwrap_or("40 5 0.2 4 0.08 0.4 0.7".into())
+        .split(' ')
+        .map(|x| x.parse().unwrap())
+        .collect()
+}); // DEBUG

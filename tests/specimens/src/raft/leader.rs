@@ -136,7 +136,13 @@ impl Node {
         progress.sent_up_to = prev + request.entries.len() as u64;
         progress.batches_out += u32::from(!request.entries.is_empty());
         let round = state.round;
-        self.spawn("append", move |node| node.call_append(peer, round, &request));
+        self.spawn("append", move |node| {
+            let mut request = request;
+            if node.has(Bug::RaceCommitReadBySender) {
+                request.leader_commit = node.state.lock().commit_index;
+            }
+            node.call_append(peer, round, &request)
+        });
     }
 
     fn call_append(self: &Arc<Self>, peer: usize, round: u64, request: &AppendEntries) {

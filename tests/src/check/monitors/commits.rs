@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use labapi::{Apply, Index, NodeId, Slot, Term};
 
 use super::Facts;
+use super::applies::Applies;
 use super::elections::Elections;
 use super::entries::Entries;
 use super::memberships::{Memberships, is_quorum, quorum_in_words};
 use super::wire::{Answer, Observation};
 use crate::check::{Checked, violation};
 use crate::model::{At, Rule, list};
-use crate::trace::{Event, EventKind, Rpc, is_behind};
+use crate::trace::{Event, EventKind, Rpc, is_behind, slots};
 
 #[derive(Default)]
 pub(super) struct Commits {
@@ -279,4 +280,29 @@ impl Commits {
         );
         violation(Rule::LEADER_COMPLETENESS, leader, message, [applied, campaign, event])
     }
+}
+
+/// An append must not call an entry committed where another has been applied. Most followers
+/// would refuse it for its term, so it is judged when it is sent.
+pub(super) fn check_announced_entry(
+    seen: &Observation,
+    event: &Event,
+    facts: &Facts,
+    applies: &Applies,
+) -> Checked {
+    let Observation::Sent { from, rpc } = seen else { return Ok(()) };
+    if let Rpc::Append(append) = &**rpc
+        && facts.judges(*from)
+        && let Some(slot) = slots(append).rfind(|slot| slot.index <= append.leader_commit)
+        && let Some((_, applied)) = applies.term_at(slot.index).filter(|it| it.0 != slot.term)
+    {
+        let message = format!(
+            "{from} sent {} with a `leader_commit` of {}, but another entry is committed at that \
+             index. Is the whole request built under one hold of the lock?",
+            At(slot),
+            append.leader_commit
+        );
+        return violation(Rule::MAJORITY_COMMITS, *from, message, [applied, event]);
+    }
+    Ok(())
 }

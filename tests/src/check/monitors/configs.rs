@@ -47,6 +47,10 @@ impl Configs {
         self.seen.values().next_back().expect("configuration 0 is always there")
     }
 
+    pub fn has_had(&self, group: GroupId) -> bool {
+        self.seen.values().any(|config| config.groups.contains_key(&group))
+    }
+
     /// A number that the controller is known to have reached.
     pub fn reached(&self) -> u64 {
         self.calls_returned.max(self.latest_seen().number)

@@ -132,6 +132,7 @@ impl Monitors {
             &self.entries,
             &self.elections,
         ))?;
+        postponed.pass(commits::check_announced_entry(&seen, event, facts, &self.applies))?;
         postponed.pass(self.followers.check_told(event, facts))?;
         self.sample_claims(&seen, event);
         // The commit of a joint membership may at once let the new voters commit more.

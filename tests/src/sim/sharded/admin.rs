@@ -5,6 +5,7 @@ use std::sync::{Arc, Weak};
 
 use labapi::shards::{Config, ControllerClerk, GroupId, Groups, Shard};
 use labapi::{KvError, NodeId};
+use labrt::rand::{random_bool, random_range};
 
 use crate::check::{Change, Configs, History, contract};
 use crate::model::{ClusterId, MAX_GROUPS};
@@ -96,6 +97,7 @@ pub struct Admin {
     number: usize,
     clerk: Box<dyn ControllerClerk>,
     history: History,
+    has_groups: bool,
 }
 
 impl Admin {
@@ -104,8 +106,9 @@ impl Admin {
         number: usize,
         clerk: Box<dyn ControllerClerk>,
         history: History,
+        has_groups: bool,
     ) -> Self {
-        Self { lab, number, clerk, history }
+        Self { lab, number, clerk, history, has_groups }
     }
 
     /// The clerk's number in messages: 3 for `c3`.
@@ -116,7 +119,11 @@ impl Admin {
     /// Joins `groups`. In a service with none running, any ids will do.
     pub fn join(&mut self, groups: &[u64]) -> Config {
         let servers = |id: u64| -> Vec<NodeId> {
-            ClusterId((id % (MAX_GROUPS as u64 + 1)) as u8).addresses().collect()
+            let has_been_there = |it: &Configs| it.has_had(GroupId(id));
+            // With no servers behind them, a group that returns can have other addresses.
+            let moves = !self.has_groups && self.configs(has_been_there).unwrap_or(false);
+            let place = if moves { random_range(0..=MAX_GROUPS as u64) } else { id };
+            ClusterId((place % (MAX_GROUPS as u64 + 1)) as u8).addresses().collect()
         };
         self.change(Change::Join(groups.iter().map(|&id| (GroupId(id), servers(id))).collect()))
     }
@@ -138,6 +145,10 @@ impl Admin {
 
     /// Asks for every configuration, so that the monitors see them all. Returns the latest.
     pub fn audit(&mut self) -> Config {
+        // A new leader may know nothing yet, whichever kind of query comes first.
+        if random_bool(0.5) {
+            self.query(Some(random_range(0..=self.configs(Configs::reached).unwrap_or(0))));
+        }
         let latest = self.query(None);
         (0..=latest.number + 1).for_each(|number| drop(self.query(Some(number))));
         latest
@@ -146,6 +157,10 @@ impl Admin {
     /// Makes calls in the background, for a test that must act while they are under way.
     pub fn begin(self, calls: impl FnOnce(&mut Self) + Send + 'static) -> PendingCall {
         BackgroundClerk::new(self).begin(calls)
+    }
+
+    fn configs<T>(&self, read: impl FnOnce(&Configs) -> T) -> Option<T> {
+        self.lab.checker().sharded().map(|monitors| read(&monitors.configs))
     }
 
     fn change(&mut self, change: Change) -> Config {

@@ -177,7 +177,8 @@ impl ShardCluster {
 
     pub(crate) fn admin_numbered(&self, number: usize) -> Admin {
         let clerk = self.controller_clerk(clerk_address(number), None);
-        Admin::new(self.lab().clone(), number, clerk, self.0.history.clone())
+        let has_groups = !self.groups().is_empty();
+        Admin::new(self.lab().clone(), number, clerk, self.0.history.clone(), has_groups)
     }
 
     /// A new clerk of the groups.

@@ -76,6 +76,25 @@ scenarios!(
         }
     }
 
+    /// After a minute with no controller and no link between them, the groups soon get going again.
+    #[aimed_at(&[Rule::HANDOVER, Rule::KV_PROGRESS])]
+    fn long_outage_4b(lab: &Lab) {
+        let mut moving = MovingShard::new(lab.build_cluster(3));
+        // If a pause doubles each time, then after one of these it has more than 20 s to go.
+        for outage in [46, 69] {
+            moving.cluster.fault_both_ways(G1, G2, LinkFault::Lose);
+            moving.hand_to(2);
+            moving.cluster.controller().crash_all();
+            sleep(secs(outage) - HANDOVER_LIMIT);
+            moving.cluster.start_all();
+            moving.move_to(1);
+            moving.recover(
+                [],
+                "The groups had waited long. Does a pause between tries keep growing?",
+            );
+        }
+    }
+
     /// Two groups send each other shards at the same time.
     #[aimed_at(&[Rule::HANDOVER])]
     fn swapping_shards_4b(lab: &Lab) {

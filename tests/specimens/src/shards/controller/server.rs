@@ -54,6 +54,9 @@ fn handle(specimen: Specimen, log: &Replicated<History>, call: &Call) -> Reply<C
     {
         return Ok(log.read(|history| history.latest().clone()));
     }
+    if specimen.has(Bug::OldQueryGetsLatest) && matches!(call.action, Action::Query(_)) {
+        return log.submit(&Call { id: call.id, action: Action::Query(None) });
+    }
     log.submit(call)
 }
 
@@ -72,6 +75,12 @@ impl History {
         match change {
             Change::Join(groups) => {
                 next.groups.extend(groups);
+                if self.specimen.has(Bug::RejoinKeepsAddresses) {
+                    for (id, addresses) in &mut next.groups {
+                        let first = self.configs.iter().find_map(|it| it.groups.get(id));
+                        *addresses = first.unwrap_or(addresses).clone();
+                    }
+                }
                 rebalance(self.specimen, &mut next);
             }
             Change::Leave(groups) => {

@@ -90,7 +90,8 @@ impl ServerInner {
         while self.log.leads() && self.log.read(Group::jobs).contains(job) {
             if self.attempt(job).is_err() {
                 thread::sleep(pause);
-                pause = POLL.min(pause * 2);
+                let keeps_growing = self.has(Bug::HandoverPauseKeepsGrowing);
+                pause = if keeps_growing { pause * 2 } else { POLL.min(pause * 2) };
             }
         }
         self.jobs.lock().under_way.remove(job);
