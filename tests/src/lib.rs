@@ -72,5 +72,3 @@ macro_rules! scenario {
         $crate::Scenario::new(stringify!($function), $purpose, $function)
     };
 }
-/// x
-pub static COV: std::sync::OnceLock<fn(bool) -> bool> = std::sync::OnceLock::new(); // DEBUG

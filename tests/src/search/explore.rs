@@ -241,9 +241,7 @@ fn extend<T: Searchable>(
             continue;
         }
         let Progress { coverage, discoveries, .. } = &mut *progress.lock();
-        let shape_new = coverage.visit(stepper.shape());
-        let is_new = crate::COV.get().map_or(shape_new, |f| f(shape_new)); // DEBUG
-        if is_new && limit == full_length {
+        if coverage.visit(stepper.shape()) && limit == full_length {
             discoveries.push(length);
         }
     }

@@ -19,7 +19,7 @@ use crate::model::{Setting, Step};
 use crate::sim::{Gap, Stalls};
 
 /// How many races fall due in each step, over all gaps.
-const RACES_PER_STEP: f64 = 0.12;
+const RACES_PER_STEP: f64 = 0.08;
 /// The gaps share those as if their weights added up to at least this. Code with few gaps needs few
 /// races, and the steps are better spent on reaching the rare ones.
 const LEAST_TOTAL_WEIGHT: f64 = 200.0;
@@ -135,7 +135,7 @@ impl<T: Searchable> Schedules<T> {
         {
             // Or the first steps would take most races, and those that build on them few.
             let start = self.rng.random_range(0..generator.queue.len());
-            let start = if self.rng.random_bool(K[2]) { start } else { 0 };
+            let start = if self.rng.random_bool(0.2) { start } else { 0 };
             generator.queue.insert(start, T::stall(server, Stalls::OPEN));
             self.race = Some((server, Stage::Watching));
         }
@@ -165,12 +165,12 @@ impl<T: Searchable> Schedules<T> {
         let mut inputs = T::inputs(generator, server);
         inputs.shuffle(&mut self.rng);
         // Two threads are likeliest to get in each other's way in the same lines.
-        let may_hold = is_between_locks(gap) && self.rng.random_bool(K[5]);
+        let may_hold = is_between_locks(gap) && self.rng.random_bool(0.4);
         let is_elsewhere = |kind| may_hold && !self.reached.contains(&(kind, gap.before));
         // One of many steps changes more, and so finds more.
         let rank = |(kind, steps): &Input<_>| {
             let count = self.pairs.get(&(gap, *kind)).copied().unwrap_or(0);
-            (is_elsewhere(*kind), (count + 1) * if steps.len() > 3 { 2 } else { K[3] as u32 })
+            (is_elsewhere(*kind), (count + 1) * if steps.len() > 3 { 1 } else { 2 })
         };
         let (kind, steps) = inputs.into_iter().min_by_key(rank).unwrap_or_default();
         *self.pairs.entry((gap, kind)).or_default() += 1;
@@ -179,29 +179,37 @@ impl<T: Searchable> Schedules<T> {
     }
 
     fn is_due(&mut self, gap: Gap) -> bool {
-        let weight = self.weight(gap);
-        let holds = self.holds.entry(gap).or_insert_with(|| {
-            self.total_weight += weight;
-            0
-        });
-        let share = weight / self.total_weight.max(LEAST_TOTAL_WEIGHT);
-        let is_due = f64::from(*holds) < share * K[4] * self.steps as f64;
-        // A rare gap is always due, and would take every race from those that follow it.
-        let is_due = is_due && self.rng.random_bool(K[6]);
-        *holds += u32::from(is_due);
+        if !self.holds.contains_key(&gap) {
+            self.holds.insert(gap, 0);
+            self.total_weight += self.weight(gap);
+        }
+        if !self.lacks_races(gap) {
+            return false;
+        }
+        // A rare gap always lacks races, and must leave some to the gaps that come after it.
+        let is_next = |it: &&Gap| it.after == Some(gap.before) && is_between_locks(**it);
+        let has_rival =
+            self.holds.keys().filter(is_next).any(|&it| it != gap && self.lacks_races(it));
+        let is_due = self.rng.random_bool(if has_rival { 0.4 } else { 0.9 });
+        self.holds.entry(gap).and_modify(|holds| *holds += u32::from(is_due));
         is_due
+    }
+
+    fn lacks_races(&self, gap: Gap) -> bool {
+        let share = self.weight(gap) / self.total_weight.max(LEAST_TOTAL_WEIGHT);
+        f64::from(self.holds[&gap]) < share * RACES_PER_STEP * self.steps as f64
     }
 
     fn weight(&self, gap: Gap) -> f64 {
         let weight = match gap {
-            _ if is_between_locks(gap) => K[0],
+            _ if is_between_locks(gap) => 40.0,
             // The service's lock does not stop its Raft.
             Gap { holds_a_lock: true, in_service: Some(own), before, .. } if own != before => 8.0,
             // Other threads mostly just wait for the lock.
             Gap { holds_a_lock: true, .. } => 1.0,
             // This is much like a message that is late, which other searches try.
             Gap { is_at_entry: true, .. } => 2.0,
-            _ => K[1],
+            _ => 5.0,
         };
         if gap.in_service.is_some() { weight } else { weight * self.weight_of_raft }
     }
@@ -211,29 +219,3 @@ impl<T: Searchable> Schedules<T> {
 fn is_between_locks(gap: Gap) -> bool {
     gap.after.is_some() && !gap.holds_a_lock
 }
-
-impl<T: Races> Drop for Schedules<T> {
-    // DEBUG
-    fn drop(&mut self) {
-        // DEBUG
-        if std::env::var_os("GAPS").is_some() {
-            eprintln!("level {} holds {}", self.steps, self.holds.values().sum::<u32>());
-            for (gap, n) in &self.holds {
-                eprintln!(
-                    "{n:4} {} {:?} {:?} -> {}",
-                    gap.holds_a_lock,
-                    gap.thread,
-                    gap.after.map(|it| it.line()),
-                    gap.before
-                );
-            }
-        }
-    }
-}
-static K: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
-    std::env::var("K")
-        .unwrap_or("40 5 0.2 4 0.08 0.4 0.7".into())
-        .split(' ')
-        .map(|x| x.parse().unwrap())
-        .collect()
-}); // DEBUG

@@ -85,7 +85,7 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         Scenario::search(
             "schedules_2b",
             "The same amid appends, their replies and `start`.",
-            steps(14_000).with_races(),
+            steps(18_000).with_races(),
         )
         .aimed_at(&[Rule::START_SLOT, Rule::APPLY_ORDER, Rule::UP_TO_DATE]),
         Scenario::search(
@@ -97,13 +97,13 @@ pub(super) fn scenarios() -> Vec<Scenario> {
         Scenario::search(
             "schedules_2d",
             "The same amid `snapshot` and InstallSnapshot.",
-            steps(14_000).with_races(),
+            steps(12_000).with_races(),
         )
         .aimed_at(&[Rule::SNAPSHOT_FORWARD, Rule::SNAPSHOT_CONTENT]),
         Scenario::search(
             "schedules_2e",
             "The same amid polls, transfers and changes.",
-            steps(12_000).may_use(ALL_OF_2E).with_races(),
+            steps(20_000).may_use(ALL_OF_2E).with_races(),
         )
         .aimed_at(&[Rule::PRE_VOTE, Rule::LEADERSHIP_TRANSFER, Rule::ONE_CHANGE]),
         Scenario::search(
@@ -137,7 +137,7 @@ pub(super) fn sharded_scenarios() -> Vec<Scenario> {
         .aimed_at(&[Rule::SAME_CONFIG, Rule::CONFIG_CHANGES, Rule::FEWEST_MOVES]),
         Scenario::search(
             "explore_4b",
-            "Short plans in which shards move while groups lag, change leaders, crash and lose touch.",
+            "Short plans in which shards move while groups lag, change leaders and crash.",
             steps(7_000),
         )
         .aimed_at(&[Rule::LINEARIZABLE, Rule::ONE_OWNER, Rule::HANDOVER]),
@@ -147,11 +147,23 @@ pub(super) fn sharded_scenarios() -> Vec<Scenario> {
             steps(1_000).needs(&[ShardDeletion]),
         )
         .aimed_at(&[Rule::SHARD_DELETION]),
-        Scenario::search("schedules_4a", "The controller's threads are held up amid changes, queries and new leaders.", steps(900).with_races())
-            .aimed_at(&[Rule::SAME_CONFIG, Rule::CONFIG_CHANGES]),
-        Scenario::search("schedules_4b", "A group's threads are held up while shards move and clerks call.", steps(5_000).with_races())
-            .aimed_at(&[Rule::LINEARIZABLE, Rule::ONE_OWNER, Rule::HANDOVER]),
-        Scenario::search("schedules_4c", "The same, with shards that are deleted.", steps(900).needs(&[ShardDeletion]).with_races())
-            .aimed_at(&[Rule::SHARD_DELETION, Rule::WRITES_SURVIVE]),
+        Scenario::search(
+            "schedules_4a",
+            "The controller's threads are held up amid changes, queries and new leaders.",
+            steps(900).with_races(),
+        )
+        .aimed_at(&[Rule::SAME_CONFIG, Rule::CONFIG_CHANGES]),
+        Scenario::search(
+            "schedules_4b",
+            "A group's threads are held up while shards move and clerks call.",
+            steps(5_000).with_races(),
+        )
+        .aimed_at(&[Rule::LINEARIZABLE, Rule::ONE_OWNER, Rule::HANDOVER]),
+        Scenario::search(
+            "schedules_4c",
+            "The same, with shards that are deleted.",
+            steps(900).needs(&[ShardDeletion]).with_races(),
+        )
+        .aimed_at(&[Rule::SHARD_DELETION, Rule::WRITES_SURVIVE]),
     ]
 }

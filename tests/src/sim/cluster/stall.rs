@@ -53,7 +53,7 @@ pub(crate) struct Gap {
     /// The thread's latest access outside Raft's code, this one included. Raft's threads have none.
     pub in_service: Option<Place>,
     /// These two tell gaps apart in code that takes all its locks through one function.
-    pub thread: Option<&'static str>,
+    thread: Option<&'static str>,
     position: u8,
 }
 
