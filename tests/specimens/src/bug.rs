@@ -374,6 +374,8 @@ bugs! {
             "The size of Raft's state is checked after clerks' operations, but not after handovers."
         HandoverPauseKeepsGrowing "handover_pause_keeps_growing" [HANDOVER, KV_PROGRESS]
             "The pause between a handover's attempts doubles with no limit."
+        SnapshotOmitsLeavingClerks "snapshot_omits_leaving_clerks" [EXACTLY_ONCE, LINEARIZABLE]
+            "A snapshot restores the values of a shard that waits to leave, but not its clerks."
         // Written with sight of the tests.
         ArrivalCheckedInHandlerOnly "arrival_checked_in_handler_only" [WRITES_SURVIVE, LINEARIZABLE]
             "Whether a pushed shard is awaited is checked in the handler, and not when it is applied."

@@ -164,8 +164,11 @@ impl<T: Searchable> Schedules<T> {
         self.put_off = std::mem::take(generator.queue);
         let mut inputs = T::inputs(generator, server);
         inputs.shuffle(&mut self.rng);
-        // Two threads are likeliest to get in each other's way in the same lines.
-        let may_hold = is_between_locks(gap) && self.rng.random_bool(0.4);
+        // Two threads are likeliest to get in each other's way in the same lines, and most
+        // of all in lines that unlock twice in a row.
+        let is_earlier = |it: &Gap| Some(it.before) == gap.after && is_between_locks(*it);
+        let rate = if self.holds.keys().any(is_earlier) { 0.8 } else { 0.25 };
+        let may_hold = is_between_locks(gap) && self.rng.random_bool(rate);
         let is_elsewhere = |kind| may_hold && !self.reached.contains(&(kind, gap.before));
         // One of many steps changes more, and so finds more.
         let rank = |(kind, steps): &Input<_>| {

@@ -1,15 +1,17 @@
 //! Plans as text, and the searches that write them.
 
-use labtest::{Options, Outcome, Plan, Report, Scenario, suite};
+use labtest::{Options, Outcome, Plan, Report, Scenario};
 
-use crate::{lab_test, reference};
+use crate::{all_tests, lab_test, reference};
 
 /// Between them, these have every word of version 1.
-const VERSION_1: [&str; 4] = [
+const VERSION_1: [&str; 6] = [
     include_str!("fixtures/raft-v1.plan"),
     include_str!("fixtures/kv-v1.plan"),
     include_str!("fixtures/kill-v1.plan"),
     include_str!("fixtures/shards-v1.plan"),
+    include_str!("fixtures/shard-servers-v1.plan"),
+    include_str!("fixtures/flood-v1.plan"),
 ];
 
 fn run(text: &str) -> Report {
@@ -40,7 +42,7 @@ fn a_plan_that_waits_long_or_never_compacts_is_no_fault_of_the_solution() {
 
 #[test]
 fn what_a_search_writes_reads_back_the_same() {
-    for search in suite().iter().filter(|test| test.name().starts_with("explore_")).step_by(3) {
+    for search in all_tests().iter().filter(|test| labtrace::is_search(test.name())).step_by(3) {
         let plan = search.run(&reference(), &Options::sim(2)).plan.unwrap();
         assert_eq!(Plan::parse(&plan.to_string()), Ok(plan));
     }
@@ -90,6 +92,16 @@ fn a_mistake_gets_its_line_and_what_was_expected() {
         ("plan 1\npart 4a\ncrash g1", "3: expected a cluster (ctl), but found \"g1\""),
         ("plan 1\npart 4b\nservice kv", "3: lab 4 has only `service shards`"),
         ("plan 1\npart 3b\nservice shards", "3: `service shards` needs part 4A or later"),
+        (
+            "plan 1\npart 4b\nelect g1",
+            "3: this step needs one server, such as ctl.leader or ctl.n0",
+        ),
+        ("plan 1\npart 4b\npause g1 snapshots", "3: this step needs a `max_raft_state`"),
+        (
+            "plan 1\npart 4b\nflood oldest reply from g1 to g2",
+            "3: this step needs a request, as a reply cannot come twice",
+        ),
+        ("plan 1\npart 4a\nend\ncheck moves", "4: this step needs part 4B or later"),
         ("plan 1\npart 4b\nend\nheal", "4: only `check` may follow `end`"),
     ];
     for (text, expected) in cases {
@@ -144,10 +156,9 @@ fn a_pass_says_which_steps_no_longer_apply() {
 }
 
 #[test]
-fn a_search_of_schedules_says_how_far_it_came() {
-    let report = lab_test("schedules_2a").run(&reference(), &Options::sim(1));
-    assert!(
-        report.to_string().contains("(complete for one pre-emption; hit its budget"),
-        "{report}"
-    );
+fn a_search_of_schedules_tries_many_pairs_of_a_gap_and_an_input() {
+    for name in ["schedules_2a", "schedules_3a", "schedules_4a"] {
+        let report = lab_test(name).run(&reference(), &Options::sim(1));
+        assert!(report.passed() && report.searched.unwrap().states >= 20, "{report}");
+    }
 }

@@ -21,6 +21,9 @@ const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/staff/bugs.m
 /// The page is generated from this line on.
 const TABLE_HEAD: &str = "| Bug | Mistake | Part | First test to catch it | Rule |\n";
 
+/// From the remark on replicas that hold different state.
+const DIFFERENCE: &str = "differ in more than order";
+
 /// The first test to catch a bug and the rule that it names, or else how each test went.
 type Catch = Result<(&'static str, Rule), String>;
 
@@ -80,6 +83,12 @@ fn main() -> ExitCode {
     }
     trials.push(Trial::test("monitors::raft_is_watched_in_lab_4", move || {
         raft_is_watched_in_lab_4(seed)
+    }));
+    trials.push(Trial::test("monitors::replicas_that_differ_are_reported", move || {
+        replicas_that_differ_are_reported(seed)
+    }));
+    trials.push(Trial::test("design::reference_services_need_no_noop", move || {
+        reference_services_need_no_noop(seed)
     }));
     trials.push(Trial::test("design::late_switch", a_late_switch_to_a_snapshot_is_allowed));
     let retrying = Specimen::correct(Design::RETRYING);
@@ -145,6 +154,30 @@ fn raft_is_watched_in_lab_4(seed: u64) -> Result<(), Failed> {
     if report.failure().is_some_and(is_placed) { Ok(()) } else { Err(report.to_string().into()) }
 }
 
+fn replicas_that_differ_are_reported(seed: u64) -> Result<(), Failed> {
+    for bug in [Bug::SnapshotNotRestored, Bug::HandoversNotInSnapshot] {
+        let solution = Specimen::with_bug(bug).solution();
+        let tells = |test: &Scenario| {
+            test.run(&solution, &Options::sim(seed)).to_string().contains(DIFFERENCE)
+        };
+        if !all_tests().iter().filter(|test| test.part() == bug.part()).any(tells) {
+            return Err(format!("no test says that the replicas of {} differ", bug.name()).into());
+        }
+    }
+    Ok(())
+}
+
+/// The reference's own Raft adds a no-op when it is elected, and `plain` does not.
+fn reference_services_need_no_noop(seed: u64) -> Result<(), Failed> {
+    let solution = (Specimen::correct(Design::PLAIN).solution())
+        .with_kv(kvraft::Server::new, kvraft::Clerk::new)
+        .with_controller(shardkv::Controller::new, shardkv::ControllerClerk::new)
+        .with_shards(shardkv::Server::new, shardkv::Clerk::new);
+    let tests = all_tests().into_iter().filter(|test| test.part() >= Part::Kv);
+    let reports = tests.map(|test| test.run(&solution, &Options::sim(seed)));
+    verdict(&Vec::from_iter(reports.filter(|it| !it.passed()).map(|it| it.to_string())))
+}
+
 fn passes_plan(specimen: Specimen, plan: &str) -> Result<(), Failed> {
     let test = Scenario::of_plan("allowed", Plan::parse(plan)?);
     let report = test.run(&specimen.solution(), &Options::sim(1));
@@ -168,7 +201,7 @@ fn passes_up_to(design: Design, last_part: Part, seed: u64) -> Result<(), Failed
     for scenario in all_tests().iter().filter(|scenario| scenario.part() <= last_part) {
         let report = scenario.run(&solution, &Options::sim(seed));
         match report.outcome {
-            Outcome::Passed => {}
+            Outcome::Passed if !report.to_string().contains(DIFFERENCE) => {}
             Outcome::NotAttempted(feature)
                 if scenario.part().is_optional() && !specimen.offers(feature) => {}
             _ => complaints.push(report.to_string()),

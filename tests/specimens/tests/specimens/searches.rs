@@ -25,6 +25,16 @@ const LIVENESS: [Rule; 13] = [
     Rule::RPC_BUDGET,
 ];
 
+/// These need a rare state, or two switches. `docs/staff/bugs.md` has their rates.
+const HARD_RACES: [Bug; 6] = [
+    Bug::RaceAppendCheckedThenStored,
+    Bug::RaceCommitReadBySender,
+    Bug::RaceGetReadAfterWaking,
+    Bug::RaceMarkClearedLate,
+    Bug::RacePollCountedThenStands,
+    Bug::RaceSnapshotIndexReadLate,
+];
+
 /// The first failure among the tests of `bug`'s part whose names begin with `prefix`.
 fn first_failure(bug: Bug, prefix: &str, seed: u64) -> Option<Report> {
     let solution = Specimen::with_bug(bug).solution();
@@ -128,18 +138,19 @@ pub fn stories_outlive_edits(seed: u64) -> Result<(), Failed> {
     )
 }
 
-/// On several seeds, as the search owes nothing to luck.
+/// On all of eight seeds, or for a hard race on several. Each story that is told must be right.
 pub fn schedules_catch(bug: Bug, seed: u64) -> Result<(), Failed> {
-    for seed in (0..8).map(|offset| seed.wrapping_add(offset)) {
-        let report =
-            first_failure(bug, "schedules_", seed).ok_or(format!("seed {seed} misses it"))?;
+    let seeds = (0..8).map(|offset| seed.wrapping_add(offset));
+    let reports: Vec<_> = seeds.filter_map(|seed| first_failure(bug, "schedules_", seed)).collect();
+    for report in &reports {
         let text = report.to_string();
         let is_named = report.failure().is_some_and(|failure| bug.rules().contains(&failure.rule));
         if !is_named || !text.contains("is held up between") || !text.contains("gets ahead") {
             return Err(text.into());
         }
     }
-    Ok(())
+    let least = if HARD_RACES.contains(&bug) { 3 } else { 8 };
+    judge(reports.len() >= least, format!("{} of 8 seeds catch it", reports.len()))
 }
 
 /// The lab text's account of the plan holds.

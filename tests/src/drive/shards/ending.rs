@@ -17,7 +17,7 @@ impl ShardStepper {
         self.cluster.keep_none_held();
         self.heal();
         self.cluster.start_all();
-        self.await_clerk(&self.admin);
+        self.poller.iter().chain([&self.admin]).for_each(|clerk| self.await_clerk(clerk));
         if !self.has_groups() {
             let steps =
                 [ShardStep::Query, ShardStep::Depose(ClusterId::CONTROLLER), ShardStep::Query];

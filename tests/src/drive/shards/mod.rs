@@ -30,6 +30,8 @@ pub(crate) struct ShardStepper {
     /// The shards that this plan is mostly about.
     pub main_shards: [Shard; 2],
     pub admin: BackgroundClerk<Admin>,
+    /// The clerk of `poll`, once there has been such a step.
+    poller: Option<BackgroundClerk<Admin>>,
     pub clerks: Vec<BackgroundClerk<KvClient>>,
     written: BTreeSet<Shard>,
     /// In each cluster, the server that a step last isolated, paused, crashed or replaced.
@@ -63,6 +65,7 @@ impl Stepper for ShardStepper {
             joined: GroupSet::default(),
             main_shards: [Shard(first), Shard((first + offset) % 10)],
             admin: BackgroundClerk::new(cluster.admin_numbered(SHARD_CLERKS)),
+            poller: None,
             clerks,
             written: BTreeSet::new(),
             last: BTreeMap::new(),
@@ -83,6 +86,7 @@ impl Stepper for ShardStepper {
                     && self.administer(move |admin| drop(admin.move_shard(shard, id.into())));
             }
             ShardStep::Query => return self.administer(|admin| drop(admin.audit())),
+            ShardStep::Poll => return self.poll(),
             ShardStep::Call(clerk, verb, shard) => return self.call(clerk, verb, shard),
             ShardStep::Depose(cluster_id) => return self.cluster.depose(cluster_id),
             ShardStep::Heal => return self.heal(),
@@ -136,6 +140,15 @@ impl ShardStepper {
 
     fn administer(&mut self, calls: impl FnOnce(&mut Admin) + Send + 'static) -> bool {
         try_calls(&self.admin, CHANGE_WAIT, calls)
+    }
+
+    fn poll(&mut self) -> bool {
+        let number = self.config().number;
+        let poller = self.poller.get_or_insert_with(|| {
+            self.clerks_made += 1;
+            BackgroundClerk::new(self.cluster.admin_numbered(self.clerks_made - 1))
+        });
+        try_calls(poller, CALL_WAIT, move |admin| drop(admin.query(Some(number))))
     }
 
     /// Those of `ids` that are there leave, or else those that are not there join.

@@ -27,6 +27,8 @@ pub(crate) enum ShardStep {
     Leave(GroupSet),
     Move(Shard, u8),
     Query,
+    /// Another clerk of the controller asks for the latest configuration by its number.
+    Poll,
     Call(usize, Verb, Shard),
     /// So many milliseconds pass.
     Wait(u32),

@@ -23,6 +23,7 @@ pub(super) const STAGES: &[fn(Focus) -> Option<(Party, Party)>] = &[
 ];
 
 /// The steps that begin a fault, and those that end it.
+#[derive(Default)]
 pub(super) struct Fault {
     pub begin: Vec<ShardStep>,
     pub end: Vec<ShardStep>,
@@ -40,7 +41,7 @@ pub(super) const FAULTS: &[Maker] = &[
     |it, _, group, other| it.late_request(Party::all(other), group),
     |it, _, group, _| it.late_answer_of_the_controller(group),
     |it, focus, _, _| it.unanswered_call(focus),
-    |it, focus, _, _| it.unanswered_call(focus),
+    |_, _, group, _| fault([Restart(Party::all(group))], []),
     |it, focus, _, _| it.late_call(focus),
     |it, focus, group, _| it.commit_slowly(focus, group),
     |it, focus, group, _| it.commit_slowly(focus, group),
@@ -55,10 +56,25 @@ pub(super) const FAULTS: &[Maker] = &[
         let again = if servers == Party::all(group) { servers } else { Party::InRole(group, Last) };
         fault([Crash(servers)], [Restart(again)])
     },
-    |it, _, _, _| {
+    |it, focus, _, _| {
         let controller = ClusterId::CONTROLLER;
-        let begin = it.one_of(&[Isolate(Party::leader(controller)), Depose(controller)]);
-        fault([begin], [Resume(controller)])
+        match it.one_of(&[
+            Isolate(Party::leader(controller)),
+            Depose(controller),
+            Crash(CONTROLLER),
+        ]) {
+            // The change must be made first.
+            crash @ Crash(_) => fault(
+                [],
+                [
+                    crash,
+                    Call(focus.clerk, Verb::Get, focus.shard),
+                    Wait(1_500),
+                    Restart(CONTROLLER),
+                ],
+            ),
+            begin => fault([begin], [Resume(controller)]),
+        }
     },
 ];
 
@@ -122,7 +138,7 @@ impl Generator<'_, ShardStepper> {
         )
     }
 
-    fn unanswered_call(&mut self, Focus { shard, owner, clerk, .. }: Focus) -> Fault {
+    pub(super) fn unanswered_call(&mut self, Focus { shard, owner, clerk, .. }: Focus) -> Fault {
         let Fault { mut begin, end } = self.stop(Party::all(owner), Party::clerk(clerk));
         begin.push(Call(clerk, self.one_of(&[Verb::Append, Verb::Append, Verb::Put]), shard));
         Fault { begin, end }

@@ -79,6 +79,7 @@ impl Generator<'_, ShardStepper> {
             5 => &[Isolate(leader), change, Wait(700), Query, Elect(last), Query],
             6 => &[Isolate(follower), change, Elect(last), Query],
             7 => &[Restart(CONTROLLER), Query],
+            8 | 9 => &[Poll, change],
             _ => &[change],
         };
         self.queue.extend(steps);
@@ -130,6 +131,11 @@ impl Generator<'_, ShardStepper> {
             false => (focus.successor, focus.owner),
         };
         let Fault { begin, end } = FAULTS[fault](self, focus, victim, other);
+        // Whatever the fault is, the groups must remember through it what a clerk has done.
+        let open_call =
+            self.chance(0.3 * self.swarm.call_rate).then(|| self.unanswered_call(focus));
+        let Fault { begin: call, end: answer } = open_call.unwrap_or_default();
+        self.push_all(call);
         match STAGES[stage](focus) {
             Some((from, to)) => {
                 self.push(ShardStep::Fault(Hold, from, to));
@@ -149,6 +155,7 @@ impl Generator<'_, ShardStepper> {
         if !self.chance(self.swarm.overlap) {
             self.push_all(end);
             self.wait_one_of(&[50, 200, 400]);
+            self.push_all(answer);
         }
     }
 

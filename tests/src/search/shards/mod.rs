@@ -127,6 +127,7 @@ fn in_words(step: ShardStep) -> String {
         ShardStep::Leave(ids) => format!("The controller is asked to have {} leave", names(ids)),
         ShardStep::Move(shard, id) => format!("The controller is asked to move {shard} to g{id}"),
         ShardStep::Query => "The controller is asked for every configuration".into(),
+        ShardStep::Poll => "Another clerk asks for the latest configuration by its number".into(),
         ShardStep::Call(clerk, verb, shard) => {
             format!("c{clerk} calls {} on {:?}", verb.word(), key_in(shard))
         }

@@ -4,7 +4,7 @@ use labapi::NodeId;
 
 use super::generator::Focus;
 use crate::drive::ShardStepper;
-use crate::model::LinkFault::Hold;
+use crate::model::LinkFault::{Hold, Lose};
 use crate::model::ShardStep::{self, *};
 use crate::model::{ClusterId, Party, REPLICAS, ServerRole, Verb};
 use crate::search::generator::Generator;
@@ -31,7 +31,7 @@ impl Races for ShardStepper {
             // A fault would only slow the search down, so most races are in a plain handover.
             if !stepper.admin.is_busy() && generator.chance(0.85) {
                 generator.queue.clear();
-                let verb = generator.one_of(&[Verb::Append, Verb::Append, Verb::Get]);
+                let verb = generator.one_of(&[Verb::Append, Verb::Get]);
                 generator.push(Call(clerk, verb, shard));
                 if generator.chance(0.3) {
                     // Work piles up, and is then all applied at once.
@@ -39,12 +39,18 @@ impl Races for ShardStepper {
                     generator.change(focus, &[100]);
                     let waits = [Move(shard, owner.0), Wait(500), Wait(150), Wait(150), Heal];
                     generator.push_all(waits);
+                } else if generator.chance(0.2) {
+                    // The handover is still to be done when the race is over.
+                    generator.push(Fault(Lose, Party::all(owner), Party::all(successor)));
                 }
                 generator.change(focus, &[60]);
                 generator.push_all([Wait(60), Wait(60), Call(clerk, verb, shard)]);
             }
         }
-        let leader = stepper.cluster.cluster(cluster_id).lab().checker().monitors().latest_leader();
+        if !stepper.has_groups() && generator.chance(0.3) {
+            generator.queue.push_front(Poll);
+        }
+        let leader = latest_leader(stepper, cluster_id);
         let any = NodeId(generator.one_of(&Vec::from_iter(0..REPLICAS)));
         Some((cluster_id, leader.filter(|_| generator.chance(0.85)).unwrap_or(any)))
     }
@@ -70,16 +76,26 @@ impl Races for ShardStepper {
                 vec![append, Wait(150), append],
                 [&change[..], &[append]].concat(),
                 [&[append][..], &change, &[append], &back, &[append]].concat(),
+                vec![Elect(follower), Wait(250)],
                 [&[Elect(follower)][..], &change, &[append, Elect(own)]].concat(),
             ]);
         }
-        if !generator.stepper.cluster.link_faults().0.is_empty() {
+        if !generator.stepper.cluster.link_faults().0.is_empty() && generator.chance(0.7) {
             inputs.iter_mut().for_each(|steps| _ = steps.splice(..0, [Heal, Wait(30)]));
         }
         (0..).zip(inputs).collect()
     }
 
-    fn follow_up(generator: &mut Generator<Self>, _: Server) {
+    fn follow_up(generator: &mut Generator<Self>, (cluster_id, node): Server) {
         generator.push(Wait(100));
+        // What the race has left in a server's memory may show only while that server leads.
+        if latest_leader(generator.stepper, cluster_id) != Some(node) {
+            generator.push_all([Elect(Party::server(cluster_id, node)), Heal]);
+        }
     }
+}
+
+/// By the monitors, since a generator must not call a node.
+fn latest_leader(stepper: &ShardStepper, cluster_id: ClusterId) -> Option<NodeId> {
+    stepper.cluster.cluster(cluster_id).lab().checker().monitors().latest_leader()
 }

@@ -138,6 +138,9 @@ impl Machine for Group {
                 if owner == Some(self.id) { ShardState::Settled } else { ShardState::Elsewhere }
             });
         }
+        if self.has(Bug::SnapshotOmitsLeavingClerks) {
+            data.outbox.values_mut().for_each(|it| it.store.clerks = ClerkTable::default());
+        }
         if self.has(Bug::SnapshotMergesOutbox) {
             self.data.outbox.append(&mut data.outbox);
             data.outbox = std::mem::take(&mut self.data.outbox);
