@@ -120,11 +120,11 @@ bugs! {
             "After eight unanswered appends only empty ones follow, whose success frees nothing."
         EmptyCommandIsNoop "empty_command_is_noop" [START_SLOT]
             "A command of no bytes is logged as a no-op."
-        RaceAppendCheckedThenStored "race_append_checked_then_stored" [UP_TO_DATE, STALE_TERM]
+        RaceAppendCheckedThenStored "race_append_checked_then_stored" [UP_TO_DATE, STALE_TERM, KEEP_ENTRIES]
             "The append handler unlocks between its checks and storing the entries."
         RaceStartCheckedThenAppends "race_start_checked_then_appends" [MAJORITY_ELECTS]
             "`start` unlocks between checking the role and appending."
-        RaceStartReadsIndexLate "race_start_reads_index_late" [START_SLOT]
+        RaceStartReadsIndexLate "race_start_reads_index_late" [START_SLOT, MAJORITY_ELECTS]
             "`start` unlocks between appending and reading the index that it returns."
         RaceApplierSkipsAhead "race_applier_skips_ahead" [APPLY_ORDER, AGREEMENT_PROGRESS, FOLLOWER_COMMIT]
             "After a send, the applier takes the commit index as it is by then for applied."
@@ -240,7 +240,7 @@ bugs! {
             "A follower keeps a membership whose entry an installed snapshot wiped out."
         StaleTimeoutNow "stale_timeout_now" [STALE_TERM, LEADERSHIP_TRANSFER]
             "`TimeoutNow` starts an election even if it is from an earlier term."
-        RaceChangeCheckedThenBegun "race_change_checked_then_begun" [ONE_CHANGE, MAJORITY_ELECTS, JOINT_CONSENSUS, NO_PANIC]
+        RaceChangeCheckedThenBegun "race_change_checked_then_begun" [ONE_CHANGE, MAJORITY_ELECTS, JOINT_CONSENSUS, LOG_MATCHING, NO_PANIC]
             "`change_membership` unlocks between its checks and beginning the change."
         RacePollCountedThenStands "race_poll_counted_then_stands" [PRE_VOTE, STABLE_LEADER, ELECTION_TIMER]
             "A node unlocks between finding that it has won its poll and starting the election."

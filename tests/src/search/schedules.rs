@@ -212,6 +212,8 @@ impl<T: Searchable> Schedules<T> {
             Gap { holds_a_lock: true, .. } => 1.0,
             // This is much like a message that is late, which other searches try.
             Gap { is_at_entry: true, .. } => 2.0,
+            // A handler has been woken by news, which may be out of date before it is used.
+            Gap { is_in_a_call: true, .. } => 40.0,
             _ => 5.0,
         };
         if gap.in_service.is_some() { weight } else { weight * self.weight_of_raft }

@@ -89,7 +89,10 @@ fn a_mistake_gets_its_line_and_what_was_expected() {
         ("plan 1\npart 4a\nget c0 s1", "3: this step needs part 4B or later"),
         ("plan 1\npart 4b\njoin g4", "3: expected a group from g1 to g3, but found \"g4\""),
         ("plan 1\npart 4b\nmove s10 g1", "3: expected a shard from s0 to s9, but found \"s10\""),
-        ("plan 1\npart 4a\ncrash g1", "3: expected a cluster (ctl), but found \"g1\""),
+        (
+            "plan 1\npart 4a\ncrash g1",
+            "3: expected a cluster (ctl) or a server such as ctl.n0 or ctl.leader, but found \"g1\"",
+        ),
         ("plan 1\npart 4b\nservice kv", "3: lab 4 has only `service shards`"),
         ("plan 1\npart 3b\nservice shards", "3: `service shards` needs part 4A or later"),
         (

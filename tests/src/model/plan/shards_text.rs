@@ -35,13 +35,13 @@ impl Words<'_> {
             "flood" => line.message(MessageAction::Flood)?,
             "open" => S::Open(line.party()?, line.party()?),
             "heal" => S::Heal,
-            "isolate" => S::Isolate(line.party()?),
-            "elect" => S::Elect(line.party()?),
-            "pause" => S::Pause(line.party()?, line.words.word_or(Pause::Node)?),
-            "stall" => S::Stall(line.party()?, line.words.number(0..=255)? as u8),
+            "isolate" => S::Isolate(line.servers()?),
+            "elect" => S::Elect(line.servers()?),
+            "pause" => S::Pause(line.servers()?, line.words.word_or(Pause::Node)?),
+            "stall" => S::Stall(line.servers()?, line.words.number(0..=255)? as u8),
             "resume" => S::Resume(line.cluster_id()?),
-            "crash" => S::Crash(line.party()?),
-            "restart" => S::Restart(line.party()?),
+            "crash" => S::Crash(line.servers()?),
+            "restart" => S::Restart(line.servers()?),
             "depose" => S::Depose(line.cluster_id()?),
             "end" => S::End,
             "check" => S::Check(line.words.word()?),
@@ -94,7 +94,8 @@ impl Line<'_, '_> {
         })
     }
 
-    fn party(&mut self) -> Read<Party> {
+    /// The clusters and their servers, and how to name them.
+    fn all_servers(&self) -> (Vec<Party>, String) {
         let (all, what) = self.cluster_ids();
         let in_cluster = |cluster_id: ClusterId| {
             let servers = (0..REPLICAS).map(move |node| Party::server(cluster_id, NodeId(node)));
@@ -102,8 +103,18 @@ impl Line<'_, '_> {
                 ServerRole::ALL.iter().map(move |&(role, _)| Party::InRole(cluster_id, role));
             servers.chain(roles).chain([Party::all(cluster_id)])
         };
-        let mut parties =
-            all.into_iter().flat_map(in_cluster).chain((0..=SHARD_CLERKS).map(Party::clerk));
+        (all.into_iter().flat_map(in_cluster).collect(), what)
+    }
+
+    fn servers(&mut self) -> Read<Party> {
+        let (servers, what) = self.all_servers();
+        let what = format!("{what} or a server such as ctl.n0 or ctl.leader");
+        self.words.require(&what, |word| servers.into_iter().find(|it| it.to_string() == word))
+    }
+
+    fn party(&mut self) -> Read<Party> {
+        let (servers, what) = self.all_servers();
+        let mut parties = servers.into_iter().chain((0..=SHARD_CLERKS).map(Party::clerk));
         let what = format!(
             "{what}, a server such as ctl.n0 or ctl.leader, or a clerk from c0 to c{SHARD_CLERKS}"
         );

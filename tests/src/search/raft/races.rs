@@ -32,6 +32,7 @@ const MAKERS: &[Maker] = &[
     |it, node| it.go_on_with_the_leader(node, true),
     |it, node| it.elect_another(node, false),
     |it, node| it.elect_another(node, true),
+    |it, node| it.vote_for_another(node),
     |it, node| it.lose_and_regain_the_lead(node),
 ];
 
@@ -168,6 +169,15 @@ impl Generator<'_, RaftStepper> {
             self.push(Timeout(rival));
         }
         self.just(Talk([rival, node].into_iter().collect(), None))
+    }
+
+    /// In a small cluster, a rival that lacks the leader's last entries can win only in this way.
+    fn vote_for_another(&mut self, node: NodeId) -> Option<()> {
+        let rival = self.rival_of(node)?;
+        self.push(Elect(rival, self.setting.everyone().without(rival)));
+        self.work(rival);
+        self.push(Talk([rival, node].into_iter().collect(), None));
+        self.just(Talk(self.setting.everyone(), None))
     }
 
     /// Its role is the same afterwards, and only its term and its log are not.

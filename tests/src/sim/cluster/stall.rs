@@ -48,7 +48,9 @@ pub(crate) struct Gap {
     pub after: Option<Place>,
     pub before: Place,
     pub holds_a_lock: bool,
-    /// Whether it is the first access of a handler, or of a call by the harness.
+    /// Whether the thread is a handler, or a call by the harness.
+    pub is_in_a_call: bool,
+    /// Whether it is the first access of such a thread.
     pub is_at_entry: bool,
     /// The thread's latest access outside Raft's code, this one included. Raft's threads have none.
     pub in_service: Option<Place>,
@@ -130,11 +132,13 @@ impl Inner {
         }
         let (number, is_latest) = (self.seen[stall].len() - 1, stall + 1 == self.seen.len());
         let position = if in_this_turn.is_some_and(|it| it.at == at) { position } else { 0 };
+        let is_in_a_call = !is_the_solutions(access.spawned_at.file());
         let gap = Gap {
             after: in_this_turn.map(|it| it.at),
             before: at,
             holds_a_lock,
-            is_at_entry: last.is_none() && !is_the_solutions(access.spawned_at.file()),
+            is_in_a_call,
+            is_at_entry: last.is_none() && is_in_a_call,
             in_service,
             thread,
             position,
