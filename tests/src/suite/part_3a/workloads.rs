@@ -75,14 +75,14 @@ scenarios!(
         }
 
         cluster.heal();
-        sleep(LONGEST_TIMEOUT);
+        cluster.wait_until(RETURN_LIMIT, || calls.iter().all(|(_, it)| it.has_returned()));
         for (call, pending) in &calls {
             ensure!(
                 lab,
-                cluster.wait_until(secs(3), || pending.has_returned()),
+                pending.has_returned(),
                 Rule::KV_PROGRESS,
-                "the {call} that began in the minority has not returned 4 s after the network \
-                 healed."
+                "the {call} that began in the minority has not returned {RETURN_LIMIT:?} after the \
+                 network healed."
             );
         }
         in_majority.expect("k", "from the minority");
