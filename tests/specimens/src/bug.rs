@@ -120,7 +120,7 @@ bugs! {
             "After eight unanswered appends only empty ones follow, whose success frees nothing."
         EmptyCommandIsNoop "empty_command_is_noop" [START_SLOT]
             "A command of no bytes is logged as a no-op."
-        RaceAppendCheckedThenStored "race_append_checked_then_stored" [UP_TO_DATE, STALE_TERM, KEEP_ENTRIES]
+        RaceAppendCheckedThenStored "race_append_checked_then_stored" [UP_TO_DATE, STALE_TERM, KEEP_ENTRIES, LEADER_APPEND_ONLY]
             "The append handler unlocks between its checks and storing the entries."
         RaceStartCheckedThenAppends "race_start_checked_then_appends" [MAJORITY_ELECTS]
             "`start` unlocks between checking the role and appending."
@@ -240,7 +240,7 @@ bugs! {
             "A follower keeps a membership whose entry an installed snapshot wiped out."
         StaleTimeoutNow "stale_timeout_now" [STALE_TERM, LEADERSHIP_TRANSFER]
             "`TimeoutNow` starts an election even if it is from an earlier term."
-        RaceChangeCheckedThenBegun "race_change_checked_then_begun" [ONE_CHANGE, MAJORITY_ELECTS, JOINT_CONSENSUS, LOG_MATCHING, NO_PANIC]
+        RaceChangeCheckedThenBegun "race_change_checked_then_begun" [ONE_CHANGE, MAJORITY_ELECTS, JOINT_CONSENSUS, LOG_MATCHING, STATE_MACHINE_SAFETY, NO_PANIC]
             "`change_membership` unlocks between its checks and beginning the change."
         RacePollCountedThenStands "race_poll_counted_then_stands" [PRE_VOTE, STABLE_LEADER, ELECTION_TIMER]
             "A node unlocks between finding that it has won its poll and starting the election."

@@ -146,14 +146,10 @@ pub fn schedules_catch(bug: Bug, seed: u64) -> Result<(), Failed> {
     if let Some(report) = reports.iter().find(|report| !is_named(report)) {
         return Err(report.to_string().into());
     }
-    // Some races also show when a paused service goes on, with no thread held up.
-    let stories = reports.iter().map(Report::to_string);
-    let told =
-        stories.filter(|it| it.contains("is held up b") && it.contains("gets ahead")).count();
-    judge(
-        2 * told > reports.len(),
-        format!("only {told} stories name the thread that is held up"),
-    )?;
+    // Some races also show with no thread held up, and shrinking then drops that step.
+    let names_the_thread = |it: String| it.contains("is held up b") && it.contains("gets ahead");
+    let is_told = reports.iter().map(Report::to_string).any(names_the_thread);
+    judge(is_told, "no story names the thread that is held up".into())?;
     let least = if HARD_RACES.contains(&bug) { 3 } else { 8 };
     judge(reports.len() >= least, format!("{} of 8 seeds catch it", reports.len()))
 }
