@@ -1,14 +1,11 @@
 import { HALF_BAND } from "./lanes.js";
 import { countBefore } from "./numbers.js";
-import { claimRoom, GUTTER, strokeLine } from "./pen.js";
+import { strokeLine } from "./pen.js";
+import { boxAt } from "./room.js";
 import { currentBand, isEvidenceDue, movesIn } from "./story.js";
-import { flightCaption } from "./words.js";
 /** @import { Flight, Scene, Target, View } from "./types.js" */
 
 const MOST_ARROWS = 400;
-const MOST_CAPTIONED_ARROWS = 40;
-/** How far from its head an arrow may have its caption, best first. */
-const CAPTION_SETBACKS = [24, 44, 64];
 const METHOD_COLOURS = new Map([
   ["RequestVote", "vote"],
   ["PreVote", "vote"],
@@ -17,6 +14,11 @@ const METHOD_COLOURS = new Map([
   ["InstallSnapshot", "install"],
   ["InstallSnapshotWithMembership", "install"],
 ]);
+
+/** The name of its colour. @param {Flight} flight */
+export function flightColour({ data }) {
+  return METHOD_COLOURS.get(data.method) ?? "faint";
+}
 
 /**
  * Draws the messages in view.
@@ -39,8 +41,8 @@ export function drawFlights(scene) {
   for (const flight of kept) {
     const isInStep = band && movesIn(flight, band);
     pen.globalAlpha = isInStep ? 1 : band || kept.length > 150 ? 0.35 : 0.7;
-    const colour = colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"];
-    drawn += drawArrow(scene, flight, colour, isInStep && flight.stage === "delivered" ? 1.6 : 1);
+    const weight = isInStep && flight.stage === "delivered" ? 1.6 : 1;
+    drawn += drawArrow(scene, flight, colours[flightColour(flight)], weight, band && !isInStep);
   }
   pen.globalAlpha = 1;
   for (const flight of stressed) {
@@ -105,7 +107,7 @@ export function arrowOf({ lanes, x }, { data, start, end, stage, position }) {
 }
 
 /** @param {Scene} scene @param {Flight} flight @param {string} colour @param {number} weight */
-function drawArrow(scene, flight, colour, weight) {
+function drawArrow(scene, flight, colour, weight, isPale = false) {
   const arrow = arrowOf(scene, flight);
   if (!arrow) return 0;
   const { pen, colours } = scene;
@@ -140,47 +142,7 @@ function drawArrow(scene, flight, colour, weight) {
   }
   pen.lineWidth = 1;
   scene.targets.push(arrow);
+  scene.arrows.push({ ...arrow, isPale });
+  if (!isPale && flight.stage !== "delivered") scene.labels.push(boxAt(x2 - 4, y2, 8, 8));
   return 1;
-}
-
-/**
- * Says what each arrow carries, if there are few.
- * @param {Scene} scene
- * @param {Flight[]} flights
- */
-export function captionFlights(scene, flights) {
-  if (flights.length > MOST_CAPTIONED_ARROWS) return;
-  const { pen, colours } = scene;
-  const isStory = scene.model.bands.length > 0;
-  if (isStory)
-    for (const { y } of scene.lanes.values())
-      scene.captions.push({ left: 0, right: scene.width, y });
-  pen.lineJoin = "round";
-  pen.lineWidth = 3;
-  pen.strokeStyle = colours.paper;
-  for (const flight of flights) {
-    const arrow = arrowOf(scene, flight);
-    if (!arrow) continue;
-    const words = flightCaption(flight);
-    const { width } = pen.measureText(words);
-    const { x1, y1, x2, y2 } = arrow;
-    const after = CAPTION_SETBACKS.map(
-      (setback) => 1 - Math.min(0.6, setback / Math.abs(y2 - y1)),
-    ).map((along) => ({ left: x1 + (x2 - x1) * along + 6, y: y1 + (y2 - y1) * along }));
-    // A story ends at the right edge, where there is room only before an arrow.
-    const before =
-      isStory && flight.stage === "delivered"
-        ? after.map(({ left, y }) => ({ left: left - width - 12, y }))
-        : [];
-    const spot = [...after, ...before].find(
-      ({ left, y }) =>
-        left >= GUTTER && left + width <= scene.width && claimRoom(scene, left, y, width),
-    );
-    if (!spot) continue;
-    const { left, y } = spot;
-    pen.fillStyle = colours[METHOD_COLOURS.get(flight.data.method) ?? "faint"];
-    pen.strokeText(words, left, y);
-    pen.fillText(words, left, y);
-  }
-  pen.lineWidth = 1;
 }

@@ -1,12 +1,14 @@
 import { clamp } from "./numbers.js";
-import { BOLD_FONT, claimRoom, GUTTER, HEADROOM, PLAIN_FONT, strokeLine } from "./pen.js";
+import { BOLD_FONT, GUTTER, HEADROOM, PLAIN_FONT, strokeLine } from "./pen.js";
+import { boxAt, coveredBy } from "./room.js";
 import { isEvidenceDue } from "./story.js";
 import { addressOf } from "./view.js";
 import { eventWords, flightCaption, operationWords, shorten } from "./words.js";
-/** @import { Model, Scene } from "./types.js" */
+/** @import { Box, Model, Scene } from "./types.js" */
 
 const MOST_WORDED_CALLOUTS = 12;
-const CALLOUT_DISTANCES = [24, 44, 64, 84, 104, 124];
+const CALLOUT_DISTANCES = [20, 26, 34, 44, 54, 64, 84, 104, 124];
+const CALLOUT_HEIGHT = 18;
 
 /**
  * Numbers the evidence where it happened, and points to what is out of view.
@@ -21,8 +23,10 @@ export function drawCallouts(scene) {
   );
   const inView = numbered.filter(({ place }) => place >= view.from && place <= view.to);
   pen.font = BOLD_FONT;
+  // Events that only came before the failure prove nothing, and their words would fill the picture.
+  const mostWorded = model.trace.run.failure?.lead_up ? 1 : MOST_WORDED_CALLOUTS;
   inView.forEach(({ position, label }, i) => {
-    const hasWords = inView.length - i <= MOST_WORDED_CALLOUTS || position === view.cursor;
+    const hasWords = inView.length - i <= mostWorded || position === view.cursor;
     drawCallout(scene, position, hasWords ? `${label}  ${calloutWords(model, position)}` : label);
   });
   const earlier = numbered.filter(({ place }) => place < view.from).at(-1);
@@ -58,6 +62,17 @@ function calloutWords(model, position) {
   return shorten(eventWords(model, position), 52);
 }
 
+/**
+ * Evidence is labelled even in a crowd, so its callout goes where it hides least, and stays near.
+ * @param {Scene} scene
+ * @param {Box} box
+ * @param {number} distance
+ */
+function costOfCallout(scene, box, distance) {
+  const { captions, labels, arrows } = coveredBy(scene, box);
+  return captions ? Infinity : 30 * Math.min(labels, 2) + 15 * Math.min(arrows, 2) + distance;
+}
+
 /** @param {Scene} scene @param {number} position @param {string} words */
 function drawCallout(scene, position, words) {
   const { pen, model, colours } = scene;
@@ -70,21 +85,29 @@ function drawCallout(scene, position, words) {
   // The side away from the event's own arrow comes first.
   const route = model.flightAt[position]?.data;
   const isAboveFree = !route || Math.min(route.from, route.to) === addressOf(model, position);
-  const spot = CALLOUT_DISTANCES.flatMap((rise) => (isAboveFree ? [-rise, rise] : [rise, -rise]))
+  const rises = CALLOUT_DISTANCES.flatMap((rise) => (isAboveFree ? [-rise, rise] : [rise, -rise]));
+  // A client's lane is often empty beside the call.
+  const [spot] = (model.operationAt.has(position) ? [0, ...rises] : rises)
     .flatMap((rise) => lefts.map((left) => ({ left, middle: y + rise })))
     .filter(({ middle }) => middle > HEADROOM && middle < scene.height - 10)
-    .find(({ left, middle }) => claimRoom(scene, left, middle, width));
+    .map(({ left, middle }) => {
+      const box = boxAt(left - 1, middle, width + 2, CALLOUT_HEIGHT + 2);
+      return { left, middle, box, cost: costOfCallout(scene, box, Math.abs(middle - y)) };
+    })
+    .filter(({ cost }) => cost < Infinity)
+    .sort((a, b) => a.cost - b.cost);
   pen.strokeStyle = pen.fillStyle = colours.alarm;
   pen.beginPath();
   pen.arc(x, y, 4, 0, 2 * Math.PI);
   pen.fill();
   if (!spot) return;
-  const { left, middle } = spot;
+  const { left, middle, box } = spot;
+  scene.captions.push(box);
   strokeLine(pen, x, y, clamp(x, left + 4, left + width - 4), middle - Math.sign(middle - y) * 9);
   const isChosen = position === scene.view.cursor;
   pen.fillStyle = isChosen ? colours.alarm : colours["alarm-wash"];
   pen.beginPath();
-  pen.roundRect(left, middle - 9, width, 18, 5);
+  pen.roundRect(left, middle - CALLOUT_HEIGHT / 2, width, CALLOUT_HEIGHT, 5);
   pen.fill();
   pen.stroke();
   pen.fillStyle = isChosen ? colours.paper : colours.alarm;

@@ -2,6 +2,7 @@ import { byId, element } from "./dom.js";
 import { FIRST_CLIENT } from "./model.js";
 import { countBefore } from "./numbers.js";
 import { GUTTER } from "./pen.js";
+import { loadIsDark, saveIsDark } from "./saved.js";
 import { setWindow, zoomAbout } from "./view.js";
 import { addressName, eventWords } from "./words.js";
 /** @import { Model, View } from "./types.js" */
@@ -20,6 +21,8 @@ export function wireFilters(model, view, onChange) {
   function checkbox(words, key, hidden, values) {
     const box = Object.assign(element("input", ""), {
       type: "checkbox",
+      // The browser would put back an old tick, and not tell the page.
+      autocomplete: "off",
       checked: !hidden.has(values[0]),
     });
     box.dataset[key] = `${values}`;
@@ -70,9 +73,13 @@ export function wireTheme(redraw) {
     dataset.theme = isDark ? "dark" : "light";
     redraw();
   };
-  setDark(preference.matches);
-  preference.addEventListener("change", () => setDark(preference.matches));
-  byId("theme").addEventListener("click", () => setDark(dataset.theme !== "dark"));
+  const follow = () => setDark(loadIsDark() ?? preference.matches);
+  follow();
+  preference.addEventListener("change", follow);
+  byId("theme").addEventListener("click", () => {
+    setDark(dataset.theme !== "dark");
+    saveIsDark(dataset.theme === "dark");
+  });
 }
 
 /**
@@ -130,6 +137,11 @@ export function wirePointer(model, view, { redraw, select, pick }) {
     },
     { passive: false },
   );
+
+  byId("logs").addEventListener("click", ({ target }) => {
+    const position = target instanceof HTMLElement && target.dataset.position;
+    if (position) select(Number(position));
+  });
 
   const overview = byId("overview");
   const jump = (/** @type {PointerEvent} */ event) => {

@@ -2,6 +2,8 @@ import { button, byId, element } from "./dom.js";
 import { membershipWords } from "./membership.js";
 import {
   addressName,
+  lastIndexSent,
+  entryWords,
   eventWords,
   deliveryWords,
   operationWords,
@@ -12,6 +14,7 @@ import {
 
 /** A stalled operation has thousands of retries. */
 const MOST_STAGES = 40;
+const MOST_ENTRIES_NAMED = 10;
 
 /** @param {Model} model @param {number} cursor @param {(position: number) => void} select */
 export function showDetails(model, cursor, select) {
@@ -52,7 +55,7 @@ function stagesOfOperation(model, operation, select) {
       button("", () => select(position), shorten(eventWords(model, position), 90)),
     );
   return [
-    element("h2", "", `Operation ${operation}`),
+    element("h2", "", "The events of this operation"),
     element("ol", "stages", ...links.slice(-MOST_STAGES).map(item)),
   ];
 }
@@ -67,7 +70,7 @@ function showFacts(model, cursor, panel, select) {
   const event = model.events[cursor];
   const flight = model.flightAt[cursor];
   if (flight) {
-    const pair = [flightCard(flight, select), partnerCard(flight, select)];
+    const pair = [flightCard(model, flight, select), partnerCard(model, flight, select)];
     return panel.append(element("div", "pair", ...(flight.isReply ? pair.reverse() : pair)));
   }
   const operation = model.operationAt.get(cursor);
@@ -84,25 +87,39 @@ function showFacts(model, cursor, panel, select) {
       returned: returnTime === undefined ? "never" : `${returnTime.toFixed(6)} s`,
     }),
     isUnordered
-      ? element("b", "", "No order of the marked operations explains their results.")
+      ? element("p", "", "No order of the operations marked ✖ explains their results.")
       : "",
   );
 }
 
-/** @param {Flight} flight @param {(position: number) => void} select */
-function flightCard(flight, select) {
+/** @param {Model} model @param {Flight} flight @param {(position: number) => void} select */
+function flightCard(model, flight, select) {
+  // The trace names only an append's first commands. The list of entries takes their place.
+  const { commands, ...fields } = flight.data.fields ?? {};
   return element(
     "div",
     "",
     button("", () => select(flight.position), routeWords(flight)),
     element("p", "", element("small", "", `${flight.data.bytes} bytes, ${deliveryWords(flight)}`)),
-    flight.data.value ? element("code", "", flight.data.value) : fieldList(flight.data.fields),
+    flight.data.value ? element("code", "", flight.data.value) : fieldList(fields),
+    commands?.length ? entryList(model, flight) : "",
   );
 }
 
-/** @param {Flight} flight @param {(position: number) => void} select */
-function partnerCard({ partner, isReply }, select) {
-  if (partner) return flightCard(partner, select);
+/** The entries of an AppendEntries, and how many are left out. @param {Model} model @param {Flight} flight */
+function entryList(model, { position, data: { fields } }) {
+  const named = model.entries.sentAt(position, MOST_ENTRIES_NAMED);
+  const lines = named.map(
+    ({ index, term, entry }) => `${index}@${term} ${entry ? entryWords(model, entry) : "?"}`,
+  );
+  const more = lastIndexSent(fields) - fields.prev_log_index - named.length;
+  if (more > 0) lines.push(`… and ${more.toLocaleString("en")} more`);
+  return element("ol", "entries", ...lines.map((line) => element("li", "", line)));
+}
+
+/** @param {Model} model @param {Flight} flight @param {(position: number) => void} select */
+function partnerCard(model, { partner, isReply }, select) {
+  if (partner) return flightCard(model, partner, select);
   return element("div", "", isReply ? "Its request is not in this trace." : "No reply was sent.");
 }
 

@@ -1,14 +1,15 @@
 import { button, byId, element } from "./dom.js";
-import { configurationAt, groupAt, shardsByGroup } from "./groups.js";
+import { configurationAt, groupAt, lastStartOf, shardsByGroup } from "./groups.js";
 import { logsAt } from "./logs.js";
 import { hasVote, membershipWords } from "./membership.js";
 import { clamp, countBefore } from "./numbers.js";
 import { rolePeriodAt } from "./roles.js";
-import { addressName, lastIndexSent, roleWords } from "./words.js";
+import { addressName, entryWords, lastIndexSent, roleWords } from "./words.js";
 /** @import { Group, Model } from "./types.js" */
 /** @typedef {ReturnType<typeof logsAt>[number]} ShownLog */
 
-const TERM_COLOURS = ["#8fcdf0", "#f0bf55", "#66c9ad", "#f4ec7f", "#e0a9c8", "#ee9c66", "#c9c9c9"];
+/** How many the style sheet has, from `--term-0`. */
+const TERM_COLOURS = 7;
 /** In pixels, as the style sheet has them. */
 const CELL_PITCH = 34;
 const ROOM_BESIDE_CELLS = 460;
@@ -73,7 +74,9 @@ export function showFigure(model, cursor, group = groupAt(model, cursor)) {
           "fold",
           first > 1 && lastIndexShown(log) ? `… ${Math.min(first - 1, lastIndexShown(log))}` : "",
         ),
-        ...indexes.map((index) => logCell(log, index, index === focus, terms)),
+        ...indexes.map((index) =>
+          withCommand(logCell(log, index, index === focus, terms), model, cursor, node),
+        ),
         element(
           "small",
           "fold",
@@ -134,8 +137,7 @@ function logCell(log, index, isFocus, terms) {
   if (!stretch) {
     const mayGoOn = !log.endIsKnown && index === lastIndexShown(log) + 1;
     const blank = element("span", mayGoOn ? "cell open" : "cell", mayGoOn ? "…?" : "");
-    if (mayGoOn)
-      blank.title = "More entries may follow: the wire has not shown where this log ends.";
+    if (mayGoOn) blank.title = "More entries may follow: no message has shown where this log ends.";
     return blank;
   }
   const { term } = stretch;
@@ -143,8 +145,7 @@ function logCell(log, index, isFocus, terms) {
   Object.assign(cell.dataset, { index, term: term ?? "unknown" });
   cell.title = `index ${index}, term ${term ?? "unknown"}`;
   if (term !== null)
-    cell.style.background =
-      TERM_COLOURS[countBefore(terms, (other) => other < term) % TERM_COLOURS.length];
+    cell.style.background = `var(--term-${countBefore(terms, (other) => other < term) % TERM_COLOURS})`;
   const membership = log.membershipEntries.find((entry) => entry.index === index)?.membership;
   if (membership) {
     cell.dataset.membership = membership.outgoing.length ? "joint" : "plain";
@@ -155,6 +156,24 @@ function logCell(log, index, isFocus, terms) {
   cell.classList.toggle("compacted", index <= log.snapshot);
   cell.classList.toggle("boundary", index === log.snapshot);
   cell.classList.toggle("focus", isFocus);
+  return cell;
+}
+
+/**
+ * Names a cell's command in its tooltip, and notes the event that a click on it selects.
+ * @param {HTMLElement} cell
+ * @param {Model} model
+ * @param {number} cursor
+ * @param {number} node
+ */
+function withCommand(cell, model, cursor, node) {
+  const slot = { index: Number(cell.dataset.index), term: Number(cell.dataset.term) };
+  const entry = model.entries.at(cursor, node, slot);
+  if (!entry) return cell;
+  if (!cell.dataset.membership) cell.title += `: ${entryWords(model, entry)}`;
+  cell.dataset.position = `${entry.position}`;
+  const { operation } = model.events[cursor];
+  cell.classList.toggle("of-operation", operation !== undefined && operation === entry.operation);
   return cell;
 }
 
@@ -172,5 +191,7 @@ function indexInQuestion(model, cursor) {
   const flight = model.flightAt[cursor];
   const fields = (flight?.isReply ? flight.partner : flight)?.data.fields;
   if (fields?.entries) return lastIndexSent(fields);
-  return fields?.last_included_index ?? fields?.last_log_index ?? model.events[cursor]?.data?.index;
+  const own =
+    fields?.last_included_index ?? fields?.last_log_index ?? model.events[cursor]?.data?.index;
+  return own ?? lastStartOf(model, cursor)?.data.index;
 }

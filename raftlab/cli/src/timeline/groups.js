@@ -8,20 +8,34 @@ export function groupOf(groups, address) {
 }
 
 /**
- * The group at which an event happened, or else the one of the latest event that has a group.
+ * The last time that a leader put the operation of the event at `position` into its log.
+ * @param {Model} model
+ * @param {number} position
+ */
+export function lastStartOf({ events }, position) {
+  const operation = events[position]?.operation;
+  if (operation === undefined) return undefined;
+  return events.findLast((event) => event.kind === "start" && event.operation === operation);
+}
+
+/**
+ * The group at which an event happened. For a clerk's call it is the group that logged the call.
+ * For any other event it is the group at fault that was last active.
  * @param {Model} model
  * @param {number} position
  * @returns {Group | undefined}
  */
-export function groupAt({ groups, events, flightAt }, position) {
-  for (let at = position; at >= 0 && groups.length; at--) {
-    const route = flightAt[at]?.data;
-    for (const address of [events[at].node, route?.from, route?.to]) {
-      const group = groupOf(groups, address);
-      if (group) return group;
-    }
-  }
-  return groups[0];
+export function groupAt(model, position) {
+  const { groups, groupsAtFault, events, flightAt } = model;
+  if (groups.length === 0) return undefined;
+  /** @param {number} at @param {Group[]} among */
+  const groupOfEvent = (at, among) =>
+    groupOf(among, events[at]?.node) ??
+    groupOf(among, flightAt[at]?.data.from) ??
+    groupOf(among, flightAt[at]?.data.to);
+  let group = groupOfEvent(position, groups) ?? groupOf(groups, lastStartOf(model, position)?.node);
+  for (let at = position; at >= 0 && !group; at--) group = groupOfEvent(at, groupsAtFault);
+  return group ?? groupsAtFault[0];
 }
 
 /**

@@ -8,6 +8,7 @@ import {
   visibleExtent,
   writeWithin,
 } from "./pen.js";
+import { boxAt } from "./room.js";
 import { addressName, eventWords, operationWords, roleWords } from "./words.js";
 /** @import { Isolation, Lane, Scene } from "./types.js" */
 
@@ -73,7 +74,13 @@ function shadeLane(scene, { node, start, end }) {
   pen.fillRect(left, lane.y - lane.height / 2, width, lane.height);
   pen.globalAlpha = 1;
   if (width > 130 && lane.height >= 58)
-    pen.fillText("cut off from a majority", left + 5, lane.y - 24);
+    writeLabel(scene, "cut off from a majority", left + 5, lane.y - 24);
+}
+
+/** Writes words that no caption should cover. @param {Scene} scene @param {string} words @param {number} left @param {number} y */
+function writeLabel({ pen, labels }, words, left, y) {
+  pen.fillText(words, left, y);
+  labels.push(boxAt(left, y, pen.measureText(words).width, 11));
 }
 
 /** @param {Scene} scene */
@@ -114,16 +121,13 @@ export function drawRoles(scene, node, { y }) {
     pen.fillStyle = role === "leader" ? "#fff" : role in colours ? colours.ink : colours.faint;
     const choices = [roleWords(rolePeriods[i])];
     if (term !== null) choices.push(`${role[0].toUpperCase()} ${term}`, `${term}`);
-    pen.fillText(
-      choices.find((words) => pen.measureText(words).width < width - 10) ?? "",
-      left + 8,
-      y + 1,
-    );
+    const words = choices.find((words) => pen.measureText(words).width < width - 10);
+    if (words) writeLabel(scene, words, left + 8, y + 1);
   }
 }
 
 /** @param {Scene} scene @param {number} node @param {Lane} lane */
-export function drawMarks({ pen, model, view, x, colours, targets }, node, lane) {
+export function drawMarks({ pen, model, view, x, colours, targets, labels }, node, lane) {
   const { events } = model;
   const gap = (view.to - view.from) * (MARK_PITCH / Math.max(1, x(view.to) - GUTTER));
   pen.textAlign = "center";
@@ -137,6 +141,7 @@ export function drawMarks({ pen, model, view, x, colours, targets }, node, lane)
     while (position !== undefined && events[position].place <= view.to) {
       const { place } = events[position];
       pen.fillText(glyph, x(place), y);
+      labels.push(boxAt(x(place) - 4, y, 8, 7));
       targets.push({ x1: x(place), y1: y, x2: x(place), y2: y, position });
       position = firstFrom(place + gap);
     }
@@ -172,6 +177,7 @@ export function drawOperations(scene, address, { y, height }) {
         width - 6,
       );
     }
+    if (operation.isUnordered) scene.labels.push(boxAt(left, y, width, half * 2));
     targets.push({ x1: left, y1: y, x2: left + width, y2: y, position: operation.position });
   }
 }

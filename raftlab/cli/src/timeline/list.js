@@ -1,5 +1,6 @@
 import { byId, element } from "./dom.js";
 import { countBefore } from "./numbers.js";
+import { Search } from "./search.js";
 import { currentBand } from "./story.js";
 import { addressOf, isAddressShown, isFlightShown } from "./view.js";
 import { addressName, eventWords } from "./words.js";
@@ -17,6 +18,7 @@ export class EventList {
     this.select = select;
     this.box = byId("events");
     this.search = /** @type {HTMLInputElement} */ (byId("search"));
+    this.finder = new Search(model);
     this.labels = new Map(model.evidenceItems.map(({ position, label }) => [position, label]));
     /** Those that pass the filters and the search. @type {number[]} */
     this.positions = [];
@@ -24,13 +26,17 @@ export class EventList {
     this.search.addEventListener("input", () => this.refilter());
     this.search.addEventListener("keydown", (event) => {
       if (event.key === "Enter") this.step(event.shiftKey ? -1 : 1, true);
-      if (event.key === "Escape") this.box.focus();
+      if (event.key !== "Escape") return;
+      // A browser would empty the box, and not report that once the box has lost the focus.
+      event.preventDefault();
+      this.box.focus();
     });
   }
 
   refilter() {
     const { model, view } = this;
-    const query = this.search.value.toLowerCase();
+    const { hasWords, isOfOperation } = this.finder.for(this.search.value);
+    let hidden = 0;
     this.positions = [];
     for (let position = 0; position < model.events.length; position++) {
       const flight = model.flightAt[position];
@@ -38,12 +44,16 @@ export class EventList {
         ? isFlightShown(model, view, flight)
         : this.labels.has(position) ||
           isAddressShown(model, view, addressOf(model, position) ?? -1);
-      if (isShown && (!query || eventWords(model, position).toLowerCase().includes(query)))
-        this.positions.push(position);
+      // An operation is listed whole, as its clerk is often among those that start hidden.
+      if (isOfOperation(position) || (isShown && hasWords(position))) this.positions.push(position);
+      else if (this.search.value && !isShown && hasWords(position)) hidden++;
     }
     byId("rows").style.height = `${this.positions.length * ROW_HEIGHT}px`;
     byId("matches").textContent =
       `${this.positions.length.toLocaleString("en")} of ${model.events.length.toLocaleString("en")}`;
+    byId("hidden-matches").hidden = hidden === 0;
+    byId("hidden-matches").textContent =
+      `The boxes above the picture hide ${hidden.toLocaleString("en")} more.`;
     this.followCursor();
   }
 

@@ -3,9 +3,10 @@ import { showDetails } from "./details.js";
 import { byId } from "./dom.js";
 import { showConfiguration, showFigure } from "./figure.js";
 import { EventList } from "./list.js";
-import { buildModel, FIRST_CLIENT } from "./model.js";
+import { buildModel } from "./model.js";
 import { markCurrentStep, showNarrative } from "./narrative.js";
-import { drawOverview, drawScene, positionNear, revealLane } from "./scene.js";
+import { restoreView, saveView } from "./saved.js";
+import { drawOverview, drawScene, positionNear, revealEvidenceLanes, revealLane } from "./scene.js";
 import { isAtVerdict, stepAt } from "./story.js";
 import { markCurrentEvidence, showVerdict } from "./verdict.js";
 import {
@@ -13,6 +14,8 @@ import {
   fitBand,
   fitFailure,
   fitRun,
+  lastShown,
+  nodesToHide,
   revealPlace,
   setWindow,
   zoomAbout,
@@ -30,26 +33,24 @@ function openTimeline() {
     step: 0,
     // One Raft's story has few, and may turn on one.
     showsHeartbeats: hasStory && model.groups.length === 0,
-    hiddenNodes: new Set(),
+    hiddenNodes: nodesToHide(model),
     hiddenMethods: new Set(),
     flights: [],
     reach: [],
   };
-  // Among a dozen busy clients, the few operations that matter would be lost.
-  if (model.trace.unordered?.length && !hasStory) view.hiddenNodes.add(FIRST_CLIENT);
+  const restored = restoreView(model, view);
   const list = new EventList(model, view, select);
   /** @type {Scene | undefined} */
   let scene;
   let isDrawDue = false;
-  let revealed = -1;
+  /** The lanes may not all fit, and only a drawing knows where they are. @type {((stage: HTMLElement, scene: Scene) => void)[]} */
+  const scrollsDue = [];
 
   function draw() {
     isDrawDue = false;
     scene = drawScene(/** @type {HTMLCanvasElement} */ (byId("timeline")), model, view);
     drawOverview(/** @type {HTMLCanvasElement} */ (byId("overview")), scene);
-    // Groups can have more lanes than fit.
-    if (model.groups.length && revealed !== view.cursor) revealLane(byId("stage"), scene);
-    revealed = view.cursor;
+    for (const scroll of scrollsDue.splice(0)) scroll(byId("stage"), scene);
     document.body.dataset.ready = "true";
   }
 
@@ -69,6 +70,12 @@ function openTimeline() {
   function showCursor() {
     const { cursor } = view;
     if (model.events[cursor]) revealPlace(model, view, model.events[cursor].place);
+    scrollsDue.push(revealLane);
+    fillPanels();
+  }
+
+  function fillPanels() {
+    const { cursor } = view;
     showDetails(model, cursor, select);
     showFigure(model, cursor);
     showConfiguration(model, cursor);
@@ -84,7 +91,7 @@ function openTimeline() {
     const band = model.bands[step];
     if (!band) return;
     // On the step's last event, the logs show what came of it.
-    Object.assign(view, { step, cursor: band.last });
+    Object.assign(view, { step, cursor: lastShown(model, view, band.first, band.last) });
     fitBand(model, view, band);
     list.scrollTo(band.first);
     showCursor();
@@ -133,6 +140,7 @@ function openTimeline() {
   function goToFailure() {
     view.step = model.bands.length;
     fitFailure(model, view);
+    scrollsDue.push(revealEvidenceLanes);
     showCursor();
   }
 
@@ -173,8 +181,12 @@ function openTimeline() {
     showFigure(model, view.cursor);
     list.render();
   });
+  addEventListener("pagehide", () => saveView(model, view));
   applyFilters();
-  if (hasStory) goToStep(0);
+  if (restored) {
+    scrollsDue.push((stage) => (stage.scrollTop = restored.scrollTop));
+    fillPanels();
+  } else if (hasStory) goToStep(0);
   else goToFailure();
 }
 

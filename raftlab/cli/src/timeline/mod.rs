@@ -1,5 +1,7 @@
 //! A run as one web page, or as JSON. The page's own sources are in this folder.
 
+mod anonymous;
+
 use std::fs;
 use std::path::Path;
 
@@ -8,6 +10,7 @@ use labtrace::{Event, Run, Task, TestInfo, Verdict};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
+pub use self::anonymous::{anonymous, anonymous_step};
 use crate::causes::quoted_lines;
 use crate::process::{Job, Outcome, Program, Runner};
 
@@ -21,15 +24,20 @@ pub(crate) const PAGE_EVENTS: usize = 50_000;
 const LASTING_KINDS: [&str; 6] = ["cluster", "config", "links", "boot", "crash", "state"];
 
 const PAGE: &str = include_str!("page.html");
+/// In a page, the run's data follows this and ends at the next `<`.
+const DATA_TAG: &str = r#"id="trace">"#;
 const STYLE: &str = include_str!("style.css");
 /// `main.js` is last, as it uses the others at once.
 const MODULES: &[&str] = &[
     include_str!("arrows.js"),
     include_str!("bands.js"),
     include_str!("callouts.js"),
+    include_str!("captions.js"),
     include_str!("controls.js"),
     include_str!("details.js"),
     include_str!("dom.js"),
+    include_str!("entries.js"),
+    include_str!("fault.js"),
     include_str!("figure.js"),
     include_str!("groups.js"),
     include_str!("lanes.js"),
@@ -42,7 +50,10 @@ const MODULES: &[&str] = &[
     include_str!("partitions.js"),
     include_str!("pen.js"),
     include_str!("roles.js"),
+    include_str!("room.js"),
+    include_str!("saved.js"),
     include_str!("scene.js"),
+    include_str!("search.js"),
     include_str!("story.js"),
     include_str!("types.js"),
     include_str!("verdict.js"),
@@ -150,16 +161,10 @@ impl<'a> Timeline<'a> {
 
     /// That page's text.
     pub fn to_page(self) -> Result<String> {
-        let script: String = MODULES.iter().map(|module| without_imports(module)).collect();
-        // The data goes in last, so that no marker in it is ever taken for one.
-        let (before, after) = PAGE.split_once("/*DATA*/").expect("the page has a place for data");
-        let fill = |half: &str| half.replace("/*STYLE*/", STYLE).replace("/*SCRIPT*/", &script);
         let all = self.outcome.trace.as_ref().map_or(0, |trace| trace.events.len());
         let mut kept = all;
         loop {
-            // With no `<` in it, nothing in the data can end its script element.
-            let data = serde_json::to_string(&self.document(brief, all - kept))?;
-            let page = [fill(before), data.replace('<', "\\u003c"), fill(after)].concat();
+            let page = page_with(&serde_json::to_string(&self.document(brief, all - kept))?);
             if page.len() <= MAX_PAGE_BYTES || kept == 0 {
                 return Ok(page);
             }
@@ -193,6 +198,16 @@ impl<'a> Timeline<'a> {
             events: events.iter().map(shown).collect(),
         }
     }
+}
+
+/// The page that shows `data`, which is JSON.
+fn page_with(data: &str) -> String {
+    let script: String = MODULES.iter().map(|module| without_imports(module)).collect();
+    // The data goes in last, so that no marker in it is ever taken for one.
+    let (before, after) = PAGE.split_once("/*DATA*/").expect("the page has a place for data");
+    let fill = |half: &str| half.replace("/*STYLE*/", STYLE).replace("/*SCRIPT*/", &script);
+    // With no `<` in it, nothing in the data can end its script element.
+    [fill(before), data.replace('<', "\\u003c"), fill(after)].concat()
 }
 
 fn still_holding<'a>(events: impl Iterator<Item = &'a Event>) -> Vec<&'a Event> {

@@ -1,3 +1,5 @@
+import { Entries } from "./entries.js";
+import { findGroupsAtFault } from "./fault.js";
 import { involvesMembership } from "./membership.js";
 import { findPartitions } from "./partitions.js";
 import { findRolePeriods } from "./roles.js";
@@ -24,7 +26,7 @@ export function buildModel(trace) {
   /** @type {Group[]} */
   const groups = events.find(({ kind }) => kind === "cluster")?.data.groups ?? [];
   const { flights, flightAt } = pairFlights(events, groups);
-  const { clients, operationAt } = pairOperations(events, new Set(trace.unordered), end);
+  const { clients, operationAt, calls } = pairOperations(events, new Set(trace.unordered), end);
   const rolePeriods = findRolePeriods(events, flightAt);
   /** @type {Map<string, number[]>[]} */
   const marks = rolePeriods.map(() => new Map());
@@ -37,7 +39,11 @@ export function buildModel(trace) {
       marks[node].get(kind)?.push(position);
     }
   });
-  for (const { data } of flights) {
+  for (const flight of flights) {
+    const { data, position, isReply } = flight;
+    // A clerk's queries to the controller belong to its operation too, but do not carry it.
+    if (!isReply && !groups[0]?.nodes.includes(data.to))
+      flight.call = calls.get(events[position].operation ?? -1);
     if (data.from >= FIRST_CLIENT && !clients.has(data.from)) clients.set(data.from, []);
   }
   const evidenceItems = findEvidence(trace, events);
@@ -60,10 +66,13 @@ export function buildModel(trace) {
     end,
     bands,
     groups,
+    groupsAtFault: findGroupsAtFault(trace.run.failure, evidenceItems, events, groups),
+    entries: new Entries(events, groups),
     flights,
     flightAt,
     clients,
     operationAt,
+    calls,
     rolePeriods,
     marks,
     notes,
@@ -165,6 +174,8 @@ function pairOperations(events, unordered, end) {
   const clients = new Map();
   /** @type {Map<number, Operation>} */
   const operationAt = new Map();
+  /** @type {Map<number, Operation>} */
+  const calls = new Map();
   events.forEach(({ kind, data, time, place, number }, position) => {
     if (kind !== "call" && kind !== "return") return;
     const operations = clients.get(FIRST_CLIENT + data.client) ?? [];
@@ -176,12 +187,13 @@ function pairOperations(events, unordered, end) {
       const operation = { position, data, start: place, end, hasReturned: false, isUnordered };
       operations.push(operation);
       operationAt.set(position, operation);
+      if (number !== undefined) calls.set(number, operation);
     } else if (last && !last.hasReturned) {
       Object.assign(last, { end: place, hasReturned: true, returnTime: time, result: data.value });
       operationAt.set(position, last);
     }
   });
-  return { clients, operationAt };
+  return { clients, operationAt, calls };
 }
 
 /** @param {Trace} trace @param {TraceEvent[]} events */

@@ -44,7 +44,6 @@ export function markCurrentStep(model, view) {
   const step = model.bands.indexOf(band);
   const before = model.bands[step - 1]?.nodes;
   byId("nodes-title").textContent = `After step ${step + 1}`;
-  byId("nodes-title").append(element("small", "", ", as far as messages and applies show"));
   byId("nodes").replaceChildren(
     ...band.nodes.flatMap((sketch, node) => [
       nodeRow(node, sketch, before?.[node] ?? NEW_NODE),

@@ -63,19 +63,3 @@ export function writeWithin(pen, text, x, y, room) {
   const kept = Math.floor((text.length * room) / width) - 2;
   pen.fillText(width <= room ? text : `${text.slice(0, Math.max(0, kept))}…`, x, y, room);
 }
-
-/**
- * Takes room for a caption, unless another has it.
- * @param {Scene} scene
- * @param {number} left
- * @param {number} y
- * @param {number} width
- */
-export function claimRoom({ captions }, left, y, width) {
-  const right = left + width;
-  const isTaken = captions.some(
-    (other) => Math.abs(other.y - y) < 19 && other.left < right + 4 && left < other.right + 4,
-  );
-  if (!isTaken) captions.push({ left, right, y });
-  return !isTaken;
-}

@@ -1,6 +1,7 @@
-import { captionFlights, drawFlights } from "./arrows.js";
+import { drawFlights } from "./arrows.js";
 import { drawBands, fadeLaterBands } from "./bands.js";
 import { drawCallouts } from "./callouts.js";
+import { captionFlights } from "./captions.js";
 import { groupOf } from "./groups.js";
 import {
   drawAxis,
@@ -25,7 +26,12 @@ const COLOUR_NAMES =
     " ",
   );
 const FOOTROOM = 18;
-const LEAST_GROUPED_LANE = 28;
+const LEAST_NODE_LANE = 24;
+/** A story of one Raft needs room between its lanes for captions. */
+const LEAST_STORY_LANE = 44;
+const LEAST_EVIDENCE_LANE = 24;
+/** How much above and below its middle must be in view, for a lane to be read. */
+const LANE_REACH = 12;
 const LEAST_CLIENT_LANE = 14;
 /** More clients than this are drawn as thin bars without words. */
 const MOST_READABLE_CLIENTS = 24;
@@ -56,6 +62,8 @@ export function drawScene(canvas, model, view) {
     colours,
     targets: [],
     captions: [],
+    labels: [],
+    arrows: [],
   };
   const band = currentBand(model, view);
   if (band) drawBands(scene, band);
@@ -72,25 +80,36 @@ export function drawScene(canvas, model, view) {
     if (!model.clients.has(address)) drawMarks(scene, address, lane);
   if (band) fadeLaterBands(scene, band);
   drawCursor(scene);
+  drawLaneNames(scene);
+  drawGroups(scene);
   if (leftOut) {
     scene.pen.fillStyle = colours.paper;
     scene.pen.fillRect(0, footer - FOOTROOM / 2, width, FOOTROOM);
   }
   drawCallouts(scene);
-  captionFlights(scene, plain);
-  drawLaneNames(scene);
-  drawGroups(scene);
-  if (leftOut) {
-    scene.pen.fillStyle = colours.faint;
-    scene.pen.textAlign = "center";
-    scene.pen.fillText(
-      `Zoom in to see ${leftOut.toLocaleString("en")} more messages`,
+  const uncaptioned = captionFlights(scene, plain);
+  drawHint(scene, leftOut, band ? uncaptioned : 0);
+  Object.assign(canvas.dataset, { from: view.from, to: view.to, arrows: drawn });
+  return scene;
+}
+
+/**
+ * Says what the picture leaves out.
+ * @param {Scene} scene
+ * @param {number} messages
+ * @param {number} captions
+ */
+function drawHint({ pen, colours, width, footer }, messages, captions) {
+  pen.fillStyle = colours.faint;
+  pen.textAlign = "center";
+  if (messages)
+    pen.fillText(
+      `Zoom in to see ${messages.toLocaleString("en")} more messages`,
       width / 2,
       footer,
     );
-  }
-  Object.assign(canvas.dataset, { from: view.from, to: view.to, arrows: drawn });
-  return scene;
+  else if (captions)
+    pen.fillText("Click an arrow that has no caption to read it", width / 2, footer);
 }
 
 /** @param {Model} model @param {View} view @param {number} room */
@@ -111,14 +130,14 @@ function layOutLanes(model, view, room) {
     (node, i) => groupOf(groups, node) !== groupOf(groups, nodes[i + 1]),
   );
   const free = room - HEADROOM - FOOTROOM - lastOfGroups.length * GROUP_GAP;
-  const least = groups.length ? LEAST_GROUPED_LANE : FULL_LANE;
+  const least = model.bands.length && !groups.length ? LEAST_STORY_LANE : LEAST_NODE_LANE;
   const share = clamp(
-    (free - nodes.length * (least + 8)) / clients.length,
+    (free - nodes.length * (Math.max(least, FULL_LANE) + 8)) / clients.length,
     clients.length > MOST_READABLE_CLIENTS ? 3 : LEAST_CLIENT_LANE,
     40,
   );
   const clientHeights = clients.map((address) =>
-    involved.has(address) ? Math.max(share, 30) : share,
+    involved.has(address) ? Math.max(share, LEAST_EVIDENCE_LANE) : share,
   );
   const rest = clientHeights.reduce((left, height) => left - height, free);
   const nodeHeight = clamp(rest / nodes.length, least, 170);
@@ -176,10 +195,22 @@ function drawCursor({ pen, model, view, x, height, lanes, colours }) {
  * @param {Scene} scene
  */
 export function revealLane(stage, { model, view, lanes }) {
-  const lane = lanes.get(addressOf(model, view.cursor) ?? -1);
+  const lane = model.events[view.cursor] && lanes.get(addressOf(model, view.cursor) ?? -1);
   if (!lane) return;
-  const reach = FULL_LANE + FOOTROOM;
-  stage.scrollTop = clamp(stage.scrollTop, lane.y + reach - stage.clientHeight, lane.y - reach);
+  const least = lane.y + LANE_REACH + FOOTROOM - stage.clientHeight;
+  stage.scrollTop = clamp(stage.scrollTop, least, lane.y - FULL_LANE);
+}
+
+/**
+ * Scrolls as little as it must to show the lanes of all the evidence, or as many as fit.
+ * @param {HTMLElement} stage
+ * @param {Scene} scene
+ */
+export function revealEvidenceLanes(stage, { model, lanes }) {
+  const middles = [...model.involved].flatMap((address) => lanes.get(address)?.y ?? []);
+  if (middles.length === 0) return;
+  const least = Math.max(...middles) + LANE_REACH + FOOTROOM - stage.clientHeight;
+  stage.scrollTop = clamp(stage.scrollTop, least, Math.min(...middles) - LANE_REACH);
 }
 
 /**
@@ -194,7 +225,7 @@ export function drawOverview(canvas, { model, view, colours, width }) {
   pen.fillStyle = colours.panel;
   pen.fillRect(GUTTER, 0, width, 22);
   pen.fillStyle = colours.faint;
-  pen.fillText("whole run", 10, 12, GUTTER - 12);
+  pen.fillText("whole run", 10, 12, GUTTER - 16);
   const row = 18 / model.rolePeriods.length;
   model.rolePeriods.forEach((periods, node) =>
     periods.forEach(({ role, start }, i) => {

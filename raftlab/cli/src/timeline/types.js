@@ -22,6 +22,7 @@
  * @property {number | null} node
  * @property {TraceEvent[]} evidence
  * @property {boolean} lead_up
+ * @property {string} [part]
  * @property {{setting: string, steps: StoryStep[]}} [story]
  */
 
@@ -31,7 +32,7 @@
 
 /**
  * @typedef {object} Trace
- * @property {{test: string, verdict: string, time: number, searched?: object, reason?: string, failure?: Failure}} run
+ * @property {{test: string, verdict: string, time: number, digest?: string, searched?: object, reason?: string, failure?: Failure}} run
  * @property {string} purpose
  * @property {string} replay
  * @property {TraceEvent[]} events
@@ -57,6 +58,7 @@
  * @property {boolean} isReply
  * @property {boolean} isHeartbeat
  * @property {boolean} isEvidence
+ * @property {Operation} [call] The operation that it asks a server to carry out.
  * @property {Flight} [partner] Its reply, or the request that it answers.
  */
 
@@ -79,6 +81,7 @@
 /** @typedef {{number: number, owners: (number | null)[], groups: number[]}} Configuration */
 /** @typedef {{node: number, start: number, end: number}} Isolation */
 /** @typedef {{start: number, end: number, words: string, cutOff: Isolation[]}} Partition */
+/** @typedef {{command: string, operation?: number, position: number}} Entry A log entry, and where it was started or else first showed. */
 /** @typedef {{event: TraceEvent, position: number | undefined, label: string}} EvidenceItem */
 
 /**
@@ -89,10 +92,13 @@
  * @property {number} end
  * @property {Band[]} bands One for each step of the story, if there is one.
  * @property {Group[]} groups There are none before lab 4.
+ * @property {Group[]} groupsAtFault All of them, if the failure points to none.
+ * @property {import("./entries.js").Entries} entries
  * @property {Flight[]} flights In order of sending.
  * @property {(Flight | undefined)[]} flightAt By position.
  * @property {Map<number, Operation[]>} clients By address.
  * @property {Map<number, Operation>} operationAt By position.
+ * @property {Map<number, Operation>} calls By the number of the `call` event.
  * @property {RolePeriod[][]} rolePeriods By node.
  * @property {Map<string, number[]>[]} marks By node and kind, the positions of what happened there.
  * @property {number[]} notes
@@ -118,6 +124,7 @@
  */
 
 /** @typedef {{x1: number, y1: number, x2: number, y2: number, position: number}} Target */
+/** @typedef {{left: number, right: number, top: number, bottom: number}} Box */
 /** @typedef {{y: number, height: number}} Lane `y` is its middle. */
 
 /**
@@ -133,7 +140,9 @@
  * @property {(place: number) => number} x
  * @property {Record<string, string>} colours
  * @property {Target[]} targets What a click can select.
- * @property {{left: number, right: number, y: number}[]} captions The room that is taken.
+ * @property {Box[]} captions The room that captions and callouts have taken.
+ * @property {Box[]} labels The words and marks on the lanes.
+ * @property {(Target & {isPale: boolean})[]} arrows Pale ones belong to a story's other steps.
  */
 
 export {};

@@ -1,5 +1,5 @@
 import { button, byId, element } from "./dom.js";
-import { eventWords, operationWords } from "./words.js";
+import { eventWords, operationWords, withFullNames } from "./words.js";
 /** @import { Model } from "./types.js" */
 
 /**
@@ -22,13 +22,13 @@ export function showVerdict(model, select) {
   if (run.failure) {
     const { message, rule, rule_text } = run.failure;
     banner.className = "failed";
-    if (run.failure.lead_up) byId("proof-title").textContent = "The last events before it";
+    if (run.failure.lead_up) byId("proof-title").textContent = "The last events before the failure";
     const [headline, ...rest] = message.split("\n");
     banner.append(
       element("p", "message", headline),
       element("p", "", element("b", "", `Rule broken (${rule}): `), rule_text),
     );
-    if (rest.length) banner.firstChild?.after(element("p", "particulars", rest.join("\n")));
+    if (rest.length) banner.firstChild?.after(element("p", "particulars more", rest.join("\n")));
     const lines = (code ?? []).map(([place, text]) => `${place}  ${text}`);
     if (lines.length) banner.append(element("p", "particulars", lines.join("\n")));
   } else {
@@ -40,8 +40,8 @@ export function showVerdict(model, select) {
   model.evidenceItems.forEach(({ event, position, label }) => {
     const words =
       position === undefined
-        ? `${event.text} (in the part left out)`
-        : evidenceWords(model, position, event.text);
+        ? `${withFullNames(event.text ?? event.kind)} (in the part left out)`
+        : evidenceWords(model, position);
     const source = event.source ? element("small", "", ` ${event.source}`) : "";
     const item = button(
       "",
@@ -54,12 +54,12 @@ export function showVerdict(model, select) {
   });
 }
 
-/** @param {Model} model @param {number} position @param {string} [text] */
-function evidenceWords(model, position, text) {
+/** @param {Model} model @param {number} position */
+function evidenceWords(model, position) {
   const operation = model.operationAt.get(position);
   if (operation?.isUnordered && operation.position === position)
     return `c${operation.data.client}: ${operationWords(operation, 60)}`;
-  return text ?? eventWords(model, position);
+  return eventWords(model, position);
 }
 
 /** @param {Model} model @param {number} cursor */

@@ -5,8 +5,10 @@ import { clamp } from "./numbers.js";
 const NARROWEST_SECONDS = 0.00002;
 /** Beyond this width a round trip is too narrow to follow. */
 const WIDEST_OPENING_SECONDS = 3;
+/** How much of its end a run opens on, if all its evidence is in the part left out. */
+const LAST_SECONDS = 0.5;
 /** How much of a story's axis is in view: as a rule, and for a long step. */
-const STORY_SPAN = 36;
+const STORY_SPAN = 22;
 const WIDEST_STORY_SPAN = 64;
 
 /** @param {Model} model @param {View} view @param {number} from @param {number} span */
@@ -35,7 +37,7 @@ export function fitRun(model, view) {
 }
 
 /**
- * Frames a step, or the end of a long one. A short story is all in view, and so stands still.
+ * Frames a step, or the end of a long one. A very short story is all in view.
  * @param {Model} model
  * @param {View} view
  * @param {{start: number, end: number}} band
@@ -55,15 +57,20 @@ export function fitBand(model, view, { start, end }) {
  * @param {View} view
  */
 export function fitFailure(model, view) {
-  const positions = model.evidenceItems.flatMap(({ position }) => position ?? []);
+  // The setting of a run whose start is left out can be evidence, but is not in the picture.
+  const positions = model.evidenceItems
+    .flatMap(({ position }) => position ?? [])
+    .filter((position) => model.events[position].place >= model.start);
   const unordered = positions.filter((position) => model.operationAt.get(position)?.isUnordered);
   const shown = unordered.length ? unordered : positions;
-  view.cursor = shown.at(-1) ?? model.events.length - 1;
+  view.cursor = shown.at(-1) ?? lastShown(model, view, 0, model.events.length - 1);
   const lastBand = model.bands.at(-1);
   if (lastBand) {
     const start = Math.min(lastBand.start, (model.events[shown[0]]?.place ?? Infinity) - 1);
     return fitBand(model, view, { start, end: lastBand.end });
   }
+  if (shown.length === 0 && model.evidenceItems.length)
+    return setWindow(model, view, model.end - LAST_SECONDS, LAST_SECONDS * 1.15);
   if (shown.length === 0) return fitRun(model, view);
   const extents = shown.map((position) => {
     const { place } = model.events[position];
@@ -80,10 +87,35 @@ export function fitFailure(model, view) {
   setWindow(model, view, last - span * 1.2, span * 1.45);
 }
 
+/**
+ * The last event from `first` to `last` that is not in a hidden group, or else `last`.
+ * @param {Model} model
+ * @param {View} view
+ * @param {number} first
+ * @param {number} last
+ */
+export function lastShown(model, view, first, last) {
+  for (let at = last; at >= first && model.groups.length; at--) {
+    const route = model.flightAt[at]?.data;
+    const ends = route ? [route.from, route.to] : [addressOf(model, at) ?? -1];
+    if (ends.every((address) => isAddressShown(model, view, address))) return at;
+  }
+  return last;
+}
+
 /** @param {Model} model @param {View} view @param {number} place */
 export function revealPlace(model, view, place) {
   const span = view.to - view.from;
   if (place < view.from || place > view.to) setWindow(model, view, place - span / 2, span);
+}
+
+/**
+ * What is hidden when the page opens, so that the failure is not lost among the rest.
+ * @param {Model} model
+ */
+export function nodesToHide({ trace, bands, groups, groupsAtFault }) {
+  const nodes = groups.flatMap((group) => (groupsAtFault.includes(group) ? [] : group.nodes));
+  return new Set(trace.unordered?.length && !bands.length ? [...nodes, FIRST_CLIENT] : nodes);
 }
 
 /** @param {Model} model @param {View} view @param {number} address */

@@ -1,7 +1,7 @@
 import { groupOf } from "./groups.js";
 import { carriesSnapshot, membershipWords } from "./membership.js";
 import { FIRST_CLIENT } from "./model.js";
-/** @import { Flight, Group, Model, Operation, RolePeriod } from "./types.js" */
+/** @import { Entry, Flight, Group, Model, Operation, RolePeriod } from "./types.js" */
 
 /** @type {Record<string, string>} */
 const DROP_WORDS = {
@@ -11,6 +11,9 @@ const DROP_WORDS = {
   filter: "dropped by the test",
   unwanted: "dropped: nobody waited for it",
 };
+
+/** As the terminal has them. @type {Record<string, string>} */
+const FATE_WORDS = { cut: "lost on a cut link", down: "lost to a crash" };
 
 /** @param {number} address @param {Group[]} groups */
 export function addressName(address, groups) {
@@ -58,8 +61,9 @@ export function deliveryWords({ stage, reason, seconds, isLate, data }) {
  * The few words that fit beside an arrow.
  * @param {Flight} flight
  */
-export function flightCaption({ data, receiver, isReply, partner }) {
+export function flightCaption({ data, receiver, isReply, partner, call }) {
   const { fields, method } = data;
+  if (call) return callWords(call, 24);
   if (data.value) return shorten(data.value, 48);
   if (!fields) return `${method}${isReply ? " reply" : ""}, ${data.bytes} B`;
   const term = `term ${fields.term}`;
@@ -79,10 +83,29 @@ export function flightCaption({ data, receiver, isReply, partner }) {
   const voters = membership ? `, ${membershipWords(membership)}` : "";
   if (carriesSnapshot(method)) return `snapshot to ${fields.last_included_index}, ${term}${voters}`;
   if (!fields.entries) return method;
+  return `${entryRangeWords(fields)}, ${term}, commit ${fields.leader_commit}${voters}`;
+}
+
+/**
+ * A word or two, for an arrow that has no room for more.
+ * @param {Flight} flight
+ */
+export function shortCaption({ data: { fields, method }, isReply, call }) {
+  if (call) return call.data.action;
+  if (fields && "vote_granted" in fields) return fields.vote_granted ? "yes" : "no";
+  if (fields && "success" in fields) return fields.success ? "ok" : "rejected";
+  if (isReply) return "reply";
+  if (method === "RequestVote") return "vote?";
+  if (method === "PreVote") return "pre-vote?";
+  if (carriesSnapshot(method)) return "snapshot";
+  if (!fields?.entries) return shorten(method, 12);
+  return entryRangeWords(fields);
+}
+
+/** @param {{prev_log_index: number, entries: {count: number}[]}} fields */
+function entryRangeWords(fields) {
   const [first, last] = [fields.prev_log_index + 1, lastIndexSent(fields)];
-  const load =
-    last < first ? "heartbeat" : last > first ? `entries ${first}–${last}` : `entry ${last}`;
-  return `${load}, ${term}, commit ${fields.leader_commit}${voters}`;
+  return last < first ? "heartbeat" : last > first ? `entries ${first}–${last}` : `entry ${last}`;
 }
 
 /** @param {{prev_log_index: number, entries: {count: number}[]}} fields */
@@ -91,18 +114,71 @@ export function lastIndexSent(fields) {
 }
 
 /** @param {Operation} operation @param {number} length Of the longest value to show in full. */
-export function operationWords({ data, result, hasReturned }, length) {
-  const call = `${data.action} ${quoteTail(data.key, length)}`;
-  if (data.action !== "get") return `${call} ${quoteTail(data.value, length)}`;
+export function operationWords(operation, length) {
+  const { data, result, hasReturned } = operation;
+  const call = callWords(operation, length);
+  if (data.action !== "get") return call;
   return `${call} → ${hasReturned ? quoteTail(result ?? "", length) : "no answer"}`;
+}
+
+/** @param {Operation} operation @param {number} length */
+function callWords({ data: { action, key, value } }, length) {
+  const values = action === "get" ? [key] : [key, value];
+  return `${action}(${values.map((it) => quoteTail(it, length)).join(", ")})`;
+}
+
+/**
+ * The clerk's call that an entry holds. That is shorter than the solution's own command, and can
+ * be read even if the command cannot.
+ * @param {Model} model
+ * @param {Pick<Entry, "command" | "operation">} entry
+ */
+export function entryWords({ calls }, { command, operation }) {
+  const call = calls.get(operation ?? -1);
+  return call ? callWords(call, 48) : command;
+}
+
+/**
+ * The tests write `[g2] n1 starts`. The page writes `g2.n1 starts`, as on its lanes, and
+ * leaves out the dashes before a test's remark.
+ * @param {string} text
+ */
+export function withFullNames(text) {
+  const [, group, rest] = text.match(/^(?:\[(ctl|g\d+)\] )?(?:-- )?(.*)$/s) ?? [];
+  if (!group) return rest;
+  const named = rest.replace(/"(?:\\.|[^"\\])*"|(?<![\w.])n\d+\b/g, (word) =>
+    word.startsWith('"') ? word : `${group}.${word}`,
+  );
+  return named === rest ? `${group}: ${rest}` : named;
 }
 
 /** @param {Model} model @param {number} position */
 export function eventWords(model, position) {
-  const { kind, data, text } = model.events[position];
+  const { kind, data, text, operation } = model.events[position];
   if (kind === "log") return data.line;
-  if (text) return kind === "note" ? text.replace(/^-- /, "") : text;
   const flight = model.flightAt[position];
-  if (flight) return `${routeWords(flight)} ${data.stage}${data.reason ? ` (${data.reason})` : ""}`;
-  return kind === "message" ? `message ${data.id} ${data.stage}` : kind;
+  if (!text && flight) return passageWords(model, flight, data);
+  if (!text) return kind === "message" ? `message ${data.id} ${data.stage}` : kind;
+  if (!data?.command || !model.calls.has(operation ?? -1)) return withFullNames(text);
+  const call = entryWords(model, { command: data.command, operation });
+  return withFullNames(text).replace(
+    /(?<= (?:accepts|applies) ).*(?= (?:for|at) index )/s,
+    () => call,
+  );
+}
+
+/**
+ * A page has the text of a message only where it is sent, to save space.
+ * @param {Model} model
+ * @param {Flight} flight
+ * @param {{stage: string, reason?: string}} passage
+ */
+function passageWords({ events }, flight, { stage, reason }) {
+  const { sender, receiver, data, isReply } = flight;
+  const sent = events[flight.position].text?.match(/ sends \S+ (.*)$/s)?.[1];
+  const what = sent ?? `${data.method}${isReply ? " reply" : ""}`;
+  if (stage === "sent") return `${sender} sends ${receiver} ${what}`;
+  if (stage === "delivered") return `${receiver} gets from ${sender} ${what}`;
+  const fate = stage === "held" ? "held back" : (FATE_WORDS[reason ?? ""] ?? "lost");
+  return `${sender} to ${receiver}, ${fate}: ${what}`;
 }

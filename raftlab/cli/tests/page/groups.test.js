@@ -3,7 +3,8 @@ import { test } from "node:test";
 
 import { buildModel } from "../../src/timeline/model.js";
 import { story } from "./story.js";
-import { drawn, open } from "./support.js";
+import { painted, wordsInView } from "./canvas.js";
+import { drawn, LAPTOP, listed, open } from "./support.js";
 
 const GROUPS = ["ctl", "g1", "g2", "g3", "g4"].map((name, i) => ({
   name,
@@ -76,4 +77,23 @@ test("names, logs and filters go by group, and the configuration by the cursor",
   assert.equal((await drawn(page)).arrows, 2);
   await page.keyboard.press("Home");
   assert.match(await page.textContent("#configuration"), /No configuration/);
+});
+
+test("a failure opens on the groups at fault, with the others unticked", async (t) => {
+  for (const [bug, name, groups] of [
+    ["clerks_stay_behind", "retry_at_the_next_owner_4b", ["g1", "g2"]],
+    // Its evidence is in the part of the run that is left out, so only the message names a group.
+    ["skips_configs", "missed_configurations_4b", ["g1"]],
+  ]) {
+    const page = await open(t, `sharded ${bug}`, name, { viewport: LAPTOP });
+    const lanes = wordsInView(await painted(page)).filter((words) => /^\w+\.n\d$/.test(words));
+    assert.deepEqual(
+      lanes,
+      groups.flatMap((group) => [0, 1, 2].map((node) => `${group}.n${node}`)),
+    );
+    assert.ok(groups.includes(await page.textContent('#log-groups [aria-pressed="true"]')));
+    assert.doesNotMatch((await listed(page)).join("\n"), /ctl/);
+    await page.getByLabel("ctl", { exact: true }).check();
+    assert.ok((await painted(page)).texts.some(({ text }) => text === "ctl.n0"));
+  }
 });

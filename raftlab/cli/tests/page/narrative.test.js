@@ -46,7 +46,7 @@ test("a story opens at its first step, and each step shows its events and nodes"
 
 test("keys and clicks move through a story, and stop at its ends", async (t) => {
   // Whichever story is found, two votes prove it.
-  const page = await open(t, "same_term_clears_vote", "explore_2a");
+  const page = await open(t, "race_vote_checked_then_cast", "explore_2a");
   const { story, evidence } = (await trace(page)).run.failure;
   const after = async (...keys) => {
     for (const key of keys) await page.keyboard.press(key);

@@ -2,9 +2,9 @@
 
 import assert from "node:assert/strict";
 import { execFileSync, spawnSync } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { after } from "node:test";
 import { pathToFileURL } from "node:url";
 
@@ -35,23 +35,35 @@ after(async () => {
  */
 export async function open(t, solution, name, { amend, ...options } = {}) {
   const file = join(folder, `${solution}-${name}.html`);
-  const words = ["replay", name, "--seed=1", "--html", file, "--program", program("commands")];
-  const env = { ...process.env, COMMANDS_TEST_SOLUTION: solution };
-  const { status, stderr } = spawnSync(program("labcli"), words, { env, encoding: "utf8" });
-  assert.ok(status === 0 || status === 1, stderr);
-  if (amend) amendData(file, amend);
-
+  writeTimeline(file, solution, name, amend);
   const page = await visit(t, file, options);
   await page.waitForSelector("body[data-ready]");
   return page;
 }
 
-/** Opens a page about a sample class. A unit test writes it, since marking a real one is slow. */
-export async function openStaffPage(t, name, options = {}) {
+function writeTimeline(file, solution, name, amend) {
+  const words = ["replay", name, "--seed=1", "--html", file, "--program", program("commands")];
+  const env = { ...process.env, COMMANDS_TEST_SOLUTION: solution };
+  const { status, stderr } = spawnSync(program("labcli"), words, { env, encoding: "utf8" });
+  assert.ok(status === 0 || status === 1, stderr);
+  if (amend) amendData(file, amend);
+}
+
+/**
+ * Opens a page about a sample class. A unit test writes it, since marking a real one is slow.
+ * A `timeline` is first written to its `path` in the staff's folder, as marking would have.
+ */
+export async function openStaffPage(t, name, { timeline, ...options } = {}) {
+  const staff = mkdtempSync(join(folder, "staff-"));
+  if (timeline) {
+    const file = join(staff, timeline.path);
+    mkdirSync(dirname(file), { recursive: true });
+    writeTimeline(file, timeline.solution, timeline.test, timeline.amend);
+  }
   const units = artifacts.find(({ target, profile }) => target.name === "raftlab" && profile.test);
-  const env = { ...process.env, STAFF_PAGES: folder };
+  const env = { ...process.env, STAFF_PAGES: staff };
   execFileSync(units.executable, ["overview::tests::the_pages_are_the_same_in_any_order"], { env });
-  return visit(t, join(folder, name), options);
+  return visit(t, join(staff, name), options);
 }
 
 async function visit(t, file, options) {
@@ -78,7 +90,11 @@ function amendData(file, amend) {
   writeFileSync(file, page);
 }
 
+/** The window of a small laptop, less the browser's own bars. */
+export const LAPTOP = { width: 1366, height: 650 };
+
 export const trace = async (page) => JSON.parse(await page.textContent("#trace"));
+export const listed = (page) => page.locator("#events .row .words").allTextContents();
 export const selected = (page) => page.textContent('#events .row[aria-selected="true"]');
 
 /** What the canvas shows, once it has been drawn again. */
