@@ -196,7 +196,9 @@ fn sum_up(store: &Store, unmarked: &[&Submission], gradebook: Option<&Gradebook>
     show(format_args!("Wrote {}, with {}.", table.display(), counted(count as u64, "submission")));
     let staff = Path::new(store::STAFF);
     let page = store.write(staff.join(overview::FILE), &overview.for_staff()?)?;
-    store.write(staff.join(overview::TO_PROJECT), &overview.to_project()?)?;
+    let projected = overview.to_project(&store.folder().join(staff))?;
+    store.write_folder(&staff.join(overview::TIMELINES_TO_PROJECT), &projected.timelines)?;
+    store.write(staff.join(overview::TO_PROJECT), &projected.page)?;
     let other = overview::TO_PROJECT;
     show(format_args!("Wrote {}, the class at a glance, and {other} beside it.", page.display()));
     for archive in archives.write(store.folder())? {

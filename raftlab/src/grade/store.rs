@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use labcli::marking::Method;
 use labcli::terminal::show;
+use labcli::timeline;
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
@@ -23,7 +24,7 @@ pub const GRADES: &str = "grades.csv";
 const RECORD: &str = "marks.json";
 const METHOD: &str = "folder.json";
 const LOCK: &str = "folder.lock";
-const TIMELINES: &str = "timelines";
+pub const TIMELINES: &str = "timelines";
 const WITHOUT_SEEDS: &str = "timelines-without-seeds";
 /// Version 1 has marks by tests alone, and reads as version 2 with no costs.
 const VERSION: u32 = 2;
@@ -100,9 +101,10 @@ impl Store {
 
     /// `name`, unless the store needs that for itself.
     pub fn free_name(name: String) -> String {
-        let own =
-            [STAFF, GRADES, METHOD, LOCK, gradebook::FILE, overview::FILE, overview::TO_PROJECT];
-        let is_ours = own.iter().chain(&archives::FILES).any(|it| name.eq_ignore_ascii_case(it));
+        let own = [STAFF, GRADES, METHOD, LOCK, gradebook::FILE];
+        let pages = [overview::FILE, overview::TO_PROJECT, overview::TIMELINES_TO_PROJECT];
+        let mut taken = own.iter().chain(&pages).chain(&archives::FILES);
+        let is_ours = taken.any(|it| name.eq_ignore_ascii_case(it));
         if is_ours { name + "_" } else { name }
     }
 
@@ -227,6 +229,13 @@ impl Store {
     pub fn write(&self, file: impl AsRef<Path>, contents: &str) -> Result<PathBuf> {
         let path = self.out.join(file);
         replace(&path, contents).map(|()| path)
+    }
+
+    /// Makes `files`, each a name and its contents, all that there is in `folder`.
+    pub fn write_folder(&self, folder: &Path, files: &[(String, String)]) -> Result<()> {
+        let folder = self.out.join(folder);
+        remove(&folder)?;
+        files.iter().try_for_each(|(name, contents)| timeline::write(&folder.join(name), contents))
     }
 
     fn write_reports(&self, marks: &Marks) -> Result<()> {

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 
-import { openStaffPage } from "./support.js";
+import { drawn, openStaffPage, trace } from "./support.js";
 
 // The sample class has this in a name, a message, a story, an event, a purpose and a problem.
 const MARKUP = `<img src=x onerror="alert(1)"> & '#?%41`;
@@ -51,6 +51,48 @@ test("the page to project has causes and tests, and no link to anybody", async (
   assert.deepEqual(await texts(page, ".rule code"), ["vote", "apply", "commit"]);
   assert.deepEqual(await texts(page, "#tests code"), ["agree_2b", "elect_2a"]);
   assert.equal(await page.locator("a, img, script, .message").count(), 0);
+});
+
+test("tests are ranked by how many failed them, and each shows that number", async (t) => {
+  const page = await openStaffPage(t, "class.html");
+  assert.deepEqual(await texts(page, "#tests .failures"), ["3 failed", "3 failed", "2 failed"]);
+  assert.deepEqual(await texts(page, "#tests code"), ["agree_2b", "secret_2b", "elect_2a"]);
+});
+
+test("the page to project links to a story's timeline, which has no name or seed", async (t) => {
+  const amend = (data) => {
+    const { run, events } = data;
+    Object.assign(run, { seed: 777777, digest: "777777" });
+    data.replay = "raftlab replay --seed 777777";
+    data.code = [["raft/src/zed.rs:1", "// by Zed"]];
+    run.failure.message = run.failure.mistake = run.failure.plan = "Zed panicked";
+    run.failure.story.steps[0].text += " n0's thread 'Zed' is held up before raft/src/zed.rs:1.";
+    run.failure.story.steps[0].nodes[0].own_state = "by Zed";
+    for (const event of [...events, ...run.failure.evidence]) event.source = "raft/src/zed.rs:1";
+    const own = events.find(({ data }) => data.stage === "sent");
+    Object.assign(own, { text: "n0 sends n1 Zed" });
+    Object.assign(own.data, { method: "Zed", value: "Zed", fields: undefined });
+    events.push({ time: run.time, node: 0, kind: "log", text: "Zed", data: { line: "Zed" } });
+  };
+  const path = "bo/timelines/agree_2b.html";
+  const timeline = { path, solution: "longest_log_wins", test: "explore_2b", amend };
+  const page = await openStaffPage(t, "class.html", { timeline });
+  await page.getByRole("link", { name: "the page without them" }).click();
+  await page.waitForURL(/class-anonymous\.html$/);
+  assert.doesNotMatch(await page.content(), /\bbo\b|secret_2b|777777/);
+
+  await page.getByRole("link", { name: "timeline" }).click();
+  await page.waitForSelector("body[data-ready]");
+  assert.match(page.url(), /\/class-anonymous-timelines\/story-1\.html$/);
+  const data = await trace(page);
+  assert.doesNotMatch(JSON.stringify(data), /\bzed\b|777777|\.rs:|"hash"/i);
+  const { steps } = data.run.failure.story;
+  assert.ok((await drawn(page)).arrows > 0);
+  for (const { text } of steps) {
+    assert.equal(await page.textContent('#steps [aria-current="true"] .words'), text);
+    await page.keyboard.press("ArrowDown");
+  }
+  assert.match(await page.textContent("#evidence"), /RequestVote/);
 });
 
 test("a student's page has the mark and each cause, with markup shown as text", async (t) => {

@@ -5,20 +5,25 @@ mod tally;
 mod tests;
 
 use std::cmp::Reverse;
+use std::fs;
+use std::path::Path;
 
 use anyhow::Result;
 use labcli::marking::{Score, rounded};
 use labcli::terminal::counted;
+use labcli::timeline;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use self::tally::{CauseTally, Tallies, TestTally, clipped};
+use self::tally::{CauseTally, Example, Tallies, TestTally, clipped};
 use super::html;
 use super::marks::{Marks, Visibility};
 
 /// The pages' names in the staff's folder, beside the folders of the reports that they link to.
 pub const FILE: &str = "class.html";
 pub const TO_PROJECT: &str = "class-anonymous.html";
+/// The folder beside them that holds the timelines of the page to project.
+pub const TIMELINES_TO_PROJECT: &str = "class-anonymous-timelines";
 const BINS: usize = 10;
 
 /// Takes one submission at a time. Of each it keeps a name and a score, and of each cause one run.
@@ -28,6 +33,13 @@ pub struct Overview {
     all: Tallies,
     /// Of the tests that students have and are shown.
     public: Tallies,
+}
+
+/// The page to project, and the timelines that it links to.
+pub struct Projected {
+    pub page: String,
+    /// Each with its name in [`TIMELINES_TO_PROJECT`].
+    pub timelines: Vec<(String, String)>,
 }
 
 #[derive(Serialize)]
@@ -82,24 +94,34 @@ impl Overview {
     }
 
     /// The template is not even given a name, a seed, or any text that a student may have written.
-    pub fn to_project(&self) -> Result<String> {
+    /// The timelines are copied from those in the `staff` folder, whose paths have names in them.
+    pub fn to_project(&self, staff: &Path) -> Result<Projected> {
+        let mut timelines = Vec::new();
         let cause = |CauseTally { rule, severity, count, example, .. }: &CauseTally| {
+            let link = anonymous_timeline(example, staff).map(|page| {
+                let name = format!("story-{}.html", timelines.len() + 1);
+                let link = format!("{TIMELINES_TO_PROJECT}/{name}");
+                timelines.push((name, page));
+                link
+            });
             json!({
                 "rule": rule,
                 "severity": severity,
                 "count": count,
                 "rule_text": example.rule_text,
                 "story": example.impersonal_story,
+                "timeline": link,
             })
         };
         let test = |test: &TestTally| json!(TestTally { author: None, ..test.clone() });
-        html::render(FILE, &self.values(&self.public, cause, test))
+        let page = html::render(FILE, &self.values(&self.public, cause, test))?;
+        Ok(Projected { page, timelines })
     }
 
     fn values(
         &self,
         tallies: &Tallies,
-        cause: impl Fn(&CauseTally) -> Value,
+        cause: impl FnMut(&CauseTally) -> Value,
         test: impl Fn(&TestTally) -> Value,
     ) -> Value {
         let mut causes: Vec<_> = tallies.causes.values().collect();
@@ -122,6 +144,12 @@ impl Overview {
         entries.sort_by(|a, b| a.score.total_cmp(&b.score).then_with(|| a.name.cmp(&b.name)));
         entries
     }
+}
+
+/// There is none if the story is not shown, or if staff have deleted its timeline to save space.
+fn anonymous_timeline(example: &Example, staff: &Path) -> Option<String> {
+    example.impersonal_story.as_ref()?;
+    timeline::anonymous(&fs::read_to_string(staff.join(example.timeline()?)).ok()?)
 }
 
 /// `marked` is in order of score.

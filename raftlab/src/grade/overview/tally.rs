@@ -1,14 +1,17 @@
 //! Counts a class's causes and the verdicts of its tests.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 
 use labcli::causes::Cause;
 use labcli::marking::Finding;
+use labcli::timeline::anonymous_step;
 use labtrace::labs::{Part, Subject};
 use labtrace::{Failure, Severity};
 use serde::Serialize;
 
 use crate::grade::marks::{Loss, Mark, Marks};
+use crate::grade::store::TIMELINES;
 
 const LONGEST_LINE: usize = 600;
 const MOST_LINES: usize = 120;
@@ -119,6 +122,12 @@ impl Author {
 }
 
 impl Example {
+    /// Where its timeline is within the staff's folder, if one was drawn.
+    pub fn timeline(&self) -> Option<PathBuf> {
+        let Author { name, timeline } = &self.author;
+        Some(PathBuf::from_iter([name.as_str(), TIMELINES, timeline.as_deref()?]))
+    }
+
     fn of(marks: &Marks, loss: &Loss<'_>, failure: &Failure) -> Example {
         let story = match &failure.story {
             Some(story) => story.to_string(),
@@ -129,7 +138,10 @@ impl Example {
             Part::named(&loss.item.test.part).is_some_and(|it| it.subject == Subject::Raft);
         let impersonal = failure.story.clone().filter(|_| is_of_raft && failure.part.is_some());
         let impersonal = impersonal.map(|mut story| {
-            story.steps.iter_mut().flat_map(|it| &mut it.nodes).for_each(|it| it.own_state = None);
+            for step in &mut story.steps {
+                step.text = anonymous_step(&step.text);
+                step.nodes.iter_mut().for_each(|it| it.own_state = None);
+            }
             shortened(&story.to_string())
         });
         let steps = failure.story.as_ref().map_or(usize::MAX, |story| story.steps.len());

@@ -6,7 +6,7 @@ const MARKUP: &str = r#"<img src=x onerror="alert(1)"> & '#?%41"#;
 /// A run that broke `rule`. It has a story if it has `steps`.
 fn broke(rule: &str, message: &str, steps: usize) -> Value {
     let node = json!({ "role": "leader", "term": 2, "vote": 0, "commit": 1, "log": "1@1 2@2", "own_state": "by Zed" });
-    let text = format!("n0 gets a vote from n1. {MARKUP}");
+    let text = format!("n0 gets a vote from n1. {MARKUP} n0's thread 'Yan' is held up.");
     let step = json!({ "text": text, "event": 1, "applies": true, "nodes": [node, node] });
     let story = json!({ "setting": "Three nodes.", "steps": vec![step; steps] });
     let event = json!({
@@ -64,6 +64,12 @@ fn overview<'a>(class: impl IntoIterator<Item = &'a Marks>) -> Overview {
     overview
 }
 
+/// The staff's page and the one to project, with no timelines to copy.
+fn pages(overview: &Overview) -> [String; 2] {
+    let staff = tempfile::tempdir().unwrap();
+    [overview.for_staff().unwrap(), overview.to_project(staff.path()).unwrap().page]
+}
+
 #[test]
 fn a_cause_counts_each_submission_once_and_keeps_its_shortest_story() {
     let Tallies { causes, tests } = overview(&class()).all;
@@ -77,29 +83,39 @@ fn a_cause_counts_each_submission_once_and_keeps_its_shortest_story() {
 #[test]
 fn the_pages_are_the_same_in_any_order() {
     let (class, overview, reversed) = (class(), overview(&class()), overview(class().iter().rev()));
-    let [page, to_project] = [overview.for_staff().unwrap(), overview.to_project().unwrap()];
-    assert_eq!(
-        [&page, &to_project],
-        [&reversed.for_staff().unwrap(), &reversed.to_project().unwrap()]
-    );
+    assert_eq!(pages(&overview), pages(&reversed));
     let Some(folder) = std::env::var_os("STAFF_PAGES") else { return };
+    let folder = Path::new(&folder);
+    let (page, projected) = (overview.for_staff().unwrap(), overview.to_project(folder).unwrap());
+    for (name, html) in projected.timelines {
+        timeline::write(&folder.join(TIMELINES_TO_PROJECT).join(name), &html).unwrap();
+    }
     let mut marks = Marks { costs: Some(Default::default()), ..class[2].clone() };
     marks.tests[2].item.is_hidden = false;
     marks.tests.iter_mut().for_each(|mark| mark.findings.shows_main_job = true);
     let feedback = reports::page(&marks, &marks.score(), Links::ToTimelines).unwrap();
-    for (name, html) in [(FILE, page), (TO_PROJECT, to_project), (reports::PAGE, feedback)] {
-        std::fs::write(std::path::Path::new(&folder).join(name), html).unwrap();
+    for (name, html) in [(FILE, page), (TO_PROJECT, projected.page), (reports::PAGE, feedback)] {
+        timeline::write(&folder.join(name), &html).unwrap();
     }
 }
 
 #[test]
 fn the_page_to_project_has_no_name_seed_or_hidden_test() {
-    let overview = overview(&class());
-    let [page, to_project] = [overview.for_staff().unwrap(), overview.to_project().unwrap()];
-    for secret in ["王芳", ">slow<", "unread", "Zed", "777777", "secret_2b", "short", "href"] {
+    let [page, to_project] = pages(&overview(&class()));
+    for secret in ["王芳", ">slow<", "unread", "Zed", "Yan", "777777", "secret_2b", "short", "href"]
+    {
         assert!(page.contains(secret) && !to_project.contains(secret), "{secret}");
     }
     assert!(to_project.contains("n0 gets a vote from n1") && to_project.contains("agree_2b"));
+}
+
+#[test]
+fn tests_that_nobody_failed_are_folded_away() {
+    for page in pages(&overview(class().iter().filter(|marks| marks.name == "王芳"))) {
+        let (ranked, folded) = page.split_once("Tests that nobody failed: 1<").unwrap();
+        assert!(ranked.contains("agree_2b") && !ranked.contains("elect_2a"));
+        assert!(folded.contains("elect_2a"));
+    }
 }
 
 #[test]
