@@ -29,13 +29,18 @@ function distance({ left, right, y }, { from, to }) {
 }
 
 test("on a laptop, the operations that cannot be ordered are in view", async (t) => {
-  const page = await open(t, "no_dedup", "unreliable_one_key_3a", { viewport: LAPTOP });
-  const { events, unordered } = await trace(page);
-  const words = wordsInView(await painted(page));
-  assert.ok(unordered.length > 1);
-  for (const { data } of events.filter(({ number }) => unordered.includes(number)))
-    assert.ok(words.includes(`client c${data.client}`), `c${data.client}`);
-  assert.ok(words.includes("n0"));
+  for (const name of ["unreliable_one_key_3a", "unreliable_3a"]) {
+    const page = await open(t, "no_dedup", name, { viewport: LAPTOP });
+    const { events, unordered } = await trace(page);
+    const words = wordsInView(await painted(page));
+    assert.ok(unordered.length > 1);
+    for (const { data } of events.filter(({ number }) => unordered.includes(number)))
+      assert.ok(words.includes(`client c${data.client}`), `c${data.client}`);
+    const overflow = await page
+      .locator("#stage")
+      .evaluate((it) => it.scrollHeight - it.clientHeight);
+    assert.equal(overflow, 0, name);
+  }
 });
 
 test("a click on evidence scrolls to its lane, each time", async (t) => {
