@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use labrt::Node;
 use labrt::channel::{self, Receiver, RecvTimeoutError};
-use labrt::harness::with_place;
+use labrt::harness::{Origin, with_origin};
 use labrt::time::Duration;
 
 use crate::codec::{self, Parts, Write};
@@ -93,7 +93,7 @@ impl Client {
     #[track_caller]
     fn send<R: Request>(&self, body: Parts, timeout: Duration, done: Completion) {
         let send = || self.transport.send(R::METHOD, CallInfo::of::<R>(timeout), body, done);
-        with_place(Some(Location::caller()), send);
+        with_origin(Origin::now(Some(Location::caller())), send);
     }
 
     #[track_caller]

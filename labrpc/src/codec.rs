@@ -2,6 +2,20 @@
 //!
 //! The format is bincode 2's standard one: little-endian, with integers of variable length. Put
 //! payloads in [`Bytes`] rather than `Vec<u8>`, which serde walks one byte at a time.
+//!
+//! # Attributes that do not work
+//!
+//! The bytes hold no names of fields or variants, so the reader must know from the type alone what
+//! comes next. These serde attributes break that:
+//!
+//! | attribute | what happens | instead |
+//! |---|---|---|
+//! | `flatten` | encoding panics | keep the inner struct as a field |
+//! | `skip_serializing_if` | encoding panics, once a field is skipped | write the field always; `None` takes one byte |
+//! | `untagged`, `tag`, and `tag` with `content` | decoding fails | a plain enum |
+//! | `skip_serializing` or `skip_deserializing` alone | the later fields are misread | `skip`, which does both |
+//!
+//! `default` compiles, but does not let older bytes without that field be read.
 
 mod buffers;
 mod encoder;
@@ -15,6 +29,9 @@ use bincode::config::{self, Configuration, Limit, LittleEndian, Varint};
 use bincode::de::{BorrowDecode, BorrowDecoder};
 use bincode::error::DecodeError;
 use bincode::serde::BorrowCompat;
+use bincode::serde::DecodeError::{
+    AnyNotSupported, IdentifierNotSupported, IgnoredAnyNotSupported,
+};
 use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -41,7 +58,17 @@ pub struct Error {
     problem: String,
 }
 
-/// Encodes `value`. Panics only if its `Serialize` fails, which a derived one does not.
+/// The problem of a type that no bytes could be decoded into.
+const NOT_SELF_DESCRIBING: &str = "bincode cannot decode this type, as it needs names in the bytes. \
+    Remove `#[serde(untagged)]`, `#[serde(tag = ..)]` or `#[serde(flatten)]` from it and its fields";
+
+impl Error {
+    pub(crate) fn is_the_types_fault(&self) -> bool {
+        self.problem == NOT_SELF_DESCRIBING
+    }
+}
+
+/// Encodes `value`. Panics if its `Serialize` fails, as with [some attributes](self#attributes-that-do-not-work).
 #[track_caller]
 pub fn encode<T: Serialize + ?Sized>(value: &T) -> Bytes {
     let mut scratch = Scratch::take();
@@ -108,6 +135,9 @@ fn explain(error: &DecodeError, limit: usize) -> String {
         DecodeError::UnexpectedEnd { .. } => "they end too soon".into(),
         DecodeError::LimitExceeded => format!("they claim more than {limit} bytes"),
         DecodeError::OtherString(problem) => problem.clone(),
+        DecodeError::Serde(AnyNotSupported | IdentifierNotSupported | IgnoredAnyNotSupported) => {
+            NOT_SELF_DESCRIBING.into()
+        }
         other => other.to_string(),
     }
 }

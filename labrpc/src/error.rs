@@ -1,5 +1,7 @@
 //! Why a call failed.
 
+use labrt::Backend;
+
 use crate::{Bytes, MAX_MESSAGE_SIZE, MAX_TCP_MESSAGE_SIZE, codec};
 
 /// Why a call failed.
@@ -66,6 +68,13 @@ pub(crate) fn decode<T: serde::de::DeserializeOwned>(
     body: &Bytes,
 ) -> Result<T, Error> {
     let _sharing = codec::uncopied::sharing(body);
-    codec::decode(body)
-        .map_err(|error| Error::Undecodable { method: method.into(), problem: error.to_string() })
+    codec::decode(body).map_err(|error| undecodable(method, &error))
+}
+
+#[cold]
+fn undecodable(method: &str, error: &codec::Error) -> Error {
+    // A caller would retry for ever, and its test would report only a stall.
+    let is_hopeless = error.is_the_types_fault() && Backend::current() == Backend::Sim;
+    assert!(!is_hopeless, "no {method} message can be decoded: {error}");
+    Error::Undecodable { method: method.into(), problem: error.to_string() }
 }

@@ -5,7 +5,7 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use labrt::Node;
-use labrt::harness::{is_restricted, place, set_place};
+use labrt::harness::{Origin, is_restricted, origin, set_origin};
 use labrt::sync::Mutex;
 
 use crate::error::{check_size, decode};
@@ -51,9 +51,10 @@ impl Server {
         let registered_at = Location::caller();
         let on_bytes = move |body: &Bytes| {
             // A reply comes from the handler's first call to labrt, which usually takes its lock.
-            set_place(None);
+            set_origin(Origin::now(None));
             let reply = handler(decode(R::METHOD, body)?);
-            set_place(place().or(Some(registered_at)));
+            let Origin { place, step } = origin();
+            set_origin(Origin { place: place.or(Some(registered_at)), step });
             Ok(codec::encode_message(&|buffer| codec::encode_into(buffer, &reply)))
         };
         let (handler, is_the_tests) = (Arc::new(on_bytes), !is_restricted());

@@ -8,9 +8,9 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use crate::channel::Sender;
-pub use crate::sys::is_the_solutions;
 #[cfg(not(loom))]
 pub use crate::sys::{HeldLock, Survey, Waiting};
+pub use crate::sys::{Origin, is_the_solutions};
 use crate::{Node, sys};
 
 /// A line of source code.
@@ -72,33 +72,49 @@ pub fn restricted<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
+impl Origin {
+    /// The calling thread has come to `place` just now.
+    #[inline]
+    pub fn now(place: Option<Place>) -> Self {
+        Self { place, step: sys::steps() }
+    }
+}
+
 /// The line that is behind what the calling thread does now. Only the simulator knows.
 #[inline]
-pub fn place() -> Option<Place> {
-    let place = sys::replace_place(None);
-    sys::replace_place(place);
-    place
+pub fn origin() -> Origin {
+    let origin = sys::replace_origin(Origin::default());
+    sys::replace_origin(origin);
+    origin
 }
 
-/// Sets [`place`]. With `None`, it will be the thread's next call to labrt.
+/// Sets [`origin`].
 #[inline]
-pub fn set_place(place: Option<Place>) {
-    sys::replace_place(place);
+pub fn set_origin(origin: Origin) {
+    sys::replace_origin(origin);
 }
 
-/// Runs `work` with [`set_place`], and then puts the earlier place back.
+/// Runs `work` with [`set_origin`], and then puts the earlier origin back.
 #[inline]
-pub fn with_place<T>(place: Option<Place>, work: impl FnOnce() -> T) -> T {
-    let earlier = sys::replace_place(place);
+pub fn with_origin<T>(origin: Origin, work: impl FnOnce() -> T) -> T {
+    let earlier = sys::replace_origin(origin);
     let result = work();
-    sys::replace_place(earlier);
+    sys::replace_origin(earlier);
     result
+}
+
+/// Has each simulated run of this process offer a debugger a stop at this [step](steps).
+#[cfg(not(loom))]
+#[track_caller]
+pub fn expect_debugger(step: u64) {
+    Authority::claim("expect_debugger");
+    sys::debugger::expect_at(step);
 }
 
 /// Has `sender` and its later clones show `observer` each message and the line that sends it.
 pub fn observe_sends<T>(
     sender: &mut Sender<T>,
-    observer: impl Fn(&T, Place) + Send + Sync + 'static,
+    observer: impl Fn(&T, Origin) + Send + Sync + 'static,
 ) {
     sender.observer = Some(Arc::new(observer));
 }

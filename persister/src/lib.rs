@@ -34,7 +34,7 @@ use contents::{Change, Contents};
 pub use disk::OpenError;
 use disk::{Disk, FileError, StagingFile};
 pub use draft::Draft;
-use labrt::harness::{Authority, with_place};
+use labrt::harness::{Authority, Origin, with_origin};
 use labrt::sync::Mutex;
 use labrt::time::Duration;
 use labrt::{rand, thread};
@@ -116,7 +116,8 @@ impl Persister {
         save: impl FnOnce(&mut Disk, &Change<'_>) -> Result<(), FileError>,
     ) {
         let (kind, size) = (change.kind(), change.size());
-        self.report(Write { kind, size, phase: Phase::Before });
+        let origin = Origin::now(Some(Location::caller()));
+        self.report(origin, Write { kind, size, phase: Phase::Before });
         let latency = self.latency.load(Ordering::Relaxed);
         let lands_after = (latency > 0).then(|| rand::random_range(0..=latency));
         lands_after.into_iter().for_each(|nanos| thread::sleep(Duration::from_nanos(nanos)));
@@ -129,16 +130,15 @@ impl Persister {
         if disk.take().is_some() {
             disk::release(old.size(), move || drop(old));
         }
-        self.report(Write { kind, size, phase: Phase::After });
+        self.report(origin, Write { kind, size, phase: Phase::After });
         lands_after
             .into_iter()
             .for_each(|nanos| thread::sleep(Duration::from_nanos(latency - nanos)));
     }
 
-    #[track_caller]
-    fn report(&self, write: Write) {
+    fn report(&self, origin: Origin, write: Write) {
         if let Some(observer) = &self.observer {
-            with_place(Some(Location::caller()), || observer(write));
+            with_origin(origin, || observer(write));
         }
     }
 }

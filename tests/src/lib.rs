@@ -72,3 +72,14 @@ macro_rules! scenario {
         $crate::Scenario::new(stringify!($function), $purpose, $function)
     };
 }
+
+/// The examples in the lab text.
+#[cfg(doctest)]
+mod lab_text {
+    #[doc = include_str!("../../docs/lab/libraries.md")]
+    struct Libraries;
+    #[doc = include_str!("../../docs/lab/locks.md")]
+    struct Locks;
+    #[doc = include_str!("../../docs/lab/own-tests.md")]
+    struct OwnTests;
+}

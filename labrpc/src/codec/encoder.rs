@@ -26,6 +26,21 @@ impl ser::Error for Error {
 
 type Encoded = Result<(), Error>;
 
+#[cold]
+fn unknown_length() -> Error {
+    ser::Error::custom(
+        "a sequence must know its length. If the type has `#[serde(flatten)]`, remove that",
+    )
+}
+
+#[cold]
+fn skipped(field: Name) -> Error {
+    ser::Error::custom(format_args!(
+        "the field `{field}` is left out, so the bytes could not be decoded. Remove its \
+         `#[serde(skip_serializing_if)]`"
+    ))
+}
+
 /// `IS_LOCAL` if the buffer is a variable of the function that all this is inlined into. While its
 /// address is never passed on, it can stay in registers.
 pub(super) struct Encoder<'a, const IS_LOCAL: bool>(pub &'a mut Vec<u8>);
@@ -73,7 +88,7 @@ impl<const IS_LOCAL: bool> Encoder<'_, IS_LOCAL> {
 
     #[inline(always)]
     fn length(self, length: Option<usize>) -> Result<Self, Error> {
-        let length = length.ok_or_else(|| ser::Error::custom("a sequence must know its length"))?;
+        let length = length.ok_or_else(unknown_length)?;
         Ok(self.number(length as u64))
     }
 
@@ -223,7 +238,7 @@ impl<const IS_LOCAL: bool> ser::Serializer for Encoder<'_, IS_LOCAL> {
 
 /// The parts of a value follow each other, with nothing between or after them.
 macro_rules! parts {
-    ($($trait:ident { $($method:ident($($name:ty)?)),* })*) => {$(
+    ($($trait:ident { $($method:ident($($name:ty)?)),* $(; $skip:ident)? })*) => {$(
         impl<const IS_LOCAL: bool> ser::$trait for Encoder<'_, IS_LOCAL> {
             type Ok = ();
             type Error = Error;
@@ -232,6 +247,10 @@ macro_rules! parts {
             fn $method<T: Serialize + ?Sized>(&mut self, $(_: $name,)? part: &T) -> Encoded {
                 self.value(part)
             })*
+
+            $(fn $skip(&mut self, field: Name) -> Encoded {
+                Err(skipped(field))
+            })?
 
             #[inline(always)]
             fn end(self) -> Encoded {
@@ -247,8 +266,8 @@ parts! {
     SerializeTupleStruct { serialize_field() }
     SerializeTupleVariant { serialize_field() }
     SerializeMap { serialize_key(), serialize_value() }
-    SerializeStruct { serialize_field(Name) }
-    SerializeStructVariant { serialize_field(Name) }
+    SerializeStruct { serialize_field(Name); skip_field }
+    SerializeStructVariant { serialize_field(Name); skip_field }
 }
 
 #[cfg(test)]

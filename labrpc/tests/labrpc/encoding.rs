@@ -115,3 +115,70 @@ fn encodings_that_share_memory_keep_their_own_bytes() {
         }
     });
 }
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+enum Untagged {
+    Number(u32),
+}
+
+#[test]
+fn an_enum_that_needs_names_is_explained() {
+    #[derive(Debug, Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Inside {
+        Put { key: u32 },
+    }
+    #[derive(Debug, Serialize, Deserialize)]
+    #[serde(tag = "kind", content = "data")]
+    enum Beside {
+        Put(u32),
+    }
+    let errors = [
+        codec::decode::<Untagged>(&codec::encode(&Untagged::Number(1))).unwrap_err(),
+        codec::decode::<Inside>(&codec::encode(&Inside::Put { key: 1 })).unwrap_err(),
+        codec::decode::<Beside>(&codec::encode(&Beside::Put(1))).unwrap_err(),
+    ];
+    for error in errors {
+        assert!(error.to_string().contains("Remove `#[serde(untagged)]`"), "{error}");
+    }
+}
+
+#[test]
+#[should_panic(expected = "`#[serde(flatten)]`, remove that")]
+fn a_flattened_field_is_explained() {
+    #[derive(Serialize)]
+    struct Outer {
+        #[serde(flatten)]
+        inner: std::collections::BTreeMap<String, u32>,
+    }
+    codec::encode(&Outer { inner: [("a".into(), 1)].into() });
+}
+
+#[test]
+#[should_panic(expected = "the field `hint` is left out")]
+fn a_skipped_field_is_explained() {
+    #[derive(Serialize)]
+    struct Reply {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        hint: Option<u32>,
+    }
+    codec::encode(&Reply { hint: None });
+}
+
+#[test]
+fn a_request_that_can_never_be_decoded_ends_a_simulated_run() {
+    impl Request for Untagged {
+        type Reply = ();
+        const METHOD: &'static str = "Untagged";
+    }
+    let ending = Runtime::sim(1).run(|| {
+        let cluster = Cluster::new();
+        let server = Server::on(cluster.nodes[1].clone());
+        server.register(|_: Untagged| ());
+        cluster.network.add_server(N1, server);
+        drop(cluster.client().call(&Untagged::Number(1)));
+    });
+    let failure = ending.unwrap_err().to_string();
+    assert!(failure.contains("no Untagged message can be decoded"), "{failure}");
+}

@@ -11,7 +11,7 @@ use crossbeam::channel::{
 
 use super::timer::Timer;
 use crate::harness::Authority;
-use crate::sys::{self, Place, Reason, Wait};
+use crate::sys::{self, Origin, Place, Reason, Wait};
 use crate::time::Instant;
 
 /// A channel that holds any number of messages, so that `send` never blocks.
@@ -75,7 +75,7 @@ pub(super) enum Source<T> {
 }
 
 type Inspector<T> = Arc<dyn Fn(&T) + Send + Sync>;
-type SendObserver<T> = Arc<dyn Fn(&T, Place) + Send + Sync>;
+type SendObserver<T> = Arc<dyn Fn(&T, Origin) + Send + Sync>;
 
 impl<T> Sender<T> {
     /// Sends `message`, waiting for room.
@@ -93,14 +93,15 @@ impl<T> Sender<T> {
     /// Sends `message` if there is room right now.
     #[track_caller]
     pub fn try_send(&self, message: T) -> Result<(), TrySendError<T>> {
-        sys::step(Location::caller());
-        self.show(&message, Location::caller());
+        self.step_and_show(&message, Location::caller());
         self.end.try_send(message)
     }
 
-    fn show(&self, message: &T, at: Place) {
-        if let Some(observer) = &self.observer {
-            observer(message, at);
+    fn step_and_show(&self, message: &T, at: Place) {
+        let observed = self.observer.as_ref().map(|observer| (observer, Origin::now(Some(at))));
+        sys::step(at);
+        if let Some((observer, origin)) = observed {
+            observer(message, origin);
         }
     }
 
@@ -111,8 +112,7 @@ impl<T> Sender<T> {
         deadline: Option<Instant>,
     ) -> Result<(), SendTimeoutError<T>> {
         let wait = Wait::new(Reason::Send, Location::caller());
-        sys::step(wait.at);
-        self.show(&message, wait.at);
+        self.step_and_show(&message, wait.at);
         match self.end.send(message, wait, deadline.map(Instant::as_deadline)) {
             // A destructor that unwraps this error would panic in the middle of a crash.
             Err(SendTimeoutError::Disconnected(_)) if sys::is_being_stopped() => Ok(()),

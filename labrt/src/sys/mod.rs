@@ -37,17 +37,19 @@ pub use self::run::failure::{Failure, FailureKind};
 #[cfg(not(loom))]
 pub use self::run::survey::{HeldLock, Survey, Waiting};
 #[cfg(not(loom))]
+pub(crate) use self::sim::debugger;
+#[cfg(not(loom))]
 pub(crate) use self::{either::calls::run, either::catch_panics, run::settings::Settings};
 
 pub use self::backend::Backend;
 pub use self::source::is_the_solutions;
-pub use self::task::Access;
+pub use self::task::{Access, Origin};
 pub(crate) use self::task::{Control, Identity, NOBODY, NodeState, Place, ThreadId, UNSEEN_PANIC};
 pub(crate) use self::wait::{Deadline, HELD, Reason, Slot, Wait};
 
 pub(crate) use self::chosen::calls::{
     abandon, backend, choose, control, current_id, current_node, fail, is_being_stopped,
-    is_restricted, now, private_step, replace_place, report_misuse, set_restricted, since_start,
+    is_restricted, now, private_step, replace_origin, report_misuse, set_restricted, since_start,
     sleep, spawn, spawn_after, step, steps, stop_crashed_threads, wait_until_idle, with_rng,
     without_preemption, yield_now,
 };

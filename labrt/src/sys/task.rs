@@ -8,6 +8,15 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 /// A line of the user's code.
 pub(crate) type Place = &'static Location<'static>;
 
+/// The line that is behind what a thread does, and when the thread came to that line.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Origin {
+    /// With `None`, it will be the line of the thread's next call to labrt.
+    pub place: Option<Place>,
+    /// How many steps the run had taken. No other thread takes one before this thread is at the line.
+    pub step: u64,
+}
+
 /// Tells a run's threads apart. Never zero, which means "nobody".
 pub(crate) type ThreadId = u64;
 

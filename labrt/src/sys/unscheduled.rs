@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::task::{Control, NodeState, Place};
+use super::task::{Control, NodeState, Origin};
 
 pub(crate) fn without_preemption<T>(work: impl FnOnce() -> T) -> T {
     work()
@@ -17,8 +17,8 @@ pub(crate) fn wait_until_idle() {}
 /// so there a crash only keeps new ones from starting.
 pub(crate) fn stop_crashed_threads() {}
 
-pub(crate) fn replace_place(_place: Option<Place>) -> Option<Place> {
-    None
+pub(crate) fn replace_origin(_origin: Origin) -> Origin {
+    Origin::default()
 }
 
 pub(crate) fn steps() -> u64 {

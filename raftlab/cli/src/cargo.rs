@@ -5,6 +5,7 @@ use std::process::{Command, Stdio};
 use std::{env, fmt};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use labtrace::labs;
 use serde::Deserialize;
 
 use crate::marking::RUST;
@@ -57,11 +58,29 @@ pub(crate) fn workspace_root() -> Result<PathBuf> {
 /// Builds the `lab` test target as `cargo test` would, with cargo's messages on standard error.
 /// Returns its program, and all that was built for it.
 pub(crate) fn build_tests(root: &Path, release: bool) -> Result<(PathBuf, Vec<Artifact>)> {
+    build_tests_with(root, release, &[])
+}
+
+/// The same program, in which the student's crates are not optimised and have their variables.
+pub(crate) fn build_for_a_debugger(root: &Path) -> Result<PathBuf> {
+    let crates = labs::crates().into_iter().filter(|name| root.join(name).is_dir());
+    let settings = crates.flat_map(|name| {
+        ["opt-level=0", "debug=true"].map(|it| format!("--config=profile.dev.package.{name}.{it}"))
+    });
+    Ok(build_tests_with(root, false, &Vec::from_iter(settings))?.0)
+}
+
+fn build_tests_with(
+    root: &Path,
+    release: bool,
+    options: &[String],
+) -> Result<(PathBuf, Vec<Artifact>)> {
     warn_of_another_rust(root);
     let built = command()
         .args(["test", "--no-run", "--test", "lab", "--message-format=json-render-diagnostics"])
         .args(release.then_some("--release"))
         .current_dir(root)
+        .args(options)
         .stderr(Stdio::inherit())
         .output()
         .context(NO_CARGO)?;

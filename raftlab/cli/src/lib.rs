@@ -10,6 +10,7 @@ pub mod cargo;
 pub mod causes;
 mod commands;
 pub mod marking;
+pub mod milestones;
 mod own_files;
 pub mod plans;
 pub mod process;
@@ -37,6 +38,8 @@ pub enum Command {
     Replay(commands::Replay),
     /// Look for a short plan that breaks the same rule as a failing test, and tell its story
     Shrink(commands::Shrink),
+    /// Stop gdb or lldb in your code, just before the event that broke a rule
+    Debug(commands::Debug),
     /// Keep a failure's plan in regressions/, where it runs with the tests
     Keep(commands::Keep),
     /// Check your work as marking will, show the expected score, and write the archive to hand in
@@ -58,6 +61,7 @@ impl Command {
             Command::Explore(explore) => explore.run(),
             Command::Replay(replay) => replay.run(),
             Command::Shrink(shrink) => shrink.run(),
+            Command::Debug(debug) => debug.run(),
             Command::Keep(keep) => keep.run(),
             Command::Submit(submit) => submit.run(),
             Command::Completions { shell } => {

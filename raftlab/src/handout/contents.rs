@@ -11,6 +11,9 @@ use crate::test_program;
 
 const TEMPLATE: &str = "raftlab/handout";
 const GUARD: &str = "raftlab/guard";
+/// What rustup adds for a student's editor. Marking needs none of it.
+const EDITOR_TOOLS: &str =
+    "components = [\"clippy\", \"rustfmt\", \"rust-analyzer\", \"rust-src\"]\n";
 const TEST_PROGRAM: &str = "tests/tests/lab.rs";
 
 /// Every file of the workspace for `labs`, with skeletons.
@@ -23,7 +26,7 @@ pub fn files(labs: &[&Lab]) -> Result<Files> {
     files.insert(layout.place(TEST_PROGRAM), test_program::for_workspace(labs).into());
     let config = manifests::with_aliases(toml(&format!("{TEMPLATE}/cargo-config.toml"))?, labs);
     files.insert(".cargo/config.toml".into(), config.to_string().into());
-    files.insert("rust-toolchain.toml".into(), toolchain().into());
+    files.insert("rust-toolchain.toml".into(), (toolchain() + EDITOR_TOOLS).into());
     pages::adapt(&mut files, labs)?;
     files.extend(manifest_files(members(labs)?, layout)?);
     Ok(files)
@@ -35,6 +38,7 @@ pub fn files(labs: &[&Lab]) -> Result<Files> {
 pub fn marking_files() -> Result<Files> {
     let labs = Lab::by_default().handout_labs();
     let mut files = files(&labs)?;
+    files.insert("rust-toolchain.toml".into(), toolchain().into());
     let guard = FILES.iter().filter(|(path, _)| path.starts_with(GUARD));
     files.extend(guard.map(|&(path, bytes)| (path.into(), bytes.to_vec())));
     files.extend(manifest_files(marking_members(&labs)?, Layout::Handout)?);
@@ -88,11 +92,15 @@ fn skeletons(labs: &[&Lab]) -> Files {
     student_crates(labs).into_iter().flat_map(placed).collect()
 }
 
-/// Whether `path` is a page or in a tool of a lab that is not among `labs`.
+/// Whether `path` is a page, a picture or in a tool of a lab that is not among `labs`.
 fn is_left_out(path: &str, labs: &[&Lab]) -> bool {
     let folder = path.split_once('/').map_or(path, |(folder, _)| folder);
     let mut others = LABS.iter().filter(|lab| !labs.contains(lab));
-    others.any(|lab| lab.tools.contains(&folder) || lab.pages().any(|page| page == path))
+    // A picture's name begins with that of its page.
+    let picture =
+        path.strip_prefix("docs/lab/pictures/").and_then(|it| it.split(['-', '.']).next());
+    let page = picture.map_or(path.into(), |name| format!("docs/lab/{name}.md"));
+    others.any(|lab| lab.tools.contains(&folder) || lab.pages().any(|it| it == page))
 }
 
 /// What an embedded file is called, if it is copied.
@@ -100,6 +108,9 @@ fn destination<'a>(path: &'a str, labs: &[&Lab]) -> Option<&'a str> {
     match path.split('/').collect::<Vec<_>>()[..] {
         ["raftlab", "handout", "clippy.toml"] => Some(".clippy.toml"),
         ["raftlab", "handout", "front-page.md"] => Some("README.md"),
+        ["raftlab", "handout", "book", "book.toml"] => Some("docs/book.toml"),
+        ["raftlab", "handout", "book", "SUMMARY.md"] => Some("docs/SUMMARY.md"),
+        ["raftlab", "handout", "book", "index.md"] => Some("docs/index.md"),
         ["rustfmt.toml"] => Some(".rustfmt.toml"),
         ["raftlab", ..] if !is_framework(path) => None,
         _ if is_left_out(path, labs) => None,

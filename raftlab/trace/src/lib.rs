@@ -4,6 +4,7 @@
 //! its Rust types are not. A later version may add fields and kinds, so readers skip unknown ones.
 
 mod conversation;
+mod debugging;
 mod failure;
 pub mod labs;
 pub mod plan_file;
@@ -16,6 +17,7 @@ mod trace;
 pub use conversation::{
     Answer, Greeting, Order, Refusal, Task, TestInfo, WORKER_VARIABLE, to_line,
 };
+pub use debugging::{DEBUG_VARIABLE, DebugOrder};
 pub use failure::{Failure, Severity, places_in};
 pub use run::{Run, Runtime, Searched, Verdict};
 pub use story::{NodeSketch, Story, StoryStep};

@@ -41,6 +41,9 @@ pub struct Event {
     /// The line of the solution that caused it, as `FILE:LINE`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<String>,
+    /// With a `source`, how many calls to labrt the run had made when the thread came to that line.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub step: Option<u64>,
     /// The number of the `call` event of the clerk's operation that it belongs to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub operation: Option<u64>,

@@ -1,6 +1,7 @@
 //! The `main` of a test target: scenarios behind `cargo test`'s usual command line.
 
 mod arguments;
+mod debugging;
 mod junit;
 mod regressions;
 mod worker;
@@ -74,6 +75,9 @@ fn run(
 ) -> ExitCode {
     if env::var_os(labtrace::WORKER_VARIABLE).is_some() {
         return worker::serve(solution, tests);
+    }
+    if let Some(file) = env::var_os(labtrace::DEBUG_VARIABLE) {
+        return debugging::run(file.as_ref(), solution, tests);
     }
     let options = Options::from_env().map_err(|error| error.to_string());
     match CommandLine::parse(arguments).and_then(|command_line| Ok((command_line, options?))) {

@@ -61,7 +61,7 @@ fn listen(socket: Socket) -> Receiver<String> {
     orders
 }
 
-fn carry_out(
+pub(super) fn carry_out(
     order: &Order,
     tests: &[Test],
     solution: &Solution,

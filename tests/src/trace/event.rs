@@ -27,6 +27,8 @@ pub struct Event {
     pub(crate) cluster_id: Option<ClusterId>,
     /// The line that caused it, which may be the solution's or the harness's.
     pub(crate) place: Option<Place>,
+    /// If it has such a line, how many steps the run had taken when its thread came there.
+    pub(crate) step: u64,
 }
 
 /// The things that the harness can see from outside a solution.

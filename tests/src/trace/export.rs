@@ -105,6 +105,7 @@ impl Report {
             text,
             hash: event.hash as u32,
             source: place.map(|place| Line(place).to_string()),
+            step: place.map(|_| event.step),
             operation: None,
         }
     }

@@ -43,6 +43,7 @@ impl Latest {
                 hash: 0,
                 cluster_id,
                 place: None,
+                step: 0,
             });
         }
         let place = self.oldest;

@@ -5,6 +5,7 @@ use std::time::Duration;
 use labrpc::codec::text;
 use labrpc::{MessageKind, Stage};
 use labrt::Runtime;
+use labrt::harness::Origin;
 
 use super::digest::Digest;
 use super::latest::Latest;
@@ -50,7 +51,7 @@ impl Recorder {
         let event = self.latest.push(self.count, self.time, cluster_id, kind);
         self.count += 1;
         if event.kind.has_a_place() {
-            event.place = labrt::harness::place();
+            Origin { place: event.place, step: event.step } = labrt::harness::origin();
         }
         if let EventKind::Start { command, .. } = &event.kind {
             self.commands.extend(text::recall(command).map(|text| (command.clone(), text)));

@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use crate::sys::backend::Backend;
 use crate::sys::run::failure::{Failure, Panicked};
 use crate::sys::run::settings::Settings;
-use crate::sys::task::{Body, Control, Identity, NodeState, Place, ThreadId};
+use crate::sys::task::{Body, Control, Identity, NodeState, Origin, Place, ThreadId};
 use crate::sys::wait::Wait;
 use crate::sys::{real, sim};
 
@@ -57,7 +57,7 @@ forward! {
     fn current_node() -> Option<Arc<NodeState>>;
 
     /// Sets the calling thread's place, and returns the one before. A step sets one that is `None`.
-    fn replace_place(place: Option<Place>) -> Option<Place>;
+    fn replace_origin(origin: Origin) -> Origin;
     /// How many steps all threads have taken.
     fn steps() -> u64;
 

@@ -12,7 +12,7 @@ pub(crate) use super::execution::{now, now as since_start, with_rng};
 use crate::sys::backend::Backend;
 use crate::sys::task::{Body, Identity, NOBODY, NodeState, Place, ThreadId};
 pub(crate) use crate::sys::unscheduled::{
-    control, replace_place, steps, stop_crashed_threads, wait_until_idle, without_preemption,
+    control, replace_origin, steps, stop_crashed_threads, wait_until_idle, without_preemption,
 };
 use crate::sys::wait::Wait;
 

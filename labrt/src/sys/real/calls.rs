@@ -15,7 +15,7 @@ use crate::sys::run::failure::{Failure, FailureKind, Panicked};
 use crate::sys::run::settings::Settings;
 use crate::sys::task::{self, Body, Identity, NOBODY, NodeState, Place, ThreadId};
 pub(crate) use crate::sys::unscheduled::{
-    control, replace_place, steps, stop_crashed_threads, wait_until_idle, without_preemption,
+    control, replace_origin, steps, stop_crashed_threads, wait_until_idle, without_preemption,
 };
 use crate::sys::wait::{Deadline, Reason, Wait};
 

@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use rand::rngs::Xoshiro256PlusPlus;
 
-use super::coroutine;
 use super::scheduler::{Reach, Scheduler, Turn};
 pub(crate) use super::threads::current_id;
+use super::{coroutine, debugger};
 use crate::sys::run::failure::{FailureKind, Panicked};
-use crate::sys::task::{self, Body, Control, Identity, NodeState, Place, ThreadId};
+use crate::sys::task::{self, Body, Control, Identity, NodeState, Origin, Place, ThreadId};
 use crate::sys::wait::{Reason, Wait};
 
 /// As on an OS, the shortest sleep is not very short.
@@ -51,8 +51,8 @@ pub(crate) fn current_node() -> Option<Arc<NodeState>> {
 }
 
 #[inline]
-pub(crate) fn replace_place(place: Option<Place>) -> Option<Place> {
-    with(|scheduler| mem::replace(&mut scheduler.current().place, place))
+pub(crate) fn replace_origin(origin: Origin) -> Origin {
+    with(|scheduler| mem::replace(&mut scheduler.current().origin, origin))
 }
 
 pub(crate) fn steps() -> u64 {
@@ -181,6 +181,7 @@ pub(crate) fn on_panic(what: &str) -> Panicked {
         let Ok(mut scheduler) = scheduler.try_borrow_mut() else { return Panicked::OutsideRun };
         let Some(scheduler) = scheduler.as_mut() else { return Panicked::OutsideRun };
         let thread = scheduler.current();
+        debugger::stop_at_a_panic(what);
         let message = format!("{} {what}", thread.identity);
         let again = mem::replace(&mut thread.unwinding, true);
         scheduler.fail_current(FailureKind::Panic, message);

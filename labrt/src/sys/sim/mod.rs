@@ -5,6 +5,7 @@
 
 pub(super) mod calls;
 mod coroutine;
+pub(crate) mod debugger;
 mod executor;
 mod hosts;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]

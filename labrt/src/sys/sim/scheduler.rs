@@ -11,6 +11,7 @@ use std::time::Duration;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
+use super::debugger;
 use super::hosts::Hosts;
 use super::progress::Progress;
 use super::threads::{NEVER, Rest, Status, Thread, Threads, current_id};
@@ -39,7 +40,8 @@ const TIME_TO_UNWIND: u64 = 60_000_000_000;
 pub(super) struct Scheduler {
     pub threads: Threads,
     hosts: Hosts,
-    /// Whether a test has controlled any node's clock or threads. Until then, none is looked up.
+    /// Whether a test has controlled any node's clock or threads, or a debugger is to stop the run.
+    /// Until then, a step looks for neither.
     is_controlled: bool,
     /// How many nodes have a watcher. While any has, threads take their turns in order.
     watched: usize,
@@ -98,7 +100,7 @@ impl Scheduler {
         Self {
             threads: Threads::default(),
             hosts: Hosts::new(settings.seed),
-            is_controlled: false,
+            is_controlled: debugger::is_expected(),
             watched: 0,
             user_rng: Xoshiro256PlusPlus::from_rng(&mut rng),
             rng,
@@ -163,7 +165,7 @@ impl Scheduler {
         thread.busy_steps += 1;
         thread.steps += 1;
         thread.last_step = at;
-        thread.place.get_or_insert(at);
+        thread.origin.place.get_or_insert(at);
         let (id, busy_steps, stopped) = (thread.id, thread.busy_steps, thread.stopped);
         self.spend_step(at);
         if self.is_controlled | stopped | (self.steps_without_rest > MAX_STEPS_WITHOUT_REST) {
@@ -175,6 +177,7 @@ impl Scheduler {
 
     #[inline(never)]
     fn unusual_step(&mut self, at: Place, reach: Reach) -> Turn {
+        debugger::note_step(self.steps);
         let &mut Thread { id, busy_steps, stopped, .. } = self.current();
         if self.steps_without_rest > MAX_STEPS_WITHOUT_REST {
             return self.end_spin(at);

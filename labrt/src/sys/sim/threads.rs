@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use crate::sys::task::{Body, Identity, NOBODY, Place, ThreadId};
+use crate::sys::task::{Body, Identity, NOBODY, Origin, Place, ThreadId};
 use crate::sys::wait::Wait;
 
 /// An id is a serial number above a slot, so a reused slot never answers to an old id.
@@ -35,7 +35,7 @@ pub(super) struct Thread {
     /// Where it last called labrt, or else where it was spawned.
     pub last_step: Place,
     /// The line that the harness gives as the source of what the thread does next.
-    pub place: Option<Place>,
+    pub origin: Origin,
     /// Its latest wait for anything but a lock.
     pub last_rest: Option<Rest>,
     /// Counts the thread's pauses, so that a ticket left in a queue by an earlier one is ignored.
@@ -136,7 +136,7 @@ impl Threads {
             timed_out: false,
             busy_steps: 0,
             steps: 0,
-            place: None,
+            origin: Origin::default(),
             last_rest: None,
             preemptible: true,
             unwinding: false,

@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use crossbeam::channel::{self, RecvTimeoutError};
 
-use super::executor;
 use super::progress::Progress;
+use super::{debugger, executor};
 use crate::sys::run::failure::{Failure, FailureKind};
 use crate::sys::run::settings::Settings;
 use crate::sys::source::is_the_solutions;
@@ -37,7 +37,10 @@ pub(crate) fn run(settings: &Settings, identity: Identity, main: Body) -> Result
     });
 
     let (mut since_last_step, mut samples) = (SinceLastStep::default(), Samples::default());
-    while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+    // A run that a person is stepping through may stand still for as long as they like.
+    while !debugger::is_expected()
+        && ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout)
+    {
         samples.take(&progress, &settings.label);
         if let Some(failure) = since_last_step.look(&progress, settings.patience) {
             #[cfg(all(target_os = "linux", target_env = "gnu"))]

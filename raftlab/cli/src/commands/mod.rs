@@ -1,5 +1,6 @@
 //! One file for each command, and here the options that they share.
 
+mod debug;
 mod divergence;
 mod explore;
 mod keep;
@@ -10,14 +11,16 @@ mod submit;
 mod test;
 mod watch;
 
-use std::env;
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
 use labtrace::{Runtime, labs, plan_file};
+use tempfile::TempPath;
 
+pub use self::debug::Debug;
 pub use self::explore::Explore;
 pub use self::keep::Keep;
 pub use self::replay::Replay;
@@ -45,6 +48,19 @@ impl BuildOptions {
             Some(path) => std::path::absolute(path)?,
             None => cargo::build_tests(&cargo::workspace_root()?, self.release)?.0,
         }))
+    }
+
+    /// The same as a copy, which lasts as long as the path. A long command starts new workers all
+    /// the time, and the student may build again meanwhile.
+    fn lasting_program(&self) -> Result<(Program, Option<TempPath>)> {
+        let program = self.program()?;
+        let copy = program.path.parent().and_then(|folder| {
+            let mut name = tempfile::Builder::new();
+            let file = name.prefix("running-").suffix(env::consts::EXE_SUFFIX).tempfile_in(folder);
+            // Nobody builds in a folder that cannot be written, so there the original will do.
+            file.ok().map(|it| it.into_temp_path()).filter(|it| fs::copy(&program.path, it).is_ok())
+        });
+        Ok((copy.as_deref().map_or(program, |path| Program::new(path.into())), copy))
     }
 
     /// The files and folders in which a change calls for another run.

@@ -63,7 +63,7 @@ impl Stress {
             Some(_) => u64::MAX,
             None => first.checked_add(self.seeds - 1).context("the seeds go past 2^64 - 1")?,
         };
-        let program = self.build.program()?;
+        let (program, _copy) = self.build.lasting_program()?;
         let all = program.tests()?;
         let tests = select(&all, &self.filters)?;
 

@@ -1,10 +1,12 @@
 //! The commands as a student runs them, on solutions that are right, wrong and unruly.
 
 mod causes;
+mod debug;
 mod explore;
 mod habits;
 #[cfg(unix)]
 mod marks;
+mod milestones;
 mod plans;
 mod regressions;
 mod replay;
@@ -54,6 +56,8 @@ fn main() -> ExitCode {
         worker::TESTS,
         sources::TESTS,
         habits::TESTS,
+        milestones::TESTS,
+        debug::TESTS,
     ]
     .into_iter()
     .flatten()

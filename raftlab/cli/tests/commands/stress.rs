@@ -11,6 +11,8 @@ crate::tests![
     #[cfg(unix)]
     an_interrupt_shows_what_was_found,
     a_time_budget_ends_the_run,
+    #[cfg(unix)]
+    a_new_build_does_not_change_the_program,
     bad_values_are_refused,
 ];
 
@@ -98,4 +100,25 @@ fn bad_values_are_refused() {
     for (words, complaint) in cases {
         run("unruly", &format!("stress {words}")).expect(2, &[complaint]);
     }
+}
+
+/// The program replaces itself at its first start, as a build in another terminal would.
+#[cfg(unix)]
+fn a_new_build_does_not_change_the_program() {
+    use std::fs;
+    use std::os::unix::fs::PermissionsExt;
+
+    use crate::support::{Shown, command};
+
+    let folder = tempfile::tempdir().unwrap();
+    let (program, tests) = (folder.path().join("lab"), std::env::current_exe().unwrap());
+    let script =
+        format!("#!/bin/sh\nrm -f {program:?}\necho broken >{program:?}\nexec {tests:?}\n");
+    fs::write(&program, script).unwrap();
+    fs::set_permissions(&program, fs::Permissions::from_mode(0o755)).unwrap();
+    let mut stress = command("stress initial_election --seeds 3 --jobs 1 --program");
+    stress.arg(&program).env(crate::solutions::VARIABLE, "plain");
+    Shown::from(stress.output().unwrap()).expect(0, &["3 runs", "none failed"]);
+    assert_eq!(fs::read_to_string(&program).unwrap(), "broken\n");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1, "the copy is left behind");
 }

@@ -97,8 +97,10 @@ fn a_compile_error_shows_cargos_message_from_any_folder() {
 
 fn help_has_examples_and_completions_name_the_commands() {
     let show = |words: &str| Shown::from(command(words).output().unwrap());
-    for name in ["test", "stress", "explore", "replay", "shrink", "keep"] {
-        show(&format!("{name} --help")).expect(0, &["Examples:", &format!("raftlab {name} ")]);
+    for name in ["test", "stress", "explore", "replay", "debug", "shrink", "keep", "submit"] {
+        let example = format!("  cargo lab {name}");
+        let help = show(&format!("{name} --help")).expect(0, &["Examples:", &example]);
+        assert!(!help.out.contains("raftlab "), "{}", help.out);
     }
     show("completions bash").expect(0, &["raftlab", "stress", "--shard"]);
 }

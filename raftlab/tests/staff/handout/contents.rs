@@ -207,4 +207,19 @@ fn it_pins_the_rust_that_marks() {
     let pin: DocumentMut = handout("2")["rust-toolchain.toml"].parse().unwrap();
     let marks = concat!(env!("CARGO_PKG_RUST_VERSION"), ".0");
     assert_eq!(pin["toolchain"]["channel"].as_str(), Some(marks));
+    let tools =
+        pin["toolchain"]["components"].as_array().unwrap().iter().flat_map(|it| it.as_str());
+    assert!(tools.eq(["clippy", "rustfmt", "rust-analyzer", "rust-src"]));
+}
+
+#[test]
+fn a_handout_has_just_the_pictures_that_its_pages_show() {
+    for files in ["2", "3", "4"].map(handout) {
+        let pictures: Vec<_> = files.keys().filter(|path| path.ends_with(".svg")).collect();
+        assert!(pictures.len() >= 5, "{pictures:?}");
+        for picture in pictures {
+            let link = format!("({})", picture.strip_prefix("docs/lab/").unwrap());
+            assert!(files.values().any(|text| text.contains(&link)), "no page shows {picture}");
+        }
+    }
 }

@@ -8,7 +8,7 @@ use labapi::{
     Apply, Bytes, Feature, Index, Membership, NodeId, NotLeader, Raft, Refusal, Slot, State, Term,
     WireFormat,
 };
-use labrt::harness::{Place, with_place};
+use labrt::harness::{Origin, with_origin};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::gate::Gates;
@@ -30,7 +30,7 @@ struct Inner {
     applied: AtomicU64,
     gates: Gates,
     /// The messages that are on their way to the service, by index, each with the line that sent it.
-    applying: Mutex<Vec<(Index, Place)>>,
+    applying: Mutex<Vec<(Index, Origin)>>,
     snapshots: Mutex<SnapshotChecks>,
 }
 
@@ -92,7 +92,7 @@ impl NodeRecorder {
     }
 
     /// Raft is about to send `apply` from the line `at`.
-    pub fn note_sending(&self, apply: &Apply, at: Place) {
+    pub fn note_sending(&self, apply: &Apply, at: Origin) {
         let (index, mut applying) = (apply.slot().index, self.0.applying.lock());
         applying.retain(|(other, _)| *other != index);
         applying.push((index, at));
@@ -101,7 +101,7 @@ impl NodeRecorder {
     pub fn record_apply(&self, apply: &Apply) {
         let is_this = |(index, _): &mut (Index, _)| *index == apply.slot().index;
         let sent_at = self.0.applying.lock().extract_if(.., is_this).last().map(|(_, at)| at);
-        with_place(sent_at, || {
+        with_origin(sent_at.unwrap_or_default(), || {
             self.record(EventKind::Apply { node: self.node(), apply: apply.clone() })
         });
     }
@@ -131,7 +131,7 @@ impl RecordedRaft {
 
 impl Raft for RecordedRaft {
     fn start(&self, command: Bytes) -> Result<Slot, NotLeader> {
-        with_place(None, || {
+        with_origin(Origin::now(None), || {
             let slot = self.raft.start(command.clone())?;
             self.recorder.record(EventKind::Start { node: self.recorder.node(), slot, command });
             Ok(slot)
@@ -139,7 +139,7 @@ impl Raft for RecordedRaft {
     }
 
     fn state(&self) -> State {
-        with_place(None, || {
+        with_origin(Origin::now(None), || {
             let state = self.raft.state();
             if self.last_state.lock().replace(state) != Some(state) {
                 self.recorder.record(EventKind::State { node: self.recorder.node(), state });

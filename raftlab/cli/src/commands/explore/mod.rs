@@ -69,7 +69,7 @@ struct Exploration<'a> {
 impl Explore {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let first_seed = seed_or_default(self.seed)?;
-        let program = self.build.program()?;
+        let (program, _copy) = self.build.lasting_program()?;
         let all = tests_that_search(&program)?;
         let tests = select(&all, &self.filters).context("among the explore_* tests")?;
 

@@ -13,6 +13,7 @@ use crate::terminal::{BAD, NOTICE, QUOTED, counted, grouped, harmless};
 const LONG: u64 = 2_000;
 
 pub(super) struct Lines<'a> {
+    pub shows_numbers: bool,
     text: String,
     count: u64,
     /// The numbers of the events that prove the failure.
@@ -27,6 +28,7 @@ impl<'a> Lines<'a> {
     pub fn new(failure: Option<&Failure>, folds: bool) -> Self {
         let evidence = failure.filter(|it| !it.lead_up).into_iter().flat_map(|it| &it.evidence);
         Self {
+            shows_numbers: false,
             text: String::new(),
             count: 0,
             evidence: evidence.filter_map(|event| event.number).collect(),
@@ -47,7 +49,11 @@ impl<'a> Lines<'a> {
         }
         self.end_fold();
         self.count += 1;
-        let line = harmless(&event.to_string());
+        let mut line = harmless(&event.to_string());
+        if self.shows_numbers {
+            let number = event.number.map_or(String::new(), |number| format!("#{number}"));
+            line = format!("{number:>7}{line}");
+        }
         let _ = if event.is_log() {
             writeln!(self.text, " {QUOTED}{line}{QUOTED:#}")
         } else if is_evidence {

@@ -21,8 +21,8 @@ use crate::terminal::{NOTICE, grouped, show, warn};
 use crate::timeline::{MAX_EVENTS, Timeline};
 use crate::{plans, values};
 
-const FILTERS: [&str; 8] =
-    ["nodes", "from", "to", "last", "logs_only", "no_raft", "operation", "fold"];
+const FILTERS: [&str; 9] =
+    ["nodes", "from", "to", "last", "logs_only", "no_raft", "operation", "fold", "numbers"];
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -64,6 +64,9 @@ pub struct Replay {
     /// Count the events that only repeat recent ones, such as heartbeats, instead of showing them
     #[arg(long)]
     fold: bool,
+    /// Show each event's number, which `debug --event` takes
+    #[arg(long)]
+    numbers: bool,
     #[command(flatten)]
     postponed: Postponed,
     /// Write the whole run as a timeline in one web page, instead of showing the events
@@ -175,6 +178,7 @@ impl Replay {
             lines += "[no event matches these options]\n";
         }
         let mut events = Lines::new(run.failure(), self.fold);
+        events.shows_numbers = self.numbers;
         shown.for_each(|event| events.add(event));
         show(lines + &events.finish());
         Ok(())

@@ -4,18 +4,21 @@ use labtrace::TestInfo;
 use labtrace::labs::{self, Part};
 
 use crate::causes::{Cause, position, quoted_lines};
+use crate::milestones::Milestone;
 use crate::process;
 use crate::terminal::own_name;
 
 /// What to do after a run of `tests`, which are some of `all`, whose `first` cause is given.
 pub(super) fn what_to_do_next(
     first: Option<&Cause>,
+    milestone: Option<Milestone>,
     tests: &[&TestInfo],
     all: &[TestInfo],
     seed: u64,
 ) -> String {
     let raftlab = own_name();
     let test = |part: &Part| format!("`{raftlab} test {}`", part.name.to_lowercase());
+    let its_tests = |milestone: &Milestone| format!("`{raftlab} {}`", milestone.arguments());
     if let Some(cause) = first {
         let failure = cause.failure();
         let task = match quoted_lines(failure).first() {
@@ -24,13 +27,21 @@ pub(super) fn what_to_do_next(
             Some((place, _)) => format!("fix {}, starting from {place}", failure.rule),
             None => format!("fix {}", failure.rule),
         };
-        return match cause.part.zip(cause.first_seen) {
-            Some((part, seen)) => format!("{task} (see {}), and run {}.", part.page(), test(seen)),
-            None => format!("{task}, and run the tests again."),
+        return match (cause.part.zip(cause.first_seen), milestone) {
+            (Some((part, _)), Some(milestone)) => {
+                format!("{task} (see {}), and run {}.", part.page(), its_tests(&milestone))
+            }
+            (Some((part, seen)), None) => {
+                format!("{task} (see {}), and run {}.", part.page(), test(seen))
+            }
+            (None, _) => format!("{task}, and run the tests again."),
         };
     }
     if process::is_interrupted() {
         return "run the tests again, as not all of them were run.".into();
+    }
+    if let Some(milestone) = milestone {
+        return format!("go on to {milestone}, and run {}.", its_tests(&milestone));
     }
     let last =
         tests.iter().filter_map(|it| Part::named(&it.part)).max_by_key(|&it| position(Some(it)));

@@ -18,6 +18,7 @@ use self::runs::Runs;
 use self::table::{show_reasons, show_table, tally};
 use super::{BuildOptions, Postponed, RunOptions, exit_status, seed_or_default, watch};
 use crate::causes::{Cause, Failures, show_causes};
+use crate::milestones;
 use crate::process::{self, Job, Worker};
 use crate::selection::select;
 use crate::terminal::{BOLD, NOTICE, harmless, show};
@@ -125,7 +126,11 @@ impl Test {
         }
         show_causes(&causes, self.verbose || tests.len() == 1);
         show(format_args!("\n{total} on seed {seed} in {:.1?}", began.elapsed()));
-        let advice = advice::what_to_do_next(causes.first(), &tests, &all, seed);
+        let milestone = milestones::next(&all, &runs).filter(|_| !process::is_interrupted());
+        if let Some(milestone) = milestone.as_ref().filter(|_| !causes.is_empty()) {
+            show(harmless(&format!("You are at {milestone}.")));
+        }
+        let advice = advice::what_to_do_next(causes.first(), milestone, &tests, &all, seed);
         show(format_args!("{BOLD}Next: {}{BOLD:#}", harmless(&advice)));
         Ok(exit_status(total.failed))
     }
