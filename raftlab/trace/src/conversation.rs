@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Run, Runtime, Trace};
+use crate::{Playback, Run, Runtime, Trace};
 
 /// A test process is a worker if this environment variable is set.
 pub const WORKER_VARIABLE: &str = "LAB_WORKER";
@@ -29,6 +29,9 @@ pub struct Greeting {
     /// The ids of the rules that an order can postpone. The first two releases' workers have none.
     #[serde(default)]
     pub rules: Vec<String>,
+    /// Whether it knows [`Task::Play`].
+    #[serde(default)]
+    pub can_play: bool,
 }
 
 /// A test.
@@ -78,6 +81,13 @@ pub enum Task {
     /// Look in the test's part for a short plan that breaks the rule with this id. The run fails
     /// with that plan, or passes if none was found.
     Shrink(String),
+    /// Carry out the beginning of a plan, and answer with a [`Playback`].
+    Play {
+        /// The text of the whole plan.
+        plan: String,
+        /// How many of its steps to take, at most.
+        steps: usize,
+    },
 }
 
 /// How the run went.
@@ -91,6 +101,9 @@ pub struct Answer {
     pub trace: Option<Trace>,
     /// Whether the run may have left a thread behind, so that the worker should not be used again.
     pub is_spent: bool,
+    /// Where the plan stopped, if the task was [`Task::Play`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub playback: Option<Playback>,
 }
 
 /// A worker's line in place of an [`Answer`], if it cannot make sense of the order.

@@ -7,6 +7,7 @@ mod conversation;
 mod failure;
 pub mod labs;
 pub mod plan_file;
+mod playback;
 mod run;
 pub mod socket;
 mod story;
@@ -17,6 +18,7 @@ pub use conversation::{
     Answer, Greeting, Order, Refusal, Task, TestInfo, WORKER_VARIABLE, to_line,
 };
 pub use failure::{Failure, Severity, places_in};
+pub use playback::{Choice, MessageInFlight, NamedNode, Party, Playback, Position};
 pub use run::{Run, Runtime, Searched, Verdict};
 pub use story::{NodeSketch, Story, StoryStep};
 pub use text::normalise;

@@ -13,7 +13,7 @@ use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Task, TestInfo, V
 use super::regressions::Test;
 use crate::model::{Plan, Rule};
 use crate::scenario::Scenario;
-use crate::search::Search;
+use crate::search::{Search, play};
 use crate::sim::{Options, Solution};
 
 pub(crate) fn serve(solution: &Solution, tests: &[Test]) -> ExitCode {
@@ -48,7 +48,7 @@ fn greeting(tests: &[Test]) -> Greeting {
         purpose: test.scenario.as_ref().map_or("", Scenario::purpose).into(),
     });
     let (version, rules) = (labtrace::VERSION, Rule::ALL.iter().map(|it| it.id().into()).collect());
-    Greeting { version, tests: tests.collect(), sources, has_explorer: true, rules }
+    Greeting { version, tests: tests.collect(), sources, has_explorer: true, rules, can_play: true }
 }
 
 /// Reads on a thread of its own, so that even a worker that hangs ends when its parent does.
@@ -80,10 +80,17 @@ fn carry_out(
         let rule = (VALID_PLAN, "A .plan file is written as docs/lab/plans.md describes.");
         let failure = Failure::outside_a_run(rule, problem.clone(), Some(source.clone()));
         let run = Run::of_failure(&order.test, order.seed, order.runtime, failure);
-        return Ok(Answer { ticket: order.ticket, run, trace: None, is_spent: false });
+        return Ok(Answer {
+            ticket: order.ticket,
+            run,
+            trace: None,
+            is_spent: false,
+            playback: None,
+        });
     }
     let named = test.and_then(|test| test.scenario.as_ref().ok());
     let named = named.ok_or_else(|| format!("there is no test named `{}`", order.test));
+    let mut playback = None;
     let report = match &order.task {
         Task::Test => named?.run(solution, &options),
         Task::Explore => {
@@ -104,14 +111,22 @@ fn carry_out(
             options.runtime = Runtime::sim(plan.setting().seed);
             Scenario::of_plan(&order.test, plan).run(solution, &options)
         }
+        Task::Play { plan, steps } => {
+            let plan = Plan::parse(plan).map_err(|error| error.to_string())?;
+            options.runtime = Runtime::sim(plan.setting().seed);
+            let runner = Scenario::of_plan(&order.test, plan.clone()).runner(solution, &options);
+            let (report, played) = play(&plan, *steps, &runner);
+            playback = Some(played);
+            report
+        }
     };
     let trace = order.trace.map(|_| report.to_trace());
     let mut run = test.map_or_else(|| report.to_run(), |test| test.run_of(&report));
-    if let (Task::Plan(_) | Task::Shrink(_), Verdict::Failed { failure }) =
+    if let (Task::Plan(_) | Task::Shrink(_) | Task::Play { .. }, Verdict::Failed { failure }) =
         (&order.task, &mut run.verdict)
     {
         // No test declares it.
         failure.source = None;
     }
-    Ok(Answer { ticket: order.ticket, run, trace, is_spent: report.has_lost_a_thread() })
+    Ok(Answer { ticket: order.ticket, run, trace, is_spent: report.has_lost_a_thread(), playback })
 }

@@ -12,6 +12,7 @@
 //! | [`shrink`] | cuts a failing plan down |
 //! | [`story`] | tells it in words |
 //! | [`plan_runner`] | runs one plan |
+//! | [`play`](mod@play) | stops a plan, and lists the steps that a person could take next |
 //! | [`raft`], [`shards`] | what those need to know of each kind of plan, as a [`Searchable`] |
 
 mod config;
@@ -19,6 +20,7 @@ mod coverage;
 mod explore;
 mod generator;
 mod plan_runner;
+mod play;
 mod raft;
 mod schedules;
 mod shards;
@@ -34,6 +36,7 @@ pub(crate) use self::config::SearchConfig;
 use self::explore::Explorer;
 use self::generator::Generator;
 pub(crate) use self::plan_runner::PlanRunner;
+pub(crate) use self::play::play;
 use self::schedules::Races;
 use self::shrink::Simplify;
 use crate::drive::{RaftStepper, ShardStepper, Stepper};

@@ -16,6 +16,8 @@ use crate::trace::{Report, TestId};
 /// A story is read from all of its events. Even an `end` that waits in vain has far fewer.
 const STORY_EVENTS: usize = 100_000;
 
+type Look<T> = Box<dyn FnOnce(&Lab, &T) + Send>;
+
 /// A solution, and the test in whose name plans are run on it.
 pub(crate) struct PlanRunner {
     pub test: TestId,
@@ -54,6 +56,15 @@ impl PlanRunner {
 
     /// Carries `plan` out for a reader, with a note before each step, and tells its story.
     pub(super) fn tell<T: Searchable>(&self, plan: &PlanOf<T::Step>) -> Report {
+        self.tell_and_look::<T>(plan, Box::new(|_, _| {}))
+    }
+
+    /// The same, with a call to `look` after the last step, if the run gets that far.
+    pub(super) fn tell_and_look<T: Searchable>(
+        &self,
+        plan: &PlanOf<T::Step>,
+        look: Look<T>,
+    ) -> Report {
         let (steps, marks) = (plan.steps.clone(), Arc::new(Mutex::new(Vec::new())));
         if self.options.is_in_a_worker {
             print!("{}", labtrace::OUTPUT_MARK);
@@ -73,6 +84,7 @@ impl PlanRunner {
                 let has_applied = stepper.perform(step);
                 noted.lock()[position].has_applied = has_applied;
             }
+            look(lab, stepper);
         };
         let report = self.run(&options, plan.setting.clone(), stalls.clone(), perform_all);
         let story = (report.omitted.count == 0)

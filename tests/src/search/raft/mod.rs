@@ -84,7 +84,7 @@ impl Searchable for RaftStepper {
     }
 }
 
-fn sketch(number: usize, view: &ClusterView) -> NodeSketch {
+pub(super) fn sketch(number: usize, view: &ClusterView) -> NodeSketch {
     let node = &view.nodes[number];
     let role = match node.role {
         Role::Follower => "follower",
