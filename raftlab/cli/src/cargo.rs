@@ -58,10 +58,8 @@ pub(crate) fn workspace_root() -> Result<PathBuf> {
 /// Returns its program, and all that was built for it.
 pub(crate) fn build_tests(root: &Path, release: bool) -> Result<(PathBuf, Vec<Artifact>)> {
     warn_of_another_rust(root);
-    let built = command()
-        .args(["test", "--no-run", "--test", "lab", "--message-format=json-render-diagnostics"])
-        .args(release.then_some("--release"))
-        .current_dir(root)
+    let built = build_command(root, release)
+        .arg("--message-format=json-render-diagnostics")
         .stderr(Stdio::inherit())
         .output()
         .context(NO_CARGO)?;
@@ -70,6 +68,26 @@ pub(crate) fn build_tests(root: &Path, release: bool) -> Result<(PathBuf, Vec<Ar
     let mut named = artifacts.iter().filter(|artifact| artifact.target.name == "lab");
     let program = named.find_map(|artifact| artifact.executable.clone());
     Ok((program.context("cargo built no test target named `lab`")?, artifacts))
+}
+
+/// Why [`build_tests`] fails, for a reader who does not see the terminal. It leaves out warnings.
+pub(crate) fn build_errors(root: &Path, release: bool) -> Result<String> {
+    let options = ["--message-format=json", "--quiet", "--color=never"];
+    let built = build_command(root, release).args(options).output().context(NO_CARGO)?;
+    let error_in = |line: &[u8]| {
+        let line: serde_json::Value = serde_json::from_slice(line).ok()?;
+        let message = line.get("message").filter(|message| message["level"] == "error")?;
+        message["rendered"].as_str().map(String::from)
+    };
+    let errors: String = built.stdout.split(|&byte| byte == b'\n').filter_map(error_in).collect();
+    Ok(errors + &String::from_utf8_lossy(&built.stderr))
+}
+
+fn build_command(root: &Path, release: bool) -> Command {
+    let mut cargo = command();
+    cargo.args(["test", "--no-run", "--test", "lab"]).args(release.then_some("--release"));
+    cargo.current_dir(root);
+    cargo
 }
 
 /// Those among cargo's JSON messages.

@@ -1,5 +1,5 @@
-//! The students' commands of `raftlab`: `test`, `stress`, `explore`, `replay`, `shrink`, `keep` and
-//! `submit`.
+//! The students' commands of `raftlab`: `test`, `stress`, `explore`, `replay`, `play`, `shrink`,
+//! `keep` and `submit`.
 //!
 //! This crate never links a solution. It has cargo build the `lab` test target, and runs that as
 //! [worker processes](process). So it works when the solution does not compile, and outlives one
@@ -35,6 +35,8 @@ pub enum Command {
     Explore(commands::Explore),
     /// Show one run event by event, with the solution's log lines in place
     Replay(commands::Replay),
+    /// Step your own nodes in a browser: deliver messages, fire timers, crash nodes
+    Play(commands::Play),
     /// Look for a short plan that breaks the same rule as a failing test, and tell its story
     Shrink(commands::Shrink),
     /// Keep a failure's plan in regressions/, where it runs with the tests
@@ -57,6 +59,7 @@ impl Command {
             Command::Stress(stress) => stress.run(),
             Command::Explore(explore) => explore.run(),
             Command::Replay(replay) => replay.run(),
+            Command::Play(play) => play.run(),
             Command::Shrink(shrink) => shrink.run(),
             Command::Keep(keep) => keep.run(),
             Command::Submit(submit) => submit.run(),

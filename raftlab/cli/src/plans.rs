@@ -101,6 +101,14 @@ pub(crate) fn annotated(plan: &str, failure: &Failure) -> String {
     if text.len() > plan_file::MAX_BYTES { plan.into() } else { text }
 }
 
+/// Undoes [`annotated`], whose sentences would be wrong for a plan that has changed.
+pub(crate) fn without_annotations(plan: &str) -> String {
+    if !plan.contains(RULE_COMMENT) {
+        return plan.into();
+    }
+    statements(plan).flat_map(|line| [line, "\n"]).collect()
+}
+
 /// The lines of `plan`, without what is only for people.
 pub(crate) fn statements(plan: &str) -> impl Iterator<Item = &str> {
     let lines = plan.split(['\n', '\r']).filter_map(|line| line.split('#').next());

@@ -93,6 +93,9 @@ pub(crate) fn show_next_steps(outcome: &Outcome) {
     if let Some(keep) = plans::keep_command(outcome) {
         show(format_args!("{BOLD}Keep: {keep}{BOLD:#}"));
     }
+    if let Some(file) = &outcome.plan_file {
+        show(format_args!("{BOLD}Play: {} {}{BOLD:#}", own_name(), plans::arguments("play", file)));
+    }
     if let Some(page) = &outcome.timeline {
         show(format_args!("{BOLD}Timeline: {}{BOLD:#}", page.display()));
     }

@@ -35,7 +35,7 @@ pub struct Keep {
     build: BuildOptions,
 }
 
-fn name(text: &str) -> Result<String, String> {
+pub(super) fn name(text: &str) -> Result<String, String> {
     let stem = plan_file::stem(text).unwrap_or(text);
     let is_plain = stem.chars().all(|c| c.is_alphanumeric() || "-_ ".contains(c));
     if is_plain && stem.starts_with(char::is_alphanumeric) && stem.len() <= LONGEST_NAME {
@@ -82,32 +82,34 @@ impl Keep {
         }
     }
 
-    /// Writes `plan`, of which `run` is a run. `origin` names it if nothing else does.
     fn keep(&self, plan: &str, run: &Run, origin: &str) -> Result<ExitCode> {
-        let text = run.failure().map_or(plan.into(), |failure| plans::annotated(plan, failure));
-        let rule = run.failure().and_then(|failure| name(&failure.rule).ok());
-        let stem = self.name.as_deref().or(rule.as_deref()).unwrap_or(origin);
-        let folder = plan_file::regressions();
-        fs::create_dir_all(&folder)
-            .with_context(|| format!("cannot create {}", folder.display()))?;
-        for count in 1.. {
-            let count = if count == 1 { String::new() } else { format!("-{count}") };
-            let file = folder.join(format!("{stem}{count}.plan"));
-            let shown = harmless(&plans::nearby(&file).to_string_lossy());
-            let is_same = |old: String| plans::statements(&old).eq(plans::statements(plan));
-            let news = if create(&file, &text).with_context(|| format!("cannot write {shown}"))? {
-                "Kept"
-            } else if plans::read(&file).is_ok_and(is_same) {
-                "Already kept"
-            } else if self.name.is_some() {
-                bail!("{shown} holds another plan; give --as another name");
-            } else {
-                continue;
-            };
-            show(format_args!("\n{BOLD}{news} as {shown}{BOLD:#}, which runs with the tests."));
-            break;
-        }
+        let news = write(plan, run, self.name.as_deref(), origin)?;
+        show(format_args!("\n{BOLD}{news}{BOLD:#}, which runs with the tests."));
         Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Writes `plan`, of which `run` is a run, and says where. `chosen` has passed [`name`]. `origin`
+/// names the file if nothing else does.
+pub(super) fn write(plan: &str, run: &Run, chosen: Option<&str>, origin: &str) -> Result<String> {
+    let text = run.failure().map_or(plan.into(), |failure| plans::annotated(plan, failure));
+    let rule = run.failure().and_then(|failure| name(&failure.rule).ok());
+    let stem = chosen.or(rule.as_deref()).unwrap_or(origin);
+    let folder = plan_file::regressions();
+    fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
+    let (mut file, mut count) = (folder.join(format!("{stem}.plan")), 1);
+    loop {
+        let shown = harmless(&plans::nearby(&file).to_string_lossy());
+        let is_same = |old: String| plans::statements(&old).eq(plans::statements(plan));
+        if create(&file, &text).with_context(|| format!("cannot write {shown}"))? {
+            return Ok(format!("Kept as {shown}"));
+        } else if plans::read(&file).is_ok_and(is_same) {
+            return Ok(format!("Already kept as {shown}"));
+        } else if chosen.is_some() {
+            bail!("{shown} holds another plan; choose another name");
+        }
+        count += 1;
+        file = folder.join(format!("{stem}-{count}.plan"));
     }
 }
 

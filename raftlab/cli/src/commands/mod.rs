@@ -3,6 +3,7 @@
 mod divergence;
 mod explore;
 mod keep;
+mod play;
 mod replay;
 mod shrink;
 mod stress;
@@ -20,6 +21,7 @@ use labtrace::{Runtime, labs, plan_file};
 
 pub use self::explore::Explore;
 pub use self::keep::Keep;
+pub use self::play::Play;
 pub use self::replay::Replay;
 pub use self::shrink::Shrink;
 pub use self::stress::Stress;

@@ -38,7 +38,7 @@ pub(super) fn repeat(places: &[PathBuf], work: impl Fn() -> Result<ExitCode>) ->
 }
 
 /// Each file's time and length.
-fn file_stamps(places: &[PathBuf]) -> Vec<(PathBuf, SystemTime, u64)> {
+pub(super) fn file_stamps(places: &[PathBuf]) -> Vec<(PathBuf, SystemTime, u64)> {
     let describe = |entry: DirEntry| {
         let file = entry.metadata().ok()?;
         Some((entry.into_path(), file.modified().ok()?, file.len()))

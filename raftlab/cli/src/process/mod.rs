@@ -14,7 +14,7 @@ use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Instant;
 
 use anyhow::Result;
-use labtrace::{Run, Runtime, Task, TestInfo, Trace};
+use labtrace::{Playback, Run, Runtime, Task, TestInfo, Trace};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 pub use self::limits::{Breach, LimitWatch, Limits, Usage, children};
@@ -82,6 +82,8 @@ pub struct Outcome {
     pub run: Run,
     /// The events, if the job asked for them and the worker survived.
     pub trace: Option<Trace>,
+    /// Where its plan stopped, if the job was to play one and the worker survived.
+    pub playback: Option<Playback>,
     /// The end of what the run printed.
     pub output: String,
     /// Whether the run cost its worker's life.
@@ -101,6 +103,7 @@ impl From<Run> for Outcome {
         Self {
             run,
             trace: None,
+            playback: None,
             output: String::new(),
             is_spent: false,
             is_machines_fault: false,

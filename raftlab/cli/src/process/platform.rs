@@ -60,6 +60,18 @@ pub(super) fn units() -> Option<(u64, u64)> {
     }
 }
 
+/// The command that shows `address` in the user's browser.
+pub(crate) fn browser(address: &str) -> Command {
+    let opener = cfg_select! {
+        windows => "explorer",
+        target_os = "macos" => "open",
+        _ => "xdg-open",
+    };
+    let mut command = Command::new(opener);
+    command.arg(address);
+    command
+}
+
 /// `word` as the usual shells take it.
 pub(crate) fn quoted(word: &str) -> String {
     let plain = if cfg!(windows) { "/._-\\:" } else { "/._-" };

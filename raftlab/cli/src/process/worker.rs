@@ -89,6 +89,12 @@ impl Worker {
         Ok(())
     }
 
+    /// Fails if the program is too old for `play`.
+    pub(crate) fn require_play(&mut self) -> Result<()> {
+        ensure!(self.greeting()?.can_play, "`play` needs a newer handout");
+        Ok(())
+    }
+
     /// Bytes of resident memory, where the system tells.
     pub(super) fn memory(&self) -> Option<u64> {
         Usage::of(self.process.id()).map(|usage| usage.memory)
@@ -110,7 +116,9 @@ impl Worker {
     /// Makes one run. The only errors are [`Interrupted`] and [`Refused`].
     pub fn run(&mut self, job: Job<'_>) -> Result<Outcome> {
         let outcome = match self.ask(job) {
-            Ok(Answer { run, trace, is_spent, .. }) => Outcome { trace, is_spent, ..run.into() },
+            Ok(Answer { run, trace, is_spent, playback, .. }) => {
+                Outcome { trace, is_spent, playback, ..run.into() }
+            }
             Err(why) => {
                 let is_machines_fault = matches!(why, NoAnswer::Ended) && self.was_stopped();
                 Outcome { is_spent: true, is_machines_fault, ..self.verdict_on(job, why)?.into() }

@@ -21,7 +21,7 @@ pub(crate) const PAGE_EVENTS: usize = 50_000;
 const LASTING_KINDS: [&str; 6] = ["cluster", "config", "links", "boot", "crash", "state"];
 
 const PAGE: &str = include_str!("page.html");
-const STYLE: &str = include_str!("style.css");
+pub(crate) const STYLE: &str = include_str!("style.css");
 /// `main.js` is last, as it uses the others at once.
 const MODULES: &[&str] = &[
     include_str!("arrows.js"),
@@ -148,6 +148,11 @@ impl<'a> Timeline<'a> {
         write(path, &self.to_page()?)
     }
 
+    /// The data in that page, for another that draws the run.
+    pub(crate) fn to_data(self) -> Result<Box<RawValue>> {
+        Ok(serde_json::value::to_raw_value(&self.document(brief, 0))?)
+    }
+
     /// That page's text.
     pub fn to_page(self) -> Result<String> {
         let script: String = MODULES.iter().map(|module| without_imports(module)).collect();
@@ -219,6 +224,13 @@ fn brief(event: &Event) -> Brief<'_> {
     let repeats_a_message = kind == "message" && !data.get().contains(r#""stage":"sent""#);
     let (text, source) = ((!repeats_a_message).then_some(text.as_str()), source.as_deref());
     Brief { number, time, node, kind, data, text, source, operation }
+}
+
+/// One script of the page's drawing code and `modules`, which take the place of `main.js`.
+pub(crate) fn script_with(modules: &[&str]) -> String {
+    let join = |modules: &[&str]| String::from_iter(modules.iter().map(|it| without_imports(it)));
+    // In a block, their names cannot clash with those of the drawing code.
+    format!("{}{{\n{}}}\n", join(&MODULES[..MODULES.len() - 1]), join(modules))
 }
 
 /// A module as a part of one script, in which all modules share their top-level names.

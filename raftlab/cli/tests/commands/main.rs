@@ -6,6 +6,7 @@ mod habits;
 #[cfg(unix)]
 mod marks;
 mod plans;
+mod play;
 mod regressions;
 mod replay;
 mod solutions;
@@ -48,6 +49,7 @@ fn main() -> ExitCode {
         explore::TESTS,
         replay::TESTS,
         plans::TESTS,
+        play::TESTS,
         stories::TESTS,
         regressions::TESTS,
         timeline::TESTS,

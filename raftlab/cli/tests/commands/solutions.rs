@@ -25,6 +25,7 @@ pub fn serve(name: &str) -> ExitCode {
             return labtest::main(&solution, &labtest::sharded_suite());
         }
         "released" => return greet_as_the_first_release(),
+        "reference" => Solution::new(raft::Peer::new),
         "unwritten" => that_starts_by(|_| panic!("nothing is written")),
         _ if let Some(&part) = Part::ALL.iter().find(|it| name == format!("only {it}")) => {
             Specimen::named("plain").unwrap().done_up_to(part).solution()
@@ -32,6 +33,11 @@ pub fn serve(name: &str) -> ExitCode {
         "printing" => that_starts_by(|setup| {
             println!("{} starts", setup.id);
             panic!("nothing more is written");
+        }),
+        "looping" => that_starts_by(|_| {
+            loop {
+                black_box(());
+            }
         }),
         "aborting" => that_starts_by(|_| process::abort()),
         "counting" => that_starts_by(|setup| {

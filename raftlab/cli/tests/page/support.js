@@ -17,12 +17,12 @@ const artifacts = execFileSync("cargo", build, { encoding: "utf8", maxBuffer: 1 
   .split("\n")
   .filter((line) => line.includes('"executable":"'))
   .map((line) => JSON.parse(line));
-const program = (name) => artifacts.find(({ target }) => target.name === name).executable;
+export const program = (name) => artifacts.find(({ target }) => target.name === name).executable;
 
 const folder = mkdtempSync(join(tmpdir(), "timelines-"));
 const executablePath =
   process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-const browser = await chromium.launch({ executablePath });
+export const browser = await chromium.launch({ executablePath });
 
 after(async () => {
   await browser.close();
