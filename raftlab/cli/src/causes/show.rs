@@ -94,7 +94,8 @@ pub(crate) fn show_next_steps(outcome: &Outcome) {
         show(format_args!("{BOLD}Keep: {keep}{BOLD:#}"));
     }
     if let Some(file) = &outcome.plan_file {
-        show(format_args!("{BOLD}Play: {} {}{BOLD:#}", own_name(), plans::arguments("play", file)));
+        let arguments = plans::arguments("play", file) + &outcome.run.options();
+        show(format_args!("{BOLD}Play: {} {arguments}{BOLD:#}", own_name()));
     }
     if let Some(page) = &outcome.timeline {
         show(format_args!("{BOLD}Timeline: {}{BOLD:#}", page.display()));

@@ -3,6 +3,7 @@
 import { byId, element } from "../timeline/dom.js";
 import { addressName, operationWords } from "../timeline/words.js";
 import { choiceButtons } from "./choices.js";
+import { evidenceList } from "./outcome.js";
 /** @import { Model, NodeSketch } from "../timeline/types.js" */
 /** @import { MessageInFlight, NamedNode, Party, Shown } from "./server.js" */
 
@@ -11,7 +12,8 @@ import { choiceButtons } from "./choices.js";
 const LONGEST_VALUE = 24;
 
 /** @param {Shown} shown @param {number} at @param {Model} model @param {Take} take */
-export function showBoard({ here, story, trace }, at, model, take) {
+export function showBoard(shown, at, model, take) {
+  const { here, story, trace } = shown;
   const [nodes, position] = [here?.nodes ?? [], here?.position];
   const parties = new Map(position?.parties.map((party) => [party.name, party]));
   /** Each party gets one card. Those that are left are the clerks. @param {string} name */
@@ -29,7 +31,7 @@ export function showBoard({ here, story, trace }, at, model, take) {
   };
   /** @param {MessageInFlight[]} messages @param {boolean} isShared */
   const inboxOf = (messages, isShared) => [
-    element("small", "", `${messages.length || "nothing"} on the way here`),
+    element("small", "", `${messages.length || "none"} on the way here`),
     ...messages.map((message) => messageCard(message, isShared ? ` to ${message.to}` : "", take)),
   ];
 
@@ -52,7 +54,9 @@ export function showBoard({ here, story, trace }, at, model, take) {
     board.push(columnOf(clerks));
     board.at(-1)?.classList.add("clerks");
   }
-  byId("board").replaceChildren(...board);
+  byId("board").replaceChildren(...board, ...(position ? [] : evidenceList(shown)));
+  byId("board").style.setProperty("--columns", `${board.length || 1}`);
+  document.body.classList.toggle("stopped", !position);
   const ending = "The run has stopped. Undo, or pick an earlier step.";
   byId("for-all").replaceChildren(
     ...(position ? choiceButtons(position.choices, take) : [at > 0 ? ending : ""]),
@@ -88,7 +92,8 @@ function nodeParts(node, before) {
   const [role, facts] = node.cluster
     ? [`${node.role}, term ${node.term}`, [commit]]
     : [node.role, [term, vote, commit]];
-  const says = node.own_state && !node.cluster ? [element("p", "says", node.own_state)] : [];
+  const says =
+    node.own_state && !node.cluster ? [element("p", "says", `it says: ${node.own_state}`)] : [];
   const heading = element("h2", node.role, node.name, element("span", "role", role));
   heading.title = node.own_state ?? "";
   return [heading, element("p", "facts", ...facts), ...says];

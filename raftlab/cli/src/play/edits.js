@@ -13,6 +13,13 @@ export function planText({ setting, steps }) {
   return [setting, "", ...lines, ""].join("\n");
 }
 
+/** @param {Draft} draft */
+export function settingLines({ setting }) {
+  const lines = setting.split("\n").filter((line) => line);
+  const isComment = (/** @type {string} */ line) => line.startsWith("#");
+  return { comments: lines.filter(isComment), statements: lines.filter((it) => !isComment(it)) };
+}
+
 /**
  * The end of a plan that is only text so far. The command splits it into steps.
  * @param {string} text

@@ -3,7 +3,16 @@ import { button, byId } from "../timeline/dom.js";
 import { showBoard } from "./board.js";
 import { askForText, showMenu } from "./choices.js";
 import { lanesFit, modelOf, showDrawing } from "./drawing.js";
-import { changedTo, endOf, movedTo, planText, redone, undone, withSteps } from "./edits.js";
+import {
+  changedTo,
+  endOf,
+  movedTo,
+  planText,
+  redone,
+  settingLines,
+  undone,
+  withSteps,
+} from "./edits.js";
 import { showNotice, showOutcome } from "./outcome.js";
 import { ask, watchSources } from "./server.js";
 import { showSteps } from "./steps.js";
@@ -44,7 +53,8 @@ async function run(wanted) {
   /** @type {Shown} */
   const shown = await ask("run", { plan: planText(draft), steps: at });
   const split = shown.draft ?? draft;
-  edits = { ...wanted, present: { draft: split, at: Math.min(at, split.steps.length) } };
+  const reached = shown.here?.story?.steps.length ?? split.steps.length;
+  edits = { ...wanted, present: { draft: split, at: Math.min(at, reached) } };
   latest = { shown, model: modelOf(shown) };
   sessionStorage.setItem(STORAGE_KEY, JSON.stringify(edits.present));
   showNotice("");
@@ -85,7 +95,7 @@ function showAll() {
   const [{ shown, model }, { past, present, future }] = [latest, edits];
   const { draft, at } = present;
   const focused = /** @type {HTMLElement | null} */ (document.activeElement)?.dataset.key;
-  byId("purpose").textContent = shown.story?.setting ?? "";
+  byId("purpose").textContent = shown.draft ? settingLines(draft).statements.join(" · ") : "";
   showOutcome(shown);
   showBoard(shown, at, model, (lines) => editUnlessBusy((it) => withSteps(it, it.at, 0, lines)));
   if (!hasChosenLanes) Object.assign(byId("shows-timeline"), { checked: lanesFit(model) });

@@ -3,8 +3,29 @@
 import { byId, element } from "../timeline/dom.js";
 /** @import { Shown } from "./server.js" */
 
+/**
+ * The number of the step at which a broken rule stopped the run, or else 0.
+ * @param {Shown} shown
+ */
+export function brokenStep({ trace: { run }, story }) {
+  const hasStopped = run.failure && run.digest && !run.postponed?.includes(run.failure.rule);
+  return hasStopped ? (story?.steps.length ?? 0) : 0;
+}
+
+/** The events that show a failure. @param {Shown} shown */
+export function evidenceList({ trace }) {
+  const { evidence, lead_up } = trace.run.failure ?? {};
+  if (!evidence?.length) return [];
+  const items = evidence.map(({ text, source }) =>
+    element("li", "", text ?? "", element("small", "", source ? ` ${source}` : "")),
+  );
+  const title = lead_up ? "The last events before it" : "Evidence";
+  return [element("section", "evidence", element("h2", "", title), element("ol", "", ...items))];
+}
+
 /** @param {Shown} shown */
-export function showOutcome({ trace, story, output }) {
+export function showOutcome(shown) {
+  const { trace, output } = shown;
   const { failure, reason } = trace.run;
   /** @param {string} text */
   const particulars = (text) => (text ? [element("p", "particulars", text)] : []);
@@ -12,7 +33,7 @@ export function showOutcome({ trace, story, output }) {
   banner.className = failure || reason ? "failed" : "";
   if (failure) {
     const [headline, ...rest] = failure.message.split("\n");
-    const when = story?.steps.length ? ` in step ${story.steps.length}` : "";
+    const when = brokenStep(shown) ? ` in step ${brokenStep(shown)}` : "";
     const rule = element("b", "", `Rule broken${when} (${failure.rule}): `);
     banner.replaceChildren(
       element("p", "message", headline),

@@ -17,14 +17,17 @@
  * @property {Choice[]} choices
  */
 
+/** @typedef {{setting: string, steps: StoryStep[]}} Story */
+
 /**
  * A plan's run, and one place in it.
  * @typedef {object} Shown
  * @property {Draft | null} draft
- * @property {{nodes: NamedNode[], position: Position | null} | null} here
- * @property {{setting: string, steps: StoryStep[]} | null} story
+ * @property {{story: Story | null, nodes: NamedNode[], position: Position | null} | null} here
+ * @property {Story | null} story
  * @property {boolean} has_ended
- * @property {Trace} trace
+ * @property {Trace & {run: {digest: string, postponed?: string[]}}} trace The digest is empty if
+ * the process died.
  * @property {string} output
  */
 

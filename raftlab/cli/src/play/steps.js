@@ -1,6 +1,8 @@
 // The plan's steps, each with its sentence from the story.
 
 import { button, byId, element } from "../timeline/dom.js";
+import { settingLines } from "./edits.js";
+import { brokenStep } from "./outcome.js";
 /** @import { Place } from "./edits.js" */
 /** @import { Shown } from "./server.js" */
 
@@ -10,7 +12,8 @@ import { button, byId, element } from "../timeline/dom.js";
  * @param {Record<"goTo" | "change" | "remove", (step: number) => void>} actions `goTo` takes a
  * count of steps, and the others a step's position from 0.
  */
-export function showSteps({ draft, at }, { story, trace }, { goTo, change, remove }) {
+export function showSteps({ draft, at }, shown, { goTo, change, remove }) {
+  const { story } = shown;
   /** @param {number} number @param {(Node | string)[]} words */
   const rowOf = (number, ...words) => {
     const parts = [element("span", "badge", `${number}`), element("span", "", ...words)];
@@ -29,18 +32,18 @@ export function showSteps({ draft, at }, { story, trace }, { goTo, change, remov
     const told = story?.steps[i];
     const row = rowOf(
       i + 1,
-      told?.text ?? (story ? "(Not reached.)" : ""),
+      told?.text.replace(/^everyone/, "Everyone") ?? (story ? "(Not reached.)" : ""),
       element("code", "", line),
     );
     row.classList.toggle("idle", !told?.applies);
-    row.classList.toggle("broken", Boolean(trace.run.failure) && story?.steps.length === i + 1);
+    row.classList.toggle("broken", brokenStep(shown) === i + 1);
     row.append(
       tool("✎", "Change this step", () => change(i)),
       tool("✕", "Remove this step", () => remove(i)),
     );
     return comments.length ? [commentRow(comments), row] : [row];
   });
-  const opening = draft.setting.split("\n").filter((line) => line.startsWith("#"));
+  const opening = settingLines(draft).comments;
   const heading = opening.length ? [commentRow(opening)] : [];
   byId("plan").replaceChildren(...heading, rowOf(0, "The nodes start."), ...rows);
   byId("plan").querySelector('[aria-current="true"]')?.scrollIntoView({ block: "nearest" });

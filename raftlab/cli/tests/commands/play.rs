@@ -249,6 +249,7 @@ fn a_bad_start_is_refused() {
         ("released", "2b", "`play` needs a newer handout"),
         ("plain", "2z", "The parts are 2A, 2B"),
         ("plain", "2b --nodes 9", "--nodes: expected"),
+        ("plain", "2b --postpone one-vot", "The nearest are one-vote"),
         ("plain", "figure-9", "The figures are figure-8."),
         ("plain", "figure-8 --seed 2", "its own seed"),
         ("plain", "basic_agree_2b --seed 3", "passes on seed 3. So there is no story"),

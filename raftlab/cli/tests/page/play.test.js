@@ -87,7 +87,7 @@ test("of two like messages, the one that is clicked arrives", async (t) => {
   await click(card(page, "n0"), "Timer");
   await click(flights(page, "n0", "n1").last(), "Deliver");
   assert.match(await state(page, "n1"), /term 2/);
-  assert.match(await flights(page, "n0", "n1").textContent(), /term=1/);
+  assert.match(await flights(page, "n0", "n1").first().textContent(), /term=1/);
 });
 
 test("undo, redo, going back and a reload all come to the same run", async (t) => {
@@ -123,6 +123,7 @@ test("a monitor catches a planted bug at the click that shows it, and the plan i
   await click(flights(page, "n1", "n0"), "Deliver");
   assert.match(await verdict(page), /Rule broken in step 4 \(majority-elects\)/);
   assert.equal(await page.getAttribute(".at-fault", "data-party"), "n0");
+  assert.match(await page.textContent(".evidence"), /n0 .*term.2/);
   assert.equal(await page.locator("#board button").count(), 0);
 
   await click(page, "Keep");
@@ -136,6 +137,17 @@ test("a monitor catches a planted bug at the click that shows it, and the plan i
   const [tab] = await Promise.all([page.waitForEvent("popup"), click(page, "Full timeline")]);
   await tab.waitForSelector("body[data-ready]");
   assert.match(await tab.textContent("#failure"), /majority-elects/);
+});
+
+test("the run goes on after a breach that is postponed", async (t) => {
+  const { page } = await play(t, "stale_vote_counted", ["--postpone", "majority-elects"]);
+  await click(card(page, "n0"), "Timer");
+  await click(flights(page, "n0", "n1"), "Deliver");
+  await click(card(page, "n0"), "Timer");
+  await click(flights(page, "n1", "n0"), "Deliver");
+  await click(card(page, "n2"), "Timer");
+  assert.match(await state(page, "n2"), /^candidate/);
+  assert.match(await verdict(page), /Rule broken \(majority-elects\)/);
 });
 
 test("a failure's story opens, and a changed step changes what follows", async (t) => {
@@ -203,7 +215,8 @@ test("figure-8 opens at its start, and catches a leader that commits an old entr
   assert.match(await page.textContent("#plan"), /\(a\) n0 leads/);
   assert.equal(await verdict(page), PASSES);
   const wrong = await play(t, "commit_old_term", ["figure-8"]);
-  assert.match(await verdict(wrong.page), /commit-own-term/);
+  assert.match(await verdict(wrong.page), /in step 12 \(commit-own-term/);
+  assert.equal(await wrong.page.getAttribute('#plan [aria-current="true"]', "data-step"), "12");
 });
 
 test("the lanes are drawn when there is room, or when they are asked for", async (t) => {

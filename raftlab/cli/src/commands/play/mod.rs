@@ -19,7 +19,7 @@ use self::http::Server;
 use self::opening::Opening;
 use self::player::{DoesNotCompile, Player};
 use self::routes::Routes;
-use super::BuildOptions;
+use super::{BuildOptions, Postponed};
 use crate::process::platform;
 use crate::terminal::{BOLD, show};
 
@@ -49,6 +49,8 @@ pub struct Play {
     #[arg(long)]
     no_open: bool,
     #[command(flatten)]
+    postponed: Postponed,
+    #[command(flatten)]
     build: BuildOptions,
 }
 
@@ -58,7 +60,7 @@ impl Play {
             Some(file) => Opening::file(file, self.seed, self.nodes)?,
             None => Opening::named(self.start.as_deref(), self.seed, self.nodes)?,
         };
-        let mut player = Player::new(self.build, opening)?;
+        let mut player = Player::new(self.build, self.postponed, opening)?;
         match player.first_plan() {
             // The page says so, and asks again after an edit.
             Err(error) if error.is::<DoesNotCompile>() => {}

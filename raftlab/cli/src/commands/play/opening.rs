@@ -3,13 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use labtrace::labs::Part;
 use labtrace::{Task, plan_file};
 
 use crate::commands::{seed_or_default, shrink};
 use crate::plans;
-use crate::process::{Job, Program, Refused, Runner};
+use crate::process::{Job, Outcome, Program, Refused, Runner};
 
 /// The last part that asks for no saved state, so a Raft that is only begun can be played too.
 const DEFAULT_PART: &str = "2B";
@@ -57,45 +57,39 @@ impl Opening {
 
     /// Its text, which `program` can read.
     pub fn plan(&self, program: &Program) -> Result<String> {
-        let run = |plan: &str| {
-            let job = Job { task: &Task::Plan(plan.into()), ..Job::new("plan", 1) };
-            Runner::new(program, 1).run(job)
-        };
+        let run = |task| Runner::new(program, 1).run(Job { task: &task, ..Job::new("plan", 1) });
+        let on_its_own_seed = |plan: &str| run(Task::Play { plan: plan.into(), steps: usize::MAX });
         match self {
-            Self::Part(plan) => match run(plan).map_err(anyhow::Error::downcast::<Refused>) {
-                // The user wrote no lines, so the line's number would only puzzle them.
-                Err(Ok(Refused(why))) => {
-                    bail!("--nodes: {}", why.split_once(": ").map_or(&*why, |it| it.1))
-                }
-                Err(Err(error)) => Err(error),
+            Self::Part(plan) => match on_its_own_seed(plan) {
                 Ok(_) => Ok(plan.clone()),
+                // The user wrote no lines, so the line's number would only puzzle them.
+                Err(error) => {
+                    let Refused(why) = error.downcast()?;
+                    bail!("--nodes: {}", why.split_once(": ").map_or(&*why, |(_, rest)| rest))
+                }
             },
             Self::File { path, plan } => {
-                let outcome = run(plan).map_err(|error| plans::blame(path, error))?;
-                // A plan in a file is tried on several seeds. If only another one fails, show that.
-                let own = Task::Play { plan: plan.clone(), steps: usize::MAX };
-                let variant = outcome.run.failure().and_then(|failure| failure.plan.clone());
-                if let Some(variant) = variant.filter(|_| !outcome.is_spent) {
-                    let job = Job { task: &own, ..Job::new("plan", 1) };
-                    if Runner::new(program, 1).run(job)?.run.passed() {
-                        return Ok(variant);
-                    }
-                }
-                Ok(plans::without_annotations(plan))
+                let own = on_its_own_seed(plan).map_err(|error| plans::blame(path, error))?;
+                // The tests try a file on other seeds too. If only one of those fails, show that.
+                let tried = own.run.passed().then(|| run(Task::Plan(plan.clone()))).transpose()?;
+                let variant = tried.as_ref().and_then(failing_plan);
+                Ok(variant.unwrap_or_else(|| plans::without_annotations(plan)))
             }
             Self::Failure { test, seed } => {
                 let test = shrink::choose(program, test, "play")?;
                 let outcome = shrink::shortest_run(program, &test, *seed)?;
-                if let Some(reason) = shrink::why_no_plan(&outcome) {
+                failing_plan(&outcome).with_context(|| {
+                    let reason = shrink::why_no_plan(&outcome).unwrap_or_default();
                     let part = test.part.to_lowercase();
-                    return Err(anyhow!(
-                        "{reason} So there is no story to open; try `play {part}`."
-                    ));
-                }
-                outcome.run.failure().and_then(|it| it.plan.clone()).context("it has no plan")
+                    format!("{reason} So there is no story to open; try `play {part}`.")
+                })
             }
         }
     }
+}
+
+fn failing_plan(outcome: &Outcome) -> Option<String> {
+    outcome.run.failure()?.plan.clone()
 }
 
 /// The names of the paper's figures that the lab text has plans for.

@@ -13,7 +13,7 @@ use super::draft::Draft;
 use super::opening::{Opening, figures};
 use crate::cargo::{self, NotBuilt};
 use crate::commands::watch::file_stamps;
-use crate::commands::{BuildOptions, keep};
+use crate::commands::{BuildOptions, Postponed, keep};
 use crate::process::{Job, Outcome, Program, Refused, Runner, Worker};
 use crate::timeline::{PAGE_EVENTS, Timeline};
 
@@ -58,6 +58,7 @@ pub(super) struct Shown {
 
 pub(super) struct Player {
     options: BuildOptions,
+    postponed: Postponed,
     pub sources: Sources,
     opening: Opening,
     first_plan: Option<String>,
@@ -68,11 +69,19 @@ pub(super) struct Player {
 }
 
 impl Player {
-    pub fn new(options: BuildOptions, opening: Opening) -> Result<Self> {
+    pub fn new(options: BuildOptions, postponed: Postponed, opening: Opening) -> Result<Self> {
         let mut inputs = options.inputs()?;
         inputs.retain(|place| !place.ends_with(plan_file::FOLDER));
         let sources = Sources(inputs);
-        Ok(Self { options, sources, opening, first_plan: None, build: None, whole: None })
+        Ok(Self {
+            options,
+            postponed,
+            sources,
+            opening,
+            first_plan: None,
+            build: None,
+            whole: None,
+        })
     }
 
     /// The plan that the command line asked for.
@@ -153,8 +162,9 @@ impl Player {
 
     /// Each run has a new process, so nothing that one does to it can reach the next.
     fn run(&mut self, task: &Task, trace: Option<usize>) -> Result<Outcome> {
-        let job = Job { task, trace, ..Job::new("plan", 1) };
-        let outcome = Runner::new(&self.program()?, 1).run(job);
+        let program = self.program()?;
+        let job = Job { task, trace, postponed: &self.postponed.rules, ..Job::new("plan", 1) };
+        let outcome = Runner::new(&program, 1).run(job);
         outcome.map_err(|error| if error.is::<Refused>() { anyhow!("line {error}") } else { error })
     }
 
@@ -173,7 +183,12 @@ impl Player {
 
     fn compile(&self) -> Result<Result<Program, DoesNotCompile>> {
         match self.options.program() {
-            Ok(program) => Worker::start(&program)?.require_play().map(|()| Ok(program)),
+            Ok(program) => {
+                let mut worker = Worker::start(&program)?;
+                worker.require_play()?;
+                self.postponed.checked(&mut worker)?;
+                Ok(Ok(program))
+            }
             Err(error) if error.is::<NotBuilt>() => {
                 let errors = cargo::build_errors(&cargo::workspace_root()?, self.options.release)?;
                 Ok(Err(DoesNotCompile(errors)))
