@@ -57,10 +57,11 @@ export function showBoard(shown, at, model, take) {
   byId("board").replaceChildren(...board, ...(position ? [] : evidenceList(shown)));
   byId("board").style.setProperty("--columns", `${board.length || 1}`);
   document.body.classList.toggle("stopped", !position);
-  const ending = "The run has stopped. Undo, or pick an earlier step.";
-  byId("for-all").replaceChildren(
-    ...(position ? choiceButtons(position.choices, take) : [at > 0 ? ending : ""]),
-  );
+  const ending =
+    at > 0
+      ? "The run has stopped. Undo, or pick an earlier step."
+      : "The nodes did not get as far as a first step.";
+  byId("for-all").replaceChildren(...(position ? choiceButtons(position.choices, take) : [ending]));
 }
 
 /** @param {string} name @param {Node[]} parts @param {Party | undefined} party @param {Take} take */
