@@ -12,10 +12,19 @@ import { filterFlights, fitBand, fitRun } from "../timeline/view.js";
 const LANES = { margins: 78, each: 38 };
 const THE_REST = { margins: 385, each: 22 };
 
+const NO_FAILURE = {
+  rule: "",
+  rule_text: "",
+  message: "",
+  node: null,
+  evidence: [],
+  lead_up: false,
+};
+
 /** @param {Shown} shown @returns {Model} */
 export function modelOf({ trace, story }) {
   // The timeline looks for a story in the failure, but here a run that passes has one too.
-  const failure = /** @type {any} */ ({ ...trace.run.failure, story });
+  const failure = { ...(trace.run.failure ?? NO_FAILURE), story: story ?? undefined };
   return { ...buildModel({ ...trace, run: { ...trace.run, failure } }), trace };
 }
 

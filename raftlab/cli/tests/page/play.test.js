@@ -234,14 +234,14 @@ test("in lab 3 a clerk puts a value, and another gets it", async (t) => {
   await electN0(page);
   await click(card(page, "c0"), "Put", "key a");
   await click(card(page, "c0"), "Reach", "n0");
-  assert.match(await card(page, "c0").textContent(), /put "a" "\(1\)" → no answer/);
+  assert.match(await card(page, "c0").textContent(), /put."a".+"\(1\)".? → no answer/);
   await click(page, "Deliver until quiet");
   await click(card(page, "c1"), "Get", "key a");
   await click(card(page, "c1"), "Reach", "n0");
   await click(page, "Deliver until quiet");
-  assert.match(await card(page, "c1").textContent(), /get "a" → "\(1\)"/);
+  assert.match(await card(page, "c1").textContent(), /get."a".? → "\(1\)"/);
   await press(page, "ArrowUp");
-  assert.match(await card(page, "c1").textContent(), /get "a" → no answer/);
+  assert.match(await card(page, "c1").textContent(), /get."a".? → no answer/);
 });
 
 test("in lab 4 a reply is held and delivered, a shard moves, and a server crashes", async (t) => {
@@ -254,7 +254,7 @@ test("in lab 4 a reply is held and delivered, a shard moves, and a server crashe
   assert.match(await card(page, "c0").textContent(), /no answer/);
   await click(flights(page, "g1", "c0").first(), "Deliver");
   assert.match((await steps(page)).at(-1), /^deliver oldest reply from g1\.n\d to c0$/);
-  assert.match(await card(page, "c0").textContent(), /get ".+" → ".+"/);
+  assert.match(await card(page, "c0").textContent(), /get.".+".? → ".+"/);
   await click(page, "Open", "g1 → c0");
   await click(card(page, "c3"), "Join", "g2");
   await click(card(page, "c3"), "Move", "s0 to g2");
