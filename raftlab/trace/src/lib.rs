@@ -8,6 +8,7 @@ mod debugging;
 mod failure;
 pub mod labs;
 pub mod plan_file;
+mod playback;
 mod run;
 pub mod socket;
 mod story;
@@ -19,6 +20,7 @@ pub use conversation::{
 };
 pub use debugging::{DEBUG_VARIABLE, DebugOrder};
 pub use failure::{Failure, Severity, places_in};
+pub use playback::{Choice, MessageInFlight, NamedNode, Party, Playback, Position};
 pub use run::{Run, Runtime, Searched, Verdict};
 pub use story::{NodeSketch, Story, StoryStep};
 pub use text::normalise;

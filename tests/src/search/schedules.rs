@@ -6,6 +6,7 @@
 //! input that has been tried least at that gap, and at times a second thread is held up in that.
 //! So gaps come from the solution's code, and inputs from the states that the search reaches.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use labrt::harness::Place;
@@ -182,8 +183,8 @@ impl<T: Searchable> Schedules<T> {
     }
 
     fn is_due(&mut self, gap: Gap) -> bool {
-        if !self.holds.contains_key(&gap) {
-            self.holds.insert(gap, 0);
+        if let Entry::Vacant(new) = self.holds.entry(gap) {
+            new.insert(0);
             self.total_weight += self.weight(gap);
         }
         if !self.lacks_races(gap) {

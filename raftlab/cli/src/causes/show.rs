@@ -93,6 +93,10 @@ pub(crate) fn show_next_steps(outcome: &Outcome) {
     if let Some(keep) = plans::keep_command(outcome) {
         show(format_args!("{BOLD}Keep: {keep}{BOLD:#}"));
     }
+    if let Some(file) = &outcome.plan_file {
+        let arguments = plans::arguments("play", file) + &outcome.run.options();
+        show(format_args!("{BOLD}Play: {} {arguments}{BOLD:#}", own_name()));
+    }
     if let Some(page) = &outcome.timeline {
         show(format_args!("{BOLD}Timeline: {}{BOLD:#}", page.display()));
     }

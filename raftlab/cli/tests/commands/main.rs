@@ -8,6 +8,7 @@ mod habits;
 mod marks;
 mod milestones;
 mod plans;
+mod play;
 mod regressions;
 mod replay;
 mod solutions;
@@ -50,6 +51,7 @@ fn main() -> ExitCode {
         explore::TESTS,
         replay::TESTS,
         plans::TESTS,
+        play::TESTS,
         stories::TESTS,
         regressions::TESTS,
         timeline::TESTS,

@@ -120,7 +120,9 @@ impl ShardStepper {
     pub(super) fn pause(&mut self, servers: Party, what: Pause) -> Option<()> {
         let (cluster_id, nodes) = self.hit(servers)?;
         let cluster = self.cluster.cluster(cluster_id);
-        nodes.into_iter().filter_map(|node| cluster.handles(node)).map(|it| it.pause(what)).last()
+        let running = Vec::from_iter(nodes.into_iter().filter_map(|node| cluster.handles(node)));
+        running.iter().for_each(|server| server.pause(what));
+        (!running.is_empty()).then_some(())
     }
 
     pub(super) fn stall(&self, server: Party, skipped: u8) -> Option<()> {

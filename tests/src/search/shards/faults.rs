@@ -13,7 +13,9 @@ use crate::model::{Age, ClusterId, Direction, MessageAction, Party, Pause as Wha
 use crate::search::generator::Generator;
 
 /// A link that stops a handover at some stage while it is held. `None` stops nothing.
-pub(super) const STAGES: &[fn(Focus) -> Option<(Party, Party)>] = &[
+type Stage = fn(Focus) -> Option<(Party, Party)>;
+
+pub(super) const STAGES: &[Stage] = &[
     |_| None,
     |_| None,
     |it| Some((CONTROLLER, Party::all(it.owner))),
