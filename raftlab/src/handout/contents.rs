@@ -144,6 +144,9 @@ fn marking_members(labs: &[&Lab]) -> Result<Vec<Member>> {
 fn manifest_files(members: Vec<Member>, layout: Layout) -> Result<Files> {
     let mut root = manifests::root(toml("Cargo.toml")?, &members, layout)?;
     let lock = lockfile::prune(toml("Cargo.lock")?, &members)?;
+    if matches!(layout, Layout::Handout) {
+        manifests::add_to_profile(&mut root, &toml(&format!("{TEMPLATE}/profile.toml"))?);
+    }
     manifests::keep_profiles_of(&mut root, &lockfile::names(&lock));
     let crates = members
         .into_iter()

@@ -76,6 +76,15 @@ pub fn root(mut manifest: DocumentMut, members: &[Member], layout: Layout) -> Re
     Ok(manifest)
 }
 
+/// Adds `additions` to each package's settings in the dev profile.
+pub fn add_to_profile(root: &mut DocumentMut, additions: &DocumentMut) {
+    for (package, settings) in additions.iter() {
+        for (key, setting) in settings.as_inline_table().into_iter().flatten() {
+            root["profile"]["dev"]["package"][package][key] = value(setting.clone());
+        }
+    }
+}
+
 /// Drops the settings for all but `packages`, as cargo warns of those that match nothing.
 pub fn keep_profiles_of(root: &mut DocumentMut, packages: &BTreeSet<&str>) {
     let settings = root["profile"]["dev"].get_mut("package");

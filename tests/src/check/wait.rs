@@ -24,6 +24,11 @@ impl Pace {
 /// Waits until `condition` holds or `limit` has passed, and says which.
 #[must_use = "a test must not go on as if its wait had succeeded"]
 pub(crate) fn wait_until(limit: Duration, pace: Pace, mut condition: impl FnMut() -> bool) -> bool {
+    poll(limit, pace, &mut condition)
+}
+
+/// Not generic, as students would compile a copy for each of a hundred callers.
+fn poll(limit: Duration, pace: Pace, condition: &mut dyn FnMut() -> bool) -> bool {
     let deadline = Instant::now() + limit;
     let mut looks = 0;
     loop {

@@ -45,6 +45,10 @@ impl<C: Send + 'static> BackgroundClerk<C> {
 
     /// Panics if it is busy.
     pub fn begin(&self, calls: impl FnOnce(&mut C) + Send + 'static) -> PendingCall {
+        self.begin_boxed(Box::new(calls))
+    }
+
+    fn begin_boxed(&self, calls: Box<dyn FnOnce(&mut C) + Send>) -> PendingCall {
         let source = self.idle.lock().take().expect("a clerk makes one call at a time");
         let (idle, has_returned) = (self.idle.clone(), Arc::new(AtomicBool::new(false)));
         let pending = PendingCall(has_returned.clone());
