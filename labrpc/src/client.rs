@@ -14,6 +14,8 @@ use crate::error::decode;
 use crate::network::CallInfo;
 use crate::{Bytes, Error, NodeId, Request};
 
+type Outcome = Receiver<Result<Bytes, Error>>;
+
 /// Takes the outcome of a call, on whichever thread has it. It never blocks.
 pub(crate) type Completion = Box<dyn FnOnce(Result<Bytes, Error>) + Send>;
 
@@ -48,8 +50,7 @@ impl Client {
     /// If the server is cut off, the error may take seconds to come. Do not hold a lock meanwhile.
     #[track_caller]
     pub fn call<R: Request>(&self, request: &R) -> Result<R::Reply, Error> {
-        let reply = self.begin(request, Duration::MAX)?.recv().map_err(|_| Error::Lost)?;
-        decode(R::METHOD, &reply?)
+        decode(R::METHOD, &wait_for(self.begin(request, Duration::MAX)?, None)?)
     }
 
     /// Like [`call`](Self::call), but waits for at most `timeout`.
@@ -59,11 +60,7 @@ impl Client {
         request: &R,
         timeout: Duration,
     ) -> Result<R::Reply, Error> {
-        match self.begin(request, timeout)?.recv_timeout(timeout) {
-            Ok(reply) => decode(R::METHOD, &reply?),
-            Err(RecvTimeoutError::Timeout) => Err(Error::Timeout),
-            Err(RecvTimeoutError::Disconnected) => Err(Error::Lost),
-        }
+        decode(R::METHOD, &wait_for(self.begin(request, timeout)?, Some(timeout))?)
     }
 
     /// Sends `request` and returns at once. Later, `on_reply` gets what [`call`](Self::call)
@@ -97,16 +94,29 @@ impl Client {
     }
 
     #[track_caller]
-    fn begin<R: Request>(
-        &self,
-        request: &R,
-        timeout: Duration,
-    ) -> Result<Receiver<Result<Bytes, Error>>, Error> {
+    fn begin<R: Request>(&self, request: &R, timeout: Duration) -> Result<Outcome, Error> {
         let body = self.encode(request)?;
-        let (sender, receiver) = channel::bounded(1);
-        // The send fails only if the caller has stopped waiting.
-        self.send::<R>(body, timeout, Box::new(move |reply| drop(sender.try_send(reply))));
-        Ok(receiver)
+        let (done, outcome) = completion();
+        self.send::<R>(body, timeout, done);
+        Ok(outcome)
+    }
+}
+
+// These two are not generic, so that a solution's crates do not compile a channel of their own.
+
+fn completion() -> (Completion, Outcome) {
+    let (sender, receiver) = channel::bounded(1);
+    // The send fails only if the caller has stopped waiting.
+    (Box::new(move |reply| drop(sender.try_send(reply))), receiver)
+}
+
+#[track_caller]
+fn wait_for(outcome: Outcome, timeout: Option<Duration>) -> Result<Bytes, Error> {
+    let Some(timeout) = timeout else { return outcome.recv().map_err(|_| Error::Lost)? };
+    match outcome.recv_timeout(timeout) {
+        Ok(reply) => reply,
+        Err(RecvTimeoutError::Timeout) => Err(Error::Timeout),
+        Err(RecvTimeoutError::Disconnected) => Err(Error::Lost),
     }
 }
 

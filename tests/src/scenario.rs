@@ -50,6 +50,7 @@ impl Scenario {
     }
 
     #[track_caller]
+    #[inline(never)] // Or it is compiled once for each test.
     fn with(name: &'static str, purpose: &'static str, body: Body) -> Self {
         let Some(&part) = Part::ALL.iter().find(|part| name.ends_with(part.suffix())) else {
             panic!("the name of the test `{name}` must end in its part, as in `{name}_2b`");

@@ -1,13 +1,13 @@
 //! Writes a zip all at once, over nothing but an earlier one of its kind.
 
+mod zip;
+
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
-use zip::write::SimpleFileOptions;
-use zip::{ZipArchive, ZipWriter};
 
 use crate::marking::Files;
 
@@ -69,19 +69,11 @@ impl<'a> Destination<'a> {
     }
 
     fn is_signed(&self) -> bool {
-        let zip = File::open(self.path).ok().and_then(|file| ZipArchive::new(file).ok());
-        zip.is_some_and(|zip| zip.comment() == self.signature.as_bytes())
+        fs::read(self.path).is_ok_and(|bytes| zip::has_comment(&bytes, self.signature))
     }
 
-    fn pack(&self, files: &Files, scripts: &[&str], file: &File) -> Result<()> {
-        let mut zip = ZipWriter::new(file);
-        zip.set_comment(self.signature)?;
-        for (path, bytes) in files {
-            let mode = if scripts.contains(&path.as_str()) { 0o755 } else { 0o644 };
-            zip.start_file(path, SimpleFileOptions::default().unix_permissions(mode))?;
-            zip.write_all(bytes)?;
-        }
-        zip.finish()?;
+    fn pack(&self, files: &Files, scripts: &[&str], mut file: &File) -> Result<()> {
+        file.write_all(&zip::pack(files, scripts, self.signature)?)?;
         Ok(file.sync_all()?)
     }
 }
