@@ -59,11 +59,10 @@ pub(crate) fn next(all: &[TestInfo], runs: &[&Run]) -> Option<Milestone> {
             // A page may name a test that this program lacks.
             let tests = select(all, &milestone.filters).ok()?;
             let runs: Vec<_> = tests.into_iter().map(run_of).collect();
-            let is_whole_part = milestone.position.0 == milestone.position.1;
             let is_complete = runs.iter().all(Option::is_some);
             // Every test is in the last milestone, so one failure says little of the earlier ones.
             if runs.iter().flatten().any(|run| run.failure().is_some()) {
-                return (is_complete || !is_whole_part).then_some(milestone);
+                return (is_complete || !milestone.is_last()).then_some(milestone);
             }
             let follows_a_pass = std::mem::replace(
                 &mut has_passed,
@@ -80,6 +79,11 @@ pub(crate) fn next(all: &[TestInfo], runs: &[&Run]) -> Option<Milestone> {
 }
 
 impl Milestone {
+    /// The last one is to pass the whole part.
+    pub(crate) fn is_last(&self) -> bool {
+        self.position.0 == self.position.1
+    }
+
     /// The words after the command's name that run its tests.
     pub(crate) fn arguments(&self) -> String {
         format!("test {}", self.filters.join(" "))

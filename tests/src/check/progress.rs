@@ -272,7 +272,7 @@ fn fail_to_agree(
     let progress =
         cluster.connected().into_iter().map(|n| format!("{n} up to {}", cluster.applied(n)));
     let message = format!(
-        "expected {replicas} nodes to apply {command}, which {leader} accepted for index \
+        "expected {replicas} of the nodes to apply {command}, which {leader} accepted for index \
          {index} in term {term}.\nThe connected nodes have applied: {}.\nNow {states}.",
         list(progress)
     );

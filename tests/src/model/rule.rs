@@ -117,7 +117,7 @@ rules! {
         REPLACE_CONFLICTS "replace-conflicts" Unsafe
             "Figure 2: a follower deletes a conflicting entry and all after it, and appends what is new."
         FOLLOWER_COMMIT "follower-commit" Unsafe
-            "Figure 2: a follower commits up to leaderCommit, but not past the last entry that this append verified."
+            "Figure 2: a follower commits up to leaderCommit, but not past the last entry that this append verified. It never lowers commitIndex."
         COMMIT_OWN_TERM "commit-own-term" Unsafe
             "§5.4.2, Figure 8: a leader commits by counting replicas only an entry of its own term."
         FAST_BACKOFF "fast-backoff" Minor

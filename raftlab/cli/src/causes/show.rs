@@ -48,12 +48,13 @@ impl Cause {
         }
         if let Some(shrunk) = &self.shrunk {
             let story = shrunk.run.explanation().unwrap_or_default();
-            show(format_args!("A short plan breaks this rule too:\n\n{}", harmless(&story)));
+            let rule = harmless(&self.failure().rule);
+            show(format_args!("This short plan also breaks {rule}:\n\n{}", harmless(&story)));
             show_code(shrunk, usize::MAX);
             show_next_steps(shrunk);
-            show(if runs > 1 { "\nThe shortest of the tests' own:" } else { "\nThe test's own:" });
+            show(if runs > 1 { "\nThe shortest failing test:" } else { "\nThe failing test:" });
         } else if runs > 1 && !is_unwritten {
-            show("The shortest:");
+            show("The shortest failing test:");
         }
         show_failure(&self.shortest);
         show_next_steps(&self.shortest);

@@ -82,7 +82,7 @@ fn a_search_that_dies_is_an_error() {
 fn test_shows_a_story_ahead_of_a_long_failure() {
     let folder = workspace();
     let shown = run_in(&folder, BUG, "test vote_survives_2c").expect(1, &[]);
-    let (story, long) = shown.out.split_once("The test's own:").expect(&shown.out);
+    let (story, long) = shown.out.split_once("The failing test:").expect(&shown.out);
     assert!(story.contains("\n  1. ") && story.contains("Keep: raftlab keep --plan"), "{story}");
     assert!(long.contains("Replay: raftlab replay vote_survives_2c --seed 1"), "{long}");
     run_in(&folder, BUG, advised(&shown, "Replay")).expect(1, &["FAILED plan_2c", "save-vote"]);

@@ -75,8 +75,8 @@ impl Diagnosis<'_> {
         let (sentence, mistake) = if facts.size == 1 && is_stall {
             // A real cluster has more nodes, so the service would go on.
             failure.severity = Severity::Minor;
-            let advice = "A node alone is its own majority, and gets no replies: count the votes \
-                          and the copies as soon as it has added its own.";
+            let advice = "A cluster of one node gets no replies. Check for a majority right after \
+                          the node votes for itself, and right after it appends an entry.";
             (advice.into(), "A cluster of one node gets nothing done.".into())
         } else if let Some(place) =
             activity.hasty_call().filter(|_| threads::is_of_time(failure.rule))

@@ -147,7 +147,8 @@ scenarios!(
         let have_entries = || [N1, N2].iter().all(|&peer| !script.log(peer).is_empty());
         if !script.cluster().wait_until(secs(1), have_entries) {
             lab.remark(
-                "n0 sends its whole log in one append, so its old entries never arrived alone",
+                "n0 sends its whole log in one append, so its old entries never arrived alone. \
+                 That is allowed",
             );
         }
         let setting = "n0's entries from an earlier term may be on a majority, but none of its \
@@ -215,7 +216,8 @@ fn figure_8_until_c(script: &Script) -> Slot {
     script.elect(&[N1, N2]);
     if !script.cluster().wait_until(secs(1), || holds(script, N2, old)) {
         // Then `figure_8_long_tail_2b` tries another way.
-        let remark = "n0 sends a new entry along with its old ones, so those never arrived alone";
+        let remark = "n0 sends a new entry along with its old ones, so those never arrived \
+                      alone. That is allowed";
         script.cluster().lab().remark(remark);
     }
     let setting = "Figure 8 (c): n0's entries from an earlier term may be on a majority, but none \

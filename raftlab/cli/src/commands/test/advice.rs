@@ -27,6 +27,12 @@ pub(super) fn what_to_do_next(
             Some((place, _)) => format!("fix {}, starting from {place}", failure.rule),
             None => format!("fix {}", failure.rule),
         };
+        // A milestone's tests also fail while its code is not begun.
+        let may_be_unwritten = milestone.as_ref().is_some_and(|it| !it.is_last());
+        let task = match may_be_unwritten && !failure.unwritten {
+            true => format!("write that milestone's code. If you have, {task}"),
+            false => task,
+        };
         return match (cause.part.zip(cause.first_seen), milestone) {
             (Some((part, _)), Some(milestone)) => {
                 format!("{task} (see {}), and run {}.", part.page(), its_tests(&milestone))
@@ -51,7 +57,12 @@ pub(super) fn what_to_do_next(
     match from_last.find(|&part| is_left_out(&part) && (Some(part) == last || !part.is_optional()))
     {
         Some(part) if Some(part) == last => format!("run the whole part, with {}.", test(part)),
-        Some(part) => format!("read {}, write that part, and run {}.", part.page(), test(part)),
+        Some(part) => format!(
+            "read {}, and begin with its first milestone. To be sure of what you have, try more \
+             seeds first: `{raftlab} stress {}`.",
+            part.page(),
+            last.map_or(String::new(), |it| it.name.to_lowercase())
+        ),
         None => format!(
             "that was only seed {seed}, so try more with `{raftlab} stress`, and then hand in with \
              `{raftlab} submit`."
