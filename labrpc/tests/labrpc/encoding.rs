@@ -122,6 +122,11 @@ enum Untagged {
     Number(u32),
 }
 
+impl Request for Untagged {
+    type Reply = ();
+    const METHOD: &'static str = "Untagged";
+}
+
 #[test]
 fn an_enum_that_needs_names_is_explained() {
     #[derive(Debug, Serialize, Deserialize)]
@@ -168,10 +173,6 @@ fn a_skipped_field_is_explained() {
 
 #[test]
 fn a_request_that_can_never_be_decoded_ends_a_simulated_run() {
-    impl Request for Untagged {
-        type Reply = ();
-        const METHOD: &'static str = "Untagged";
-    }
     let ending = Runtime::sim(1).run(|| {
         let cluster = Cluster::new();
         let server = Server::on(cluster.nodes[1].clone());

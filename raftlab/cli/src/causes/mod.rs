@@ -84,7 +84,7 @@ impl Cause {
         failure_of(&self.shortest)
     }
 
-    fn runs(&self) -> u64 {
+    pub(crate) fn runs(&self) -> u64 {
         self.runs_by_test.values().sum()
     }
 

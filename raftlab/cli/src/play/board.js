@@ -59,7 +59,7 @@ export function showBoard(shown, at, model, take) {
   document.body.classList.toggle("stopped", !position);
   const ending =
     at > 0
-      ? "The run has stopped. Undo, or pick an earlier step."
+      ? "The run has stopped. Pick an earlier step to go on from there."
       : "The nodes did not get as far as a first step.";
   byId("for-all").replaceChildren(...(position ? choiceButtons(position.choices, take) : [ending]));
 }

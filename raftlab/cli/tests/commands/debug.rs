@@ -8,6 +8,8 @@ crate::tests![
     #[cfg(target_os = "linux")]
     gdb_stops_in_the_handler_that_broke_the_rule,
     #[cfg(target_os = "linux")]
+    gdb_stops_in_the_handler_behind_a_wrong_apply,
+    #[cfg(target_os = "linux")]
     gdb_stops_before_any_event_of_a_replay,
     #[cfg(target_os = "linux")]
     gdb_shows_the_function_that_panicked,
@@ -43,6 +45,12 @@ fn gdb_stops_in_the_handler_that_broke_the_rule() {
         let shown = shown.expect(0, &["Rule broken", "exited with code 01"]);
         assert!(stopped_at(&shown).starts_with("tests/specimens/src/raft/"));
     }
+}
+
+#[cfg(target_os = "linux")]
+fn gdb_stops_in_the_handler_behind_a_wrong_apply() {
+    let shown = in_gdb("commit_past_match", "commit_stops_at_verified_2b", &["bt 1"]);
+    assert!(stopped_at(&shown.expect(0, &["follower-commit"])).contains("follower.rs"));
 }
 
 #[cfg(target_os = "linux")]
@@ -83,7 +91,7 @@ fn an_editor_gets_its_files() {
 fn bad_requests_are_explained() {
     for (solution, words, complaint) in [
         ("plain", "basic_agree_2b", "this run does not fail"),
-        ("plain", "basic_agree_2b --event 999999", "no event from number 999999 on"),
+        ("plain", "basic_agree_2b --event 999999", "there is no event 999999; the run's last is"),
         ("plain", "explore_2a --event 1", "a search that finds no failure"),
         ("released", "rejoin_2b", "needs a newer handout"),
     ] {

@@ -8,14 +8,17 @@ use std::{env, fs};
 use anyhow::{Context, Result};
 
 use super::stop::Stop;
-use crate::process;
+use crate::{cargo, process};
 
 /// Two functions of labrt's simulator, which exist for these breakpoints.
 const AT_THE_STEP: &str = "stop_at_the_step";
 const AT_A_PANIC: &str = "stop_at_a_panic";
+const RUST_PRINTERS: &str = "lib/rustlib/etc/gdb_load_rust_pretty_printers.py";
 /// The files of `std`, of libraries and of the framework, as a regular expression.
 const NOT_THE_SOLUTIONS: &str =
     r"library/(core|std|alloc)|/registry/|(labrt|labrpc|persister|labapi|tests)/src/";
+/// An older lldb spells `<labrt::` as `_$LT$labrt..`.
+const LIBRARY_FUNCTIONS: &str = "^(<|_.LT.)?(core|std|alloc|labrt|labrpc|persister)[:.][:.]";
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 pub(super) enum Debugger {
@@ -56,7 +59,7 @@ impl Debugger {
             None => vec![Self::Gdb, Self::Lldb],
         };
         let names = Vec::from_iter(candidates.iter().map(|it| it.name())).join(" or ");
-        let found = candidates.into_iter().find(|it| can_run(it.name()));
+        let found = candidates.into_iter().find(|it| succeeds(it.name(), &["--version"]));
         found.with_context(|| {
             format!("cannot find {names}. Install it, or use `--prepare`; see docs/lab/debugger.md")
         })
@@ -92,25 +95,32 @@ impl Debugger {
             ),
             Self::Lldb => format!("breakpoint set --name {AT_A_PANIC}\n"),
         };
-        let guarded = match self {
-            Self::Gdb => "define guarded\nprint $arg0.mutex.0.value.data.value\nend\n",
-            Self::Lldb => {
-                "command regex guarded 's/(.+)/frame variable %1.mutex->__0.value.data.value/'\n"
-            }
+        // `step` then goes only into the student's functions.
+        let settings = match self {
+            Self::Gdb => format!(
+                "skip -rfunction {LIBRARY_FUNCTIONS}
+set print finish off
+\
+                 define guarded
+print (*$arg0.mutex).0.value.data.value
+end
+"
+            ),
+            Self::Lldb => format!(
+                "settings set target.process.thread.step-avoid-regexp {LIBRARY_FUNCTIONS}
+\
+                 command regex guarded 's/(.+)/frame variable %1.mutex->__0.value.data.value/'
+"
+            ),
         };
-        at_the_line + &at_a_panic + guarded
+        at_the_line + &at_a_panic + &settings
     }
 
     /// Runs the program under the debugger, from the folder `root`, until the user quits.
     pub fn start(self, files: &Files, root: &Path, arguments: &[OsString]) -> Result<ExitCode> {
-        // Rust's wrapper shows a `Vec` or a `String` by its contents.
-        let wrapper = format!("rust-{}", self.name());
-        let mut command = Command::new(if can_run(&wrapper) { &wrapper } else { self.name() });
-        match self {
-            Self::Gdb => (command.args(["-quiet", "-iex", "set print thread-events off", "-x"]))
-                .arg(files.script(self))
-                .args(["-ex", "run"]),
-            Self::Lldb => command.arg("--source").arg(files.script(self)).args(["-o", "run"]),
+        let mut command = match self {
+            Self::Gdb => self.gdb(files, root),
+            Self::Lldb => self.lldb(files),
         };
         command.args(arguments).arg(files.program());
         command.env(labtrace::DEBUG_VARIABLE, files.order()).current_dir(root);
@@ -119,8 +129,28 @@ impl Debugger {
         let status = command.status().with_context(|| format!("cannot run {}", self.name()))?;
         Ok(if status.success() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
+
+    fn gdb(self, files: &Files, root: &Path) -> Command {
+        let mut gdb = Command::new(self.name());
+        gdb.args(["-quiet", "-iex", "set print thread-events off", "-x"]).arg(files.script(self));
+        // These show a `Vec` or a `String` by its contents.
+        let printers = cargo::sysroot(root).map(|it| it.join(RUST_PRINTERS));
+        if let Some(file) = printers.ok().filter(|file| file.is_file()) {
+            gdb.arg("-ex").arg(format!("source {}", file.display()));
+        }
+        gdb.args(["-ex", "run"]);
+        gdb
+    }
+
+    fn lldb(self, files: &Files) -> Command {
+        // Rust's wrapper does the same for lldb, but only if lldb's Python works.
+        let has_wrapper = succeeds("rust-lldb", &["--batch", "-o", "quit"]);
+        let mut lldb = Command::new(if has_wrapper { "rust-lldb" } else { self.name() });
+        lldb.args(["--source-quietly", "--source"]).arg(files.script(self)).args(["-o", "run"]);
+        lldb
+    }
 }
 
-fn can_run(program: &str) -> bool {
-    Command::new(program).arg("--version").output().is_ok_and(|it| it.status.success())
+fn succeeds(program: &str, arguments: &[&str]) -> bool {
+    Command::new(program).args(arguments).output().is_ok_and(|it| it.status.success())
 }

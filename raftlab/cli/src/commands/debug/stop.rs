@@ -26,6 +26,8 @@ impl Stop {
                 "this run is so long that only events from {first} on are kept"
             );
             let event = own.find(|event| event.number >= Some(number));
+            let last = events.iter().rev().find_map(|event| event.number).unwrap_or_default();
+            ensure!(number <= last, "there is no event {number}; the run's last is {last}");
             return Self::before(
                 event.with_context(|| {
                     format!("your code causes no event from number {number} on")
@@ -64,10 +66,14 @@ fn culprit<'a>(failure: &'a Failure, own: Vec<&'a Event>) -> Option<&'a Event> {
     let is_by_the_node = |event: &&Event| failure.node.is_none_or(|node| event.node == Some(node));
     let proof = failure.events_with_places();
     // The harness asks for a node's state all the time, which changes nothing.
-    let is_an_action = |event: &&Event| event.kind != "state";
-    (proof.iter().copied().rfind(is_by_the_node))
-        .or_else(|| own.iter().copied().filter(is_an_action).rfind(is_by_the_node))
-        .or(proof.last().or(own.last()).copied())
+    let actions = || own.iter().copied().filter(|it| it.kind != "state").filter(is_by_the_node);
+    let last = (proof.iter().copied().rfind(is_by_the_node))
+        .or_else(|| actions().next_back())
+        .or(proof.last().or(own.last()).copied())?;
+    // An apply only shows what was decided before, and the message says where to look for that.
+    let place = failure.places().first().copied().filter(|_| last.kind == "apply");
+    let is_there = |it: &&Event| it.source.as_deref() == place && it.number <= last.number;
+    actions().rfind(is_there).or(Some(last))
 }
 
 impl fmt::Display for Stop {
