@@ -177,6 +177,7 @@ fn a_request_that_can_never_be_decoded_ends_a_simulated_run() {
         let cluster = Cluster::new();
         let server = Server::on(cluster.nodes[1].clone());
         server.register(|_: Untagged| ());
+        cluster.network.remove_server(N1);
         cluster.network.add_server(N1, server);
         drop(cluster.client().call(&Untagged::Number(1)));
     });

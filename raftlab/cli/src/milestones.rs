@@ -83,11 +83,6 @@ impl Milestone {
     pub(crate) fn is_last(&self) -> bool {
         self.position.0 == self.position.1
     }
-
-    /// The words after the command's name that run its tests.
-    pub(crate) fn arguments(&self) -> String {
-        format!("test {}", self.filters.join(" "))
-    }
 }
 
 impl fmt::Display for Milestone {

@@ -12,10 +12,7 @@ use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value, value};
 use super::manifests::{self, Member};
 
 /// A direct dependency, a package whose features it adds to, and what those bring in.
-const SWITCHED_ON: [(&str, &str, &[&str]); 2] = [
-    ("flate2", "zip", &["bzip2", "deflate64", "flate2"]),
-    ("yaml-rust2", "hashbrown", &["foldhash"]),
-];
+const SWITCHED_ON: [(&str, &str, &[&str]); 1] = [("zip", "getrandom", &["js-sys", "wasm-bindgen"])];
 
 /// Keeps the packages that `members` need, at the versions that `lock` gives.
 pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {

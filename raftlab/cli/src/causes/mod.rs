@@ -84,6 +84,10 @@ impl Cause {
         failure_of(&self.shortest)
     }
 
+    pub(crate) fn shows_in(&self, test: &str) -> bool {
+        self.runs_by_test.contains_key(test)
+    }
+
     pub(crate) fn runs(&self) -> u64 {
         self.runs_by_test.values().sum()
     }

@@ -74,7 +74,9 @@ fn causes_come_by_part_and_then_by_severity_and_each_opens() {
 fn a_solution_with_only_2a_gets_one_screen() {
     let out = run("only 2A", "test").expect(1, &["accepted no command in `start`"]).out;
     assert!(out.lines().count() <= 24, "{out}");
-    assert!(out.trim_end().ends_with("run `raftlab test 2b`."), "{out}");
+    let last = out.lines().last().unwrap();
+    assert!(out.contains("You are at 2B's milestone 3 of 5"), "{out}");
+    assert!(last.contains("run `raftlab test only_a_leader_starts_2b basic_agree_2b"), "{out}");
 }
 
 fn half_written_code_is_told_what_is_missing() {

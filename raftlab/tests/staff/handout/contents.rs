@@ -120,7 +120,8 @@ fn a_released_handouts_manifests_fit_the_workspace_and_its_lock_file() {
 #[test]
 fn lab_2_leaves_out_the_service_and_its_pages() {
     let (two, three) = (handout("2"), handout("3"));
-    let left_out: Vec<_> = three.keys().filter(|path| !two.contains_key(*path)).collect();
+    let mut left_out: Vec<_> = three.keys().filter(|path| !two.contains_key(*path)).collect();
+    left_out.retain(|path| !path.starts_with("docs/lab/pictures/3"));
     let is_service =
         |path: &&String| path.starts_with("kvraft/") || path.starts_with("framework/kvnode/");
     let (service, pages): (Vec<_>, Vec<_>) = left_out.into_iter().partition(is_service);
@@ -141,6 +142,7 @@ fn only_lab_4_has_its_crates_its_pages_and_its_tests() {
     let (two, three, four) = (handout("2"), handout("3"), handout("4"));
     let mut added: Vec<_> = four.keys().filter(|path| !three.contains_key(*path)).collect();
     added.retain(|path| !path.starts_with("shardkv/") && !path.starts_with("replica/"));
+    added.retain(|path| !path.starts_with("docs/lab/pictures/4"));
     assert_eq!(added, ["docs/lab/4a.md", "docs/lab/4b.md", "docs/lab/4c.md"]);
     // The framework is the same in every handout, but for what binds it to the student's crates.
     let is_common = |path: &str| path.starts_with("framework/") && path.contains("/src/");

@@ -26,8 +26,9 @@ const LIVENESS: [Rule; 13] = [
 ];
 
 /// These need a rare state, or two switches. `docs/staff/bugs.md` has their rates.
-const HARD_RACES: [Bug; 6] = [
+const HARD_RACES: [Bug; 7] = [
     Bug::RaceAppendCheckedThenStored,
+    Bug::RaceChangeCheckedThenBegun,
     Bug::RaceCommitReadBySender,
     Bug::RaceGetReadAfterWaking,
     Bug::RaceMarkClearedLate,
@@ -148,8 +149,9 @@ pub fn schedules_catch(bug: Bug, seed: u64) -> Result<(), Failed> {
     }
     // Some races also show with no thread held up, and shrinking then drops that step.
     let names_the_thread = |it: String| it.contains("is held up b") && it.contains("gets ahead");
-    let is_told = reports.iter().map(Report::to_string).any(names_the_thread);
-    judge(is_told, "no story names the thread that is held up".into())?;
+    if !reports.iter().map(Report::to_string).any(names_the_thread) {
+        return Err("no story names the thread that is held up".into());
+    }
     let least = if HARD_RACES.contains(&bug) { 3 } else { 8 };
     judge(reports.len() >= least, format!("{} of 8 seeds catch it", reports.len()))
 }

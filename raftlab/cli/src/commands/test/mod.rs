@@ -125,16 +125,13 @@ impl Test {
             }
         }
         show_causes(&causes, self.verbose || tests.len() == 1);
-        if causes.iter().map(Cause::runs).sum::<u64>() > total.failed {
+        if causes.len() > 1 && causes.iter().map(Cause::runs).sum::<u64>() > total.failed {
             show("\nSome tests fail for more than one cause, and count under each.");
         }
         show(format_args!("\n{total} on seed {seed} in {:.1?}", began.elapsed()));
         let milestone = milestones::next(&all, &runs).filter(|_| !process::is_interrupted());
-        if let Some(milestone) = milestone.as_ref().filter(|_| !causes.is_empty()) {
-            show(harmless(&format!("You are at {milestone}.")));
-        }
         let advice = advice::what_to_do_next(causes.first(), milestone, &tests, &all, seed);
-        show(format_args!("{BOLD}Next: {}{BOLD:#}", harmless(&advice)));
+        show(format_args!("{BOLD}{}{BOLD:#}", harmless(&advice)));
         Ok(exit_status(total.failed))
     }
 }
