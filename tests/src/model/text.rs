@@ -18,9 +18,9 @@ impl Display for Quoted<'_> {
             }
             _ => write!(
                 f,
-                "<{} bytes #{:04x}>",
+                "<{} bytes #{:08x}>",
                 self.0.len(),
-                xxhash_rust::xxh3::xxh3_64(self.0) >> 48
+                xxhash_rust::xxh3::xxh3_64(self.0) >> 32
             ),
         }
     }
