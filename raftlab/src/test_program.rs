@@ -1,6 +1,10 @@
 //! The source of a test program, which binds the tests to a student's crates.
 
-use labtrace::labs::Lab;
+use labtrace::labs::{Lab, Part};
+
+pub fn parts_of(labs: &[&Lab]) -> Vec<&'static Part> {
+    labs.iter().flat_map(|lab| lab.parts).collect()
+}
 
 /// Statements that make a `solution` of the crates of `labs`.
 pub fn solution(labs: &[&Lab]) -> String {
@@ -8,15 +12,15 @@ pub fn solution(labs: &[&Lab]) -> String {
     bindings.map(|binding| format!("    let solution = {binding};\n")).collect()
 }
 
-/// Statements that make `tests`, the list of the tests of `labs`.
-pub fn tests(labs: &[&Lab]) -> String {
+/// Statements that make `tests`, the list of the tests of `parts`.
+pub fn tests(parts: &[&Part]) -> String {
     let mut suites = Vec::new();
-    for lab in labs {
+    for lab in parts.iter().map(|part| part.lab()) {
         if !suites.contains(&lab.suite) {
             suites.push(lab.suite);
         }
     }
-    let parts: Vec<_> = labs.iter().flat_map(|lab| lab.parts).map(|part| part.name).collect();
+    let parts: Vec<_> = parts.iter().map(|part| part.name).collect();
     format!(
         "    let mut tests = [{}].concat();
     let parts = {parts:?};
@@ -26,8 +30,8 @@ pub fn tests(labs: &[&Lab]) -> String {
     )
 }
 
-/// The whole program, as `tests/tests/lab.rs` in a workspace that has `labs`.
-pub fn for_workspace(labs: &[&Lab]) -> String {
+/// The whole program, as `tests/tests/lab.rs` in a workspace that has `labs` and sets `parts`.
+pub fn for_workspace(labs: &[&Lab], parts: &[&Part]) -> String {
     format!(
         "//! Binds the lab's tests to your crates in this workspace.
 
@@ -38,6 +42,6 @@ fn main() -> std::process::ExitCode {{
 }}
 ",
         solution(labs),
-        tests(labs)
+        tests(parts)
     )
 }

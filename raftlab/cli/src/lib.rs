@@ -9,6 +9,7 @@ pub mod archive;
 pub mod cargo;
 pub mod causes;
 mod commands;
+pub mod course;
 pub mod marking;
 pub mod milestones;
 mod own_files;

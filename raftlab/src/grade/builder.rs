@@ -211,7 +211,7 @@ impl Builder {
     ) -> Result<Built<PathBuf>> {
         let folder = &self.empty_folder(folder_name)?;
         let (solution, tests) =
-            (test_program::solution(labs), test_program::tests(&Vec::from_iter(LABS)));
+            (test_program::solution(labs), test_program::tests(&Vec::from_iter(labs::parts())));
         let has_hidden = links.iter().any(|&(name, _)| name == "hidden");
         let more = if has_hidden { "hidden::scenarios()" } else { "vec![]" };
         let source = format!(

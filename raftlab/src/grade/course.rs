@@ -1,27 +1,29 @@
-//! What a course chooses: the lab, the rubric, and its secrets.
+//! What a course chooses: the handout or the rubric, the parts to mark, and its secrets.
 
 use std::fs;
 use std::num::NonZero;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use labcli::course::{self, CourseFile, Rubric, Scope, ScopeOptions};
 use labcli::marking::{Method, SOLUTIONS_MAY_USE};
-use labcli::values;
 use labtrace::labs::{LABS, Lab, RAFT_CRATE};
 use walkdir::{DirEntry, WalkDir};
 
 use super::builder;
 use super::grader::Grader;
-use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::submission::{self, Source};
-use crate::handout::Files;
+use crate::handout::{Files, Handout};
 
 #[derive(Debug, clap::Args)]
-pub struct Course {
-    #[arg(long, value_parser = values::lab(), help = lab_help())]
-    pub lab: Option<&'static Lab>,
-    /// Points, seeds and visibility, in TOML [default: 100 points a lab, 3 seeds a test]
+pub struct CourseOptions {
+    /// The course's handout, whose tests and course.toml mark the work [default: raftlab's own tests]
+    #[arg(long, value_name = "DIR", conflicts_with = "rubric")]
+    pub handout: Option<PathBuf>,
+    #[command(flatten)]
+    pub scope: ScopeOptions,
+    /// Points, seeds and visibility, in TOML [default: labs 2 and 3, 100 points a lab, 3 seeds a test]
     #[arg(long, value_name = "FILE")]
     pub rubric: Option<PathBuf>,
     /// How marks are worked out [default: as the rubric's version says; else as --out was begun; else causes]
@@ -37,10 +39,12 @@ pub struct Course {
     pub reference_raft: Option<PathBuf>,
 }
 
-fn lab_help() -> String {
-    let labs: Vec<_> = Lab::by_default().handout_labs().into_iter().map(values::lab_name).collect();
-    let labs = labs.join(" and ");
-    format!("Mark only this lab's parts [default: labs {labs}, or what the rubric lists]")
+/// Those options, once the handout has been read.
+pub struct Course {
+    pub options: CourseOptions,
+    pub handout: Option<Handout>,
+    /// `None` for all that the rubric lists.
+    pub scope: Option<Scope>,
 }
 
 fn runs_on_raft(lab: &Lab) -> bool {
@@ -59,22 +63,33 @@ fn reference_help() -> String {
 }
 
 impl Course {
+    pub fn read(options: CourseOptions) -> Result<Course> {
+        let handout = options.handout.as_deref().map(Handout::read).transpose()?;
+        let scope = options.scope.scope(handout.as_ref().map(|it| &it.course))?;
+        Ok(Course { options, handout, scope })
+    }
+
+    /// The course file of `--handout`.
+    pub fn file(&self) -> Option<&CourseFile> {
+        self.handout.as_ref().map(|handout| &handout.course)
+    }
+
     /// Builds the hidden tests, and checks the rubric against all tests.
     pub fn check(&self) -> Result<()> {
         Grader::new(self, &self.rubric(None)?, Sandbox::NONE, NonZero::<usize>::MIN).map(drop)
     }
 
-    pub fn rubric_text(&self) -> Result<String> {
-        Ok(self.rubric(None)?.text().into())
-    }
-
     /// The rubric for a folder of marks that is new, or that was `begun` with some method.
-    pub(super) fn rubric(&self, begun: Option<Method>) -> Result<Rubric> {
-        let Some(path) = &self.rubric else {
-            return Rubric::by_default(self.method.or(begun).unwrap_or(Method::Causes), self.lab);
+    pub fn rubric(&self, begun: Option<Method>) -> Result<Rubric> {
+        let (method, scope) = (self.options.method, self.scope.as_ref());
+        let (rubric, path) = match (self.file(), &self.options.rubric) {
+            (Some(file), _) => (file.rubric.clone(), course::FILE.into()),
+            (None, Some(path)) => (Rubric::read(path, scope)?, path.display().to_string()),
+            (None, None) => {
+                return Rubric::by_default(method.or(begun).unwrap_or(Method::Causes), scope);
+            }
         };
-        let (rubric, path) = (Rubric::read(path, self.lab)?, path.display());
-        match (rubric.method(), self.method) {
+        match (rubric.method(), method) {
             (Method::Tests, Some(Method::Causes)) => {
                 bail!("{path} marks by tests; for --method causes, give it `version = 2`")
             }
@@ -92,7 +107,7 @@ impl Course {
     /// Every file under `--hidden`.
     pub fn hidden_files(&self) -> Result<Files> {
         let mut files = Files::new();
-        let Some(folder) = &self.hidden else { return Ok(files) };
+        let Some(folder) = &self.options.hidden else { return Ok(files) };
         ensure!(folder.is_dir(), "{} is not a folder of hidden tests", folder.display());
         let is_wanted = |entry: &DirEntry| {
             let name = entry.file_name().to_string_lossy();
@@ -114,10 +129,10 @@ impl Course {
 
     /// The `src` of `--reference-raft`.
     pub fn reference_files(&self) -> Result<Option<Files>> {
-        let Some(path) = &self.reference_raft else { return Ok(None) };
+        let Some(path) = &self.options.reference_raft else { return Ok(None) };
         ensure!(
-            self.lab.is_some_and(runs_on_raft),
-            "--reference-raft needs {}",
+            self.scope.as_ref().is_some_and(|scope| scope.labs().into_iter().all(runs_on_raft)),
+            "--reference-raft needs {}, or a --part of theirs",
             options_for_services()
         );
         let found =

@@ -8,18 +8,21 @@ use std::{env, io};
 
 use anyhow::{Context, Result, ensure};
 use labcli::cargo;
+use labcli::course::Origin;
 use labcli::marking::write_files;
 use labtrace::labs::{self, Lab};
 use tempfile::TempDir;
 use walkdir::WalkDir;
 
 use super::fingerprint;
-use crate::handout::{self, Files};
+use crate::handout::{self, Files, Handout};
 
 /// The compiled framework, in a scratch folder of this process's own.
 pub struct Framework {
     /// Changes when any test, any code under the tests, or the compiler does.
     pub fingerprint: String,
+    /// The handout that it is the framework of.
+    pub origin: Origin,
     pub sysroot: PathBuf,
     /// The libraries by crate name. All are in [`Self::library_folder`].
     libraries: BTreeMap<String, PathBuf>,
@@ -30,7 +33,7 @@ pub struct Framework {
 
 impl Framework {
     /// Builds what is not in the cache. Only the first time needs the network, for dependencies.
-    pub fn prepare() -> Result<Framework> {
+    pub fn prepare(handout: Option<&Handout>) -> Result<Framework> {
         let cache = cache_folder()?;
         fs::create_dir_all(&cache).with_context(|| format!("cannot create {cache:?}"))?;
         let cache = cache.canonicalize()?;
@@ -42,14 +45,15 @@ impl Framework {
         let in_use = File::create(scratch.path().join("lock"))?;
         in_use.lock()?;
 
-        let (files, workspace) = (handout::marking_files()?, cache.join("workspace"));
+        let ((files, is_locked), workspace) =
+            (handout::marking_files(handout)?, cache.join("workspace"));
         write_files(&workspace, &files)?;
         remove_other_sources(&workspace, &files)?;
         let (sysroot, rust) = cargo::compiler_for_marking(&workspace)?;
         let folder = scratch.path().join("libraries");
         fs::create_dir(&folder)?;
         let mut libraries = BTreeMap::new();
-        for (name, file) in build(&workspace, &sysroot)? {
+        for (name, file) in build(&workspace, &sysroot, is_locked.then_some("--locked"))? {
             // Links are cheap, and outlast a rebuild by another version of this command.
             let ours = folder.join(file.file_name().context("cargo named no file")?);
             fs::hard_link(&file, &ours).or_else(|_| fs::copy(&file, &ours).map(drop))?;
@@ -57,7 +61,8 @@ impl Framework {
         }
         let code: Vec<_> = files.iter().filter(|(path, _)| path.ends_with(".rs")).collect();
         let fingerprint = fingerprint::of(&(code, files.get("Cargo.lock"), rust));
-        Ok(Framework { fingerprint, sysroot, libraries, scratch, _in_use: in_use })
+        let origin = handout::origin(handout.map(|it| &it.course), &files);
+        Ok(Framework { fingerprint, origin, sysroot, libraries, scratch, _in_use: in_use })
     }
 
     pub fn scratch(&self) -> &Path {
@@ -109,7 +114,7 @@ fn remove_other_sources(workspace: &Path, files: &Files) -> Result<()> {
 }
 
 /// Builds as a student's `cargo test` would, and returns each library but the skeletons'.
-fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
+fn build(workspace: &Path, sysroot: &Path, option: Option<&str>) -> Result<Vec<(String, PathBuf)>> {
     if !workspace.join("target").exists() {
         eprintln!("Compiling the framework. This takes a minute or two, and is done only once.");
     }
@@ -122,7 +127,8 @@ fn build(workspace: &Path, sysroot: &Path) -> Result<Vec<(String, PathBuf)>> {
         cargo.env_remove(name);
     }
     let built = cargo
-        .args(["build", "--quiet", "--locked", "--message-format=json-render-diagnostics"])
+        .args(["build", "--quiet", "--message-format=json-render-diagnostics"])
+        .args(option)
         .args(Lab::by_default().handout_labs().iter().map(|lab| format!("-p{}", lab.main_crate)))
         .args(["-plabtest", "-plabguard"])
         .args(["--target-dir=target", "--config=profile.dev.debug=false"])

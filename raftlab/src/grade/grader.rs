@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use labcli::causes::line_at;
+use labcli::course::Rubric;
 use labcli::marking::{Costs, Finding, Findings, SOLUTIONS_MAY_USE, Trial, retried};
 use labcli::plans::blame;
 use labcli::process::{self, Interrupted, Job, Limits, Program, Runner, Worker};
@@ -19,7 +20,6 @@ use super::compiler::Compiler;
 use super::container::MemoryBudget;
 use super::framework::Framework;
 use super::marks::{Item, Mark, Marks};
-use super::rubric::Rubric;
 use super::sandbox::Sandbox;
 use super::store::{Draft, Settings};
 use super::submission::{self, Crates, Reading, Source};
@@ -46,17 +46,19 @@ impl Grader {
         jobs: NonZero<usize>,
     ) -> Result<Self> {
         let (hidden, reference) = (course.hidden_files()?, course.reference_files()?);
-        let compiler = Compiler { framework: Framework::prepare()?, sandbox };
+        let compiler =
+            Compiler { framework: Framework::prepare(course.handout.as_ref())?, sandbox };
         let builder = Builder::new(compiler, &hidden, reference.as_ref())?;
         let Listing { tests, hidden_names, rules } = list_tests(&builder, &hidden, course)?;
-        let items = rubric.items(&tests, &hidden_names, course.lab)?;
+        let items = rubric.checked_items(&tests, &hidden_names, course.scope.as_ref())?;
         let sources = || hidden.values().map(|bytes| String::from_utf8_lossy(bytes));
         rubric.check_rules(&rules, |id| sources().any(|it| it.contains(&format!("{id:?}"))))?;
 
         let mut crates = labs::crates();
         crates.retain(|name| items.iter().any(|it| lab_of(it).needed_crates().contains(name)));
         crates.retain(|&name| name != RAFT_CRATE || reference.is_none());
-        let (limits, secret, costs) = (rubric.limits(), course.seed, rubric.costs().cloned());
+        let (limits, secret, costs) =
+            (rubric.limits(), course.options.seed, rubric.costs().cloned());
         let limits = Limits { memory: MemoryBudget::here().share(jobs, limits.memory), ..limits };
         let code = (&builder.compiler.framework.fingerprint, hidden, reference);
         let of_runs = fingerprint::of(&(code, limits.cpu, limits.memory, secret));
@@ -73,6 +75,13 @@ impl Grader {
     pub fn blank_marks(&self, submission: &Submission, reading: &Reading) -> Marks {
         let blank = |item: &Item| Mark { item: item.clone(), findings: Finding::NotReached.into() };
         let lacks = |name: &str| reading.unread.contains(name);
+        let ours = &self.builder.compiler.framework.origin;
+        let other_handout = reading.origin.as_ref().filter(|it| it.differs_from(ours)).map(|theirs| {
+            format!(
+                "It was written in another handout ({theirs}) than the one that marks ({ours}), so \
+                 its results at home may have been different."
+            )
+        });
         Marks {
             name: submission.name.clone(),
             students: submission.students.clone(),
@@ -81,6 +90,7 @@ impl Grader {
                 .iter()
                 .all(|it| lab_of(it).needed_crates().into_iter().any(lacks)),
             guesses: [&submission.guesses[..], &reading.guesses].concat(),
+            other_handout,
             has_secret_seeds: self.secret.is_some(),
             problems: Vec::new(),
             tests: self.items.iter().map(blank).collect(),
@@ -194,7 +204,7 @@ fn list_tests(builder: &Builder, hidden: &Files, course: &Course) -> Result<List
     // First, as a program with a mistyped plan in it does not start.
     for plan in builder::plans(hidden)? {
         let job = Job { task: &Task::Plan(plan.text), ..Job::new("plan", 1) };
-        let file = course.hidden.clone().unwrap_or_default().join(plan.file);
+        let file = course.options.hidden.clone().unwrap_or_default().join(plan.file);
         let outcome = Runner::new(&public, 1).run(job).map_err(|error| blame(&file, error))?;
         outcome.answered().with_context(|| format!("cannot check {}", file.display()))?;
     }

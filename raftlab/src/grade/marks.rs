@@ -3,35 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use labcli::causes::Cause;
+pub use labcli::course::{Item, Visibility};
 use labcli::marking::{Costs, Finding, Findings, Score, TestResult};
-use labtrace::{Run, TestInfo};
+use labtrace::Run;
 use serde::{Deserialize, Serialize};
-
-/// One test as the rubric counts it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Item {
-    pub test: TestInfo,
-    /// Whether it is one of the course's own tests, which students do not have.
-    pub is_hidden: bool,
-    /// Its share of its part's points, and any of its own.
-    pub points: f64,
-    pub seeds: u32,
-    pub visibility: Visibility,
-    /// Whether students are told a failure's seed even if it is secret.
-    pub reveal_seeds: bool,
-    /// Whether students are told how a hidden test failed, and not only the rule.
-    pub reveal_hidden: bool,
-}
-
-/// When students are shown a test. The most open comes first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Visibility {
-    Visible,
-    AfterDueDate,
-    AfterPublished,
-    Hidden,
-}
 
 /// The result of one submission.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,6 +21,9 @@ pub struct Marks {
     /// What the grader guessed, for the student and the staff to check.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub guesses: Vec<String>,
+    /// Says so if it was written in another handout than the one that marked it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub other_handout: Option<String>,
     pub has_secret_seeds: bool,
     /// Why the submission, or one crate of it, could not be tested. For the student to read.
     pub problems: Vec<String>,
@@ -135,24 +113,12 @@ impl Loss<'_> {
     }
 }
 
-impl Item {
-    /// Whether students may read how it failed.
-    pub fn shows_details(&self) -> bool {
-        !self.is_hidden || self.reveal_hidden
-    }
-
-    /// The less it is, the sooner and the more students are told.
-    pub fn secrecy(&self) -> (Visibility, bool) {
-        (self.visibility, !self.shows_details())
-    }
-
-    /// Whether its timeline goes among the student's files, which have no dates of release.
-    pub fn shows_timeline(&self) -> bool {
-        self.shows_details() && self.visibility == Visibility::Visible
-    }
-}
-
 impl Marks {
+    /// What the student and the staff should know of it, besides its problems.
+    pub fn notes(&self) -> Vec<String> {
+        self.guesses.iter().chain(&self.other_handout).cloned().collect()
+    }
+
     pub fn first_problem(&self) -> Option<&str> {
         self.problems.first()?.lines().next()
     }

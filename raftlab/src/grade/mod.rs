@@ -2,7 +2,7 @@
 //!
 //! The [`class`] is found in what the staff hold. Each [`submission`] is read into memory, built by
 //! the [`builder`] against a [`framework`] that is compiled once, and run by the [`grader`] as
-//! the [`rubric`] says. The [`store`] keeps the [`marks`], and the [`reports`] made from them.
+//! the rubric says. The [`store`] keeps the [`marks`], and the [`reports`] made from them.
 
 mod archives;
 mod builder;
@@ -18,7 +18,6 @@ mod html;
 mod marks;
 mod overview;
 mod reports;
-mod rubric;
 mod sandbox;
 mod store;
 mod submission;
@@ -38,7 +37,7 @@ use labcli::values::{self, Shard};
 use self::archives::Archives;
 use self::class::{Class, Submission};
 use self::container::MemoryBudget;
-pub use self::course::Course;
+pub use self::course::{Course, CourseOptions};
 use self::gradebook::{Filled, Gradebook};
 use self::grader::Grader;
 use self::marks::Marks;
@@ -52,6 +51,7 @@ Run the same command again to resume: it marks only what is new or changed. New 
 visibility need no new runs. Exits with 3 if a fault of this machine left a submission unmarked.
 
 Examples:
+  raftlab grade submissions.zip --out marks/elections --handout raft-lab --checkpoint elections
   raftlab grade submissions.zip --out marks --lab 2 --gradebook exported.csv
   raftlab grade submissions/* --out marks --rubric rubric.toml --hidden hidden --seed 8151623426
   raftlab grade submissions/* --out marks --lab 4 --reference-raft raftlab/raft";
@@ -71,7 +71,7 @@ pub struct Command {
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     #[command(flatten)]
-    course: Course,
+    course: CourseOptions,
     #[command(flatten)]
     gradebook: gradebook::Options,
     /// Mark every Nth submission in order of name, starting with the Ith
@@ -93,17 +93,18 @@ impl Command {
     pub fn run(self) -> Result<ExitCode> {
         // The first submission's time includes all that comes before it.
         let mut began = Instant::now();
+        let course = Course::read(self.course)?;
         let find = if self.as_is { Class::as_is } else { Class::find };
         let Class { submissions, notes } = find(&self.submissions)?;
         let submissions: Vec<_> = self.shard.of(submissions.into_iter()).collect();
         Store::check(&self.out)?;
         let gradebook = self.gradebook.read(&self.out)?;
         let begun = Store::method(&self.out)?;
-        let rubric = self.course.rubric(begun)?;
+        let rubric = course.rubric(begun)?;
         notes.iter().for_each(|note| show(harmless(note)));
         let cores = std::thread::available_parallelism()?;
         let jobs = self.jobs.unwrap_or_else(|| MemoryBudget::here().jobs(cores));
-        let grader = Grader::new(&self.course, &rubric, Sandbox::choose(self.sandbox)?, jobs)?;
+        let grader = Grader::new(&course, &rubric, Sandbox::choose(self.sandbox)?, jobs)?;
         let mut store = Store::open(&self.out, &grader.settings, begun)?;
         if begun.is_some_and(|begun| begun != rubric.method()) {
             let new = if rubric.method() == Method::Causes { "causes" } else { "tests" };
@@ -225,6 +226,7 @@ fn verdict(marks: &Marks, remark: &str) -> String {
 #[derive(Default)]
 struct Doubts {
     guessed: Vec<String>,
+    other_handout: Vec<String>,
     cut_short: Vec<String>,
     unread: Vec<String>,
     faults: Vec<String>,
@@ -234,6 +236,7 @@ impl Doubts {
     fn note(&mut self, marks: &Marks) {
         let line = |text: &str| format!("  {}: {text}", marks.name);
         self.guessed.extend(marks.guesses.iter().map(|guess| line(guess)));
+        self.other_handout.extend(marks.other_handout.as_deref().map(line));
         self.cut_short.extend(reports::not_reached(marks.tests.iter()).as_deref().map(line));
         self.unread.extend(marks.first_problem().filter(|_| marks.is_unread).map(line));
     }
@@ -241,6 +244,7 @@ impl Doubts {
     fn show(&self) {
         let lists = [
             ("Marked on a guess", &self.guessed),
+            ("From another handout", &self.other_handout),
             ("Cut short by the deadline", &self.cut_short),
             ("Could not be read, and so not marked", &self.unread),
             ("Not marked, because of a fault of this machine. Run this again", &self.faults),

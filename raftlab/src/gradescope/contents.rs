@@ -26,15 +26,24 @@ pub fn assemble(course: &Course, minutes: u32) -> Result<Files> {
 
 /// The course's files, and `options`: the arguments for `raftlab grade`, one a line.
 fn course_files(course: &Course, minutes: u32) -> Result<Files> {
-    let mut files = Files::from([("rubric.toml".into(), course.rubric_text()?.into())]);
-    let mut options = format!("--as-is\n--deadline={minutes}m\n--rubric=rubric.toml\n");
-    if let Some(lab) = course.lab {
+    let (mut files, mut options) = (Files::new(), format!("--as-is\n--deadline={minutes}m\n"));
+    if let Some(handout) = &course.handout {
+        files.extend(under("handout", handout.files.clone()));
+        options += "--handout=handout\n";
+    } else {
+        files.insert("rubric.toml".into(), course.rubric(None)?.text().into());
+        options += "--rubric=rubric.toml\n";
+    }
+    if let Some(lab) = course.options.scope.lab {
         options += &format!("--lab={}\n", lab.number);
     }
-    if let Some(seed) = course.seed {
+    if let Some(part) = &course.options.scope.part {
+        options += &format!("--part={part}\n");
+    }
+    if let Some(seed) = course.options.seed {
         options += &format!("--seed={seed}\n");
     }
-    if course.hidden.is_some() {
+    if course.options.hidden.is_some() {
         files.extend(under("hidden", course.hidden_files()?));
         options += "--hidden=hidden\n";
     }

@@ -9,11 +9,13 @@ use std::process::ExitCode;
 use anyhow::Result;
 use labcli::archive::Destination;
 
-use crate::grade::Course;
+use crate::grade::{Course, CourseOptions};
 
 const SIGNATURE: &str = "An autograder written by raftlab";
 const EXAMPLES: &str = "\
 Examples:
+  raftlab gradescope elections.zip --handout raft-lab --checkpoint elections
+      a checkpoint, with the tests and rubric of the course's handout
   raftlab gradescope lab2.zip --lab 2
       Raft, with the default rubric
   raftlab gradescope lab3.zip --rubric rubric.toml --hidden hidden --seed 48151623
@@ -29,7 +31,7 @@ pub struct Command {
     #[arg(value_name = "FILE.zip")]
     file: PathBuf,
     #[command(flatten)]
-    course: Course,
+    course: CourseOptions,
     /// The assignment's "Autograder Timeout". Marking stops a minute before it
     #[arg(long, value_name = "MINUTES", default_value = "10")]
     #[arg(value_parser = clap::value_parser!(u32).range(2..=40))]
@@ -41,8 +43,9 @@ impl Command {
     pub fn run(self) -> Result<ExitCode> {
         // First, as checking the course can take a whole build.
         let destination = Destination::claim(&self.file, SIGNATURE, "an autograder")?;
-        self.course.check()?;
-        let files = contents::assemble(&self.course, self.timeout - 1)?;
+        let course = Course::read(self.course)?;
+        course.check()?;
+        let files = contents::assemble(&course, self.timeout - 1)?;
         destination.write(&files, &contents::SCRIPTS.map(|(name, _)| name))?;
         // The work is done, so a closed pipe is no failure.
         let _ = writeln!(

@@ -7,14 +7,14 @@ use super::embedded::{FILES, FRAMEWORK, toml};
 use super::layout::{Layout, is_framework};
 use super::manifests::Member;
 use super::{Files, lockfile, manifests, pages};
-use crate::test_program;
+use crate::test_program::{self, parts_of};
 
-const TEMPLATE: &str = "raftlab/handout";
+pub const TEMPLATE: &str = "raftlab/handout";
 const GUARD: &str = "raftlab/guard";
 /// What rustup adds for a student's editor. Marking needs none of it.
 const EDITOR_TOOLS: &str =
     "components = [\"clippy\", \"rustfmt\", \"rust-analyzer\", \"rust-src\"]\n";
-const TEST_PROGRAM: &str = "tests/tests/lab.rs";
+pub const TEST_PROGRAM: &str = "tests/tests/lab.rs";
 
 /// Every file of the workspace for `labs`, with skeletons.
 pub fn files(labs: &[&Lab]) -> Result<Files> {
@@ -23,7 +23,10 @@ pub fn files(labs: &[&Lab]) -> Result<Files> {
     files.extend(FILES.iter().filter_map(|&(path, bytes)| {
         Some((layout.place(destination(path, labs)?), bytes.to_vec()))
     }));
-    files.insert(layout.place(TEST_PROGRAM), test_program::for_workspace(labs).into());
+    files.insert(
+        layout.place(TEST_PROGRAM),
+        test_program::for_workspace(labs, &parts_of(labs)).into(),
+    );
     let config = manifests::with_aliases(toml(&format!("{TEMPLATE}/cargo-config.toml"))?, labs);
     files.insert(".cargo/config.toml".into(), config.to_string().into());
     files.insert("rust-toolchain.toml".into(), (toolchain() + EDITOR_TOOLS).into());
@@ -35,7 +38,7 @@ pub fn files(labs: &[&Lab]) -> Result<Files> {
 /// The default handout, whose skeletons use all that a solution may, and the crate with which a
 /// marked program confines itself.
 #[cfg_attr(not(unix), expect(dead_code))]
-pub fn marking_files() -> Result<Files> {
+pub fn with_guard() -> Result<Files> {
     let labs = Lab::by_default().handout_labs();
     let mut files = files(&labs)?;
     files.insert("rust-toolchain.toml".into(), toolchain().into());
@@ -53,7 +56,7 @@ pub fn own_source() -> Result<Files> {
     let labs = Vec::from_iter(LABS);
     let mut files = skeletons(&labs);
     files.extend(FILES.iter().map(|&(path, bytes)| (path.into(), bytes.to_vec())));
-    files.insert(TEST_PROGRAM.into(), test_program::for_workspace(&labs).into());
+    files.insert(TEST_PROGRAM.into(), test_program::for_workspace(&labs, &parts_of(&labs)).into());
     let mut members = marking_members(&labs)?;
     members.push(("raftlab", manifests::without_tests(toml("raftlab/Cargo.toml")?)));
     files.extend(manifest_files(members, Layout::Repository)?);

@@ -40,6 +40,15 @@ pub fn add_sibling(manifest: &mut DocumentMut, name: &str) {
     manifest["dependencies"][name] = value(source);
 }
 
+/// Gives the workspace `root` the crates from a registry that only the `other` one has.
+#[cfg(unix)]
+pub fn add_missing_dependencies(root: &mut DocumentMut, other: &DocumentMut) {
+    let theirs = entries(other.get("workspace").and_then(|it| it.get("dependencies")));
+    for (name, source) in theirs.filter(|(_, source)| source.get("path").is_none()) {
+        root["workspace"]["dependencies"][name].or_insert(source.clone());
+    }
+}
+
 /// Cargo's configuration, with a command for each tool that comes with `labs`.
 pub fn with_aliases(mut config: DocumentMut, labs: &[&Lab]) -> DocumentMut {
     for tool in labs.iter().flat_map(|lab| lab.tools) {

@@ -11,10 +11,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use labtrace::normalise;
 
 pub use self::findings::{Finding, Findings, Trial, retried};
 pub use self::scoring::{Costs, Method, PartScore, Score, TestResult, rounded};
 pub use self::screening::screen;
+use crate::own_files::own_files;
 
 /// The contents of files, by their paths, with `/` between the parts.
 pub type Files = BTreeMap<String, Vec<u8>>;
@@ -70,6 +72,19 @@ pub fn outside_source(sources: &Path, folder: &Path) -> Option<String> {
         |file: &str| folder.join(file).canonicalize().is_ok_and(|it| it.starts_with(&root));
     let file = files.find(|file| !is_inside(file))?;
     Some(format!("It includes {file}, which is outside its own `src`."))
+}
+
+/// The files at or under each of `places` in `root`, by their paths from there.
+pub fn read_files(root: &Path, places: &[impl AsRef<Path>]) -> Result<Files> {
+    let mut files = Files::new();
+    for entry in places.iter().flat_map(|place| own_files(&root.join(place))) {
+        let entry = entry?;
+        let path = entry.path().strip_prefix(root)?.to_string_lossy().replace('\\', "/");
+        let bytes = fs::read(entry.path()).with_context(|| format!("cannot read {path}"))?;
+        let bytes = if path.ends_with(".rs") { normalise(&bytes) } else { bytes };
+        files.insert(path, bytes);
+    }
+    Ok(files)
 }
 
 /// Leaves alone a file that is already right, so that cargo sees no change.

@@ -38,7 +38,7 @@ impl Row {
     }
 
     pub fn of(marks: &Marks, score: &Score) -> Row {
-        let remarks = marks.problems.iter().chain(&marks.guesses);
+        let remarks = marks.problems.iter().chain(&marks.guesses).chain(&marks.other_handout);
         let first_lines = remarks.filter_map(|remark| remark.trim().lines().next());
         Row {
             name: marks.name.clone(),

@@ -36,7 +36,7 @@ pub fn results_json(marks: &Marks, score: &Score) -> String {
 fn output(marks: &Marks, score: &Score, causes: &[Told]) -> String {
     let visible = marks.only(|item| item.visibility == Visibility::Visible);
     let is_whole = visible.tests.len() == marks.tests.len();
-    let mut output = vec![problems(marks), printable(&marks.guesses.join("\n"))];
+    let mut output = vec![problems(marks), printable(&marks.notes().join("\n"))];
     // By causes, the visible tests alone give no mark that means anything.
     if !marks.is_unread && (is_whole || marks.costs.is_none()) {
         output.push(printable(&visible.score().summary()));

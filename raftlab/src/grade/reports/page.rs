@@ -49,7 +49,7 @@ pub fn page(marks: &Marks, score: &Score, links: Links) -> Result<String> {
             "points": score.points(),
             "costs": marks.costs,
             "problems": problems(marks),
-            "guesses": marks.guesses,
+            "notes": marks.notes(),
             "next": what_to_do_next(marks, score, &causes),
             "parts": Vec::from_iter(score.parts.iter().map(part)),
             "causes": Vec::from_iter(causes.iter().map(cause)),

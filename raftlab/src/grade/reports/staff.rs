@@ -18,7 +18,7 @@ pub fn staff_report(marks: &Marks, score: &Score) -> String {
         format!("{}: {outcome}", marks.name),
         "For the staff only: this may show secret seeds and hidden tests.".to_owned(),
         marks.students.iter().map(introduction).collect(),
-        marks.guesses.join("\n"),
+        marks.notes().join("\n"),
         score.summary(),
     ];
     texts.extend(not_reached(marks.tests.iter()));

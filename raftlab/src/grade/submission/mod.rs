@@ -8,6 +8,7 @@ mod folder;
 mod limits;
 mod manifest;
 mod name;
+mod origin;
 #[cfg(test)]
 pub mod tests;
 mod text;
@@ -19,6 +20,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use anyhow::{Context, Result};
+use labcli::course::Origin;
 
 use self::limits::{NESTING, SizeLimits};
 pub use self::name::{is_archive, name_of, safe_name};
@@ -37,6 +39,8 @@ pub struct Reading {
     /// Those of the crates that were not found or could not be read, unlike one that breaks a rule.
     pub unread: BTreeSet<String>,
     pub guesses: Vec<String>,
+    /// The handout that it was written in, if it shows that.
+    pub origin: Option<Origin>,
 }
 
 /// What one student has handed in.
@@ -59,7 +63,7 @@ impl Reading {
     pub fn failed(crates: &[&str], why: &str) -> Self {
         let names = || crates.iter().map(|name| name.to_string());
         let crates = names().map(|name| (name, Err(why.into()))).collect();
-        Self { crates, unread: names().collect(), guesses: Vec::new() }
+        Self { crates, unread: names().collect(), ..Self::default() }
     }
 }
 
@@ -103,7 +107,10 @@ fn read_within(
             archive::open_nested(&mut tree)?;
         }
         tree.check_shape()?;
-        Ok(crates::extract(&tree, &root_name, names, allowed))
+        Ok(Reading {
+            origin: origin::of(&tree),
+            ..crates::extract(&tree, &root_name, names, allowed)
+        })
     };
     match search() {
         Ok(reading) => Ok(reading),

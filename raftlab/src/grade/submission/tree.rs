@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::PathBuf;
 
+use labcli::course::Origin;
 use tempfile::{NamedTempFile, TempPath};
 
 use super::Trouble;
@@ -170,10 +171,12 @@ impl Tree {
     }
 }
 
-/// Whether a file could turn out to be source or a manifest.
+/// Whether a file could turn out to be source, a manifest, or the record of a handout.
 pub fn is_worth_reading(path: &str) -> bool {
     let (folder, name) = split(path);
-    name == "Cargo.toml" || name.ends_with(".rs") || folder.split('/').any(|part| part == "src")
+    ["Cargo.toml", Origin::FILE].contains(&name)
+        || name.ends_with(".rs")
+        || folder.split('/').any(|part| part == "src")
 }
 
 pub fn join(folder: &str, name: &str) -> String {

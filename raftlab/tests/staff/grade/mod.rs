@@ -5,6 +5,7 @@ mod bad_submissions;
 mod confinement;
 mod course_site;
 mod faults;
+mod handouts;
 mod marks;
 mod methods;
 mod resuming;

@@ -4,3 +4,4 @@ mod contents;
 mod folders;
 mod secrecy;
 mod support;
+mod updates;

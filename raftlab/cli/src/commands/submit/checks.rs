@@ -7,12 +7,10 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use labtrace::labs::{SHARED_CRATE, is_service};
-use labtrace::normalise;
 use serde::Deserialize;
 
 use crate::cargo::{self, Artifact};
 use crate::marking::{self, Files, RUSTC_FLAGS, SOLUTIONS_MAY_USE, joined};
-use crate::own_files::own_files;
 
 pub(super) struct Checker<'a> {
     sysroot: PathBuf,
@@ -31,20 +29,6 @@ struct Dependency {
     name: String,
     /// `None` unless it is only for tests or a build script.
     kind: Option<String>,
-}
-
-/// What is handed in of the crate `name`: its manifest and its `src`.
-pub(super) fn files_of(root: &Path, name: &str) -> Result<Files> {
-    let mut files = Files::new();
-    let walk = |part| own_files(&root.join(name).join(part));
-    for entry in ["Cargo.toml", "src"].into_iter().flat_map(walk) {
-        let entry = entry?;
-        let path = entry.path().strip_prefix(root)?.to_string_lossy().replace('\\', "/");
-        let bytes = fs::read(entry.path()).with_context(|| format!("cannot read {path}"))?;
-        let bytes = if path.ends_with(".rs") { normalise(&bytes) } else { bytes };
-        files.insert(path, bytes);
-    }
-    Ok(files)
 }
 
 impl<'a> Checker<'a> {

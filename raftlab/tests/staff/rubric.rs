@@ -1,9 +1,14 @@
+//! Rubrics, whether in a file of their own or in a course file.
+
+use anyhow::Result;
+use labcli::course::{Item, Rubric, Scope, Visibility};
+use labcli::marking::{Costs, Method};
 use labtrace::TestInfo;
+use labtrace::labs::{self, Lab};
 
-use super::*;
-use crate::grade::marks::Item;
+const DEFAULT: &str = include_str!("../../cli/src/course/rubric/default.toml");
 
-fn items(text: &str, lab: Option<&Lab>) -> Result<Vec<Item>> {
+fn items(text: &str, lab: Option<&'static Lab>) -> Result<Vec<Item>> {
     let tests = [
         ("elect", "2A"),
         ("agree", "2B"),
@@ -19,8 +24,9 @@ fn items(text: &str, lab: Option<&Lab>) -> Result<Vec<Item>> {
         part: part.into(),
         purpose: "".into(),
     });
-    let rubric = Rubric::from_bytes("r.toml", text.as_bytes(), lab)?;
-    rubric.items(&tests, &["secret".into()].into(), lab)
+    let scope = lab.map(Scope::of_lab);
+    let rubric = Rubric::from_bytes("r.toml", text.as_bytes(), scope.as_ref())?;
+    rubric.checked_items(&tests, &["secret".into()].into(), scope.as_ref())
 }
 
 #[test]
@@ -30,8 +36,12 @@ fn lab_4_counts_only_when_it_is_asked_for() {
         items.filter(|it| it.test.part.starts_with('4')).map(|it| it.points).collect::<Vec<_>>()
     };
     // An autograder is given the default's text as a file.
-    let lists_it =
-        |lab| Rubric::by_default(Method::Causes, lab).unwrap().text().contains("[parts.4A]");
+    let lists_it = |lab: Option<_>| {
+        Rubric::by_default(Method::Causes, lab.map(Scope::of_lab).as_ref())
+            .unwrap()
+            .text()
+            .contains("[parts.4A]")
+    };
     assert_eq!([None, Lab::numbered(3), Lab::numbered(4)].map(lists_it), [false, false, true]);
     assert!(points("seeds = 1", None).is_empty());
     assert_eq!(points("seeds = 1", Lab::numbered(4)), [30.0, 70.0]);
@@ -115,8 +125,7 @@ fn files_from_windows_read_as_clean_ones() {
 }
 
 #[test]
-fn the_default_is_as_released_and_as_submit_assumes() {
-    use labcli::marking::{CPU, SEEDS};
+fn the_default_is_as_released() {
     let released = [
         ("2A", 15.0),
         ("2B", 35.0),
@@ -127,14 +136,22 @@ fn the_default_is_as_released_and_as_submit_assumes() {
         ("4A", 30.0),
         ("4B", 70.0),
     ];
-    let rules = Rubric::by_default(Method::Causes, Lab::numbered(4)).unwrap().rules;
-    let points: Vec<_> = rules.parts.iter().map(|it| (&*it.name, it.points.unwrap())).collect();
-    assert_eq!((&points[..], rules.top.seeds, rules.limits.cpu), (&released[..], Some(SEEDS), CPU));
+    let rubric =
+        Rubric::by_default(Method::Causes, Lab::numbered(4).map(Scope::of_lab).as_ref()).unwrap();
+    let test = |part: &labs::Part| TestInfo {
+        name: part.name.into(),
+        part: part.name.into(),
+        purpose: "".into(),
+    };
+    let items = rubric.items(&Vec::from_iter(labs::parts().map(test)), &[].into(), None);
+    assert_eq!(Vec::from_iter(items.iter().map(|it| (&*it.test.part, it.points))), released);
+    assert!(items.iter().all(|item| item.seeds == 3) && rubric.limits().cpu.as_secs() == 30);
 }
 
 #[test]
 fn only_version_2_marks_by_causes() {
-    let costs = |text: &str| Rubric::from_bytes("r", text.as_bytes(), None).unwrap().rules.costs;
+    let costs =
+        |text: &str| Rubric::from_bytes("r", text.as_bytes(), None).unwrap().costs().cloned();
     assert_eq!([costs("seeds = 1"), costs("version = 1")], [None, None]);
     let rules = [("threads-end".to_owned(), 0.5)].into();
     let changed = costs("version = 2\ncosts.stuck = 7\ncosts.rules.threads-end = 0.5");

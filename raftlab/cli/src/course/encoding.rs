@@ -8,7 +8,7 @@ const WINDOWS_1252: [char; 32] = [
 
 /// `bytes` as text with `\n` line ends and no byte-order mark.
 ///
-/// Guessing the code page cannot change a mark, as every key and value of a rubric is ASCII.
+/// Guessing the code page cannot change a mark, as only a course's name and front page are not ASCII.
 pub fn decode(bytes: &[u8]) -> String {
     let text = match bytes {
         [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),

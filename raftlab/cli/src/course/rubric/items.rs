@@ -3,22 +3,89 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use labcli::marking;
 use labtrace::TestInfo;
-use labtrace::labs::{self, Lab};
+use labtrace::labs;
+use serde::{Deserialize, Serialize};
 
-use super::{Rubric, Section, Settings, unknown};
-use crate::grade::marks::{Item, Visibility};
+use super::{Rubric, Section, Settings};
+use crate::course::Scope;
+use crate::course::toml_file::unknown;
+use crate::marking;
+
+/// One test as the rubric counts it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Item {
+    /// The test.
+    pub test: TestInfo,
+    /// Whether it is one of the course's own tests, which students do not have.
+    pub is_hidden: bool,
+    /// Its share of its part's points, and any of its own.
+    pub points: f64,
+    /// On how many seeds it must pass.
+    pub seeds: u32,
+    /// When students are shown it.
+    pub visibility: Visibility,
+    /// Whether students are told a failure's seed even if it is secret.
+    pub reveal_seeds: bool,
+    /// Whether students are told how a hidden test failed, and not only the rule.
+    pub reveal_hidden: bool,
+}
+
+/// When students are shown a test. The most open comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Visibility {
+    /// At once.
+    Visible,
+    /// Once the due date has passed.
+    AfterDueDate,
+    /// Once the staff have published the marks.
+    AfterPublished,
+    /// Never.
+    Hidden,
+}
+
+impl Item {
+    /// Whether students may read how it failed.
+    pub fn shows_details(&self) -> bool {
+        !self.is_hidden || self.reveal_hidden
+    }
+
+    /// The less it is, the sooner and the more students are told.
+    pub fn secrecy(&self) -> (Visibility, bool) {
+        (self.visibility, !self.shows_details())
+    }
+
+    /// Whether its timeline goes among the student's files, which have no dates of release.
+    pub fn shows_timeline(&self) -> bool {
+        self.shows_details() && self.visibility == Visibility::Visible
+    }
+}
 
 impl Rubric {
-    /// The tests that earn points, in the order of `tests`.
+    /// The tests within `scope` that earn points, in the order of `tests`.
     ///
-    /// `tests` is every test there is, public and hidden. `lab` is `None` for all labs.
+    /// It passes over any other test that the rubric names, as students lack the `hidden` ones.
     pub fn items(
         &self,
         tests: &[TestInfo],
         hidden: &BTreeSet<String>,
-        lab: Option<&Lab>,
+        scope: Option<&Scope>,
+    ) -> Vec<Item> {
+        tests
+            .iter()
+            .filter(|test| scope.is_none_or(|scope| scope.has(test)))
+            .map(|test| self.item(test, hidden.contains(&test.name), self.points(test, tests)))
+            .filter(|item| item.points > 0.0)
+            .collect()
+    }
+
+    /// The same, if the rubric makes sense for `tests`: every test there is, public and hidden.
+    pub fn checked_items(
+        &self,
+        tests: &[TestInfo],
+        hidden: &BTreeSet<String>,
+        scope: Option<&Scope>,
     ) -> Result<Vec<Item>> {
         self.check_test_names(tests)?;
         self.check_no_test_has_points()?;
@@ -33,14 +100,9 @@ impl Rubric {
                 return Err(self.source.error(listed.offset, message));
             }
         }
-        let items: Vec<Item> = tests
-            .iter()
-            .filter(|test| lab.is_none_or(|lab| lab.parts.iter().any(|it| it.name == test.part)))
-            .map(|test| self.item(test, hidden.contains(&test.name), self.points(test, tests)))
-            .filter(|item| item.points > 0.0)
-            .collect();
+        let items = self.items(tests, hidden, scope);
         if items.is_empty() {
-            let scope = lab.map(|lab| format!(" of lab {}", lab.number)).unwrap_or_default();
+            let scope = scope.map(|scope| format!(" of {}", scope.name)).unwrap_or_default();
             let message = format!(
                 "no test{scope} has any points, so there is nothing to mark. A rubric that lists \
                  a part or a test's points marks only what it lists"
