@@ -12,7 +12,8 @@ use toml_edit::{Array, ArrayOfTables, DocumentMut, Item, Table, Value, value};
 use super::manifests::{self, Member};
 
 /// A direct dependency, a package whose features it adds to, and what those bring in.
-const SWITCHED_ON: [(&str, &str, &[&str]); 1] = [("zip", "getrandom", &["js-sys", "wasm-bindgen"])];
+const SWITCHED_ON: [(&str, &str, &[&str]); 2] =
+    [("zip", "getrandom", &["js-sys", "wasm-bindgen"]), ("toml_edit", "winnow", &["memchr"])];
 
 /// Keeps the packages that `members` need, at the versions that `lock` gives.
 pub fn prune(mut lock: DocumentMut, members: &[Member]) -> Result<DocumentMut> {

@@ -145,7 +145,10 @@ fn only_lab_4_has_its_crates_its_pages_and_its_tests() {
     added.retain(|path| !path.starts_with("docs/lab/pictures/4"));
     assert_eq!(added, ["docs/lab/4a.md", "docs/lab/4b.md", "docs/lab/4c.md"]);
     // The framework is the same in every handout, but for what binds it to the student's crates.
-    let is_common = |path: &str| path.starts_with("framework/") && path.contains("/src/");
+    let is_common = |path: &str| {
+        path.starts_with("framework/")
+            && (path.contains("/src/") || path.ends_with("checksums.txt"))
+    };
     for sign in ["shardkv", "`replica`", "\"replica\"", "_4a", "_4b", "_4c", "# Part 4", "# Lab 4"]
     {
         let has_it = |(path, text): &(&String, &String)| !is_common(path) && text.contains(sign);

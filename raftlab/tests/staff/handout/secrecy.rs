@@ -21,7 +21,7 @@ fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
         let files = handout(lab);
         let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
         let expected = format!(
-            "{crates} docs framework Cargo.lock Cargo.toml README.md rust-toolchain.toml \
+            "{crates} docs framework Cargo.lock Cargo.toml README.md course.toml rust-toolchain.toml \
              .cargo .clippy.toml .gitignore .rustfmt.toml"
         );
         assert_eq!(top, expected.split(' ').collect());
@@ -33,7 +33,7 @@ fn only_the_expected_paths_go_in() {
     for (path, _) in all_handouts() {
         let is_public = match path.split('/').collect::<Vec<_>>()[..] {
             [_] | [".cargo", "config.toml"] | ["docs", _] | ["docs", "lab", ..] => true,
-            ["framework", "LICENSE-APACHE" | "LICENSE-MIT"] => true,
+            ["framework", "LICENSE-APACHE" | "LICENSE-MIT" | "checksums.txt"] => true,
             ["framework", "tests", "tests", "lab.rs"] => true,
             ["framework", "labrt", "build.rs"] => true,
             [name, "Cargo.toml"] | [name, "src", ..] if labs::crates().contains(&name) => true,
