@@ -52,9 +52,10 @@ build_raftlab() {
 
 # Compiles the framework, once for all submissions, and then tries marking out on the skeleton.
 warm_cache() {
-  local trial=$root/raftlab/trial
+  local trial=$root/raftlab/trial handout=$root/source/course/handout tests=()
+  [[ ! -d $handout ]] || tests=(--handout "$handout")
   # Apart from the trial, whose deadline the first build might outlast.
-  as_grader "$root/raftlab/bin/raftlab" gradescope "$home/unused.zip" >/dev/null
+  as_grader "$root/raftlab/bin/raftlab" gradescope "$home/unused.zip" "${tests[@]}" >/dev/null
   rm "$home/unused.zip"
   # The workspace has a skeleton of every lab's crate.
   "$root/source/run_autograder" "$workspace" "$trial/results" | sed -n 1,20p || true

@@ -1,6 +1,9 @@
 //! The unpacked `run_autograder` leaves a mark, or else no results at all.
 
-use super::support::{Autograder, RUBRIC, SEED, files_in};
+use std::fs;
+use std::process::Command;
+
+use super::support::{Autograder, RAFTLAB, RUBRIC, SEED, files_in};
 
 #[test]
 fn the_reference_gets_full_marks() {
@@ -19,6 +22,23 @@ fn hidden_tests_and_the_reference_raft_travel_in_the_zip() {
     autograder.submit("replica");
     let results = autograder.run();
     assert_eq!(results["score"].as_f64(), Some(5.0), "{results}");
+}
+
+#[test]
+fn a_courses_handout_and_checkpoint_travel_in_the_zip() {
+    let lab = tempfile::tempdir().unwrap();
+    assert!(
+        Command::new(RAFTLAB).arg("handout").arg(lab.path()).output().unwrap().status.success()
+    );
+    let course = "name = 'Ours'\nparts = ['2A', '2B']\ncheckpoints.first.parts = ['2A']\n\
+                  rubric.parts.2A = { points = 7, seeds = 1 }";
+    fs::write(lab.path().join("course.toml"), course).unwrap();
+    let autograder =
+        Autograder::with(&["--handout", lab.path().to_str().unwrap(), "--checkpoint=first"]);
+    drop(lab);
+    autograder.submit("raft");
+    let results = autograder.run();
+    assert_eq!(results["score"].as_f64(), Some(7.0), "{results}");
 }
 
 #[test]

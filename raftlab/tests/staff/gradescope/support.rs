@@ -35,14 +35,17 @@ pub fn files_in(dir: &Path) -> BTreeSet<String> {
 pub struct Autograder(TempDir);
 
 impl Autograder {
-    /// Writes an autograder and unpacks it. The command under test stands in for setup's build.
     pub fn new(rubric: &str, options: &[&str]) -> Self {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, rubric).unwrap();
+        Self::with(&[options, &["--rubric", file.path().to_str().unwrap()]].concat())
+    }
+
+    /// Writes an autograder and unpacks it. The command under test stands in for setup's build.
+    pub fn with(options: &[&str]) -> Self {
         let this = Self(tempfile::Builder::new().prefix("auto grader").tempdir().unwrap());
-        let rubric_file = this.write("points.toml", rubric);
-        let options = [options, &["--rubric", rubric_file.to_str().unwrap()]].concat();
-        let output = gradescope(&this.path("lab.zip"), &options);
+        let output = gradescope(&this.path("lab.zip"), options);
         assert!(output.status.success(), "{output:?}");
-        fs::remove_file(rubric_file).unwrap();
 
         this.zip().extract(this.path("source")).unwrap();
         fs::copy(this.path("source/run_autograder"), this.path("run_autograder")).unwrap();
