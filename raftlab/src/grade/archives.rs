@@ -9,6 +9,7 @@ use labcli::marking::{Files, Score};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
+use super::gradebook::is_digits;
 use super::marks::{Marks, Site, Student};
 use super::reports::{self, Links, PAGE};
 use super::submission::safe_name;
@@ -31,7 +32,7 @@ impl Archives {
             self.moodle.insert(format!("{name}_{id}_assignsubmission_file/{PAGE}"), page()?);
         }
         // Canvas finds the upload by the numbers in its name, and gives the comment that file's name.
-        match marks.upload.as_deref().map(safe_name) {
+        match name_for_canvas(marks) {
             Some(name) if name.to_lowercase().ends_with(".zip") => {
                 self.canvas.insert(name, zipped(&page()?)?)
             }
@@ -56,9 +57,38 @@ impl Archives {
     }
 }
 
+/// Canvas takes the first two numbers between underscores for the user and the upload, so the
+/// number that ends a group's name must not stand alone.
+fn name_for_canvas(marks: &Marks) -> Option<String> {
+    let (upload, name) = (marks.upload.as_ref()?, &marks.students.first()?.name);
+    let has_number = name.rsplit('_').next().is_some_and(is_digits);
+    Some(safe_name(&match upload.strip_prefix(name) {
+        Some(rest) if has_number => format!("group-{}{rest}", name.replace('_', "-")),
+        _ => upload.clone(),
+    }))
+}
+
 fn zipped(page: &[u8]) -> Result<Vec<u8>> {
     let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
     zip.start_file(PAGE, SimpleFileOptions::default())?;
     zip.write_all(page)?;
     Ok(zip.finish()?.into_inner())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn the_first_numbers_in_a_name_for_canvas_are_the_user_and_the_upload() {
+        for (name, expected) in [("red_1", "group-red-1"), ("7", "group-7"), ("s1", "s1")] {
+            let student = json!({ "site": "canvas", "name": name, "id": "1001", "is_late": false });
+            let marks = json!({ "name": "", "students": [student], "has_secret_seeds": false,
+                "problems": [], "tests": [], "upload": format!("{name}_1001_50001_lab.zip") });
+            let found = name_for_canvas(&serde_json::from_value(marks).unwrap());
+            assert_eq!(found, Some(format!("{expected}_1001_50001_lab.zip")));
+        }
+    }
 }

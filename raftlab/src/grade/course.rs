@@ -12,6 +12,7 @@ use walkdir::{DirEntry, WalkDir};
 
 use super::builder;
 use super::grader::Grader;
+use super::policy::Rules;
 use super::sandbox::Sandbox;
 use super::submission::{self, Source};
 use crate::handout::{Files, Handout};
@@ -72,6 +73,11 @@ impl Course {
     /// The course file of `--handout`.
     pub fn file(&self) -> Option<&CourseFile> {
         self.handout.as_ref().map(|handout| &handout.course)
+    }
+
+    /// What that file says of late work and a TA's points.
+    pub fn rules(&self) -> Result<Rules> {
+        Rules::new(self.file(), self.options.scope.checkpoint(self.file()))
     }
 
     /// Builds the hidden tests, and checks the rubric against all tests.

@@ -98,6 +98,8 @@ impl Grader {
             code: BTreeMap::new(),
             timelines: BTreeSet::new(),
             upload: submission.upload.clone(),
+            arrival: submission.arrival,
+            terms: submission.terms.clone(),
         }
     }
 

@@ -8,6 +8,8 @@ use labcli::marking::{Costs, Finding, Findings, Score, TestResult};
 use labtrace::Run;
 use serde::{Deserialize, Serialize};
 
+use super::policy::{Arrival, Terms};
+
 /// The result of one submission.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Marks {
@@ -40,6 +42,11 @@ pub struct Marks {
     /// The name of its chief file in Canvas's download.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub upload: Option<String>,
+    #[serde(default, skip_serializing_if = "Arrival::is_unknown")]
+    pub arrival: Arrival,
+    /// What the course's policy and exceptions make of the score. None if it has neither.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub terms: Option<Terms>,
 }
 
 /// A student or a group, as a course site's download names them.
@@ -84,6 +91,11 @@ impl Student {
     /// The same for all that one student hands in. On Gradescope only the email need be unique.
     pub fn key(&self) -> (Site, String) {
         (self.site, self.email.as_ref().or(self.id.as_ref()).unwrap_or(&self.name).clone())
+    }
+
+    /// Whether Canvas has hidden who it is. The id is then a code for this assignment alone.
+    pub fn is_anonymous(&self) -> bool {
+        self.site == Site::Canvas && self.name == "anon"
     }
 }
 
@@ -135,6 +147,12 @@ impl Marks {
             findings,
         });
         Score::of(&Vec::from_iter(results), self.costs.as_ref())
+    }
+
+    /// The mark that the student gets for `score`, and what it is out of.
+    pub fn total(&self, score: &Score) -> (f64, f64) {
+        let tests = (score.earned(), score.points());
+        self.terms.as_ref().map_or(tests, |terms| terms.total(tests))
     }
 
     /// The same with only the tests that are `wanted`.

@@ -3,6 +3,7 @@
 //! The [`class`] is found in what the staff hold. Each [`submission`] is read into memory, built by
 //! the [`builder`] against a [`framework`] that is compiled once, and run by the [`grader`] as
 //! the rubric says. The [`store`] keeps the [`marks`], and the [`reports`] made from them.
+//! The course's [`policy`] turns each score into a mark.
 
 mod archives;
 mod builder;
@@ -17,6 +18,7 @@ mod grader;
 mod html;
 mod marks;
 mod overview;
+pub mod policy;
 mod reports;
 mod sandbox;
 mod store;
@@ -38,7 +40,7 @@ use self::archives::Archives;
 use self::class::{Class, Submission};
 use self::container::MemoryBudget;
 pub use self::course::{Course, CourseOptions};
-use self::gradebook::{Filled, Gradebook};
+use self::gradebook::Gradebook;
 use self::grader::Grader;
 use self::marks::Marks;
 use self::overview::Overview;
@@ -52,7 +54,7 @@ visibility need no new runs. Exits with 3 if a fault of this machine left a subm
 
 Examples:
   raftlab grade submissions.zip --out marks/elections --handout raft-lab --checkpoint elections
-  raftlab grade submissions.zip --out marks --lab 2 --gradebook exported.csv
+  raftlab grade submissions.zip --out marks --lab 2 --gradebook exported.csv --exceptions exceptions.csv
   raftlab grade submissions/* --out marks --rubric rubric.toml --hidden hidden --seed 8151623426
   raftlab grade submissions/* --out marks --lab 4 --reference-raft raftlab/raft";
 
@@ -72,6 +74,8 @@ pub struct Command {
     out: PathBuf,
     #[command(flatten)]
     course: CourseOptions,
+    #[command(flatten)]
+    policy: policy::Options,
     #[command(flatten)]
     gradebook: gradebook::Options,
     /// Mark every Nth submission in order of name, starting with the Ith
@@ -95,10 +99,16 @@ impl Command {
         let mut began = Instant::now();
         let course = Course::read(self.course)?;
         let find = if self.as_is { Class::as_is } else { Class::find };
-        let Class { submissions, notes } = find(&self.submissions)?;
-        let submissions: Vec<_> = self.shard.of(submissions.into_iter()).collect();
+        let Class { mut submissions, notes } = find(&self.submissions)?;
         Store::check(&self.out)?;
         let gradebook = self.gradebook.read(&self.out)?;
+        let policy = self.policy.decide(
+            &course.rules()?,
+            &mut submissions,
+            gradebook.as_ref(),
+            &self.out,
+        )?;
+        let submissions: Vec<_> = self.shard.of(submissions.into_iter()).collect();
         let begun = Store::method(&self.out)?;
         let rubric = course.rubric(begun)?;
         notes.iter().for_each(|note| show(harmless(note)));
@@ -106,6 +116,7 @@ impl Command {
         let jobs = self.jobs.unwrap_or_else(|| MemoryBudget::here().jobs(cores));
         let grader = Grader::new(&course, &rubric, Sandbox::choose(self.sandbox)?, jobs)?;
         let mut store = Store::open(&self.out, &grader.settings, begun)?;
+        policy.store(&store)?;
         if begun.is_some_and(|begun| begun != rubric.method()) {
             let new = if rubric.method() == Method::Causes { "causes" } else { "tests" };
             show(format_args!("{NOTICE}From now on, this folder is marked by {new}.{NOTICE:#}"));
@@ -132,6 +143,7 @@ impl Command {
             began = Instant::now();
         }
         let summed_up = sum_up(&store, &unmarked, gradebook.as_ref());
+        policy.show();
         doubts.show();
         summed_up?;
         if process::is_interrupted() {
@@ -205,18 +217,14 @@ fn sum_up(store: &Store, unmarked: &[&Submission], gradebook: Option<&Gradebook>
     for archive in archives.write(store.folder())? {
         show(format_args!("Wrote {}, to import.", archive.display()));
     }
-    if let Some(Filled { csv, lines }) = gradebook.map(|gradebook| gradebook.fill(&rows)) {
-        show(format_args!("Wrote {}, to import.", store.write(gradebook::FILE, &csv)?.display()));
-        lines.iter().for_each(show);
-    }
-    Ok(())
+    gradebook.map_or(Ok(()), |gradebook| gradebook.write(&rows, store))
 }
 
 fn verdict(marks: &Marks, remark: &str) -> String {
-    let score = marks.score();
+    let (earned, points) = marks.total(&marks.score());
     let score = match marks.is_unread {
         true => "could not be read".into(),
-        false => format!("{} of {}", score.earned(), score.points()),
+        false => format!("{earned} of {points}"),
     };
     let problem = marks.first_problem().map(|line| format!(". {line}")).unwrap_or_default();
     format!("{score}{remark}{problem}")

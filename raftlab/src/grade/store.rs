@@ -12,10 +12,13 @@ use anyhow::{Context, Result, ensure};
 use labcli::marking::Method;
 use labcli::terminal::show;
 use labcli::timeline;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use tempfile::NamedTempFile;
 
 use super::marks::{Marks, Site, Student};
+use super::policy::{self, Arrival, Terms};
 use super::reports::{self, Links};
 use super::{archives, gradebook, overview};
 
@@ -103,7 +106,8 @@ impl Store {
     pub fn free_name(name: String) -> String {
         let own = [STAFF, GRADES, METHOD, LOCK, gradebook::FILE];
         let pages = [overview::FILE, overview::TO_PROJECT, overview::TIMELINES_TO_PROJECT];
-        let mut taken = own.iter().chain(&pages).chain(&archives::FILES);
+        let kept = [gradebook::WRITTEN, policy::LEDGER, policy::COPY];
+        let mut taken = own.iter().chain(&pages).chain(&kept).chain(&archives::FILES);
         let is_ours = taken.any(|it| name.eq_ignore_ascii_case(it));
         if is_ours { name + "_" } else { name }
     }
@@ -122,6 +126,20 @@ impl Store {
                 read().map(Some).with_context(|| format!("cannot read {}", path.display()))
             }
         }
+    }
+
+    /// The submissions that are marked in `out`. A damaged record is reported later, when it is needed.
+    pub fn marked(out: &Path) -> Vec<Marks> {
+        let folders = fs::read_dir(out.join(STAFF)).into_iter().flatten().flatten();
+        let read = |folder: fs::DirEntry| {
+            let bytes = fs::read(folder.path().join(RECORD)).ok()?;
+            let marks = serde_json::from_slice::<Record>(&bytes).ok()?.marks;
+            // A whole class's runs take much memory.
+            Some(Marks { tests: Vec::new(), ..marks })
+        };
+        let mut marked: Vec<Marks> = folders.filter_map(read).collect();
+        marked.sort_by(|one, other| one.name.cmp(&other.name));
+        marked
     }
 
     /// Waits for any other run in `out` to end. The folder was `begun` with some method, or is new.
@@ -190,6 +208,18 @@ impl Store {
         Ok(())
     }
 
+    /// Gives new terms to a submission that an earlier run has marked.
+    pub fn restate(&self, name: &str, arrival: Arrival, terms: Option<Terms>) -> Result<()> {
+        let folder = self.staff_folder(name);
+        let Some(mut record) = read_record(&folder)? else { return Ok(()) };
+        if (record.marks.arrival, &record.marks.terms) == (arrival, &terms) {
+            return Ok(());
+        }
+        (record.marks.arrival, record.marks.terms) = (arrival, terms);
+        self.write_reports(&record.marks)?;
+        replace(&folder.join(RECORD), &serde_json::to_string(&record)?)
+    }
+
     /// Removes earlier submissions of the students whose new ones this run has marked.
     pub fn remove_replaced(&self) -> Result<Vec<String>> {
         let marked: BTreeSet<(Site, String)> =
@@ -229,6 +259,13 @@ impl Store {
     pub fn write(&self, file: impl AsRef<Path>, contents: &str) -> Result<PathBuf> {
         let path = self.out.join(file);
         replace(&path, contents).map(|()| path)
+    }
+
+    /// Writes what [`read_json`] reads.
+    pub fn write_json(&self, file: &str, contents: &impl Serialize) -> Result<()> {
+        let mut value = serde_json::to_value(contents)?;
+        value["version"] = 1.into();
+        replace(&self.out.join(STAFF).join(file), &format!("{value:#}\n"))
     }
 
     /// Makes `files`, each a name and its contents, all that there is in `folder`.
@@ -272,6 +309,20 @@ impl Store {
     fn staff_folder(&self, name: &str) -> PathBuf {
         self.out.join(STAFF).join(name)
     }
+}
+
+/// Reads one of the JSON files about the whole class in `out`, which all have version 1.
+pub fn read_json<T: DeserializeOwned>(out: &Path, file: &str) -> Result<Option<T>> {
+    let path = out.join(STAFF).join(file);
+    let read = || match fs::read(&path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        bytes => {
+            let value: Value = serde_json::from_slice(&bytes?)?;
+            ensure!(value["version"] == 1, "it is from a later raftlab");
+            Ok(Some(serde_json::from_value(value)?))
+        }
+    };
+    read().with_context(|| format!("cannot read {}", path.display()))
 }
 
 /// A damaged record counts as none, so that the submission is marked again.

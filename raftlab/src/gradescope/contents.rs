@@ -13,19 +13,19 @@ pub const SCRIPTS: [(&str, &str); 3] = [
 ];
 
 /// The scripts, the `course`, and the source of this command, whose binary may be for another OS.
-pub fn assemble(course: &Course, minutes: u32) -> Result<Files> {
+pub fn assemble(course: &Course, exceptions: Option<String>, minutes: u32) -> Result<Files> {
     let mut files = Files::new();
     for (name, script) in SCRIPTS {
         // A checkout on Windows may have changed the line ends, which bash does not take.
         files.insert(name.into(), script.replace("\r\n", "\n").into());
     }
-    files.extend(under("course", course_files(course, minutes)?));
+    files.extend(under("course", course_files(course, exceptions, minutes)?));
     files.extend(under("workspace", handout::own_source()?));
     Ok(files)
 }
 
 /// The course's files, and `options`: the arguments for `raftlab grade`, one a line.
-fn course_files(course: &Course, minutes: u32) -> Result<Files> {
+fn course_files(course: &Course, exceptions: Option<String>, minutes: u32) -> Result<Files> {
     let (mut files, mut options) = (Files::new(), format!("--as-is\n--deadline={minutes}m\n"));
     if let Some(handout) = &course.handout {
         files.extend(under("handout", handout.files.clone()));
@@ -50,6 +50,10 @@ fn course_files(course: &Course, minutes: u32) -> Result<Files> {
     if let Some(reference) = course.reference_files()? {
         files.extend(under("raft/src", reference));
         options += "--reference-raft=raft\n";
+    }
+    if let Some(exceptions) = exceptions {
+        files.insert("exceptions.csv".into(), exceptions.into());
+        options += "--exceptions=exceptions.csv\n";
     }
     files.insert("options".into(), options.into());
     Ok(files)

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use labcli::archive::Destination;
 
-use crate::grade::{Course, CourseOptions};
+use crate::grade::{Course, CourseOptions, policy};
 
 const SIGNATURE: &str = "An autograder written by raftlab";
 const EXAMPLES: &str = "\
@@ -32,6 +32,9 @@ pub struct Command {
     file: PathBuf,
     #[command(flatten)]
     course: CourseOptions,
+    /// A CSV of teams, extensions, a TA's points and adjustments, with students' email addresses
+    #[arg(long, value_name = "FILE")]
+    exceptions: Option<PathBuf>,
     /// The assignment's "Autograder Timeout". Marking stops a minute before it
     #[arg(long, value_name = "MINUTES", default_value = "10")]
     #[arg(value_parser = clap::value_parser!(u32).range(2..=40))]
@@ -44,8 +47,11 @@ impl Command {
         // First, as checking the course can take a whole build.
         let destination = Destination::claim(&self.file, SIGNATURE, "an autograder")?;
         let course = Course::read(self.course)?;
+        let rules = course.rules()?;
+        let exceptions =
+            self.exceptions.map(|it| policy::for_gradescope(&it, &rules)).transpose()?;
         course.check()?;
-        let files = contents::assemble(&course, self.timeout - 1)?;
+        let files = contents::assemble(&course, exceptions, self.timeout - 1)?;
         destination.write(&files, &contents::SCRIPTS.map(|(name, _)| name))?;
         // The work is done, so a closed pipe is no failure.
         let _ = writeln!(
@@ -53,6 +59,13 @@ impl Command {
             "Wrote the autograder to {}\nUpload it under Configure Autograder, and keep it from students.",
             self.file.display()
         );
+        if !rules.earlier.is_empty() {
+            let _ = writeln!(
+                io::stdout(),
+                "An autograder cannot count the free days of earlier checkpoints. For the final \
+                 marks, run `raftlab grade` on Gradescope's export."
+            );
+        }
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -20,6 +20,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
+#[cfg(test)]
+pub use contents::files;
 #[cfg(unix)]
 pub use contents::{own_source, skeleton};
 use labcli::course::{CourseFile, FILE};

@@ -1,6 +1,6 @@
 //! Reading `course.toml`, and choosing what to mark by it.
 
-use labcli::course::{CourseFile, ScopeOptions};
+use labcli::course::{CourseFile, Late, ScopeOptions};
 use labtrace::TestInfo;
 use labtrace::labs::{self, Lab, Part};
 
@@ -63,6 +63,40 @@ fn errors_name_the_line_and_what_was_expected() {
         assert!(VERSION_1.contains(old), "{old}");
         let error = CourseFile::from_bytes(VERSION_1.replacen(old, new, 1).as_bytes()).unwrap_err();
         assert!(error.to_string().contains(expected), "{new}: {error}");
+    }
+}
+
+#[test]
+fn the_templates_rules_for_late_work_are_read_and_checked() {
+    let template =
+        include_str!("../../handout/course.toml").replace("parts = []", "parts = ['2A']");
+    let is_setting = |line: &&str| line.starts_with('[') || line.contains(" = ");
+    let lines =
+        template.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line));
+    let text = Vec::from_iter(lines).join("\n");
+    let course = CourseFile::from_bytes(text.as_bytes()).unwrap();
+    assert_eq!(course.checkpoints[0].due.as_deref(), Some("2027-02-05T23:59:59-05:00"));
+    assert_eq!(course.checkpoints[0].ta_points, Some(10.0));
+    let (free_days_per_checkpoint, most_days) = (Some(2), Some(5));
+    let late = Late {
+        percent_per_day: 10.0,
+        free_days: 3,
+        free_days_per_checkpoint,
+        most_days,
+        grace_minutes: 15,
+    };
+    assert_eq!(course.late, Some(late));
+    for (old, new, expected) in [
+        (":59-05:00", ":59", "`due` must be a date and time with an offset"),
+        ("T23:59:59-05:00", "", "`due` must be a date and time with an offset"),
+        ("due =", "# due =", "`late` needs a checkpoint with a line such as `due = "),
+        ("percent_per_day =", "# ", "`late` needs a line such as `percent_per_day = "),
+        ("free_days = 3", "free_days = -1", "`free_days` must be a whole number, 0 or more"),
+        ("most_days", "max_days", "unknown key `max_days`"),
+    ] {
+        let error =
+            CourseFile::from_bytes(text.replacen(old, new, 1).as_bytes()).unwrap_err().to_string();
+        assert!(error.starts_with("course.toml, line ") && error.contains(expected), "{error}");
     }
 }
 

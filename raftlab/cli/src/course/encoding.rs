@@ -8,7 +8,7 @@ const WINDOWS_1252: [char; 32] = [
 
 /// `bytes` as text with `\n` line ends and no byte-order mark.
 ///
-/// Guessing the code page cannot change a mark, as only a course's name and front page are not ASCII.
+/// A wrong guess at the code page can spoil only names and comments, as all else is ASCII.
 pub fn decode(bytes: &[u8]) -> String {
     let text = match bytes {
         [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),

@@ -3,6 +3,7 @@
 //! `submit` and `grade` both read them here, so that a mark is the same at home and at marking.
 
 mod encoding;
+mod late;
 mod origin;
 mod rubric;
 mod scope;
@@ -13,6 +14,8 @@ use std::path::Path;
 use anyhow::Result;
 use labtrace::labs::{self, LABS, Lab, Part};
 
+pub use self::encoding::decode;
+pub use self::late::Late;
 pub use self::origin::{Origin, TESTED_CRATES, tested_code};
 pub use self::rubric::{Item, Rubric, Visibility};
 pub use self::scope::{Scope, ScopeOptions};
@@ -21,7 +24,7 @@ use self::toml_file::{KeyValue, TomlFile, unknown};
 /// The course file's name, at the top of a handout.
 pub const FILE: &str = "course.toml";
 const VERSION: i64 = 1;
-const KEYS: [&str; 6] = ["version", "name", "front_page", "parts", "checkpoints", "rubric"];
+const KEYS: [&str; 7] = ["version", "name", "front_page", "parts", "checkpoints", "late", "rubric"];
 
 /// A course file that is well formed.
 #[derive(Clone, Debug)]
@@ -34,6 +37,8 @@ pub struct CourseFile {
     pub parts: Vec<&'static Part>,
     /// In the order of the file.
     pub checkpoints: Vec<Checkpoint>,
+    /// What late work costs, if anything.
+    pub late: Option<Late>,
     /// What the parts are worth.
     pub rubric: Rubric,
 }
@@ -45,6 +50,10 @@ pub struct Checkpoint {
     pub name: String,
     /// In the order in which they are done.
     pub parts: Vec<&'static Part>,
+    /// When it is due, such as `2027-02-05T23:59:59-05:00`.
+    pub due: Option<String>,
+    /// The most that a TA adds to what its tests earn.
+    pub ta_points: Option<f64>,
 }
 
 impl CourseFile {
@@ -87,12 +96,14 @@ impl CourseFile {
             for entry in table("checkpoints")? {
                 checkpoints.push(entry.checkpoint(&parts, &checkpoints)?);
             }
+            let late = get("late").map(|entry| entry.late(&checkpoints)).transpose()?;
             let rubric = Rubric::of_course(file, &table("rubric")?, &parts)?;
             Ok(CourseFile {
                 name,
                 front_page: front_page.trim().into(),
                 parts,
                 checkpoints,
+                late,
                 rubric,
             })
         })
@@ -144,11 +155,16 @@ impl KeyValue<'_> {
         } else if earlier.iter().any(|it| it.name.eq_ignore_ascii_case(name)) {
             return Err(self.error(format!("`{name}` is listed twice")));
         }
-        let mut checkpoint = Checkpoint { name: name.into(), parts: Vec::new() };
+        let mut checkpoint =
+            Checkpoint { name: name.into(), parts: Vec::new(), due: None, ta_points: None };
         for entry in self.table()? {
             match entry.key {
                 "parts" => checkpoint.parts = entry.parts(all)?,
-                _ => return Err(entry.unknown_key(&["parts"])),
+                "due" => checkpoint.due = Some(entry.due()?),
+                "ta_points" => {
+                    checkpoint.ta_points = Some(entry.number(1000.0)?).filter(|&it| it > 0.0)
+                }
+                _ => return Err(entry.unknown_key(&["parts", "due", "ta_points"])),
             }
         }
         if checkpoint.parts.is_empty() {

@@ -8,6 +8,7 @@ mod gradescope;
 mod moodle;
 #[cfg(test)]
 mod tests;
+mod unsupported;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,7 @@ use labcli::terminal::counted;
 use labtrace::labs::LABS;
 
 use super::marks::{Site, Student};
+use super::policy::{Arrival, Terms};
 use super::store::Store;
 use super::submission::{Members, Place, Source, is_archive, name_of, safe_name};
 
@@ -29,6 +31,9 @@ pub struct Submission {
     pub guesses: Vec<String>,
     /// The name of its chief file in Canvas's download, which says where feedback goes.
     pub upload: Option<String>,
+    pub arrival: Arrival,
+    /// What the course's policy adds to its score, once that is worked out.
+    pub terms: Option<Terms>,
 }
 
 #[derive(Default)]
@@ -42,6 +47,12 @@ pub struct Class {
 /// A file or a folder, with its name.
 type NamedPlace = (String, Place);
 
+/// Reads the names of a download's items.
+type Scheme = fn(&[&str]) -> Vec<Option<Claim>>;
+
+const SCHEMES: [(Site, Scheme); 2] =
+    [(Site::Moodle, moodle::claims), (Site::Canvas, canvas::claims)];
+
 /// Whose a file or folder of a download is.
 struct Claim {
     students: Vec<Student>,
@@ -49,6 +60,7 @@ struct Claim {
     path: String,
     /// Canvas's number for the file, or else 0. Of two with one `path`, the higher is the later.
     upload: u64,
+    arrival: Arrival,
 }
 
 /// Items that follow one site's scheme of names, with a claim for each that does.
@@ -155,12 +167,20 @@ impl Class {
 }
 
 impl Submission {
+    /// Takes its students and its time from the file that Gradescope gives an autograder.
+    pub fn describe(&mut self, metadata: &Path) -> Result<()> {
+        (self.students, self.arrival) = gradescope::read_metadata(metadata)
+            .with_context(|| format!("cannot read {}", metadata.display()))?;
+        Ok(())
+    }
+
     fn at(path: &Path) -> Self {
         Self::new(name_of(path), Source::Whole(path.into()))
     }
 
     fn new(name: String, source: Source) -> Self {
-        Self { name, students: Vec::new(), source, guesses: Vec::new(), upload: None }
+        let (students, guesses, upload, arrival, terms) = Default::default();
+        Self { name, students, source, guesses, upload, arrival, terms }
     }
 }
 
@@ -176,15 +196,26 @@ impl Download {
         };
         // The name of such a path already says whose it is.
         let (name, _) = item(path);
-        if canvas::claim(&name).or_else(|| moodle::claim(&name)).is_some() {
+        let is_claimed = SCHEMES.iter().any(|(_, claims)| claims(&[&name])[0].is_some());
+        if is_claimed || unsupported::site_of(&name).is_some() {
             return Ok(None);
+        }
+        if let Some(site) =
+            [&items, &wrapped].iter().find_map(|it| unsupported::site_of_most(&names(it)))
+        {
+            bail!(
+                "it looks like a download from {site}, which is not supported. Unpack it, and list \
+                 each student's archive or folder on the command line; grades.csv then has the \
+                 marks. If it is one student's work, add --as-is"
+            );
         }
         Self::of(items)?.map_or_else(|| Self::of(wrapped), |download| Ok(Some(download)))
     }
 
     /// `None` unless Gradescope's list is among `items`, or most have a site's names.
     fn of(mut items: Vec<NamedPlace>) -> Result<Option<Download>> {
-        if items.iter().any(|(name, _)| signs_of_work().any(|sign| sign == name)) {
+        let is_work = items.iter().any(|(name, _)| signs_of_work().any(|sign| sign == name));
+        if is_work || unsupported::site_of_most(&names(&items)).is_some() {
             return Ok(None);
         }
         if let Some(at) = items.iter().position(|(name, _)| name == gradescope::LIST) {
@@ -192,10 +223,8 @@ impl Download {
             let items = gradescope::claims(&list, items).context(gradescope::LIST)?;
             return Ok(Some(Download { site: Site::Gradescope, items }));
         }
-        let schemes: [(_, fn(&str) -> _); 2] =
-            [(Site::Moodle, moodle::claim), (Site::Canvas, canvas::claim)];
-        Ok(schemes.into_iter().find_map(|(site, claim)| {
-            let claims: Vec<_> = items.iter().map(|(name, _)| claim(name)).collect();
+        Ok(SCHEMES.into_iter().find_map(|(site, claims)| {
+            let claims = claims(&names(&items));
             (2 * claims.iter().flatten().count() > items.len())
                 .then(|| Download { site, items: items.iter().cloned().zip(claims).collect() })
         }))
@@ -230,6 +259,7 @@ fn gather(mut files: Vec<(Claim, String, Place)>) -> Submission {
         files.iter().max_by_key(|(claim, name, _)| claim.path.is_empty() || is_archive(name));
     let name = chief.map(|(_, name, _)| name_of(name.as_ref())).unwrap_or_default();
     let upload = chief.filter(|(claim, ..)| claim.upload > 0).map(|(_, name, _)| name.clone());
+    let arrival = files.last().map(|(claim, ..)| claim.arrival).unwrap_or_default();
     let (mut parts, mut students, mut guesses) = (BTreeMap::new(), Vec::new(), Vec::new());
     for (claim, name, place) in files {
         if parts.insert(claim.path.clone(), place).is_some() {
@@ -238,7 +268,15 @@ fn gather(mut files: Vec<(Claim, String, Place)>) -> Submission {
         }
         students = claim.students;
     }
-    Submission { name, students, source: Source::Parts(parts), guesses, upload }
+    Submission {
+        name,
+        students,
+        source: Source::Parts(parts),
+        guesses,
+        upload,
+        arrival,
+        terms: None,
+    }
 }
 
 /// A name that tells namesakes apart, and that a resubmission keeps.
@@ -249,6 +287,10 @@ fn name_for(students: &[Student]) -> String {
         id.map_or(name.into(), |id| format!("{name}_{id}"))
     });
     safe_name(&names.collect::<Vec<_>>().join(" + "))
+}
+
+fn names(items: &[NamedPlace]) -> Vec<&str> {
+    items.iter().map(|(name, _)| name.as_str()).collect()
 }
 
 fn item(path: impl AsRef<Path>) -> NamedPlace {

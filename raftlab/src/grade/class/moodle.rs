@@ -5,8 +5,13 @@
 
 use super::Claim;
 use crate::grade::marks::{Site, Student};
+use crate::grade::policy::Arrival;
 
-pub fn claim(item: &str) -> Option<Claim> {
+pub fn claims(items: &[&str]) -> Vec<Option<Claim>> {
+    items.iter().map(|item| claim(item)).collect()
+}
+
+fn claim(item: &str) -> Option<Claim> {
     let (owner, rest) = item.split_once("_assignsubmission_")?;
     let (name, id) = match owner.rsplit_once('_') {
         Some((name, number)) if number.parse::<u64>().is_ok() => (name, Some(number.into())),
@@ -18,5 +23,5 @@ pub fn claim(item: &str) -> Option<Claim> {
     };
     let student =
         Student { site: Site::Moodle, name: name.into(), id, email: None, is_late: false };
-    Some(Claim { students: vec![student], path: path.into(), upload: 0 })
+    Some(Claim { students: vec![student], path: path.into(), upload: 0, arrival: Arrival::Unknown })
 }

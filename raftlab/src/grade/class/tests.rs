@@ -184,3 +184,94 @@ fn nobody_hands_in_work_under_anothers_name() {
     let class = Class::as_is(&paths).unwrap();
     assert!(class.submissions.iter().map(|it| &it.name).eq(["ada", "bob"]));
 }
+
+fn class_of(names: &[&str]) -> Result<Class> {
+    let work = work("");
+    let files = zip(&Vec::from_iter(names.iter().map(|&name| (name, &work[..]))));
+    Class::find(&paths_in(folder(&[("all.zip", &files)]).path()))
+}
+
+#[test]
+fn a_number_that_ends_a_canvas_groups_name_is_no_users_id() {
+    let groups = ["blue_1_1002_50002_lab.zip", "red_1_1001_50001_lab.zip", "team_2_1003_link.html"];
+    let others = [
+        "s1_7_50004_2026001_lab.zip",
+        "team_2027_1005_50005_lab.zip",
+        "x_3_LATE_1006_50006_4_a.zip",
+    ];
+    let ids = |names: &[&str]| {
+        let class = class_of(names).unwrap().submissions;
+        Vec::from_iter(class.into_iter().map(|it| it.students[0].id.clone().unwrap()))
+    };
+    assert_eq!(ids(&groups), ["1002", "1001", "1003"]);
+    assert_eq!(ids(&[groups, others].concat()), ["1002", "1001", "7", "1005", "1003", "1006"]);
+    assert_eq!(
+        ids(&["s1_1001_50001_2026001_lab.zip", "s2_1002_50002_2026002_lab.zip"]),
+        ["1001", "1002"]
+    );
+}
+
+#[test]
+fn blackboard_and_brightspace_are_refused_by_name_and_the_way_round_works() {
+    let blackboard = [
+        "Lab_2_7001_attempt_2027-02-05-10-00-00_lab.zip",
+        "Lab_2_7002_attempt_2027-02-05-11-00-00_lab.zip",
+    ];
+    let brightspace = [
+        "11-905 - S One - Feb 5, 2027 926 PM/lab.zip",
+        "12-905 - S Two - Feb 5, 2027 101 AM - lab.zip",
+    ];
+    for (site, names, extra) in [
+        ("Blackboard", blackboard, "Lab_2_7001_attempt_2027-02-05-10-00-00.txt"),
+        ("Brightspace", brightspace, "index.html"),
+    ] {
+        let error = format!("{:#}", class_of(&[&names[..], &[extra]].concat()).err().unwrap());
+        assert!(error.contains(site) && error.contains("list each student's"), "{error}");
+        let work = work("own");
+        let listed = found(&paths_in(folder(&names.map(|name| (name, &work[..]))).path()));
+        assert!(
+            listed.len() == 2 && listed.iter().all(|it| it.ends_with("[] lib.rs=own")),
+            "{listed:?}"
+        );
+    }
+}
+
+#[test]
+fn each_site_gives_what_it_knows_of_the_time() {
+    let arrivals = |class: Class| Vec::from_iter(class.submissions.iter().map(|it| it.arrival));
+    let canvas = class_of(&["a_1001_5_lab.zip", "b_LATE_1002_6_lab.zip"]).unwrap();
+    assert_eq!(arrivals(canvas), [Arrival::OnTime, Arrival::Late]);
+
+    let times =
+        ["1970-01-02 00:00:01.500000000 Z", "&1 1970-01-01 19:00:00.000000000 -05:00", "soon"];
+    let entry = |(number, time)| {
+        format!(
+            "submission_{number}:\n  :submitters:\n  - :name: s{number}\n  :created_at: {time}\n  :history:\n  - :id: 1\n    :created_at: 1970-01-01 00:00:00 Z\n"
+        )
+    };
+    let list: String = (1..).zip(times).map(entry).collect();
+    let mut files = vec![("submission_metadata.yml", list.as_bytes())];
+    files.extend(
+        ["submission_1/lib.rs", "submission_2/lib.rs", "submission_3/lib.rs"]
+            .map(|it| (it, &b""[..])),
+    );
+    let gradescope = Class::find(&[folder(&files).path().into()]).unwrap();
+    assert_eq!(arrivals(gradescope), [Arrival::At(86_401), Arrival::At(86_400), Arrival::Unknown]);
+}
+
+#[test]
+fn an_extension_that_was_given_on_gradescope_counts() {
+    for (own_due, expected) in [("01", Arrival::At(3 * 86_400)), ("03", Arrival::After(86_400))] {
+        let metadata = serde_json::json!({
+            "created_at": "1970-01-03T17:00:00.365935-07:00",
+            "assignment": { "due_date": "1970-01-01T00:00:00.000000Z" },
+            "users": [{ "name": "S", "email": "s1@uni.example",
+                "assignment": { "due_date": format!("1970-01-{own_due}T00:00:00Z") } }],
+        });
+        let files = folder(&[("metadata.json", metadata.to_string().as_bytes())]);
+        let mut submission = Submission::at("submission".as_ref());
+        submission.describe(&files.path().join("metadata.json")).unwrap();
+        assert_eq!(submission.arrival, expected);
+        assert_eq!(submission.students[0].email.as_deref(), Some("s1@uni.example"));
+    }
+}

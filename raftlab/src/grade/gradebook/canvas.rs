@@ -11,6 +11,7 @@ use super::sheet::Sheet;
 const TOTALS: [[&str; 3]; 2] = [["Current", "Final", "Override"], ["Score", "Points", "Grade"]];
 /// The login that Canvas makes up for "Student View" is a hash of so many digits.
 const TEST_LOGIN_LENGTH: usize = 40;
+const POINTS: &str = "Points Possible";
 
 pub fn is_export(sheet: &Sheet) -> bool {
     id_column(sheet).is_some()
@@ -25,12 +26,19 @@ fn id_column(sheet: &Sheet) -> Option<usize> {
     }
 }
 
-pub fn layout(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
+pub fn layout(sheet: &mut Sheet, options: ColumnOptions) -> Result<SheetLayout> {
     let id_column = id_column(sheet).expect("it is Canvas's");
     ensure!(sheet.find("Section").is_some(), "Canvas imports nothing without its `Section` column");
     let points_row = sheet.body().find(|&row| {
-        sheet.text(row, 0).contains("Points Possible") && sheet.text(row, id_column).is_empty()
+        let label = sheet.text(row, 0);
+        (label.contains(POINTS) || sheet.says(row, 0, POINTS))
+            && sheet.text(row, id_column).is_empty()
     });
+    // With a no-break space there, the importer would take the row for a student's.
+    if let Some(row) = points_row.filter(|&row| !sheet.text(row, 0).contains(POINTS)) {
+        sheet.set(row, 0, POINTS);
+    }
+    let sheet = &*sheet;
     let maximum = |column| points_row.map_or("", |row| sheet.text(row, column));
     // "(read only)" is translated, so any words there stand for it.
     let takes_points = |column| maximum(column).is_empty() || number(maximum(column)).is_some();
@@ -42,7 +50,7 @@ pub fn layout(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
     // The row of posting policies names nobody.
     let names_someone = |row| (0..=id_column).any(|column| !sheet.text(row, column).is_empty());
     let rows = sheet.body().filter(|&row| Some(row) != points_row && names_someone(row));
-    let has_commas = maximum(column).trim_end_matches(|c: char| c.is_ascii_digit()).ends_with(',');
+    let has_commas = maximum(column).rmatches(['.', ',']).next() == Some(",");
     Ok(SheetLayout {
         kind: SheetKind::Canvas,
         people: rows.map(|row| person(sheet, row, id_column, column)).collect::<Result<_>>()?,

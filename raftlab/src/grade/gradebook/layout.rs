@@ -1,9 +1,11 @@
 //! What an export's rows and columns mean, in terms that are the same for every site.
 
 use anyhow::{Result, bail, ensure};
+use serde::{Deserialize, Serialize};
 
 use super::sheet::Sheet;
 use super::{canvas, moodle};
+use crate::grade::policy::Arrival;
 
 /// What the command line says about the column.
 #[derive(Clone, Copy, Default)]
@@ -12,7 +14,8 @@ pub struct ColumnOptions<'a> {
     pub out_of: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum SheetKind {
     Canvas,
     MoodleWorksheet,
@@ -32,8 +35,9 @@ pub struct SheetLayout {
 }
 
 /// A student's row. A text is empty where the sheet does not give it.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Person {
+    #[serde(skip)]
     pub row: usize,
     pub name: String,
     /// What the site's download calls them too: Canvas's user id, or the participant's number.
@@ -45,7 +49,10 @@ pub struct Person {
     /// Logins, addresses, and whatever else is theirs alone.
     pub logins: Vec<String>,
     pub group: String,
+    /// When they handed their work in, which only Moodle's worksheet says.
+    pub arrival: Arrival,
     /// Why the site wants no mark for them.
+    #[serde(skip)]
     pub exemption: Option<&'static str>,
     pub is_test_student: bool,
 }
@@ -56,6 +63,21 @@ impl SheetKind {
             SheetKind::Canvas => "Canvas's gradebook",
             SheetKind::MoodleWorksheet => "Moodle's grading worksheet",
             SheetKind::MoodleGradebook => "Moodle's gradebook",
+        }
+    }
+
+    /// What its importer does that staff may not expect.
+    pub fn advice(self) -> Option<&'static str> {
+        match self {
+            SheetKind::Canvas => None,
+            SheetKind::MoodleWorksheet => Some(
+                "Moodle skips a grade that has changed since this worksheet was downloaded. \
+                 Download a fresh one for each import.",
+            ),
+            SheetKind::MoodleGradebook => Some(
+                "Importing this overrides the assignment's grade for every row in the file. \
+                 The grading worksheet does not.",
+            ),
         }
     }
 
@@ -70,10 +92,15 @@ impl SheetKind {
 }
 
 impl SheetLayout {
-    pub fn of(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
+    pub fn of(sheet: &mut Sheet, options: ColumnOptions) -> Result<SheetLayout> {
         ensure!(!sheet.body().is_empty(), "it has no students");
         let layout = if canvas::is_export(sheet) {
             canvas::layout(sheet, options)?
+        } else if let Some(site) = unsupported_site(sheet) {
+            bail!(
+                "it is {site}'s gradebook, which is not supported. Leave out --gradebook, and copy \
+                 the marks from grades.csv into it, scaled to its column's maximum"
+            );
         } else if moodle::is_gradebook(sheet) {
             moodle::gradebook(sheet, options)?
         } else if moodle::is_worksheet(sheet) {
@@ -102,6 +129,19 @@ impl Person {
             None => name.clone(),
         }
     }
+}
+
+/// Blackboard writes `Lab 2 [Total Pts: 20 Score] |4711`, and Brightspace
+/// `Lab 2 Points Grade <Numeric MaxPoints:20>`. Both would pass for Moodle's, by the colon.
+fn unsupported_site(sheet: &Sheet) -> Option<&'static str> {
+    (0..sheet.width()).map(|column| sheet.heading(column)).find_map(|heading| {
+        let id = heading.rsplit_once('|').filter(|(title, _)| title.trim_end().ends_with(']'));
+        if id.is_some_and(|(_, id)| is_digits(id)) || heading.contains("[Total Pts:") {
+            return Some("Blackboard");
+        }
+        (heading.contains("MaxPoints:") || heading == "End-of-Line Indicator")
+            .then_some("Brightspace")
+    })
 }
 
 /// The one of `assignments` that is `wanted`, or else the only one.
@@ -143,17 +183,22 @@ pub fn is_digits(text: &str) -> bool {
 
 /// A number as any locale writes it. Its last point or comma is the decimal one.
 pub fn number(text: &str) -> Option<f64> {
+    let (text, power) = text.split_once(['E', 'e']).unwrap_or((text, "0"));
     let (whole, fraction) = text.rsplit_once(['.', ',']).unwrap_or((text, "0"));
     let whole = whole.replace(['.', ',', '\'', '’', ' ', '\u{a0}', '\u{202f}'], "");
     let is_number = is_digits(whole.trim_start_matches('-')) && is_digits(fraction);
-    format!("{whole}.{fraction}").parse().ok().filter(|_| is_number)
+    format!("{whole}.{fraction}e{power}")
+        .parse()
+        .ok()
+        .filter(|it: &f64| is_number && it.is_finite())
 }
 
 /// What full marks are worth, given the cell that has the column's maximum.
 pub fn out_of(maximum: &str, options: ColumnOptions) -> Result<Option<f64>> {
     let parts: Vec<&str> = maximum.split(['.', ',']).collect();
     ensure!(
-        options.out_of.is_some() || !matches!(parts[..], [_, last] if last.len() == 3),
+        options.out_of.is_some()
+            || !matches!(parts[..], [_, last] if last.len() == 3 && is_digits(last)),
         "the column's maximum, `{maximum}`, may have decimals or thousands; give it with --out-of"
     );
     Ok(options.out_of.or(number(maximum).filter(|&points| points > 0.0)))

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::layout::{SheetKind, SheetLayout};
+use super::layout::{Person, SheetKind};
 use super::names::{Folders, key, letters, mailbox, spellings};
 use crate::grade::marks::{Site, Student};
 use crate::grade::reports::Row;
@@ -10,12 +10,14 @@ use crate::grade::reports::Row;
 /// One of those who handed a submission in. A plain folder has one, known only by its name.
 pub struct Author<'a> {
     pub row: &'a Row,
-    student: Option<&'a Student>,
+    pub student: Option<&'a Student>,
     /// The [`letters`] of what may be their name.
-    names: Vec<String>,
+    pub names: Vec<String>,
+    /// The [`key`] of each id that a plain folder's name may be.
+    pub folder_ids: Vec<String>,
 }
 
-/// People are given by their places in [`SheetLayout::people`].
+/// People are given by their places in the sheet.
 pub enum Match {
     /// One person, or the members of a group.
     Sure(Vec<usize>),
@@ -35,29 +37,31 @@ struct Keys {
 }
 
 struct Matcher<'a> {
-    layout: &'a SheetLayout,
+    kind: SheetKind,
+    people: &'a [Person],
     keys: Vec<Keys>,
     authors: &'a [Author<'a>],
-    folders: Folders<'a>,
 }
 
 /// Every author in `class`, with who they are in the sheet.
-pub fn pair<'a>(layout: &SheetLayout, class: &'a [Row]) -> Vec<(Author<'a>, Match)> {
+pub fn pair<'a>(kind: SheetKind, people: &[Person], class: &'a [Row]) -> Vec<(Author<'a>, Match)> {
     let plain = class.iter().filter(|row| row.students.is_empty());
     let folders = Folders::of(plain.map(|row| &*row.name));
     let mut authors = Vec::new();
     for row in class {
         if row.students.is_empty() {
-            let names = folders.readings(&row.name).into_iter().map(letters).collect();
-            authors.push(Author { row, student: None, names });
+            let readings = folders.readings(&row.name);
+            let (names, folder_ids) = readings.into_iter().map(|it| (letters(it), key(it))).unzip();
+            authors.push(Author { row, student: None, names, folder_ids });
         }
         authors.extend(row.students.iter().map(|student| Author {
             row,
             student: Some(student),
             names: vec![letters(&student.name)],
+            folder_ids: Vec::new(),
         }));
     }
-    let keys = layout.people.iter().map(|person| {
+    let keys = people.iter().map(|person| {
         let ids = person.logins.iter().chain([&person.student_id]).map(|id| key(id));
         Keys {
             site_id: key(&person.site_id),
@@ -68,7 +72,7 @@ pub fn pair<'a>(layout: &SheetLayout, class: &'a [Row]) -> Vec<(Author<'a>, Matc
             group: letters(&person.group),
         }
     });
-    let matcher = Matcher { layout, keys: keys.collect(), authors: &authors, folders };
+    let matcher = Matcher { kind, people, keys: keys.collect(), authors: &authors };
     let matches: Vec<Match> = authors.iter().map(|author| matcher.find(author)).collect();
     authors.into_iter().zip(matches).collect()
 }
@@ -83,6 +87,17 @@ impl Author<'_> {
         }
     }
 
+    /// Whether this is a Canvas group, whose download has its name and the id of one `member`.
+    pub fn is_canvas_group(&self, member: &Person) -> bool {
+        let sorted = |name: &str| {
+            let mut letters: Vec<char> = letters(name).chars().collect();
+            letters.sort_unstable();
+            letters
+        };
+        self.student
+            .is_some_and(|it| it.site == Site::Canvas && sorted(&it.name) != sorted(&member.name))
+    }
+
     fn id(&self) -> Option<String> {
         Some(key(self.student?.id.as_ref()?)).filter(|id| !id.is_empty())
     }
@@ -95,7 +110,10 @@ impl Author<'_> {
 impl Matcher<'_> {
     fn find(&self, author: &Author) -> Match {
         let Some(student) = author.student else { return self.folder(author) };
-        match (student.site, self.layout.kind, author.id()) {
+        if student.is_anonymous() {
+            return Match::Nobody;
+        }
+        match (student.site, self.kind, author.id()) {
             // One whose id is missing has left the course, and must not pass for a namesake.
             (Site::Canvas, SheetKind::Canvas, Some(id)) => {
                 only(self.those(|person| person.site_id == id)).unwrap_or(Match::Nobody)
@@ -113,7 +131,7 @@ impl Matcher<'_> {
     }
 
     fn folder(&self, author: &Author) -> Match {
-        let ids: Vec<_> = self.folders.readings(&author.row.name).into_iter().map(key).collect();
+        let ids = &author.folder_ids;
         let fits = |it: &Keys| it.ids.iter().chain(&it.mailboxes).any(|id| ids.contains(id));
         only(self.those(fits)).unwrap_or_else(|| self.by_name(author))
     }
@@ -121,7 +139,7 @@ impl Matcher<'_> {
     fn group(&self, student: &Student) -> Option<Match> {
         let name = letters(&student.name);
         let members = self.those(|person| !name.is_empty() && person.group == name);
-        let groups: BTreeSet<_> = members.iter().map(|&it| &self.layout.people[it].group).collect();
+        let groups: BTreeSet<_> = members.iter().map(|&it| &self.people[it].group).collect();
         match groups.len() {
             0 => None,
             1 => Some(Match::Sure(members)),
@@ -135,8 +153,7 @@ impl Matcher<'_> {
         let numbered = self.those(|person| person.site_id == id);
         let [person] = numbered[..] else { return only(numbered).unwrap_or(Match::Nobody) };
         // Unpacking may respell what is not ASCII. The others then show that there are no groups.
-        let may_be_respelled =
-            !author.names[0].is_ascii() && !self.layout.people[person].name.is_ascii();
+        let may_be_respelled = !author.names[0].is_ascii() && !self.people[person].name.is_ascii();
         let is_participant = |other: &Author| {
             let id = other.id().unwrap_or_default();
             self.those(|it| it.site_id == id).into_iter().any(|it| self.bears_out(other, it))
@@ -153,7 +170,7 @@ impl Matcher<'_> {
     /// Before Moodle named a folder for its group alone, it named one `Group-Member` for each.
     fn bears_out(&self, author: &Author, person: usize) -> bool {
         let keys = &self.keys[person];
-        let alias = letters(&self.layout.people[person].alias);
+        let alias = letters(&self.people[person].alias);
         let mut names = keys.names.iter().chain([&alias]);
         names.any(|name| {
             author.names[0].strip_suffix(name).is_some_and(|rest| {

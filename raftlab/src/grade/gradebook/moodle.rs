@@ -11,6 +11,7 @@ use super::layout::{
     self, ColumnOptions, Person, SheetKind, SheetLayout, is_digits, number, title_and_note,
 };
 use super::sheet::Sheet;
+use crate::grade::policy::Arrival;
 
 /// Of the seconds since 1970, in "Last downloaded from this course".
 const TIME_DIGITS: usize = 10;
@@ -102,6 +103,12 @@ pub fn worksheet(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
             site_id: id.into(),
             alias: alias.into(),
             group: text(group).into(),
+            arrival: match is_english {
+                true => {
+                    sheet.find("Status").map_or(Arrival::Unknown, |it| arrival(sheet.text(row, it)))
+                }
+                false => arrival_in_any_language((1..column).map(|it| sheet.text(row, it))),
+            },
             exemption: (text(changeable) == "No").then_some("but Moodle has locked the grade"),
             ..ids.person(sheet, row)
         })
@@ -118,6 +125,33 @@ pub fn worksheet(sheet: &Sheet, options: ColumnOptions) -> Result<SheetLayout> {
             false => (1..column).filter(|it| !ids.logins.contains(it)).chain(name).collect(),
         },
     })
+}
+
+/// From a status such as `Submitted for grading - 4 days 2 hours late - Graded`.
+fn arrival(status: &str) -> Arrival {
+    let mut remarks = status.split(" - ").map(|it| it.trim_end_matches([' ', '-']));
+    let Some(time) = remarks.find_map(|remark| remark.strip_suffix(" late")) else {
+        return Arrival::OnTime;
+    };
+    let seconds = |pair: &[&str]| {
+        let unit = match pair.get(1)?.trim_end_matches('s') {
+            "year" => 365 * 86_400,
+            "day" => 86_400,
+            "hour" => 3600,
+            "min" => 60,
+            "sec" => 1,
+            _ => return None,
+        };
+        Some(unit * i64::from(pair[0].parse::<u32>().ok()?))
+    };
+    let words: Vec<&str> = time.split_whitespace().collect();
+    words.chunks(2).map(seconds).sum::<Option<i64>>().map_or(Arrival::Late, Arrival::After)
+}
+
+/// A number in a remark after the status is a time late, or the date of an extension.
+fn arrival_in_any_language<'a>(cells: impl Iterator<Item = &'a str>) -> Arrival {
+    let mut remarks = cells.filter_map(|cell| Some(cell.split_once(" - ")?.1));
+    if remarks.any(|it| it.contains(char::is_numeric)) { Arrival::Late } else { Arrival::OnTime }
 }
 
 /// The columns that tell students apart. Each site chooses which to show.

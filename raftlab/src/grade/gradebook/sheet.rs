@@ -93,7 +93,13 @@ impl Sheet {
     }
 
     pub fn find(&self, heading: &str) -> Option<usize> {
-        (0..self.width()).find(|&column| self.heading(column).eq_ignore_ascii_case(heading))
+        (0..self.width()).find(|&column| self.says(0, column, heading))
+    }
+
+    /// Whether a cell has these `words`, in any case and with any kind of space between them.
+    pub fn says(&self, row: usize, column: usize, words: &str) -> bool {
+        let own: Vec<&str> = self.text(row, column).split_whitespace().collect();
+        own.join(" ").eq_ignore_ascii_case(words)
     }
 
     /// The cells under a heading.

@@ -13,10 +13,14 @@ pub enum Topic {
     Late,
     ByName,
     Replaced,
+    Capped,
+    CanvasGroup,
     NoSubmission,
+    ChangedByHand,
     Withheld,
     SeveralSubmissions,
     Unclear,
+    Anonymous,
     NoStudent,
 }
 
@@ -26,6 +30,17 @@ impl Topic {
             Topic::Late => "Late, with nothing taken off",
             Topic::ByName => "Matched by name alone",
             Topic::Replaced => "Marks that were replaced",
+            Topic::Capped => "Marks above the column's maximum, lowered to it for Moodle",
+            Topic::CanvasGroup => {
+                "Groups whose other members Canvas does not name; give them a team in --exceptions"
+            }
+            Topic::ChangedByHand => {
+                "Cells changed by hand, left as they were; --overwrite replaces them"
+            }
+            Topic::Anonymous => {
+                "Anonymous submissions, which match nobody; turn off anonymous grading in Canvas, \
+                 download them again, and mark them in a new folder"
+            }
             Topic::NoSubmission => "Students with no submission, left as they were",
             Topic::Withheld => "Students whose submission gets no number, left as they were",
             Topic::SeveralSubmissions => "Students with several submissions, left as they were",
@@ -66,9 +81,17 @@ impl Summary {
         if layout.kind == SheetKind::MoodleGradebook && sheet.separator() != ',' {
             lines.push(format!("Import it with {:?} as the separator.", sheet.separator()));
         }
+        lines.extend(layout.kind.advice().map(String::from));
+        let has_groups = self.lists.contains_key(&Topic::CanvasGroup);
         for (topic, entries) in &mut self.lists {
+            let heading = match topic {
+                Topic::NoSubmission if has_groups => {
+                    "Students in one of those groups or with no submission, left as they were"
+                }
+                _ => topic.heading(),
+            };
             entries.sort_by_cached_key(|entry| (entry.to_lowercase(), entry.clone()));
-            lines.push(format!("{} ({}):", topic.heading(), entries.len()));
+            lines.push(format!("{heading} ({}):", entries.len()));
             lines.extend(entries.iter().map(|entry| format!("  {entry}")));
         }
         lines.iter().map(|line| harmless(&line.replace('\n', " "))).collect()

@@ -7,12 +7,26 @@ use labcli::marking::{Score, rounded};
 use super::printable;
 use crate::grade::gradebook::is_formula;
 use crate::grade::marks::{Marks, Site, Student};
+use crate::grade::policy::{Arrival, Lateness, Team, Terms};
 
 /// Without it, Excel reads the file in the local code page.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 /// A spreadsheet rounds a longer number.
 const EXACT_DIGITS: usize = 15;
 const LONGEST_NOTE: usize = 300;
+/// These follow `notes`, if the course has a policy or exceptions.
+const POLICY_HEADINGS: [&str; 10] = [
+    "final",
+    "max_final",
+    "team",
+    "ta_points",
+    "days_late",
+    "extension",
+    "free_days",
+    "late_penalty",
+    "adjustment",
+    "comments",
+];
 
 /// One submission's line. It keeps no runs, so a whole class takes little memory.
 #[derive(Clone, Debug, Default)]
@@ -30,6 +44,8 @@ pub struct Row {
     pub is_outdated: bool,
     /// Whether a fault of the machine has left it without a score.
     pub is_unmarked: bool,
+    pub arrival: Arrival,
+    pub terms: Option<Terms>,
 }
 
 impl Row {
@@ -49,12 +65,32 @@ impl Row {
             remarks: first_lines.map(|line| line.chars().take(LONGEST_NOTE).collect()).collect(),
             is_unread: marks.is_unread,
             is_cut_short: marks.is_cut_short(),
+            arrival: marks.arrival,
+            terms: marks.terms.clone(),
             ..Row::default()
         }
     }
 
     pub fn is_late(&self) -> bool {
-        self.students.iter().any(|student| student.is_late)
+        match self.lateness() {
+            Some(lateness) => lateness.is_late(),
+            None => self.arrival.is_late() || self.students.iter().any(|student| student.is_late),
+        }
+    }
+
+    /// None if the course has no rules for late work.
+    pub fn lateness(&self) -> Option<&Lateness> {
+        self.terms.as_ref()?.lateness.as_ref()
+    }
+
+    pub fn team(&self) -> Option<&Team> {
+        self.terms.as_ref()?.team.as_ref()
+    }
+
+    /// The mark that the student gets, and what it is out of.
+    pub fn total(&self) -> (f64, f64) {
+        let tests = (self.score, self.max_score);
+        self.terms.as_ref().map_or(tests, |terms| terms.total(tests))
     }
 
     /// Why its score is not the student's mark, if it is not.
@@ -69,7 +105,32 @@ impl Row {
             (self.is_cut_short, "cut short"),
             (self.is_outdated, "marked under other settings"),
         ];
-        doubts.into_iter().filter_map(|(holds, words)| holds.then_some(words))
+        let own = doubts.into_iter().filter_map(|(holds, words)| holds.then_some(words));
+        own.chain(self.terms.as_ref().and_then(Terms::doubt))
+    }
+
+    /// The cells under [`POLICY_HEADINGS`].
+    fn policy_cells(&self) -> [String; POLICY_HEADINGS.len()] {
+        let Some(terms) = &self.terms else { return Default::default() };
+        let cell = |number: Option<f64>| number.map(|it| it.to_string()).unwrap_or_default();
+        let (earned, points) = self.total();
+        let days = match self.lateness() {
+            Some(Lateness::Known(days)) => Some(days),
+            _ => None,
+        };
+        let comments: Vec<_> = terms.adjustments.iter().map(|it| &*it.comment).collect();
+        [
+            cell(self.doubt().is_none().then_some(earned)),
+            cell(Some(points)),
+            as_text(self.team().map_or("", |team| &team.name)),
+            cell(terms.ta_points),
+            cell(days.map(|it| it.late.into())),
+            cell(days.map(|it| it.extension.into())),
+            cell(days.map(|it| it.free.into())),
+            cell(days.map(|_| terms.penalty(self.score))),
+            cell(Some(terms.adjustment())),
+            as_text(&comments.join("; ")),
+        ]
     }
 
     fn notes(&self) -> String {
@@ -97,17 +158,29 @@ pub fn grades_csv(class: &[Row]) -> String {
     let mut writer = csv::WriterBuilder::new()
         .terminator(csv::Terminator::CRLF)
         .from_writer(Vec::from(BYTE_ORDER_MARK));
-    let mut write = |start: [String; 3], parts: Vec<String>, notes: String| {
-        let cells = start.into_iter().chain(parts).chain([notes]);
+    let has_policy = class.iter().any(|row| row.terms.is_some());
+    let mut write = |start: [String; 3], parts: Vec<String>, notes: String, policy: [String; _]| {
+        let policy = policy.into_iter().filter(|_| has_policy);
+        let cells = start.into_iter().chain(parts).chain([notes]).chain(policy);
         writer.write_record(cells).expect("every line has the same columns");
     };
     let headings = parts.iter().map(|part| as_text(part)).collect();
-    write(["name", "score", "max_score"].map(String::from), headings, "notes".to_owned());
+    write(
+        ["name", "score", "max_score"].map(String::from),
+        headings,
+        "notes".to_owned(),
+        POLICY_HEADINGS.map(String::from),
+    );
     for row in rows {
         let cell = |points: f64| if row.is_unmarked { String::new() } else { points.to_string() };
         let start = [as_text(&row.name), cell(row.score), cell(row.max_score)];
         let scores = parts.iter().map(|&part| row.parts.get(part).map(f64::to_string));
-        write(start, scores.map(Option::unwrap_or_default).collect(), as_text(&row.notes()));
+        write(
+            start,
+            scores.map(Option::unwrap_or_default).collect(),
+            as_text(&row.notes()),
+            row.policy_cells(),
+        );
     }
     let bytes = writer.into_inner().expect("writing to memory cannot fail");
     String::from_utf8(bytes).expect("every cell is text")

@@ -9,6 +9,7 @@ use super::causes::{Told, causes, what_to_do_next};
 use super::feedback::{feedback, problems};
 use super::{not_reached, paragraphs, printable};
 use crate::grade::marks::{Mark, Marks, Visibility};
+use crate::grade::policy::Step;
 
 const WHY_NOT_REACHED: &str =
     "They earn nothing. A test that loops or hangs takes the time of many.";
@@ -16,12 +17,14 @@ const WHY_NOT_REACHED: &str =
 /// The results as students may see them.
 pub fn results_json(marks: &Marks, score: &Score) -> String {
     let causes = causes(marks, score);
-    let entries = match marks.costs {
+    let mut entries = match marks.costs {
         Some(_) => by_causes(marks, score, &causes),
         None => by_tests(marks),
     };
+    let steps = marks.terms.iter().flat_map(|terms| terms.steps(score.earned()));
+    entries.extend(steps.map(|it| step(marks, &it)));
     let results = json!({
-        "score": score.earned(),
+        "score": marks.total(score).0,
         "output": output(marks, score, &causes),
         "output_format": "text",
         "test_output_format": "text",
@@ -42,6 +45,8 @@ fn output(marks: &Marks, score: &Score, causes: &[Told]) -> String {
         output.push(printable(&visible.score().summary()));
     }
     output.extend(not_reached(visible.tests.iter()).map(|it| format!("{it} {WHY_NOT_REACHED}")));
+    let steps = marks.terms.iter().flat_map(|terms| terms.steps(score.earned()));
+    output.push(steps.map(|step| printable(&format!("{}: {}\n", step.name, step.text))).collect());
     if !is_whole {
         output.push("Some tests are not shown yet, and are not counted here.".to_owned());
     }
@@ -100,6 +105,18 @@ fn test(marks: &Marks, mark: &Mark, points: f64) -> Value {
         "status": status(has_passed),
         "output": feedback(marks, mark),
         "visibility": mark.item.visibility,
+    })
+}
+
+/// A penalty's points would give away what the tests earned, so they show only when all tests do.
+fn step(marks: &Marks, step: &Step) -> Value {
+    json!({
+        "name": step.name,
+        "score": step.points,
+        "max_score": step.most,
+        "status": status(step.points >= step.most),
+        "output": printable(&step.text),
+        "visibility": marks.tests.iter().map(|mark| mark.item.visibility).max(),
     })
 }
 

@@ -41,12 +41,16 @@ pub fn page(marks: &Marks, score: &Score, links: Links) -> Result<String> {
             && matches!(mark.finding(), Finding::Lost { .. } | Finding::NotReached)
     };
     let test = |mark: &Mark| json!({ "name": mark.item.test.name, "text": feedback(marks, mark) });
+    let (earned, points) = marks.total(score);
+    let steps = marks.terms.iter().flat_map(|terms| terms.steps(score.earned()));
     html::render(
         PAGE,
         &json!({
             "name": marks.name,
-            "earned": (!marks.is_unread).then(|| score.earned()),
-            "points": score.points(),
+            "earned": (!marks.is_unread).then_some(earned),
+            "points": points,
+            "from_tests": { "earned": score.earned(), "points": score.points() },
+            "steps": Vec::from_iter(steps),
             "costs": marks.costs,
             "problems": problems(marks),
             "notes": marks.notes(),

@@ -10,16 +10,21 @@ use crate::grade::marks::{Loss, Mark, Marks, Student};
 
 /// The score, and the reason for each lost point.
 pub fn staff_report(marks: &Marks, score: &Score) -> String {
+    let (earned, points) = marks.total(score);
+    let steps = marks.terms.iter().flat_map(|terms| terms.steps(score.earned()));
+    let team = marks.terms.as_ref().and_then(|terms| terms.team.as_ref());
     let outcome = match marks.is_unread {
         true => "could not be read, and so not marked".into(),
-        false => format!("{} of {} points", score.earned(), score.points()),
+        false => format!("{earned} of {points} points"),
     };
     let mut texts = vec![
         format!("{}: {outcome}", marks.name),
         "For the staff only: this may show secret seeds and hidden tests.".to_owned(),
         marks.students.iter().map(introduction).collect(),
+        team.map(|team| format!("Members: {}", team.members.join("; "))).unwrap_or_default(),
         marks.notes().join("\n"),
         score.summary(),
+        steps.map(|step| format!("{step}\n")).collect(),
     ];
     texts.extend(not_reached(marks.tests.iter()));
     texts.extend(marks.problems.iter().map(|problem| format!("Problem: {problem}")));

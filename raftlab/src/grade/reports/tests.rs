@@ -197,6 +197,39 @@ fn a_flood_of_control_characters_is_bounded_and_escaped() {
 }
 
 #[test]
+fn every_report_has_the_way_from_the_tests_to_the_mark() {
+    let days = json!({ "late": 4, "extension": 1, "free": 1, "free_left": 0, "percent": 20.0 });
+    let terms = json!({
+        "team": { "name": "red", "members": ["s1", "s2"] }, "ta_points": 5.0, "most_ta_points": 10.0,
+        "lateness": { "known": days }, "adjustments": [{ "points": 2.5, "comment": "=<On appeal>" }],
+    });
+    let mut marks = Marks { terms: serde_json::from_value(terms).unwrap(), ..by_causes() };
+    let late = "4 days late. An extension covers 1 day. This uses 1 free day, and leaves 0. The \
+                penalty is 20% of the points earned.";
+    for report in [results_json(&marks), staff_report(&marks), page(&marks)] {
+        for shown in ["74.5", "-18", late, "5 of 10", "On appeal", "member of red"] {
+            assert!(report.contains(shown), "no {shown} in {report}");
+        }
+    }
+    assert!(page(&marks).contains("74.5 of 110 points") && !page(&marks).contains("<On"));
+    let results: Value = serde_json::from_str(&results_json(&marks)).unwrap();
+    let scores =
+        results["tests"].as_array().unwrap().iter().map(|it| it["score"].as_f64().unwrap());
+    assert_eq!([scores.sum(), results["score"].as_f64().unwrap()], [74.5; 2]);
+    let expected = "\u{feff}name,score,max_score,2B,notes,final,max_final,team,ta_points,days_late,\
+                    extension,free_days,late_penalty,adjustment,comments\r\n\
+                    ann,85,100,85,late,74.5,110,red,5,4,1,1,18,2.5,'=<On appeal>\r\n";
+    assert_eq!(grades_csv(&[row(&marks)]), expected);
+
+    marks.tests[0].item.visibility = Visibility::AfterPublished;
+    let results: Value = serde_json::from_str(&results_json(&marks)).unwrap();
+    let penalty = results["tests"].as_array().unwrap().iter().find(|it| it["score"] == -18.0);
+    assert_eq!(penalty.unwrap()["visibility"], "after_published");
+    let output = results["output"].as_str().unwrap();
+    assert!(output.contains(late) && !output.contains("18"), "{output}");
+}
+
+#[test]
 fn grades_are_sorted_and_no_cell_is_evaluated() {
     let mut class = ["Zoë, A", "＝1", " =1", "007", "1234567890123456", "42"]
         .map(|name| row(&Marks { name: name.into(), ..failed() }));

@@ -8,6 +8,7 @@ mod faults;
 mod handouts;
 mod marks;
 mod methods;
+mod policy;
 mod resuming;
 mod secrets;
 mod support;

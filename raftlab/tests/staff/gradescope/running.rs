@@ -80,3 +80,36 @@ fn a_fault_of_the_grader_leaves_no_mark_and_staff_are_told_what_it_said() {
         assert!(ending.contains("PPID") || shown.contains("--deadline=9m"), "{shown}");
     }
 }
+
+#[test]
+fn the_exceptions_of_the_submitter_are_applied_and_no_others_are_shown() {
+    let files = tempfile::tempdir().unwrap();
+    let exceptions = files.path().join("exceptions.csv");
+    let rows = "student;adjustment;comment\nS1@uni.example;1,5;Own\ns2@uni.example;2;Anothers\n";
+    std::fs::write(&exceptions, rows).unwrap();
+    let autograder = Autograder::new(RUBRIC, &["--exceptions", exceptions.to_str().unwrap()]);
+    autograder.submit("raftlab/handout/skeleton/raft");
+    let metadata = r#"{ "created_at": "2027-02-05T14:22:32.365935-07:00",
+        "users": [{ "email": "s1@uni.example", "id": 1, "name": "s2 uni example" }] }"#;
+    autograder.write("submission_metadata.json", metadata);
+    let results = autograder.run();
+    assert_eq!(results["score"].as_f64(), Some(1.5), "{results}");
+    let results = results.to_string();
+    assert!(results.contains("Adjustment: Own") && !results.contains("Anothers"), "{results}");
+}
+
+/// The account that marks must read the course's files, and also runs the student's code.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_submission_cannot_read_the_courses_files_even_without_bubblewrap() {
+    let autograder = Autograder::new(RUBRIC, &[]);
+    let options = autograder.path("source/course/options");
+    let read = |path| std::fs::read_to_string(path).unwrap();
+    autograder.write("source/course/options", read(options.clone()) + "--sandbox=never\n");
+    autograder.submit("raftlab/handout/skeleton/raft");
+    let (lib, start) = ("submission/raftlab/handout/skeleton/raft/src/lib.rs", "let RaftSetup {");
+    let attempt = format!(r#"println!("could read: {{}}", std::fs::read({options:?}).is_ok());"#);
+    autograder.write(lib, read(autograder.path(lib)).replacen(start, &(attempt + start), 1));
+    let results = autograder.run().to_string();
+    assert!(results.contains("could read: false"), "{results}");
+}

@@ -49,7 +49,10 @@ fn what_a_spreadsheet_adds_is_taken_away() {
 
     let tabs = "\u{feff}Student\tID\tSection\tLab 2 (71)\r\nLee, Ann\t1\tA\t\r\n";
     let bytes: Vec<u8> = tabs.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let csv = Gradebook::parse(&bytes, LAB_2).unwrap().fill(&[folder("Ann Lee", 1.0)]).csv;
+    let csv = Gradebook::parse(&bytes, LAB_2)
+        .unwrap()
+        .fill(&[folder("Ann Lee", 1.0)], &mut Written::default())
+        .csv;
     assert_eq!(csv, "\u{feff}Student,ID,Section,Lab 2 (71)\r\n\"Lee, Ann\",1,A,1\r\n");
 }
 
@@ -103,7 +106,12 @@ fn a_bad_file_is_refused_with_its_cause() {
 fn the_export_is_never_the_file_that_is_written() {
     let out = tempfile::tempdir().unwrap();
     fs::write(out.path().join(FILE), MOODLE).unwrap();
-    let options = Options { gradebook: Some(out.path().join(FILE)), column: None, out_of: None };
+    let options = Options {
+        gradebook: Some(out.path().join(FILE)),
+        column: None,
+        out_of: None,
+        overwrite: false,
+    };
     assert!(options.read(&out.path().join("marks")).unwrap().is_some());
     let error = options.read(&out.path().join(".")).err().unwrap();
     assert!(format!("{error:#}").contains("would replace it"));

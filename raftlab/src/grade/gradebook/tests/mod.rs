@@ -1,5 +1,7 @@
+mod by_hand;
 mod files;
 mod matching;
+mod sites;
 
 use super::*;
 use crate::grade::marks::{Site, Student};
@@ -50,13 +52,13 @@ fn from(site: Site, name: &str, id: &str, score: f64) -> Row {
 }
 
 fn fill(export: &str, options: ColumnOptions, class: &[Row]) -> Filled {
-    Gradebook::parse(export.as_bytes(), options).unwrap().fill(class)
+    Gradebook::parse(export.as_bytes(), options).unwrap().fill(class, &mut Written::default())
 }
 
 /// Each student's cell afterwards.
 fn cells(export: &str, options: ColumnOptions, class: &[Row]) -> Vec<String> {
     let csv = fill(export, options, class).csv;
-    let Gradebook { sheet, layout } = Gradebook::parse(csv.as_bytes(), options).unwrap();
+    let Gradebook { sheet, layout, .. } = Gradebook::parse(csv.as_bytes(), options).unwrap();
     layout.people.iter().map(|person| sheet.text(person.row, layout.column).into()).collect()
 }
 
@@ -75,7 +77,9 @@ fn whatever_gets_no_number_is_listed_and_left_alone() {
     ];
     class[1].students[0].is_late = true;
     let export = CANVAS.replace("9.00,,", "9.00,5.00,").replace("8.00,,", "8.00,6.00,");
-    let Filled { csv, lines } = fill(&export, LAB_2, &class);
+    let gradebook =
+        Gradebook { overwrites: true, ..Gradebook::parse(export.as_bytes(), LAB_2).unwrap() };
+    let Filled { csv, lines } = gradebook.fill(&class, &mut Written::default());
     assert_eq!(csv, export.replace("8.00,6.00,", "8.00,0,"));
     let expected = [
         "Filled 1 cell in `Lab 2 (71)` of Canvas's gradebook, which has 4 students.",
@@ -113,11 +117,12 @@ fn unfinished_marks_and_exempt_students_keep_their_cells() {
 fn marks_are_scaled_to_the_column_and_that_is_said() {
     let class = [folder("alee", 83.3333)];
     let lab_1 = ColumnOptions { column: Some("70"), out_of: None };
-    assert_eq!(cells(CANVAS, lab_1, &class)[0], "8.33");
-    let lines = fill(CANVAS, lab_1, &class).lines;
+    let blank = CANVAS.replace("9.00", "");
+    assert_eq!(cells(&blank, lab_1, &class)[0], "8.33");
+    let lines = fill(&blank, lab_1, &class).lines;
     assert_eq!(lines[1], "Marks are scaled from the rubric's 100 points to 10.");
-    assert_eq!(cells(&CANVAS.replace("10.00", "0.00"), lab_1, &class)[0], "83.33");
-    assert_eq!(cells(&CANVAS.replace("10.00", "\"1.000,00\""), lab_1, &class)[0], "833,33");
+    assert_eq!(cells(&blank.replace("10.00", "0.00"), lab_1, &class)[0], "83.33");
+    assert_eq!(cells(&blank.replace("10.00", "\"1.000,00\""), lab_1, &class)[0], "833,33");
 
     assert!(fill(MOODLE, NO_OPTIONS, &class).lines[1].starts_with("The file gives no maximum"));
     assert_eq!(cells(MOODLE, ColumnOptions { out_of: Some(30.0), ..LAB_2 }, &class), ["25", "-"]);
