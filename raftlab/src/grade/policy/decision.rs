@@ -86,10 +86,11 @@ impl<'a> Case<'a> {
         // By member. One who has no submission is not in it.
         let mut free_days = BTreeMap::<usize, Option<u32>>::new();
         for (place, submission) in self.class.iter().enumerate() {
-            let (names, crew) = crew(place, &members, &teams);
-            let mut own: Vec<&Exception> = crew.iter().flat_map(|&it| &rows[it]).copied().collect();
+            let (names, sharers) = sharers(place, &members, &teams);
+            let mut own: Vec<&Exception> =
+                sharers.iter().flat_map(|&it| &rows[it]).copied().collect();
             own.sort_by_key(|row| row.line);
-            let used: Vec<_> = crew.iter().map(|&it| &members[it]).collect();
+            let used: Vec<_> = sharers.iter().map(|&it| &members[it]).collect();
             let terms = Terms {
                 team: (!names.is_empty()).then(|| Team {
                     name: names.join(" and "),
@@ -105,7 +106,7 @@ impl<'a> Case<'a> {
                 Some(Lateness::Unknown) => None,
                 None => Some(0),
             };
-            for member in crew {
+            for member in sharers {
                 let so_far = free_days.entry(member).or_insert(Some(0));
                 *so_far = so_far.zip(spent).map(|(one, other)| one.max(other));
             }
@@ -193,7 +194,7 @@ impl<'a> Case<'a> {
         &self,
         arrival: Arrival,
         rows: &[&Exception],
-        crew: &[&Member],
+        sharers: &[&Member],
         class: &[Member],
     ) -> Result<Option<Lateness>> {
         let entered = self.agreed("days_late", rows, |row| row.days_late)?;
@@ -206,7 +207,8 @@ impl<'a> Case<'a> {
             return Ok(Some(Lateness::Known(Days::default())));
         }
         let extension = rows.iter().filter_map(|row| row.extension).max().unwrap_or(0).min(late);
-        let used: Vec<_> = crew.iter().map(|member| self.earlier.used_by(member, class)).collect();
+        let used: Vec<_> =
+            sharers.iter().map(|member| self.earlier.used_by(member, class)).collect();
         let left = rules.free_days.saturating_sub(used.iter().map(|it| it.0).max().unwrap_or(0));
         let owed = late - extension;
         let (free, percent) = if rules.most_days.is_some_and(|most| owed > most) {
@@ -225,7 +227,7 @@ impl<'a> Case<'a> {
 }
 
 /// The teams of the submission at `place`, and all the members who share its mark.
-fn crew<'a>(
+fn sharers<'a>(
     place: usize,
     members: &[Member],
     teams: &'a [Option<String>],
@@ -243,8 +245,8 @@ fn crew<'a>(
     let is_in = |it: &usize| {
         authors.contains(it) || teams[*it].as_deref().is_some_and(|it| names.contains(&it))
     };
-    let crew = (0..members.len()).filter(is_in).collect();
-    (names, crew)
+    let sharers = (0..members.len()).filter(is_in).collect();
+    (names, sharers)
 }
 
 /// Each day that is begun counts.

@@ -57,7 +57,8 @@ fn a_checkpoint_is_marked_by_the_course_file_and_another_handout_is_reported() {
 #[test]
 fn a_handout_that_cannot_mark_is_refused_before_anything_is_written() {
     let program = "lab/framework/tests/tests/lab.rs";
-    let faults: [(&dyn Fn(&Class), &str); 5] = [
+    type Spoil<'a> = &'a dyn Fn(&Class);
+    let faults: [(Spoil<'_>, &str); 5] = [
         (&|it| it.edit("lab/course.toml", "points = 20", "points = -1"), "lab/course.toml, line "),
         (&|it| it.edit("lab/course.toml", "seeds = 3", "tests.nothing.seeds = 3"), "unknown test"),
         (&|it| fs::remove_file(it.path("lab/course.toml")).unwrap(), "--update"),
