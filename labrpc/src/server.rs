@@ -72,6 +72,11 @@ impl Server {
         &self.0.node
     }
 
+    #[cfg(not(loom))]
+    pub(crate) fn has_handler(&self, method: &str) -> bool {
+        self.0.handlers.lock().iter().any(|it| it.method == method)
+    }
+
     /// Returns the reply, if it has at most `limit` bytes.
     pub(crate) fn handle(&self, method: &str, body: &Bytes, limit: u64) -> Result<Bytes, Error> {
         let handlers = self.0.handlers.lock();

@@ -3,19 +3,20 @@
 use std::io::{self, Read};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use super::MAX_MESSAGE_SIZE;
 use super::budget::{self, Amount, Budget, Share};
 use super::frame::{self, Frame, Kind, Outgoing};
+use super::guard::Guarded;
 use super::handshake::Greeting;
 use super::inbox::{Arrival, Inbox};
 use super::outbox::{Outbox, Refusal};
 use super::settings::Settings;
 use super::system::{configure, explain, invalid, lock};
 use super::warnings::{UPGRADE, Warning};
-use crate::{Bytes, Error, Server};
+use crate::{Bytes, Error, NodeId, Server};
 
 /// Twice as often as a client pings, so that hardly a ping goes unanswered.
 const PINGS_PER_STALL_TIMEOUT: u32 = 10;
@@ -23,6 +24,7 @@ const PINGS_PER_STALL_TIMEOUT: u32 = 10;
 /// What the connections of one listener share.
 pub(super) struct ListenerState {
     pub server: Server,
+    pub guarded: Option<Guarded>,
     pub greeting: Greeting,
     pub settings: Settings,
     pub budget: Arc<Budget>,
@@ -37,6 +39,8 @@ pub(super) struct Connection {
     shared: Arc<ListenerState>,
     greeted: AtomicBool,
     closed: AtomicBool,
+    /// The member that the guard took the client for.
+    caller: OnceLock<NodeId>,
     sending: Mutex<Sending>,
 }
 
@@ -49,8 +53,8 @@ struct Sending {
 
 impl Connection {
     pub fn new(stream: TcpStream, peer: SocketAddr, shared: Arc<ListenerState>) -> Self {
-        let (greeted, closed) = (false.into(), false.into());
-        Self { stream, peer, shared, greeted, closed, sending: Mutex::default() }
+        let (greeted, closed, caller) = (false.into(), false.into(), OnceLock::new());
+        Self { stream, peer, shared, greeted, closed, caller, sending: Mutex::default() }
     }
 
     pub fn is_greeted(&self) -> bool {
@@ -108,6 +112,7 @@ impl Connection {
         {
             match frame.kind {
                 Kind::Request if frame.is_probe() => {}
+                Kind::Request if frame.is_introduction() => self.answer_introduction(&frame),
                 Kind::Request => self.dispatch(match budget.take(frame.weight()) {
                     Some(share) => Arrival::Whole(frame, share),
                     None => Arrival::Refused(frame.call),
@@ -135,6 +140,17 @@ impl Connection {
         }
     }
 
+    fn answer_introduction(&self, introduction: &Frame) {
+        let Some(Guarded { guard, .. }) = &self.shared.guarded else {
+            return self.fail(introduction.call, Error::UnknownMethod { method: String::new() });
+        };
+        let (answer, caller) = guard.answer(&introduction.body);
+        if let Some(caller) = caller {
+            self.caller.get_or_init(|| caller);
+        }
+        self.answer(introduction.call, "introduction".into(), Ok(answer));
+    }
+
     fn dispatch(self: &Arc<Self>, arrival: Arrival) {
         let (request, share) = match arrival {
             Arrival::Pending => return,
@@ -147,10 +163,14 @@ impl Connection {
         };
         let connection = Arc::downgrade(self);
         let answer = Answer { connection, call: request.call, outcome: None, share };
-        let server = self.shared.server.clone();
+        let (shared, caller) = (self.shared.clone(), self.caller.get().copied());
         self.shared.server.node().spawn_after(Duration::ZERO, "handler", move || {
             let Frame { method, body, .. } = request;
-            let outcome = server.handle(&method, &body, MAX_MESSAGE_SIZE);
+            let ListenerState { server, guarded, .. } = &*shared;
+            let outcome = match guarded {
+                Some(guarded) => guarded.handle(server, caller, &method, &body),
+                None => server.handle(&method, &body, MAX_MESSAGE_SIZE),
+            };
             drop(body);
             if !server.node().has_crashed() {
                 answer.give(method.into(), outcome);

@@ -11,6 +11,7 @@ use super::MAX_MESSAGE_SIZE;
 use super::budget::{self, Budget};
 use super::calls::{Call, Calls};
 use super::frame::{self, Frame, Kind};
+use super::guard::{self, Guard};
 use super::handshake::Greeting;
 use super::inbox::{Arrival, Inbox};
 use super::outbox::Refusal;
@@ -37,6 +38,7 @@ struct Shared {
     id: NodeId,
     address: SocketAddr,
     settings: Settings,
+    guard: Option<Arc<dyn Guard>>,
     state: Mutex<State>,
     wake_writer: Condvar,
     wake_timer: Condvar,
@@ -57,11 +59,17 @@ struct State {
 }
 
 impl Dialer {
-    pub fn start(id: NodeId, address: SocketAddr, settings: Settings) -> Self {
+    pub fn start(
+        id: NodeId,
+        address: SocketAddr,
+        settings: Settings,
+        guard: Option<Arc<dyn Guard>>,
+    ) -> Self {
         let shared = Arc::new(Shared {
             id,
             address,
             settings,
+            guard,
             state: Mutex::default(),
             wake_writer: Condvar::new(),
             wake_timer: Condvar::new(),
@@ -144,8 +152,10 @@ impl Shared {
         };
         drop(state);
         let reader = self.greet(&stream).and_then(|()| {
+            let introduce = |guard| guard::introduce(guard, self.id, &stream);
+            let first = self.guard.as_deref().map(introduce).transpose()?;
             let (shared, stream) = (self.clone(), stream.clone());
-            spawn("rpc reader", move || shared.end(shared.read_replies(&stream)))
+            spawn("rpc reader", move || shared.end(shared.read_replies(&stream, first)))
         });
         match reader {
             Ok(reader) => {
@@ -201,10 +211,14 @@ impl Shared {
         }
     }
 
-    fn read_replies(&self, stream: &TcpStream) -> io::Result<()> {
+    /// `first` is the server's first frame, if that has been read already.
+    fn read_replies(&self, stream: &TcpStream, first: Option<Frame>) -> io::Result<()> {
         let mut reader = frame::buffered(stream);
         let mut inbox = Inbox::new(Kind::Reply, Budget::new(budget::CONNECTION, None));
-        let mut frame = Frame::read(&mut reader)?.ok_or(ErrorKind::UnexpectedEof)?;
+        let mut frame = match first {
+            Some(first) => first,
+            None => Frame::read(&mut reader)?.ok_or(ErrorKind::UnexpectedEof)?,
+        };
         self.meet(&frame)?;
         loop {
             match frame.kind {

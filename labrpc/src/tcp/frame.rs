@@ -21,6 +21,8 @@ const BUFFER_SIZE: usize = 64 << 10;
 const TAKES_PIECES: u64 = 1;
 /// The call id of a probe. Calls are numbered from 1.
 const PROBE: u64 = 0;
+/// The call id of an introduction, which no call reaches.
+const INTRODUCTION: u64 = u64::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -43,6 +45,7 @@ impl Kind {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Frame<Body = Bytes> {
     pub kind: Kind,
     /// In a receipt, the number of pieces.
@@ -75,6 +78,11 @@ impl Outgoing {
     /// A request for no method. A server that takes no pieces shows that at once, by refusing it.
     pub fn probe() -> Self {
         Self::signal(Kind::Request, PROBE)
+    }
+
+    /// Another request for no method, so a server that has no guard refuses it too.
+    pub fn introduction(body: Bytes) -> Self {
+        Self { body: body.into(), ..Self::signal(Kind::Request, INTRODUCTION) }
     }
 
     /// The frame that announces the pieces of this message.
@@ -118,6 +126,14 @@ impl Frame {
 
     pub fn is_probe(&self) -> bool {
         self.call == PROBE && self.method.is_empty()
+    }
+
+    pub fn is_introduction(&self) -> bool {
+        self.call == INTRODUCTION && self.method.is_empty()
+    }
+
+    pub fn answers_introduction(&self) -> bool {
+        self.call == INTRODUCTION && matches!(self.kind, Kind::Reply | Kind::Failure)
     }
 
     /// The size of the message that this frame begins.

@@ -11,6 +11,7 @@ use labrt::Backend;
 
 use super::budget::{self, Budget};
 use super::connection::{Connection, ListenerState};
+use super::guard::{Guard, Guarded};
 use super::handshake::Greeting;
 use super::settings::Settings;
 use super::system::{NOT_SIMULATED, spawn};
@@ -62,9 +63,21 @@ impl Listener {
     /// Serves on threads of its own until the result is dropped.
     #[must_use = "the server stops when this is dropped"]
     pub fn serve(self, server: Server) -> Serving {
+        self.start(server, None)
+    }
+
+    /// Like [`serve`](Self::serve), with the handlers of `members` too, for the callers that
+    /// `guard` admits. A client that `guard` takes for a member reaches only those.
+    #[must_use = "the server stops when this is dropped"]
+    pub fn serve_guarded(self, server: Server, members: Server, guard: Arc<dyn Guard>) -> Serving {
+        self.start(server, Some(Guarded { members, guard }))
+    }
+
+    fn start(self, server: Server, guarded: Option<Guarded>) -> Serving {
         let Self { socket, address, greeting, settings } = self;
         let shared = Arc::new(ListenerState {
             server,
+            guarded,
             greeting,
             settings,
             budget: Budget::new(budget::SERVER, None),

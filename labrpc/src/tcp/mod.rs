@@ -31,6 +31,7 @@ mod calls;
 mod connection;
 mod dialer;
 mod frame;
+mod guard;
 mod handshake;
 mod inbox;
 mod listener;
@@ -40,9 +41,11 @@ mod system;
 mod warnings;
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use labrt::Backend;
 
+pub use self::guard::Guard;
 pub use self::listener::{Listener, Serving};
 pub use self::settings::Settings;
 use self::system::NOT_SIMULATED;
@@ -64,5 +67,19 @@ pub const MAX_MESSAGE_SIZE: u64 = crate::MAX_TCP_MESSAGE_SIZE;
 #[track_caller]
 pub fn client(id: NodeId, address: SocketAddr, settings: &Settings) -> Client {
     assert!(Backend::current() != Backend::Sim, "{NOT_SIMULATED}");
-    Client::new(id, dialer::Dialer::start(id, address, settings.with_usable_timeouts()))
+    Client::new(id, dialer::Dialer::start(id, address, settings.with_usable_timeouts(), None))
+}
+
+/// Like [`client`], but no call uses a connection until `guard` has accepted the server on it.
+/// Calls to a server that it refuses fail with [`Error::Lost`](crate::Error::Lost).
+#[track_caller]
+pub fn guarded_client(
+    id: NodeId,
+    address: SocketAddr,
+    settings: &Settings,
+    guard: Arc<dyn Guard>,
+) -> Client {
+    assert!(Backend::current() != Backend::Sim, "{NOT_SIMULATED}");
+    let settings = settings.with_usable_timeouts();
+    Client::new(id, dialer::Dialer::start(id, address, settings, Some(guard)))
 }

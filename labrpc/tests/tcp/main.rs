@@ -3,6 +3,7 @@
 #![cfg(not(loom))]
 
 mod calls;
+mod guards;
 mod limits;
 mod peers;
 mod pieces;
