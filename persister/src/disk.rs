@@ -126,6 +126,18 @@ impl Disk {
     }
 }
 
+/// What the folder at `path` holds. Nothing is written.
+pub fn read(path: &Path) -> Result<Contents, OpenError> {
+    recovery::read(&folder::read_unused(path)?).map_err(|cause| cause.at(&folder::data_path(path)))
+}
+
+/// Fails unless the folder at `path` has a data file.
+pub fn check_exists(path: &Path) -> Result<(), OpenError> {
+    let path = folder::data_path(path);
+    let exists = path.try_exists().context("look for", &path)?;
+    if exists { Ok(()) } else { Err(OpenError::Missing { path }) }
+}
+
 /// Ends the process after a failed write.
 ///
 /// A retry is not safe: after a failed sync, the next may succeed though the bytes are gone. A panic

@@ -182,8 +182,8 @@ impl Persister {
 
 /// # Only for `kvnode`
 ///
-/// These keep the bytes on disk for a real process, and the lab needs neither. A solution that calls
-/// `open` fails the lab's tests.
+/// These keep the bytes on disk for a real process, and the lab needs none of them. A solution that
+/// opens a folder fails the lab's tests.
 impl Persister {
     /// Opens or creates the storage in `folder`, which may hold other files of the caller's.
     /// Holds a lock on it until the last clone is dropped.
@@ -205,6 +205,28 @@ impl Persister {
             disk: Some(Arc::new(Mutex::new(disk))),
             ..Persister::default()
         })
+    }
+
+    /// Like [`open`](Self::open), for a folder that is known to have been used. If the storage is
+    /// not there, it fails with [`OpenError::Missing`] and creates nothing.
+    #[track_caller]
+    pub fn open_existing(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
+        Authority::claim("Persister::open");
+        disk::check_exists(folder.as_ref())?;
+        Self::open(folder)
+    }
+
+    /// A copy in memory of the storage in `folder`, which is only read.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open_existing`](Self::open_existing).
+    #[track_caller]
+    pub fn open_copy(folder: impl AsRef<Path>) -> Result<Persister, OpenError> {
+        Authority::claim("Persister::open");
+        disk::check_exists(folder.as_ref())?;
+        let contents = Arc::new(Mutex::new(disk::read(folder.as_ref())?));
+        Ok(Persister { contents, ..Persister::default() })
     }
 
     /// Begins a [`save_state_and_snapshot`](Self::save_state_and_snapshot) that is too large to

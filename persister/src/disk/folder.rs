@@ -32,11 +32,7 @@ impl Folder {
         let lock =
             File::options().read(true).write(true).create(true).truncate(false).open(&lock_path);
         let lock = lock.context("open", &lock_path)?;
-        match lock.try_lock() {
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => return Err(OpenError::Locked { path: lock_path }),
-            Err(TryLockError::Error(cause)) => Err(cause).context("lock", &lock_path)?,
-        }
+        check_locked(lock.try_lock(), &lock_path)?;
         let was_used = lock.metadata().context("read", &lock_path)?.len() > 0;
         Ok(Self { data_path: path.join(DATA), path, lock, was_used })
     }
@@ -91,6 +87,33 @@ impl Drop for Folder {
     /// Closing is not enough while a child process that is being started shares the file.
     fn drop(&mut self) {
         let _ = self.lock.unlock();
+    }
+}
+
+/// The data file's path in `folder`.
+pub fn data_path(folder: &Path) -> PathBuf {
+    folder.join(DATA)
+}
+
+/// The data file's bytes, read with no write to the folder, whose disk may be full or read-only.
+pub fn read_unused(folder: &Path) -> Result<Vec<u8>, OpenError> {
+    let (lock_path, data_path) = (folder.join(LOCK), data_path(folder));
+    let lock = match File::open(&lock_path) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+        opened => Some(opened.context("open", &lock_path)?),
+    };
+    lock.iter().try_for_each(|lock| check_locked(lock.try_lock_shared(), &lock_path))?;
+    let bytes = fs::read(&data_path);
+    // As in `Folder::drop`.
+    lock.iter().for_each(|lock| drop(lock.unlock()));
+    Ok(bytes.context("read", &data_path)?)
+}
+
+fn check_locked(attempt: Result<(), TryLockError>, path: &Path) -> Result<(), OpenError> {
+    match attempt {
+        Ok(()) => Ok(()),
+        Err(TryLockError::WouldBlock) => Err(OpenError::Locked { path: path.into() }),
+        Err(TryLockError::Error(cause)) => Ok(Err(cause).context("lock", path)?),
     }
 }
 

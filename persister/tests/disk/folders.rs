@@ -111,3 +111,27 @@ fn a_folder_of_version_1_opens() {
     persister.append_state(b"end");
     assert_eq!(fresh.records(), stored);
 }
+
+#[test]
+fn a_folder_that_should_have_data_is_not_made_anew() {
+    let folder = Folder::new();
+    for opened in [Persister::open_existing(folder.file("")), Persister::open_copy(folder.file(""))]
+    {
+        assert!(matches!(opened, Err(OpenError::Missing { .. })), "{opened:?}");
+    }
+    assert_eq!(fs::read_dir(folder.file("")).unwrap().count(), 0);
+}
+
+#[test]
+fn a_copy_needs_an_unused_folder_and_never_writes_to_it() {
+    let folder = Folder::new();
+    let persister = folder.open().unwrap();
+    persister.save_state_and_snapshot("state", "snapshot");
+    assert!(matches!(Persister::open_copy(folder.file("")), Err(OpenError::Locked { .. })));
+    drop(persister);
+    let copy = Persister::open_copy(folder.file("")).unwrap();
+    assert_eq!(contents(&copy), ["state", "snapshot"]);
+    copy.save_state("only in memory");
+    let reopened = Persister::open_existing(folder.file("")).unwrap();
+    assert_eq!(contents(&reopened), ["state", "snapshot"]);
+}
