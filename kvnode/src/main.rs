@@ -9,7 +9,7 @@ use clap::{ArgAction, Parser, Subcommand};
 
 use crate::commands::client::{self, ClientOptions};
 use crate::commands::options::UsageError;
-use crate::commands::{demo, logger, serve, status};
+use crate::commands::{demo, dump, logger, replace, restore, serve, status};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,6 +20,7 @@ Examples:
   kvnode get colour --peers $PEERS --timeout 2s
   kvnode put notes --file notes.txt --peers $PEERS
   kvnode status --peers $PEERS
+  kvnode dump backup.dump --peers $PEERS
 
 Exit status: 0 on success, 1 on failure, 2 on wrong usage, 101 after a panic.";
 
@@ -48,6 +49,16 @@ enum Command {
     Append(client::Write),
     /// Show each node's role, term, sizes and health; fails unless a majority answers and one leads
     Status(ClientOptions),
+    /// Bring back a node whose folder is lost, while the others go on serving
+    #[command(after_help = "First start the node as usual, on an empty folder. Then:\n  \
+                            kvnode replace --id 1 --peers $PEERS")]
+    Replace(replace::Options),
+    /// Copy every key and value to a file, from a cluster or from one stopped node's folder
+    #[command(after_help = "Examples:\n  kvnode dump backup.dump --peers $PEERS\n  \
+                            kvnode dump backup.dump --data data/n0")]
+    Dump(dump::Options),
+    /// Write a dump into a new cluster, which must be running and have no keys
+    Restore(restore::Options),
     /// Start three nodes, kill the leader and then all, and show that the data survives
     Demo,
 }
@@ -65,6 +76,9 @@ fn main() -> ExitCode {
         Command::Put(write) => write.run(|clerk, key, value| clerk.put(key, value)),
         Command::Append(write) => write.run(|clerk, key, value| clerk.append(key, value)),
         Command::Status(options) => status::run(&options),
+        Command::Replace(options) => replace::run(&options),
+        Command::Dump(options) => dump::run(&options),
+        Command::Restore(options) => restore::run(&options),
         Command::Demo => demo::run(verbose),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use labapi::{Feature, KvServer, KvSetup, StartError};
+use labapi::{Bytes, Feature, KvServer, KvSetup, StartError};
 use replica::{Machine, Replica, TryElsewhere};
 
 use crate::protocol::{Answer, Command, Read, Reply, Write};
@@ -70,6 +70,10 @@ impl KvServer for Server {
 
     fn supports(&self, feature: Feature) -> bool {
         feature == Feature::ReadIndex
+    }
+
+    fn contents(&self) -> Option<Vec<(String, Bytes)>> {
+        Some(self.handlers.replica.peek(|store| store.values.to_vec()))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use labrpc::{NodeId, Server};
+use labrpc::{Bytes, NodeId, Server};
 use labrt::channel::Receiver;
 use persister::Persister;
 
@@ -23,6 +23,12 @@ pub trait KvServer: Send + Sync {
     /// Whether the server has an optional feature. Those of 3C and 4C concern it.
     fn supports(&self, _feature: Feature) -> bool {
         false
+    }
+
+    /// Only for `kvnode dump`: every key with its value's text, in any order, as of the last entry
+    /// that this server has applied. `None` means that the solution cannot list them.
+    fn contents(&self) -> Option<Vec<(String, Bytes)>> {
+        None
     }
 }
 

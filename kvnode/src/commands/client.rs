@@ -77,16 +77,26 @@ fn print(text: fmt::Arguments<'_>) -> Result<()> {
     }
 }
 
-/// A clerk never gives up, so it runs on a thread that the process can leave behind.
+/// Has a new clerk carry out `operation`.
 pub fn call<T: Send + 'static>(
     peers: &Peers,
     timeout: Duration,
     operation: impl FnOnce(&mut dyn Clerk) -> Result<T, KvError> + Send + 'static,
 ) -> Result<T> {
-    let (sender, answer) = mpsc::channel();
     let mut clerk = peers.clerk();
-    thread::spawn(move || sender.send(operation(&mut *clerk)));
-    let late =
-        |_| anyhow!("no quorum answered within {timeout:?}; `kvnode status` shows who is up");
-    Ok(answer.recv_timeout(timeout).map_err(late)??)
+    within(timeout, move || operation(&mut *clerk))
+}
+
+/// A clerk never gives up, so it runs on a thread that the process can leave behind.
+pub fn within<T: Send + 'static>(
+    timeout: Duration,
+    operation: impl FnOnce() -> Result<T, KvError> + Send + 'static,
+) -> Result<T> {
+    let (sender, answer) = mpsc::channel();
+    thread::spawn(move || sender.send(operation()));
+    Ok(answer.recv_timeout(timeout).map_err(|_| no_quorum(timeout))??)
+}
+
+pub fn no_quorum(timeout: Duration) -> anyhow::Error {
+    anyhow!("no quorum answered within {timeout:?}; `kvnode status` shows who is up")
 }

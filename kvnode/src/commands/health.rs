@@ -41,6 +41,8 @@ pub struct Node {
     pub status: Result<Status, labrpc::Error>,
     pub first: Report,
     pub latest: Report,
+    /// Why it takes no part in votes and commits, if so. Its reports are then left silent.
+    pub exclusion: Option<String>,
 }
 
 /// All that was seen of a cluster.
@@ -100,7 +102,7 @@ impl Watch {
 
     /// Of those that claim to lead, the one with the latest term.
     fn leader(&self) -> Option<(NodeId, Status)> {
-        let nodes = self.nodes.iter().enumerate();
+        let nodes = self.nodes.iter().enumerate().filter(|(_, node)| node.exclusion.is_none());
         let answers =
             nodes.filter_map(|(id, node)| Some((NodeId(id), *node.status.as_ref().ok()?)));
         answers.filter(|(_, status)| status.is_leader).max_by_key(|(_, status)| status.term)
@@ -192,7 +194,7 @@ mod tests {
         let node = |(id, &(first, latest))| {
             let status =
                 Status { term: Term(2), is_leader: id == 0, state_bytes: 0, snapshot_bytes };
-            Node { status: Ok(status), first, latest }
+            Node { status: Ok(status), first, latest, exclusion: None }
         };
         Watch { nodes: reports.iter().enumerate().map(node).collect(), has_written: false }
     }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use kvnode::{DEFAULT_CLUSTER, Peers, Reach};
+use labapi::NodeId;
 
 const MAX_NAME_BYTES: usize = 64;
 
@@ -31,6 +32,22 @@ impl ClusterOptions {
         let peers = Peers::parse(&self.peers, reach).map_err(|why| UsageError(why.to_string()))?;
         Ok(peers.named(&self.cluster))
     }
+}
+
+/// For the commands that may move a whole store.
+#[derive(Debug, clap::Args)]
+pub struct LongTimeout {
+    /// How long to wait for the cluster, such as 30s or 5m
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = timeout)]
+    pub timeout: Duration,
+}
+
+/// The node that `--id` names.
+pub fn node_id(id: usize, peers: &Peers) -> Result<NodeId, UsageError> {
+    let last = peers.addresses().len() - 1;
+    let wrong =
+        || UsageError(format!("--id counts from 0, so with these peers it is at most {last}"));
+    (id <= last).then_some(NodeId(id)).ok_or_else(wrong)
 }
 
 fn name(text: &str) -> Result<String, String> {

@@ -9,13 +9,16 @@ use anyhow::{Context, Result, anyhow};
 use kvnode::{GetProgress, GetStatus, Peers, Progress, Status};
 use labapi::{Apply, Feature, Index, KvSetup, NodeId, Raft, RaftSetup, StartError};
 use labrpc::Server;
-use labrpc::tcp::{Listener, MAX_MESSAGE_SIZE};
+use labrpc::tcp::{self, Listener, MAX_MESSAGE_SIZE};
 use labrt::channel::{self, Receiver};
 use persister::Persister;
 
 use super::client::print_line;
-use super::identity::Identity;
-use super::options::{ClusterOptions, UsageError};
+use super::folder::DataFolder;
+use super::guard::Guard;
+use super::options::{ClusterOptions, node_id};
+use super::standing::{GetStanding, Standing};
+use super::{dump, replace};
 
 const LEAST_RAFT_STATE: usize = 4 << 20;
 /// Leaves room in a message for the sessions, and for writes that were admitted together.
@@ -45,11 +48,9 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let (id, peers, folder) = (NodeId(options.id), options.cluster.peers()?, &options.data);
-    let size = peers.addresses().len();
-    let &address = peers.addresses().get(id.0).ok_or_else(|| {
-        UsageError(format!("--id counts from 0, so with these peers it is at most {}", size - 1))
-    })?;
+    let (peers, folder) = (options.cluster.peers()?, &options.data);
+    let id = node_id(options.id, &peers)?;
+    let address = peers.addresses()[id.0];
     if options.exit_with_stdin {
         thread::spawn(|| {
             let _ = io::copy(&mut io::stdin(), &mut io::sink());
@@ -61,11 +62,14 @@ pub fn run(options: &Options) -> Result<()> {
     // First, so that a mistyped address leaves no folder behind.
     let listener = Listener::bind(id, address, &peers.settings())
         .with_context(|| format!("cannot listen on {address}"))?;
-    let persister = Identity::new(id, &peers).open(folder)?;
-    let server = Server::new();
-    let _service = start_service(options, &peers, &server, persister)
+    let data = DataFolder::new(folder, id, &peers);
+    let (persister, identity) = data.open()?;
+    let (server, raft_server) = (Server::new(), Server::new());
+    let guard = Guard::new(data, identity, &server);
+    start_service(options, &peers, (&server, &raft_server), &guard, persister)
         .map_err(|error| anyhow!("cannot start from {}: {error}", folder.display()))?;
-    let _serving = listener.serve(server);
+    let _serving = listener.serve_guarded(server, raft_server, guard.clone());
+    guard.meet_peers(peers.clients());
     print_line(&format!("{id} is serving on {address}, with its data in {}", folder.display()))?;
     // Every write is durable before it is acknowledged, so any signal is a clean way to stop.
     loop {
@@ -83,16 +87,22 @@ fn give_large_buffers_back() {
     }
 }
 
+/// Anyone may call `server`, whose handlers keep the service alive. `guard` decides who may call Raft.
 fn start_service(
     options: &Options,
     peers: &Peers,
-    server: &Server,
+    (server, raft_server): (&Server, &Server),
+    guard: &Arc<Guard>,
     persister: Persister,
-) -> Result<kvraft::Server, StartError> {
+) -> Result<(), StartError> {
     let id = NodeId(options.id);
     let (apply, applied) = channel::bounded(0);
     let applied = report_progress(applied, server, &persister);
-    let mut setup = RaftSetup::new(id, peers.clients(), server.clone(), persister.clone(), apply);
+    let settings = peers.settings();
+    let client =
+        |(to, &address)| tcp::guarded_client(NodeId(to), address, &settings, guard.clone());
+    let clients = peers.addresses().iter().enumerate().map(client).collect();
+    let mut setup = RaftSetup::new(id, clients, raft_server.clone(), persister.clone(), apply);
     // A solution without these features ignores them.
     (setup.pre_vote, setup.check_quorum) = (true, true);
     let raft: Arc<dyn Raft> = Arc::new(raft::Peer::new(setup)?);
@@ -103,12 +113,17 @@ fn start_service(
     setup.spaces_snapshots = options.max_raft_state.is_none();
     setup.max_store = Some(options.max_store);
     setup.read_index = raft.supports(Feature::ReadIndex);
+    dump::remote::register(server, Arc::new(kvraft::Server::new(setup)?));
+
+    replace::handlers::register(server, raft.clone(), guard.clone());
+    let (guard, asked) = (guard.clone(), raft.clone());
+    server.register(move |GetStanding| Standing::of(&guard, &*asked));
     server.register(move |GetStatus| {
         let labapi::State { term, is_leader, .. } = raft.state();
         let (state_bytes, snapshot_bytes) = (persister.state_size(), persister.snapshot_size());
         Status { term, is_leader, state_bytes, snapshot_bytes }
     });
-    kvraft::Server::new(setup)
+    Ok(())
 }
 
 /// Answers [`GetProgress`] from what the service takes out of `applied`.

@@ -5,10 +5,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use kvnode::{GetProgress, Peers, Status};
+use labapi::NodeId;
 use labrpc::Client;
 
 use super::client::{self, ClientOptions, print_line};
 use super::health::{Node, Report, Watch};
+use super::standing::{GetStanding, Survey};
 
 /// How long a node has to apply what another had applied, before it counts as behind.
 const GRACE: Duration = Duration::from_secs(2);
@@ -18,9 +20,11 @@ pub fn run(options: &ClientOptions) -> Result<()> {
     let peers = options.cluster.peers()?;
     let watch = watch(&peers, options.timeout);
     print_line(&table(&peers, &watch))?;
-    let answers: Vec<_> = watch.nodes.iter().flat_map(|node| &node.status).collect();
+    let members: Vec<_> = watch.nodes.iter().filter(|node| node.exclusion.is_none()).collect();
+    let answers: Vec<_> = members.iter().flat_map(|node| &node.status).collect();
     let (answered, size) = (answers.len(), watch.nodes.len());
-    ensure!(answered > size / 2, "no quorum: {answered} of {size} nodes answered");
+    let proviso = if members.len() < size { " and take part" } else { "" };
+    ensure!(answered > size / 2, "no quorum: {answered} of {size} nodes answered{proviso}");
     ensure!(answers.iter().any(|status| status.is_leader), "no node leads");
     Ok(())
 }
@@ -28,9 +32,15 @@ pub fn run(options: &ClientOptions) -> Result<()> {
 /// Asks every node, and then those that are behind until they no longer are, or their time is up.
 pub fn watch(peers: &Peers, timeout: Duration) -> Watch {
     let (statuses, clients) = (peers.statuses(timeout), peers.clients());
-    let node = |(status, client): (Result<_, _>, _)| {
-        let first = if status.is_ok() { report(client, timeout) } else { Report::Silent };
-        Node { status, first, latest: first }
+    let standing = |(status, client): (&Result<Status, _>, &Client)| {
+        status.clone().and_then(|_| client.call_timeout(&GetStanding, timeout))
+    };
+    let survey = Survey(statuses.iter().zip(&clients).map(standing).collect());
+    let node = |(status, client): (Result<_, _>, &Client)| {
+        let exclusion = status.as_ref().ok().and_then(|_| exclusion(&survey, client.server_id()));
+        let takes_part = status.is_ok() && exclusion.is_none();
+        let first = if takes_part { report(client, timeout) } else { Report::Silent };
+        Node { status, first, latest: first, exclusion }
     };
     let nodes = statuses.into_iter().zip(&clients).map(node).collect();
     let mut watch = Watch { nodes, has_written: false };
@@ -55,6 +65,15 @@ pub fn watch(peers: &Peers, timeout: Duration) -> Watch {
     }
 }
 
+fn exclusion(survey: &Survey, id: NodeId) -> Option<String> {
+    if let Some(conflict) = survey.refusal(id) {
+        return Some(conflict.to_string());
+    }
+    let is_voter = survey.leader()?.membership.as_ref()?.contains(id);
+    let advice = format!("If that was interrupted, run `kvnode replace --id {}` again", id.0);
+    (!is_voter).then(|| format!("{id} is being replaced. {advice}"))
+}
+
 fn report(client: &Client, timeout: Duration) -> Report {
     match client.call_timeout(&GetProgress, timeout) {
         Ok(progress) => Report::Progress(progress),
@@ -77,12 +96,15 @@ pub fn table(peers: &Peers, watch: &Watch) -> String {
 }
 
 fn describe(watch: &Watch, id: usize) -> String {
-    let Node { status, latest, .. } = &watch.nodes[id];
+    let Node { status, latest, exclusion, .. } = &watch.nodes[id];
     match status {
         Ok(Status { term, is_leader, state_bytes, snapshot_bytes }) => {
             let role = if *is_leader { "leader" } else { "follower" };
             let applied = latest.applied().map_or("-".into(), |index| index.to_string());
-            let health = watch.judge(id);
+            let health = match exclusion {
+                Some(why) => format!("takes no part: {why}"),
+                None => watch.judge(id).to_string(),
+            };
             format!(
                 "{role:8}  {term:>4}  {state_bytes:>11}  {snapshot_bytes:>14}  {applied:>9}  {health}"
             )

@@ -63,7 +63,10 @@ fn damaged_data_is_refused_and_left_as_it_is() {
 fn a_damaged_newer_or_missing_identity_is_refused() {
     let cluster = used();
     let (folder, file) = (cluster.data_folder(0), cluster.data_folder(0).join("node.json"));
-    for (text, complaint) in [("{\"vers", "node.json"), ("{\"version\": 2}", "version 2")] {
+    let resized = fs::read_to_string(&file).unwrap().replace("\"size\": 1", "\"size\": 2");
+    let texts =
+        [("{\"vers", "node.json"), ("{\"version\": 3}", "version 3"), (&resized, "do not fit")];
+    for (text, complaint) in texts {
         fs::write(&file, text).unwrap();
         serve(&folder, 1, &["--id", "0"]).assert_failed(1, complaint);
         assert_eq!(fs::read_to_string(&file).unwrap(), text);
@@ -75,7 +78,7 @@ fn a_damaged_newer_or_missing_identity_is_refused() {
 /// The fixture has a snapshot and entries after it, and was written at another address.
 /// Never write it anew: a new format gets a new fixture beside it.
 #[test]
-fn a_folder_of_version_1_opens() {
+fn a_folder_of_version_1_opens_and_gains_an_identity() {
     let mut cluster = LocalCluster::new(KVNODE, 1, &[]).unwrap();
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/v1");
     copy_folder(&fixture, &cluster.data_folder(0));
@@ -83,4 +86,14 @@ fn a_folder_of_version_1_opens() {
     assert_eq!(ask(cluster.peers(), &["get", "digits"]), "0123456789\n");
     ask(cluster.peers(), &["append", "last", " and more"]);
     assert_eq!(ask(cluster.peers(), &["get", "last"]), "in the log and more\n");
+
+    let claim =
+        |cluster: &LocalCluster| fs::read(cluster.data_folder(0).join("node.json")).unwrap();
+    let migrated = claim(&cluster);
+    let fields: serde_json::Value = serde_json::from_slice(&migrated).unwrap();
+    assert!(fields["version"] == 2 && fields["cluster_id"].is_string(), "{fields}");
+    cluster.kill_all();
+    cluster.start_all().unwrap();
+    assert_eq!(ask(cluster.peers(), &["get", "last"]), "in the log and more\n");
+    assert_eq!(claim(&cluster), migrated);
 }

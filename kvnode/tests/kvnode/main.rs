@@ -4,7 +4,10 @@ mod clients;
 mod crashes;
 #[cfg(unix)]
 mod demo;
+mod dumps;
 mod folders;
+mod identities;
+mod replace;
 #[cfg(target_os = "linux")]
 mod soak;
 mod status;

@@ -9,9 +9,11 @@ use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use kvnode::{GetStatus, LocalCluster, Status};
+use labapi::rpc::RequestVote;
+use labapi::{Index, NodeId, Term};
 use labrt::rand::{self, RngExt, SeedableRng, Xoshiro256PlusPlus};
 
-use crate::support::{KVNODE, PATIENCE, ask, signal, wait_until, wait_until_up_to_date};
+use crate::support::*;
 use crate::workload::Workload;
 
 const MAX_RAFT_STATE: usize = 16 << 10;
@@ -37,6 +39,9 @@ enum Fault {
     Stop(Role),
     FullDisk(Role),
     MissSnapshots,
+    EmptyFolder(Role),
+    ForeignFolder(Role),
+    Replace(Role),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,7 +50,7 @@ enum Role {
     Follower,
 }
 
-const FAULTS: [Fault; 8] = [
+const FAULTS: [Fault; 14] = [
     Fault::Kill(Role::Leader),
     Fault::Kill(Role::Follower),
     Fault::KillAll,
@@ -54,6 +59,12 @@ const FAULTS: [Fault; 8] = [
     Fault::FullDisk(Role::Leader),
     Fault::FullDisk(Role::Follower),
     Fault::MissSnapshots,
+    Fault::EmptyFolder(Role::Leader),
+    Fault::EmptyFolder(Role::Follower),
+    Fault::ForeignFolder(Role::Leader),
+    Fault::ForeignFolder(Role::Follower),
+    Fault::Replace(Role::Leader),
+    Fault::Replace(Role::Follower),
 ];
 
 struct Soak {
@@ -62,11 +73,13 @@ struct Soak {
     rng: Xoshiro256PlusPlus,
     /// The launcher's `full`.
     full: PathBuf,
+    /// A stopped cluster of the same name and size.
+    foreign: LocalCluster,
 }
 
 #[test]
 #[ignore = "takes five minutes; run it with `.ci/soak processes`"]
-fn the_history_is_linearizable_through_kills_stops_and_full_disks() {
+fn the_history_is_linearizable_through_crashes_full_disks_and_wrong_folders() {
     let seed = setting("SOAK_SEED").unwrap_or_else(rand::random);
     let seconds = setting("SOAK_SECONDS").unwrap_or(300);
     println!("SOAK_SEED={seed} SOAK_SECONDS={seconds}");
@@ -84,7 +97,8 @@ fn the_history_is_linearizable_through_kills_stops_and_full_disks() {
 
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let workload = Workload::start(cluster.peers(), &mut rng, OPERATIONS_PER_KEY_SET);
-    let mut soak = Soak { workload, cluster, rng, full: tools.path().join("full") };
+    let (full, foreign) = (tools.path().join("full"), foreign_cluster());
+    let mut soak = Soak { workload, cluster, rng, full, foreign };
     wait_until("every node has the ballast in a snapshot", || {
         (0..3).all(|id| soak.status(id).snapshot_bytes > BALLAST_BYTES)
     });
@@ -99,6 +113,22 @@ fn the_history_is_linearizable_through_kills_stops_and_full_disks() {
         assert!(counts.contains_key(&fault), "{seconds} s left no time for {fault:?}");
     }
     assert!(operations >= seconds * MIN_OPERATIONS_PER_SECOND, "only {operations} operations");
+}
+
+/// Its logs end in so late a term that Raft alone would elect any of its nodes.
+fn foreign_cluster() -> LocalCluster {
+    let mut cluster = LocalCluster::new(KVNODE, 3, &[]).unwrap();
+    // While a folder is unknown, Raft takes calls from anyone, who may be a node of an old release.
+    cluster.start(0).unwrap();
+    let (term, candidate_id) = (Term(1_000_000), NodeId(0));
+    let request =
+        RequestVote { term, candidate_id, last_log_index: Index(0), last_log_term: Term(0) };
+    assert_eq!(cluster.peers().clients()[0].call(&request).unwrap().term, term);
+    cluster.start_all().unwrap();
+    ask(cluster.peers(), &["put", "ballast", "of another cluster"]);
+    wait_until_up_to_date(&mut cluster);
+    cluster.kill_all();
+    cluster
 }
 
 fn setting(name: &str) -> Option<u64> {
@@ -122,6 +152,15 @@ impl Soak {
                 Fault::Stop(role) => self.stop(role),
                 Fault::FullDisk(role) => self.fill_disk(role),
                 Fault::MissSnapshots => self.miss_snapshots(),
+                Fault::EmptyFolder(role) => {
+                    self.use_wrong_folder(role, "an empty folder", |_, _| ())
+                }
+                Fault::ForeignFolder(role) => {
+                    self.use_wrong_folder(role, "different clusters", |soak, id| {
+                        copy_folder(&soak.foreign.data_folder(id), &soak.cluster.data_folder(id));
+                    });
+                }
+                Fault::Replace(role) => self.replace(role),
             }
             *counts.entry(fault).or_default() += 1;
             self.cluster.start_all().unwrap();
@@ -188,6 +227,32 @@ impl Soak {
             wait_until("a node takes a snapshot", || self.status(other).snapshot_bytes != size);
         }
         self.cluster.start(id).unwrap();
+        wait_until_up_to_date(&mut self.cluster);
+    }
+
+    /// Two nodes commit writes that the third lacks. Both stop, and one of them starts beside the
+    /// third, on the folder that `prepare` makes.
+    fn use_wrong_folder(&mut self, role: Role, why: &str, prepare: fn(&Soak, usize)) {
+        let (leader, follower) = (self.pick(Role::Leader), self.rng.random_range(1..3));
+        let [follower, third] = [follower, 3 - follower].map(|offset| (leader + offset) % 3);
+        let id = if role == Role::Leader { leader } else { follower };
+        self.cluster.kill(third);
+        self.serve_a_while();
+        self.cluster.kill_all();
+        let own = set_folder_aside(&self.cluster, id);
+        prepare(self, id);
+        [id, third].into_iter().for_each(|id| self.cluster.start(id).unwrap());
+        // Meanwhile the clerks would find a leader, and the history would show its answers.
+        let get = run_on(self.cluster.peers(), &["get", "ballast", "--timeout", "1500ms"]);
+        get.assert_failed(1, "no quorum");
+        self.cluster.start_all().unwrap();
+        wait_until_shut_out(&self.cluster, id, why);
+        put_folder_back(&mut self.cluster, id, &own);
+    }
+
+    fn replace(&mut self, role: Role) {
+        let id = self.pick(role);
+        replace_node(&mut self.cluster, id);
         wait_until_up_to_date(&mut self.cluster);
     }
 

@@ -1,6 +1,6 @@
 use std::fs;
 use std::io::{Read, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -124,4 +124,54 @@ pub fn copy_folder(from: &Path, to: &Path) {
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
         fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
     }
+}
+
+/// Moves the folder of a stopped node away, and gives its new path.
+pub fn set_folder_aside(cluster: &LocalCluster, id: usize) -> PathBuf {
+    let aside = cluster.data_folder(id).with_extension("aside");
+    fs::rename(cluster.data_folder(id), &aside).unwrap();
+    aside
+}
+
+/// Restarts a node on the folder that was set aside.
+pub fn put_folder_back(cluster: &mut LocalCluster, id: usize, aside: &Path) {
+    cluster.kill(id);
+    fs::remove_dir_all(cluster.data_folder(id)).unwrap();
+    fs::rename(aside, cluster.data_folder(id)).unwrap();
+    cluster.start(id).unwrap();
+}
+
+/// Waits until `status` says that only node `id` takes no part, and it and every log say `why`.
+pub fn wait_until_shut_out(cluster: &LocalCluster, id: usize, why: &str) {
+    wait_until(&format!("status and the logs say of n{id}: {why}"), || {
+        let is_as_expected = |(node, health): (usize, &String)| {
+            let is_out = health.starts_with("takes no part: ") && health.contains(why);
+            cluster.log(node).contains(why)
+                && if node == id { is_out } else { health == "up to date" }
+        };
+        healths(cluster.peers()).is_some_and(|all| all.iter().enumerate().all(is_as_expected))
+    });
+}
+
+/// Has a node lose its folder, and brings it back.
+pub fn replace_node(cluster: &mut LocalCluster, id: usize) {
+    cluster.kill(id);
+    fs::remove_dir_all(cluster.data_folder(id)).unwrap();
+    cluster.start(id).unwrap();
+    let said = ask(cluster.peers(), &["replace", "--id", &id.to_string()]);
+    assert!(said.contains("Removing") && said.contains("is a voter again"), "{said}");
+}
+
+/// Dumps a stopped node's folder into a file beside it.
+pub fn dump_of_folder(folder: &Path) -> PathBuf {
+    let file = folder.with_extension("dump");
+    let ended = run(&["dump", file.to_str().unwrap(), "--data", folder.to_str().unwrap()]);
+    assert_eq!(ended.code, Some(0), "{ended:?}");
+    file
+}
+
+pub fn restored_from(dump: &Path) -> LocalCluster {
+    let cluster = started(3, &[]);
+    ask(cluster.peers(), &["restore", dump.to_str().unwrap()]);
+    cluster
 }

@@ -1,12 +1,12 @@
 //! A released `kvnode` and today's in one cluster.
 
-use std::env;
 use std::process::Command;
+use std::{env, fs};
 
 use kvnode::LocalCluster;
 use labrt::rand::{SeedableRng, Xoshiro256PlusPlus};
 
-use crate::support::{KVNODE, PATIENCE, Running, ask, healths, wait_until, wait_until_up_to_date};
+use crate::support::*;
 use crate::workload::Workload;
 
 fn released() -> String {
@@ -56,8 +56,19 @@ fn a_cluster_serves_through_a_rolling_upgrade() {
             ask_released(&cluster, &["status"]).is_some_and(|table| !table.contains("unreachable"))
         });
         ask_released(&cluster, &["append", "upgraded", &upgraded.to_string()]).unwrap();
+        if upgraded < 3 {
+            run_on(cluster.peers(), &["replace", "--id", "0"]).assert_failed(1, "an old release");
+        }
     }
     wait_until_up_to_date(&mut cluster);
+
+    // The folders have gained identities.
+    cluster.kill(1);
+    fs::remove_dir_all(cluster.data_folder(1)).unwrap();
+    cluster.start(1).unwrap();
+    wait_until_shut_out(&cluster, 1, "has an empty folder");
+    ask(cluster.peers(), &["replace", "--id", "1"]);
+    workload.wait_for_progress(&mut cluster);
     workload.finish_and_check(&mut cluster);
     assert_eq!(ask_released(&cluster, &["get", "upgraded"]).unwrap(), "123\n");
 }
@@ -75,12 +86,40 @@ fn released_folders_open_whole() {
         statuses.iter().all(|status| status.as_ref().is_ok_and(|node| node.snapshot_bytes > 0))
     });
     ask_released(&cluster, &["put", "last", "in the log"]).unwrap();
+    let leader = cluster.wait_for_leader(PATIENCE).unwrap();
+    cluster.kill_all();
+    let restored = restored_from(&dump_of_folder(&cluster.data_folder(leader)));
+    cluster.use_binary(KVNODE);
+    cluster.start_all().unwrap();
+    for peers in [cluster.peers(), restored.peers()] {
+        for key in 0..50 {
+            assert!(ask(peers, &["get", &key.to_string(), "--raw"]) == value(key), "{key}");
+        }
+        assert_eq!(ask(peers, &["get", "last"]), "in the log\n");
+    }
+    wait_until_up_to_date(&mut cluster);
+}
+
+#[test]
+#[ignore = "needs a released build; run it with `.ci/promises cluster`"]
+fn an_upgraded_cluster_shuts_a_released_node_out() {
+    let mut cluster = released_cluster();
+    ask_released(&cluster, &["put", "k", "v"]).unwrap();
     cluster.kill_all();
     cluster.use_binary(KVNODE);
     cluster.start_all().unwrap();
-    for key in 0..50 {
-        assert!(ask(cluster.peers(), &["get", &key.to_string(), "--raw"]) == value(key), "{key}");
-    }
-    assert_eq!(ask(cluster.peers(), &["get", "last"]), "in the log\n");
-    wait_until_up_to_date(&mut cluster);
+    cluster.kill(2);
+    cluster.use_binary(released());
+    assert!(cluster.start(2).unwrap_err().to_string().contains("version 2"));
+
+    fs::remove_dir_all(cluster.data_folder(2)).unwrap();
+    cluster.start(2).unwrap();
+    wait_until("status says why n2 takes no part", || {
+        healths(cluster.peers()).is_some_and(|all| {
+            all[..2] == ["up to date"; 2]
+                && all[2].contains("takes no part: n2 runs an old release")
+        })
+    });
+    cluster.kill(0);
+    run_on(cluster.peers(), &["get", "k", "--timeout", "2s"]).assert_failed(1, "no quorum");
 }

@@ -42,6 +42,11 @@ impl Values {
         *value = longer.into();
     }
 
+    /// Every key and its value. The values are shared, not copied.
+    pub fn to_vec(&self) -> Vec<(String, Bytes)> {
+        self.map.iter().map(|(key, value)| (key.clone(), value.clone())).collect()
+    }
+
     /// About how many bytes the keys and values take.
     pub fn size(&self) -> usize {
         self.size
