@@ -9,5 +9,5 @@ mod ports;
 mod status;
 
 pub use local::LocalCluster;
-pub use peers::{DEFAULT_CLUSTER, Peers, PeersError, Reach};
+pub use peers::{DEFAULT_CLUSTER, Peers, PeersError, Reach, clerk_of};
 pub use status::{GetProgress, GetStatus, Progress, Status};

@@ -96,7 +96,7 @@ impl Peers {
 
     /// A clerk with a new identity and connections of its own. Its calls wait for a quorum forever.
     pub fn clerk(&self) -> Box<dyn labapi::Clerk> {
-        Box::new(kvraft::Clerk::new(self.clients()))
+        clerk_of(self.clients())
     }
 
     /// Asks all the nodes at once, so that silent ones cost one `timeout` between them.
@@ -105,6 +105,11 @@ impl Peers {
         let calls: Vec<_> = self.clients().into_iter().map(ask).collect();
         calls.into_iter().map(|call| call.join().unwrap_or(Err(labrpc::Error::Lost))).collect()
     }
+}
+
+/// The solution's clerk of `servers`. It is boxed, so that only the contract's methods can be called.
+pub fn clerk_of(servers: Vec<Client>) -> Box<dyn labapi::Clerk> {
+    Box::new(kvraft::Clerk::new(servers))
 }
 
 /// Shows the list as `--peers` takes it.

@@ -8,7 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use kvnode::Peers;
+use kvnode::{Peers, clerk_of};
 use labapi::{Clerk, KvError};
 use labrt::channel::{self, Receiver, Sender};
 
@@ -52,6 +52,7 @@ pub fn run(Options { file: path, cluster, limit }: &Options) -> Result<()> {
          nodes are started on empty folders",
         file::count(present.keys())
     );
+    // So that the node does not keep it.
     present.copy_to(io::sink())?;
     load(dump, &peers, limit.timeout).context(
         "the cluster may now hold a part of the dump. Start its nodes on empty folders, and \
@@ -68,7 +69,7 @@ struct Piece {
 }
 
 impl Piece {
-    fn write(self, clerk: &mut impl Clerk) -> Result<(), KvError> {
+    fn write(self, clerk: &mut dyn Clerk) -> Result<(), KvError> {
         let Piece { key, text, is_first } = self;
         if is_first { clerk.put(&key, &text) } else { clerk.append(&key, &text) }
     }
@@ -77,10 +78,10 @@ impl Piece {
 fn load(dump: File, peers: &Peers, timeout: Duration) -> Result<()> {
     let (clients, (report, outcomes)) = (peers.clients(), channel::unbounded());
     let start_clerk = |_| {
-        let (mut clerk, report) = (kvraft::Clerk::new(clients.clone()), report.clone());
+        let (mut clerk, report) = (clerk_of(clients.clone()), report.clone());
         let (queue, pieces) = channel::bounded::<Piece>(1);
         thread::spawn(move || {
-            report.send(pieces.iter().try_for_each(|piece| piece.write(&mut clerk)))
+            report.send(pieces.iter().try_for_each(|piece| piece.write(&mut *clerk)))
         });
         queue
     };

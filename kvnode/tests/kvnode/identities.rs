@@ -17,6 +17,8 @@ fn node_json(cluster: &LocalCluster, id: usize) -> Value {
 /// A stopped cluster in which only the first two of the returned nodes have the put of `k`.
 fn with_a_put_on_two_nodes() -> (LocalCluster, [usize; 3]) {
     let mut cluster = started(3, &[]);
+    ask(cluster.peers(), &["put", "k", "earlier"]);
+    wait_until_up_to_date(&mut cluster);
     let leader = cluster.wait_for_leader(PATIENCE).unwrap();
     let [follower, third] = [1, 2].map(|offset| (leader + offset) % 3);
     cluster.kill(third);
@@ -117,6 +119,7 @@ fn emptied_nodes_start_no_new_cluster_beside_one_that_remembers_them() {
     for id in [follower, third] {
         fs::remove_dir_all(cluster.data_folder(id)).unwrap();
         cluster.start(id).unwrap();
+        wait_until("it has met the leader", || cluster.log(id).contains("has an empty folder"));
     }
     // Its objection stands while it is down.
     cluster.kill(leader);

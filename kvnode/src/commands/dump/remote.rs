@@ -8,8 +8,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use kvnode::Peers;
-use labapi::{Bytes, Clerk, KvServer};
+use kvnode::{Peers, clerk_of};
+use labapi::{Bytes, KvServer};
 use labrpc::{Client, Error, Request, Server};
 use labrt::channel::{self, Receiver, Sender};
 use labrt::sync::Mutex;
@@ -145,7 +145,7 @@ fn up_to_date_node(peers: &Peers) -> Result<Option<Client>> {
     }
     let Some(&(_, id)) = leaders.iter().max() else { return Ok(None) };
     let node = peers.clients().swap_remove(id);
-    let mut clerk = kvraft::Clerk::new(vec![node.clone()]);
+    let mut clerk = clerk_of(vec![node.clone()]);
     Ok(client::within(ATTEMPT_TIMEOUT, move || clerk.get("")).ok().map(|_| node))
 }
 

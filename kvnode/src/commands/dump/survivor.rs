@@ -8,11 +8,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use kvnode::clerk_of;
 use labapi::rpc::{
     AppendEntries, AppendEntriesReply, InstallSnapshot, InstallSnapshotReply, RequestVote,
     RequestVoteReply,
 };
-use labapi::{Bytes, Clerk, KvServer, KvSetup, NodeId, Raft, RaftSetup, WireFormat};
+use labapi::{Bytes, KvServer, KvSetup, NodeId, Raft, RaftSetup, WireFormat};
 use labrpc::{Network, Server};
 use labrt::channel;
 use persister::Persister;
@@ -44,14 +45,14 @@ pub fn contents(folder: &Path, timeout: Duration) -> Result<Vec<(String, Bytes)>
         "{name} is of a node that was being replaced. Use another node's folder"
     );
     let setup = KvSetup::new(id, raft, applied, server.clone(), persister);
-    let service = kvraft::Server::new(setup).map_err(cannot_start)?;
+    let service: &dyn KvServer = &kvraft::Server::new(setup).map_err(cannot_start)?;
     ensure!(service.contents().is_some(), UNSUPPORTED);
     for peer in (0..size).map(NodeId) {
         network.add_server(peer, if peer == id { server.clone() } else { mock_peer() });
     }
 
     // This changes no value, and is applied after all that the log held.
-    let mut clerk = kvraft::Clerk::new(vec![network.client(NodeId(size), id)]);
+    let mut clerk = clerk_of(vec![network.client(NodeId(size), id)]);
     client::within(timeout, move || clerk.append("", ""))
         .map_err(|_| anyhow!("the log in {name} was not applied within {timeout:?}"))?;
     service.contents().context(UNSUPPORTED)
