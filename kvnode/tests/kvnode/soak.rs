@@ -245,6 +245,7 @@ impl Soak {
         // Meanwhile the clerks would find a leader, and the history would show its answers.
         let get = run_on(self.cluster.peers(), &["get", "ballast", "--timeout", "1500ms"]);
         get.assert_failed(1, "no quorum");
+        assert_eq!(self.cluster.leader(), None, "n{id} took part in an election");
         self.cluster.start_all().unwrap();
         wait_until_shut_out(&self.cluster, id, why);
         put_folder_back(&mut self.cluster, id, &own);
