@@ -87,7 +87,7 @@ fn give_large_buffers_back() {
     }
 }
 
-/// Anyone may call `server`, whose handlers keep the service alive. `guard` decides who may call Raft.
+/// Anyone may call `server`, whose handlers own the service. `guard` decides who may call Raft.
 fn start_service(
     options: &Options,
     peers: &Peers,
@@ -113,8 +113,9 @@ fn start_service(
     setup.spaces_snapshots = options.max_raft_state.is_none();
     setup.max_store = Some(options.max_store);
     setup.read_index = raft.supports(Feature::ReadIndex);
-    dump::remote::register(server, Arc::new(kvraft::Server::new(setup)?));
+    let service = Arc::new(kvraft::Server::new(setup)?);
 
+    dump::remote::register(server, service);
     replace::handlers::register(server, raft.clone(), guard.clone());
     let (guard, asked) = (guard.clone(), raft.clone());
     server.register(move |GetStanding| Standing::of(&guard, &*asked));

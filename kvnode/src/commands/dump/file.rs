@@ -1,4 +1,6 @@
-//! A dump's bytes, which `docs/disk.md` describes. Both directions hold one record at a time.
+//! A dump's bytes: a magic number, a version, records of a kind, a length and text, and a checksum.
+//!
+//! Both directions hold one record at a time.
 
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 
