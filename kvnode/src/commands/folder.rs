@@ -54,8 +54,9 @@ impl DataFolder {
         DataFolder { path: path.into(), owner: Owner { id, size, cluster } }
     }
 
-    /// Opens the folder if it is this node's, or claims it if it is new.
-    pub fn open(&self) -> Result<(Persister, Identity)> {
+    /// Opens the folder if it is this node's, or claims it if it is new. `None` if its data is gone,
+    /// and there are peers to tell.
+    pub fn open(&self) -> Result<Option<(Persister, Identity)>> {
         // Opening may repair the folder, so leave another's alone. Only the check under the lock
         // is free of races.
         let opened = match self.read_claim()? {
@@ -63,11 +64,14 @@ impl DataFolder {
             Some(_) => Persister::open_existing(&self.path),
             None => Persister::open(&self.path),
         };
-        let persister = opened.map_err(|error| self.advise(error))?;
+        let persister = match opened {
+            Err(OpenError::Missing { .. }) if self.owner.size > 1 => return Ok(None),
+            opened => opened.map_err(|error| self.advise(error))?,
+        };
         let has_data = persister.state_size() > 0 || persister.snapshot_size() > 0;
         let mut identity = Identity::new(self.owner.id, self.owner.size);
         match self.read_claim()? {
-            Some(Claim { identity: Some(identity), .. }) => return Ok((persister, identity)),
+            Some(Claim { identity: Some(identity), .. }) => return Ok(Some((persister, identity))),
             Some(_) => (identity.has_joined, identity.was_upgraded) = (true, has_data),
             None => ensure!(
                 !has_data,
@@ -76,7 +80,7 @@ impl DataFolder {
             ),
         }
         self.save(&identity)?;
-        Ok((persister, identity))
+        Ok(Some((persister, identity)))
     }
 
     /// A crash leaves either the old file or the new one.

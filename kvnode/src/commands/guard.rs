@@ -50,6 +50,8 @@ pub struct Guard {
 struct State {
     identity: Identity,
     has_asked_everyone: bool,
+    /// If so, `identity` is a new one that is never saved, and the node never joins.
+    has_lost_data: bool,
     /// The latest verdict on each node. It stands while that node is silent.
     conflicts: Vec<Option<Conflict>>,
 }
@@ -62,14 +64,17 @@ impl State {
     }
 
     fn objection(&self) -> Option<Conflict> {
-        self.conflicts.iter().find_map(|&conflict| conflict).filter(|_| !self.identity.has_joined)
+        let own = self.has_lost_data.then(|| Conflict::of_lost_data(self.identity.id));
+        own.or(self.conflicts.iter().find_map(|&it| it).filter(|_| !self.identity.has_joined))
     }
 }
 
 impl Guard {
     pub fn new(folder: DataFolder, identity: Identity, server: &Server) -> Arc<Guard> {
         let size = identity.folders.len();
-        let state = State { identity, has_asked_everyone: false, conflicts: vec![None; size] };
+        let (has_asked_everyone, has_lost_data) = (false, false);
+        let state =
+            State { identity, has_asked_everyone, has_lost_data, conflicts: vec![None; size] };
         let guard = Arc::new(Guard {
             folder,
             state: Mutex::new(state),
@@ -79,6 +84,18 @@ impl Guard {
         guard.update(|_| ());
         let shared = guard.clone();
         server.register(move |meet: Meet| shared.answer_to(&meet));
+        guard
+    }
+
+    /// For a node whose data is gone. Its peers see an empty folder, which never asks to join.
+    pub fn without_data(
+        folder: DataFolder,
+        id: NodeId,
+        size: usize,
+        server: &Server,
+    ) -> Arc<Guard> {
+        let guard = Guard::new(folder, Identity::new(id, size), server);
+        guard.update(|state| state.has_lost_data = true);
         guard
     }
 
@@ -153,6 +170,7 @@ impl Guard {
             conflict.is_none()
                 && *is_ready
                 && may_join
+                && !state.has_lost_data
                 && (is_self || self.save(state, |identity| identity.merge(other)).is_ok())
         })
     }

@@ -92,9 +92,12 @@ pub fn run(options: &Options) -> Result<()> {
 fn next_step(survey: &Survey, id: NodeId) -> Result<Step> {
     let size = survey.0.len();
     check_possible(survey)?;
-    let Ok(Standing { identity: newcomer, .. }) = &survey.0[id.0] else {
+    let Ok(standing @ Standing { identity: newcomer, .. }) = &survey.0[id.0] else {
         return Ok(Step::WaitForNode);
     };
+    if let Some(conflict) = standing.lost_data() {
+        bail!("{conflict}");
+    }
     let Some(Standing { identity: leading, membership: Some(membership), .. }) = survey.leader()
     else {
         return Ok(Step::WaitForLeader);

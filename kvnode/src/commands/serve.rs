@@ -16,6 +16,7 @@ use persister::Persister;
 use super::client::print_line;
 use super::folder::DataFolder;
 use super::guard::Guard;
+use super::identity::Conflict;
 use super::options::{ClusterOptions, node_id};
 use super::standing::{GetStanding, Standing};
 use super::{dump, replace};
@@ -63,14 +64,24 @@ pub fn run(options: &Options) -> Result<()> {
     let listener = Listener::bind(id, address, &peers.settings())
         .with_context(|| format!("cannot listen on {address}"))?;
     let data = DataFolder::new(folder, id, &peers);
-    let (persister, identity) = data.open()?;
     let (server, raft_server) = (Server::new(), Server::new());
-    let guard = Guard::new(data, identity, &server);
+    let (guard, persister, storage) = match data.open()? {
+        Some((persister, identity)) => {
+            let storage = format!("with its data in {}", folder.display());
+            (Guard::new(data, identity, &server), persister, storage)
+        }
+        // It runs so that its peers and `status` can say why, and clerks are sent elsewhere.
+        None => {
+            log::warn!("{id} takes no part: {}", Conflict::of_lost_data(id));
+            let guard = Guard::without_data(data, id, peers.addresses().len(), &server);
+            (guard, Persister::default(), "but has no data".into())
+        }
+    };
     start_service(options, &peers, (&server, &raft_server), &guard, persister)
         .map_err(|error| anyhow!("cannot start from {}: {error}", folder.display()))?;
     let _serving = listener.serve_guarded(server, raft_server, guard.clone());
     guard.meet_peers(peers.clients());
-    print_line(&format!("{id} is serving on {address}, with its data in {}", folder.display()))?;
+    print_line(&format!("{id} is serving on {address}, {storage}"))?;
     // Every write is durable before it is acknowledged, so any signal is a clean way to stop.
     loop {
         thread::park();

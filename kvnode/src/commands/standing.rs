@@ -8,7 +8,7 @@ use labrpc::{Client, Error, Request};
 use serde::{Deserialize, Serialize};
 
 use super::guard::Guard;
-use super::identity::{Conflict, Identity};
+use super::identity::{Cause, Conflict, Identity};
 
 /// A node of an old release does not know this request.
 #[derive(Serialize, Deserialize)]
@@ -36,6 +36,10 @@ impl Standing {
         let can_change = raft.supports(labapi::Feature::MembershipChange);
         let membership = can_change.then(|| raft.membership().ok()).flatten();
         Standing { identity, objection, term: state.term, is_leader: state.is_leader, membership }
+    }
+
+    pub fn lost_data(&self) -> Option<Conflict> {
+        self.objection.filter(|conflict| conflict.cause == Cause::LostData)
     }
 }
 
@@ -76,7 +80,9 @@ impl Survey {
             (if conflict.is_mutual() { is_outnumbered } else { conflict.node == id })
                 .then_some(conflict)
         };
-        self.answered().find_map(against).or_else(|| self.0[id.0].as_ref().ok()?.objection)
+        let own = self.0[id.0].as_ref().ok();
+        let lost_data = own.and_then(Standing::lost_data);
+        lost_data.or_else(|| self.answered().find_map(against)).or_else(|| own?.objection)
     }
 
     fn answered(&self) -> impl Iterator<Item = NodeId> {

@@ -97,19 +97,26 @@ fn an_emptied_follower_makes_no_majority_with_a_node_that_lacks_a_put() {
 }
 
 #[test]
-fn a_follower_that_has_lost_only_the_persisters_files_does_not_start() {
+fn a_follower_that_has_lost_only_the_persisters_files_takes_no_part() {
     let (mut cluster, [leader, follower, third]) = with_a_put_on_two_nodes();
     for file in ["persister.data", "persister.lock"] {
         fs::remove_file(cluster.data_folder(follower).join(file)).unwrap();
     }
-    // The first attempt must leave nothing that lets the second through.
-    for _ in 0..2 {
-        let refusal = cluster.start(follower).unwrap_err().to_string();
-        let advice = format!("kvnode replace --id {follower}");
-        assert!(refusal.contains("is missing") && refusal.contains(&advice), "{refusal}");
-    }
-    [third, leader].into_iter().for_each(|id| cluster.start(id).unwrap());
+    let before = node_json(&cluster, follower);
+    // The first start must leave nothing that lets the second through.
+    cluster.start(follower).unwrap();
+    cluster.kill(follower);
+    [follower, third].into_iter().for_each(|id| cluster.start(id).unwrap());
+    assert_no_service(&cluster);
+    cluster.start(leader).unwrap();
     assert_eq!(ask(cluster.peers(), &["get", "k"]), "acknowledged\n");
+    wait_until_shut_out(&cluster, follower, "has an empty folder");
+    let id = &follower.to_string();
+    run_on(cluster.peers(), &["replace", "--id", id]).assert_failed(1, "persister.data is missing");
+    assert_eq!(node_json(&cluster, follower), before);
+    assert!(!cluster.data_folder(follower).join("persister.data").exists());
+    replace_node(&mut cluster, follower);
+    wait_until_up_to_date(&mut cluster);
 }
 
 #[test]

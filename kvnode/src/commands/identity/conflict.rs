@@ -19,6 +19,8 @@ pub struct Conflict {
 pub enum Cause {
     /// The node has a new folder, and the peer knows that it has had one before.
     EmptyFolder,
+    /// The node has its `node.json`, and no data. It needs no peer to see that.
+    LostData,
     /// The node has a used folder, and the peer remembers another.
     OtherFolder,
     /// The same, where the peer's came from `kvnode replace`.
@@ -32,6 +34,10 @@ pub enum Cause {
 }
 
 impl Conflict {
+    pub fn of_lost_data(node: NodeId) -> Conflict {
+        Conflict { node, peer: node, cause: Cause::LostData }
+    }
+
     /// Why a node with `identity` must not work with `node`, which runs an old release, if so.
     pub fn with_old_release(identity: &Identity, node: NodeId) -> Option<Conflict> {
         identity.folders[node.0].map(|_| Conflict {
@@ -59,6 +65,11 @@ impl fmt::Display for Conflict {
                 f,
                 "{node} has an empty folder, but according to {peer} it has had another. \
                  Start {node} on its own folder. If that is lost, {replace}"
+            ),
+            Cause::LostData => write!(
+                f,
+                "{node} has an empty folder but for node.json: persister.data is missing. Put that \
+                 file back, and restart {node}. If it is lost, start {node} on a new folder and {replace}"
             ),
             Cause::OtherFolder => {
                 write!(f, "{node} is not on the folder that {peer} remembers. {start_again}")
