@@ -35,7 +35,7 @@ mod search;
 mod scenario;
 
 mod runner;
-mod suite;
+pub mod suite;
 
 pub use check::linearizability;
 pub use drive::{PlayedLeader, Script, Sent};

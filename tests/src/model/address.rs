@@ -38,9 +38,10 @@ pub(crate) fn is_outside_raft(address: NodeId) -> bool {
 
 /// One of the clusters: the controller, or the group with this number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct ClusterId(pub u8);
+pub struct ClusterId(pub u8);
 
 impl ClusterId {
+    /// The shard controller.
     pub const CONTROLLER: ClusterId = ClusterId(0);
 
     /// The controller and so many groups.
@@ -49,25 +50,25 @@ impl ClusterId {
     }
 
     /// The node that has `address`, if one has.
-    pub fn at(address: NodeId) -> Option<(ClusterId, NodeId)> {
+    pub(crate) fn at(address: NodeId) -> Option<(ClusterId, NodeId)> {
         let place =
             address.0.checked_sub(FIRST_ADDRESS).filter(|it| it / REPLICAS <= MAX_GROUPS)?;
         Some((ClusterId((place / REPLICAS) as u8), NodeId(place % REPLICAS)))
     }
 
-    pub fn group(self) -> Option<GroupId> {
+    pub(crate) fn group(self) -> Option<GroupId> {
         (self != Self::CONTROLLER).then_some(GroupId(self.0.into()))
     }
 
     /// The address of whoever is `known_as` that on this cluster's network.
-    pub fn address(self, known_as: NodeId) -> NodeId {
+    pub(crate) fn address(self, known_as: NodeId) -> NodeId {
         match known_as.0 {
             node @ ..REPLICAS => NodeId(FIRST_ADDRESS + usize::from(self.0) * REPLICAS + node),
             _ => known_as,
         }
     }
 
-    pub fn addresses(self) -> impl Iterator<Item = NodeId> + Clone {
+    pub(crate) fn addresses(self) -> impl Iterator<Item = NodeId> + Clone {
         (0..REPLICAS).map(move |node| self.address(NodeId(node)))
     }
 }

@@ -6,34 +6,35 @@ use labapi::Bytes;
 use labapi::shards::Shard;
 use labrt::rand::{RngExt, SeedableRng, Xoshiro256PlusPlus};
 
-pub(crate) const MIB: usize = 1 << 20;
+/// The bytes in a mebibyte.
+pub const MIB: usize = 1 << 20;
 
 /// What a home-made encoding might split at, and letters of two to four bytes.
-pub(crate) const ODD_TEXT: &str = " a,b;c:d=e|f\t\"g\"\\\r\n\0é日本🦀 ";
+pub const ODD_TEXT: &str = " a,b;c:d=e|f\t\"g\"\\\r\n\0é日本🦀 ";
 
 /// `tag` between bytes that are not UTF-8, and zeros.
-pub(crate) fn binary(tag: &[u8]) -> Bytes {
+pub fn binary(tag: &[u8]) -> Bytes {
     [&[0, 0xff, 0xc0], tag, &[0x80, b'\n', 0]].concat().into()
 }
 
 /// `size` bytes in which every value occurs, and no two aligned blocks of 256 are alike.
-pub(crate) fn every_byte(size: usize) -> Bytes {
+pub fn every_byte(size: usize) -> Bytes {
     let byte = |at: usize| (at ^ (at >> (8 + 8 * (at % 2)))) as u8;
     (0..size).map(byte).collect()
 }
 
 /// `size` bytes that end in `tag`.
-pub(crate) fn padded(tag: &str, size: usize) -> String {
+pub fn padded(tag: &str, size: usize) -> String {
     "x".repeat(size - tag.len()) + tag
 }
 
 /// A key longer than 16 bits can count, which differs from another only at its end.
-pub(crate) fn long_key(ending: &str) -> String {
+pub fn long_key(ending: &str) -> String {
     padded(ending, 70_000)
 }
 
 /// A key in `shard`, such as `g-s3`.
-pub(crate) fn key_in(shard: Shard) -> String {
+pub fn key_in(shard: Shard) -> String {
     format!("{}-{shard}", char::from(b'd' + shard.0 as u8))
 }
 
@@ -46,12 +47,12 @@ pub(crate) fn value_in(shard: Shard, number: usize) -> String {
 pub(crate) const LARGE_VALUE: usize = 32_000;
 
 /// The key in `shard` that is for a large value.
-pub(crate) fn large_key_in(shard: Shard) -> String {
+pub fn large_key_in(shard: Shard) -> String {
     key_in(shard) + "-large"
 }
 
 /// Six random bits in each letter, so no encoding can shrink it by more than a quarter.
-pub(crate) fn large_value() -> String {
+pub fn large_value() -> String {
     static VALUE: LazyLock<String> = LazyLock::new(|| {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
         (0..LARGE_VALUE).map(|_| char::from(rng.random_range(b'0'..b'0' + 64))).collect()

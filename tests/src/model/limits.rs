@@ -20,7 +20,7 @@ pub const BATCH_DELAY: Duration = ms(25);
 /// For a method or a handler to return, and for a node to act on a message.
 pub const RESPONSE_LIMIT: Duration = secs(3);
 /// For a node's threads to end after `kill`. One may be in a call, which can take 7 s to fail.
-pub const KILL_LIMIT: Duration = secs(10);
+pub(crate) const KILL_LIMIT: Duration = secs(10);
 
 // 2B
 
@@ -43,25 +43,25 @@ pub const SLOW_TRANSFER_LIMIT: Duration = secs(2);
 /// For a leader to take one step of a change of membership.
 pub const CHANGE_STEP_LIMIT: Duration = secs(5);
 /// For a whole change of membership.
-pub const CHANGE_LIMIT: Duration = secs(20);
+pub(crate) const CHANGE_LIMIT: Duration = secs(20);
 
 // 3A
 
 /// For a waiting call to return after the network heals.
 pub const RETURN_LIMIT: Duration = secs(10);
 /// For any one call of a clerk's. No test keeps a clerk from a majority for nearly so long.
-pub const OPERATION_LIMIT: Duration = secs(30);
+pub(crate) const OPERATION_LIMIT: Duration = secs(30);
 /// For the average append, on three servers that are all up.
-pub const APPEND_LIMIT: Duration = ms(33);
+pub(crate) const APPEND_LIMIT: Duration = ms(33);
 
 // 3B
 
 /// Raft's saved state may grow to this many times `max_raft_state`.
 pub const STATE_OVERSHOOT: usize = 8;
 /// A smaller `max_raft_state` counts as this in that limit, while a run goes on.
-pub const SMALLEST_BOUNDED_STATE: usize = 200;
+pub(crate) const SMALLEST_BOUNDED_STATE: usize = 200;
 /// For a service to take a snapshot, once it has applied an entry with the state past that limit.
-pub const SNAPSHOT_LIMIT: Duration = secs(2);
+pub(crate) const SNAPSHOT_LIMIT: Duration = secs(2);
 
 // 4B
 
@@ -78,9 +78,9 @@ pub const DELETION_LIMIT: Duration = secs(10);
 // Every part
 
 /// For a whole test, by its own clock.
-pub const TEST_LIMIT: Duration = secs(120);
+pub(crate) const TEST_LIMIT: Duration = secs(120);
 
 /// [`RESPONSE_LIMIT`] in the simulator. Real threads may be kept waiting, so they get more.
-pub fn call_limit() -> Duration {
+pub(crate) fn call_limit() -> Duration {
     if labrt::Backend::current() == labrt::Backend::Sim { RESPONSE_LIMIT } else { secs(10) }
 }

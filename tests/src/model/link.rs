@@ -6,49 +6,55 @@ use labapi::NodeId;
 
 use super::{Address, ClusterId, RpcKind, clerk_address, is_clerk};
 
-/// One end of some links. All addresses are [those of the whole service](ClusterId::address).
+/// One end of some links. All addresses are those of the whole service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Endpoint {
+#[non_exhaustive]
+pub enum Endpoint {
     /// Every server of a cluster. From a cluster to itself is its Raft's traffic.
     All(ClusterId),
+    /// The server or clerk with this address.
     One(NodeId),
 }
 
 impl Endpoint {
+    /// Every server of the controller.
     pub const CONTROLLER: Endpoint = Endpoint::All(ClusterId::CONTROLLER);
 
+    /// Every server of the group with this number.
     pub const fn group(id: u64) -> Self {
         Self::All(ClusterId(id as u8))
     }
 
+    /// One server of a cluster.
     pub fn server(cluster_id: ClusterId, node: NodeId) -> Self {
         Self::One(cluster_id.address(node))
     }
 
+    /// The clerk with this number.
     pub const fn clerk(number: usize) -> Self {
         Self::One(clerk_address(number))
     }
 
-    pub fn is_clerk(self) -> bool {
+    pub(crate) fn is_clerk(self) -> bool {
         matches!(self, Self::One(address) if is_clerk(address))
     }
 
     /// `None` for a clerk.
-    pub fn cluster_id(self) -> Option<ClusterId> {
+    pub(crate) fn cluster_id(self) -> Option<ClusterId> {
         match self {
             Self::All(cluster_id) => Some(cluster_id),
             Self::One(address) => ClusterId::at(address).map(|(cluster_id, _)| cluster_id),
         }
     }
 
-    pub fn addresses(self) -> Vec<NodeId> {
+    pub(crate) fn addresses(self) -> Vec<NodeId> {
         match self {
             Self::All(cluster_id) => cluster_id.addresses().collect(),
             Self::One(address) => vec![address],
         }
     }
 
-    pub fn includes(self, address: NodeId) -> bool {
+    pub(crate) fn includes(self, address: NodeId) -> bool {
         match self {
             Self::All(cluster_id) => ClusterId::at(address).is_some_and(|(it, _)| it == cluster_id),
             Self::One(own) => own == address,
@@ -74,9 +80,13 @@ pub(crate) enum Links {
     Carrying(RpcKind),
 }
 
+/// What happens to the messages on a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum LinkFault {
+#[non_exhaustive]
+pub enum LinkFault {
+    /// They wait until the link opens.
     Hold,
+    /// They never arrive.
     Lose,
     /// Each request arrives again, up to 2 s later.
     Repeat,

@@ -12,14 +12,14 @@ mod text;
 
 use std::time::Duration;
 
-pub(crate) use self::address::*;
-pub(crate) use self::inputs::*;
-pub(crate) use self::link::*;
+pub use self::address::*;
+pub use self::inputs::*;
+pub use self::link::*;
 pub use self::part::Part;
 pub use self::plan::*;
 pub use self::rule::Rule;
-pub(crate) use self::tally::*;
-pub(crate) use self::text::*;
+pub use self::tally::*;
+pub use self::text::*;
 
 /// So many milliseconds.
 pub const fn ms(millis: u64) -> Duration {

@@ -3,7 +3,7 @@
 use labapi::{Bytes, Index};
 
 /// The snapshot of a service that has applied `commands` commands, up to `index`.
-pub(crate) fn snapshot_of(index: Index, commands: u64) -> Bytes {
+pub fn snapshot_of(index: Index, commands: u64) -> Bytes {
     format!("{commands} commands up to index {index}").into()
 }
 

@@ -8,17 +8,18 @@ use crate::{Lab, Rule, Scenario};
 ///
 /// Each test is a function whose name ends in its part. Its doc comment is its purpose, and after
 /// that comes `#[aimed_at(&[…])]` with the rules that it sets out to break.
+#[macro_export]
 macro_rules! scenarios {
     ($($(#[$($attribute:tt)+])+ fn $name:ident $parameters:tt $body:block)+) => {
         $(fn $name $parameters $body)+
 
         pub(super) fn scenarios() -> Vec<$crate::Scenario> {
-            use $crate::suite::declare::aimed_at;
-            vec![$(scenarios!(@one $name [] $(($($attribute)+))+)),+]
+            use $crate::suite::prelude::aimed_at;
+            vec![$($crate::scenarios!(@one $name [] $(($($attribute)+))+)),+]
         }
     };
     (@one $name:ident [$($purpose:literal)*] (doc = $line:literal) $($rest:tt)+) => {
-        scenarios!(@one $name [$($purpose)* $line] $($rest)+)
+        $crate::scenarios!(@one $name [$($purpose)* $line] $($rest)+)
     };
     // The attribute runs as a call, so that a failure can name the line that it stands on.
     (@one $name:ident [$($purpose:literal)+] ($($aimed_at:tt)+)) => {
@@ -26,8 +27,9 @@ macro_rules! scenarios {
     };
 }
 
+#[doc(hidden)] // Only `scenarios!` calls it.
 #[track_caller]
-pub(super) fn aimed_at(
+pub fn aimed_at(
     rules: &'static [Rule],
 ) -> impl Fn(&'static str, &'static str, fn(&Lab)) -> Scenario {
     let source = Location::caller();

@@ -1,6 +1,9 @@
 //! The lab's tests: a folder for each part, a file for each topic, and their shared [`steps`].
 //!
 //! The classic tests have the structure and limits of MIT 6.824's labs 2 to 4.
+//!
+//! A course can copy a file of tests into its own folder of them. There, `use crate::suite` becomes
+//! `use labtest::suite`, and each test needs a new name. Only what those files use is public.
 
 #[macro_use]
 mod declare;
@@ -19,9 +22,9 @@ mod part_4c;
 
 use crate::Scenario;
 
-mod prelude;
+pub mod prelude;
 mod searches;
-mod steps;
+pub mod steps;
 
 /// Every test of labs 2 and 3, part by part. Within a part, the most pointed tests come first.
 pub fn suite() -> Vec<Scenario> {

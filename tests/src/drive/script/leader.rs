@@ -101,7 +101,7 @@ impl<'a> PlayedLeader<'a> {
     }
 
     /// The latest membership in its log, up to `last`.
-    pub(crate) fn membership_at(&self, last: u64) -> Option<Membership> {
+    pub fn membership_at(&self, last: u64) -> Option<Membership> {
         (1..=last.min(self.log.len() as u64)).rev().find_map(|index| {
             match self.script.entry(index, term_at(&self.log, index)).payload {
                 Payload::Membership(membership) => Some(*membership),

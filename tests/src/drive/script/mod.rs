@@ -23,7 +23,7 @@ use self::peer::Peer;
 use self::peer_server::PeerServer;
 pub use self::traffic::Sent;
 use self::traffic::Traffic;
-use crate::check::{Nodes, contract, progress};
+use crate::check::{contract, progress};
 use crate::model::limits::{ELECTION_LIMIT, call_limit};
 use crate::model::{ms, snapshot_of};
 use crate::sim::{Application, Cluster, ClusterBuilder, Lab};
@@ -173,7 +173,7 @@ impl Script {
     }
 
     /// Makes a played leader's entry with this index and term a membership, and not a command.
-    pub(crate) fn plant_membership(&self, index: u64, term: u64, membership: Membership) {
+    pub fn plant_membership(&self, index: u64, term: u64, membership: Membership) {
         self.traffic.lock().plant(index, Entry::membership(Term(term), membership));
     }
 

@@ -120,18 +120,23 @@ impl Cluster {
     }
 
     /// What the connected nodes say of themselves, right now.
-    pub(crate) fn connected_states(&self) -> Vec<(NodeId, State)> {
+    pub fn connected_states(&self) -> Vec<(NodeId, State)> {
         (self as &dyn Nodes).states(&self.connected())
     }
 
     /// Whether `node` is up, and says that it leads.
-    pub(crate) fn leads(&self, node: NodeId) -> bool {
+    pub fn leads(&self, node: NodeId) -> bool {
         self.state(node).is_some_and(|state| state.is_leader)
     }
 
     /// The connected node that says that it leads the latest term, right now.
-    pub(crate) fn present_leader(&self) -> Option<NodeId> {
+    pub fn present_leader(&self) -> Option<NodeId> {
         progress::latest_leader(self.connected_states()).map(|(node, _)| node)
+    }
+
+    /// Calls [`Raft::snapshot`](labapi::Raft::snapshot) on `node`, if it is up.
+    pub fn snapshot(&self, node: NodeId, index: Index, data: Bytes) {
+        self.ask(node, "snapshot", move |raft| raft.snapshot(index, data));
     }
 }
 
@@ -171,6 +176,6 @@ impl Nodes for Cluster {
     }
 
     fn snapshot(&self, node: NodeId, index: Index, data: Bytes) {
-        self.ask(node, "snapshot", move |raft| raft.snapshot(index, data));
+        Cluster::snapshot(self, node, index, data);
     }
 }

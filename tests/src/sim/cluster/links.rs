@@ -8,7 +8,7 @@ use crate::model::list;
 
 impl Cluster {
     /// Lets every held message arrive, oldest first.
-    pub(crate) fn release_held(&self) {
+    pub fn release_held(&self) {
         self.network().held().iter().for_each(|message| _ = self.network().release(message));
     }
 

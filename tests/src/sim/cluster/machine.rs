@@ -121,7 +121,7 @@ impl Cluster {
     }
 
     /// Crashes every node, and then starts them all from what they have saved.
-    pub(crate) fn restart_all(&self) {
+    pub fn restart_all(&self) {
         self.crash_all();
         self.start_all();
     }
@@ -374,7 +374,7 @@ impl Cluster {
 
     /// Calls a method of `node`'s Raft. `None` if the node is down, or crashes meanwhile, or is
     /// slowed by a fault and does not answer at once.
-    pub(crate) fn ask<T: Send + 'static>(
+    pub fn ask<T: Send + 'static>(
         &self,
         node: NodeId,
         method: &'static str,

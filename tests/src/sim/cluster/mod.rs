@@ -115,7 +115,7 @@ impl ClusterBuilder {
     }
 
     /// Has each message take this long, on real threads too.
-    pub(crate) fn latency(mut self, latency: RangeInclusive<Duration>) -> Self {
+    pub fn latency(mut self, latency: RangeInclusive<Duration>) -> Self {
         self.faults.latency = latency;
         self
     }

@@ -50,7 +50,7 @@ impl Cluster {
     }
 
     /// Ends the test as "not applicable" unless a filter can read the peers' messages.
-    pub(crate) fn require_paper_messages(&self) {
+    pub fn require_paper_messages(&self) {
         if !self.lab().checker().monitors().facts.uses_paper_rpcs {
             self.lab().not_applicable("the test must read the paper's messages");
         }

@@ -53,7 +53,7 @@ impl ShardCluster {
     }
 
     /// Applies to requests and replies that leave `from` for `to` from now on.
-    pub(crate) fn fault_link(&self, from: Endpoint, to: Endpoint, fault: LinkFault) {
+    pub fn fault_link(&self, from: Endpoint, to: Endpoint, fault: LinkFault) {
         self.0.filter.lock().faults.0.push((Links::Between(from, to), fault));
         match fault {
             LinkFault::Hold => self.record_links(format!("what {from} sends to {to} is held back")),
@@ -62,28 +62,31 @@ impl ShardCluster {
         }
     }
 
-    pub(crate) fn lose(&self, from: Endpoint, to: Endpoint) {
+    /// Loses what leaves `from` for `to` from now on.
+    pub fn lose(&self, from: Endpoint, to: Endpoint) {
         self.fault_link(from, to, LinkFault::Lose);
     }
 
-    pub(crate) fn hold(&self, from: Endpoint, to: Endpoint) {
+    /// Holds what leaves `from` for `to` from now on.
+    pub fn hold(&self, from: Endpoint, to: Endpoint) {
         self.fault_link(from, to, LinkFault::Hold);
     }
 
-    pub(crate) fn fault_both_ways(&self, one: Endpoint, other: Endpoint, fault: LinkFault) {
+    /// [`fault_link`](Self::fault_link) in each direction.
+    pub fn fault_both_ways(&self, one: Endpoint, other: Endpoint, fault: LinkFault) {
         self.fault_link(one, other, fault);
         self.fault_link(other, one, fault);
     }
 
     /// Cuts a server off from the rest of its cluster. Everyone else can still call it.
-    pub(crate) fn isolate(&self, cluster_id: ClusterId, node: NodeId) {
+    pub fn isolate(&self, cluster_id: ClusterId, node: NodeId) {
         let (server, peers) = (Endpoint::server(cluster_id, node), Endpoint::All(cluster_id));
         self.fault_both_ways(server, peers, LinkFault::Lose);
     }
 
     /// Ends the holding or losing from `from` to `to`, and says whether there was any. What was
     /// held arrives.
-    pub(crate) fn open(&self, from: Endpoint, to: Endpoint) -> bool {
+    pub fn open(&self, from: Endpoint, to: Endpoint) -> bool {
         let was_closed = self.0.filter.lock().faults.remove(Links::Between(from, to));
         if was_closed {
             self.record_links(format!("what {from} sends reaches {to} again"));
@@ -92,13 +95,14 @@ impl ShardCluster {
         was_closed
     }
 
-    pub(crate) fn open_both_ways(&self, one: Endpoint, other: Endpoint) {
+    /// [`open`](Self::open) in each direction.
+    pub fn open_both_ways(&self, one: Endpoint, other: Endpoint) {
         self.open(one, other);
         self.open(other, one);
     }
 
     /// Ends every fault of the links.
-    pub(crate) fn heal(&self) {
+    pub fn heal(&self) {
         self.0.filter.lock().faults.0.clear();
         self.0.clusters.iter().for_each(|cluster| cluster.network().clear_link_faults());
         self.record_links("the network heals".into());

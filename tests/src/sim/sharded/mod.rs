@@ -145,12 +145,13 @@ impl ShardCluster {
     }
 
     /// Crashes the leader of `cluster_id` and starts it again, and says whether there was one.
-    pub(crate) fn depose(&self, cluster_id: ClusterId) -> bool {
+    pub fn depose(&self, cluster_id: ClusterId) -> bool {
         let cluster = self.cluster(cluster_id);
         cluster.present_leader().map(|leader| cluster.restart(leader)).is_some()
     }
 
-    pub(crate) fn cluster(&self, cluster_id: ClusterId) -> &Cluster {
+    /// The controller, or one group.
+    pub fn cluster(&self, cluster_id: ClusterId) -> &Cluster {
         &self.0.clusters[usize::from(cluster_id.0)]
     }
 
@@ -186,8 +187,8 @@ impl ShardCluster {
         self.client_numbered(self.next_clerk(), None)
     }
 
-    /// A clerk to which `config` is the latest, until the [`StaleConfig`] is dropped.
-    pub(crate) fn client_with_stale_config(&self, config: &Config) -> (KvClient, StaleConfig) {
+    /// A clerk to which `config` is the latest, until the second value is dropped.
+    pub fn client_with_stale_config(&self, config: &Config) -> (KvClient, StaleConfig) {
         let stale_config = Arc::new(config.clone());
         (self.client_numbered(self.next_clerk(), Some(&stale_config)), stale_config)
     }
@@ -209,7 +210,7 @@ impl ShardCluster {
     }
 
     /// Waits for calls that nothing stands in the way of any more.
-    pub(crate) fn expect_return(&self, calls: &[PendingCall], circumstance: &str) {
+    pub fn expect_return(&self, calls: &[PendingCall], circumstance: &str) {
         let have_returned = || calls.iter().all(PendingCall::has_returned);
         let patience = (SHARDED_RETURN_LIMIT, Pace::USUAL);
         progress::expect_return(self.lab().checker(), patience, have_returned, || {

@@ -1,7 +1,9 @@
 //! Whole clusters of one to five, with one-way links, repeated messages and random faults.
 
 use crate::suite::prelude::*;
-use crate::suite::steps::cluster::{SIZES, depose_leaders, halve, late_and_repeated};
+use crate::suite::steps::cluster::{
+    SIZES, depose_leaders, halve, late_and_repeated, why_no_leader,
+};
 use crate::suite::steps::nemesis::Nemesis;
 
 scenarios!(
@@ -40,25 +42,7 @@ scenarios!(
                  reached term {} without a leader.",
                 term.unwrap_or_default()
             );
-            let monitors = lab.checker().monitors();
-            let (winner, has_asked) = (
-                monitors.any_winner(),
-                monitors.activity.highest_term_sent_to(NodeId(0)) > Term(1),
-            );
-            drop(monitors);
-            let (rule, advice) = match winner {
-                Some((node, term)) => {
-                    let votes = format!("{node} had a majority's votes in term {term}");
-                    let question = "Does it give up on a call before a round trip is over?";
-                    (Rule::ELECTION_PROGRESS, format!(" {votes}, and did not lead. {question}"))
-                }
-                None if has_asked => {
-                    let advice =
-                        " Every vote was split. Draw each timeout afresh from a wide range.";
-                    (Rule::RANDOM_TIMEOUTS, advice.into())
-                }
-                None => (Rule::ELECTION_PROGRESS, String::new()),
-            };
+            let (rule, advice) = why_no_leader(lab);
             lab.fail(Failure::new(rule, seen + &advice));
         }
     }

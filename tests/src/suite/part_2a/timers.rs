@@ -1,6 +1,5 @@
 //! When elections begin and heartbeats go out (§5.2).
 
-use crate::Sent;
 use crate::suite::prelude::*;
 use crate::suite::steps::script::*;
 

@@ -1,6 +1,7 @@
 //! The classic tests: whole clusters agree on commands, through cuts and rejoins.
 
 use crate::suite::prelude::*;
+use crate::suite::steps::cluster::first_leader;
 
 scenarios!(
     /// Three commands reach every node, and none before it is started.
@@ -197,7 +198,7 @@ scenarios!(
     fn count_2b(lab: &Lab) {
         let cluster = lab.cluster(3);
         let rpcs = || cluster.network().traffic().rpcs;
-        progress::expect_leader(&cluster, &cluster.connected(), Pace::USUAL);
+        first_leader(&cluster);
         let to_elect = rpcs();
         ensure!(
             lab,

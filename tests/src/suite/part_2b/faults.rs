@@ -97,9 +97,7 @@ scenarios!(
         cluster.agree(3);
         let ([leader, follower, laggard], term) =
             (cluster.from(cluster.leader()), cluster.common_term());
-        let recorders =
-            [leader, follower].map(|node| cluster.handles(node).expect("it is up").recorder);
-        recorders.iter().for_each(|recorder| recorder.gates().service.close());
+        let resume = stop_services(&cluster, &[leader, follower]);
         for _ in 0..60 {
             (0..20).for_each(|_| _ = cluster.start(leader, cluster.new_command()));
             sleep(ms(50));
@@ -110,7 +108,7 @@ scenarios!(
             "while two services received nothing, and 1,200 \
              entries waited for them.",
         );
-        recorders.iter().for_each(|recorder| drop(recorder.gates().open()));
+        resume();
         cluster.agree(3);
 
         cluster.disconnect(laggard);

@@ -1,6 +1,7 @@
 //! The classic tests: whole clusters crash, restart and keep what they committed.
 
 use crate::suite::prelude::*;
+use crate::suite::steps::cluster::count_agreements;
 
 scenarios!(
     /// The log survives a restart of all nodes, the leader, or a follower.
@@ -190,7 +191,7 @@ fn churn(lab: &Lab, faults: Faults) {
     cluster.start_all();
     stop.store(true, Ordering::SeqCst);
     let acknowledged = clients.map(|client| client.join()).concat();
-    lab.checker().recorder().ops += acknowledged.len() as u64;
+    count_agreements(lab, acknowledged.len());
 
     sleep(LONGEST_TIMEOUT);
     let last = cluster.agree(5);

@@ -2,8 +2,7 @@
 
 use crate::suite::prelude::*;
 use crate::suite::steps::cluster::outlive_a_restart;
-use crate::suite::steps::inputs::{HIGH, agree_on_odd_commands};
-use crate::suite::steps::script::N0;
+use crate::suite::steps::inputs::{HIGH, agree_on_odd_commands, start_from_snapshot};
 
 scenarios!(
     /// Tiny, binary and 1 MiB snapshots are sent and saved as they are.
@@ -62,21 +61,4 @@ fn leave_one_behind(cluster: &Cluster, work: impl FnOnce()) {
     work();
     cluster.connect(laggard);
     outlive_a_restart(cluster, 0);
-}
-
-/// Sends each node of a new cluster a snapshot up to `last`, from a leader that is long gone.
-fn start_from_snapshot(cluster: &Cluster, last: Slot) {
-    let (lab, Slot { index, term }) = (cluster.lab(), last);
-    cluster.require_paper_messages();
-    let data = cluster.declare_old_snapshot(last);
-    lab.note(format!("every node is sent a snapshot up to index {index}, of term {term}"));
-    let [a, b, c] = cluster.from(N0);
-    cluster.partition(&[&[a], &[b], &[c]]);
-    for node in [a, b, c] {
-        cluster.send_old_snapshot(node, last, data.clone());
-        if !cluster.wait_until(RESPONSE_LIMIT, || cluster.applied(node) == index) {
-            lab.fail(progress::old_snapshot_not_installed(node, index));
-        }
-    }
-    cluster.heal();
 }

@@ -1,9 +1,9 @@
 //! A shard that has left is deleted: in time, and not too soon.
 
-use crate::check::{storage, wait_until};
-use crate::model::{large_key_in, large_value};
 use crate::suite::prelude::*;
-use crate::suite::steps::shards::{G1, G2, MovingShard, Values};
+use crate::suite::steps::shards::{
+    G1, G2, MovingShard, Values, await_a_large_value, expect_deleted, receives_a_large_value,
+};
 
 fn deleting(lab: &Lab) -> ClusterBuilder {
     lab.build_cluster(3).max_raft_state(1).with(Feature::ShardDeletion)
@@ -62,12 +62,11 @@ scenarios!(
             client.put(&key, &large_value());
             // A group may remember each clerk's last write.
             moving.append(&mut client);
-            storage::await_a_large_value(moving.cluster.groups());
+            await_a_large_value(&moving.cluster);
             moving.move_to(2);
             // The fault begins the moment that the shard is in one of g2's snapshots.
             let successor = moving.cluster.group(2);
-            let has_it = || successor.nodes().any(|it| storage::has_a_large_value(successor, it));
-            if !wait_until(HANDOVER_LIMIT, Pace::Every(ms(1)), has_it) {
+            if !receives_a_large_value(successor) {
                 lab.remark(
                     "it could not time its faults: g2's snapshots did not grow with the shard",
                 );
@@ -80,7 +79,7 @@ scenarios!(
             moving.cluster.heal();
             moving.cluster.start_all();
             client.put(&key, "");
-            storage::expect_deleted(moving.cluster.groups());
+            expect_deleted(&moving.cluster);
             moving.recover([], "The handover was disturbed.");
         }
     }

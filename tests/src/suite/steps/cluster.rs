@@ -1,5 +1,6 @@
 //! Steps for whole clusters under faults.
 
+use crate::check::{Pace, progress};
 use crate::suite::prelude::*;
 
 /// Gives a command to every node that will take one, every 25 ms for `duration`.
@@ -13,6 +14,7 @@ pub fn keep_busy(cluster: &Cluster, duration: Duration) {
     }
 }
 
+/// Sizes of a cluster that a solution may not have thought of.
 pub const SIZES: [usize; 3] = [1, 2, 4];
 
 /// Splits the cluster down the middle, and returns the half without `leader`.
@@ -36,6 +38,7 @@ pub fn outlive_a_restart(cluster: &Cluster, commands: usize) {
     }
 }
 
+/// No loss, but messages that come twice or up to 4 s late.
 pub fn late_and_repeated() -> Faults {
     let mut faults = Faults::reliable();
     (faults.duplication, faults.late_requests, faults.late_replies) = (0.4, 0.15, 0.15);
@@ -108,13 +111,18 @@ pub fn lose_each_followers_replies(cluster: &Cluster) {
 
 /// Whose writes are slow.
 #[derive(Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub enum Slow {
+    /// Only the leader's.
     Leader,
+    /// All but the leader's.
     Followers,
+    /// Every node's.
     Everyone,
 }
 
 impl Slow {
+    /// Each choice.
     pub const ALL: [Slow; 3] = [Slow::Leader, Slow::Followers, Slow::Everyone];
 }
 
@@ -146,4 +154,42 @@ pub fn expect_same_term(cluster: &Cluster, term: Term, circumstance: &str) {
     let later = cluster.common_term();
     let message = format!("the term went from {term} to {later} {circumstance}");
     ensure!(cluster.lab(), later == term, Rule::STABLE_LEADER, "{message}");
+}
+
+/// The rule that a cluster with no leader has broken, and any advice, which begins with a space.
+pub fn why_no_leader(lab: &Lab) -> (Rule, String) {
+    let monitors = lab.checker().monitors();
+    let (winner, has_asked) =
+        (monitors.any_winner(), monitors.activity.highest_term_sent_to(NodeId(0)) > Term(1));
+    drop(monitors);
+    match winner {
+        Some((node, term)) => {
+            let votes = format!("{node} had a majority's votes in term {term}");
+            let question = "Does it give up on a call before a round trip is over?";
+            (Rule::ELECTION_PROGRESS, format!(" {votes}, and did not lead. {question}"))
+        }
+        None if has_asked => {
+            let advice = " Every vote was split. Draw each timeout afresh from a wide range.";
+            (Rule::RANDOM_TIMEOUTS, advice.into())
+        }
+        None => (Rule::ELECTION_PROGRESS, String::new()),
+    }
+}
+
+/// Waits until a connected node leads, and returns at once when one does.
+pub fn first_leader(cluster: &Cluster) -> NodeId {
+    progress::expect_leader(cluster, &cluster.connected(), Pace::USUAL)
+}
+
+/// Keeps the services of `nodes` from receiving applies. The function that it returns ends that.
+pub fn stop_services(cluster: &Cluster, nodes: &[NodeId]) -> impl FnOnce() + use<> {
+    let recorder = |&node| cluster.handles(node).expect("it is up").recorder;
+    let recorders: Vec<_> = nodes.iter().map(recorder).collect();
+    recorders.iter().for_each(|recorder| recorder.gates().service.close());
+    move || recorders.iter().for_each(|recorder| drop(recorder.gates().open()))
+}
+
+/// Adds agreements that the test has checked by itself to the `ops` of its report.
+pub fn count_agreements(lab: &Lab, count: usize) {
+    lab.checker().recorder().ops += count as u64;
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::service::*;
+use crate::check::progress;
 use crate::model::Quoted;
 use crate::suite::prelude::*;
 
@@ -55,6 +56,7 @@ impl Contents {
         contents
     }
 
+    /// Expects every key to hold what was written.
     pub fn expect(&self, client: &mut KvClient) {
         self.0.iter().for_each(|(key, value)| client.expect(key, value));
     }
@@ -138,4 +140,21 @@ pub fn agree_on_bursts(cluster: &Cluster, replicas: usize, after_each: impl Fn()
         cluster.agree(replicas);
         after_each();
     }
+}
+
+/// Sends each node of a new cluster a snapshot up to `last`, from a leader that is long gone.
+pub fn start_from_snapshot(cluster: &Cluster, last: Slot) {
+    let (lab, Slot { index, term }) = (cluster.lab(), last);
+    cluster.require_paper_messages();
+    let data = cluster.declare_old_snapshot(last);
+    lab.note(format!("every node is sent a snapshot up to index {index}, of term {term}"));
+    let [a, b, c] = cluster.from(NodeId(0));
+    cluster.partition(&[&[a], &[b], &[c]]);
+    for node in [a, b, c] {
+        cluster.send_old_snapshot(node, last, data.clone());
+        if !cluster.wait_until(RESPONSE_LIMIT, || cluster.applied(node) == index) {
+            lab.fail(progress::old_snapshot_not_installed(node, index));
+        }
+    }
+    cluster.heal();
 }

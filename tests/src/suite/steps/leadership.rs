@@ -8,7 +8,9 @@ pub const SEVERAL_TIMEOUTS: Duration = secs(3);
 /// One node's leadership of one term.
 #[derive(Clone, Copy)]
 pub struct TermLeader {
+    /// The node.
     pub leader: NodeId,
+    /// The term that it leads.
     pub term: Term,
 }
 
@@ -27,6 +29,7 @@ impl TermLeader {
         Self { leader, term: term_of(cluster, leader) }
     }
 
+    /// Whether it still says that it leads that term.
     pub fn holds(self, cluster: &Cluster) -> bool {
         cluster.state(self.leader) == Some(State::new(self.term, true))
     }
@@ -55,6 +58,7 @@ impl TermLeader {
         }
     }
 
+    /// Expects it to commit a new command on a majority.
     pub fn expect_commit(self, cluster: &Cluster) {
         let command = cluster.new_command();
         let slot = cluster.start_on_leader(self.leader, &command);
@@ -62,6 +66,7 @@ impl TermLeader {
     }
 }
 
+/// The term that `node` reports, or 0 if it is down.
 pub fn term_of(cluster: &Cluster, node: NodeId) -> Term {
     cluster.state(node).map(|state| state.term).unwrap_or_default()
 }

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use crate::check::progress;
 use crate::suite::prelude::*;
 
 /// The nodes after the three first voters.
@@ -9,15 +10,20 @@ pub const NEW_NODES: [NodeId; 3] = [NodeId(3), NodeId(4), NodeId(5)];
 
 /// One of the two entries of a change.
 #[derive(Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub enum ChangeEntry {
+    /// The one with the old voters and the new.
     Joint,
+    /// The one with only the new voters.
     Final,
 }
 
+/// The membership of `voters`, with no change under way.
 pub fn stable(voters: &[NodeId]) -> Membership {
     Membership::of(voters.iter().copied().collect())
 }
 
+/// The membership on the way from `outgoing` to `voters`.
 pub fn joint(outgoing: &[NodeId], voters: &[NodeId]) -> Membership {
     Membership { outgoing: stable(outgoing).voters, ..stable(voters) }
 }

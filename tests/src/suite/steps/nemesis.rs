@@ -48,6 +48,7 @@ const FAULTS: [Fault; 8] =
     [Isolation, LeaderIsolation, Split, Bridge, OneWayCut, LostReplies, Pause, Stalls];
 const FAULTS_WITH_CRASHES: [Fault; 4] = [Crash, CrashAtWrite, Blackout, StuckDisk];
 
+/// A random choice of network conditions and faults.
 pub struct Nemesis {
     conditions: Vec<Condition>,
     faults: Vec<Fault>,
@@ -56,6 +57,7 @@ pub struct Nemesis {
 }
 
 impl Nemesis {
+    /// Chooses among those that the test's part allows.
     pub fn pick(lab: &Lab) -> Self {
         let (mut conditions, mut possible) = (CONDITIONS.to_vec(), FAULTS.to_vec());
         if lab.part().allows(Allowed::Crashes) {
@@ -71,6 +73,7 @@ impl Nemesis {
         Self { conditions, faults, fault_rate: random_range(0.5..0.8) }
     }
 
+    /// A cluster with the chosen conditions.
     pub fn cluster(&self, lab: &Lab) -> ClusterBuilder {
         let rate = |fault, most| if self.has(fault) { random_range(0.02..most) } else { 0.0 };
         let mut faults = calm();
@@ -175,6 +178,7 @@ fn heal_and_restart(cluster: &Cluster) {
     cluster.start_all();
 }
 
+/// A whole test: commands under a [`Nemesis`], and then an agreement on every node.
 pub fn replicate_under_random_faults(lab: &Lab, settings: fn(ClusterBuilder) -> ClusterBuilder) {
     let nemesis = Nemesis::pick(lab);
     let cluster = settings(nemesis.cluster(lab)).start();
@@ -182,6 +186,7 @@ pub fn replicate_under_random_faults(lab: &Lab, settings: fn(ClusterBuilder) -> 
     cluster.agree(cluster.size());
 }
 
+/// A whole test: busy clerks under a [`Nemesis`].
 pub fn serve_under_random_faults(lab: &Lab, settings: fn(ClusterBuilder) -> ClusterBuilder) {
     let nemesis = Nemesis::pick(lab);
     let cluster = settings(nemesis.cluster(lab)).start_kv();

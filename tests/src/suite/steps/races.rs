@@ -17,6 +17,7 @@ pub fn race(lab: &Lab, round: impl Fn(&Script, u64)) {
     (1..=ROUNDS).for_each(|number| round(script, 100 * number));
 }
 
+/// Has every played peer answer with `term` from now on.
 pub fn raise_all(script: &Script, term: u64) {
     script.peers().into_iter().for_each(|peer| script.raise_term(peer, term));
 }

@@ -1,12 +1,17 @@
 //! The steps and expectations that scripts share. A `setting` says in words what was set up.
 
-use crate::check::wait_until;
+use crate::check::{Nodes, Pace, wait_until};
 use crate::suite::prelude::*;
 
+/// The node that runs the solution.
 pub const N0: NodeId = Script::NODE;
+/// A played peer.
 pub const N1: NodeId = NodeId(1);
+/// A played peer.
 pub const N2: NodeId = NodeId(2);
+/// A played peer.
 pub const N3: NodeId = NodeId(3);
+/// A played peer.
 pub const N4: NodeId = NodeId(4);
 /// Long enough for a node to do what it should not, even a heartbeat late.
 pub const SETTLE: Duration = ms(250);
@@ -19,6 +24,7 @@ pub fn answer<T>(reply: Option<T>) -> T {
     reply.expect("n0 is up, and the script lets the call through")
 }
 
+/// Waits for `condition` for as long as n0 may take to act, and says whether it came.
 #[must_use = "a test must not go on as if its wait had succeeded"]
 pub fn eventually(script: &Script, condition: impl FnMut() -> bool) -> bool {
     script.cluster().wait_until(RESPONSE_LIMIT, condition)
@@ -38,15 +44,18 @@ pub fn keep_up(time: Duration, mut step: impl FnMut()) {
     });
 }
 
+/// The middle one of `delays`, which must not be empty.
 pub fn median(mut delays: Vec<Duration>) -> Duration {
     delays.sort();
     delays[delays.len() / 2]
 }
 
+/// The last index that n0 has applied.
 pub fn applied(script: &Script) -> u64 {
     script.cluster().applied(N0).0
 }
 
+/// Crashes n0, and starts it from what it has saved.
 pub fn restart(script: &Script) {
     script.cluster().restart(N0);
 }
@@ -86,10 +95,12 @@ pub fn expect_vote(
     );
 }
 
+/// [`expect_vote`], for a vote that n0 must grant.
 pub fn expect_grant(script: &Script, request: (NodeId, u64, &[u64]), setting: &str) {
     expect_vote(script, request, true, Rule::GRANT_VOTE, setting);
 }
 
+/// [`expect_vote`], for a vote that n0 must refuse.
 pub fn expect_refusal(script: &Script, request: (NodeId, u64, &[u64]), rule: Rule, setting: &str) {
     expect_vote(script, request, false, rule, setting);
 }
@@ -116,10 +127,12 @@ pub fn expect_append(
     );
 }
 
+/// [`expect_append`], for an append that n0 must accept.
 pub fn expect_success(leader: &PlayedLeader, append: (u64, u64, u64), rule: Rule, setting: &str) {
     expect_append(leader, append, true, rule, setting);
 }
 
+/// [`expect_append`], for an append that does not match n0's log.
 pub fn expect_mismatch(leader: &PlayedLeader, append: (u64, u64, u64), setting: &str) {
     expect_append(leader, append, false, Rule::CONSISTENCY_CHECK, setting);
 }
@@ -236,6 +249,7 @@ pub fn commit(script: &Script, setting: &str) -> Slot {
     script.fail(Failure::new(Rule::AGREEMENT_PROGRESS, message))
 }
 
+/// Whether the log of the played `peer` has an entry in that slot.
 pub fn holds(script: &Script, peer: NodeId, Slot { index: Index(index), term }: Slot) -> bool {
     index.checked_sub(1).is_some_and(|at| script.log(peer).get(at as usize) == Some(&term.0))
 }
@@ -254,10 +268,12 @@ pub fn expect_replicated(script: &Script, peer: NodeId, slot: Slot, rule: Rule, 
     );
 }
 
+/// For a filter: the message is lost if `condition` holds.
 pub fn lose_if(condition: bool) -> Verdict {
     if condition { Verdict::Drop } else { Verdict::Pass }
 }
 
+/// For a filter: the message is held if `condition` holds.
 pub fn hold_if(condition: bool) -> Verdict {
     if condition { Verdict::Hold } else { Verdict::Pass }
 }
@@ -267,6 +283,7 @@ pub fn append_from_n0(message: &Message) -> Option<AppendEntries> {
     message.request().filter(|_| message.from == N0)
 }
 
+/// Whether `message` is an append of n0's that is no heartbeat.
 pub fn carries_entries(message: &Message) -> bool {
     append_from_n0(message).is_some_and(|append| !append.entries.is_empty())
 }
@@ -277,6 +294,7 @@ pub fn replicate_only_to(script: &Script, peers: &[NodeId]) {
     script.intercept(move |sent| lose_if(carries_entries(sent) && !peers.contains(&sent.to)));
 }
 
+/// Ends any filter on n0's messages.
 pub fn pass_everything(script: &Script) {
     script.intercept(|_| Verdict::Pass);
 }
@@ -312,6 +330,7 @@ impl CrashPoint {
         has_crashed
     }
 
+    /// The crash in words.
     pub fn setting(self) -> String {
         let side = if self.phase == Phase::Before { "before" } else { "after" };
         format!(
@@ -365,6 +384,7 @@ pub const FIGURE_7_FOLLOWERS: [&[u64]; 6] = [
     &[100, 100, 100, 200, 200, 200, 300, 300, 300, 300, 300],
 ];
 
+/// Waits until n0's persister holds the snapshot up to `index`.
 pub fn expect_saved_snapshot(script: &Script, index: u64, setting: &str) {
     let saved = || script.cluster().persister(N0).read_snapshot();
     ensure!(

@@ -1,7 +1,9 @@
 //! Steps for a KV service and its clerks.
 
+use crate::check::{Nodes, Pace, progress};
 use crate::suite::prelude::*;
 
+/// The key that these steps use.
 pub const KEY: &str = "k";
 
 /// A clerk that has just found the leader.
@@ -11,10 +13,12 @@ pub fn warm_client(cluster: &KvCluster) -> KvClient {
     client
 }
 
+/// So many values to append: `(1)`, `(2)` and so on.
 pub fn numbered(count: usize) -> Vec<String> {
     (1..=count).map(|n| format!("({n})")).collect()
 }
 
+/// Expects [`KEY`] to hold each of `appends` once.
 pub fn expect_once_each(cluster: &KvCluster, appends: &[String], circumstance: &str) {
     cluster.client().expect_once_each(KEY, appends, circumstance);
 }
@@ -25,6 +29,7 @@ pub fn expect_done_once(cluster: &KvCluster, calls: &[PendingCall], appends: &[S
     expect_once_each(cluster, appends, why);
 }
 
+/// Waits for calls that nothing stands in the way of any more.
 pub fn expect_return(cluster: &KvCluster, calls: &[PendingCall], circumstance: &str) {
     let have_returned = || calls.iter().all(PendingCall::has_returned);
     progress::expect_return(cluster.checker(), (RETURN_LIMIT, Pace::USUAL), have_returned, || {
@@ -88,6 +93,7 @@ pub fn with_busy_clerks(cluster: &KvCluster, inject_faults: impl FnOnce()) {
     KEYS.into_iter().for_each(|key| drop(auditor.get(key)));
 }
 
+/// A whole test: one clerk's 1,000 appends, within the lab text's limit.
 pub fn append_at_speed(cluster: &KvCluster) {
     const APPENDS: u32 = 1000;
     let mut client = cluster.client();

@@ -1,18 +1,26 @@
 //! Steps for a sharded service.
 
+use crate::check::{Pace, storage, wait_until};
+use crate::model::value_in;
 use crate::suite::prelude::*;
 
+/// Every server of group 1.
 pub const G1: Endpoint = Endpoint::group(1);
+/// Every server of group 2.
 pub const G2: Endpoint = Endpoint::group(2);
 
+/// Clusters of three, which take snapshots if there is a `max_raft_state`.
 pub fn with_limit(lab: &Lab, max_raft_state: Option<usize>) -> ClusterBuilder {
     max_raft_state.into_iter().fold(lab.build_cluster(3), ClusterBuilder::max_raft_state)
 }
 
 /// Groups 1 and 2 have joined and are serving, and one of g1's shards is about to be moved around.
 pub struct MovingShard {
+    /// The whole service.
     pub cluster: ShardCluster,
+    /// The controller's clerk.
     pub admin: Admin,
+    /// The one that moves.
     pub shard: Shard,
     /// One of g2's.
     pub other: Shard,
@@ -21,6 +29,7 @@ pub struct MovingShard {
 }
 
 impl MovingShard {
+    /// Starts the controller and the two groups.
     pub fn new(builder: ClusterBuilder) -> Self {
         Self::with_groups(builder, 2)
     }
@@ -46,10 +55,12 @@ impl MovingShard {
         client
     }
 
+    /// Appends the next value to the shard's key.
     pub fn append(&mut self, client: &mut KvClient) {
         client.append(&key_in(self.shard), &self.next_value());
     }
 
+    /// The same in the background.
     pub fn begin_append(&mut self, client: KvClient) -> PendingCall {
         let (key, value) = (key_in(self.shard), self.next_value());
         client.begin(move |client| client.append(&key, &value))
@@ -71,10 +82,12 @@ impl MovingShard {
         call
     }
 
+    /// Has the controller give the shard to `group`.
     pub fn move_to(&mut self, group: u64) {
         self.admin.move_shard(self.shard, group);
     }
 
+    /// The same, and then waits for as long as a handover may take.
     pub fn hand_to(&mut self, group: u64) {
         self.move_to(group);
         sleep(HANDOVER_LIMIT);
@@ -114,6 +127,7 @@ impl Values {
         Self(pairs)
     }
 
+    /// Expects every key to hold its value.
     pub fn expect(&self, client: &mut KvClient) {
         self.0.iter().for_each(|(key, value)| client.expect(key, value));
     }
@@ -131,6 +145,7 @@ impl Values {
 
 /// What each of ten clerks does.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub enum Work {
     /// Appends to a key of its own, with this pause between calls.
     Append(Duration),
@@ -195,4 +210,21 @@ pub fn random_fault(cluster: &ShardCluster) {
         4 => cluster.hold(Endpoint::All(cluster_id), Endpoint::All(other)),
         _ => cluster.lose(Endpoint::All(cluster_id), Endpoint::All(other)),
     }
+}
+
+/// Waits until some group's snapshot shows the [`large_value`] that has been put.
+pub fn await_a_large_value(cluster: &ShardCluster) {
+    storage::await_a_large_value(cluster.groups());
+}
+
+/// Whether one of `group`'s snapshots gets a [`large_value`] in the time of a handover. It returns
+/// the moment that one does.
+pub fn receives_a_large_value(group: &Cluster) -> bool {
+    let has_it = || group.nodes().any(|node| storage::has_a_large_value(group, node));
+    wait_until(HANDOVER_LIMIT, Pace::Every(ms(1)), has_it)
+}
+
+/// Waits until no snapshot has a [`large_value`]. The test has overwritten those at their owners.
+pub fn expect_deleted(cluster: &ShardCluster) {
+    storage::expect_deleted(cluster.groups());
 }
