@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, fmt};
+use std::{env, fmt, fs};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use labtrace::labs;
@@ -24,6 +24,7 @@ pub struct Artifact {
 #[derive(Deserialize)]
 struct Target {
     name: String,
+    src_path: PathBuf,
 }
 
 /// The error of a build that the student can fix.
@@ -32,7 +33,7 @@ pub(crate) struct NotBuilt;
 
 impl fmt::Display for NotBuilt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the tests did not build; cargo's message is above")
+        f.write_str("the tests did not build; the reason is above")
     }
 }
 
@@ -76,17 +77,37 @@ fn build_tests_with(
     options: &[String],
 ) -> Result<(PathBuf, Vec<Artifact>)> {
     warn_of_another_rust(root);
-    let built = build_command(root, release)
+    build_program(build_command(root, release).args(options), |name| name == "lab")
+}
+
+/// Like [`build_tests`], for a checkout's program that runs the tests on other designs.
+pub(crate) fn build_designs(root: &Path, release: bool) -> Result<(PathBuf, Vec<Artifact>)> {
+    const ALIAS: &str = "build-designs";
+    let aliases = fs::read_to_string(root.join(".cargo/config.toml")).unwrap_or_default();
+    ensure!(
+        aliases.contains(ALIAS),
+        "a handout has no other designs; run this in a checkout of raftlab"
+    );
+    let mut cargo = command();
+    cargo.arg(ALIAS).args(release.then_some("--release")).current_dir(root);
+    build_program(&mut cargo, |_| true)
+}
+
+/// Runs `cargo`, and finds the program whose name `is_wanted`.
+fn build_program(
+    cargo: &mut Command,
+    is_wanted: fn(&str) -> bool,
+) -> Result<(PathBuf, Vec<Artifact>)> {
+    let built = cargo
         .arg("--message-format=json-render-diagnostics")
-        .args(options)
         .stderr(Stdio::inherit())
         .output()
         .context(NO_CARGO)?;
     ensure!(built.status.success(), NotBuilt);
     let artifacts = artifacts(&built.stdout);
-    let mut named = artifacts.iter().filter(|artifact| artifact.target.name == "lab");
+    let mut named = artifacts.iter().filter(|artifact| is_wanted(&artifact.target.name));
     let program = named.find_map(|artifact| artifact.executable.clone());
-    Ok((program.context("cargo built no test target named `lab`")?, artifacts))
+    Ok((program.context("cargo built no test program")?, artifacts))
 }
 
 /// Why [`build_tests`] fails, for a reader who does not see the terminal. It leaves out warnings.
@@ -116,6 +137,11 @@ pub fn artifacts(messages: &[u8]) -> Vec<Artifact> {
 }
 
 impl Artifact {
+    /// The first file of its crate, if it is `program`.
+    pub(crate) fn source_of(&self, program: &Path) -> Option<&Path> {
+        (self.executable.as_deref() == Some(program)).then_some(&self.target.src_path)
+    }
+
     /// Its crate's name and its file, if it is a library.
     pub fn library(&self) -> Option<(&str, &Path)> {
         let is_library = |file: &&PathBuf| {

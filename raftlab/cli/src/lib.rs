@@ -10,6 +10,7 @@ pub mod cargo;
 pub mod causes;
 mod commands;
 pub mod course;
+pub mod hidden;
 pub mod marking;
 pub mod milestones;
 mod own_files;
@@ -80,6 +81,7 @@ impl Command {
 
 /// The exit status for a command's result, after showing its error if it has one.
 pub fn conclude(result: anyhow::Result<ExitCode>) -> ExitCode {
+    let result = result.and_then(|status| terminal::check_output().map(|()| status));
     result.unwrap_or_else(|error| {
         anstream::eprintln!("{BAD}error:{BAD:#} {error:#}");
         ExitCode::from(2)

@@ -122,7 +122,8 @@ pub(crate) fn nearby(file: &Path) -> &Path {
 
 /// The command that makes a test of a failure's plan, if that is in a file.
 pub(crate) fn keep_command(outcome: &Outcome) -> Option<String> {
-    Some(format!("{} {}", own_name(), arguments("keep", outcome.plan_file.as_ref()?)))
+    let arguments = arguments("keep", outcome.plan_to_keep()?);
+    Some(format!("{} {arguments}{}", own_name(), outcome.program_options()))
 }
 
 /// The arguments that give `file` to `verb`, as a shell takes them in the current folder.

@@ -1,7 +1,8 @@
 //! Colours, progress bars and numbers for people.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{self, ErrorKind, Write};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
@@ -18,10 +19,22 @@ pub const QUOTED: Style = AnsiColor::Cyan.on_default();
 /// A heading.
 pub const BOLD: Style = Style::new().bold();
 
+/// Why some output was lost, if any was.
+static OUTPUT_ERROR: OnceLock<io::Error> = OnceLock::new();
+
 /// Prints `text` and a newline. Colours reach only a terminal, and only without `NO_COLOR`.
 pub fn show(text: impl Display) {
     // A reader such as `head` may have gone, which is no error.
-    let _ = writeln!(anstream::stdout().lock(), "{text}");
+    if let Err(error) = writeln!(anstream::stdout().lock(), "{text}")
+        && error.kind() != ErrorKind::BrokenPipe
+    {
+        _ = OUTPUT_ERROR.set(error);
+    }
+}
+
+/// Fails if [`show`] could not write something, as on a full disk.
+pub(crate) fn check_output() -> anyhow::Result<()> {
+    OUTPUT_ERROR.get().map_or(Ok(()), |error| anyhow::bail!("cannot write the output: {error}"))
 }
 
 /// Shows an error that does not end the command.

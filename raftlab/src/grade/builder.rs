@@ -1,23 +1,19 @@
 //! Turns a submission's sources into test programs.
 
-use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Error, Result, anyhow};
+use anyhow::{Result, anyhow};
+use labcli::hidden;
 use labcli::marking::{SOLUTIONS_MAY_USE, screen, write_files};
 use labcli::process::Program;
 use labtrace::labs::{self, LABS, Lab, RAFT_CRATE, SHARED_CRATE, is_service};
-use labtrace::plan_file;
 
 use super::compiler::{Built, Compiler, Crate, CrateKind, Library};
 use super::sandbox::{Guard, View};
 use super::submission::Crates;
 use crate::handout::Files;
 use crate::test_program;
-
-const TESTS_MAY_USE: &[&str] =
-    &["labapi", "labrpc", "labrt", "labtest", "log", "persister", "serde"];
 
 /// Each crate has a folder of its own, so that a build sees no source or library but those it needs.
 pub struct Builder {
@@ -37,30 +33,6 @@ pub struct Build {
     pub public: Option<PathBuf>,
     /// With them.
     pub whole: Option<PathBuf>,
-}
-
-/// The hidden files that list scenarios.
-pub fn test_modules(files: &Files) -> impl Iterator<Item = &String> {
-    files.keys().filter(|path| path.ends_with(".rs") && !path.contains('/'))
-}
-
-/// A hidden test that is a plan.
-pub struct HiddenPlan<'a> {
-    pub file: &'a str,
-    /// The test's name, which may lack its part.
-    stem: String,
-    pub text: String,
-}
-
-/// The hidden files that are plans. Whether their text makes sense is for a test program to say.
-pub fn plans(files: &Files) -> Result<Vec<HiddenPlan<'_>>> {
-    let mut plans = Vec::new();
-    for (file, bytes) in files.iter().filter(|(path, _)| !path.contains('/')) {
-        let Some(stem) = plan_file::stem(file) else { continue };
-        let text = plan_file::decode(bytes, file).map_err(Error::msg)?;
-        plans.push(HiddenPlan { file, stem: plan_file::words(stem), text });
-    }
-    Ok(plans)
 }
 
 impl Builder {
@@ -179,26 +151,9 @@ impl Builder {
 
     fn hidden_tests(&self, files: &Files) -> Result<Built<PathBuf>> {
         let folder = &self.empty_folder("hidden")?;
-        let (mut source, mut lists) = (String::new(), String::new());
-        for (number, file) in test_modules(files).enumerate() {
-            writeln!(source, "#[path = {:?}]\nmod file_{number};", format!("hidden/{file}"))?;
-            write!(lists, "file_{number}::scenarios(), ")?;
-            writeln!(source, "const _: fn() -> List = file_{number}::scenarios; // in {file:?}")?;
-        }
-        for HiddenPlan { file, stem, text } in plans(files)? {
-            // A scenario's source is the file that makes it, so that has the plan's name.
-            let path = format!("plans/{file}");
-            let plan = format!("labtest::Plan::parse({text:?}).unwrap()");
-            let scenario = format!("labtest::Scenario::of_plan({stem:?}, {plan})");
-            write!(lists, "vec![include!({path:?})], ")?;
-            write_files(folder, &Files::from([(path, scenario.into())]))?;
-        }
-        writeln!(source, "type List = Vec<labtest::Scenario>;")?;
-        writeln!(source, "pub fn scenarios() -> List {{ [{lists}].concat() }}")?;
-        write_files(&folder.join("hidden"), files)?;
-        fs::write(folder.join("list.rs"), source)?;
-        let (name, uses, kind) = ("hidden", TESTS_MAY_USE, CrateKind::HiddenTests);
-        let unit = Crate { name, folder, root: "list.rs", uses, links: &[], kind };
+        hidden::write_crate(folder, files)?;
+        let (name, uses, kind) = ("hidden", hidden::MAY_USE, CrateKind::HiddenTests);
+        let unit = Crate { name, folder, root: hidden::ROOT, uses, links: &[], kind };
         self.make(&unit, "libhidden.rlib")
     }
 

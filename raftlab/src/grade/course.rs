@@ -1,16 +1,13 @@
 //! What a course chooses: the handout or the rubric, the parts to mark, and its secrets.
 
-use std::fs;
 use std::num::NonZero;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use labcli::course::{self, CourseFile, Rubric, Scope, ScopeOptions};
 use labcli::marking::{Method, SOLUTIONS_MAY_USE};
 use labtrace::labs::{LABS, Lab, RAFT_CRATE};
-use walkdir::{DirEntry, WalkDir};
 
-use super::builder;
 use super::grader::Grader;
 use super::policy::Rules;
 use super::sandbox::Sandbox;
@@ -112,25 +109,7 @@ impl Course {
 
     /// Every file under `--hidden`.
     pub fn hidden_files(&self) -> Result<Files> {
-        let mut files = Files::new();
-        let Some(folder) = &self.options.hidden else { return Ok(files) };
-        ensure!(folder.is_dir(), "{} is not a folder of hidden tests", folder.display());
-        let is_wanted = |entry: &DirEntry| {
-            let name = entry.file_name().to_string_lossy();
-            entry.depth() == 0 || !(name.starts_with('.') || name == "target")
-        };
-        for entry in WalkDir::new(folder).follow_links(true).into_iter().filter_entry(is_wanted) {
-            let entry = entry?;
-            if entry.file_type().is_file() {
-                let (path, name) = (entry.path(), entry.path().strip_prefix(folder)?);
-                let bytes = fs::read(path).with_context(|| format!("cannot read {path:?}"))?;
-                files.insert(name.to_string_lossy().into(), bytes);
-            }
-        }
-        let has_tests =
-            builder::test_modules(&files).next().is_some() || !builder::plans(&files)?.is_empty();
-        ensure!(has_tests, "{} has no .rs or .plan file at its top level", folder.display());
-        Ok(files)
+        self.options.hidden.as_deref().map_or(Ok(Files::new()), labcli::hidden::read)
     }
 
     /// The `src` of `--reference-raft`.

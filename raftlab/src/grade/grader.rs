@@ -5,7 +5,7 @@ use std::fs;
 use std::num::NonZero;
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use labcli::causes::line_at;
 use labcli::course::Rubric;
 use labcli::marking::{Costs, Finding, Findings, SOLUTIONS_MAY_USE, Trial, retried};
@@ -14,7 +14,7 @@ use labcli::process::{self, Interrupted, Job, Limits, Program, Runner, Worker};
 use labtrace::labs::{self, Lab, Part, RAFT_CRATE};
 use labtrace::{Task, TestInfo};
 
-use super::builder::{self, Build, Builder};
+use super::builder::{Build, Builder};
 use super::class::Submission;
 use super::compiler::Compiler;
 use super::container::MemoryBudget;
@@ -204,7 +204,7 @@ fn list_tests(builder: &Builder, hidden: &Files, course: &Course) -> Result<List
         programs.with_context(|| format!("{advice}. {}", build.problems.concat()))?;
     let public = builder.confine(&public);
     // First, as a program with a mistyped plan in it does not start.
-    for plan in builder::plans(hidden)? {
+    for plan in labcli::hidden::plans(hidden)? {
         let job = Job { task: &Task::Plan(plan.text), ..Job::new("plan", 1) };
         let file = course.options.hidden.clone().unwrap_or_default().join(plan.file);
         let outcome = Runner::new(&public, 1).run(job).map_err(|error| blame(&file, error))?;
@@ -212,15 +212,6 @@ fn list_tests(builder: &Builder, hidden: &Files, course: &Course) -> Result<List
     }
     let rules = Worker::start(&public)?.rules()?;
     let (public, all) = (public.tests()?, builder.confine(&whole).tests()?);
-
-    let mut names = BTreeSet::new();
-    for TestInfo { name, .. } in &all {
-        if !names.insert(name.clone()) {
-            bail!("there are two tests named `{name}`; rename the hidden one");
-        }
-        let is_plain = name.chars().all(|c| c.is_alphanumeric() || c == '_');
-        ensure!(is_plain, "a test's name has only letters, digits and `_`, unlike `{name}`");
-    }
-    names.retain(|name| public.iter().all(|test| &test.name != name));
+    let names = labcli::hidden::names(&all, &public)?;
     Ok(Listing { tests: all, hidden_names: names, rules })
 }

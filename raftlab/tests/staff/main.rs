@@ -7,6 +7,9 @@ mod grade;
 #[cfg(unix)]
 mod gradescope;
 mod handout;
+mod hidden;
 mod labs;
+#[cfg(unix)]
+mod release;
 mod rubric;
 mod screening;

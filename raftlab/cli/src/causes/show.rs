@@ -68,7 +68,10 @@ impl Cause {
         show_code(&self.shortest, SHORT_LINES);
         let command = match repeated_by {
             Some(_) if run.searched.is_some() => self.shortest.command(),
-            _ => format!("{} test {} --seed {}{}", own_name(), run.test, run.seed, run.options()),
+            _ => {
+                let options = run.options() + self.shortest.program_options();
+                format!("{} test {} --seed {}{options}", own_name(), run.test, run.seed)
+            }
         };
         show(format_args!("{BOLD}Open: {}{BOLD:#}", harmless(&command)));
     }
@@ -94,8 +97,9 @@ pub(crate) fn show_next_steps(outcome: &Outcome) {
     if let Some(keep) = plans::keep_command(outcome) {
         show(format_args!("{BOLD}Keep: {keep}{BOLD:#}"));
     }
-    if let Some(file) = &outcome.plan_file {
-        let arguments = plans::arguments("play", file) + &outcome.run.options();
+    if let Some(file) = outcome.plan_to_keep() {
+        let arguments =
+            plans::arguments("play", file) + &outcome.run.options() + outcome.program_options();
         show(format_args!("{BOLD}Play: {} {arguments}{BOLD:#}", own_name()));
     }
     if let Some(page) = &outcome.timeline {

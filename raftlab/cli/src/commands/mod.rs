@@ -3,6 +3,7 @@
 mod debug;
 mod divergence;
 mod explore;
+mod hidden;
 mod keep;
 mod play;
 mod replay;
@@ -13,7 +14,7 @@ mod test;
 mod watch;
 
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::{env, fs};
 
@@ -31,7 +32,7 @@ pub use self::stress::Stress;
 pub use self::submit::Submit;
 pub use self::test::Test;
 use crate::cargo;
-use crate::process::{self, Program, Worker};
+use crate::process::{self, Program, Worker, platform};
 use crate::selection::nearest;
 
 #[derive(Debug, clap::Args)]
@@ -46,23 +47,20 @@ struct BuildOptions {
 
 impl BuildOptions {
     fn program(&self) -> Result<Program> {
-        Ok(Program::new(match &self.program {
+        let path = match &self.program {
             Some(path) => std::path::absolute(path)?,
             None => cargo::build_tests(&cargo::workspace_root()?, self.release)?.0,
-        }))
+        };
+        Ok(Program { options: self.to_repeat(), ..Program::new(path) })
     }
 
-    /// The same as a copy, which lasts as long as the path. A long command starts new workers all
-    /// the time, and the student may build again meanwhile.
-    fn lasting_program(&self) -> Result<(Program, Option<TempPath>)> {
-        let program = self.program()?;
-        let copy = program.path.parent().and_then(|folder| {
-            let mut name = tempfile::Builder::new();
-            let file = name.prefix("running-").suffix(env::consts::EXE_SUFFIX).tempfile_in(folder);
-            // Nobody builds in a folder that cannot be written, so there the original will do.
-            file.ok().map(|it| it.into_temp_path()).filter(|it| fs::copy(&program.path, it).is_ok())
-        });
-        Ok((copy.as_deref().map_or(program, |path| Program::new(path.into())), copy))
+    /// These options, for a command that is printed. Each follows a space.
+    fn to_repeat(&self) -> String {
+        match &self.program {
+            Some(path) => path_option("program", path),
+            None if self.release => " --release".into(),
+            None => String::new(),
+        }
     }
 
     /// The files and folders in which a change calls for another run.
@@ -85,6 +83,24 @@ impl BuildOptions {
     fn plans_folder(&self, program: &Program) -> PathBuf {
         self.target_folder(program).join("plans")
     }
+}
+
+/// Such as ` --program 'my tests'`.
+fn path_option(name: &str, path: &Path) -> String {
+    format!(" --{name} {}", platform::quoted(&path.to_string_lossy()))
+}
+
+/// A copy of `program`, which lasts as long as the path. A long command starts new workers all the
+/// time, and the student may build again meanwhile.
+fn lasting_copy(program: &Program) -> (Program, Option<TempPath>) {
+    let copy = program.path.parent().and_then(|folder| {
+        let mut name = tempfile::Builder::new();
+        let file = name.prefix("running-").suffix(env::consts::EXE_SUFFIX).tempfile_in(folder);
+        // Nobody builds in a folder that cannot be written, so there the original will do.
+        file.ok().map(|it| it.into_temp_path()).filter(|it| fs::copy(&program.path, it).is_ok())
+    });
+    let path = copy.as_deref().unwrap_or(&program.path).into();
+    (Program { path, ..program.clone() }, copy)
 }
 
 #[derive(Debug, clap::Args)]

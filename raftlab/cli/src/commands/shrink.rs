@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use labtrace::plan_file::VALID_PLAN;
 use labtrace::{Run, Task, TestInfo};
 
+use super::hidden::HiddenOptions;
 use super::{BuildOptions, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
 use crate::plans;
@@ -37,16 +38,19 @@ pub struct Shrink {
     plans: Option<PathBuf>,
     #[command(flatten)]
     build: BuildOptions,
+    #[command(flatten)]
+    hidden: HiddenOptions,
 }
 
 impl Shrink {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let seed = seed_or_default(self.seed)?;
-        let program = self.build.program()?;
-        let test = choose(&program, &self.test, "shrink")?;
-        let mut outcome = shortest_run(&program, &test, seed)?;
-        let folder = self.plans.unwrap_or_else(|| self.build.plans_folder(&program));
-        plans::save_and_draw(&mut outcome, &test, &program, &folder);
+        let built = self.hidden.build(&self.build)?;
+        let program = &built.program;
+        let test = choose(program, &self.test, "shrink")?;
+        let mut outcome = shortest_run(program, &test, seed)?;
+        let folder = self.plans.unwrap_or_else(|| self.build.plans_folder(program));
+        plans::save_and_draw(&mut outcome, &test, program, &folder);
         show_failure(&outcome);
         let has_failed = outcome.run.failure().is_some();
         if has_failed {

@@ -7,11 +7,11 @@ use anyhow::{Context, Result};
 use labtrace::Verdict;
 use serde_json::json;
 
-use super::{BuildOptions, RunOptions, exit_status, seed_or_default};
+use super::hidden::{self, Built, HiddenOptions};
+use super::{BuildOptions, RunOptions, exit_status, lasting_copy, seed_or_default};
 use crate::causes::{Cause, Failures, show_causes};
-use crate::process::{self, Job, Outcome, Runner};
-use crate::selection::select;
-use crate::terminal::{BAD, GOOD, NOTICE, counted, grouped, progress_bar, show};
+use crate::process::{self, Job, Outcome, Program, Runner};
+use crate::terminal::{BAD, BOLD, GOOD, NOTICE, counted, grouped, progress_bar, show};
 use crate::values::{self, Shard};
 
 /// Most runs are shorter than the start of a process, so workers are used again.
@@ -45,6 +45,11 @@ pub struct Stress {
     running: RunOptions,
     #[command(flatten)]
     build: BuildOptions,
+    #[command(flatten)]
+    hidden: HiddenOptions,
+    /// In a checkout of raftlab, run them on the reference and on every other correct design
+    #[arg(long, requires = "hidden", conflicts_with_all = ["design", "json"], help_heading = hidden::HEADING)]
+    all_designs: bool,
 }
 
 #[derive(Default)]
@@ -58,14 +63,49 @@ struct Findings {
 
 impl Stress {
     pub(crate) fn run(self) -> Result<ExitCode> {
+        let failed = match self.all_designs {
+            true => self.run_on_designs()?,
+            false => {
+                let built = self.hidden.build(&self.build)?;
+                self.run_on(&built.program, &built)?
+            }
+        };
+        Ok(exit_status(failed))
+    }
+
+    /// Returns how many designs fail.
+    fn run_on_designs(&self) -> Result<u64> {
+        let (others, designs) = self.hidden.build_designs(&self.build)?;
+        let reference = self.hidden.build(&self.build)?;
+        let mut solutions = vec![("the reference", &reference.program, &reference)];
+        solutions.extend(designs.iter().map(|(name, program)| (&**name, program, &others)));
+        let mut failing = Vec::new();
+        for (number, &(name, program, built)) in (1..).zip(&solutions) {
+            show(format_args!("\n{BOLD}Design {number} of {}: {name}{BOLD:#}", solutions.len()));
+            failing.extend((self.run_on(program, built)? > 0).then_some(name));
+            if process::is_interrupted() {
+                return Ok(failing.len() as u64);
+            }
+        }
+        match failing.join(", ") {
+            names if names.is_empty() => {
+                show(format_args!("\n{GOOD}All {} designs pass.{GOOD:#}", solutions.len()));
+            }
+            names => show(format_args!("\n{BAD}These correct designs fail: {names}.{BAD:#}")),
+        }
+        Ok(failing.len() as u64)
+    }
+
+    /// Returns how many runs fail. `program` has the tests of `built`.
+    fn run_on(&self, program: &Program, built: &Built) -> Result<u64> {
         let (first, runtime) = (seed_or_default(self.seed)?, self.running.runtime()?);
         let last = match self.duration {
             Some(_) => u64::MAX,
             None => first.checked_add(self.seeds - 1).context("the seeds go past 2^64 - 1")?,
         };
-        let (program, _copy) = self.build.lasting_program()?;
+        let (program, _copy) = lasting_copy(program);
         let all = program.tests()?;
-        let tests = select(&all, &self.filters)?;
+        let tests = built.select(&all, &self.filters)?;
 
         process::catch_interrupts()?;
         let began = Instant::now();
@@ -106,7 +146,7 @@ impl Stress {
             show_causes(&causes, false);
             found.show_summary(tests.len(), seeds, began.elapsed());
         }
-        Ok(exit_status(found.failed))
+        Ok(found.failed)
     }
 }
 

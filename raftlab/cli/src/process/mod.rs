@@ -8,7 +8,7 @@ mod runner;
 mod worker;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Instant;
@@ -36,13 +36,24 @@ pub struct Program {
     pub inherits_environment: bool,
     /// What one run may use.
     pub limits: Limits,
+    /// The options with which another command gets the same program. Each follows a space.
+    pub options: String,
+    /// Whether it has a course's hidden tests, whose plans do not belong in a workspace.
+    pub has_hidden_tests: bool,
 }
 
 impl Program {
     /// The program at `path`, with the usual limits.
     pub fn new(path: PathBuf) -> Self {
-        let limits = Limits::default();
-        Self { path, arguments: Vec::new(), folder: None, inherits_environment: true, limits }
+        Self {
+            path,
+            arguments: Vec::new(),
+            folder: None,
+            inherits_environment: true,
+            limits: Limits::default(),
+            options: String::new(),
+            has_hidden_tests: false,
+        }
     }
 
     /// The tests that it has.
@@ -96,6 +107,8 @@ pub struct Outcome {
     pub plan_file: Option<PathBuf>,
     /// The arguments that repeat it, if its test and seed do not.
     pub repeated_by: Option<String>,
+    /// What made it, if it was made by this process.
+    pub program: Option<Arc<Program>>,
 }
 
 impl From<Run> for Outcome {
@@ -110,6 +123,7 @@ impl From<Run> for Outcome {
             timeline: None,
             plan_file: None,
             repeated_by: None,
+            program: None,
         }
     }
 }
@@ -129,19 +143,31 @@ impl Outcome {
         })))
     }
 
+    /// The options with which another command gets its program. Each follows a space.
+    pub(crate) fn program_options(&self) -> &str {
+        self.program.as_ref().map_or("", |program| &program.options)
+    }
+
+    /// The file of its plan, if that may go into the workspace.
+    pub(crate) fn plan_to_keep(&self) -> Option<&Path> {
+        let is_hidden = self.program.as_ref().is_some_and(|program| program.has_hidden_tests);
+        self.plan_file.as_deref().filter(|_| !is_hidden)
+    }
+
     /// The command that runs it again.
     pub(crate) fn command(&self) -> String {
-        match &self.repeated_by {
+        let command = match &self.repeated_by {
             Some(arguments) => format!("{} {arguments}{}", own_name(), self.run.options()),
             None => self.run.command(own_name()),
-        }
+        };
+        command + self.program_options()
     }
 
     /// The command that runs it again, in a sentence.
     pub(crate) fn advice(&self) -> String {
         match self.repeated_by {
             Some(_) => format!("Replay: {}", self.command()),
-            None => self.run.advice(own_name()),
+            None => self.run.advice(own_name()) + self.program_options(),
         }
     }
 }

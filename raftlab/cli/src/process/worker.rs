@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io::{ErrorKind, Write};
 use std::process::{Child, Command, ExitStatus};
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,7 @@ use labtrace::{Answer, Failure, Greeting, Order, Refusal, Run, Runtime, TestInfo
 
 use super::limits::{Breach, LimitWatch};
 use super::output::Output;
-use super::{Interrupted, Job, Limits, Outcome, Program, Refused, Usage, is_interrupted, platform};
+use super::{Interrupted, Job, Outcome, Program, Refused, Usage, is_interrupted, platform};
 use crate::terminal::harmless;
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
@@ -30,7 +31,7 @@ pub struct Worker {
     process: Child,
     socket: Socket,
     output: Output,
-    limits: Limits,
+    program: Arc<Program>,
     greeting: Option<Vec<u8>>,
     status: Option<ExitStatus>,
 }
@@ -61,8 +62,8 @@ impl Worker {
         let socket = offer.conclude(&mut process)?;
         // This fails on macOS if the worker has already gone, but then no read waits.
         let _ = socket.set_read_timeout(Some(LOOK_INTERVAL));
-        let limits = program.limits;
-        Ok(Worker { process, socket, output, limits, greeting: None, status: None })
+        let program = Arc::new(program.clone());
+        Ok(Worker { process, socket, output, program, greeting: None, status: None })
     }
 
     /// The tests that it has.
@@ -124,7 +125,7 @@ impl Worker {
                 Outcome { is_spent: true, is_machines_fault, ..self.verdict_on(job, why)?.into() }
             }
         };
-        Ok(Outcome { output: self.output.take(), ..outcome })
+        Ok(Outcome { output: self.output.take(), program: Some(self.program.clone()), ..outcome })
     }
 
     /// Whether a worker that has closed its socket did so for a reason outside the solution.
@@ -164,7 +165,7 @@ impl Worker {
     }
 
     fn read_line(&mut self, runtime: Runtime) -> Result<Vec<u8>, NoAnswer> {
-        let mut watch = LimitWatch::new(self.process.id(), self.limits, runtime);
+        let mut watch = LimitWatch::new(self.process.id(), self.program.limits, runtime);
         let (mut line, mut chunk, mut last_look) = (Vec::new(), [0; 1 << 16], Instant::now());
         while line.last() != Some(&b'\n') {
             match socket::receive(&self.socket, &mut chunk).map_err(|error| error.kind()) {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::support::{run, run_in, workspace};
+use crate::support::{run, run_in, without_program, workspace};
 
 crate::tests![
     breaches_that_follow_from_one_mistake_are_one_cause,
@@ -46,6 +46,7 @@ fn a_known_cause_does_not_hide_the_next() {
     let causes = json["causes"].as_array().unwrap();
     let hidden = causes.iter().find(|cause| cause["rule"] == "save-log").unwrap();
     let replay = hidden["replay"].as_str().unwrap().strip_prefix("raftlab ").unwrap();
+    let replay = without_program(replay);
     assert!(replay.ends_with("--postpone save-vote"), "{replay}");
     run(both, replay).expect(1, &["Rule broken (save-log)"]);
 }
@@ -64,8 +65,11 @@ fn causes_come_by_part_and_then_by_severity_and_each_opens() {
         ]
     );
     assert!(!out.split_once(headings[1]).unwrap().1.contains("Rule broken"), "{out}");
-    let opens: Vec<_> =
-        out.lines().filter_map(|line| line.strip_prefix("Open: raftlab ")).collect();
+    let opens: Vec<_> = out
+        .lines()
+        .filter_map(|line| line.strip_prefix("Open: raftlab "))
+        .map(without_program)
+        .collect();
     run(three, opens[0]).expect(1, &["Rule broken (election-timer)"]);
     run(three, opens[1]).expect(1, &["Rule broken (save-vote)"]);
     assert!(out.lines().last().unwrap().starts_with("Next: fix majority-elects"), "{out}");

@@ -2,7 +2,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::support::{Shown, run, run_in};
+use crate::support::{Shown, run, run_in, without_program};
 
 crate::tests![
     a_search_goes_on_from_where_its_worker_left_it,
@@ -28,7 +28,9 @@ fn list(value: &Value) -> impl Iterator<Item = &Value> {
 
 /// The arguments of the command that is advised.
 fn advice(shown: &Shown) -> &str {
-    shown.out.lines().find_map(|line| line.strip_prefix("Replay: raftlab ")).unwrap()
+    without_program(
+        shown.out.lines().find_map(|line| line.strip_prefix("Replay: raftlab ")).unwrap(),
+    )
 }
 
 /// Explores 2A for ever longer, until there has been time for a second turn.

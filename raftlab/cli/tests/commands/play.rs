@@ -9,7 +9,7 @@ use std::process::{Child, Stdio};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{command_on, run_in, workspace};
+use crate::support::{command_on, run_in, without_program, workspace};
 
 crate::tests![
     only_the_page_is_answered,
@@ -233,7 +233,7 @@ fn a_failure_says_how_to_play_it() {
     let folder = workspace();
     let out = run_in(&folder, "vote_not_persisted", "shrink vote_survives_2c").expect(1, &[]).out;
     let words = out.lines().find_map(|line| line.strip_prefix("Play: raftlab play ")).expect(&out);
-    let session = Session::start_in(folder, "vote_not_persisted", words);
+    let session = Session::start_in(folder, "vote_not_persisted", without_program(words));
     let plan = &session.ask("open", json!({}))["plan"];
     assert!(!plan.as_str().unwrap().contains('#'), "{plan}");
     let shown = session.ask("run", json!({ "plan": plan }));

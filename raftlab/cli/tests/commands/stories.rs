@@ -4,7 +4,7 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use crate::support::{Shown, run_in, workspace};
+use crate::support::{Shown, run_in, without_program, workspace};
 
 crate::tests![
     a_long_failure_shrinks_to_a_plan_that_can_be_kept,
@@ -24,7 +24,7 @@ const PLAN: &str = "plan 1\npart 2B\nelect n0 n1\n";
 /// The arguments of the first command that follows `lead`.
 fn advised<'a>(shown: &'a Shown, lead: &str) -> &'a str {
     let lead = format!("{lead}: raftlab ");
-    shown.out.lines().find_map(|line| line.strip_prefix(&lead)).expect(&shown.out)
+    without_program(shown.out.lines().find_map(|line| line.strip_prefix(&lead)).expect(&shown.out))
 }
 
 fn kept(folder: &TempDir, name: &str) -> String {
@@ -96,8 +96,9 @@ fn test_prefers_a_story_that_it_has() {
     assert!(cause["shrunk"].is_null() && cause["shortest"]["failure"]["story"].is_object());
     let file = cause["plan_file"].as_str().unwrap();
     assert!(folder.path().join(file).exists());
-    assert_eq!(cause["replay"], format!("raftlab replay --plan {file}"));
-    assert_eq!(cause["keep"], format!("raftlab keep --plan {file}"));
+    let command = |key: &str| without_program(cause[key].as_str().unwrap());
+    assert_eq!(command("replay"), format!("raftlab replay --plan {file}"));
+    assert_eq!(command("keep"), format!("raftlab keep --plan {file}"));
 }
 
 fn keep_never_writes_over_another_plan() {

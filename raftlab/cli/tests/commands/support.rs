@@ -18,6 +18,14 @@ pub fn command(words: &str) -> Command {
     command
 }
 
+/// A printed command without the option that names this program, which it must end in.
+#[track_caller]
+pub fn without_program(printed: &str) -> &str {
+    let (words, program) = printed.split_once(" --program ").expect(printed);
+    assert_eq!(program.trim_matches(['\'', '"']), std::env::current_exe().unwrap().as_os_str());
+    words
+}
+
 pub fn command_on(solution: &str, words: &str) -> Command {
     let mut command = command(words);
     command.arg("--program").arg(std::env::current_exe().unwrap());

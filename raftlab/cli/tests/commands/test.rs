@@ -1,10 +1,12 @@
 use std::fs;
 
-use crate::support::{Shown, command, command_on, run};
+use crate::support::{Shown, command, command_on, run, without_program};
 
 crate::tests![
     a_pass_shows_a_table_by_part,
     a_failure_shows_its_rule_and_its_replay,
+    #[cfg(target_os = "linux")]
+    output_that_cannot_be_written_is_an_error_but_a_closed_pipe_is_none,
     filters_are_forgiving,
     a_filter_that_matches_nothing_suggests_the_nearest,
     the_seed_comes_from_the_flag_or_the_environment,
@@ -30,7 +32,18 @@ fn a_failure_shows_its_rule_and_its_replay() {
     let json = run("vote_not_persisted", &format!("{words} --json")).expect(1, &[]).json();
     assert_eq!((&json["total"]["passed"], &json["total"]["failed"]), (&1.into(), &1.into()));
     assert_eq!(json["runs"][1]["failure"]["rule"], "save-vote");
-    assert_eq!(json["causes"][0]["replay"], replay);
+    assert_eq!(without_program(json["causes"][0]["replay"].as_str().unwrap()), replay);
+}
+
+#[cfg(target_os = "linux")]
+fn output_that_cannot_be_written_is_an_error_but_a_closed_pipe_is_none() {
+    for words in ["test initial_election --json", "stress initial_election --seeds 1"] {
+        let full = fs::File::options().write(true).open("/dev/full").unwrap();
+        let output = command_on("plain", words).stdout(full).output().unwrap();
+        Shown::from(output).expect(2, &["cannot write the output: No space left"]);
+        let (_, unread) = std::io::pipe().unwrap();
+        Shown::from(command_on("plain", words).stdout(unread).output().unwrap()).expect(0, &[]);
+    }
 }
 
 fn filters_are_forgiving() {

@@ -13,7 +13,7 @@ use labtrace::TestInfo;
 
 use self::findings::{Findings, Turn};
 use self::search::Search;
-use super::{BuildOptions, cores, exit_status, seed_or_default};
+use super::{BuildOptions, cores, exit_status, lasting_copy, seed_or_default};
 use crate::process::{self, Program, Worker};
 use crate::selection::select;
 use crate::terminal::{progress_bar_under_text, show};
@@ -69,7 +69,7 @@ struct Exploration<'a> {
 impl Explore {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let first_seed = seed_or_default(self.seed)?;
-        let (program, _copy) = self.build.lasting_program()?;
+        let (program, _copy) = lasting_copy(&self.build.program()?);
         let all = tests_that_search(&program)?;
         let tests = select(&all, &self.filters).context("among the explore_* tests")?;
 

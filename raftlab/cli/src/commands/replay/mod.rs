@@ -13,6 +13,7 @@ use labtrace::{Event, Task, TestInfo, Trace};
 
 use self::lines::{Lines, RaftTraffic};
 use self::nodes::{Nodes, groups_of};
+use super::hidden::HiddenOptions;
 use super::{BuildOptions, Postponed, TestOrPlan, divergence, exit_status, seed_or_default};
 use crate::causes::{show_failure, show_next_steps};
 use crate::process::{Job, Outcome, Worker};
@@ -77,6 +78,8 @@ pub struct Replay {
     json: Option<PathBuf>,
     #[command(flatten)]
     build: BuildOptions,
+    #[command(flatten)]
+    hidden: HiddenOptions,
 }
 
 impl Replay {
@@ -85,8 +88,9 @@ impl Replay {
         ensure!(self.html.is_none() || self.html != self.json, "--html and --json name one file");
         let seed = seed_or_default(self.chosen.seed)?;
         let task = self.task()?;
-        let program = self.build.program()?;
-        let mut worker = Worker::start(&program)?;
+        let built = self.hidden.build(&self.build)?;
+        let program = &built.program;
+        let mut worker = Worker::start(program)?;
         let test = self.test(&mut worker)?;
 
         let postponed = self.postponed.checked(&mut worker)?;
@@ -99,7 +103,7 @@ impl Replay {
         if let Some(file) = &self.chosen.plan {
             outcome.repeated_by = Some(plans::arguments("replay", file));
             outcome.plan_file = outcome.run.failure().map(|_| file.clone());
-        } else if let Err(error) = plans::save(&mut outcome, &self.build.plans_folder(&program)) {
+        } else if let Err(error) = plans::save(&mut outcome, &self.build.plans_folder(program)) {
             warn(&error);
         }
         if let (Some(trace), None, None) = (&outcome.trace, &self.html, &self.json) {
@@ -118,7 +122,7 @@ impl Replay {
             timeline.write_json(path)?;
             show(format_args!("\nEvents: {}", path.display()));
         }
-        let divergence = divergence::look_for(&program, worker, job, &outcome)?;
+        let divergence = divergence::look_for(program, worker, job, &outcome)?;
         if let Some(divergence) = &divergence {
             let what = if self.chosen.plan.is_some() { "plan" } else { "seed" };
             show(format_args!("\n{NOTICE}This {what} does not repeat.{NOTICE:#} {divergence}"));

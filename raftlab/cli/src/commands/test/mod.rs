@@ -16,11 +16,11 @@ use serde_json::json;
 use self::details::Details;
 use self::runs::Runs;
 use self::table::{show_reasons, show_table, tally};
+use super::hidden::HiddenOptions;
 use super::{BuildOptions, Postponed, RunOptions, exit_status, seed_or_default, watch};
 use crate::causes::{Cause, Failures, show_causes};
 use crate::milestones;
 use crate::process::{self, Job, Worker};
-use crate::selection::select;
 use crate::terminal::{BOLD, NOTICE, harmless, show};
 
 #[derive(Debug, clap::Args)]
@@ -54,12 +54,16 @@ pub struct Test {
     running: RunOptions,
     #[command(flatten)]
     build: BuildOptions,
+    #[command(flatten)]
+    hidden: HiddenOptions,
 }
 
 impl Test {
     pub(crate) fn run(self) -> Result<ExitCode> {
         if self.watch {
-            watch::repeat(&self.build.inputs()?, || self.run_once())
+            let mut inputs = self.build.inputs()?;
+            inputs.extend(self.hidden.hidden.clone());
+            watch::repeat(&inputs, || self.run_once())
         } else {
             self.run_once()
         }
@@ -67,28 +71,29 @@ impl Test {
 
     fn run_once(&self) -> Result<ExitCode> {
         let (seed, runtime) = (seed_or_default(self.seed)?, self.running.runtime()?);
-        let program = self.build.program()?;
-        let mut worker = Worker::start(&program)?;
+        let built = self.hidden.build(&self.build)?;
+        let program = &built.program;
+        let mut worker = Worker::start(program)?;
         let (all, has_explorer) = (worker.tests()?, worker.has_explorer()?);
         let postponed = self.postponed.checked(&mut worker)?;
         drop(worker);
-        let tests = select(&all, &self.filters)?;
+        let tests = built.select(&all, &self.filters)?;
 
         process::catch_interrupts()?;
         let (began, threads) = (Instant::now(), self.running.threads(runtime));
         let job = Job { runtime, postponed, ..Job::new("", seed) };
-        let runs = Runs { program: &program, threads, job };
+        let runs = Runs { program, threads, job };
         let (mut outcomes, reruns) = runs.of(&tests)?;
         let mut failures = Failures::default();
         outcomes.iter().flatten().chain(&reruns).for_each(|outcome| failures.add(outcome));
         let mut causes = failures.causes();
 
-        let default_folder = self.build.target_folder(&program).join("timelines");
+        let default_folder = self.build.target_folder(program).join("timelines");
         let details = Details {
             runs,
             tests: &tests,
             timelines: self.timelines.as_ref().unwrap_or(&default_folder),
-            plans: &self.build.plans_folder(&program),
+            plans: &self.build.plans_folder(program),
         };
         let others = outcomes.iter_mut().flatten().filter(|_| self.timelines.is_some());
         details.draw(&mut causes, others)?;
@@ -129,9 +134,12 @@ impl Test {
             show("\nSome tests fail for more than one cause, and count under each.");
         }
         show(format_args!("\n{total} on seed {seed} in {:.1?}", began.elapsed()));
-        let milestone = milestones::next(&all, &runs).filter(|_| !process::is_interrupted());
-        let advice = advice::what_to_do_next(causes.first(), milestone, &tests, &all, seed);
-        show(format_args!("{BOLD}{}{BOLD:#}", harmless(&advice)));
+        // The advice is a student's way through the lab.
+        if !program.has_hidden_tests {
+            let milestone = milestones::next(&all, &runs).filter(|_| !process::is_interrupted());
+            let advice = advice::what_to_do_next(causes.first(), milestone, &tests, &all, seed);
+            show(format_args!("{BOLD}{}{BOLD:#}", harmless(&advice)));
+        }
         Ok(exit_status(total.failed))
     }
 }
