@@ -10,6 +10,7 @@ mod builder;
 mod class;
 mod compiler;
 mod container;
+mod copies;
 mod course;
 mod fingerprint;
 mod framework;
@@ -143,9 +144,10 @@ impl Command {
             began = Instant::now();
         }
         let summed_up = sum_up(&store, &unmarked, gradebook.as_ref());
+        let compared = copies::report(&store, course.options.handout.as_deref());
         policy.show();
         doubts.show();
-        summed_up?;
+        summed_up.and(compared)?;
         if process::is_interrupted() {
             show(format_args!("{NOTICE}Interrupted.{NOTICE:#} Run this again to resume."));
             return Ok(ExitCode::from(130));
@@ -163,6 +165,7 @@ fn mark(
 ) -> Result<(Marks, &'static str)> {
     let reading = retried(|| grader.read(&submission.source))?;
     let print = fingerprint::of(&reading.crates);
+    retried(|| copies::keep(store, &submission.name, &reading.crates))?;
     let blank = grader.blank_marks(submission, &reading);
     let earlier = store.found_before(&submission.name, &print)?;
     // The same work may have come again and late, or the rubric may have new points.

@@ -20,7 +20,7 @@ use tempfile::NamedTempFile;
 use super::marks::{Marks, Site, Student};
 use super::policy::{self, Arrival, Terms};
 use super::reports::{self, Links};
-use super::{archives, gradebook, overview};
+use super::{archives, copies, gradebook, overview};
 
 pub const STAFF: &str = "_staff";
 pub const GRADES: &str = "grades.csv";
@@ -107,7 +107,8 @@ impl Store {
         let own = [STAFF, GRADES, METHOD, LOCK, gradebook::FILE];
         let pages = [overview::FILE, overview::TO_PROJECT, overview::TIMELINES_TO_PROJECT];
         let kept = [gradebook::WRITTEN, policy::LEDGER, policy::COPY];
-        let mut taken = own.iter().chain(&pages).chain(&kept).chain(&archives::FILES);
+        let mut taken =
+            own.iter().chain(&pages).chain(&kept).chain(&archives::FILES).chain(&copies::FILES);
         let is_ours = taken.any(|it| name.eq_ignore_ascii_case(it));
         if is_ours { name + "_" } else { name }
     }

@@ -3,6 +3,7 @@
 mod bad_submissions;
 #[cfg(target_os = "linux")]
 mod confinement;
+mod copies;
 mod course_site;
 mod faults;
 mod handouts;
