@@ -48,8 +48,10 @@ fn what_a_course_hands_out_is_no_copy_and_a_solution_in_its_handout_is_named() {
     for name in ["handout", "s1", "s2"] {
         class.add_handout(name);
         class.copy("benches/peers/src", &format!("{name}/raft/src/given"));
+        // Then no test is run.
+        class.write(&format!("{name}/raft/src/lib.rs"), "compile_error!();");
     }
-    let grade = || class.run(0, "s1 s2 --out out --handout handout --part 2a --deadline 0s");
+    let grade = || class.run(0, "s1 s2 --out out --handout handout --part 2a");
     assert!(!grade().contains("May be copied"));
     assert!(class.read("out/_staff/copies.txt").starts_with("Compared 2 submissions"));
     let given = class.read("handout/raft/src/given/adapter.rs");
