@@ -122,7 +122,7 @@ fn layouts_and_encodings_read_alike() {
 
 #[test]
 fn a_whole_handout_reads_alike_with_its_framework_in_one_folder_or_at_the_top() {
-    let (handout, _) = crate::handout::marking_files(None).unwrap();
+    let handout = crate::handout::files(&labtrace::labs::Lab::by_default().handout_labs()).unwrap();
     let names = ["raft", "kvraft"];
     let sources = |name: &str| {
         let src = format!("{name}/src/");
