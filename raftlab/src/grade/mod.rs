@@ -31,7 +31,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use labcli::marking::{Method, retried};
 use labcli::process;
 use labcli::terminal::{NOTICE, counted, harmless, progress_bar, show};
@@ -173,15 +173,18 @@ fn mark(
         retried(|| store.record(&print, &marks))?;
         return Ok((marks, " (already marked)"));
     }
-    let mut is_first = true;
+    let mut first_fault = None;
     retried(|| {
         let (draft, bar) = (store.draft(&submission.name)?, progress_bar(blank.tests.len() as u64));
         bar.set_message(submission.name.clone());
         let marks = grader.grade(blank.clone(), &reading.crates, &draft, deadline, || bar.inc(1));
         bar.finish_and_clear();
-        let is_retry = !std::mem::take(&mut is_first);
-        let marks = marks?;
-        ensure!(!(is_retry && marks.is_cut_short()), "an earlier fault has used up the deadline");
+        let marks = marks.inspect_err(|fault| {
+            first_fault.get_or_insert(format!("{fault:#}"));
+        })?;
+        if let Some(fault) = first_fault.as_ref().filter(|_| marks.is_cut_short()) {
+            bail!("an earlier fault has used up the deadline: {fault}");
+        }
         store.keep(draft, &print, &marks)?;
         Ok((marks, ""))
     })

@@ -1,6 +1,6 @@
 //! The code that anyone can get, as hashes: the reference, the specimens, and released skeletons.
 //!
-//! The table is checked in, as this command's build must not read a solution. A test rewrites it.
+//! The table is checked in, as this command's build must not read a solution. A test adds to it.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +13,7 @@ pub const TABLE: &str = include_str!("public.jsonl");
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Row {
-    /// The passages of a released skeleton, but for those of an earlier release.
+    /// The passages of the skeletons, but for those of an earlier row.
     Skeleton(Passages),
     Solution(Solution),
 }

@@ -1,4 +1,4 @@
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io::{Read, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -9,13 +9,14 @@ use proc_macro2::{Group, Ident, TokenStream, TokenTree};
 use walkdir::WalkDir;
 
 use super::compare::{self, Likeness};
-use super::passages::{self, Passages};
+use super::passages;
 use super::public::{self, Row, Solution};
 use super::{Class, Sources, own_skeleton, read_kept};
 
 const RELEASES: [&str; 2] = ["8dc3efd", "302da9b"];
 const SPECIMENS: &str = "tests/specimens/src";
 const SKELETONS: &str = "raftlab/handout/skeleton";
+const OTHER_RAFT: &str = "benches/peers/src";
 /// With so many passages of a solution, a share is estimated to within a few percent.
 const SAMPLE: usize = 256;
 
@@ -28,7 +29,7 @@ fn repository() -> &'static Path {
 
 fn today() -> Tree {
     let mut tree = Tree::new();
-    for folder in labs::crates().into_iter().chain([SPECIMENS, SKELETONS]) {
+    for folder in labs::crates().into_iter().chain([SPECIMENS, SKELETONS, OTHER_RAFT]) {
         for entry in WalkDir::new(repository().join(folder)) {
             let file = entry.unwrap().into_path();
             if file.extension().is_some_and(|it| it == "rs") && file.is_file() {
@@ -40,10 +41,18 @@ fn today() -> Tree {
     tree
 }
 
-fn released(commit: &str) -> Tree {
+/// Today's tree, and that of each release that this checkout's history has.
+fn versions() -> impl Iterator<Item = Tree> {
+    RELEASES.into_iter().filter_map(released).chain([today()])
+}
+
+fn released(commit: &str) -> Option<Tree> {
     let mut git = Command::new("git");
-    let archive = git.args(["archive", commit, "*.rs"]).current_dir(repository()).output().unwrap();
-    assert!(archive.status.success(), "this test needs the commit {commit}, in git's history");
+    let archive = git.args(["archive", commit, "*.rs"]).current_dir(repository()).output();
+    let Some(archive) = archive.ok().filter(|it| it.status.success()) else {
+        eprintln!("SKIPPED the code of {commit}: git's history lacks that commit");
+        return None;
+    };
     let mut tree = Tree::new();
     for entry in tar::Archive::new(&archive.stdout[..]).entries().unwrap() {
         let mut entry = entry.unwrap();
@@ -54,7 +63,7 @@ fn released(commit: &str) -> Tree {
             entry.read_to_string(tree.entry(path).or_default()).unwrap();
         }
     }
-    tree
+    Some(tree)
 }
 
 fn under(tree: &Tree, folder: &str) -> Tree {
@@ -81,29 +90,26 @@ fn solutions(tree: &Tree) -> BTreeMap<String, Tree> {
     solutions
 }
 
+/// Rows are only added, as code that was once public stays so.
 #[test]
 fn the_table_of_public_code_is_current() {
-    let (releases, mut rows) = (RELEASES.map(released), Vec::new());
-    let (mut skeletons, mut digests) = (Passages::new(), BTreeSet::new());
-    for tree in &releases {
-        let new = &passages::of(under(tree, SKELETONS).values()) - &skeletons;
-        assert!(!new.is_empty());
-        skeletons.extend(&new);
-        rows.push(Row::Skeleton(new));
-    }
-    for (name, files) in releases.iter().chain([&today()]).flat_map(solutions) {
+    let ((skeletons, known), tree) = (public::read(), today());
+    let new = &passages::of(under(&tree, SKELETONS).values()) - &skeletons;
+    let mut rows = Vec::from_iter((!new.is_empty()).then_some(Row::Skeleton(new)));
+    for (name, files) in solutions(&tree) {
         let all = passages::of(files.values());
         let (digest, sample) = (public::digest(&all), all.into_iter().take(SAMPLE).collect());
-        if digests.insert(digest.clone()) {
+        if known.iter().all(|solution| solution.digest != digest) {
             rows.push(Row::Solution(Solution { name, digest, sample }));
         }
     }
-    let table: String = rows.iter().map(|it| serde_json::to_string(it).unwrap() + "\n").collect();
+    let rows: String = rows.iter().map(|it| serde_json::to_string(it).unwrap() + "\n").collect();
     if env::var_os("UPDATE_DOCS").is_some_and(|value| value == "1") {
-        fs::write(repository().join("raftlab/src/grade/copies/public.jsonl"), table).unwrap();
+        let file = repository().join("raftlab/src/grade/copies/public.jsonl");
+        fs::write(file, public::TABLE.to_owned() + &rows).unwrap();
     } else {
         let advice = "UPDATE_DOCS=1 cargo test -p raftlab --bin raftlab table_of_public_code";
-        assert!(table == public::TABLE, "public.jsonl is out of date. To rewrite it: {advice}");
+        assert!(rows.is_empty(), "public.jsonl lacks today's code. To add it: {advice}");
     }
 }
 
@@ -119,7 +125,7 @@ fn matches(rafts: &[&Tree]) -> Vec<Vec<(String, Likeness)>> {
 
 /// A Raft behind the contract that is neither the reference nor a specimen.
 fn own_work() -> Tree {
-    let files = under(&released(RELEASES[1]), "benches/peers/src");
+    let files = under(&today(), OTHER_RAFT);
     assert!(files.len() > 5);
     files
 }
@@ -166,8 +172,8 @@ fn comments_layout_and_names_hide_no_copy() {
 
 #[test]
 fn every_version_of_every_public_solution_is_known_and_is_like_no_other() {
-    for tree in RELEASES.map(released).iter().chain([&today()]) {
-        for (name, files) in solutions(tree) {
+    for tree in versions() {
+        for (name, files) in solutions(&tree) {
             let found = matches(&[&files]).remove(0);
             assert_eq!(found.first(), Some(&(name.clone(), Likeness::Same)));
             // The reference's shared crate was once a part of its other services.
@@ -206,8 +212,8 @@ fn a_copy_is_found_with_a_line_or_a_file_changed_or_with_code_added_or_left_out(
 
 #[test]
 fn no_skeleton_and_no_trivial_code_is_a_copy() {
-    for tree in RELEASES.map(released).iter().chain([&today()]) {
-        let mut begun = under(tree, SKELETONS);
+    for tree in versions() {
+        let mut begun = under(&tree, SKELETONS);
         assert!(passages::of(begun.values()).len() > 500);
         begun.insert("own.rs".into(), "fn majority(size: usize) -> usize { size / 2 + 1 }".into());
         assert_eq!(matches(&[&begun, &begun]), [[], []]);
