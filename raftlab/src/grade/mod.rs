@@ -173,6 +173,9 @@ fn mark(
         retried(|| store.record(&print, &marks))?;
         return Ok((marks, " (already marked)"));
     }
+    let is_again = store.was_run_otherwise(&submission.name, &print)?;
+    let remark =
+        if is_again { " (run again, as the tests or their settings have changed)" } else { "" };
     let mut first_fault = None;
     retried(|| {
         let (draft, bar) = (store.draft(&submission.name)?, progress_bar(blank.tests.len() as u64));
@@ -186,7 +189,7 @@ fn mark(
             bail!("an earlier fault has used up the deadline: {fault}");
         }
         store.keep(draft, &print, &marks)?;
-        Ok((marks, ""))
+        Ok((marks, remark))
     })
 }
 

@@ -176,6 +176,14 @@ impl Store {
         Ok(record.filter(is_same).map(|record| record.marks))
     }
 
+    /// Whether this very submission was marked before, with other tests or settings.
+    pub fn was_run_otherwise(&self, name: &str, submission: &str) -> Result<bool> {
+        let record = read_record(&self.staff_folder(name))?;
+        Ok(record.is_some_and(|it| {
+            it.submission == submission && it.run_settings != self.settings.of_runs
+        }))
+    }
+
     pub fn draft(&self, name: &str) -> Result<Draft> {
         let folder = self.staff_folder(name).join("draft");
         remove(&folder)?;

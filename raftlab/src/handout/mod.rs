@@ -101,9 +101,11 @@ impl Command {
             0 => format!("No file in {} needed an update.", dir.display()),
             count => format!("Updated {} in {}", counted(count as u64, "file"), dir.display()),
         };
-        for (heading, lines) in
-            [("Kept your changes to", &update.kept), ("Conflicts", &update.conflicts)]
-        {
+        for (heading, lines) in [
+            ("Kept your changes to", &update.kept),
+            ("Merged your changes and raftlab's in", &update.merged),
+            ("Conflicts", &update.conflicts),
+        ] {
             if !lines.is_empty() {
                 report += &format!("\n{heading}:\n  {}", lines.join("\n  "));
             }

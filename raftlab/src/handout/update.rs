@@ -32,6 +32,8 @@ pub struct Update<'a> {
     pub changed: usize,
     /// The files whose own changes stay.
     pub kept: Vec<String>,
+    /// The files that now have both their own changes and raftlab's.
+    pub merged: Vec<String>,
     /// A sentence for each file that someone must look at.
     pub conflicts: Vec<String>,
 }
@@ -62,7 +64,7 @@ impl<'a> Update<'a> {
     pub fn plan(dir: &'a Path, mut new: Files) -> Result<Self> {
         let written = Checksums::read(dir)?;
         let checksums = new.remove(checksums::FILE).context("a handout has checksums")?;
-        let (writes, removals, skeletons, originals, kept, conflicts) = Default::default();
+        let (writes, removals, skeletons, originals, kept, merged, conflicts) = Default::default();
         let mut update = Self {
             dir,
             writes,
@@ -72,6 +74,7 @@ impl<'a> Update<'a> {
             checksums,
             changed: 0,
             kept,
+            merged,
             conflicts,
         };
         for path in written.paths().filter(|path| !new.contains_key(*path)) {
@@ -129,7 +132,7 @@ impl<'a> Update<'a> {
             {
                 self.changed += 1;
                 self.writes.insert(path.clone(), merged);
-                self.kept.push(path);
+                self.merged.push(path);
             } else {
                 self.writes.insert(format!("{path}.new"), new.clone());
                 self.conflicts.push(how_to_resolve(&path));

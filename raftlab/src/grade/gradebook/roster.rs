@@ -72,7 +72,10 @@ pub fn called(members: &[Member], text: &str) -> Vec<usize> {
     let by_id = those(&|it| it.identity.ids.contains(&id) || it.aliases.contains(&id));
     match mailbox(text) {
         _ if !by_id.is_empty() => by_id,
-        Some(login) => those(&|it| it.identity.ids.contains(&key(login))),
+        // One whose address is known has another, so this is a typing mistake or someone else.
+        Some(login) => those(&|Member { identity: Identity { ids, .. }, .. }| {
+            ids.contains(&key(login)) && ids.iter().all(|id| mailbox(id).is_none())
+        }),
         None => those(&|it| names.iter().any(|name| it.identity.names.contains(name))),
     }
 }

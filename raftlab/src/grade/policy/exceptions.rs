@@ -151,8 +151,13 @@ impl Exception {
             ),
             None => bail!("expected a checkpoint, one of {names}, but found `{checkpoint}`"),
         }
-        let most = named.or(rules.current.as_ref()).and_then(|it| it.ta_points);
+        let own = named.or(rules.current.as_ref());
+        let most = own.and_then(|it| it.ta_points);
         if let Some(given) = row.points {
+            ensure!(
+                own.is_none() || most.is_some(),
+                "expected nothing under `points`, as the checkpoint has no `ta_points`, but found `{points}`"
+            );
             ensure!(
                 given >= 0.0,
                 "expected 0 or more under `points`, but found `{points}`; use `adjustment` to take points off"

@@ -49,7 +49,7 @@ pub struct Options {
 /// What has been decided for a class, and is yet to be stored.
 #[derive(Default)]
 pub struct Policy {
-    /// None if the course has neither rules nor exceptions.
+    /// None if there is no checkpoint, and the course has neither rules nor exceptions.
     ledger: Option<Ledger>,
     /// The text of the exceptions, if they are new to the folder.
     copy: Option<String>,
@@ -69,12 +69,12 @@ impl Options {
         out: &Path,
     ) -> Result<Policy> {
         let before = store::read_json::<Ledger>(out, LEDGER)?;
-        if let (Some(Ledger { checkpoint: Some(name), .. }), None) =
-            (&before, rules.current.as_ref())
+        if let Some(Ledger { checkpoint: Some(name), .. }) = &before
+            && rules.current.as_ref().is_none_or(|it| it.name != *name)
         {
             bail!(
-                "the marks in {} follow the rules of the checkpoint `{name}`; give --handout and \
-                 --checkpoint again, or name a new folder for --out",
+                "the marks in {} are for the checkpoint `{name}`; give --handout and that \
+                 --checkpoint, or name a new folder for --out",
                 out.display()
             );
         }
@@ -110,7 +110,7 @@ impl Options {
             }
         }
         // If the rules are gone, an old ledger must not go on charging free days.
-        policy.ledger = (is_needed || has_ledger).then(|| Ledger {
+        policy.ledger = (is_needed || has_ledger || rules.current.is_some()).then(|| Ledger {
             course: rules.course.clone(),
             checkpoint: rules.current.as_ref().map(|it| it.name.clone()),
             roster,

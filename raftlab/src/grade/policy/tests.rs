@@ -260,6 +260,16 @@ fn with_no_course_file_every_row_is_used_or_listed() {
 }
 
 #[test]
+fn an_address_at_another_domain_is_not_a_students_own() {
+    let export = "Student,ID,SIS User ID,SIS Login ID,Section,Lab (1)\n\"One, S\",1001,s1,s1@uni.example,A,\n";
+    let (term, rows) = (Term::new(), "s1@other.example,,,,,,-5,Why\nS1@uni.example,,,,,,1,Why\n");
+    let marked =
+        term.try_mark("", term.class(&["ones_1001_5_a.zip"]), Some(rows), Some(export)).unwrap();
+    assert_eq!(marked.terms[0].adjustment(), 1.0);
+    assert_eq!(marked.said, "NoStudent: e.csv, line 2: s1@other.example");
+}
+
+#[test]
 fn a_bad_row_gets_its_line_and_what_was_expected() {
     for (checkpoint, row, expected) in [
         ("first", ",first,,2", "a student's id"),
@@ -269,17 +279,18 @@ fn a_bad_row_gets_its_line_and_what_was_expected() {
         ("first", "s1,first,,46000", "a whole number of days"),
         ("first", "s1,first,,,1.5", "a whole number of days under `days_late`"),
         ("first", "s1,third,,,,21", "at most 20 under `points`"),
-        ("first", "s1,first,,,,-1", "0 or more"),
+        ("first", "s1,third,,,,-1", "0 or more"),
         ("first", "s1,first,,,,,10%,Why", "a number of points under `adjustment`"),
         ("first", "s1,first,,,,,\"1,250\",Why", "a number of points"),
         ("first", "s1,first,,,,,--1,Why", "a number of points"),
         ("first", "s1,first,,,,,5", "a `comment`"),
         ("first", "s1,,,,,,5,Why", "a `checkpoint`"),
-        ("first", "S1,first,,,,4", "`3` or nothing under `points`, as line 2 is"),
+        ("third", "S1,third,,,,4", "`3` or nothing under `points`, as line 2 is"),
+        ("first", "s1,first,,,,2", "nothing under `points`, as the checkpoint has no `ta_points`"),
         ("first", "s1,,blue", "`red` or nothing under `team`"),
     ] {
         let term = Term::new();
-        let good = if row.starts_with("S1") { "s1,first,,,,3\n" } else { "s1,,red\n" };
+        let good = if row.starts_with("S1") { "s1,third,,,,3\n" } else { "s1,,red\n" };
         let error =
             term.try_mark(checkpoint, term.class(&["s1"]), Some(&format!("{good}{row}")), None);
         let error = error.err().expect(row).to_string();

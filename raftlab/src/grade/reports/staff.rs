@@ -19,7 +19,9 @@ pub fn staff_report(marks: &Marks, score: &Score) -> String {
     };
     let mut texts = vec![
         format!("{}: {outcome}", marks.name),
-        "For the staff only: this may show secret seeds and hidden tests.".to_owned(),
+        "For the staff only: this may show secret seeds and hidden tests.\n\
+         Run its commands in the folder that this file is in."
+            .to_owned(),
         marks.students.iter().map(introduction).collect(),
         team.map(|team| format!("Members: {}", team.members.join("; "))).unwrap_or_default(),
         marks.notes().join("\n"),

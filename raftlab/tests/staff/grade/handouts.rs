@@ -52,6 +52,12 @@ fn a_checkpoint_is_marked_by_the_course_file_and_another_handout_is_reported() {
         "(Last year, tests 00000000) than the one that marks (The Raft lab, tests ",
     );
     assert!(class.read("out/edited/feedback.html").contains("another handout"));
+
+    let printed = class.run(0, "recorded --out out --handout lab --checkpoint elections --seed 7");
+    assert!(printed.contains("(run again, as the tests"), "{printed}");
+    class.edit("lab/course.toml", "[rubric]", "[checkpoints.log]\nparts = ['2B']\n[rubric]");
+    let printed = class.run(2, "same --out out --handout lab --checkpoint log");
+    assert!(printed.contains("are for the checkpoint `elections`"), "{printed}");
 }
 
 #[test]

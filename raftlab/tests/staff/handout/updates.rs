@@ -123,7 +123,7 @@ fn changes_to_different_lines_are_merged_from_gits_history_or_from_the_last_upda
     workspace.was_written_with(LIMITS, &format!("// removed since\n{new}"));
     workspace.commit();
     workspace.append(LIMITS, "// ours\n");
-    workspace.update(0);
+    assert!(workspace.update(0).ends_with(&format!("raftlab's in:\n  {LIMITS}\n")));
     assert_eq!(workspace.read(LIMITS), format!("{new}// ours\n"));
 
     // That update has kept its own version, which no commit has. Pretend that it was an older one.
