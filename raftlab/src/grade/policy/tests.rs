@@ -210,7 +210,7 @@ fn moodles_worksheet_gives_the_time_and_both_files_are_remembered() {
 
     let error =
         Options::default().decide(&rules(""), &mut [], None, &term.0.path().join("out-first"));
-    assert!(error.err().unwrap().to_string().contains("give --handout and --checkpoint again"));
+    assert!(error.err().unwrap().to_string().contains("give --handout and that --checkpoint"));
 }
 
 #[test]
