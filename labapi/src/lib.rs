@@ -1,5 +1,6 @@
 //! The contract between the tests and a solution.
 //!
+//! - Lab 1 implements one server, its clerk and a lock, which are in [`versioned`].
 //! - Lab 2 implements [`Raft`], built from a [`RaftSetup`]. Its peers exchange the paper's RPCs,
 //!   which are in [`rpc`], and hand committed entries to the service as [`Apply`] messages.
 //! - Lab 3 implements [`KvServer`], built from a [`KvSetup`], and its client, [`Clerk`].
@@ -15,6 +16,7 @@ mod optional;
 mod raft;
 pub mod rpc;
 pub mod shards;
+pub mod versioned;
 
 pub use kv::{Clerk, KvError, KvServer, KvSetup, MAX_WRITE_SIZE};
 pub use labrpc::{Bytes, NodeId};
