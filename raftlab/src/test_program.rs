@@ -5,6 +5,7 @@ use labtrace::labs::Lab;
 /// Statements that make a `solution` of the crates of `labs`.
 pub fn solution(labs: &[&Lab]) -> String {
     let bindings = labs.iter().flat_map(|lab| lab.bindings);
+    let bindings = [&"labtest::Solution::empty()"].into_iter().chain(bindings);
     bindings.map(|binding| format!("    let solution = {binding};\n")).collect()
 }
 

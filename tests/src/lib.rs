@@ -43,12 +43,14 @@ pub use labtrace::Severity;
 pub use model::{Part, Plan, PlanError, Rule, ms, secs};
 pub use runner::{main, main_with, main_with_regressions};
 pub use scenario::Scenario;
+#[doc(hidden)]
+pub use sim::MeasuringAllocator;
 pub use sim::{
-    Admin, Cluster, ClusterBuilder, KvClient, KvCluster, Lab, Options, PendingCall, ShardCluster,
-    Solution, Task, Workload,
+    Admin, Cluster, ClusterBuilder, KvClient, KvCluster, Lab, LockHandle, Options, PendingCall,
+    ShardCluster, Solution, Task, VersionedClient, VersionedServer, Workload,
 };
-pub use suite::{sharded_suite, suite};
-pub use trace::{Event, EventKind, Failure, Outcome, Report, Searched};
+pub use suite::{all_tests, sharded_suite, suite, versioned_suite};
+pub use trace::{Event, EventKind, Failure, LockStage, Outcome, Report, Searched};
 
 /// Fails the test for breaking a [`Rule`] unless a condition holds.
 ///
@@ -70,6 +72,17 @@ macro_rules! scenario {
     };
     ($function:ident, $purpose:expr $(,)?) => {
         $crate::Scenario::new(stringify!($function), $purpose, $function)
+    };
+}
+
+/// Gives the program an allocator with which a test can measure a server's memory.
+///
+/// Write it once in a test program. Without it, such a test does not apply.
+#[macro_export]
+macro_rules! measure_memory {
+    () => {
+        #[global_allocator]
+        static ALLOCATOR: $crate::MeasuringAllocator = $crate::MeasuringAllocator;
     };
 }
 

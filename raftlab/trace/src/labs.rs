@@ -7,14 +7,53 @@ use Allowed::{Commands, Compaction, Crashes, ServiceSnapshots};
 /// Every lab, in the order in which they are done.
 pub const LABS: &[Lab] = &[
     Lab {
+        number: 1,
+        title: "one server and a lock",
+        main_crate: "kvserver",
+        runs_on: None,
+        handed_out_with: &[],
+        tools: &[],
+        extra_pages: &[],
+        bindings: &[
+            "{ labtest::measure_memory!(); solution }",
+            "solution.with_versioned(kvserver::Server::new, kvserver::Clerk::new)",
+            "solution.with_lock(kvserver::Lock::new)",
+        ],
+        suite: "labtest::versioned_suite()",
+        parts: &[
+            Part {
+                name: "1A",
+                points: Some(60.0),
+                subject: Subject::VersionedServer,
+                allowed: &[],
+                main_job: MainJob {
+                    text: "store values, and raise their versions",
+                    tests: &["basic_1a"],
+                    rules: &["versions"],
+                },
+            },
+            Part {
+                name: "1B",
+                points: Some(40.0),
+                subject: Subject::Lock,
+                allowed: &[],
+                main_job: MainJob {
+                    text: "make one user wait until another has released the lock",
+                    tests: &["taking_turns_1b"],
+                    rules: &["one-holder", "lock-progress"],
+                },
+            },
+        ],
+    },
+    Lab {
         number: 2,
         title: "Raft",
         main_crate: RAFT_CRATE,
         runs_on: None,
         handed_out_with: &[],
         tools: &[],
-        extra_pages: &[],
-        bindings: &["labtest::Solution::new(raft::Peer::new)"],
+        extra_pages: &["docs/lab/figure-7.plan", "docs/lab/figure-8.plan"],
+        bindings: &["solution.with_raft(raft::Peer::new)"],
         suite: "labtest::suite()",
         parts: &[
             Part {
@@ -241,6 +280,10 @@ pub struct MainJob {
 /// What the tests of a part run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Subject {
+    /// One server whose keys have versions, and its clerks. No Raft runs.
+    VersionedServer,
+    /// Locks on those clerks.
+    Lock,
     /// The student's Raft, under a service of the harness's.
     Raft,
     /// The key-value servers and their clerks.

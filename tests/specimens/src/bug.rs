@@ -45,6 +45,34 @@ macro_rules! bugs {
 }
 
 bugs! {
+    Versions {
+        MaybeForFirstCopy "maybe_for_first_copy" [MAYBE]
+            "A put that meets another version returns `Maybe`, even if it was sent only once."
+        WrongVersionAfterResend "wrong_version_after_resend" [MAYBE]
+            "A put that was sent again returns the server's `WrongVersion`."
+        NewerVersionAccepted "newer_version_accepted" [VERSIONS]
+            "The server refuses only a version that is older than the key's."
+        ClerkNeverPauses "clerk_never_pauses" [CLERK_PACE]
+            "The clerk sends its request again as soon as a call has failed."
+        ClerkPauseKeepsGrowing "clerk_pause_keeps_growing" [CLERK_PROGRESS]
+            "The pause between a clerk's tries doubles with no limit."
+        ServerKeepsEveryCall "server_keeps_every_call" [SERVER_MEMORY]
+            "The server keeps a record of every call."
+        RaceVersionCheckedThenRaised "race_version_checked_then_raised" [VERSIONS]
+            "The put handler unlocks between checking the version and raising it."
+    }
+    Lock {
+        MaybeTakenForSuccess "maybe_taken_for_success" [ONE_HOLDER]
+            "`acquire` returns if its put may have taken effect."
+        MaybeTakenForFailure "maybe_taken_for_failure" [LOCK_PROGRESS]
+            "`acquire` starts again if its put may have taken effect, and then waits for itself."
+        HoldersHaveNoIdentity "holders_have_no_identity" [ONE_HOLDER]
+            "Every handle writes the same value, so after `Maybe` it takes another's for its own."
+        ReleaseSentAgain "release_sent_again" [ONE_HOLDER]
+            "After `Maybe`, `release` frees the lock again at its latest version, whoever holds it."
+        WaiterNeverPauses "waiter_never_pauses" [LOCK_PACE]
+            "A handle that waits looks at the lock again at once."
+    }
     Election {
         EvenVoteQuorum "even_vote_quorum" [MAJORITY_ELECTS]
             "Half the cluster, rounded up, is taken for a majority of votes."

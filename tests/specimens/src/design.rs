@@ -67,6 +67,9 @@ pub struct Design {
     pub logs_every_request: bool,
     /// Whether lab 4's clerks make their calls with no timeout.
     pub clerk_blocks: bool,
+    /// Whether, in lab 1, one thread serves all calls, a clerk sets no timeout, and the pauses of
+    /// clerks and locks grow as long as the lab allows. Otherwise all waits are as short as it allows.
+    pub is_slow_in_lab_1: bool,
     /// Whether its handlers and its ticker log the time and take the lock once more, to no purpose.
     pub does_needless_work: bool,
     /// The optional features that it does without. A group that never deletes a shard takes the
@@ -107,6 +110,7 @@ impl Design {
         refuses_old_configs: false,
         logs_every_request: false,
         clerk_blocks: false,
+        is_slow_in_lab_1: false,
         does_needless_work: false,
         lacks: &[],
     };
@@ -131,6 +135,7 @@ impl Design {
         max_timeout: ms(1000),
         cond_install_snapshot: true,
         conflict_hints: false,
+        is_slow_in_lab_1: true,
         clerks_by_shard: false,
         remembers_gets: true,
         clerk_blocks: true,

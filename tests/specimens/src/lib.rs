@@ -9,16 +9,15 @@ mod design;
 mod kv;
 mod raft;
 mod shards;
+mod versioned;
 
 pub use bug::Bug;
 pub use design::Design;
 use labapi::Feature;
-use labtest::{Part, Scenario, Solution};
+pub use labtest::all_tests;
+use labtest::{Part, Solution};
 
-/// The tests of every lab.
-pub fn all_tests() -> Vec<Scenario> {
-    [labtest::suite(), labtest::sharded_suite()].concat()
-}
+labtest::measure_memory!();
 
 /// Which solution to build.
 #[derive(Clone, Copy, Debug)]
@@ -84,7 +83,14 @@ impl Specimen {
 
     /// The constructors, for the suite to run.
     pub fn solution(self) -> Solution {
-        let mut solution = Solution::new(move |setup| raft::Peer::new(self, setup));
+        let mut solution = Solution::new(move |setup| raft::Peer::new(self, setup)).with_versioned(
+            move |rpc| versioned::start(self, rpc),
+            move |server| versioned::Clerk::new(self, server),
+        );
+        if self.has_done(Part::Lock) {
+            solution =
+                solution.with_lock(move |clerk, name| versioned::Lock::new(self, clerk, name));
+        }
         if self.has_done(Part::Kv) {
             solution = solution.with_kv(
                 move |setup| kv::Server::new(self, setup),

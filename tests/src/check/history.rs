@@ -30,12 +30,13 @@ impl History {
         operations.push(Operation::new(client, key, action, since_start(), None));
     }
 
-    pub fn end(&self, client: usize, value_read: Option<String>) {
+    /// `answered` takes the place of an action whose result was not known when it began.
+    pub fn end(&self, client: usize, answered: Option<Action>) {
         let Inner { operations, pending, .. } = &mut *self.0.lock();
         let operation = &mut operations[pending.remove(&client).expect("an operation has begun")];
         operation.returned = Some(since_start());
-        if let Some(value) = value_read {
-            operation.action = Action::Get(value);
+        if let Some(action) = answered {
+            operation.action = action;
         }
     }
 
@@ -106,13 +107,16 @@ impl History {
 
     pub fn check(&self) -> Option<Failure> {
         let operations = &self.0.lock().operations;
-        let (mut unordered, mut follows) = (Vec::new(), Vec::new());
+        let (mut rule, mut unordered, mut follows) = (Rule::LINEARIZABLE, Vec::new(), Vec::new());
         let message = match linearizability::check(operations) {
             Verdict::Linearizable => return None,
             Verdict::Violation(violation) => {
                 let culprits = violation.operations.iter().map(|&position| &operations[position]);
                 unordered.extend(culprits.map(|operation| (operation.client, operation.called)));
-                follows = violation.anomaly.rules().to_vec();
+                match violation.anomaly {
+                    Some(anomaly) => follows = anomaly.rules().to_vec(),
+                    None => rule = Rule::VERSIONS,
+                }
                 violation.to_string()
             }
             Verdict::Undecided { key } => format!(
@@ -120,6 +124,6 @@ impl History {
                  or to rule one out. That is not a pass."
             ),
         };
-        Some(Failure { unordered, follows, ..Failure::new(Rule::LINEARIZABLE, message) })
+        Some(Failure { unordered, follows, ..Failure::new(rule, message) })
     }
 }

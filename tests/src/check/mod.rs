@@ -9,6 +9,7 @@
 //! | [`recovery`] | that a cluster works again | after a plan's `end` |
 //! | [`storage`] | how much the nodes have saved | when a test asks |
 //! | [`history`], [`linearizability`] | what clerks were told | at the end of every run |
+//! | [`versioned`] | the answers and the locks of lab 1 | when a test asks or waits |
 //! | [`contract`] | that code starts, returns, ends, and does not panic | when the harness calls it |
 //! | [`sources`] | that a solution uses labrt | when a student's test program starts |
 //!
@@ -32,6 +33,7 @@ mod recovery;
 pub(crate) mod sources;
 pub(crate) mod storage;
 mod timing;
+pub(crate) mod versioned;
 mod wait;
 
 use labapi::NodeId;

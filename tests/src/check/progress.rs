@@ -227,6 +227,7 @@ pub(crate) fn limit_operations(
 fn rule_of_a_stall(checker: &Checker) -> (Rule, &'static str) {
     match checker.sharded().is_some_and(|sharded| sharded.has_groups()) {
         true => (Rule::HANDOVER, "a majority of every cluster"),
+        false if !checker.part().runs_raft() => (Rule::CLERK_PROGRESS, "the server"),
         false => (Rule::KV_PROGRESS, "a majority"),
     }
 }

@@ -6,10 +6,12 @@
 mod raft;
 mod script;
 mod shards;
+mod versioned;
 
 pub(crate) use self::raft::RaftStepper;
 pub use self::script::{PlayedLeader, Script, Sent};
 pub(crate) use self::shards::ShardStepper;
+pub(crate) use self::versioned::VersionedStepper;
 use crate::model::{Setting, Step};
 use crate::sim::{Lab, Stalls};
 

@@ -7,6 +7,18 @@ use std::time::Duration;
 
 use super::{ms, secs};
 
+// 1A
+
+/// For a waiting call to return once its clerk can reach the server.
+pub const RECONNECT_LIMIT: Duration = secs(2);
+/// For the requests of a clerk that has no answer, and in 1B the calls of a handle that waits.
+pub const TRIES_A_SECOND: u64 = 100;
+
+// 1B
+
+/// For `release`, and for `acquire` once the lock is free, on a reliable network.
+pub const LOCK_LIMIT: Duration = secs(2);
+
 // 2A
 
 /// No election timeout is shorter.

@@ -24,6 +24,8 @@ macro_rules! parts {
 }
 
 parts! {
+    Versions "_1a" "1A."
+    Lock "_1b" "1B."
     Election "_2a" "2A."
     Replication "_2b" "2B."
     Persistence "_2c" "2C."
@@ -50,6 +52,11 @@ impl Part {
     /// Whether its tests run Raft alone.
     pub(crate) fn is_about_raft(self) -> bool {
         self.subject() == Subject::Raft
+    }
+
+    /// Whether there is any Raft in its tests.
+    pub(crate) fn runs_raft(self) -> bool {
+        !matches!(self.subject(), Subject::VersionedServer | Subject::Lock)
     }
 
     pub(crate) fn subject(self) -> Subject {

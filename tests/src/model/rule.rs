@@ -73,6 +73,26 @@ macro_rules! rules {
 }
 
 rules! {
+    Some(Part::Versions) => {
+        VERSIONS "versions" Unsafe
+            "1A: each get and put happens at one moment between its call and its return. A put takes effect only at the key's present version, and raises that by one."
+        MAYBE "maybe" Unsafe
+            "1A: a put returns `Maybe` if, and only if, it was sent more than once and the server's answer is a wrong version."
+        CLERK_PROGRESS "clerk-progress" Stuck
+            "1A: a clerk keeps trying, and has its answer within 2 s once it can reach the server."
+        CLERK_PACE "clerk-pace" Minor
+            "1A: a clerk waits for a reply, and pauses after a failed call. It does not pause after one that has an answer."
+        SERVER_MEMORY "server-memory" Minor
+            "1A: the server keeps keys, values and versions, and nothing for each clerk or call."
+    }
+    Some(Part::Lock) => {
+        ONE_HOLDER "one-holder" Unsafe
+            "1B: at most one handle holds a lock, from when `acquire` returns until `release` is called."
+        LOCK_PROGRESS "lock-progress" Stuck
+            "1B: `release` returns, and if nobody holds a lock, then one of the handles that wait for it gets it."
+        LOCK_PACE "lock-pace" Minor
+            "1B: a handle that waits for a lock pauses between its calls."
+    }
     Some(Part::Election) => {
         ELECTION_SAFETY "election-safety" Unsafe
             "Figure 3, Election Safety: a term has at most one leader."

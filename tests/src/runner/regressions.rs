@@ -68,7 +68,8 @@ pub(crate) fn add(tests: &mut Vec<Test>, folder: &Path) {
 }
 
 fn test_of(stem: &str, source: String, text: Result<String, String>, others: &[Test]) -> Test {
-    let part = text.as_deref().ok().and_then(part_in).unwrap_or(Part::ALL[0]);
+    let first_part = || others.iter().map(|test| test.part).min().unwrap_or(Part::ALL[0]);
+    let part = text.as_deref().ok().and_then(part_in).unwrap_or_else(first_part);
     let name = free_name(stem, part, others);
     let plan =
         text.and_then(|text| Plan::parse(&text).map_err(|error| format!("{source}:{error}")));

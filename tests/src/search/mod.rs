@@ -13,7 +13,7 @@
 //! | [`story`] | tells it in words |
 //! | [`plan_runner`] | runs one plan |
 //! | [`play`](mod@play) | stops a plan, and lists the steps that a person could take next |
-//! | [`raft`], [`shards`] | what those need to know of each kind of plan, as a [`Searchable`] |
+//! | [`versioned`], [`raft`], [`shards`] | what those need to know of each kind of plan, as a [`Searchable`] |
 
 mod config;
 mod coverage;
@@ -27,6 +27,7 @@ mod shards;
 mod shrink;
 mod story;
 mod totals;
+mod versioned;
 
 use labrt::rand::Xoshiro256PlusPlus;
 use labtrace::NodeSketch;
@@ -39,7 +40,7 @@ pub(crate) use self::plan_runner::PlanRunner;
 pub(crate) use self::play::play;
 use self::schedules::Races;
 use self::shrink::Simplify;
-use crate::drive::{RaftStepper, ShardStepper, Stepper};
+use crate::drive::{RaftStepper, ShardStepper, Stepper, VersionedStepper};
 use crate::model::{AnyPlan, Plan, Rule, Setting};
 use crate::trace::{Event, Report, TestId};
 
@@ -95,6 +96,9 @@ pub(crate) fn begin_search(
     wanted: Option<Rule>,
 ) -> Box<dyn Search> {
     match test.part.subject() {
+        Subject::VersionedServer | Subject::Lock => {
+            Box::new(Explorer::<VersionedStepper>::new(test, config, seed, wanted))
+        }
         Subject::Raft | Subject::Kv => {
             Box::new(Explorer::<RaftStepper>::new(test, config, seed, wanted))
         }
@@ -107,6 +111,7 @@ pub(crate) fn begin_search(
 /// Runs a plan that was kept.
 pub(crate) fn replay(plan: &Plan, runner: &PlanRunner) -> Report {
     match &plan.0 {
+        AnyPlan::Versioned(plan) => runner.replay::<VersionedStepper>(plan),
         AnyPlan::Raft(plan) => runner.replay::<RaftStepper>(plan),
         AnyPlan::Shards(plan) => runner.replay::<ShardStepper>(plan),
     }

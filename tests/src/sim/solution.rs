@@ -4,21 +4,33 @@ use std::fmt;
 use std::sync::Arc;
 
 use labapi::shards::{Config, ControllerClerk, Directory, GroupId, Groups, Shard, ShardSetup};
+use labapi::versioned::{self, Lock};
 use labapi::{Clerk, KvError, KvServer, KvSetup, Raft, RaftSetup, StartError};
-use labrpc::Client;
+use labrpc::{Client, Server};
 use labrt::harness::restricted;
 
 type Factory<Parts, Made> = Arc<dyn Fn(Parts) -> Made + Send + Sync>;
 
-/// The constructors of a Raft and, for labs 3 and 4, of servers and their clerks.
+/// The constructors of what a student has written: a Raft, servers, their clerks and a lock.
 ///
 /// The harness holds them as trait objects, so that it need not be rebuilt when they change.
 #[derive(Clone)]
 pub struct Solution {
+    pub(crate) versioned: Option<VersionedSolution>,
+    pub(crate) lock: Option<Factory<LockParts, Restricted<Box<dyn Lock>>>>,
     pub(crate) raft: Factory<RaftSetup, Result<Arc<dyn Raft>, StartError>>,
     pub(crate) kv: Option<KvSolution>,
     pub(crate) controller: Option<Constructors<KvSetup, Vec<Client>, dyn ControllerClerk>>,
     pub(crate) shards: Option<Constructors<ShardSetup, Directory, dyn Clerk>>,
+}
+
+type LockParts = (Arc<dyn versioned::Clerk>, String);
+
+#[derive(Clone)]
+pub(crate) struct VersionedSolution {
+    /// What it makes is only kept, and dropped in the end.
+    pub server: Factory<Server, Restricted<Box<dyn Send>>>,
+    pub clerk: Factory<Client, Restricted<Box<dyn versioned::Clerk>>>,
 }
 
 pub(crate) type KvSolution = Constructors<KvSetup, Vec<Client>, dyn Clerk>;
@@ -48,12 +60,53 @@ impl<Setup, Contacts, C: ?Sized> Clone for Constructors<Setup, Contacts, C> {
 }
 
 impl Solution {
-    /// A solution to lab 2. Later labs' tests do not apply to it.
+    /// A solution to no lab, to add to.
+    pub fn empty() -> Self {
+        let (versioned, lock, kv, controller, shards) = Default::default();
+        let raft = Arc::new(|_| Err("the solution has no Raft".into()));
+        Self { versioned, lock, raft, kv, controller, shards }
+    }
+
+    /// A solution to lab 2. Other labs' tests do not apply to it.
     pub fn new<R: Raft + 'static>(
         raft: impl Fn(RaftSetup) -> Result<R, StartError> + Send + Sync + 'static,
     ) -> Self {
-        let (kv, controller, shards) = (None, None, None);
-        Self { raft: Arc::new(move |setup| Ok(Arc::new(raft(setup)?))), kv, controller, shards }
+        Self::empty().with_raft(raft)
+    }
+
+    /// Adds a solution to part 1A.
+    #[must_use]
+    pub fn with_versioned<S: Send + 'static, C: versioned::Clerk + 'static>(
+        self,
+        server: impl Fn(Server) -> S + Send + Sync + 'static,
+        clerk: impl Fn(Client) -> C + Send + Sync + 'static,
+    ) -> Self {
+        let versioned = VersionedSolution {
+            server: Arc::new(move |rpc| Restricted::make(|| Box::new(server(rpc)) as _)),
+            clerk: Arc::new(move |server| Restricted::make(|| Box::new(clerk(server)) as _)),
+        };
+        Self { versioned: Some(versioned), ..self }
+    }
+
+    /// Adds a solution to part 1B, which needs [one to 1A](Self::with_versioned) too.
+    #[must_use]
+    pub fn with_lock<L: Lock + 'static>(
+        self,
+        lock: impl Fn(Arc<dyn versioned::Clerk>, &str) -> L + Send + Sync + 'static,
+    ) -> Self {
+        let lock = move |(clerk, name): LockParts| {
+            Restricted::make(|| Box::new(lock(clerk, &name)) as Box<dyn Lock>)
+        };
+        Self { lock: Some(Arc::new(lock)), ..self }
+    }
+
+    /// Adds a solution to lab 2.
+    #[must_use]
+    pub fn with_raft<R: Raft + 'static>(
+        self,
+        raft: impl Fn(RaftSetup) -> Result<R, StartError> + Send + Sync + 'static,
+    ) -> Self {
+        Self { raft: Arc::new(move |setup| Ok(Arc::new(raft(setup)?))), ..self }
     }
 
     /// Adds a solution to lab 3.
@@ -92,10 +145,14 @@ impl Solution {
 }
 
 /// A clerk runs on the test's own threads, but with none of their rights.
-struct Restricted<C>(Option<C>);
+pub(crate) struct Restricted<C>(Option<C>);
 
 impl<C> Restricted<C> {
-    fn call<T>(&mut self, method: impl FnOnce(&mut C) -> T) -> T {
+    fn make(constructor: impl FnOnce() -> C) -> Self {
+        Self(Some(restricted(constructor)))
+    }
+
+    pub fn call<T>(&mut self, method: impl FnOnce(&mut C) -> T) -> T {
         restricted(|| method(self.0.as_mut().expect("it is there until it is dropped")))
     }
 }

@@ -5,6 +5,8 @@
 #[macro_use]
 mod declare;
 
+mod part_1a;
+mod part_1b;
 mod part_2a;
 mod part_2b;
 mod part_2c;
@@ -22,6 +24,16 @@ use crate::Scenario;
 mod prelude;
 mod searches;
 mod steps;
+
+/// Every test of every lab, part by part.
+pub fn all_tests() -> Vec<Scenario> {
+    [versioned_suite(), suite(), sharded_suite()].concat()
+}
+
+/// Every test of lab 1, which a course must ask for.
+pub fn versioned_suite() -> Vec<Scenario> {
+    [part_1a::scenarios(), part_1b::scenarios()].concat()
+}
 
 /// Every test of labs 2 and 3, part by part. Within a part, the most pointed tests come first.
 pub fn suite() -> Vec<Scenario> {

@@ -7,7 +7,7 @@ use labapi::rpc::{AppendEntries, AppendEntriesReply, InstallSnapshot};
 use labrpc::{DropReason, Message, MessageKind, Stage};
 use persister::WriteKind;
 
-use super::{Action, Event, EventKind, Rpc, RpcReply, memberships_in};
+use super::{Action, Event, EventKind, LockStage, Rpc, RpcReply, memberships_in};
 use crate::model::{Address, Owners, Quoted, Text, list};
 
 impl Display for Event {
@@ -28,6 +28,7 @@ impl Event {
 impl Display for EventKind {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Cluster { voters, .. } if voters.is_empty() => write!(f, "a new server"),
             Self::Cluster { size, voters, .. } if voters.len() < *size => {
                 write!(f, "a new cluster of {size}, in which only {} vote", list(voters))
             }
@@ -81,16 +82,30 @@ impl Display for EventKind {
                 write!(f, "{node}'s service {verb} the snapshot up to index {index}")
             }
             Self::Call { client, key, action } => match action {
-                Action::Get(_) => write!(f, "c{client} calls get({})", Text(key)),
+                Action::Get(_) | Action::VersionedGet(_) => {
+                    write!(f, "c{client} calls get({})", Text(key))
+                }
                 Action::Put(value) => {
                     write!(f, "c{client} calls put({}, {})", Text(key), Text(value))
                 }
                 Action::Append(value) => {
                     write!(f, "c{client} calls append({}, {})", Text(key), Text(value))
                 }
+                Action::VersionedPut { value, version, .. } => {
+                    write!(f, "c{client} calls put({}, {}, {version})", Text(key), Text(value))
+                }
             },
-            Self::Return { client, value: None } => write!(f, "c{client}'s call returns"),
-            Self::Return { client, value: Some(value) } => {
+            Self::Lock { client, name, stage } => match stage {
+                LockStage::Acquiring => write!(f, "c{client} calls acquire on lock {}", Text(name)),
+                LockStage::Acquired => write!(f, "c{client} now holds lock {}", Text(name)),
+                LockStage::Releasing => write!(f, "c{client} calls release on lock {}", Text(name)),
+                LockStage::Released => write!(f, "c{client} has released lock {}", Text(name)),
+            },
+            Self::Return { client, answer: Some(action), .. } => {
+                write!(f, "c{client}'s call returns {}", action.answer())
+            }
+            Self::Return { client, value: None, .. } => write!(f, "c{client}'s call returns"),
+            Self::Return { client, value: Some(value), .. } => {
                 write!(f, "c{client}'s call returns {}", Quoted(value.as_bytes()))
             }
             Self::Note(remark) => write!(f, "-- {remark}"),
@@ -99,6 +114,22 @@ impl Display for EventKind {
             }
             Self::Log { node: Some(node), level, line, .. } => write!(f, "{node} {level}: {line}"),
             Self::Log { level, line, .. } => write!(f, "clerk {level}: {line}"),
+        }
+    }
+}
+
+impl Action {
+    /// What its call has returned, in words.
+    pub(crate) fn answer(&self) -> String {
+        match self {
+            Self::Get(value) => Text(value).to_string(),
+            Self::Put(_) | Self::Append(_) => "nothing".into(),
+            Self::VersionedGet(None) => "None".into(),
+            Self::VersionedGet(Some(seen)) => {
+                format!("{} at version {}", Text(&seen.value), seen.version)
+            }
+            Self::VersionedPut { result: Ok(()), .. } => "Ok".into(),
+            Self::VersionedPut { result: Err(error), .. } => format!("{error:?}"),
         }
     }
 }

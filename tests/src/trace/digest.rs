@@ -4,7 +4,7 @@ use labapi::Apply;
 use labrpc::Stage;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Action, Event, EventKind};
+use super::{Event, EventKind};
 
 #[derive(Default)]
 pub(super) struct Digest(u64);
@@ -48,15 +48,14 @@ impl Digest {
             }
             EventKind::Snapshot { index, data, .. } => self.numbers([7, index.0, xxh3_64(data)]),
             EventKind::Call { client, key, action } => {
-                let (Action::Get(value) | Action::Put(value) | Action::Append(value)) = action;
                 self.numbers([
                     8,
                     *client as u64,
                     xxh3_64(key.as_bytes()),
-                    xxh3_64(value.as_bytes()),
+                    xxh3_64(action.value().as_bytes()),
                 ]);
             }
-            EventKind::Return { client, value } => {
+            EventKind::Return { client, value, answer: None } => {
                 let value = value.as_deref().unwrap_or_default();
                 self.numbers([9, *client as u64, xxh3_64(value.as_bytes())]);
             }

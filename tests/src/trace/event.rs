@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use labapi::shards::Config;
+use labapi::versioned::{PutError, Versioned};
 use labapi::{Apply, Bytes, Index, NodeId, Slot, State};
 use labrpc::{Message, Stage};
 use labrt::harness::Place;
@@ -38,6 +39,7 @@ pub struct Event {
 pub enum EventKind {
     /// A new cluster of `size` nodes takes the place of any earlier one. If it is `scripted`, only
     /// n0 runs the solution, and the harness plays the rest. At first, only `voters` vote.
+    /// With no voters, it is a server that runs no Raft.
     #[non_exhaustive]
     Cluster { size: usize, scripted: bool, voters: BTreeSet<NodeId> },
     /// A controller and so many `groups` take the place of any earlier cluster. Each is a cluster
@@ -80,9 +82,13 @@ pub enum EventKind {
     /// Clerk number `client` begins `action` on `key`. A get's value is not known yet.
     #[non_exhaustive]
     Call { client: usize, key: String, action: Action },
-    /// That clerk's call returns, with a `value` if it was a get.
+    /// That clerk's call returns, with a `value` if it was a get. If keys have versions, `answer`
+    /// is the call's action in place of that, with its result filled in.
     #[non_exhaustive]
-    Return { client: usize, value: Option<String> },
+    Return { client: usize, value: Option<String>, answer: Option<Action> },
+    /// A handle that uses clerk number `client` comes to `stage` with the lock called `name`.
+    #[non_exhaustive]
+    Lock { client: usize, name: String, stage: LockStage },
     /// A remark by the scenario.
     Note(String),
     /// The solution logs `line`, on `node` or else in a clerk. Only a replay records these,
@@ -101,7 +107,7 @@ impl EventKind {
                 | Self::State { .. }
                 | Self::Start { .. }
                 | Self::Apply { .. }
-        )
+        ) || matches!(self, Self::Call { action, .. } if action.is_versioned())
     }
 
     /// The node at which it happened, if that is one node.
@@ -133,4 +139,44 @@ pub enum Action {
     Put(String),
     /// Added this to the end of the value.
     Append(String),
+    /// Saw this value and version, or that the key does not exist.
+    VersionedGet(Option<Versioned>),
+    /// Asked to replace one version of the key.
+    VersionedPut {
+        /// The new value.
+        value: String,
+        /// The version to replace.
+        version: u64,
+        /// The answer. For a put that never returned, it is ignored.
+        result: Result<(), PutError>,
+    },
+}
+
+impl Action {
+    /// The value that it saw or wrote, which is empty if there is none.
+    pub(crate) fn value(&self) -> &str {
+        match self {
+            Self::Get(value) | Self::Put(value) | Self::Append(value) => value,
+            Self::VersionedGet(seen) => seen.as_ref().map_or("", |seen| &seen.value),
+            Self::VersionedPut { value, .. } => value,
+        }
+    }
+
+    pub(crate) fn is_versioned(&self) -> bool {
+        matches!(self, Self::VersionedGet(_) | Self::VersionedPut { .. })
+    }
+}
+
+/// How far a handle has come with its lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LockStage {
+    /// `acquire` is called.
+    Acquiring,
+    /// It returns.
+    Acquired,
+    /// `release` is called.
+    Releasing,
+    /// It returns.
+    Released,
 }

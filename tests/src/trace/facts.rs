@@ -59,18 +59,21 @@ pub(super) fn about(event: &Event, commands: &Commands) -> (&'static str, Value)
             ("install", json!({ "index": index, "allowed": allowed }))
         }
         EventKind::Call { client, key, action } => {
-            let (action, value) = match action {
-                Action::Get(_) => ("get", None),
-                Action::Put(value) => ("put", Some(value)),
-                Action::Append(value) => ("append", Some(value)),
+            let (action, value, version) = match action {
+                Action::Get(_) | Action::VersionedGet(_) => ("get", None, None),
+                Action::Put(value) => ("put", Some(value), None),
+                Action::Append(value) => ("append", Some(value), None),
+                Action::VersionedPut { value, version, .. } => ("put", Some(value), Some(*version)),
             };
             let call = json!({ "client": client, "action": action, "key": shorten(key) });
-            ("call", with(call, "value", value.map(|value| shorten(value))))
+            let call = with(call, "value", value.map(|value| shorten(value)));
+            ("call", with(call, "version", version))
         }
-        EventKind::Return { client, value } => {
-            ("return", with(json!({ "client": client }), "value", value.as_deref().map(shorten)))
+        EventKind::Return { client, value, answer } => {
+            let data = with(json!({ "client": client }), "value", value.as_deref().map(shorten));
+            ("return", with(data, "answer", answer.as_ref().map(Action::answer)))
         }
-        EventKind::Note(_) => ("note", json!({})),
+        EventKind::Note(_) | EventKind::Lock { .. } => ("note", json!({})),
         EventKind::Log { level, line, is_state, .. } => {
             let log = json!({ "level": level.as_str().to_lowercase(), "line": line });
             ("log", with(log, "state", is_state.then_some(true)))

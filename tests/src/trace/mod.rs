@@ -17,7 +17,7 @@ mod rpc;
 mod view;
 
 pub(crate) use self::describe::contents;
-pub use self::event::{Action, Event, EventKind};
+pub use self::event::{Action, Event, EventKind, LockStage};
 pub(crate) use self::log_tree::LogTree;
 pub(crate) use self::message::MessageInfo;
 pub(crate) use self::recorder::Recorder;

@@ -4,7 +4,7 @@ use labapi::{NodeId, Slot};
 use labrpc::{Message, Stage};
 use rustc_hash::FxHashMap;
 
-use super::{Action, Event, EventKind};
+use super::{Event, EventKind};
 use crate::model::{ClusterId, clerk_at};
 
 /// Each cluster numbers its own messages, nodes and entries.
@@ -34,7 +34,7 @@ impl<'a> Operations<'a> {
         match &event.kind {
             EventKind::Cluster { .. } | EventKind::Sharded { .. } => *self = Self::default(),
             EventKind::Call { client, key, action } => {
-                let (Action::Get(value) | Action::Put(value) | Action::Append(value)) = action;
+                let value = action.value();
                 self.of_clerk.insert(*client, Operation { number: event.number, key, value });
                 return Some(event.number);
             }

@@ -10,18 +10,15 @@ mod plans;
 mod reference;
 mod sharded;
 mod verdicts;
+mod versioned;
 
-use labtest::{Lab, Options, Report, Scenario, Solution};
+use labtest::{Lab, Options, Report, Scenario, Solution, all_tests};
 
 fn reference() -> Solution {
     Solution::new(raft::Peer::new)
         .with_kv(kvraft::Server::new, kvraft::Clerk::new)
         .with_controller(shardkv::Controller::new, shardkv::ControllerClerk::new)
         .with_shards(shardkv::Server::new, shardkv::Clerk::new)
-}
-
-fn all_tests() -> Vec<Scenario> {
-    [labtest::suite(), labtest::sharded_suite()].concat()
 }
 
 fn lab_test(name: &str) -> Scenario {

@@ -92,7 +92,7 @@ function nodeParts(node, before) {
   // Lab 4 has twelve nodes, and takes their elections for granted.
   const [role, facts] = node.cluster
     ? [`${node.role}, term ${node.term}`, [commit]]
-    : [node.role, [term, vote, commit]];
+    : [node.role, node.role === "server" ? [] : [term, vote, commit]];
   const says =
     node.own_state && !node.cluster ? [element("p", "says", `it says: ${node.own_state}`)] : [];
   const heading = element("h2", node.role, node.name, element("span", "role", role));
@@ -109,7 +109,8 @@ function clerkParts(name, { clients, events, groups, operationAt }, event) {
   if (!call) return [heading];
   const hasReturned = positions.some((at) => at > call.position && operationAt.get(at) === call);
   const words = operationWords({ ...call, hasReturned }, LONGEST_VALUE);
-  const state = call.data.action === "get" ? "" : hasReturned ? " → done" : " → no answer";
+  const hasResult = call.data.action === "get" || (hasReturned && call.answer);
+  const state = hasResult ? "" : hasReturned ? " → done" : " → no answer";
   return [heading, element("p", "says", words + state)];
 }
 

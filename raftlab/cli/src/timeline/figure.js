@@ -3,7 +3,7 @@ import { configurationAt, groupAt, lastStartOf, shardsByGroup } from "./groups.j
 import { logsAt } from "./logs.js";
 import { hasVote, membershipWords } from "./membership.js";
 import { clamp, countBefore } from "./numbers.js";
-import { rolePeriodAt } from "./roles.js";
+import { rolePeriodAt, runsRaft } from "./roles.js";
 import { addressName, entryWords, lastIndexSent, roleWords } from "./words.js";
 /** @import { Group, Model } from "./types.js" */
 /** @typedef {ReturnType<typeof logsAt>[number]} ShownLog */
@@ -22,6 +22,10 @@ const MEMBERSHIP_WIDTH = 250;
  * @param {Group} [group]
  */
 export function showFigure(model, cursor, group = groupAt(model, cursor)) {
+  if (!runsRaft(model.events)) {
+    byId("figure").hidden = true;
+    return;
+  }
   const allLogs = logsAt(model.events, cursor + 1);
   const nodes = [...allLogs.keys()].filter((node) => !group || group.nodes.includes(node));
   const logs = nodes.map((node) => allLogs[node]);

@@ -190,6 +190,7 @@ function pairOperations(events, unordered, end) {
       if (number !== undefined) calls.set(number, operation);
     } else if (last && !last.hasReturned) {
       Object.assign(last, { end: place, hasReturned: true, returnTime: time, result: data.value });
+      last.answer = data.answer;
       operationAt.set(position, last);
     }
   });

@@ -13,7 +13,7 @@ export function showNarrative(model, view, goToStep) {
   const { failure } = model.trace.run;
   if (!failure?.story || model.bands.length === 0) return;
   byId("story").hidden = false;
-  byId("outcome").hidden = model.groups.length > 0;
+  byId("outcome").hidden = model.bands[0].nodes.length === 0;
   byId("setting").textContent = failure.story.setting;
   const lines = [
     ...model.bands.map(({ text, applies }, i) => [applies ? "" : "idle", `${i + 1}`, text]),

@@ -1,6 +1,11 @@
 import { countBefore } from "./numbers.js";
 /** @import { Flight, Role, RolePeriod, TraceEvent } from "./types.js" */
 
+/** A cluster with no voters is a server alone. @param {TraceEvent[]} events */
+export function runsRaft(events) {
+  return events.find(({ kind }) => kind === "cluster")?.data.voters?.length !== 0;
+}
+
 /**
  * Each node's roles and terms, as its messages and the test's questions showed them.
  * @param {TraceEvent[]} events
@@ -9,6 +14,8 @@ import { countBefore } from "./numbers.js";
 export function findRolePeriods(events, flightAt) {
   /** @type {RolePeriod[][]} */
   const rolePeriods = [];
+  /** @type {Role} */
+  const firstRole = runsRaft(events) ? "follower" : "server";
   events.forEach(({ kind, data, node, place }, position) => {
     /** @param {number} who @param {Role} role @param {number | null} term */
     const become = (who, role, term) => {
@@ -28,7 +35,7 @@ export function findRolePeriods(events, flightAt) {
     const now = rolePeriods[who]?.at(-1);
     if (!now || now.role === "played") return;
     const flight = flightAt[position];
-    if (kind === "boot") become(who, "follower", null);
+    if (kind === "boot") become(who, firstRole, null);
     else if (kind === "crash") become(who, "down", null);
     else if (now.role === "down") return;
     else if (kind === "state") {

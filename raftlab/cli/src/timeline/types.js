@@ -72,9 +72,10 @@
  * @property {number} [returnTime]
  * @property {boolean} isUnordered
  * @property {string} [result]
+ * @property {string} [answer] Its result in words, if keys have versions.
  */
 
-/** @typedef {"follower" | "candidate" | "leader" | "down" | "played" | "absent"} Role */
+/** @typedef {"follower" | "candidate" | "leader" | "server" | "down" | "played" | "absent"} Role */
 /** @typedef {{position: number, start: number, role: Role, term: number | null}} RolePeriod */
 /** @typedef {{voters: number[], outgoing: number[]}} Membership Joint if any are `outgoing`. */
 /** @typedef {{name: string, nodes: number[]}} Group */

@@ -115,16 +115,17 @@ export function lastIndexSent(fields) {
 
 /** @param {Operation} operation @param {number} length Of the longest value to show in full. */
 export function operationWords(operation, length) {
-  const { data, result, hasReturned } = operation;
+  const { data, result, answer, hasReturned } = operation;
   const call = callWords(operation, length);
+  if (answer && hasReturned) return `${call} → ${shorten(answer, length + 16)}`;
   if (data.action !== "get") return call;
   return `${call} → ${hasReturned ? quoteTail(result ?? "", length) : "no answer"}`;
 }
 
 /** @param {Operation} operation @param {number} length */
-function callWords({ data: { action, key, value } }, length) {
-  const values = action === "get" ? [key] : [key, value];
-  return `${action}(${values.map((it) => quoteTail(it, length)).join(", ")})`;
+function callWords({ data: { action, key, value, version } }, length) {
+  const texts = (action === "get" ? [key] : [key, value]).map((it) => quoteTail(it, length));
+  return `${action}(${texts.concat(version ?? []).join(", ")})`;
 }
 
 /**

@@ -8,7 +8,7 @@ use crate::support::{run_in, workspace};
 crate::tests![each_page_has_milestones_of_its_own_tests, the_next_milestone_is_named];
 
 fn each_page_has_milestones_of_its_own_tests() {
-    let tests = [labtest::suite(), labtest::sharded_suite()].concat();
+    let tests = labtest::all_tests();
     for part in labs::parts() {
         let path = format!("{}/../../{}", env!("CARGO_MANIFEST_DIR"), part.page());
         let milestones = milestones::on_page(part, &fs::read_to_string(path).unwrap());

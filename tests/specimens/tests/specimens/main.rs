@@ -13,7 +13,7 @@ use libtest_mimic::{Arguments, Failed, Trial};
 use specimens::{Bug, Design, Specimen, all_tests};
 
 use self::searches::{
-    a_late_switch_to_a_snapshot_is_allowed, a_story_of_shards, figure_8_plays_out, schedules_catch,
+    TOLD, a_late_switch_to_a_snapshot_is_allowed, a_story_of, figure_8_plays_out, schedules_catch,
     searches_catch_most, searches_catch_most_of_lab_4, stories_are_short, stories_outlive_edits,
 };
 
@@ -70,7 +70,10 @@ fn main() -> ExitCode {
     trials.push(Trial::test("searches::stories_are_short", move || stories_are_short(seed)));
     trials
         .push(Trial::test("searches::stories_outlive_edits", move || stories_outlive_edits(seed)));
-    trials.push(Trial::test("searches::a_story_of_shards", move || a_story_of_shards(seed)));
+    for bug in TOLD {
+        let name = format!("searches::a_story_of_{}", bug.name());
+        trials.push(Trial::test(name, move || a_story_of(bug, seed)));
+    }
     // It shrinks a plan for each bug, which takes minutes.
     let alone = Trial::test("searches::catch_most_of_lab_4_alone", move || {
         searches_catch_most_of_lab_4(seed)

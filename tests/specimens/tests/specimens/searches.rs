@@ -49,7 +49,10 @@ fn first_failure(bug: Bug, prefix: &str, seed: u64) -> Option<Report> {
 
 /// The bugs of labs 2 and 3, and those of lab 4.
 fn bugs() -> (Vec<Bug>, Vec<Bug>) {
-    Bug::ALL.iter().partition(|bug| bug.part() < Part::Controller)
+    Bug::ALL
+        .iter()
+        .filter(|bug| bug.part() >= Part::Election)
+        .partition(|bug| bug.part() < Part::Controller)
 }
 
 /// Each of `bugs` that the explorer catches, with its shrunk plan.
@@ -95,16 +98,28 @@ pub fn searches_catch_most_of_lab_4(seed: u64) -> Result<(), Failed> {
     catch_most(&bugs().1, &stories, 66)
 }
 
+/// The bugs of the other labs whose stories are looked at one by one.
+pub const TOLD: [Bug; 7] = [
+    Bug::MaybeForFirstCopy,
+    Bug::WrongVersionAfterResend,
+    Bug::MaybeTakenForSuccess,
+    Bug::MaybeTakenForFailure,
+    Bug::HoldersHaveNoIdentity,
+    Bug::ReleaseSentAgain,
+    Bug::ServesBeforeArrival,
+];
+
 /// It is short, and fails again when it is read back from its text.
-pub fn a_story_of_shards(seed: u64) -> Result<(), Failed> {
-    let bug = Bug::ServesBeforeArrival;
+pub fn a_story_of(bug: Bug, seed: u64) -> Result<(), Failed> {
     let (_, plan) = stories_of(&[bug], seed).pop().ok_or("the explorer misses the bug")?;
     let kept = Scenario::of_plan("kept", Plan::parse(&plan.to_string())?);
     let run = |specimen: Specimen| kept.run(&specimen.solution(), &Options::sim(seed));
     let wrong = run(Specimen::with_bug(bug));
     let is_named = wrong.failure().is_some_and(|failure| bug.rules().contains(&failure.rule));
     let is_fair = run(Specimen::correct(Design::PLAIN)).passed();
-    judge(is_named && is_fair && steps(&plan) <= 10, wrong.to_string())
+    // A step of lab 1 moves one message.
+    let longest = if bug.part() < Part::Election { 20 } else { 10 };
+    judge(is_named && is_fair && steps(&plan) <= longest, wrong.to_string())
 }
 
 pub fn stories_are_short(seed: u64) -> Result<(), Failed> {

@@ -18,7 +18,13 @@ use crate::trace::{Event, EventKind, Failure};
 const LEAD_UP: usize = 12;
 
 /// A breach of one of these means that the service has stopped answering.
-const SERVICE_STALLS: &[Rule] = &[Rule::KV_PROGRESS, Rule::HANDOVER, Rule::KEEP_SERVING];
+const SERVICE_STALLS: &[Rule] = &[
+    Rule::CLERK_PROGRESS,
+    Rule::LOCK_PROGRESS,
+    Rule::KV_PROGRESS,
+    Rule::HANDOVER,
+    Rule::KEEP_SERVING,
+];
 /// The same for Raft.
 const RAFT_STALLS: &[Rule] = &[
     Rule::ELECTION_PROGRESS,
@@ -68,7 +74,7 @@ impl Diagnosis<'_> {
     fn say_what_is_missing(&self, failure: &mut Failure) {
         let Some(Monitors { activity, facts, .. }) = self.monitors else { return };
         // One group's silence says nothing of code that the other groups may have run.
-        if failure.cluster_id.is_some() {
+        if failure.cluster_id.is_some() || !facts.has_raft {
             return;
         }
         let is_stall = [SERVICE_STALLS, RAFT_STALLS].concat().contains(&failure.rule);

@@ -8,6 +8,7 @@
 //! - `values` lets the search hold a key's value in three numbers, however long the value is.
 //! - `witness` boils a failure down to the few operations that contradict each other.
 //! - `anomaly` says whether a write was repeated, lost or reordered, or a get was stale.
+//! - `versions` takes the place of those four if keys have versions, which needs no search.
 //! - `report` puts those into words.
 //!
 //! ```
@@ -27,6 +28,7 @@ mod anomaly;
 mod report;
 mod search;
 mod values;
+mod versions;
 mod witness;
 
 use std::collections::BTreeMap;
@@ -88,8 +90,18 @@ pub enum Verdict {
 ///
 /// # Panics
 ///
-/// If an operation returned before it was called.
+/// If an operation returned before it was called, or if only some operations have versions.
 pub fn check(history: &[Operation]) -> Verdict {
+    for (position, Operation { called, returned, .. }) in history.iter().enumerate() {
+        assert!(
+            returned.is_none_or(|returned| *called <= returned),
+            "operation {position} of the history returned before it was called"
+        );
+    }
+    if history.iter().all(|operation| operation.action.is_versioned()) {
+        return versions::check(history);
+    }
+
     let mut by_key: BTreeMap<&str, Vec<Call>> = BTreeMap::new();
     for (position, operation) in history.iter().enumerate() {
         let call = Call::new(position, operation);
@@ -135,14 +147,11 @@ enum Kind {
 impl<'h> Call<'h> {
     fn new(position: usize, operation: &'h Operation) -> Self {
         let Operation { called, returned, .. } = *operation;
-        assert!(
-            returned.is_none_or(|returned| called <= returned),
-            "operation {position} of the history returned before it was called"
-        );
         let (kind, text) = match &operation.action {
             Action::Get(text) => (Kind::Get, text),
             Action::Put(text) => (Kind::Put, text),
             Action::Append(text) => (Kind::Append, text),
+            _ => panic!("operation {position} of the history has a version, and others have none"),
         };
         Self { position, kind, text, called, returned }
     }

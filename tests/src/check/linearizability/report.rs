@@ -1,10 +1,11 @@
 //! Puts a violation into words.
 
 use std::fmt;
+use std::time::Duration;
 
 use super::anomaly::{self, Anomaly, Finding};
 use super::witness::Witness;
-use super::{Call, Kind, Operation};
+use super::{Action, Call, Kind, Operation};
 
 /// How many bytes of a long value to show on each side of the place that matters.
 const CONTEXT_BYTES: usize = 24;
@@ -21,7 +22,8 @@ pub struct Violation {
     pub operations: Vec<usize>,
     lines: Vec<String>,
     reason: String,
-    pub(crate) anomaly: Anomaly,
+    /// `None` if the key has versions.
+    pub(crate) anomaly: Option<Anomaly>,
 }
 
 impl Violation {
@@ -38,19 +40,44 @@ impl Violation {
             operations: calls.iter().map(|call| call.position).collect(),
             lines: calls[calls.len().saturating_sub(MAX_LINES)..].iter().map(line).collect(),
             reason: reason(&finding),
-            anomaly: finding.anomaly,
+            anomaly: Some(finding.anomaly),
         }
+    }
+
+    /// The `operations` of `history` are on one key, and contradict each other for this `reason`.
+    pub(super) fn of_versions(
+        mut operations: Vec<usize>,
+        reason: String,
+        history: &[Operation],
+    ) -> Self {
+        operations.sort_by_key(|&position| (history[position].called, position));
+        operations.dedup();
+        let line = |&position: &usize| {
+            let Operation { client, action, called, returned, .. } = &history[position];
+            let words = match action {
+                Action::VersionedPut { value, version, .. } => {
+                    let answer = returned.map_or("no answer".into(), |_| action.answer());
+                    format!("put {} at version {version}: {answer}", excerpt(value, 0))
+                }
+                _ => format!("get saw {}", action.answer()),
+            };
+            line(*client, *called, *returned, &words)
+        };
+        let (key, lines) =
+            (history[operations[0]].key.clone(), operations.iter().map(line).collect());
+        Self { key, operations, lines, reason, anomaly: None }
     }
 }
 
 impl fmt::Display for Violation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let what = match self.anomaly {
-            Anomaly::Repeated => "a write was repeated",
-            Anomaly::Lost => "a write was lost",
-            Anomaly::Stale => "a get was stale",
-            Anomaly::Reordered => "writes were reordered",
-            Anomaly::Unexplained => "a get saw what was never written",
+            Some(Anomaly::Repeated) => "a write was repeated",
+            Some(Anomaly::Lost) => "a write was lost",
+            Some(Anomaly::Stale) => "a get was stale",
+            Some(Anomaly::Reordered) => "writes were reordered",
+            Some(Anomaly::Unexplained) => "a get saw what was never written",
+            None => "an answer does not fit the key's versions",
         };
         writeln!(
             f,
@@ -95,13 +122,17 @@ fn reason(Finding { anomaly, write, offset }: &Finding) -> String {
 }
 
 fn describe(client: usize, call: &Call, focus: usize) -> String {
-    let called = format!("{:.6}s", call.called.as_secs_f64());
-    let returned = call.returned.map_or("never".into(), |at| format!("{:.6}s", at.as_secs_f64()));
     let action = match call.kind {
         Kind::Get => format!("get saw {}", excerpt(call.text, focus)),
         Kind::Put => format!("put {}", excerpt(call.text, focus)),
         Kind::Append => format!("append {}", excerpt(call.text, 0)),
     };
+    line(client, call.called, call.returned, &action)
+}
+
+fn line(client: usize, called: Duration, returned: Option<Duration>, action: &str) -> String {
+    let called = format!("{:.6}s", called.as_secs_f64());
+    let returned = returned.map_or("never".into(), |at| format!("{:.6}s", at.as_secs_f64()));
     format!("client {client:<2}  called {called:>10}  returned {returned:>10}  {action}")
 }
 

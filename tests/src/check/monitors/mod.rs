@@ -12,10 +12,12 @@ mod configs;
 mod elections;
 mod entries;
 mod followers;
+mod holders;
 mod memberships;
 mod owners;
 mod reads;
 mod replicas;
+mod resends;
 mod sharded;
 mod snapshots;
 mod terms;
@@ -34,10 +36,12 @@ pub(crate) use self::configs::{Change, Configs};
 use self::elections::Elections;
 use self::entries::Entries;
 use self::followers::Followers;
+use self::holders::Holders;
 use self::memberships::Memberships;
 pub(super) use self::memberships::{is_alike, is_quorum};
 use self::reads::Reads;
 use self::replicas::Replicas;
+use self::resends::Resends;
 pub(crate) use self::sharded::ShardMonitors;
 pub(crate) use self::snapshots::SnapshotChecks;
 use self::terms::Terms;
@@ -60,10 +64,13 @@ pub(crate) struct Monitors {
     elections: Elections,
     entries: Entries,
     commits: Commits,
+    resends: Resends,
+    pub holders: Holders,
 }
 
 /// What every monitor needs to know about the cluster.
 pub(crate) struct Facts {
+    pub has_raft: bool,
     /// Whether the nodes use the paper's messages. If not, their silence proves nothing.
     pub uses_paper_rpcs: bool,
     pub size: usize,
@@ -78,9 +85,17 @@ impl Monitors {
     }
 
     fn with_voters(size: usize, scripted: bool, voters: BTreeSet<NodeId>) -> Self {
+        let has_raft = !voters.is_empty();
         let (last_crash, memberships) = (vec![None; size], Memberships::new(size, voters));
         Self {
-            facts: Facts { uses_paper_rpcs: false, size, scripted, last_crash, memberships },
+            facts: Facts {
+                has_raft,
+                uses_paper_rpcs: false,
+                size,
+                scripted,
+                last_crash,
+                memberships,
+            },
             activity: Activity::new(size),
             applies: Applies::new(size),
             followers: Followers::new(size),
@@ -92,6 +107,8 @@ impl Monitors {
             elections: Elections::default(),
             entries: Entries::default(),
             commits: Commits::default(),
+            resends: Resends::default(),
+            holders: Holders::default(),
         }
     }
 
@@ -102,6 +119,10 @@ impl Monitors {
             }
             EventKind::Crash { node } => self.facts.last_crash[node.0] = Some(event.clone()),
             _ => {}
+        }
+        if !self.facts.has_raft {
+            postponed.pass(self.resends.observe(event))?;
+            return postponed.pass(self.holders.observe(event));
         }
         self.reads.observe(event);
         let facts = &self.facts;

@@ -8,13 +8,17 @@ mod raft_text;
 mod setting;
 mod shards;
 mod shards_text;
+mod versioned;
 mod words;
 
 use std::fmt::{self, Display, Formatter};
 
+use labtrace::labs::Subject;
+
 pub(crate) use self::raft::*;
 pub(crate) use self::setting::*;
 pub(crate) use self::shards::*;
+pub(crate) use self::versioned::*;
 pub(crate) use self::words::{Read, Word, Words};
 
 const VERSION: u64 = 1;
@@ -28,6 +32,7 @@ pub struct Plan(pub(crate) AnyPlan);
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum AnyPlan {
+    Versioned(PlanOf<VersionedStep>),
     Raft(PlanOf<RaftStep>),
     Shards(PlanOf<ShardStep>),
 }
@@ -107,14 +112,16 @@ impl Plan {
         setting.voters = voters.unwrap_or(setting.nodes);
         setting.problem().map_or(Ok(()), |problem| Err(at(last)(problem.into())))?;
 
-        match setting.is_sharded() {
-            true => read_steps::<ShardStep>(setting, lines),
-            false => read_steps::<RaftStep>(setting, lines),
+        match setting.part.subject() {
+            Subject::VersionedServer | Subject::Lock => read_steps::<VersionedStep>(setting, lines),
+            Subject::Raft | Subject::Kv => read_steps::<RaftStep>(setting, lines),
+            Subject::Controller | Subject::Groups => read_steps::<ShardStep>(setting, lines),
         }
     }
 
     pub(crate) fn setting(&self) -> &Setting {
         match &self.0 {
+            AnyPlan::Versioned(plan) => &plan.setting,
             AnyPlan::Raft(plan) => &plan.setting,
             AnyPlan::Shards(plan) => &plan.setting,
         }
@@ -178,6 +185,9 @@ impl Display for Plan {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "plan {VERSION}\n{}", self.setting())?;
         match &self.0 {
+            AnyPlan::Versioned(plan) => {
+                plan.steps.iter().try_for_each(|step| writeln!(f, "{step}"))
+            }
             AnyPlan::Raft(plan) => plan.steps.iter().try_for_each(|step| writeln!(f, "{step}")),
             AnyPlan::Shards(plan) => plan.steps.iter().try_for_each(|step| writeln!(f, "{step}")),
         }

@@ -52,15 +52,18 @@ words! {
 }
 
 impl Setting {
-    /// Three nodes, and all that `part` needs but no more.
+    /// Three nodes if it runs Raft, and all that `part` needs but no more.
     pub fn plain(part: Part) -> Self {
         let service = match part.subject() {
-            Subject::Raft => Service::Tally { snapshot_every: None },
+            Subject::VersionedServer | Subject::Lock | Subject::Raft => {
+                Service::Tally { snapshot_every: None }
+            }
             Subject::Kv => Service::Kv { max_raft_state: None },
             Subject::Controller | Subject::Groups => Service::Shards { max_raft_state: None },
         };
         let (features, past) = (Vec::new(), Past::Nothing);
-        Self { part, seed: 1, nodes: 3, voters: 3, features, service, past }
+        let nodes = if part.runs_raft() { 3 } else { 1 };
+        Self { part, seed: 1, nodes, voters: nodes, features, service, past }
     }
 
     pub fn has(&self, feature: Feature) -> bool {
@@ -98,6 +101,9 @@ impl Setting {
             && service == Service::Shards { max_raft_state: Some(1) };
         let may_compact = part.allows(Allowed::Compaction);
         Some(match service {
+            _ if !part.runs_raft() && *self != Self { seed: self.seed, ..Self::plain(part) } => {
+                "lab 1 has one server, and no setting but `seed`"
+            }
             _ if self.has(Feature::ShardDeletion) && !may_delete => {
                 "`with shard-deletion` needs part 4C, and `service shards 1`"
             }
@@ -187,7 +193,7 @@ impl Display for Setting {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Setting { part, seed, nodes, voters, features, service, past } = self;
         writeln!(f, "part {part}")?;
-        if !self.is_sharded() {
+        if part.runs_raft() && !self.is_sharded() {
             writeln!(f, "nodes {nodes}")?;
         }
         if voters != nodes {

@@ -4,6 +4,7 @@
 
 mod raft;
 mod shards;
+mod versioned;
 
 use std::sync::Arc;
 
@@ -14,7 +15,7 @@ use parking_lot::Mutex;
 
 use super::raft::sketch;
 use super::{PlanRunner, Searchable};
-use crate::drive::{RaftStepper, ShardStepper};
+use crate::drive::{RaftStepper, ShardStepper, VersionedStepper};
 use crate::model::{Address, AnyPlan, ClusterId, GROUPS, Plan, PlanOf, Setting, Step, name_of};
 use crate::sim::Lab;
 use crate::trace::{ClusterView, Event, EventKind, Report, contents};
@@ -32,6 +33,7 @@ trait Playable: Searchable {
 /// Carries out the first `steps` steps of `plan`, on its own seed alone.
 pub(crate) fn play(plan: &Plan, steps: usize, runner: &PlanRunner) -> (Report, Playback) {
     match &plan.0 {
+        AnyPlan::Versioned(plan) => play_with::<VersionedStepper>(plan, steps, runner),
         AnyPlan::Raft(plan) => play_with::<RaftStepper>(plan, steps, runner),
         AnyPlan::Shards(plan) => play_with::<ShardStepper>(plan, steps, runner),
     }
@@ -79,6 +81,9 @@ fn nodes_after(events: &[Event], setting: &Setting) -> Vec<NamedNode> {
             cluster: cluster_id.map(|it| it.to_string()),
             sketch: sketch(node, &view),
         }));
+    }
+    if !setting.part.runs_raft() {
+        nodes[0].sketch.role = "server".into();
     }
     nodes
 }

@@ -152,7 +152,7 @@ impl Effects {
             EventKind::Apply { node, apply: Apply::Snapshot { index, .. } } => {
                 self.add(*node, Topic::Snapshot, format!("install~ a snapshot up to index {index}"))
             }
-            EventKind::Return { client, value } => {
+            EventKind::Return { client, value, .. } => {
                 let answer = value
                     .as_ref()
                     .map_or("an acknowledgement".into(), |value| Text(value).to_string());

@@ -96,8 +96,8 @@ impl KvClient {
     }
 
     fn record_return(&self, value: Option<String>) {
-        self.history.end(self.number, value.clone());
-        self.lab.record(EventKind::Return { client: self.number, value });
+        self.history.end(self.number, value.clone().map(Action::Get));
+        self.lab.record(EventKind::Return { client: self.number, value, answer: None });
         self.lab.checker().recorder().ops += 1;
     }
 

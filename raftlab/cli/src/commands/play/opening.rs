@@ -17,8 +17,11 @@ const FIGURES: &str = "docs/lab";
 const FIGURE_PREFIX: &str = "figure-";
 
 pub(super) enum Opening {
-    /// A plan with no steps.
-    Part(String),
+    /// A plan with no steps. `part` is `None` if the user has named none.
+    Part {
+        part: Option<&'static str>,
+        settings: String,
+    },
     File {
         path: PathBuf,
         plan: String,
@@ -32,12 +35,14 @@ pub(super) enum Opening {
 impl Opening {
     /// What the user means by `name`: a part, a figure or else a test.
     pub fn named(name: Option<&str>, seed: Option<u64>, nodes: Option<usize>) -> Result<Self> {
-        let name = name.unwrap_or(DEFAULT_PART);
-        if let Some(part) = Part::named(&name.to_uppercase()) {
-            let (part, seed) = (part.name, seed_or_default(seed)?);
+        let part = name.and_then(Part::named).map(|part| part.name);
+        let Some(name) = name.filter(|_| part.is_none()) else {
             let nodes = nodes.map_or(String::new(), |nodes| format!("nodes {nodes}\n"));
-            return Ok(Self::Part(format!("plan 1\npart {part}\n{nodes}seed {seed}\n")));
-        }
+            return Ok(Self::Part {
+                part,
+                settings: format!("{nodes}seed {}\n", seed_or_default(seed)?),
+            });
+        };
         if name.starts_with(FIGURE_PREFIX) {
             let (folder, all) = (plan_file::workspace().join(FIGURES), figures());
             ensure!(!all.is_empty(), "there are no figures in {}", folder.display());
@@ -60,14 +65,18 @@ impl Opening {
         let run = |task| Runner::new(program, 1).run(Job { task: &task, ..Job::new("plan", 1) });
         let on_its_own_seed = |plan: &str| run(Task::Play { plan: plan.into(), steps: usize::MAX });
         match self {
-            Self::Part(plan) => match on_its_own_seed(plan) {
-                Ok(_) => Ok(plan.clone()),
-                // The user wrote no lines, so the line's number would only puzzle them.
-                Err(error) => {
-                    let Refused(why) = error.downcast()?;
-                    bail!("--nodes: {}", why.split_once(": ").map_or(&*why, |(_, rest)| rest))
+            Self::Part { part, settings } => {
+                let part = part.map_or_else(|| default_part(program), |part| Ok(part.into()))?;
+                let plan = format!("plan 1\npart {part}\n{settings}");
+                match on_its_own_seed(&plan) {
+                    Ok(_) => Ok(plan),
+                    // The user wrote no lines, so the line's number would only puzzle them.
+                    Err(error) => {
+                        let Refused(why) = error.downcast()?;
+                        bail!("--nodes: {}", why.split_once(": ").map_or(&*why, |(_, rest)| rest))
+                    }
                 }
-            },
+            }
             Self::File { path, plan } => {
                 let own = on_its_own_seed(plan).map_err(|error| plans::blame(path, error))?;
                 // The tests try a file on other seeds too. If only one of those fails, show that.
@@ -86,6 +95,13 @@ impl Opening {
             }
         }
     }
+}
+
+/// A workspace that has no Raft begins with its own first part.
+fn default_part(program: &Program) -> Result<String> {
+    let mut parts = program.tests()?.into_iter().map(|test| test.part);
+    let first = parts.clone().next();
+    Ok(parts.find(|part| part == DEFAULT_PART).or(first).unwrap_or(DEFAULT_PART.into()))
 }
 
 fn failing_plan(outcome: &Outcome) -> Option<String> {

@@ -1,0 +1,13 @@
+//! Your server, clerk and lock. Search for `1A` and `1B` to find what to fill in.
+//!
+//! The tests need only [`Server::new`], [`Clerk::new`], [`Lock::new`] and the traits in
+//! [`labapi::versioned`]; rearrange the rest as you like.
+
+mod clerk;
+mod lock;
+mod messages;
+mod server;
+
+pub use clerk::Clerk;
+pub use lock::Lock;
+pub use server::Server;
