@@ -60,6 +60,9 @@ bugs! {
             "The server keeps a record of every call."
         RaceVersionCheckedThenRaised "race_version_checked_then_raised" [VERSIONS]
             "The put handler unlocks between checking the version and raising it."
+        // Written without sight of the tests.
+        LongestPauseIsTheLimit "longest_pause_is_the_limit" [CLERK_PROGRESS]
+            "The pause between a clerk's tries grows to 2 s, which leaves no time for the calls."
     }
     Lock {
         MaybeTakenForSuccess "maybe_taken_for_success" [ONE_HOLDER]
@@ -72,6 +75,9 @@ bugs! {
             "After `Maybe`, `release` frees the lock again at its latest version, whoever holds it."
         WaiterNeverPauses "waiter_never_pauses" [LOCK_PACE]
             "A handle that waits looks at the lock again at once."
+        // Written without sight of the tests.
+        TokenNamesTheClerk "token_names_the_clerk" [ONE_HOLDER]
+            "A handle knows its own value by its clerk's address, which another handle may share."
     }
     Election {
         EvenVoteQuorum "even_vote_quorum" [MAJORITY_ELECTS]

@@ -5,11 +5,11 @@ use std::fmt;
 use labtrace::labs::{self, Allowed, Subject};
 
 macro_rules! parts {
-    ($($variant:ident $suffix:literal $doc:literal)*) => {
+    ($($variant:ident $(= $number:literal)? $suffix:literal $doc:literal)*) => {
         /// A part of the lab. A test's name ends in its part: `_2a` and so on.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
-        pub enum Part { $(#[doc = $doc] $variant),* }
+        pub enum Part { $(#[doc = $doc] $variant $(= $number)?),* }
 
         impl Part {
             /// Every part, in the order in which they are done.
@@ -24,7 +24,8 @@ macro_rules! parts {
 }
 
 parts! {
-    Versions "_1a" "1A."
+    // So that `Election as isize` is 0, as it was released.
+    Versions = -2 "_1a" "1A."
     Lock "_1b" "1B."
     Election "_2a" "2A."
     Replication "_2b" "2B."

@@ -70,7 +70,7 @@ impl Searchable for VersionedStepper {
             let before = |at: usize| events[..at].last().map(|event| &event.kind);
             let effects =
                 (0..events.len()).filter_map(|at| effect(step, &events[at].kind, before(at)));
-            let sentences = in_words(step).into_iter().chain(effects).map(|it| it + ".");
+            let sentences = in_words(step, events).into_iter().chain(effects).map(|it| it + ".");
             (Vec::from_iter(sentences).join(" "), Vec::new())
         }
     }
@@ -183,8 +183,14 @@ impl Simplify for VersionedStep {
 }
 
 /// `None` for a call, as its event says more.
-fn in_words(step: VersionedStep) -> Option<String> {
+fn in_words(step: VersionedStep, events: &[Event]) -> Option<String> {
     Some(match step {
+        // The constructor of a handle may make calls too.
+        Acquire(clerk, name)
+            if !events.iter().any(|it| matches!(it.kind, EventKind::Lock { .. })) =>
+        {
+            format!("c{clerk} makes a handle, to acquire lock {:?}", name.word())
+        }
         Get(..) | Put(..) | Acquire(..) | Release(_) => return None,
         Message(fate, age, direction, clerk) => {
             let fate = if fate == Fate::Deliver { "arrives" } else { "is lost" };

@@ -24,6 +24,10 @@ pub fn serve(name: &str) -> ExitCode {
             let solution = Specimen::named(specimen).unwrap().solution();
             return labtest::main(&solution, &labtest::sharded_suite());
         }
+        _ if let Some(specimen) = name.strip_prefix("versioned ") => {
+            let solution = Specimen::named(specimen).unwrap().solution();
+            return labtest::main(&solution, &labtest::versioned_suite());
+        }
         "released" => return greet_as_the_first_release(),
         "reference" => Solution::new(raft::Peer::new),
         "unwritten" => that_starts_by(|_| panic!("nothing is written")),

@@ -44,6 +44,19 @@ fn by_default_the_reference_gets_full_marks_and_the_skeleton_none() {
 }
 
 #[test]
+fn lab_1_is_marked_with_no_raft() {
+    let class = Class::new("");
+    class.copy("kvserver", "reference/kvserver");
+    class.copy("kvserver", "bug/kvserver");
+    class.edit("bug/kvserver/src/clerk.rs", "copies > 1", "copies > 0");
+    class.add_skeleton("skeleton");
+    class.run(0, "reference bug skeleton --out out --lab 1");
+    class.expect("reference", 100.0, "many_clerks_1a");
+    class.expect("bug", 85.0, "did not send it again");
+    class.expect("skeleton", 0.0, "not-written");
+}
+
+#[test]
 fn by_default_the_reference_gets_full_marks_in_lab_4() {
     let class = Class::new("");
     class.add_reference("reference");

@@ -16,8 +16,12 @@ fn all_handouts() -> impl Iterator<Item = (String, String)> {
 
 #[test]
 fn the_top_shows_the_students_crates_the_text_and_one_folder_for_the_rest() {
-    for (lab, crates) in [("2", "raft"), ("3", "raft kvraft"), ("4", "raft replica kvraft shardkv")]
-    {
+    for (lab, crates) in [
+        ("1", "kvserver"),
+        ("2", "raft"),
+        ("3", "raft kvraft"),
+        ("4", "raft replica kvraft shardkv"),
+    ] {
         let files = handout(lab);
         let top: BTreeSet<_> = files.keys().filter_map(|path| path.split('/').next()).collect();
         let expected = format!(

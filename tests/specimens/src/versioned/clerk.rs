@@ -37,6 +37,8 @@ impl Clerk {
             }
             if self.specimen.has(Bug::ClerkPauseKeepsGrowing) {
                 pause *= 2;
+            } else if self.specimen.has(Bug::LongestPauseIsTheLimit) {
+                pause = (2 * pause).min(ms(2_000));
             } else if is_slow {
                 pause = (3 * pause).min(ms(1_800));
             }

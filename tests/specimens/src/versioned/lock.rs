@@ -36,6 +36,9 @@ impl Lock {
     fn try_to_take(&mut self) -> bool {
         let (owner, version) = self.look();
         self.held_at = version + 1;
+        if self.specimen.has(Bug::TokenNamesTheClerk) && owner == self.token {
+            return true;
+        }
         owner == OPEN
             && match self.clerk.put(&self.key, &self.token, version) {
                 Err(PutError::Maybe) if self.specimen.has(Bug::MaybeTakenForSuccess) => true,
@@ -50,6 +53,9 @@ impl versioned::Lock for Lock {
     fn acquire(&mut self) {
         let is_nameless = self.specimen.has(Bug::HoldersHaveNoIdentity);
         self.token = if is_nameless { "taken".into() } else { random::<u128>().to_string() };
+        if self.specimen.has(Bug::TokenNamesTheClerk) {
+            self.token = format!("{:p}", Arc::as_ptr(&self.clerk));
+        }
         let mut longest = 10;
         while !self.try_to_take() {
             if self.specimen.design.is_slow_in_lab_1 {

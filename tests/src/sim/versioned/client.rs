@@ -20,11 +20,13 @@ use crate::trace::{Action, EventKind};
 ///
 /// A call that takes 30 s fails the test.
 #[derive(Clone)]
-pub struct VersionedClient {
+pub struct VersionedClient(Arc<RecordedClerk>);
+
+struct RecordedClerk {
     server: VersionedServer,
     number: usize,
     /// Locks may share a clerk, and it is given one call at a time.
-    clerk: Arc<Mutex<Restricted<Box<dyn Clerk>>>>,
+    clerk: Mutex<Restricted<Box<dyn Clerk>>>,
 }
 
 impl VersionedClient {
@@ -33,31 +35,31 @@ impl VersionedClient {
         number: usize,
         clerk: Restricted<Box<dyn Clerk>>,
     ) -> Self {
-        Self { server, number, clerk: Arc::new(Mutex::new(clerk)) }
+        Self(Arc::new(RecordedClerk { server, number, clerk: Mutex::new(clerk) }))
     }
 
     /// The clerk's number in messages: 3 for `c3`.
     pub fn number(&self) -> usize {
-        self.number
+        self.0.number
     }
 
     /// The clerk's place on the network, for cuts and filters.
     pub fn address(&self) -> NodeId {
-        clerk_address(self.number)
+        clerk_address(self.0.number)
     }
 
     /// Gets `key`, and fails the test unless it has this value and version, or is missing.
     pub fn expect(&self, key: &str, expected: Option<(&str, u64)>) {
         let expected = expected.map(|(value, version)| Versioned { value: value.into(), version });
         let [seen, expected] = [self.get(key), expected].map(Action::VersionedGet);
-        versioned::expect_answer(self.lab().checker(), self.number, key, &seen, &expected);
+        versioned::expect_answer(self.lab().checker(), self.0.number, key, &seen, &expected);
     }
 
     /// Puts, and fails the test unless the result is the `expected` one.
     pub fn expect_put(&self, key: &str, value: &str, version: u64, expected: Result<(), PutError>) {
         let action = |result| Action::VersionedPut { value: value.into(), version, result };
         let [seen, expected] = [self.put(key, value, version), expected].map(action);
-        versioned::expect_answer(self.lab().checker(), self.number, key, &seen, &expected);
+        versioned::expect_answer(self.lab().checker(), self.0.number, key, &seen, &expected);
     }
 
     /// Makes calls in the background, for a test that must act while they are under way.
@@ -66,12 +68,23 @@ impl VersionedClient {
     }
 
     pub(super) fn lab(&self) -> &Lab {
-        self.server.lab()
+        self.0.server.lab()
     }
 
-    /// Records an event on a thread that may be in a solution's lock.
+    /// The same `Arc` each time, so that handles which share a clerk can see that they do.
+    pub(super) fn shared(&self) -> Arc<dyn Clerk> {
+        self.0.clone()
+    }
+
     pub(super) fn record(&self, kind: EventKind) {
-        self.lab().checker().authority().exercise(|| self.lab().record(kind));
+        self.0.record(kind);
+    }
+}
+
+impl RecordedClerk {
+    /// Records an event on a thread that may be in a solution's lock.
+    fn record(&self, kind: EventKind) {
+        self.server.lab().checker().authority().exercise(|| self.server.lab().record(kind));
     }
 
     /// `action` is what is known at first, and `answered` gives it with the call's result.
@@ -92,7 +105,7 @@ impl VersionedClient {
         let answer = Some(answered(result.clone()));
         history.end(client, answer.clone());
         self.record(EventKind::Return { client, value: None, answer });
-        self.lab().checker().recorder().ops += 1;
+        self.server.lab().checker().recorder().ops += 1;
         result
     }
 
@@ -103,6 +116,16 @@ impl VersionedClient {
 }
 
 impl Clerk for VersionedClient {
+    fn get(&self, key: &str) -> Option<Versioned> {
+        self.0.get(key)
+    }
+
+    fn put(&self, key: &str, value: &str, version: u64) -> Result<(), PutError> {
+        self.0.put(key, value, version)
+    }
+}
+
+impl Clerk for RecordedClerk {
     fn get(&self, key: &str) -> Option<Versioned> {
         self.call(key, Action::VersionedGet(None), |clerk| clerk.get(key), Action::VersionedGet)
     }
@@ -115,6 +138,6 @@ impl Clerk for VersionedClient {
 
 impl fmt::Debug for VersionedClient {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("VersionedClient").field(&self.number).finish()
+        f.debug_tuple("VersionedClient").field(&self.0.number).finish()
     }
 }

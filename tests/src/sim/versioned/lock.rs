@@ -1,7 +1,6 @@
 //! A solution's lock, with each call recorded.
 
 use std::fmt;
-use std::sync::Arc;
 
 use labapi::versioned::Lock;
 
@@ -25,7 +24,7 @@ impl VersionedClient {
             let give_up = || self.lab().not_applicable("the solution has no lock");
             return self.lab().checker().authority().exercise(give_up);
         };
-        let lock = make((Arc::new(self.clone()), name.into()));
+        let lock = make((self.shared(), name.into()));
         LockHandle { lock, client: self.clone(), name: name.into(), is_holder: false }
     }
 }

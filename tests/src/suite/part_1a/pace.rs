@@ -110,6 +110,30 @@ scenarios!(
         expect_return(lab.checker(), have_returned, "Before that, it was cut off for up to 25 s.");
         (0..3).for_each(|round| server.client().expect(&round.to_string(), Some(("v", 1))));
     }
+
+    /// An outage ends just after a request was lost, which is when a clerk takes longest to come back.
+    #[aimed_at(&[Rule::CLERK_PROGRESS])]
+    fn worst_moment_to_heal_1a(lab: &Lab) {
+        let server = lab.versioned_server();
+        let (network, mut faults) = (server.network(), Faults::reliable());
+        faults.unreachable_delay = ms(100)..=ms(100);
+        server.set_faults(faults);
+        for key in ["a", "b"] {
+            network.isolate(VersionedServer::ADDRESS);
+            let call = server.client().begin(move |client| match key {
+                "a" => client.expect_put(key, "v", 0, Ok(())),
+                _ => client.expect(key, None),
+            });
+            sleep(secs(15));
+            let sent = network.traffic().rpcs;
+            if !wait_until(secs(5), Pace::Every(ms(1)), || network.traffic().rpcs > sent) {
+                lab.remark("the clerk sent no request in the last 5 s of an outage");
+            }
+            network.heal();
+            let circumstance = "The clerk's last request was lost just before that, and its call took 100 ms to fail.";
+            expect_return(lab.checker(), || call.has_returned(), circumstance);
+        }
+    }
 );
 
 /// Counts the requests of the next two seconds, in which one caller waits `circumstance`.

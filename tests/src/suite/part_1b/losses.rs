@@ -70,7 +70,7 @@ fn cut_each_message(lab: &Lab, round: fn(&Round) -> bool) {
     let mut cuts = 0;
     for is_used in [false, true] {
         for passing in 0..MOST_MESSAGES {
-            let name = format!("lock {}", cuts + usize::from(is_used));
+            let name = format!("{} {passing}", if is_used { "used" } else { "new" });
             let [user, rival] = [(); 2].map(|()| User::new(lab, &server.client(), &name));
             if is_used {
                 user.acquire();
