@@ -42,7 +42,8 @@ fn has_an_order(state: &Option<Versioned>, left: &[Operation]) -> bool {
 fn with_open_ends(history: &[Operation]) -> Vec<Operation> {
     let mut all = Vec::new();
     for operation in history {
-        let (mut is_certain, Operation { called, returned, .. }) = (true, *operation);
+        let Operation { called, returned, .. } = *operation;
+        let mut is_certain = true;
         if let Action::VersionedPut { value, version, result } = operation.action.clone() {
             is_certain = returned.is_some() && result != Err(PutError::Maybe);
             if !is_certain || result == Err(PutError::NoKey) {
