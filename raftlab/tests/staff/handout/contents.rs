@@ -10,7 +10,7 @@ use labtrace::labs::{self, LABS, SHARED_CRATE, is_service};
 use pulldown_cmark::{Event, Options, Parser, Tag};
 use toml_edit::DocumentMut;
 
-use super::support::{handout, read_tree, run};
+use super::support::{Tree, handout, read_tree, run};
 use crate::common::{assert_is_locked_workspace, repository};
 
 #[test]
@@ -18,21 +18,42 @@ fn every_relative_link_leads_somewhere() {
     for lab in LABS.iter().map(lab_name) {
         let dir = tempfile::tempdir().unwrap();
         assert!(run(dir.path(), &["--lab", lab]).status.success());
-        let mut links = 0;
-        for (path, text) in read_tree(dir.path()).iter().filter(|(path, _)| path.ends_with(".md")) {
-            for event in Parser::new_ext(text, Options::ENABLE_TABLES) {
-                if let Event::Start(Tag::Link { dest_url, .. } | Tag::Image { dest_url, .. }) =
-                    event
-                    && let Some(file) = dest_url.split('#').next()
-                    && !file.contains("://")
-                {
-                    let target = dir.path().join(path).parent().unwrap().join(file);
-                    assert!(target.exists(), "in lab {lab}, {path} links to {dest_url}");
-                    links += 1;
-                }
+        assert_links_lead_somewhere(dir.path(), lab);
+    }
+}
+
+fn assert_links_lead_somewhere(dir: &Path, lab: &str) {
+    let mut links = 0;
+    for (path, text) in read_tree(dir).iter().filter(|(path, _)| path.ends_with(".md")) {
+        for event in Parser::new_ext(text, Options::ENABLE_TABLES) {
+            if let Event::Start(Tag::Link { dest_url, .. } | Tag::Image { dest_url, .. }) = event
+                && let Some(file) = dest_url.split('#').next()
+                && !file.contains("://")
+            {
+                let target = dir.join(path).parent().unwrap().join(file);
+                assert!(target.exists(), "in lab {lab}, {path} links to {dest_url}");
+                links += 1;
             }
         }
-        assert!(links > 0);
+    }
+    assert!(links > 0);
+}
+
+#[test]
+fn a_course_can_add_the_later_labs_to_lab_1() {
+    let dir = tempfile::tempdir().unwrap();
+    assert!(run(dir.path(), &["--lab", "1"]).status.success());
+    assert_is_locked_workspace(dir.path());
+    let course = dir.path().join("course.toml");
+    for (lab, more) in LABS.iter().zip(&LABS[1..]) {
+        let last = format!("{:?}", lab.parts.last().unwrap().name);
+        let added: String = more.parts.iter().map(|part| format!(", {:?}", part.name)).collect();
+        let text = fs::read_to_string(&course).unwrap();
+        fs::write(&course, text.replace(&format!("{last}]"), &format!("{last}{added}]"))).unwrap();
+        assert!(run(dir.path(), &["--update"]).status.success());
+        assert!(dir.path().join(more.main_crate).is_dir() && dir.path().join("kvserver").is_dir());
+        assert_links_lead_somewhere(dir.path(), &format!("1 to {}", more.number));
+        assert_is_locked_workspace(dir.path());
     }
 }
 
@@ -178,7 +199,7 @@ fn every_part_has_a_place_to_fill_in() {
 
 #[test]
 fn the_skeletons_have_the_dependencies_that_marking_allows_and_the_reference_needs() {
-    let files = handout("4");
+    let files: Tree = ["1", "4"].into_iter().flat_map(handout).collect();
     let dependencies = |text: &str| -> BTreeSet<String> {
         let manifest: DocumentMut = text.parse().unwrap();
         manifest["dependencies"].as_table().unwrap().iter().map(|(name, _)| name.into()).collect()

@@ -47,7 +47,7 @@ fn a_file_is_left_alone() {
 fn an_unknown_lab_creates_nothing() {
     let parent = tempdir().unwrap();
     let dir = parent.path().join("lab");
-    assert_refused(&dir, &["--lab", "5"], "possible values: 2, 3, 4");
+    assert_refused(&dir, &["--lab", "5"], "possible values: 1, 2, 3, 4");
     assert!(!dir.exists());
 }
 

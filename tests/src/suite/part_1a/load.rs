@@ -2,10 +2,8 @@
 
 use labapi::versioned::{Clerk, PutError};
 
-use super::{fast, harsh};
-use crate::check::versioned::expect_an_order;
 use crate::suite::prelude::*;
-use crate::{VersionedClient, VersionedServer};
+use crate::suite::steps::versioned::*;
 
 const CLERKS: usize = 20_000;
 const BYTES_FOR_EACH: usize = 10;
@@ -59,7 +57,7 @@ scenarios!(
         }
         let keys = (0..300).map(|key| format!("k{key}"));
         let missing = keys.filter(|key| clients[0].get(key).is_none()).count();
-        expect_an_order(lab.checker());
+        expect_an_order(lab);
         ensure!(
             lab,
             missing == 0,
@@ -71,7 +69,7 @@ scenarios!(
     /// 20,000 clerks put once each, and the server grows by at most 10 bytes for each.
     #[aimed_at(&[Rule::SERVER_MEMORY])]
     fn many_clerks_1a(lab: &Lab) {
-        let [few, many] = [KEYS, CLERKS].map(|clerks| memory_after(lab, clerks));
+        let [few, many] = [KEYS, CLERKS].map(|clerks| memory_after(lab, clerks, KEYS));
         let growth = many.saturating_sub(few);
         ensure!(
             lab,
@@ -107,35 +105,11 @@ fn race(server: &VersionedServer, length: Duration) {
     let count = |wanted| results.iter().filter(|&&result| result == wanted).count() as u64;
     let (sure, unsure) = (count(Ok(())), count(Err(PutError::Maybe)));
     let version = server.client().get("k").map_or(0, |it| it.version);
-    expect_an_order(lab.checker());
+    expect_an_order(lab);
     ensure!(
         lab,
         version > 0 && (sure..=sure + unsure).contains(&version),
         Rule::VERSIONS,
         "{sure} puts succeeded and {unsure} may have, but the key is at version {version}."
     );
-}
-
-/// The bytes that a new server holds once so many `clerks` have come and gone.
-fn memory_after(lab: &Lab, clerks: usize) -> usize {
-    let server = lab.versioned_server();
-    server.set_faults(fast());
-    let start = |number: usize| {
-        let (server, key) = (server.clone(), format!("k{number}"));
-        lab.spawn(move || {
-            for version in 0..(clerks / KEYS) as u64 {
-                let client = server.client_numbered(number);
-                client.expect_put(&key, "value", version, Ok(()));
-                // A call that finds no key must leave nothing behind. These keys are long, so that a few show that.
-                let missing = || padded(&format!("{key}.{version}"), 200);
-                match version % 16 {
-                    0 => client.expect(&missing(), None),
-                    1 => client.expect_put(&missing(), "value", 1, Err(PutError::NoKey)),
-                    _ => {}
-                }
-            }
-        })
-    };
-    Vec::from_iter((0..KEYS).map(start)).into_iter().for_each(Task::join);
-    server.stop_and_measure()
 }

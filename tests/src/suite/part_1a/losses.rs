@@ -4,9 +4,8 @@ use labapi::versioned::Clerk;
 use labapi::versioned::PutError::{self, Maybe, NoKey, WrongVersion};
 use labrpc::MessageKind::{Reply, Request};
 
-use crate::check::versioned::expect_return;
 use crate::suite::prelude::*;
-use crate::{VersionedClient, VersionedServer};
+use crate::suite::steps::versioned::*;
 
 scenarios!(
     /// A request is lost, once or several times. The answer to the copy that arrives is returned.
@@ -59,11 +58,11 @@ scenarios!(
                 if is_lost { Verdict::Drop } else { Verdict::Pass }
             });
             let put = client.begin(move |client| client.expect_put(key, "ours", 0, Err(Maybe)));
-            expect_return(lab.checker(), || stopped.load(Ordering::SeqCst) > 0, "");
+            expect_return(lab, || stopped.load(Ordering::SeqCst) > 0, "");
             let version = u64::from(lost == Reply);
             rival.expect_put(key, value, version, Ok(()));
             server.network().clear_filter();
-            expect_return(lab.checker(), || put.has_returned(), "Its first copy had no answer.");
+            expect_return(lab, || put.has_returned(), "Its first copy had no answer.");
             rival.expect(key, Some((value, version + 1)));
         }
     }
@@ -88,7 +87,7 @@ scenarios!(
                 let get =
                     client.begin(move |client| client.expect(key, Some(("later", version + 2))));
                 server.network().held().iter().for_each(|it| _ = server.network().release(it));
-                expect_return(lab.checker(), || get.has_returned(), "");
+                expect_return(lab, || get.has_returned(), "");
                 client.expect(key, Some(("later", version + 2)));
             }
         }

@@ -2,13 +2,11 @@
 
 mod load;
 mod losses;
-pub(super) mod pace;
+mod pace;
 mod versions;
 
-use labrpc::Faults;
-
 use crate::search::SearchConfig;
-use crate::{Rule, Scenario, ms};
+use crate::{Rule, Scenario};
 
 pub(super) fn scenarios() -> Vec<Scenario> {
     let searches = vec![
@@ -27,19 +25,4 @@ pub(super) fn scenarios() -> Vec<Scenario> {
     ];
     [versions::scenarios(), losses::scenarios(), pace::scenarios(), load::scenarios(), searches]
         .concat()
-}
-
-/// A network so fast that only a caller's own pauses slow it down.
-pub(super) fn fast() -> Faults {
-    let mut faults = Faults::none();
-    faults.latency = ms(1) / 10..=ms(1) / 5;
-    faults
-}
-
-/// Loss, and some messages that come after their caller has given up on them.
-pub(super) fn harsh() -> Faults {
-    let mut faults = Faults::unreliable();
-    (faults.late_requests, faults.late_replies, faults.lateness) =
-        (0.03, 0.03, ms(100)..=ms(1_500));
-    faults
 }

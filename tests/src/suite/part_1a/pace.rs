@@ -2,11 +2,8 @@
 
 use labapi::versioned::Clerk;
 
-use super::fast;
-use crate::VersionedServer;
-use crate::check::versioned::expect_return;
-use crate::check::wait_until;
 use crate::suite::prelude::*;
+use crate::suite::steps::versioned::*;
 
 /// For the average call on a reliable network.
 const CALL_LIMIT: Duration = ms(20);
@@ -58,7 +55,7 @@ scenarios!(
             );
             calls.has_returned()
         };
-        expect_return(lab.checker(), are_done, "A round trip takes 80 ms.");
+        expect_return(lab, are_done, "A round trip takes 80 ms.");
     }
 
     /// Every call fails at once for a while, and the clerk does not flood the network.
@@ -75,7 +72,7 @@ scenarios!(
             });
             expect_pauses(&server, Rule::CLERK_PACE, "while it could not reach the server");
             server.network().heal();
-            expect_return(lab.checker(), || call.has_returned(), "");
+            expect_return(lab, || call.has_returned(), "");
         }
     }
 
@@ -94,9 +91,8 @@ scenarios!(
             calls.push(
                 server.client().begin(move |client| _ = client.put(&round.to_string(), "v", 0)),
             );
-            let has_given_up = wait_until(wait, Pace::Every(ms(100)), || {
-                calls.iter().any(PendingCall::has_returned)
-            });
+            let has_given_up =
+                happens_within(wait, ms(100), || calls.iter().any(PendingCall::has_returned));
             ensure!(
                 lab,
                 !has_given_up,
@@ -107,7 +103,7 @@ scenarios!(
         server.network().heal();
         lab.note("the server can be reached again");
         let have_returned = || calls.iter().all(PendingCall::has_returned);
-        expect_return(lab.checker(), have_returned, "Before that, it was cut off for up to 25 s.");
+        expect_return(lab, have_returned, "Before that, it was cut off for up to 25 s.");
         (0..3).for_each(|round| server.client().expect(&round.to_string(), Some(("v", 1))));
     }
 
@@ -126,28 +122,12 @@ scenarios!(
             });
             sleep(secs(15));
             let sent = network.traffic().rpcs;
-            if !wait_until(secs(5), Pace::Every(ms(1)), || network.traffic().rpcs > sent) {
+            if !happens_within(secs(5), ms(1), || network.traffic().rpcs > sent) {
                 lab.remark("the clerk sent no request in the last 5 s of an outage");
             }
             network.heal();
             let circumstance = "The clerk's last request was lost just before that, and its call took 100 ms to fail.";
-            expect_return(lab.checker(), || call.has_returned(), circumstance);
+            expect_return(lab, || call.has_returned(), circumstance);
         }
     }
 );
-
-/// Counts the requests of the next two seconds, in which one caller waits `circumstance`.
-pub(in crate::suite) fn expect_pauses(server: &VersionedServer, rule: Rule, circumstance: &str) {
-    let (began, before) = (Instant::now(), server.network().traffic().rpcs);
-    let sent = || server.network().traffic().rpcs - before;
-    // A tenth more, for the first requests and for those at the very end.
-    let is_flooding = wait_until(secs(2), Pace::USUAL, || sent() > 2 * TRIES_A_SECOND * 11 / 10);
-    ensure!(
-        server.lab(),
-        !is_flooding,
-        rule,
-        "one caller sent {} requests in {:.0?}, {circumstance}. The limit is {TRIES_A_SECOND} a second.",
-        sent(),
-        began.elapsed()
-    );
-}

@@ -2,9 +2,9 @@
 
 use labapi::versioned::Lock;
 
-use crate::check::versioned::expect_of_locks;
-use crate::suite::part_1a::harsh;
 use crate::suite::prelude::*;
+use crate::suite::steps::locks::expect_of_locks;
+use crate::suite::steps::versioned::harsh;
 
 scenarios!(
     /// One user takes one of two locks, or both, again and again for 2 s.
@@ -63,6 +63,6 @@ fn use_two_locks(lab: &Lab, users: usize, faults: Faults) {
     while !are_done() {
         let before = returns.load(Ordering::SeqCst);
         let goes_on = || are_done() || returns.load(Ordering::SeqCst) > before;
-        expect_of_locks(lab.checker(), limit, goes_on, "some `acquire` or `release` to return");
+        expect_of_locks(lab, limit, goes_on, "some `acquire` or `release` to return");
     }
 }

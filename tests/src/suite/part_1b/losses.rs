@@ -2,11 +2,9 @@
 //!
 //! The tests do not know which message is the put that takes or frees the lock, so they try all.
 
-use super::user::{User, serve_in_turn};
-use crate::VersionedServer;
-use crate::check::versioned::expect_of_locks;
-use crate::check::wait_until;
 use crate::suite::prelude::*;
+use crate::suite::steps::locks::*;
+use crate::suite::steps::versioned::{VersionedServer, happens_within};
 
 /// The messages of four calls to the clerk.
 const MOST_MESSAGES: usize = 8;
@@ -97,7 +95,7 @@ impl Round<'_> {
             self.rival.begin_acquire();
         }
         // Long enough for most clerks to send their request again while the lock is held.
-        let _ = wait_until(ms(600), Pace::USUAL, || !user.is_busy());
+        let _ = happens_within(ms(600), ms(10), || !user.is_busy());
         serve_in_turn(lab, &[user, &self.rival], AFTER_A_CUT);
         true
     }
@@ -132,12 +130,12 @@ impl Round<'_> {
         begin(&self.user);
         let is_cut = || seen.load(Ordering::SeqCst) > passing;
         let expected = format!("c{}'s call to return", self.user.client.number());
-        expect_of_locks(lab.checker(), LOCK_LIMIT, || is_cut() || !self.user.is_busy(), &expected);
+        expect_of_locks(lab, LOCK_LIMIT, || is_cut() || !self.user.is_busy(), &expected);
 
         let mut is_rival_in = is_cut() && rival != Rival::Nothing;
         if is_rival_in {
             self.rival.begin_acquire();
-            let has_the_lock = wait_until(ms(200), Pace::USUAL, || !self.rival.is_busy());
+            let has_the_lock = happens_within(ms(200), ms(10), || !self.rival.is_busy());
             if has_the_lock && rival == Rival::ComesAndGoes {
                 self.rival.release();
                 is_rival_in = false;

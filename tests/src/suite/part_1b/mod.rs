@@ -3,7 +3,6 @@
 mod load;
 mod losses;
 mod turns;
-mod user;
 
 use crate::search::SearchConfig;
 use crate::{Rule, Scenario};

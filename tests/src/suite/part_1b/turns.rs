@@ -1,9 +1,8 @@
 //! A few handles take turns, on a reliable network.
 
-use super::user::{User, serve_in_turn};
-use crate::suite::part_1a::fast;
-use crate::suite::part_1a::pace::expect_pauses;
 use crate::suite::prelude::*;
+use crate::suite::steps::locks::*;
+use crate::suite::steps::versioned::{expect_pauses, fast};
 
 scenarios!(
     /// One handle acquires and releases a lock, three times.

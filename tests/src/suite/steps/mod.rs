@@ -3,6 +3,7 @@
 pub mod cluster;
 pub mod inputs;
 pub mod leadership;
+pub mod locks;
 pub mod membership;
 pub mod nemesis;
 pub mod races;
@@ -10,3 +11,4 @@ pub mod random_leaders;
 pub mod script;
 pub mod service;
 pub mod shards;
+pub mod versioned;
