@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 
 import { card, click, flights, play, state, steps, verdict } from "./player.js";
-import { listed, open } from "./support.js";
+import { open } from "./support.js";
 
 test("the walk through a lost reply ends in Maybe, or else in a broken rule", async (t) => {
   for (const [solution, answer, outcome] of [
@@ -22,8 +22,15 @@ test("the walk through a lost reply ends in Maybe, or else in a broken rule", as
     await click(card(page, "c0"), "Deliver its messages");
     assert.match(await verdict(page), outcome);
     if (!answer) continue;
-    assert.equal(await card(page, "c0").locator(".says").textContent(), 'put("a", "v1", 0) → Maybe');
-    assert.deepEqual((await steps(page)).slice(2), ["lose oldest reply c0", "timeout c0", "talk c0"]);
+    assert.equal(
+      await card(page, "c0").locator(".says").textContent(),
+      'put("a", "v1", 0) → Maybe',
+    );
+    assert.deepEqual((await steps(page)).slice(2), [
+      "lose oldest reply c0",
+      "timeout c0",
+      "talk c0",
+    ]);
   }
 });
 
@@ -33,7 +40,10 @@ test("one clerk holds a lock while another waits for it", async (t) => {
     await click(card(page, clerk), "Acquire", "lock a");
     await click(card(page, clerk), "Deliver its messages");
   }
-  assert.deepEqual(await page.locator(".fault").allTextContents(), ["holds lock a", "waits for lock a"]);
+  assert.deepEqual(await page.locator(".fault").allTextContents(), [
+    "holds lock a",
+    "waits for lock a",
+  ]);
   await click(card(page, "c0"), "Release");
   await click(page, "End faults and check progress");
   assert.equal(await verdict(page), "No rule is broken.");
@@ -44,6 +54,6 @@ test("a timeline shows the locks' calls, and neither logs nor terms", async (t) 
     const page = await open(t, "versioned maybe_taken_for_success", name);
     assert.ok((await page.isHidden("#figure")) && (await page.isHidden("#outcome")));
     assert.match(await page.textContent("body"), /has held that lock since/);
-    assert.ok((await listed(page)).some((line) => line.includes("now holds lock")));
+    assert.match(await page.textContent("body"), /c\d+ now holds lock/);
   }
 });
