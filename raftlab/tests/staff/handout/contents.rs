@@ -41,18 +41,16 @@ fn assert_links_lead_somewhere(dir: &Path, lab: &str) {
 
 #[test]
 fn a_course_can_add_the_later_labs_to_lab_1() {
-    let dir = tempfile::tempdir().unwrap();
-    assert!(run(dir.path(), &["--lab", "1"]).status.success());
-    assert_is_locked_workspace(dir.path());
-    let course = dir.path().join("course.toml");
-    for (lab, more) in LABS.iter().zip(&LABS[1..]) {
-        let last = format!("{:?}", lab.parts.last().unwrap().name);
-        let added: String = more.parts.iter().map(|part| format!(", {:?}", part.name)).collect();
+    for count in 1..=LABS.len() {
+        let dir = tempfile::tempdir().unwrap();
+        assert!(run(dir.path(), &["--lab", "1"]).status.success());
+        let (labs, course) = (&LABS[..count], dir.path().join("course.toml"));
+        let parts: Vec<_> = labs.iter().flat_map(|lab| lab.parts).map(|part| part.name).collect();
         let text = fs::read_to_string(&course).unwrap();
-        fs::write(&course, text.replace(&format!("{last}]"), &format!("{last}{added}]"))).unwrap();
+        fs::write(&course, text.replace(r#"["1A", "1B"]"#, &format!("{parts:?}"))).unwrap();
         assert!(run(dir.path(), &["--update"]).status.success());
-        assert!(dir.path().join(more.main_crate).is_dir() && dir.path().join("kvserver").is_dir());
-        assert_links_lead_somewhere(dir.path(), &format!("1 to {}", more.number));
+        assert!(labs.iter().all(|lab| dir.path().join(lab.main_crate).is_dir()), "{parts:?}");
+        assert_links_lead_somewhere(dir.path(), &format!("1 to {count}"));
         assert_is_locked_workspace(dir.path());
     }
 }
