@@ -38,13 +38,11 @@ pub enum PutError {
 /// clerk one call at a time.
 pub trait Clerk: Send + Sync {
     /// What `key` holds; `None` if no put has created it.
-    #[track_caller]
     fn get(&self, key: &str) -> Option<Versioned>;
 
     /// Sets the value of `key` if `version` is its present version, and raises that by one.
     ///
     /// Version 0 creates the key, which then has version 1.
-    #[track_caller]
     fn put(&self, key: &str, value: &str, version: u64) -> Result<(), PutError>;
 }
 

@@ -71,9 +71,11 @@ pub(crate) fn expect_of_locks(
     }
     expect_an_order(checker);
     let overdue = checker.latest_history().and_then(|it| it.overdue(limit, |_| false));
+    let waiting = checker.monitors().holders.of_a_waiter();
     checker.fail(match overdue {
         Some(call) => Failure::new(Rule::CLERK_PROGRESS, format!("{call}, and has had no answer.")),
-        None => Failure::new(Rule::LOCK_PROGRESS, format!("expected {expected} within {limit:?}.")),
+        None => Failure::new(Rule::LOCK_PROGRESS, format!("expected {expected} within {limit:?}."))
+            .shown_by(&waiting),
     })
 }
 

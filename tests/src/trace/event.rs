@@ -107,7 +107,7 @@ impl EventKind {
                 | Self::State { .. }
                 | Self::Start { .. }
                 | Self::Apply { .. }
-        ) || matches!(self, Self::Call { action, .. } if action.is_versioned())
+        )
     }
 
     /// The node at which it happened, if that is one node.

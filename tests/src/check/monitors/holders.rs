@@ -1,20 +1,23 @@
 //! A lock has at most one holder.
 
+use std::collections::BTreeMap;
+
+use labrpc::Stage;
 use rustc_hash::FxHashMap;
 
 use crate::check::Checked;
-use crate::model::{Rule, Seconds, Text};
+use crate::model::{Rule, Seconds, Text, clerk_at};
 use crate::trace::{Action, Event, EventKind, Failure, LockStage};
 
-/// How many of a handle's latest calls and returns show why its `acquire` has returned.
-const EVENTS_KEPT: usize = 4;
+/// How many of a handle's latest events show why its `acquire` has returned, or has not.
+const EVENTS_KEPT: usize = 6;
 
 #[derive(Default)]
 pub(crate) struct Holders {
     /// By the lock's name.
     held: FxHashMap<String, Holder>,
-    /// For each clerk, its latest calls and returns since `acquire` was called.
-    acquiring: FxHashMap<usize, Vec<Event>>,
+    /// For each clerk, its latest calls, requests and returns since `acquire` was called.
+    acquiring: BTreeMap<usize, Vec<Event>>,
     /// For each clerk that is in `release`, the lock's name.
     releasing: FxHashMap<usize, String>,
 }
@@ -31,6 +34,11 @@ impl Holders {
         self.held.contains_key(name)
     }
 
+    /// The latest events of one clerk that is in `acquire`.
+    pub fn of_a_waiter(&self) -> Vec<Event> {
+        self.acquiring.values().next().cloned().unwrap_or_default()
+    }
+
     pub(super) fn observe(&mut self, event: &Event) -> Checked {
         match &event.kind {
             EventKind::Lock { client, name, stage } => match stage {
@@ -43,10 +51,7 @@ impl Holders {
                 LockStage::Released => _ = self.releasing.remove(client),
             },
             EventKind::Call { client, .. } | EventKind::Return { client, .. } => {
-                if let Some(latest) = self.acquiring.get_mut(client) {
-                    latest.drain(..latest.len().saturating_sub(EVENTS_KEPT - 1));
-                    latest.push(event.clone());
-                }
+                self.keep(*client, event);
                 if let EventKind::Call { action: Action::VersionedPut { .. }, .. } = event.kind
                     && let Some(holder) =
                         self.releasing.get(client).and_then(|it| self.held.get_mut(it))
@@ -54,9 +59,20 @@ impl Holders {
                     holder.late_put = Some(event.clone());
                 }
             }
+            // It has the line at which a debugger can stop, with the lock's code among the callers.
+            EventKind::Message { message, stage: Stage::Sent } => {
+                clerk_at(message.from).into_iter().for_each(|client| self.keep(client, event))
+            }
             _ => {}
         }
         Ok(())
+    }
+
+    fn keep(&mut self, client: usize, event: &Event) {
+        if let Some(latest) = self.acquiring.get_mut(&client) {
+            latest.drain(..latest.len().saturating_sub(EVENTS_KEPT - 1));
+            latest.push(event.clone());
+        }
     }
 
     fn grant(&mut self, client: usize, name: &str, event: &Event) -> Checked {

@@ -1,13 +1,11 @@
 //! A solution's clerk, with each call recorded.
 
 use std::fmt;
-use std::panic::Location;
 use std::sync::Arc;
 
 use labapi::NodeId;
 use labapi::versioned::{Clerk, PutError, Versioned};
-use labrt::harness::{Origin, with_origin};
-use labrt::sync::{Mutex, MutexGuard};
+use labrt::sync::Mutex;
 
 use super::VersionedServer;
 use crate::check::versioned;
@@ -88,7 +86,6 @@ impl RecordedClerk {
     }
 
     /// `action` is what is known at first, and `answered` gives it with the call's result.
-    #[track_caller]
     fn call<T: Clone>(
         &self,
         key: &str,
@@ -97,21 +94,15 @@ impl RecordedClerk {
         answered: impl FnOnce(T) -> Action,
     ) -> T {
         let (client, history) = (self.number, &self.server.0.history);
-        let origin = Origin::now(Some(Location::caller()));
-        let mut clerk = self.take_turn();
+        let mut clerk = self.clerk.lock();
         history.begin(client, key.into(), action.clone());
-        with_origin(origin, || self.record(EventKind::Call { client, key: key.into(), action }));
+        self.record(EventKind::Call { client, key: key.into(), action });
         let result = clerk.call(|clerk| call(&**clerk));
         let answer = Some(answered(result.clone()));
         history.end(client, answer.clone());
         self.record(EventKind::Return { client, value: None, answer });
         self.server.lab().checker().recorder().ops += 1;
         result
-    }
-
-    /// Apart from [`call`](Self::call), so that this lock is not taken for one of the solution's.
-    fn take_turn(&self) -> MutexGuard<'_, Restricted<Box<dyn Clerk>>> {
-        self.clerk.lock()
     }
 }
 
