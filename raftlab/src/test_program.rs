@@ -9,6 +9,7 @@ pub fn parts_of(labs: &[&Lab]) -> Vec<&'static Part> {
 /// Statements that make a `solution` of the crates of `labs`.
 pub fn solution(labs: &[&Lab]) -> String {
     let bindings = labs.iter().flat_map(|lab| lab.bindings);
+    let bindings = [&"labtest::Solution::empty()"].into_iter().chain(bindings);
     bindings.map(|binding| format!("    let solution = {binding};\n")).collect()
 }
 

@@ -5,11 +5,11 @@ use std::fmt;
 use labtrace::labs::{self, Allowed, Subject};
 
 macro_rules! parts {
-    ($($variant:ident $suffix:literal $doc:literal)*) => {
+    ($($variant:ident $(= $number:literal)? $suffix:literal $doc:literal)*) => {
         /// A part of the lab. A test's name ends in its part: `_2a` and so on.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
-        pub enum Part { $(#[doc = $doc] $variant),* }
+        pub enum Part { $(#[doc = $doc] $variant $(= $number)?),* }
 
         impl Part {
             /// Every part, in the order in which they are done.
@@ -24,6 +24,9 @@ macro_rules! parts {
 }
 
 parts! {
+    // So that `Election as isize` is 0, as it was released.
+    Versions = -2 "_1a" "1A."
+    Lock "_1b" "1B."
     Election "_2a" "2A."
     Replication "_2b" "2B."
     Persistence "_2c" "2C."
@@ -50,6 +53,11 @@ impl Part {
     /// Whether its tests run Raft alone.
     pub(crate) fn is_about_raft(self) -> bool {
         self.subject() == Subject::Raft
+    }
+
+    /// Whether there is any Raft in its tests.
+    pub(crate) fn runs_raft(self) -> bool {
+        !matches!(self.subject(), Subject::VersionedServer | Subject::Lock)
     }
 
     pub(crate) fn subject(self) -> Subject {
