@@ -46,7 +46,7 @@ pub struct Course {
 }
 
 fn runs_on_raft(lab: &Lab) -> bool {
-    lab.is_service() && lab.needed_crates().contains(&RAFT_CRATE)
+    lab.is_service() && lab.runs_raft()
 }
 
 /// Such as `--lab 3 or --lab 4`.

@@ -40,7 +40,6 @@ and exits with 1 if it leaves a conflict for you.
 
 Examples:
   raftlab handout raft-lab            Raft and the key-value service
-  raftlab handout raft-lab --lab 1    the warm-up alone: one server and a lock
   raftlab handout raft-lab --lab 2    Raft alone
   raftlab handout raft-lab --lab 4    the sharded service too
   raftlab handout raft-lab --update   after a new raftlab, or a change to course.toml";

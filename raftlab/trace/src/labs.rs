@@ -340,6 +340,12 @@ impl Lab {
         self.runs_on.is_some()
     }
 
+    /// Whether there is a Raft in its tests.
+    pub fn runs_raft(&self) -> bool {
+        self.main_crate == RAFT_CRATE
+            || self.runs_on.and_then(Self::numbered).is_some_and(Self::runs_raft)
+    }
+
     /// The crates without which its tests cannot run. Its own is the last.
     pub fn needed_crates(&self) -> Vec<&'static str> {
         let base = self.runs_on.and_then(Self::numbered);

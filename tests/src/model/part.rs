@@ -57,7 +57,7 @@ impl Part {
 
     /// Whether there is any Raft in its tests.
     pub(crate) fn runs_raft(self) -> bool {
-        !matches!(self.subject(), Subject::VersionedServer | Subject::Lock)
+        self.row().lab().runs_raft()
     }
 
     pub(crate) fn subject(self) -> Subject {

@@ -12,6 +12,24 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// A breach of one of these means that the service has stopped answering.
+    pub(crate) const SERVICE_STALLS: &[Rule] = &[
+        Rule::CLERK_PROGRESS,
+        Rule::LOCK_PROGRESS,
+        Rule::KV_PROGRESS,
+        Rule::HANDOVER,
+        Rule::KEEP_SERVING,
+    ];
+    /// The same for Raft.
+    pub(crate) const RAFT_STALLS: &[Rule] = &[
+        Rule::ELECTION_PROGRESS,
+        Rule::AGREEMENT_PROGRESS,
+        Rule::SEND_SNAPSHOT,
+        Rule::CALLS_RETURN,
+        Rule::PARALLEL_RPCS,
+        Rule::TIME_LIMIT,
+    ];
+
     /// A rule with a short name for scripts and a sentence for people.
     pub const fn new(id: &'static str, text: &'static str) -> Self {
         Self { id, text }

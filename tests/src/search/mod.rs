@@ -30,14 +30,14 @@ mod totals;
 mod versioned;
 
 use labrt::rand::Xoshiro256PlusPlus;
-use labtrace::NodeSketch;
 use labtrace::labs::Subject;
+use labtrace::{NodeSketch, Playback};
 
 pub(crate) use self::config::SearchConfig;
 use self::explore::Explorer;
 use self::generator::Generator;
 pub(crate) use self::plan_runner::PlanRunner;
-pub(crate) use self::play::play;
+use self::play::play_with;
 use self::schedules::Races;
 use self::shrink::Simplify;
 use crate::drive::{RaftStepper, ShardStepper, Stepper, VersionedStepper};
@@ -114,5 +114,14 @@ pub(crate) fn replay(plan: &Plan, runner: &PlanRunner) -> Report {
         AnyPlan::Versioned(plan) => runner.replay::<VersionedStepper>(plan),
         AnyPlan::Raft(plan) => runner.replay::<RaftStepper>(plan),
         AnyPlan::Shards(plan) => runner.replay::<ShardStepper>(plan),
+    }
+}
+
+/// Carries out the first `steps` steps of `plan`, on its own seed alone.
+pub(crate) fn play(plan: &Plan, steps: usize, runner: &PlanRunner) -> (Report, Playback) {
+    match &plan.0 {
+        AnyPlan::Versioned(plan) => play_with::<VersionedStepper>(plan, steps, runner),
+        AnyPlan::Raft(plan) => play_with::<RaftStepper>(plan, steps, runner),
+        AnyPlan::Shards(plan) => play_with::<ShardStepper>(plan, steps, runner),
     }
 }

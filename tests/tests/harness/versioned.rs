@@ -135,7 +135,7 @@ fn a_plan_reads_back_and_runs_with_no_raft() {
 #[test]
 fn a_plan_that_makes_no_sense_is_refused() {
     for (lines, expected) in [
-        ("part 1A\nnodes 3", "3: lab 1 has one server"),
+        ("part 1A\nnodes 3", "3: this part has one server"),
         ("part 1A\nacquire c0 a", "3: this step needs part 1B"),
         ("part 1B\nput c0 a", "3: this step needs part 1A"),
         ("part 1A\nget c3 a", "3: expected a clerk from c0 to c2"),

@@ -124,9 +124,9 @@ fn a_thread_that_is_at_fault_is_named_by_its_line() {
 
 fn a_stall_says_who_kept_asking_and_what_the_answer_was() {
     let phrases = ["Since t=", "such requests as Serve(", "never answered", "caller.rs:"];
-    run("sharded clerk_asks_only_when_refused", "test join_and_leave_4b").expect(1, &phrases);
+    run("lab 4 clerk_asks_only_when_refused", "test join_and_leave_4b").expect(1, &phrases);
     let phrases = ["such requests as Push(", "last answered Push reply(Err(TryElsewhere))"];
-    run("sharded past_push_refused", "test 4b").expect(1, &phrases);
+    run("lab 4 past_push_refused", "test 4b").expect(1, &phrases);
     let phrases = ["part 3A, stuck", "kv-progress", "kv/server.rs:", "to send on a channel"];
     run("applier_waits_for_handler", "test 3a").expect(1, &phrases);
 }

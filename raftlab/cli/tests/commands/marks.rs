@@ -64,7 +64,7 @@ fn a_mistake_in_raft_costs_a_service_little() {
 }
 
 fn a_minor_mistake_of_the_controller_leaves_the_groups_their_points() {
-    assert_eq!(marks("sharded move_keeps_loads_even", 4), [27.0, 70.0]);
+    assert_eq!(marks("lab 4 move_keeps_loads_even", 4), [27.0, 70.0]);
 }
 
 fn each_fix_raises_the_mark() {

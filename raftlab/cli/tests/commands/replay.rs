@@ -81,7 +81,7 @@ fn a_name_must_mean_one_test() {
 }
 
 fn a_services_own_messages_and_commands_are_in_words() {
-    let out = run("sharded plain", "replay join_and_leave_4b --no-raft").expect(0, &[]).out;
+    let out = run("lab 4 plain", "replay join_and_leave_4b --no-raft").expect(0, &[]).out;
     for phrase in ["Fetch(Batch { number: ", "Err(WrongGroup)", "accepts Adopt(Config {"] {
         assert!(out.contains(phrase), "no {phrase:?}");
     }
@@ -89,7 +89,7 @@ fn a_services_own_messages_and_commands_are_in_words() {
     let number = call.split_once("[operation ").unwrap().1.split_once(']').unwrap().0;
     let words = format!("replay join_and_leave_4b --operation {number}");
     let stages = ["calls put(", "sends", "accepts Serve(", "applies Serve(", "call returns"];
-    let out = run("sharded plain", &words).expect(0, &stages).out;
+    let out = run("lab 4 plain", &words).expect(0, &stages).out;
     assert!(!out.contains("AppendEntries") && out.matches(" calls ").count() == 1, "{out}");
 }
 

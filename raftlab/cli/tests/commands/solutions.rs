@@ -20,13 +20,13 @@ pub fn serve(name: &str) -> ExitCode {
     let solution = match name {
         "unruly" => return serve_unruly_tests(),
         "fragile" => return serve_tests_that_die_later(),
-        _ if let Some(specimen) = name.strip_prefix("sharded ") => {
-            let solution = Specimen::named(specimen).unwrap().solution();
-            return labtest::main(&solution, &labtest::sharded_suite());
-        }
-        _ if let Some(specimen) = name.strip_prefix("versioned ") => {
-            let solution = Specimen::named(specimen).unwrap().solution();
-            return labtest::main(&solution, &labtest::versioned_suite());
+        // Such as `lab 4 plain`.
+        _ if let Some((lab, specimen)) =
+            name.strip_prefix("lab ").and_then(|it| it.split_once(' ')) =>
+        {
+            let mut tests = labtest::all_tests();
+            tests.retain(|test| test.part().to_string().starts_with(lab));
+            return labtest::main(&Specimen::named(specimen).unwrap().solution(), &tests);
         }
         "released" => return greet_as_the_first_release(),
         "reference" => Solution::new(raft::Peer::new),

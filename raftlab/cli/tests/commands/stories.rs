@@ -52,7 +52,7 @@ fn a_long_failure_shrinks_to_a_plan_that_can_be_kept() {
 }
 
 fn a_failure_of_lab_4_shrinks_to_a_plan() {
-    let (folder, bug) = (workspace(), "sharded idle_move_adds_nothing");
+    let (folder, bug) = (workspace(), "lab 4 idle_move_adds_nothing");
     let phrases = ["\n  1. ", "Rule broken (latest-config)"];
     let found = run_in(&folder, bug, "shrink basic_4a").expect(1, &phrases);
     run_in(&folder, bug, advised(&found, "Replay")).expect(1, &["FAILED plan_4a", phrases[1]]);

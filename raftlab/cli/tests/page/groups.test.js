@@ -85,7 +85,7 @@ test("a failure opens on the groups at fault, with the others unticked", async (
     // Its evidence is in the part of the run that is left out, so only the message names a group.
     ["skips_configs", "missed_configurations_4b", ["g1"]],
   ]) {
-    const page = await open(t, `sharded ${bug}`, name, { viewport: LAPTOP });
+    const page = await open(t, `lab 4 ${bug}`, name, { viewport: LAPTOP });
     const lanes = wordsInView(await painted(page)).filter((words) => /^\w+\.n\d$/.test(words));
     assert.deepEqual(
       lanes,

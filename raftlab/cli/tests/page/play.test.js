@@ -245,7 +245,7 @@ test("in lab 3 a clerk puts a value, and another gets it", async (t) => {
 });
 
 test("in lab 4 a reply is held and delivered, a shard moves, and a server crashes", async (t) => {
-  const { page } = await play(t, "sharded plain", ["4b"]);
+  const { page } = await play(t, "lab 4 plain", ["4b"]);
   await click(card(page, "c3"), "Join", "g1");
   await click(card(page, "c0"), "Put", "s3");
   await click(page, "Let 1 s pass");

@@ -74,7 +74,7 @@ test("a search says how many matches the filters hide", async (t) => {
 });
 
 test("a node of lab 4 has one name, and is found by the terminal's too", async (t) => {
-  const page = await open(t, "sharded clerks_stay_behind", "retry_at_the_next_owner_4b");
+  const page = await open(t, "lab 4 clerks_stay_behind", "retry_at_the_next_owner_4b");
   assert.doesNotMatch((await listed(page)).join("\n"), /\[g\d\]|(?<!\.)\bn\d/);
   const rows = await found(page, "g2.n2 applies");
   assert.ok(rows.length > 0 && rows.every((row) => row.startsWith("g2.n2 applies")));

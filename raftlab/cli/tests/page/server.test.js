@@ -12,7 +12,7 @@ test("the walk through a lost reply ends in Maybe, or else in a broken rule", as
     ["wrong_version_after_resend", undefined, /Rule broken in step 5 \(maybe\)/],
   ]) {
     // With no Raft among the tests, the page begins with their first part.
-    const { page } = await play(t, `versioned ${solution}`);
+    const { page } = await play(t, `lab 1 ${solution}`);
     assert.equal(await state(page, "n0"), "server");
     assert.ok(await page.isHidden("#figure"));
     await click(card(page, "c0"), "Put", "key a");
@@ -35,7 +35,7 @@ test("the walk through a lost reply ends in Maybe, or else in a broken rule", as
 });
 
 test("one clerk holds a lock while another waits for it", async (t) => {
-  const { page } = await play(t, "versioned plain", ["1b"]);
+  const { page } = await play(t, "lab 1 plain", ["1b"]);
   for (const clerk of ["c0", "c1"]) {
     await click(card(page, clerk), "Acquire", "lock a");
     await click(card(page, clerk), "Deliver its messages");
@@ -51,7 +51,7 @@ test("one clerk holds a lock while another waits for it", async (t) => {
 
 test("a timeline shows the locks' calls, and neither logs nor terms", async (t) => {
   for (const name of ["explore_1b", "overtaken_in_acquire_1b"]) {
-    const page = await open(t, "versioned maybe_taken_for_success", name);
+    const page = await open(t, "lab 1 maybe_taken_for_success", name);
     assert.ok((await page.isHidden("#figure")) && (await page.isHidden("#outcome")));
     assert.match(await page.textContent("body"), /has held that lock since/);
     assert.match(await page.textContent("body"), /c\d+ now holds lock/);

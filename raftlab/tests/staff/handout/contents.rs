@@ -197,7 +197,7 @@ fn every_part_has_a_place_to_fill_in() {
 
 #[test]
 fn the_skeletons_have_the_dependencies_that_marking_allows_and_the_reference_needs() {
-    let files: Tree = ["1", "4"].into_iter().flat_map(handout).collect();
+    let files: Tree = LABS.iter().map(lab_name).flat_map(handout).collect();
     let dependencies = |text: &str| -> BTreeSet<String> {
         let manifest: DocumentMut = text.parse().unwrap();
         manifest["dependencies"].as_table().unwrap().iter().map(|(name, _)| name.into()).collect()

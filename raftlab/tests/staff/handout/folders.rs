@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use labcli::values::lab_name;
+use labtrace::labs::LABS;
 use tempfile::tempdir;
 
 use super::support::{handout, read_tree, run};
@@ -47,7 +49,8 @@ fn a_file_is_left_alone() {
 fn an_unknown_lab_creates_nothing() {
     let parent = tempdir().unwrap();
     let dir = parent.path().join("lab");
-    assert_refused(&dir, &["--lab", "5"], "possible values: 1, 2, 3, 4");
+    let labs = Vec::from_iter(LABS.iter().map(lab_name)).join(", ");
+    assert_refused(&dir, &["--lab", "0"], &format!("possible values: {labs}"));
     assert!(!dir.exists());
 }
 

@@ -17,24 +17,6 @@ use crate::trace::{Event, EventKind, Failure};
 /// How many events a failure shows when it has no proof of its own.
 const LEAD_UP: usize = 12;
 
-/// A breach of one of these means that the service has stopped answering.
-const SERVICE_STALLS: &[Rule] = &[
-    Rule::CLERK_PROGRESS,
-    Rule::LOCK_PROGRESS,
-    Rule::KV_PROGRESS,
-    Rule::HANDOVER,
-    Rule::KEEP_SERVING,
-];
-/// The same for Raft.
-const RAFT_STALLS: &[Rule] = &[
-    Rule::ELECTION_PROGRESS,
-    Rule::AGREEMENT_PROGRESS,
-    Rule::SEND_SNAPSHOT,
-    Rule::CALLS_RETURN,
-    Rule::PARALLEL_RPCS,
-    Rule::TIME_LIMIT,
-];
-
 /// What is known of a run that has failed.
 pub(super) struct Diagnosis<'a> {
     pub part: Part,
@@ -58,8 +40,8 @@ impl Diagnosis<'_> {
         if failure.mistake.is_none() {
             self.say_what_is_missing(failure);
         }
-        let is_services = SERVICE_STALLS.contains(&failure.rule);
-        if failure.mistake.is_none() && (is_services || RAFT_STALLS.contains(&failure.rule)) {
+        let is_services = Rule::SERVICE_STALLS.contains(&failure.rule);
+        if failure.mistake.is_none() && (is_services || Rule::RAFT_STALLS.contains(&failure.rule)) {
             self.describe_the_stall(failure, is_services);
         }
         if failure.mistake.is_none() {
@@ -77,7 +59,7 @@ impl Diagnosis<'_> {
         if failure.cluster_id.is_some() || !facts.has_raft {
             return;
         }
-        let is_stall = [SERVICE_STALLS, RAFT_STALLS].concat().contains(&failure.rule);
+        let is_stall = [Rule::SERVICE_STALLS, Rule::RAFT_STALLS].concat().contains(&failure.rule);
         let (sentence, mistake) = if facts.size == 1 && is_stall {
             // A real cluster has more nodes, so the service would go on.
             failure.severity = Severity::Minor;

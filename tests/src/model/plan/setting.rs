@@ -55,11 +55,9 @@ impl Setting {
     /// Three nodes if it runs Raft, and all that `part` needs but no more.
     pub fn plain(part: Part) -> Self {
         let service = match part.subject() {
-            Subject::VersionedServer | Subject::Lock | Subject::Raft => {
-                Service::Tally { snapshot_every: None }
-            }
             Subject::Kv => Service::Kv { max_raft_state: None },
             Subject::Controller | Subject::Groups => Service::Shards { max_raft_state: None },
+            _ => Service::Tally { snapshot_every: None },
         };
         let (features, past) = (Vec::new(), Past::Nothing);
         let nodes = if part.runs_raft() { 3 } else { 1 };
@@ -102,7 +100,7 @@ impl Setting {
         let may_compact = part.allows(Allowed::Compaction);
         Some(match service {
             _ if !part.runs_raft() && *self != Self { seed: self.seed, ..Self::plain(part) } => {
-                "lab 1 has one server, and no setting but `seed`"
+                "this part has one server, and no setting but `seed`"
             }
             _ if self.has(Feature::ShardDeletion) && !may_delete => {
                 "`with shard-deletion` needs part 4C, and `service shards 1`"

@@ -4,6 +4,7 @@ mod actions;
 mod effects;
 mod generator;
 mod long_strategies;
+mod play;
 mod races;
 mod shapes;
 mod simplify;

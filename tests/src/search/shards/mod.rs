@@ -2,6 +2,7 @@
 
 mod faults;
 mod generator;
+mod play;
 mod races;
 
 use labrt::rand::Xoshiro256PlusPlus;

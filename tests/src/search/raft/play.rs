@@ -2,12 +2,12 @@
 
 use labapi::NodeId;
 
-use super::{MORE, Offer, Playable};
 use crate::drive::RaftStepper;
 use crate::model::{
     Address, Age, Content, Key, KvOperation, MAX_CLERKS, MessageAction, NodeSet, Pause, RaftStep,
     RecoveryCheck, Selector, Word, clerk_address, list,
 };
+use crate::search::play::{MORE, Offer, Playable};
 
 /// Two are enough for most histories. A plan that names another gets that one too.
 const CLERKS_OFFERED: usize = 2;

@@ -1,5 +1,7 @@
 //! The search of lab 1: clerks call, and their messages are lost or come late.
 
+mod play;
+
 use labrpc::Stage;
 use labrt::rand::{RngExt, Xoshiro256PlusPlus};
 use labtrace::NodeSketch;

@@ -2,10 +2,6 @@
 //!
 //! This is the search with a person as its generator. They choose in the page of `raftlab play`.
 
-mod raft;
-mod shards;
-mod versioned;
-
 use std::sync::Arc;
 
 use labapi::NodeId;
@@ -15,31 +11,21 @@ use parking_lot::Mutex;
 
 use super::raft::sketch;
 use super::{PlanRunner, Searchable};
-use crate::drive::{RaftStepper, ShardStepper, VersionedStepper};
-use crate::model::{Address, AnyPlan, ClusterId, GROUPS, Plan, PlanOf, Setting, Step, name_of};
+use crate::model::{Address, ClusterId, GROUPS, PlanOf, Setting, Step, name_of};
 use crate::sim::Lab;
 use crate::trace::{ClusterView, Event, EventKind, Report, contents};
 
 /// The menu for the choices that are seldom needed.
-const MORE: &str = "More";
+pub(super) const MORE: &str = "More";
 
 /// A stepper that can say what may happen next.
-trait Playable: Searchable {
+pub(super) trait Playable: Searchable {
     /// Lists the parties, the messages and the choices. Those that the plan rules out may be among
     /// them, as `offer` drops those.
     fn list_choices(&self, offer: &mut Offer<Self::Step>);
 }
 
-/// Carries out the first `steps` steps of `plan`, on its own seed alone.
-pub(crate) fn play(plan: &Plan, steps: usize, runner: &PlanRunner) -> (Report, Playback) {
-    match &plan.0 {
-        AnyPlan::Versioned(plan) => play_with::<VersionedStepper>(plan, steps, runner),
-        AnyPlan::Raft(plan) => play_with::<RaftStepper>(plan, steps, runner),
-        AnyPlan::Shards(plan) => play_with::<ShardStepper>(plan, steps, runner),
-    }
-}
-
-fn play_with<T: Playable>(
+pub(super) fn play_with<T: Playable>(
     plan: &PlanOf<T::Step>,
     steps: usize,
     runner: &PlanRunner,
@@ -90,27 +76,27 @@ fn nodes_after(events: &[Event], setting: &Setting) -> Vec<NamedNode> {
 
 /// Builds a [`Position`]. Choices come first, and then the party or message that they are for.
 /// Those that are left at the end are for the whole cluster.
-struct Offer<S> {
-    setting: Setting,
-    position: Position,
+pub(super) struct Offer<S> {
+    pub setting: Setting,
+    pub position: Position,
     choices: Vec<(Option<&'static str>, String, Vec<S>)>,
 }
 
 impl<S: Step> Offer<S> {
-    fn button(&mut self, label: &str, step: S) {
+    pub fn button(&mut self, label: &str, step: S) {
         self.choices.push((None, label.into(), vec![step]));
     }
 
-    fn item(&mut self, menu: &'static str, label: &str, steps: &[S]) {
+    pub fn item(&mut self, menu: &'static str, label: &str, steps: &[S]) {
         self.choices.push((Some(menu), label.into(), steps.into()));
     }
 
-    fn party(&mut self, name: String, faults: Vec<String>) {
+    pub fn party(&mut self, name: String, faults: Vec<String>) {
         let choices = self.take_choices();
         self.position.parties.push(Party { name, faults, choices });
     }
 
-    fn message(&mut self, from: NodeId, to: NodeId, message: &Message) {
+    pub fn message(&mut self, from: NodeId, to: NodeId, message: &Message) {
         let (from, to) = (Address(from).to_string(), Address(to).to_string());
         let (text, choices) = (contents(message), self.take_choices());
         self.position.messages.push(MessageInFlight { from, to, text, choices });

@@ -1,8 +1,8 @@
 //! The choices in lab 1.
 
-use super::{Offer, Playable};
 use crate::drive::VersionedStepper;
 use crate::model::{Age, Direction, Fate, Name, PutValue, VERSIONED_CLERKS, VersionedStep, Word};
+use crate::search::play::{Offer, Playable};
 
 impl Playable for VersionedStepper {
     fn list_choices(&self, offer: &mut Offer<VersionedStep>) {

@@ -4,12 +4,12 @@ use labapi::NodeId;
 use labapi::shards::{SHARDS, Shard};
 use labrpc::Message;
 
-use super::{MORE, Offer, Playable};
 use crate::drive::ShardStepper;
 use crate::model::{
     Age, ClusterId, Direction, Endpoint, GROUPS, LinkFault, Links, MessageAction, Party, Pause,
     SHARD_CLERKS, ShardCheck, ShardStep, Verb, Word,
 };
+use crate::search::play::{MORE, Offer, Playable};
 
 impl Playable for ShardStepper {
     fn list_choices(&self, offer: &mut Offer<ShardStep>) {
