@@ -29,7 +29,7 @@ fn failures_are_grouped_by_cause_with_the_shortest_run() {
         let time = |run: &&Value| Duration::from_secs_f64(run["time"].as_f64().unwrap());
         let shortest = alike.min_by_key(time).unwrap();
         assert_eq!(&cause["shortest"], shortest);
-        let replay = format!(" sometimes_fails_2b --seed {}\n", shortest["seed"]);
+        let replay = format!(" sometimes_fails_2b --seed {} --program ", shortest["seed"]);
         run("unruly", words).expect(1, &[&replay, "80 runs of 2 tests on seeds 5 to 44"]);
     }
 }

@@ -42,6 +42,16 @@ fn an_appeals_mark_outlasts_every_run_until_staff_say_otherwise() {
 }
 
 #[test]
+fn what_was_written_in_version_1_is_remembered() {
+    let stored = r#"{ "version": 1, "columns": { "Lab 2": { "export": "first",
+        "cells": { "s1": { "mark": 80.0, "replaced": 100.0 } } } } }"#;
+    let mut written: Written = serde_json::from_str(stored).unwrap();
+    let (column, is_again) = written.column("Lab 2", "first");
+    assert!(is_again);
+    assert_eq!([80.0, 100.0, 60.0].map(|it| column.is_ours("s1", it)), [true, true, false]);
+}
+
+#[test]
 fn its_own_mark_is_replaced_but_not_one_that_was_put_back() {
     let mut runs = Runs::default();
     runs.fill("first", "", 100.0);
