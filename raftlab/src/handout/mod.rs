@@ -20,7 +20,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-#[cfg(test)]
+#[cfg(all(test, unix))]
 pub use contents::files;
 #[cfg(unix)]
 pub use contents::{own_source, skeleton};
