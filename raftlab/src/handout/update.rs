@@ -125,6 +125,11 @@ impl<'a> Update<'a> {
             return Ok(());
         } else if written.is_exact && written.knows(&path, &new) {
             self.kept.push(path);
+        } else if path == "Cargo.lock" {
+            // Cargo made the changes, and makes them again if the crates still need them.
+            self.changed += 1;
+            self.writes.insert(path, new);
+            return Ok(());
         } else {
             let both = mine.as_ref().zip(merge::original(self.dir, &path, written));
             if let Some(merged) =

@@ -140,6 +140,15 @@ fn changes_to_different_lines_are_merged_from_gits_history_or_from_the_last_upda
 }
 
 #[test]
+fn what_cargo_has_changed_in_the_lock_file_is_no_conflict() {
+    let workspace = Workspace::new();
+    workspace.was_written_with("Cargo.lock", "# old\n");
+    workspace.append("Cargo.lock", "# added by cargo\n");
+    workspace.update(0);
+    assert!(workspace.files() == handout("2"));
+}
+
+#[test]
 fn a_conflict_is_named_until_it_is_resolved() {
     let workspace = Workspace::new();
     let (new, beside) = (workspace.read(LIMITS), format!("{LIMITS}.new"));
